@@ -1,0 +1,19 @@
+"""The Glue job's entry script: builds the slices that one plan names."""
+
+import argparse
+
+from pyspark.sql import SparkSession
+
+from glue_lake.job import run_job
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(allow_abbrev=False)
+    parser.add_argument("--plan", required=True, help="the URI of the run's plan")
+    # Glue adds arguments of its own.
+    arguments, _ = parser.parse_known_args()
+    run_job(SparkSession.builder.getOrCreate(), arguments.plan)
+
+
+if __name__ == "__main__":
+    main()

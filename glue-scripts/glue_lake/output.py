@@ -1,0 +1,49 @@
+"""The one way in which the job writes a table."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from glue_lake.columns import DAY_KEYS, catalog_columns
+from glue_lake.plan import Json, Plan, Slice
+from glue_lake.rows import SLICE
+from glue_lake.storage import hadoop_path
+
+RUN_KEY = "lake_run"
+
+
+def append(df: DataFrame, plan: Plan, role: str, keys: Sequence[str]) -> None:
+    """Appends to the table's folder, under this run's own `lake_run` folders.
+
+    An append replaces nothing, so a killed job can harm nothing, and it works under every committer. Dynamic
+    partition overwrite deletes before it renames, and on S3 can silently append instead.
+    """
+    writer = df.withColumn(RUN_KEY, F.lit(plan.run)).write.mode("append").partitionBy(*keys, RUN_KEY)
+    writer.option("mapreduce.fileoutputcommitter.marksuccessfuljobs", "false").parquet(plan.outputs[role])
+
+
+def discard(spark: SparkSession, plan: Plan, slices: Sequence[Slice]) -> None:
+    """Removes what this run has written for some days, so that writing them again cannot double a row."""
+    for folder in plan.outputs.values():
+        for piece in (piece for piece in slices if piece.day_values):
+            day = "/".join(f"{key}={value}" for key, value in zip(DAY_KEYS, piece.day_values, strict=True))
+            file_system, path = hadoop_path(spark, f"{folder}{day}/{RUN_KEY}={plan.run}")
+            file_system.delete(path, True)
+
+
+def schema_of(df: DataFrame, keys: Sequence[str]) -> Json:
+    """The catalog's view of what `append` writes."""
+    return {
+        "columns": catalog_columns([field for field in df.schema if field.name not in keys]),
+        "partitionKeys": catalog_columns([df.schema[key] for key in keys]),
+    }
+
+
+def day_columns() -> dict[str, Column]:
+    """`year`, `month` and `day` of each row's slice, as zero-padded text."""
+    # The leading 1 keeps the zeros of a year before 1000.
+    digits = (F.col(SLICE) + 100_000_000).cast("string")
+    return dict(zip(DAY_KEYS, (digits.substr(2, 4), digits.substr(6, 2), digits.substr(8, 2)), strict=True))

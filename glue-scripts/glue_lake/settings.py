@@ -1,0 +1,28 @@
+"""The Spark settings that results depend on. Each job sets them, whatever its Glue version's defaults."""
+
+from pyspark.sql import SparkSession
+
+SQL_SETTINGS = {
+    # InsuranceLake's SQL and transforms were written for these semantics.
+    "spark.sql.ansi.enabled": "false",
+    "spark.sql.session.timeZone": "UTC",
+    "spark.sql.mapKeyDedupPolicy": "LAST_WIN",
+    "spark.sql.caseSensitive": "false",
+    # Users' text may hold ${...}, which Spark would replace with a setting or an environment variable.
+    "spark.sql.variable.substitute": "false",
+    "spark.sql.legacy.timeParserPolicy": "CORRECTED",
+    # One calendar for all dates, so that 0001-01-01 reads back the same in Athena and DuckDB.
+    "spark.sql.parquet.datetimeRebaseModeInWrite": "CORRECTED",
+    "spark.sql.parquet.datetimeRebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.int96RebaseModeInRead": "CORRECTED",
+    "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
+    "spark.sql.parquet.compression.codec": "zstd",
+    # A planned file that has gone or cannot be read must fail its day.
+    "spark.sql.files.ignoreMissingFiles": "false",
+    "spark.sql.files.ignoreCorruptFiles": "false",
+}
+
+
+def pin_settings(spark: SparkSession) -> None:
+    for name, value in SQL_SETTINGS.items():
+        spark.conf.set(name, value)

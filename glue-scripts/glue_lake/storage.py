@@ -1,0 +1,32 @@
+"""Small files, through the same Hadoop file systems that Spark reads and writes with. No AWS SDK is needed."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pyspark.sql import SparkSession
+
+
+def hadoop_path(spark: SparkSession, uri: str) -> tuple[Any, Any]:
+    """The file system that holds `uri`, and its path there."""
+    context: Any = spark.sparkContext
+    path = context._jvm.org.apache.hadoop.fs.Path(uri)
+    return path.getFileSystem(context._jsc.hadoopConfiguration()), path
+
+
+def read_bytes(spark: SparkSession, uri: str) -> bytes:
+    file_system, path = hadoop_path(spark, uri)
+    stream = file_system.open(path)
+    try:
+        return bytes(stream.readAllBytes())
+    finally:
+        stream.close()
+
+
+def write_bytes(spark: SparkSession, uri: str, content: bytes) -> None:
+    file_system, path = hadoop_path(spark, uri)
+    stream = file_system.create(path, True)
+    try:
+        stream.write(content)
+    finally:
+        stream.close()

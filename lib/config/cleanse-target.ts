@@ -1,0 +1,82 @@
+import { z } from "zod";
+import { unique } from "../collections";
+import { inDerivedDatabase } from "../names";
+import { didYouMean } from "../text";
+import type { TableFiles } from "./files";
+import { type InputSpec, type ReaderOptions, readInputSpec } from "./input-spec";
+import { JsonFile } from "./json-file";
+import { type MappingRow, readMapping } from "./mapping";
+import type { Problems } from "./problems";
+import { type Products, readProducts } from "./products";
+import { type Rule, readQualityRules } from "./quality";
+import type { Target } from "./target";
+import { readTransforms, type Step, type TransformContext } from "./transforms";
+
+export interface CleanseRecipe {
+  readonly kind: "cleanse";
+  readonly reader: ReaderOptions;
+  readonly cdc?: InputSpec["cdc"];
+  readonly mapping: readonly MappingRow[];
+  readonly onBadValue: InputSpec["onBadValue"];
+  readonly beforeTransform: readonly Rule[];
+  readonly steps: readonly Step[];
+  readonly afterTransform: readonly Rule[];
+  readonly keepsOrder: boolean;
+}
+
+const SECTIONS = ["input_spec", "transform_spec", "consume_spec"];
+
+/** Reads one collect table's files into its cleanse table and the products declared beside it. */
+export function readTable(
+  files: TableFiles,
+  shared: Omit<TransformContext, "database">,
+  problems: Problems,
+): { cleanse: Target; products: Products } {
+  const spec = files.spec && JsonFile.parse(files.spec, problems);
+  if (spec) checkSections(spec);
+  const input = readInputSpec(spec);
+  const transforms = readTransforms(spec, { ...shared, database: files.spelling.database });
+  const rules = readQualityRules(files.rules, problems);
+  const products = readProducts({ files, spec, input, afterSparkSql: rules.afterSparkSql, problems });
+  const cleanse: Target = {
+    name: files.name,
+    description: input.description,
+    recipe: {
+      kind: "cleanse",
+      reader: input.reader,
+      cdc: input.cdc,
+      mapping: readMapping(files.mapping, input, problems),
+      onBadValue: input.onBadValue,
+      beforeTransform: rules.beforeTransform.rules,
+      steps: transforms.steps,
+      afterTransform: rules.afterTransform.rules,
+      keepsOrder: products.keepsOrder,
+    },
+    outputs: {
+      main: files.name,
+      quarantine: inDerivedDatabase(files.name, "_quarantine"),
+      ...(transforms.tokenizes && { vault: inDerivedDatabase(files.name, "_vault") }),
+    },
+    grain: "day",
+    collect: input.selection,
+    sources: [],
+    references: unique([...rules.beforeTransform.references, ...rules.afterTransform.references]),
+    waitsFor: products.waitsFor,
+    schemaChange: input.schemaChange,
+    statements: products.cleanseStatements,
+    library: transforms.library,
+    secrets: unique([...input.secrets, ...transforms.secrets]),
+    declaredIn: Object.values(files).find((file) => file?.path)?.path,
+  };
+  return { cleanse, products };
+}
+
+/** InsuranceLake ignores unknown keys, but a misspelt `transform_spec` would publish what it should have masked. */
+function checkSections(spec: JsonFile): void {
+  spec.read([], z.looseObject({}));
+  for (const key of spec.keysAt([]).filter((key) => !SECTIONS.includes(key) && key !== "$schema")) {
+    const suggestion = didYouMean(key, SECTIONS);
+    if (suggestion) spec.error([key], `is not a section of a spec.${suggestion}`);
+    else spec.warn([key], `is ignored; the sections of a spec are ${SECTIONS.join(", ")}`);
+  }
+}

@@ -1,0 +1,73 @@
+/** Parses and validates a configuration folder, once, into the tables that it declares. */
+import { unique } from "../collections";
+import { splitName, type TableName } from "../names";
+import { digest } from "../text";
+import { readTable } from "./cleanse-target";
+import { readEntityMatch } from "./entity-match";
+import { type ConfigFiles, sortFiles } from "./files";
+import { readLookups } from "./lookups";
+import { inBuildOrder } from "./order";
+import { ConfigError, type Problem, Problems } from "./problems";
+import type { Target } from "./target";
+
+export type { ConfigFiles } from "./files";
+export { describeProblem, type Problem } from "./problems";
+export type { FileSelection, OutputRole, Recipe, SchemaChangeMode, Target } from "./target";
+
+/** Raise this when the job gives other rows for the same inputs: it makes every partition stale. */
+const SEMANTICS_VERSION = 1;
+
+export interface Config {
+  /** Each table after those that it reads. */
+  readonly targets: readonly Target[];
+  /** A hash of each file of `lib/`, by its path below it. */
+  readonly library: ReadonlyMap<string, string>;
+  readonly warnings: readonly Problem[];
+}
+
+/** Every error and warning. The configuration is fit to use only if there is no error. */
+export function checkConfig(files: ConfigFiles): { config: Config; problems: readonly Problem[] } {
+  const problems = new Problems();
+  const sorted = sortFiles(files, problems);
+  const shared = { lookups: readLookups(sorted.lookups, problems), library: sorted.library };
+  const tables = [...sorted.tables.values()].map((table) => readTable(table, shared, problems));
+  const entities = [...sorted.entityMatches].flatMap(([database, file]) => {
+    const members = tables.filter(({ cleanse }) => splitName(cleanse.name).database === database);
+    const sources = members.map(({ cleanse, products }) => products.sqlTable ?? cleanse.name);
+    return readEntityMatch(file, database, sources, problems) ?? [];
+  });
+  const declared = [...tables.flatMap(({ cleanse, products }) => [cleanse, ...products.targets]), ...entities];
+  const config = {
+    targets: inBuildOrder(declared, problems),
+    library: new Map([...sorted.library].map(([path, bytes]) => [path, digest(bytes)])),
+    warnings: problems.found.filter(({ severity }) => severity === "warning"),
+  };
+  return { config, problems: problems.found };
+}
+
+/** Throws one error that lists every mistake. */
+export function loadConfig(files: ConfigFiles): Config {
+  const { config, problems } = checkConfig(files);
+  const errors = problems.filter(({ severity }) => severity === "error");
+  if (errors.length > 0) throw new ConfigError(errors);
+  return config;
+}
+
+/** How a collect table with no configuration loads: cleaned names and inferred types. */
+export function unconfiguredTarget(name: TableName): Target {
+  const files = { name, spelling: splitName(name) };
+  return readTable(files, { lookups: readLookups([], new Problems()), library: new Map() }, new Problems()).cleanse;
+}
+
+/** A hash of everything in the configuration that decides a table's rows. */
+export function configurationDigest(config: Config, target: Target): string {
+  const library = target.library.map((path) => [path, config.library.get(path)]);
+  return digest([SEMANTICS_VERSION, target.recipe, target.wholeSources ?? [], target.statements, library]);
+}
+
+/** Every catalog database that these tables are published to. */
+export function databasesOf(targets: readonly Target[]): string[] {
+  return unique(
+    targets.flatMap(({ outputs }) => Object.values(outputs)).map((name) => splitName(name).database),
+  ).sort();
+}

@@ -1,0 +1,77 @@
+/** How tables are named, and where each one's files lie. */
+
+/** The four buckets of a lake, or the four folders of a local one. */
+export const AREAS = ["collect", "cleanse", "consume", "control"] as const;
+export type Area = (typeof AREAS)[number];
+
+/** `database.table`, in lower case. */
+export type TableName = string;
+
+/** The partition keys of every cleanse table. */
+export const DAY_KEYS = ["year", "month", "day"] as const;
+
+/** The last folder of every partition: `lake_run=<run id>`. */
+export const RUN_KEY = "lake_run";
+
+export interface Placement {
+  readonly area: Area;
+  /** The table's folder within the area, ending in a slash. */
+  readonly folder: string;
+  /** Whether readers' grants must never reach the table. */
+  readonly restricted: boolean;
+}
+
+/** The databases that the lake derives from a source database, longest suffix first. */
+const DERIVED_DATABASES = [
+  { suffix: "_consume_quarantine", area: "consume", folder: (db: string) => `${db}_quarantine`, restricted: true },
+  { suffix: "_consume_state", area: "consume", folder: (db: string) => `${db}_consume_state`, restricted: true },
+  { suffix: "_quarantine", area: "cleanse", folder: (db: string) => `${db}_quarantine`, restricted: true },
+  { suffix: "_consume", area: "consume", folder: (db: string) => db, restricted: false },
+  { suffix: "_vault", area: "control", folder: (db: string) => `vault/${db}`, restricted: true },
+] as const;
+
+/** The database of the tables that describe runs. */
+export const AUDIT_DATABASE = "lake_audit";
+
+export function splitName(name: TableName): { database: string; table: string } {
+  const dot = name.indexOf(".");
+  return { database: name.slice(0, dot), table: name.slice(dot + 1) };
+}
+
+/** Where the tables of a catalog database lie; `folder` is the parent of their folders. */
+export function databasePlacement(database: string): Placement {
+  const derived = DERIVED_DATABASES.find(({ suffix }) => database.endsWith(suffix));
+  if (!derived) return { area: "cleanse", folder: `${database}/`, restricted: false };
+  const folder = `${derived.folder(database.slice(0, -derived.suffix.length))}/`;
+  return { area: derived.area, folder, restricted: derived.restricted };
+}
+
+export function placementOf(name: TableName): Placement {
+  const { database, table } = splitName(name);
+  const parent = databasePlacement(database);
+  return { ...parent, folder: `${parent.folder}${table}/` };
+}
+
+/** `retail.orders` and `_quarantine` give `retail_quarantine.orders`. */
+export function inDerivedDatabase(
+  name: TableName,
+  suffix: "_consume" | "_quarantine" | "_vault" | "_state",
+): TableName {
+  const { database, table } = splitName(name);
+  return `${database}${suffix}.${table}`;
+}
+
+/** Why a database and table of the collect tier cannot have these names, if they cannot. */
+export function sourceNameProblem(database: string, table: string): string | undefined {
+  if (!/^[a-z0-9][a-z0-9_]{0,199}$/i.test(database)) {
+    return `the database name "${database}" must start with a letter or digit and hold only letters, digits and _`;
+  }
+  if (!/^[a-z0-9][a-z0-9_-]{0,199}$/i.test(table)) {
+    return `the table name "${table}" must start with a letter or digit and hold only letters, digits, _ and -`;
+  }
+  const lower = database.toLowerCase();
+  if (lower === AUDIT_DATABASE || DERIVED_DATABASES.some(({ suffix }) => lower.endsWith(suffix))) {
+    return `the database name "${database}" is kept for tables that the lake derives; choose another`;
+  }
+  return undefined;
+}

@@ -1,0 +1,43 @@
+import { createHash } from "node:crypto";
+import { closest, distance } from "fastest-levenshtein";
+
+/** A hash of bytes, or of a value's JSON. */
+export function digest(value: unknown): string {
+  const content = value instanceof Uint8Array ? value : JSON.stringify(value);
+  return createHash("sha256").update(content).digest("hex").slice(0, 32);
+}
+
+/** `1 file`, `2,048 files`. */
+export function count(amount: number, noun: string, plural = `${noun}s`): string {
+  return `${amount.toLocaleString("en-US")} ${amount === 1 ? noun : plural}`;
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log10(Math.max(bytes, 1)) / 3));
+  return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${"kMGT"[power - 1]}B`;
+}
+
+/** ` Did you mean "hash"?` when a known name is close to the given one, else nothing. */
+export function didYouMean(given: string, known: readonly string[]): string {
+  if (known.length === 0) return "";
+  const nearest = known.find((name) => name.toLowerCase() === given.toLowerCase()) ?? closest(given, known);
+  const isClose = distance(given.toLowerCase(), nearest.toLowerCase()) <= Math.max(2, given.length / 3);
+  return isClose ? ` Did you mean "${nearest}"?` : "";
+}
+
+/** Text that cannot move a terminal's cursor or reorder its line: control characters become `\u001b` and so on. */
+export function printable(text: string): string {
+  return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) => {
+    return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
+  });
+}
+
+/** One word for a POSIX shell, for commands that a message tells a person to run. */
+export function shellWord(text: string): string {
+  return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
+}
+
+/** Orders text by code unit, which no locale changes. */
+export function compareText(left: string, right: string): number {
+  return left < right ? -1 : left > right ? 1 : 0;
+}
