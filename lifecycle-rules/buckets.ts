@@ -1,0 +1,52 @@
+/** The whole lifecycle configuration of each bucket. S3 keeps one a bucket and replaces it on every write. */
+import type { LifecycleRule, Transition } from "./rule";
+import { LONGEST_JOB_DAYS, stagingRule, stagingRules, type TableFolder } from "./staging";
+
+/** S3's limit for one bucket, which cannot be raised. */
+export const MOST_RULES = 1000;
+
+/** Where Athena writes, in the control bucket. */
+export const QUERY_RESULTS_FOLDER = "athena-results/";
+
+const QUERY_RESULTS_DAYS = 7;
+
+/** The magic committer keeps its uploads open until the job ends. */
+const ABORT_UPLOADS: LifecycleRule = { id: "abort-unfinished-uploads", prefix: "", abortUploadDays: LONGEST_JOB_DAYS };
+
+/** Everything is rebuilt from collect, so nothing in it expires, not even an old version. */
+export function collectRules(transitions: readonly Transition[]): LifecycleRule[] {
+  if (transitions.length === 0) return [ABORT_UPLOADS];
+  return [ABORT_UPLOADS, { id: "cheaper-storage", prefix: "", transitions, oldVersionTransitions: transitions }];
+}
+
+/** The bucket-wide rules of cleanse and consume. Those on the root match only a job that writes to the root itself. */
+export function tierRules(undoDays: number): LifecycleRule[] {
+  return [ABORT_UPLOADS, undoWindow(undoDays), stagingRule(".spark-staging"), stagingRule("_temporary/")];
+}
+
+export function controlRules(undoDays: number): LifecycleRule[] {
+  const results = { id: "query-results", prefix: QUERY_RESULTS_FOLDER, expireDays: QUERY_RESULTS_DAYS };
+  return [ABORT_UPLOADS, undoWindow(undoDays), { ...results, oldVersionDays: 1 }];
+}
+
+export function accessLogRules(retentionDays: number): LifecycleRule[] {
+  return [ABORT_UPLOADS, { id: "log-retention", prefix: "", expireDays: retentionDays, oldVersionDays: 1 }];
+}
+
+/** Adds each table's staging rules, in the order given, for as long as the bucket has room. */
+export function withStagingRules<Table extends TableFolder>(
+  bucketRules: readonly LifecycleRule[],
+  tables: readonly Table[],
+): { rules: LifecycleRule[]; leftOut: Table[] } {
+  const rules = [...bucketRules];
+  for (const [index, table] of tables.entries()) {
+    const added = stagingRules(table);
+    if (rules.length + added.length > MOST_RULES) return { rules, leftOut: tables.slice(index) };
+    rules.push(...added);
+  }
+  return { rules, leftOut: [] };
+}
+
+function undoWindow(undoDays: number): LifecycleRule {
+  return { id: "undo-window", prefix: "", oldVersionDays: undoDays, removeDeleteMarkers: true };
+}

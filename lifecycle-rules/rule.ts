@@ -1,0 +1,56 @@
+/** An S3 lifecycle rule as plain data, and what it does to a key. */
+
+/** The classes whose objects can be read at once. */
+export const READABLE_CLASSES = ["STANDARD_IA", "INTELLIGENT_TIERING", "ONEZONE_IA", "GLACIER_IR"] as const;
+
+/** The classes whose objects must be restored before they can be read. */
+export const ARCHIVE_CLASSES = ["GLACIER", "DEEP_ARCHIVE"] as const;
+
+export type StorageClass = (typeof READABLE_CLASSES)[number] | (typeof ARCHIVE_CLASSES)[number];
+
+export interface Transition {
+  readonly days: number;
+  readonly storageClass: StorageClass;
+}
+
+export interface LifecycleRule {
+  readonly id: string;
+  /** A literal start of a key: S3 has no wildcards. `""` matches every key. */
+  readonly prefix: string;
+  /** Days after which a current object is deleted. */
+  readonly expireDays?: number;
+  readonly transitions?: readonly Transition[];
+  /** Days for which a replaced or deleted version is kept. */
+  readonly oldVersionDays?: number;
+  readonly oldVersionTransitions?: readonly Transition[];
+  /** Days after which an unfinished multipart upload is aborted. */
+  readonly abortUploadDays?: number;
+  /** Whether to remove a delete marker once no version lies behind it. */
+  readonly removeDeleteMarkers?: boolean;
+}
+
+/** What becomes of a current object: it is deleted, made unreadable until restored, or only made cheaper. */
+export type Effect = "expire" | "archive" | "move";
+
+export function isArchive({ storageClass }: { readonly storageClass: string }): boolean {
+  return ARCHIVE_CLASSES.some((archive) => archive === storageClass);
+}
+
+/** The worst that a rule does to the current objects that it matches. */
+export function effectOf({ expireDays, transitions = [] }: LifecycleRule): Effect | undefined {
+  if (expireDays !== undefined) return "expire";
+  if (transitions.some(isArchive)) return "archive";
+  return transitions.length > 0 ? "move" : undefined;
+}
+
+/** Those of these current objects that the rule would expire or archive. */
+export function keysTouched(rule: LifecycleRule, keys: readonly string[]): string[] {
+  const effect = effectOf(rule);
+  return effect === "expire" || effect === "archive" ? keys.filter((key) => key.startsWith(rule.prefix)) : [];
+}
+
+/** For how many days the old versions of a key are kept; `Infinity` if no rule expires them. The shortest rule wins. */
+export function oldVersionDaysOf(rules: readonly LifecycleRule[], key: string): number {
+  const matching = rules.filter(({ prefix }) => key.startsWith(prefix));
+  return Math.min(...matching.map(({ oldVersionDays }) => oldVersionDays ?? Infinity));
+}

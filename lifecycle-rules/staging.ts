@@ -1,0 +1,35 @@
+/** Rules for the scratch files that Spark leaves under a table's folder when a job is killed. */
+import { digest } from "../lib/text";
+import type { LifecycleRule } from "./rule";
+
+/** Glue stops a job after 7 days at most, so nothing older belongs to a job that is still running. */
+export const LONGEST_JOB_DAYS = 7;
+
+const LONGEST_RULE_ID = 255;
+
+/** A folder that a Spark job writes a table to. */
+export interface TableFolder {
+  /** Ends in a slash. */
+  readonly folder: string;
+  /**
+   * Whether it holds only `year=` folders. Then one rule on `_` covers two committers. Elsewhere that rule could reach
+   * a partition such as `_region=EU`, or a table format's `_delta_log`.
+   */
+  readonly byDay: boolean;
+}
+
+export function stagingRules({ folder, byDay }: TableFolder): LifecycleRule[] {
+  const starts = byDay ? [".spark-staging", "_"] : [".spark-staging", "_temporary/", "__magic"];
+  return starts.map((start) => stagingRule(`${folder}${start}`));
+}
+
+/** In a versioned bucket the deleted scratch files outweigh the data, so their old versions go after a day. */
+export function stagingRule(prefix: string): LifecycleRule {
+  const id = `staging:${prefix}`;
+  return {
+    id: id.length <= LONGEST_RULE_ID ? id : `staging:${digest(prefix)}`,
+    prefix,
+    expireDays: LONGEST_JOB_DAYS,
+    oldVersionDays: 1,
+  };
+}
