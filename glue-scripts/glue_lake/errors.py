@@ -8,6 +8,8 @@ import traceback
 from collections.abc import Sequence
 
 from pyspark.errors import PySparkException
+from pyspark.sql import Column
+from pyspark.sql import functions as F
 
 
 class BuildError(Exception):
@@ -23,6 +25,11 @@ class MissingColumnError(BuildError):
         nearest = difflib.get_close_matches(name.lower(), [column.lower() for column in columns], n=1)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
         super().__init__(f'{needed_by} needs the column "{name}", but the columns are: {", ".join(columns)}.{hint}')
+
+
+def raised(message: str) -> Column:
+    """A column that fails the query where it is evaluated, with a message that `as_build_error` passes on."""
+    return F.raise_error(f"{BuildError.__module__}.BuildError: {message}\n")
 
 
 def as_build_error(error: BaseException) -> BuildError:

@@ -1,0 +1,1 @@
+"""The tables of the consume tier: SQL products, current state and snapshots."""
