@@ -1,0 +1,62 @@
+/** The few file operations that must be atomic, or must clean up after themselves. */
+import { randomUUID } from "node:crypto";
+import { mkdirSync, readFileSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { codeOf } from "../../errors";
+
+/** Starts the name of a file that is still being written. Listings leave such files out. */
+export const DRAFT_PREFIX = ".glue-lake-draft-";
+
+/** Has `fill` write a draft beside `path` and `commit` put it in place, so that no reader meets half a file. */
+export function viaDraft<T>(path: string, fill: (draft: string) => void, commit: (draft: string) => T): T {
+  const draft = join(dirname(path), DRAFT_PREFIX + randomUUID());
+  try {
+    inFolder(dirname(path), () => fill(draft));
+    return commit(draft);
+  } finally {
+    rmSync(draft, { force: true });
+  }
+}
+
+export function writeAtomically(path: string, content: Uint8Array | string): void {
+  viaDraft(
+    path,
+    (draft) => writeFileSync(draft, content, { flush: true }),
+    (draft) => renameSync(draft, path),
+  );
+}
+
+/** Makes the folder and runs `create` in it: twice if another process prunes the empty folder in between. */
+export function inFolder(folder: string, create: () => void): void {
+  try {
+    mkdirSync(folder, { recursive: true });
+    create();
+  } catch (error) {
+    if (codeOf(error) !== "ENOENT") throw error;
+    mkdirSync(folder, { recursive: true });
+    create();
+  }
+}
+
+/** What `read` gives, or nothing if what it reads does not exist. */
+export function unlessMissing<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (["ENOENT", "ENOTDIR", "EISDIR"].includes(String(codeOf(error)))) return undefined;
+    throw error;
+  }
+}
+
+export function readIfPresent(path: string): Buffer | undefined {
+  return unlessMissing(() => readFileSync(path));
+}
+
+/** S3 has no empty folders, so a local lake keeps none. */
+export function pruneEmptyFolders(folder: string, root: string): void {
+  try {
+    for (let path = folder; path.length > root.length; path = dirname(path)) rmdirSync(path);
+  } catch {
+    // The first folder that still holds something ends it.
+  }
+}

@@ -1,0 +1,72 @@
+/** The Python environment in which a local lake runs its jobs. */
+import { execFile, spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { promisify } from "node:util";
+import { lock } from "proper-lockfile";
+import { cachePath } from "../../cache-folder";
+import { LakeError, messageOf } from "../../errors";
+import { packagePath } from "../../package-root";
+import { digest } from "../../text";
+
+const REQUIREMENTS = ["requirements.txt", "requirements-local.txt"].map((name) => packagePath("glue-scripts", name));
+const INTERPRETERS = ["python3", "python3.13", "python3.12", "python3.11", "python3.10", "python"];
+
+export type Progress = (activity: string) => void;
+
+/** `GLUE_LAKE_PYTHON` if it is set; else a cached environment, which the first call makes. */
+export async function localPython(progress: Progress): Promise<string> {
+  if (process.env.GLUE_LAKE_PYTHON) return process.env.GLUE_LAKE_PYTHON;
+  const folder = cachePath(`python-${digest(REQUIREMENTS.map((file) => readFileSync(file, "utf8"))).slice(0, 12)}`);
+  const python = join(folder, "bin", "python");
+  const isReady = () => existsSync(join(folder, "ready")) && existsSync(python);
+  if (isReady()) return python;
+
+  progress(`Setting up PySpark in ${folder}; this happens once and takes about a minute`);
+  mkdirSync(dirname(folder), { recursive: true });
+  const release = await lock(folder, { realpath: false, stale: 30_000, retries: { retries: 1800, maxTimeout: 1000 } });
+  try {
+    if (!isReady()) await install(folder, python);
+  } finally {
+    await release();
+  }
+  return python;
+}
+
+async function install(folder: string, python: string): Promise<void> {
+  const run = promisify(execFile);
+  const interpreter = findInterpreter();
+  rmSync(folder, { recursive: true, force: true });
+  try {
+    await run(interpreter, ["-m", "venv", folder]);
+    await run(python, ["-m", "pip", "install", "--quiet", ...REQUIREMENTS.flatMap((file) => ["-r", file])]);
+  } catch (cause) {
+    throw new LakeError(`could not install PySpark: ${messageOf(cause).trim().split("\n").slice(-3).join(" ")}`, {
+      next: "Check that pip reaches a package index and that Python has its venv module (Debian: apt install python3-venv).",
+      cause,
+    });
+  }
+  writeFileSync(join(folder, "ready"), "");
+}
+
+function findInterpreter(): string {
+  const check = "import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))";
+  const found = INTERPRETERS.find((name) => spawnSync(name, ["-c", check]).status === 0);
+  if (found) return found;
+  throw new LakeError("a local lake needs Python 3.10 to 3.13, and none is on the PATH", {
+    next: "Install it (apt install python3 python3-venv, or brew install python@3.13), and run the command again.",
+  });
+}
+
+/** Why Spark cannot run on this machine's Java, if that is so. */
+export function javaProblem(): LakeError | undefined {
+  const java = process.env.JAVA_HOME ? join(process.env.JAVA_HOME, "bin", "java") : "java";
+  const version = /version "(\d+)/.exec(spawnSync(java, ["-version"], { encoding: "utf8" }).stderr ?? "")?.[1];
+  if (version === "17" || version === "21") return undefined;
+  return new LakeError(
+    `Spark needs Java 17 or 21, but ${java} ${version ? `is version ${version}` : "was not found"}`,
+    {
+      next: "Install it (apt install openjdk-17-jre-headless, or brew install openjdk@17), or point JAVA_HOME at it.",
+    },
+  );
+}

@@ -1,0 +1,99 @@
+import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
+import { once } from "node:events";
+import { homedir } from "node:os";
+import { join, resolve } from "node:path";
+import { createInterface } from "node:readline";
+import { LakeError } from "../../errors";
+import { packagePath } from "../../package-root";
+import { javaProblem, localPython, type Progress } from "./python";
+
+/** Runs the job on one plan after another. */
+export interface Worker {
+  /** Resolves when the job has written its report, and rejects if it could not. */
+  run(planUri: string): Promise<void>;
+  /** Ends whatever is running. The worker can be used again afterwards. */
+  stop(): Promise<void>;
+}
+
+export interface SparkWorkerOptions {
+  readonly jars?: readonly string[];
+  readonly progress?: Progress;
+  /** Gets Spark's own output, which is otherwise not shown. */
+  readonly log?: (text: string) => void;
+}
+
+/** Marks the worker's replies among whatever else Python and Java print. */
+const REPLY = "glue-lake-worker: ";
+
+/** One Python process with one Spark session, started by the first job and shared by the rest. */
+export class SparkWorker implements Worker {
+  private child?: ChildProcessWithoutNullStreams;
+  private replies?: AsyncIterableIterator<string>;
+  private lastWords = "";
+
+  constructor(private readonly options: SparkWorkerOptions = {}) {}
+
+  get pid(): number | undefined {
+    return this.child?.pid;
+  }
+
+  async run(planUri: string): Promise<void> {
+    if (!this.child) await this.start();
+    this.child?.stdin.write(`${JSON.stringify(planUri)}\n`);
+    for (let line = await this.replies?.next(); line && !line.done; line = await this.replies?.next()) {
+      if (!line.value.startsWith(REPLY)) continue;
+      const error: string | null = JSON.parse(line.value.slice(REPLY.length));
+      if (error === null) return;
+      // The session may be what failed, so the next job gets a new one.
+      await this.stop();
+      throw javaProblem() ?? new LakeError(error);
+    }
+    await this.stop();
+    throw javaProblem() ?? new LakeError(`Spark ended before the job did${this.lastWords}`);
+  }
+
+  /** The worker kills Spark and ends as soon as its input closes, so it cannot outlive this process either. */
+  async stop(): Promise<void> {
+    const child = this.child;
+    this.child = undefined;
+    child?.stdin.end();
+    if (child?.pid && child.exitCode === null && child.signalCode === null) await once(child, "exit");
+  }
+
+  private async start(): Promise<void> {
+    const python = await localPython((activity) => {
+      // Found out before a minute is spent on installing.
+      const problem = javaProblem();
+      if (problem) throw problem;
+      this.options.progress?.(activity);
+    });
+    const child = spawn(python, ["-m", "glue_lake.local_worker", ...(this.options.jars ?? [])], {
+      cwd: packagePath("glue-scripts"),
+      env: { ...process.env, ...workerEnvironment() },
+    });
+    this.child = child;
+    this.lastWords = "";
+    this.replies = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+    child.stdin.on("error", () => {});
+    child.stderr.setEncoding("utf8").on("data", (text: string) => {
+      this.options.log?.(text);
+      const missing = /^ModuleNotFoundError: .+/m.exec(text)?.[0];
+      if (missing) this.lastWords = `: ${python} said ${missing}`;
+    });
+    await once(child, "spawn").catch((cause) => {
+      this.child = undefined;
+      throw new LakeError(`cannot run Python at ${python}`, { next: "Correct or unset GLUE_LAKE_PYTHON.", cause });
+    });
+  }
+}
+
+export function workerEnvironment(): NodeJS.ProcessEnv {
+  return {
+    GLUE_LAKE_SECRETS: resolve(process.env.GLUE_LAKE_SECRETS || join(homedir(), ".config", "glue-lake", "secrets")),
+    // Java names files in the locale's encoding, and a plain C locale cannot spell Köln.
+    LC_ALL: process.platform === "darwin" ? "en_US.UTF-8" : "C.UTF-8",
+    TZ: "UTC",
+    // Another Spark on this machine must not be picked up.
+    SPARK_HOME: undefined,
+  };
+}

@@ -1,0 +1,203 @@
+import * as fs from "node:fs";
+import { dirname, join } from "node:path";
+import { lock } from "proper-lockfile";
+import { codeOf, LakeError, messageOf } from "../../errors";
+import type { ObjectStore, ObjectVersion, RefusedDelete, StoredObject, WriteCondition } from "../../rebuild/ports";
+import { compareText } from "../../text";
+import { ContentEtags, contentEtag, type Etags } from "./etags";
+import {
+  DRAFT_PREFIX,
+  inFolder,
+  pruneEmptyFolders,
+  readIfPresent,
+  unlessMissing,
+  viaDraft,
+  writeAtomically,
+} from "./files";
+
+export interface LocalStoreOptions {
+  /** Where replaced and deleted files go, as `<key>/<version>`. They stand in for S3's old versions. */
+  readonly trash: string;
+  /** Which keys are worth retaining. Default: all. */
+  readonly retains?: (key: string) => boolean;
+  /** Conditional writes need the default, which hashes content. */
+  readonly etags?: Etags;
+}
+
+/** A folder that behaves like a versioned bucket. */
+export class LocalStore implements ObjectStore {
+  private readonly etags: Etags;
+
+  constructor(
+    private readonly root: string,
+    private readonly options: LocalStoreOptions,
+  ) {
+    this.etags = options.etags ?? new ContentEtags();
+  }
+
+  uri(key: string): string {
+    if (/(^|\/)\.\.(\/|$)/.test(key)) throw new LakeError(`the key ${key} would lead out of ${this.root}`);
+    return `${this.root}/${key}`;
+  }
+
+  async list(prefix: string): Promise<StoredObject[]> {
+    return this.describe(walk(this.root, prefix));
+  }
+
+  async listFolder(folder: string): Promise<{ objects: StoredObject[]; folders: string[] }> {
+    const entries = entriesOf(this.root, folder);
+    const folders = entries.filter(({ stats }) => stats.isDirectory()).map(({ key }) => `${key}/`);
+    return { objects: this.describe(entries.filter(({ stats }) => stats.isFile())), folders: folders.sort() };
+  }
+
+  async listVersions(prefix: string, options?: { shallow: true }): Promise<ObjectVersion[]> {
+    const isWanted = (key: string) => key.startsWith(prefix) && !(options && key.includes("/", prefix.length));
+    const files = options ? entriesOf(this.root, folderOf(prefix)) : walk(this.root, prefix);
+    const current = this.describe(files.filter(({ key, stats }) => stats.isFile() && isWanted(key)));
+    const retained = walk(this.options.trash, prefix)
+      .filter(({ key }) => isWanted(dirname(key)))
+      .sort((left, right) => compareText(right.key, left.key))
+      .map(({ key, stats }) => ({
+        ...this.object(dirname(key), join(this.options.trash, key), stats),
+        version: key.slice(dirname(key).length + 1),
+        current: false,
+      }));
+    return [...current.map((object) => ({ ...object, version: object.etag, current: true })), ...retained].sort(byKey);
+  }
+
+  async get(key: string): Promise<{ body: Uint8Array; etag: string } | undefined> {
+    const body = readIfPresent(this.uri(key));
+    return body && { body, etag: contentEtag(body) };
+  }
+
+  async readRange(key: string, start: number, end: number): Promise<Uint8Array> {
+    const bytes = Buffer.alloc(end - start);
+    const file = fs.openSync(this.uri(key), "r");
+    try {
+      return bytes.subarray(0, fs.readSync(file, bytes, { position: start }));
+    } finally {
+      fs.closeSync(file);
+    }
+  }
+
+  async put(key: string, body: Uint8Array | string, condition?: WriteCondition): Promise<string | undefined> {
+    const content = Buffer.from(body);
+    const write = () => {
+      this.retain(key);
+      writeAtomically(this.uri(key), content);
+      return contentEtag(content);
+    };
+    if (!condition) return write();
+    const expected = "ifMatch" in condition ? condition.ifMatch : undefined;
+    return this.exclusively(key, async () => ((await this.get(key))?.etag === expected ? write() : undefined));
+  }
+
+  async copy(source: Pick<ObjectVersion, "key" | "version">, key: string): Promise<string> {
+    const retained = join(this.options.trash, source.key, source.version);
+    const isCurrent = () => this.etagOf(source.key) === source.version;
+    const from = fs.existsSync(retained) ? retained : this.uri(source.key);
+    this.putFile(from, key, () => {
+      if (from !== retained && !isCurrent()) throw new LakeError(`${from} changed while it was being copied`);
+    });
+    return this.etagOf(key) ?? "";
+  }
+
+  /** Copies a file of this machine in. `check` runs once the copy is whole, and can still refuse it. */
+  putFile(file: string, key: string, check?: () => void): void {
+    viaDraft(
+      this.uri(key),
+      (draft) => fs.copyFileSync(file, draft, fs.constants.COPYFILE_FICLONE),
+      (draft) => {
+        check?.();
+        this.retain(key);
+        fs.renameSync(draft, this.uri(key));
+      },
+    );
+  }
+
+  async delete(keys: readonly string[]): Promise<RefusedDelete[]> {
+    return keys.flatMap((key) => {
+      try {
+        this.retain(key);
+        fs.unlinkSync(this.uri(key));
+        pruneEmptyFolders(dirname(this.uri(key)), this.root);
+      } catch (error) {
+        if (codeOf(error) !== "ENOENT") return [{ key, reason: messageOf(error) }];
+      }
+      return [];
+    });
+  }
+
+  /** Keeps a file's present content as an old version. Its name starts with the time, so names sort by age. */
+  private retain(key: string): void {
+    const path = this.uri(key);
+    if (this.options.retains?.(key) === false || !fs.existsSync(path)) return;
+    const version = `${Date.now()}-${String(process.hrtime.bigint()).padStart(20, "0")}`;
+    const folder = join(this.options.trash, key);
+    inFolder(folder, () => linkOrCopy(fs.realpathSync(path), join(folder, version)));
+  }
+
+  /** File systems cannot compare and swap, so processes take turns. A killed holder's turn ends in seconds. */
+  private async exclusively<T>(key: string, action: () => Promise<T>): Promise<T> {
+    fs.mkdirSync(this.root, { recursive: true });
+    const release = await lock(this.uri(key), {
+      realpath: false,
+      lockfilePath: join(this.root, `${DRAFT_PREFIX}turn-${contentEtag(Buffer.from(key))}`),
+      stale: 10_000,
+      retries: { retries: 300, minTimeout: 5, maxTimeout: 100 },
+    });
+    try {
+      return await action();
+    } finally {
+      await release();
+    }
+  }
+
+  private etagOf(key: string): string | undefined {
+    return unlessMissing(() => this.etags.of(this.uri(key), fs.statSync(this.uri(key))));
+  }
+
+  private describe(files: readonly Entry[]): StoredObject[] {
+    return files
+      .flatMap(({ key, stats }) => unlessMissing(() => this.object(key, this.uri(key), stats)) ?? [])
+      .sort(byKey);
+  }
+
+  private object(key: string, path: string, stats: fs.Stats): StoredObject {
+    return { key, size: stats.size, etag: this.etags.of(path, stats), modified: stats.mtimeMs };
+  }
+}
+
+interface Entry {
+  readonly key: string;
+  readonly stats: fs.Stats;
+}
+
+const byKey = (left: { key: string }, right: { key: string }) => compareText(left.key, right.key);
+
+const folderOf = (prefix: string) => prefix.slice(0, prefix.lastIndexOf("/") + 1);
+
+function entriesOf(root: string, folder: string, prefix = folder): Entry[] {
+  const names = unlessMissing(() => fs.readdirSync(join(root, folder))) ?? [];
+  return names.flatMap((name) => {
+    const key = folder + name;
+    const stats =
+      key.startsWith(prefix) && !name.startsWith(DRAFT_PREFIX) && unlessMissing(() => fs.statSync(join(root, key)));
+    return stats ? [{ key, stats }] : [];
+  });
+}
+
+function walk(root: string, prefix: string): Entry[] {
+  return entriesOf(root, folderOf(prefix), prefix).flatMap((entry) => {
+    return entry.stats.isDirectory() ? walk(root, `${entry.key}/`) : [entry];
+  });
+}
+
+function linkOrCopy(from: string, to: string): void {
+  try {
+    fs.linkSync(from, to);
+  } catch {
+    // Another disk, or a file system without hard links.
+    fs.copyFileSync(from, to);
+  }
+}

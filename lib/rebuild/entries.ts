@@ -1,0 +1,43 @@
+/** Catalog entries as records hold them. */
+import { z } from "zod";
+import type { Column, PartitionEntry, TableEntry } from "./ports";
+
+const columns = z.array(z.object({ name: z.string(), type: z.string() }));
+const parameters = z.record(z.string(), z.string());
+
+export const tableEntryShape: z.ZodType<TableEntry> = z.object({
+  columns,
+  partitionKeys: columns,
+  location: z.string(),
+  description: z.string().optional(),
+  parameters,
+});
+
+export const partitionEntryShape: z.ZodType<PartitionEntry> = z.object({
+  values: z.array(z.string()),
+  location: z.string(),
+  columns,
+  parameters,
+});
+
+/** A partition's values as a key of a map. */
+export function valuesKey(values: readonly string[]): string {
+  return JSON.stringify(values);
+}
+
+export function sameColumns(left: readonly Column[], right: readonly Column[]): boolean {
+  return left.length === right.length && left.every((c, n) => c.name === right[n]?.name && c.type === right[n]?.type);
+}
+
+/** Whether two entries, of tables or of partitions, say the same. Absent equals absent. */
+export function sameEntry(left: AnyEntry | null | undefined, right: AnyEntry | null | undefined): boolean {
+  if (!left || !right) return !left && !right;
+  const facts = (entry: AnyEntry) => [
+    entry.location,
+    "partitionKeys" in entry && [entry.description ?? "", entry.partitionKeys.map(({ name, type }) => [name, type])],
+    Object.entries(entry.parameters).sort(),
+  ];
+  return sameColumns(left.columns, right.columns) && JSON.stringify(facts(left)) === JSON.stringify(facts(right));
+}
+
+type AnyEntry = TableEntry | PartitionEntry;
