@@ -1,0 +1,70 @@
+/** Ways of making many calls. */
+import { setTimeout as sleep } from "node:timers/promises";
+import pMap from "p-map";
+
+const ROUNDS = 5;
+const FIRST_PAUSE_MS = 100;
+
+/**
+ * Stops at the first failure, but rejects only when the calls under way have ended. The caller then looks at what
+ * landed, and no write may land after it has looked.
+ */
+export async function inParallel<T, R>(
+  items: readonly T[],
+  concurrency: number,
+  call: (item: T, index: number) => Promise<R>,
+): Promise<R[]> {
+  const failures: unknown[] = [];
+  const results: R[] = [];
+  const attempt = async (item: T, index: number) => {
+    try {
+      if (failures.length === 0) results[index] = await call(item, index);
+    } catch (error) {
+      failures.push(error);
+    }
+  };
+  await pMap(items, attempt, { concurrency });
+  if (failures.length > 0) throw failures[0];
+  return results;
+}
+
+/** Repeats a call after a passing fault that the SDK does not retry by itself. */
+export async function retrying<T>(isPassing: (error: unknown) => boolean, call: () => Promise<T>): Promise<T> {
+  for (let round = 1; ; round++) {
+    try {
+      return await call();
+    } catch (error) {
+      if (round === ROUNDS || !isPassing(error)) throw error;
+    }
+    await backOff(round);
+  }
+}
+
+/** One item of a batch that failed inside a reply that succeeded. */
+export interface ItemError<T> {
+  readonly item: T;
+  readonly code: string;
+  readonly reason: string;
+}
+
+const PASSING_ITEM_FAULT = /Throttl|SlowDown|Internal|Timeout|Unavailable|ConcurrentModification/;
+
+/** Sends a batch, and again those of its items that failed for a passing reason. Gives the errors that remain. */
+export async function sendBatch<T>(
+  items: readonly T[],
+  send: (items: readonly T[]) => Promise<ItemError<T>[]>,
+): Promise<ItemError<T>[]> {
+  const lasting: ItemError<T>[] = [];
+  for (let round = 1, pending = items; pending.length > 0; round++) {
+    if (round > 1) await backOff(round - 1);
+    const errors = await send(pending);
+    const isPassing = ({ code }: ItemError<T>) => round < ROUNDS && PASSING_ITEM_FAULT.test(code);
+    lasting.push(...errors.filter((error) => !isPassing(error)));
+    pending = errors.filter(isPassing).map(({ item }) => item);
+  }
+  return lasting;
+}
+
+function backOff(round: number): Promise<void> {
+  return sleep(FIRST_PAUSE_MS * 2 ** round * Math.random());
+}

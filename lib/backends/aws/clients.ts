@@ -1,0 +1,44 @@
+/** SDK clients that back off when throttled, never hang, and fail with an `AwsError`. */
+import { GlueClient } from "@aws-sdk/client-glue";
+import { S3Client } from "@aws-sdk/client-s3";
+import { explain } from "./errors";
+
+// The warning is about later releases of the SDK, and the version here is pinned.
+process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= "true";
+
+const ATTEMPTS = 8;
+
+/** Without a region, the SDK takes it from the environment or the profile. It reads AWS_ENDPOINT_URL itself. */
+export function clientSettings(region?: string) {
+  return {
+    region,
+    maxAttempts: Number(process.env.AWS_MAX_ATTEMPTS) || ATTEMPTS,
+    requestHandler: { connectionTimeout: 10_000, socketTimeout: 60_000 },
+  };
+}
+
+export function s3Client(region?: string): S3Client {
+  const forcePathStyle = Boolean(process.env.AWS_ENDPOINT_URL_S3 || process.env.AWS_ENDPOINT_URL);
+  return explaining(new S3Client({ ...clientSettings(region), forcePathStyle, followRegionRedirects: true }));
+}
+
+/** `{ maxAttempts: 1 }` gives a client for calls that are not safe to repeat. */
+export function glueClient(region?: string, overrides: { maxAttempts?: number } = {}): GlueClient {
+  return explaining(new GlueClient({ ...clientSettings(region), ...overrides }));
+}
+
+/** Makes any service's client fail with an `AwsError`, once its retries are spent. */
+export function explaining<Client extends { config: { serviceId: string }; middlewareStack: object }>(
+  client: Client,
+): Client {
+  // Every client's stack has this shape; only the unions of inputs and outputs differ.
+  (client.middlewareStack as S3Client["middlewareStack"]).add(
+    (next, context) => (call) =>
+      next(call).catch((error: unknown) => {
+        const operation = `${client.config.serviceId} ${context.commandName?.replace(/Command$/, "")}`;
+        throw explain(error, operation, call.input);
+      }),
+    { step: "initialize", priority: "high", name: "explainErrors" },
+  );
+  return client;
+}

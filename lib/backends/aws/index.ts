@@ -1,0 +1,64 @@
+/** A lake on AWS: S3, the Glue Data Catalog, Glue job runs and Athena. */
+import { libraryKey } from "../../config/bundle";
+import { LakeError, messageOf } from "../../errors";
+import type { AwsManifest } from "../../rebuild/manifest";
+import type { Host } from "../../rebuild/ports";
+import type { OpenLake, QueryResult } from "../open-lake";
+import { Athena } from "./athena";
+import { glueClient, s3Client } from "./clients";
+import { readDeployedConfig, readManifest } from "./deployment";
+import { GlueCatalog } from "./glue-catalog";
+import { GlueRunner } from "./glue-runner";
+import { Redshift } from "./redshift";
+import { S3Store } from "./s3-store";
+import { AwsWarehouse } from "./warehouse";
+
+export interface AwsLake extends OpenLake {
+  readonly manifest: AwsManifest;
+}
+
+export async function openAwsLake(controlBucket: string, host: Host): Promise<AwsLake> {
+  const manifest = await readManifest(controlBucket);
+  const { region, buckets, databasePrefix } = manifest;
+  const s3 = s3Client(region);
+  const stores = {
+    collect: new S3Store(buckets.collect, s3),
+    cleanse: new S3Store(buckets.cleanse, s3),
+    consume: new S3Store(buckets.consume, s3),
+    control: new S3Store(controlBucket, s3),
+  };
+  const config = await readDeployedConfig(stores.control, manifest);
+  const glue = glueClient(region);
+  const runner = new GlueRunner(manifest.jobs, host, region);
+  const athena = new Athena(manifest.athenaWorkgroup, host, region);
+  const redshift = manifest.redshift && new Redshift(manifest.redshift, host, region);
+  return {
+    manifest,
+    settings: manifest.settings,
+    config,
+    stores,
+    catalog: new GlueCatalog(databasePrefix, glue),
+    runner,
+    warehouse: new AwsWarehouse(databasePrefix, athena, redshift),
+    host,
+    libraryUri: (path) => stores.control.uri(libraryKey(path, config.library.get(path) ?? "")),
+    query: (sql) => query(athena, sql, manifest),
+    deliver: (file, key) => stores.collect.upload(file, key),
+    async close() {
+      s3.destroy();
+      glue.destroy();
+      for (const service of [runner, athena, redshift]) service?.close();
+    },
+  };
+}
+
+/** SQL reaches Athena as it was written, so a name that lacks the lake's prefix gets a hint. */
+async function query(athena: Athena, sql: string, { databasePrefix, databases }: AwsManifest): Promise<QueryResult> {
+  try {
+    return await athena.query(sql);
+  } catch (error) {
+    if (!databasePrefix || !/(SCHEMA|TABLE)_NOT_FOUND|Insufficient permissions/.test(messageOf(error))) throw error;
+    const names = databases.map((database) => databasePrefix + database).join(", ");
+    throw new LakeError(messageOf(error), { next: `In Athena this lake's databases are ${names}.`, cause: error });
+  }
+}

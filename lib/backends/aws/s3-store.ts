@@ -1,0 +1,150 @@
+import { createReadStream } from "node:fs";
+import { readFile, stat } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
+import {
+  CopyObjectCommand,
+  DeleteObjectCommand,
+  DeleteObjectsCommand,
+  GetObjectCommand,
+  PutObjectCommand,
+  type S3Client,
+  UploadPartCommand,
+  UploadPartCopyCommand,
+} from "@aws-sdk/client-s3";
+import { chunks } from "../../collections";
+import { LakeError } from "../../errors";
+import type { ObjectStore, ObjectVersion, RefusedDelete, StoredObject, WriteCondition } from "../../rebuild/ports";
+import { type ItemError, inParallel, retrying, sendBatch } from "./calls";
+import { s3Client } from "./clients";
+import { AwsError, hasCode, unless } from "./errors";
+import { listObjects, listVersions } from "./s3-listing";
+import { writeInParts } from "./s3-multipart";
+
+const MIB = 2 ** 20;
+const DELETE_BATCH = 1000;
+const DELETES_AT_ONCE = 3;
+
+/** Characters that XML cannot carry, or that a parser may change, and so a batch could name the wrong key. */
+const UNSAFE_IN_XML = /[\p{Cc}\u2028\ufffe\uffff]|^\s|\s$/u;
+
+/** One S3 bucket. */
+export class S3Store implements ObjectStore {
+  constructor(
+    readonly bucket: string,
+    private readonly client: S3Client = s3Client(),
+    /** An object larger than this is written in parts of this size. */
+    private readonly partBytes = { upload: 16 * MIB, copy: 512 * MIB },
+  ) {}
+
+  uri(key: string): string {
+    return `s3://${this.bucket}/${key}`;
+  }
+
+  async list(prefix: string): Promise<StoredObject[]> {
+    return (await listObjects(this.client, { Bucket: this.bucket, Prefix: prefix })).objects;
+  }
+
+  listFolder(folder: string): Promise<{ objects: StoredObject[]; folders: string[] }> {
+    return listObjects(this.client, { Bucket: this.bucket, Prefix: folder, Delimiter: "/" });
+  }
+
+  listVersions(prefix: string, options?: { shallow: true }): Promise<ObjectVersion[]> {
+    return listVersions(this.client, { Bucket: this.bucket, Prefix: prefix, ...(options && { Delimiter: "/" }) });
+  }
+
+  get(key: string): Promise<{ body: Uint8Array; etag: string } | undefined> {
+    return unless(this.download(key), "NoSuchKey");
+  }
+
+  async readRange(key: string, start: number, end: number): Promise<Uint8Array> {
+    // S3 ignores a range that is empty, and would send the whole object.
+    return end > start ? (await this.download(key, `bytes=${start}-${end - 1}`)).body : new Uint8Array();
+  }
+
+  async put(key: string, body: Uint8Array | string, condition?: WriteCondition): Promise<string | undefined> {
+    const precondition = condition && ("ifMatch" in condition ? { IfMatch: condition.ifMatch } : { IfNoneMatch: "*" });
+    const write = retrying(
+      (error) => hasCode(error, "ConditionalRequestConflict"),
+      () => this.client.send(new PutObjectCommand({ ...this.at(key), Body: body, ...precondition })),
+    );
+    return (await unless(write, "PreconditionFailed", "NoSuchKey"))?.ETag;
+  }
+
+  async copy(source: Pick<ObjectVersion, "key" | "version" | "size">, key: string): Promise<string> {
+    const path = source.key.split("/").map(encodeURIComponent).join("/");
+    const CopySource = `${this.bucket}/${path}?versionId=${encodeURIComponent(source.version)}`;
+    if (source.size <= this.partBytes.copy) {
+      // Copying tags would need two more permissions, and the lake reads none.
+      const command = new CopyObjectCommand({ ...this.at(key), CopySource, TaggingDirective: "REPLACE" });
+      return (await this.client.send(command)).CopyObjectResult?.ETag ?? "";
+    }
+    const sizes = { size: source.size, partBytes: this.partBytes.copy };
+    return writeInParts(this.client, this.at(key), sizes, async ({ request, start, end }) => {
+      const command = new UploadPartCopyCommand({
+        ...request,
+        CopySource,
+        CopySourceRange: `bytes=${start}-${end - 1}`,
+      });
+      return { ETag: (await this.client.send(command)).CopyPartResult?.ETag };
+    });
+  }
+
+  /** Uploads a file of this machine, of any size. */
+  async upload(file: string, key: string): Promise<void> {
+    const { size } = await stat(file);
+    if (size <= this.partBytes.upload) {
+      await this.put(key, await readFile(file));
+      return;
+    }
+    // A bucket under Object Lock refuses parts that have no checksum.
+    const object = { ...this.at(key), ChecksumAlgorithm: "CRC32" as const };
+    await writeInParts(this.client, object, { size, partBytes: this.partBytes.upload }, async (part) => {
+      // A part is held in memory because the SDK cannot send a stream a second time.
+      const Body = await buffer(createReadStream(file, { start: part.start, end: part.end - 1 }));
+      const command = new UploadPartCommand({ ...object, ...part.request, Body });
+      const { ETag, ChecksumCRC32 } = await this.client.send(command);
+      return { ETag, ChecksumCRC32 };
+    });
+  }
+
+  async delete(keys: readonly string[]): Promise<RefusedDelete[]> {
+    const plain = keys.filter((key) => !UNSAFE_IN_XML.test(key));
+    const odd = keys.filter((key) => UNSAFE_IN_XML.test(key));
+    const batches = [...chunks(plain, DELETE_BATCH), ...chunks(odd, 1)];
+    const errors = await inParallel(batches, DELETES_AT_ONCE, (batch) =>
+      sendBatch(batch, (pending) => this.deleteBatch(pending)),
+    );
+    return errors.flat().map(({ item, code, reason }) => ({ key: item, reason: `${code}: ${reason}` }));
+  }
+
+  private async deleteBatch(keys: readonly string[]): Promise<ItemError<string>[]> {
+    const [first = ""] = keys;
+    try {
+      if (UNSAFE_IN_XML.test(first)) {
+        await this.client.send(new DeleteObjectCommand(this.at(first)));
+        return [];
+      }
+      const Delete = { Objects: keys.map((Key) => ({ Key })), Quiet: true };
+      const { Errors = [] } = await this.client.send(new DeleteObjectsCommand({ Bucket: this.bucket, Delete }));
+      return Errors.map(({ Key = "", Code = "", Message = "" }) => ({ item: Key, code: Code, reason: Message }));
+    } catch (error) {
+      if (!(error instanceof AwsError) || error.code !== "AccessDenied") throw error;
+      return keys.map((item) => ({ item, code: error.code, reason: error.message }));
+    }
+  }
+
+  /** The SDK retries a request, but not a body that breaks off. */
+  private download(key: string, Range?: string): Promise<{ body: Uint8Array; etag: string }> {
+    return retrying(
+      (error) => !(error instanceof LakeError),
+      async () => {
+        const { Body, ETag = "" } = await this.client.send(new GetObjectCommand({ ...this.at(key), Range }));
+        return { body: (await Body?.transformToByteArray()) ?? new Uint8Array(), etag: ETag };
+      },
+    );
+  }
+
+  private at(key: string): { Bucket: string; Key: string } {
+    return { Bucket: this.bucket, Key: key };
+  }
+}
