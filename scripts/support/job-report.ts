@@ -1,0 +1,86 @@
+/** The words of `reprocess --job`. */
+import { mkdtemp, writeFile } from "node:fs/promises";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import type { Day } from "../../lib/days";
+import type { Plan } from "../../lib/foreign/plan";
+import type { Outcome } from "../../lib/foreign/rerun";
+import { count, formatBytes, shellWord } from "../../lib/text";
+import type { ReprocessJobOptions } from "../reprocess-job";
+import { tabulate } from "./table";
+
+/** More commands than this go into a script, and not onto the screen. */
+const COMMANDS_SHOWN = 20;
+
+export function describePlan({ job, tasks, warnings }: Plan): string[] {
+  const firstArguments = Object.entries(tasks[0]?.arguments ?? {}).map(
+    ([name, value]) => `${name} ${shellWord(value)}`,
+  );
+  return [
+    `Run the Glue job ${job} ${count(tasks.length, "time")} with bookmarks off, then delete these pre-run files:`,
+    ...tabulate(
+      tasks.map(({ location, files, bytes }) => [location.uri, count(files, "file"), formatBytes(bytes)]),
+      "  ",
+    ),
+    `Arguments${tasks.length > 1 ? " of the first run" : ""}: ${firstArguments.join(" ")}`,
+    ...warnings.map((warning) => `warning: ${warning}`),
+  ];
+}
+
+export async function describeOutcomes(outcomes: readonly Outcome[]): Promise<string[]> {
+  const lines = outcomes.map(summaryOf);
+  const last = outcomes.at(-1);
+  if (last?.failure && last.overwritten.length > 0) {
+    const harm = `The job itself replaced or removed ${count(last.overwritten.length, "pre-run file")}`;
+    lines.push(`${harm}, such as ${last.overwritten[0]}`);
+  }
+  if (last && last.left.length > 0) {
+    lines.push(`It left ${count(last.left.length, "file")} that should not be there. To remove:`);
+    lines.push(...(await commandLines(last.cleanUp, "clean-up.sh")));
+  }
+  const undo = outcomes.flatMap((outcome) => (outcome.failure && !hasLostFiles(outcome) ? [] : outcome.undo));
+  if (undo.length > 0) {
+    lines.push("To undo, for as long as the bucket keeps its old versions:", ...(await commandLines(undo, "undo.sh")));
+  }
+  return lines;
+}
+
+/** The same command, from the day that did not finish. */
+export function resumeAdvice(options: ReprocessJobOptions, day: Day | undefined): string {
+  const days = day === undefined ? [] : options.to ? ["--from", day, "--to", options.to] : ["--date", day];
+  return [
+    ...["reprocess-partition", "--job", options.job, "--location", options.location ?? ""],
+    ...(options.argument ?? []).flatMap((argument) => ["--argument", argument]),
+    ...days,
+    ...(options.allowEmpty ? ["--allow-empty"] : []),
+  ]
+    .map(shellWord)
+    .join(" ");
+}
+
+function hasLostFiles({ deleted, overwritten }: Outcome): boolean {
+  return deleted.length + overwritten.length > 0;
+}
+
+function summaryOf({ location, run, resumed, failure, written, deleted }: Outcome): string {
+  const which = resumed ? `run ${run}, which an interrupted command started,` : `run ${run}`;
+  const effect = `wrote ${count(written.length, "file")}; ${count(deleted.length, "pre-run file")} deleted`;
+  return `${location} ${failure ? "FAILED" : "reprocessed"}: ${which} ${effect}`;
+}
+
+async function commandLines(commands: readonly string[], name: string): Promise<string[]> {
+  const indented = commands.map((command) => `  ${command}`);
+  if (commands.length <= COMMANDS_SHOWN) return indented;
+  try {
+    const script = join(await mkdtemp(join(tmpdir(), "reprocess-partition-")), name);
+    await writeFile(script, ["set -e", ...commands, ""].join("\n"));
+    return [
+      `  sh ${shellWord(script)}`,
+      `That script has ${count(commands.length, "command")}, such as:`,
+      ...indented.slice(0, 3),
+    ];
+  } catch {
+    // Nowhere to write, as in a read-only container: a long list beats none.
+    return indented;
+  }
+}
