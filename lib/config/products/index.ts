@@ -1,18 +1,25 @@
+/** Reads what a table's files declare for the consume tier. */
 import type { EntityRecipe } from "../entity-match";
-import type { TableFiles } from "../files";
+import type { TableFiles, TextFile } from "../files";
 import type { InputSpec } from "../input-spec";
-import type { JsonFile } from "../json-file";
+import { type JsonFile, placeAt } from "../json-file";
 import type { Problems } from "../problems";
 import type { Stage } from "../quality";
 import type { Target } from "../target";
+import { type CurrentStateRecipe, foldTargets, type SnapshotsRecipe } from "./change-events";
+import { readConsumeSpec } from "./consume-spec";
+import { readDependencies } from "./dependencies";
+import { readQuery } from "./query";
+import { type SqlRecipe, sqlTarget } from "./sql-product";
+import { readStatementFile, type StatementFile } from "./statements";
+import { SqlError } from "./tokens";
+import { fileVariables } from "./variables";
 
-export type ProductRecipe = EntityRecipe;
+export { consumeSpecSchema } from "./consume-spec";
+export { dependentSchema } from "./dependencies";
+export type { StatementFile } from "./statements";
 
-/** An `athena-` or `redshift-` file. */
-export interface StatementFile {
-  readonly engine: "athena" | "redshift";
-  readonly file: string;
-}
+export type ProductRecipe = SqlRecipe | CurrentStateRecipe | SnapshotsRecipe | EntityRecipe;
 
 /** What one collect table's files declare for the consume tier. */
 export interface Products {
@@ -34,6 +41,45 @@ export interface ProductContext {
   readonly problems: Problems;
 }
 
-export function readProducts(_context: ProductContext): Products {
-  return { targets: [], cleanseStatements: [], keepsOrder: false };
+export function readProducts(context: ProductContext): Products {
+  const { files, spec, input, problems } = context;
+  const consume = readConsumeSpec(spec);
+  const query = readSql(files.spark, problems, ({ text }) => readQuery(text, files.spelling));
+  const variables = fileVariables(files.spelling, files.spark && (query?.target ?? files.spelling.table));
+  const statements = (["athena", "redshift"] as const).flatMap(
+    (engine) => readSql(files[engine], problems, (file) => readStatementFile(file, engine, variables)) ?? [],
+  );
+  if (!files.spark) warnOfUnused(context);
+
+  const product = query && sqlTarget(query, consume, statements, context);
+  const folds = spec ? foldTargets(files.name, consume, input.cdc !== undefined, spec) : [];
+  return {
+    targets: [...folds, ...(product ? [product] : [])],
+    sqlTable: product?.name,
+    cleanseStatements: product ? [] : statements,
+    keepsOrder: folds.length > 0,
+    waitsFor: readDependencies(files.dependent, problems),
+  };
+}
+
+/** Gives nothing, and reports why, when the file has a mistake. */
+function readSql<T>(file: TextFile | undefined, problems: Problems, read: (file: TextFile) => T): T | undefined {
+  if (!file) return undefined;
+  try {
+    return read(file);
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    problems.error(placeAt(file, error.offset), error.message);
+    return undefined;
+  }
+}
+
+function warnOfUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
+  const reason = `no effect without transformation-sql/spark-${files.spelling.database}-${files.spelling.table}.sql`;
+  for (const key of ["partition_by", "by_day", "whole_sources"]) {
+    if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.warn(["consume_spec", key], `has ${reason}`);
+  }
+  if (files.rules && afterSparkSql.rules.length > 0) {
+    problems.warn({ file: files.rules.path }, `the after_sparksql rules have ${reason}`);
+  }
 }

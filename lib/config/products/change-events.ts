@@ -1,0 +1,73 @@
+/** The two products that fold a table of changes: its current state, and snapshots of that state. */
+import { inDerivedDatabase, splitName, type TableName } from "../../names";
+import type { JsonFile } from "../json-file";
+import type { Target } from "../target";
+import type { ConsumeSpec } from "./consume-spec";
+import { tableReferences } from "./table-references";
+import { SqlError, tokenize } from "./tokens";
+
+/** What `input_spec.cdc` adds to every row. `glue_lake/cdc.py` has the same names. */
+export const EVENT_COLUMNS = ["cdc_operation", "cdc_timestamp", "cdc_sequence"] as const;
+
+interface Fold {
+  readonly source: TableName;
+  readonly keys: readonly string[];
+  readonly orderBy: readonly string[];
+  readonly deletedWhen?: string;
+  /** Whether the source has `EVENT_COLUMNS`. */
+  readonly hasEvents: boolean;
+}
+
+export interface CurrentStateRecipe extends Fold {
+  readonly kind: "currentState";
+}
+
+export interface SnapshotsRecipe extends Fold {
+  readonly kind: "snapshots";
+  readonly every: "day" | "month";
+  readonly asOf?: string;
+}
+
+export function foldTargets(source: TableName, consume: ConsumeSpec, hasEvents: boolean, spec: JsonFile): Target[] {
+  const { current_state: state, snapshots } = consume;
+  if (!state) {
+    if (snapshots) spec.error(["consume_spec", "snapshots"], "needs current_state, which gives the keys and the order");
+    return [];
+  }
+  if (state.deleted_when) checkCondition(state.deleted_when, spec);
+  const fold = { source, keys: state.keys, orderBy: state.order_by, deletedWhen: state.deleted_when, hasEvents };
+  const { database, table } = splitName(source);
+  const named = (name: string) => inDerivedDatabase(`${database}.${name.toLowerCase()}`, "_consume");
+  const common = {
+    grain: "whole",
+    sources: [source],
+    references: [],
+    schemaChange: "permissive",
+    statements: [],
+    library: [],
+    secrets: [],
+    declaredIn: spec.file.path,
+  } as const;
+
+  const main = named(state.table ?? `${table}_current`);
+  const outputs = {
+    main,
+    state: inDerivedDatabase(main, "_state"),
+    quarantine: inDerivedDatabase(main, "_quarantine"),
+  };
+  const current: Target = { ...common, name: main, recipe: { kind: "currentState", ...fold }, outputs };
+  if (!snapshots) return [current];
+  const name = named(snapshots.table ?? `${table}_snapshots`);
+  const recipe = { kind: "snapshots", ...fold, every: snapshots.every, asOf: snapshots.as_of } as const;
+  return [current, { ...common, name, recipe, outputs: { main: name } }];
+}
+
+function checkCondition(condition: string, spec: JsonFile): void {
+  const path = ["consume_spec", "current_state", "deleted_when"];
+  try {
+    if (tableReferences(tokenize(condition, "spark")).length > 0) spec.error(path, "cannot read another table");
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    spec.error(path, `${error.message} (at character ${error.offset + 1})`);
+  }
+}

@@ -1,0 +1,47 @@
+import { z } from "zod";
+import type { JsonFile } from "../json-file";
+
+const column = z
+  .string()
+  .min(1)
+  .transform((name) => name.toLowerCase());
+const columns = z.array(column).refine((names) => new Set(names).size === names.length, "names a column twice");
+const table = z.string().regex(/^[A-Za-z0-9]\w{0,199}$/, "must hold only letters, digits and _, with no database");
+
+export const consumeSpecSchema = z.strictObject({
+  partition_by: columns
+    .describe("The partition columns of the SQL result; [] for none. Default: year, month and day if it has them.")
+    .optional(),
+  by_day: z
+    .boolean()
+    .describe("Promises that a day of the SQL result depends only on the same day of its sources.")
+    .default(false),
+  whole_sources: z
+    .array(z.string().regex(/^\w+\.[\w-]+$/, "must be database.table"))
+    .describe("With by_day: the daily tables of which every day is read, such as a list of customers.")
+    .default([]),
+  current_state: z
+    .strictObject({
+      table: table.describe("Its name in <db>_consume. Default: <table>_current.").optional(),
+      keys: columns.min(1).describe("The columns that identify a row."),
+      order_by: columns.describe("The columns by which a greater row is newer.").default([]),
+      deleted_when: z.string().min(1).describe("A Spark SQL condition that marks a row as a delete.").optional(),
+    })
+    .describe("The newest row of each key, without deleted keys.")
+    .optional(),
+  snapshots: z
+    .strictObject({
+      table: table.describe("Its name in <db>_consume. Default: <table>_snapshots.").optional(),
+      every: z.enum(["day", "month"]),
+      as_of: column.describe("The column that puts a row in a period. Default: the collect day.").optional(),
+    })
+    .describe("The current state at the end of each period.")
+    .optional(),
+});
+
+export type ConsumeSpec = z.infer<typeof consumeSpecSchema>;
+
+/** Without a spec file, or after a mistake in it, gives the defaults. */
+export function readConsumeSpec(spec: JsonFile | undefined): ConsumeSpec {
+  return spec?.read(["consume_spec"], consumeSpecSchema.optional()) ?? consumeSpecSchema.parse({});
+}

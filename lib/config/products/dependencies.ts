@@ -1,0 +1,45 @@
+/** Reads `<Db>-<Table>-dependent.json`. */
+import { z } from "zod";
+import { sum, unique } from "../../collections";
+import { DAY_MS } from "../../days";
+import { didYouMean } from "../../text";
+import type { TextFile } from "../files";
+import { JsonFile } from "../json-file";
+import type { Problems } from "../problems";
+import type { Target } from "../target";
+
+const UNIT_MS = {
+  years: 365 * DAY_MS,
+  months: 30 * DAY_MS,
+  weeks: 7 * DAY_MS,
+  days: DAY_MS,
+  hours: 3_600_000,
+  minutes: 60_000,
+  seconds: 1000,
+  microseconds: 0.001,
+};
+type Unit = keyof typeof UNIT_MS;
+const UNITS = Object.keys(UNIT_MS) as Unit[];
+
+export const dependentSchema = z.object({
+  depends_on: z.union([z.array(z.string()), z.record(z.string(), z.unknown())]).nullish(),
+  lookback: z.partialRecord(z.enum(UNITS), z.number().nonnegative()).nullish(),
+});
+
+export function readDependencies(file: TextFile | undefined, problems: Problems): Target["waitsFor"] {
+  const json = file && JsonFile.parse(file, problems);
+  const read = json?.read([], dependentSchema);
+  if (!json || !read) return undefined;
+  for (const key of json.keysAt([]).filter((key) => !(key in dependentSchema.shape))) {
+    const suggestion = didYouMean(key, Object.keys(dependentSchema.shape));
+    if (suggestion) json.error([key], `is not a key of this file.${suggestion}`);
+  }
+  const names = Array.isArray(read.depends_on) ? read.depends_on : Object.keys(read.depends_on ?? {});
+  const tables = names.flatMap((name) => {
+    const [, database, table] = /^(\w+)[/.]([\w-]+)\/?$/.exec(name) ?? [];
+    if (!table) json.error(["depends_on"], `"${name}" must be <Db>/<Table>`);
+    return table ? [`${database}.${table}`.toLowerCase()] : [];
+  });
+  const lookbackMs = sum(UNITS, (unit) => (read.lookback?.[unit] ?? 0) * UNIT_MS[unit]);
+  return tables.length > 0 ? { tables: unique(tables), ...(lookbackMs > 0 && { lookbackMs }) } : undefined;
+}
