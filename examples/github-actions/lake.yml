@@ -1,0 +1,79 @@
+name: lake
+
+on:
+  pull_request:
+  push:
+    branches: [main]
+
+permissions:
+  contents: read
+
+jobs:
+  synth:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v4
+        with:
+          persist-credentials: false
+      - uses: actions/setup-node@v4
+        with:
+          node-version: 22
+          cache: npm
+      - run: npm ci
+      - run: npx --no-install glue-lake validate config
+      - run: npm test
+      - run: npm run synth
+      # Every environment is planned and applied from this one synthesis.
+      - uses: actions/upload-artifact@v4
+        with:
+          name: stacks
+          path: cdktf.out
+          include-hidden-files: true
+          retention-days: 7
+
+  review:
+    # A pull request from a fork gets no OIDC token.
+    if: github.event.pull_request.head.repo.full_name == github.repository
+    needs: synth
+    strategy:
+      fail-fast: false
+      matrix:
+        environment: [dev, test, prod]
+    permissions:
+      contents: read
+      id-token: write
+    uses: ./.github/workflows/lake-environment.yml
+    with:
+      environment: ${{ matrix.environment }}
+      apply: false
+
+  dev:
+    if: github.event_name == 'push'
+    needs: synth
+    permissions:
+      contents: read
+      id-token: write
+    uses: ./.github/workflows/lake-environment.yml
+    with:
+      environment: dev
+      apply: true
+
+  test:
+    needs: dev
+    permissions:
+      contents: read
+      id-token: write
+    uses: ./.github/workflows/lake-environment.yml
+    with:
+      environment: test
+      apply: true
+
+  prod:
+    needs: test
+    permissions:
+      contents: read
+      id-token: write
+    uses: ./.github/workflows/lake-environment.yml
+    with:
+      environment: prod
+      apply: true
