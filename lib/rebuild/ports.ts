@@ -26,6 +26,11 @@ export interface RefusedDelete {
   readonly reason: string;
 }
 
+export interface Upload {
+  readonly key: string;
+  readonly id: string;
+}
+
 /** One bucket, or one folder of a local lake. Listings are complete and sorted by key. */
 export interface ObjectStore {
   /** An `s3://` URI or an absolute path, not escaped in any way. */
@@ -45,6 +50,14 @@ export interface ObjectStore {
   copy(source: Pick<ObjectVersion, "key" | "version" | "size">, key: string): Promise<string>;
   /** Deletes any number of keys, leaving old versions, and names those it could not. A missing key is no fault. */
   delete(keys: readonly string[]): Promise<RefusedDelete[]>;
+  /** Destroys old versions for good, and names those it could not. It leaves alone one that was listed as current. */
+  purge(versions: readonly ObjectVersion[]): Promise<RefusedDelete[]>;
+  /** The old versions that were replaced or deleted before `time`. Absent where lifecycle rules expire them. */
+  listRetiredBefore?(time: number): Promise<ObjectVersion[]>;
+  /** The writes below a folder that were begun and never finished. No other listing shows them. */
+  listUploads(folder: string): Promise<Upload[]>;
+  /** An upload that is gone is no fault. */
+  abortUpload(upload: Upload): Promise<void>;
 }
 
 /** `type` is Hive's spelling: `bigint`, `decimal(10,2)`, `array<struct<a:string>>`. */

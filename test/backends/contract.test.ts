@@ -4,12 +4,14 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { CreateDatabaseCommand } from "@aws-sdk/client-glue";
+import { CreateMultipartUploadCommand } from "@aws-sdk/client-s3";
 import { inParallel } from "../../lib/backends/aws/calls";
-import { glueClient } from "../../lib/backends/aws/clients";
+import { glueClient, s3Client } from "../../lib/backends/aws/clients";
 import { GlueCatalog } from "../../lib/backends/aws/glue-catalog";
 import { GlueRunner } from "../../lib/backends/aws/glue-runner";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { LocalCatalog } from "../../lib/backends/local/catalog";
+import { DRAFT_PREFIX } from "../../lib/backends/local/files";
 import { LocalRunner } from "../../lib/backends/local/runner";
 import { LocalStore } from "../../lib/backends/local/store";
 import type { Catalog, JobRunner, ObjectStore, PartitionEntry, TableEntry } from "../../lib/rebuild/ports";
@@ -22,6 +24,8 @@ type Job = (planUri: string) => Promise<void>;
 
 interface Backend {
   store(): Promise<ObjectStore>;
+  /** Leaves what a writer that was killed leaves. */
+  beginUpload(store: ObjectStore, folder: string): Promise<unknown>;
   /** Has the databases `shop` and `shop_old`, empty. */
   catalog(): Promise<Catalog>;
   runner(job: Job): JobRunner;
@@ -45,6 +49,7 @@ afterAll(async () => {
 
 const local: Backend = {
   store: async () => new LocalStore(join(scratch, `${++serial}`), { trash: join(scratch, `${serial}-trash`) }),
+  beginUpload: (store, folder) => store.put(`${folder}${DRAFT_PREFIX}1`, "half"),
   catalog: async () => new LocalCatalog(join(scratch, `${++serial}`)),
   runner(job) {
     let interrupt = (_: Error) => {};
@@ -60,6 +65,8 @@ const aws: Backend = {
     await moto.createBucket(`bucket-${++serial}`);
     return new S3Store(`bucket-${serial}`);
   },
+  beginUpload: (store, folder) =>
+    s3Client().send(new CreateMultipartUploadCommand({ Bucket: (store as S3Store).bucket, Key: `${folder}big` })),
   async catalog() {
     const prefix = `lake${++serial}_`;
     for (const name of ["shop", "shop_old"]) {
@@ -83,6 +90,26 @@ describe.each(Object.entries({ local, aws }))("the %s backend", (_, backend) => 
 
     beforeEach(async () => {
       store = await backend.store();
+    });
+
+    test("purges old versions for good, and never a current one", async () => {
+      for (const body of ["first", "second"]) await store.put("a/kept", body);
+      await putAll(["a/deleted", "b/deleted"]);
+      await store.delete(["a/deleted", "b/deleted"]);
+      const versions = await store.listVersions("a/");
+      for (const _attempt of ["once", "again"]) expect(await store.purge(versions)).toEqual([]);
+      expect(keysOf(await store.listVersions(""))).toEqual(["a/kept", "b/deleted"]);
+      expect(await textAt("a/kept")).toBe("second");
+    });
+
+    test("lists and aborts the unfinished uploads of a folder", async () => {
+      await putAll(["a/done"]);
+      for (const folder of ["a/x/", "ab/"]) await backend.beginUpload(store, folder);
+      const uploads = await store.listUploads("a/");
+      expect(keysOf(uploads)).toEqual([expect.stringMatching(/^a\/x\//)]);
+      for (const _attempt of ["once", "again"]) await store.abortUpload(uploads[0]!);
+      expect(keysOf(await store.listUploads(""))).toEqual([expect.stringMatching(/^ab\//)]);
+      expect(keysOf(await store.list(""))).toEqual(["a/done"]);
     });
 
     test("gives back what was put, under one etag, and nothing for a missing key", async () => {

@@ -1,6 +1,12 @@
 /** Complete listings of a bucket. Keys travel URL-encoded, because XML cannot hold every character that a key can. */
-import { type _Object, ListObjectVersionsCommand, paginateListObjectsV2, type S3Client } from "@aws-sdk/client-s3";
-import type { ObjectVersion, StoredObject } from "../../rebuild/ports";
+import {
+  type _Object,
+  ListMultipartUploadsCommand,
+  ListObjectVersionsCommand,
+  paginateListObjectsV2,
+  type S3Client,
+} from "@aws-sdk/client-s3";
+import type { ObjectVersion, StoredObject, Upload } from "../../rebuild/ports";
 import { compareText } from "../../text";
 
 const ARCHIVE_CLASSES = ["GLACIER", "DEEP_ARCHIVE"];
@@ -42,6 +48,25 @@ export async function listVersions(client: S3Client, scope: Scope): Promise<Obje
   }
   // The sort is stable, so each key keeps S3's order, newest first. Their times are too coarse to sort by.
   return versions.sort(byKey);
+}
+
+export async function listUploads(client: S3Client, scope: Scope): Promise<Upload[]> {
+  const uploads: Upload[] = [];
+  let marker: { KeyMarker?: string; UploadIdMarker?: string } | undefined = {};
+  while (marker) {
+    const command: ListMultipartUploadsCommand = new ListMultipartUploadsCommand({
+      ...scope,
+      EncodingType: "url",
+      ...marker,
+    });
+    const page = await client.send(command);
+    const decode = decoderOf(page);
+    uploads.push(...(page.Uploads ?? []).map(({ Key = "", UploadId = "" }) => ({ key: decode(Key), id: UploadId })));
+    marker = page.IsTruncated
+      ? { KeyMarker: decode(page.NextKeyMarker ?? ""), UploadIdMarker: page.NextUploadIdMarker }
+      : undefined;
+  }
+  return uploads;
 }
 
 function request(scope: Scope) {

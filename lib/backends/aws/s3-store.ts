@@ -2,6 +2,7 @@ import { createReadStream } from "node:fs";
 import { readFile, stat } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import {
+  AbortMultipartUploadCommand,
   CopyObjectCommand,
   DeleteObjectCommand,
   DeleteObjectsCommand,
@@ -12,17 +13,25 @@ import {
   UploadPartCopyCommand,
 } from "@aws-sdk/client-s3";
 import { chunks } from "../../collections";
-import { LakeError } from "../../errors";
-import type { ObjectStore, ObjectVersion, RefusedDelete, StoredObject, WriteCondition } from "../../rebuild/ports";
+import { LakeError, messageOf } from "../../errors";
+import type {
+  ObjectStore,
+  ObjectVersion,
+  RefusedDelete,
+  StoredObject,
+  Upload,
+  WriteCondition,
+} from "../../rebuild/ports";
 import { type ItemError, inParallel, retrying, sendBatch } from "./calls";
 import { s3Client } from "./clients";
 import { AwsError, hasCode, unless } from "./errors";
-import { listObjects, listVersions } from "./s3-listing";
+import { listObjects, listUploads, listVersions } from "./s3-listing";
 import { writeInParts } from "./s3-multipart";
 
 const MIB = 2 ** 20;
 const DELETE_BATCH = 1000;
 const DELETES_AT_ONCE = 3;
+const PURGES_AT_ONCE = 16;
 
 /** Characters that XML cannot carry, or that a parser may change, and so a batch could name the wrong key. */
 const UNSAFE_IN_XML = /[\p{Cc}\u2028\ufffe\uffff]|^\s|\s$/u;
@@ -115,6 +124,28 @@ export class S3Store implements ObjectStore {
       sendBatch(batch, (pending) => this.deleteBatch(pending)),
     );
     return errors.flat().map(({ item, code, reason }) => ({ key: item, reason: `${code}: ${reason}` }));
+  }
+
+  async purge(versions: readonly ObjectVersion[]): Promise<RefusedDelete[]> {
+    const old = versions.filter(({ current }) => !current);
+    const refusals = await inParallel(old, PURGES_AT_ONCE, async ({ key, version }) => {
+      try {
+        await this.client.send(new DeleteObjectCommand({ ...this.at(key), VersionId: version }));
+        return [];
+      } catch (error) {
+        if (!hasCode(error, "AccessDenied")) throw error;
+        return [{ key, reason: messageOf(error) }];
+      }
+    });
+    return refusals.flat();
+  }
+
+  listUploads(folder: string): Promise<Upload[]> {
+    return listUploads(this.client, { Bucket: this.bucket, Prefix: folder });
+  }
+
+  async abortUpload({ key, id }: Upload): Promise<void> {
+    await unless(this.client.send(new AbortMultipartUploadCommand({ ...this.at(key), UploadId: id })), "NoSuchUpload");
   }
 
   private async deleteBatch(keys: readonly string[]): Promise<ItemError<string>[]> {

@@ -1,8 +1,15 @@
 import * as fs from "node:fs";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import { lock } from "proper-lockfile";
 import { codeOf, LakeError, messageOf } from "../../errors";
-import type { ObjectStore, ObjectVersion, RefusedDelete, StoredObject, WriteCondition } from "../../rebuild/ports";
+import type {
+  ObjectStore,
+  ObjectVersion,
+  RefusedDelete,
+  StoredObject,
+  Upload,
+  WriteCondition,
+} from "../../rebuild/ports";
 import { compareText } from "../../text";
 import { ContentEtags, contentEtag, type Etags } from "./etags";
 import {
@@ -54,14 +61,7 @@ export class LocalStore implements ObjectStore {
     const isWanted = (key: string) => key.startsWith(prefix) && !(options && key.includes("/", prefix.length));
     const files = options ? entriesOf(this.root, folderOf(prefix)) : walk(this.root, prefix);
     const current = this.describe(files.filter(({ key, stats }) => stats.isFile() && isWanted(key)));
-    const retained = walk(this.options.trash, prefix)
-      .filter(({ key }) => isWanted(dirname(key)))
-      .sort((left, right) => compareText(right.key, left.key))
-      .map(({ key, stats }) => ({
-        ...this.object(dirname(key), join(this.options.trash, key), stats),
-        version: key.slice(dirname(key).length + 1),
-        current: false,
-      }));
+    const retained = this.retained(prefix, isWanted);
     return [...current.map((object) => ({ ...object, version: object.etag, current: true })), ...retained].sort(byKey);
   }
 
@@ -126,6 +126,39 @@ export class LocalStore implements ObjectStore {
       }
       return [];
     });
+  }
+
+  async purge(versions: readonly ObjectVersion[]): Promise<RefusedDelete[]> {
+    const trash = new LocalStore(this.options.trash, { trash: "", retains: () => false });
+    const refused = await trash.delete(versions.flatMap((old) => (old.current ? [] : `${old.key}/${old.version}`)));
+    return refused.map(({ key, reason }) => ({ key: dirname(key), reason }));
+  }
+
+  async listRetiredBefore(time: number): Promise<ObjectVersion[]> {
+    return this.retained("").filter(({ version }) => Number.parseInt(version, 10) < time);
+  }
+
+  async listUploads(folder: string): Promise<Upload[]> {
+    const paths = unlessMissing(() => fs.readdirSync(this.uri(folder), { recursive: true, encoding: "utf8" })) ?? [];
+    const drafts = paths.filter((path) => basename(path).startsWith(DRAFT_PREFIX));
+    return drafts.sort().map((path) => ({ key: folder + path, id: basename(path) }));
+  }
+
+  async abortUpload({ key }: Upload): Promise<void> {
+    fs.rmSync(this.uri(key), { force: true });
+    pruneEmptyFolders(dirname(this.uri(key)), this.root);
+  }
+
+  /** The old versions of the keys that start with `prefix`, each key's newest first. */
+  private retained(prefix: string, isWanted = (_key: string) => true): ObjectVersion[] {
+    return walk(this.options.trash, prefix)
+      .filter(({ key }) => isWanted(dirname(key)))
+      .sort((left, right) => compareText(right.key, left.key))
+      .map(({ key, stats }) => ({
+        ...this.object(dirname(key), join(this.options.trash, key), stats),
+        version: basename(key),
+        current: false,
+      }));
   }
 
   /** Keeps a file's present content as an old version. Its name starts with the time, so names sort by age. */
