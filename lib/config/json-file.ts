@@ -1,5 +1,6 @@
 import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
 import type { z } from "zod";
+import { didYouMean } from "../text";
 import type { TextFile } from "./files";
 import type { Place, Problems } from "./problems";
 
@@ -60,8 +61,24 @@ export class JsonFile {
     return result.data;
   }
 
+  /** InsuranceLake ignores unknown keys. Here one that looks like a slip is an error, since it would do nothing. */
+  checkKeys(path: JsonPath, known: readonly string[]): void {
+    for (const key of this.keysAt(path).filter((key) => !known.includes(key) && key !== "$schema")) {
+      const suggestion = didYouMean(key, known);
+      if (suggestion) this.error([...path, key], `is not a known key.${suggestion}`);
+      else this.warn([...path, key], `is ignored; the keys here are ${known.join(", ")}`);
+    }
+  }
+
   error(path: JsonPath, message: string): void {
     this.problems.error(this.placeOf(path), labelled(path, message));
+  }
+
+  /** An error at one character of a string, which escapes before it push further along the line. */
+  errorWithin(path: JsonPath, index: number, message: string): void {
+    const written = this.textAt(path)?.match(/\\u.{4}|\\.|[^\\]/gs) ?? [];
+    const offset = (this.nodeAt(path)?.offset ?? 0) + written.slice(0, index + 1).join("").length;
+    this.problems.error(placeAt(this.file, offset), labelled(path, message));
   }
 
   warn(path: JsonPath, message: string): void {

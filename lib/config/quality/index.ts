@@ -1,10 +1,21 @@
+/** Reads `dq-rules/dq-<Db>-<Table>.json`. */
+import { z } from "zod";
+import { unique } from "../../collections";
 import type { TableName } from "../../names";
 import type { TextFile } from "../files";
+import { JsonFile, type JsonPath } from "../json-file";
 import type { Problems } from "../problems";
+import { type ParsedRule, parseRules } from "./dqdl";
+import { DqdlError } from "./tokens";
+import { type Check, judgesRows, simpleChecks } from "./tree";
+
+const ACTIONS = ["warn", "quarantine", "halt"] as const;
 
 export interface Rule {
-  readonly action: "warn" | "quarantine" | "halt";
+  readonly action: (typeof ACTIONS)[number];
+  /** As the file has it. */
   readonly text: string;
+  readonly check: Check;
 }
 
 /** The rules of one stage, in the order they are judged, and the lake tables that they consult. */
@@ -19,7 +30,62 @@ export interface QualityRules {
   readonly afterSparkSql: Stage;
 }
 
-export function readQualityRules(_file: TextFile | undefined, _problems: Problems): QualityRules {
-  const none = { rules: [], references: [] };
-  return { beforeTransform: none, afterTransform: none, afterSparkSql: none };
+const ruleList = z.array(z.string()).optional();
+
+const stageSchema = z.looseObject({
+  warn_rules: ruleList.describe("DQDL rules whose failure is only reported."),
+  quarantine_rules: ruleList.describe("DQDL rules whose failing rows go to the quarantine table."),
+  halt_rules: ruleList.describe("DQDL rules whose failure keeps the day from being published."),
+});
+
+export const qualityRulesSchema = z.looseObject({
+  convert_single_quotes: z.boolean().default(true).describe("Read every ' in a rule as \", even within SQL."),
+  before_transform: stageSchema.optional().describe("Rules on the mapped columns, before any transform."),
+  after_transform: stageSchema.optional().describe("Rules on the columns of the cleanse table."),
+  after_sparksql: stageSchema.optional().describe("Rules on the result of the table's Spark SQL file."),
+});
+
+type StageName = "before_transform" | "after_transform" | "after_sparksql";
+
+export function readQualityRules(file: TextFile | undefined, problems: Problems): QualityRules {
+  const json = file && JsonFile.parse(file, problems);
+  const document = json?.read([], qualityRulesSchema);
+  json?.checkKeys([], Object.keys(qualityRulesSchema.shape));
+
+  function stage(name: StageName): Stage {
+    if (!json || !document) return { rules: [], references: [] };
+    json.checkKeys([name], Object.keys(stageSchema.shape));
+    const rules = ACTIONS.flatMap((action) =>
+      (document[name]?.[`${action}_rules`] ?? []).flatMap((text, index) =>
+        readEntry(json, [name, `${action}_rules`, index], { action, text }, document.convert_single_quotes),
+      ),
+    );
+    const references = rules.flatMap(({ check }) => simpleChecks(check)).flatMap(({ reference }) => reference ?? []);
+    return { rules, references: unique(references.map(({ table }) => table)) };
+  }
+
+  return {
+    beforeTransform: stage("before_transform"),
+    afterTransform: stage("after_transform"),
+    afterSparkSql: stage("after_sparksql"),
+  };
+}
+
+function readEntry(json: JsonFile, path: JsonPath, entry: Omit<Rule, "check">, convertsQuotes: boolean): Rule[] {
+  const { action, text } = entry;
+  const database = /dq-([^/-]+)-[^/]+$/i.exec(json.file.path)?.[1] ?? "";
+  let parsed: ParsedRule[];
+  try {
+    parsed = parseRules(convertsQuotes ? text.replaceAll("'", '"') : text, database);
+  } catch (error) {
+    if (!(error instanceof DqdlError)) throw error;
+    const mixesQuotes = convertsQuotes && text.includes("'") && text.includes('"');
+    const hint = mixesQuotes ? `. Every ' is read as ", even within SQL, unless "convert_single_quotes" is false` : "";
+    json.errorWithin(path, error.offset, `${error.message}${hint}`);
+    return [];
+  }
+  if (action === "quarantine" && !parsed.every(({ check }) => judgesRows(check))) {
+    json.warn(path, "this rule judges the dataset as a whole, so it quarantines no row and can only warn");
+  }
+  return parsed.map(({ check, start, end }) => ({ action, text: text.slice(start, end), check }));
 }

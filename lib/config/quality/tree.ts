@@ -1,0 +1,97 @@
+/** A rule as the Spark job gets it. `glue_lake/quality/` judges these trees. */
+import type { TableName } from "../../names";
+
+export type Operand =
+  /** A number keeps its digits as text, and a duration is a number of seconds. A date is `YYYY-MM-DD`. */
+  | { readonly kind: "number" | "text" | "date"; readonly value: string }
+  /** `now()`, moved by this many seconds. */
+  | { readonly kind: "now"; readonly value: string }
+  | { readonly kind: "null" | "empty" | "blank" };
+
+export type Comparison = "<" | "<=" | ">" | ">=";
+
+/** `=` and `!=` are `in` and `not in` with one operand. */
+export interface Condition {
+  readonly operator: Comparison | `${"" | "not "}${"in" | "between" | "matches"}`;
+  readonly operands: readonly Operand[];
+}
+
+export interface SimpleCheck {
+  readonly type: RuleType;
+  readonly columns: readonly string[];
+  /** The query of `CustomSql`, the pattern of `ColumnNamesMatchPattern` or the Spark type of `ColumnDataType`. */
+  readonly argument?: string;
+  readonly reference?: { readonly table: TableName; readonly columns: readonly string[] };
+  readonly condition?: Condition;
+  readonly where?: string;
+  readonly threshold?: Condition;
+}
+
+export interface CompositeCheck {
+  readonly type: "and" | "or";
+  readonly checks: readonly Check[];
+}
+
+export type Check = SimpleCheck | CompositeCheck;
+
+/** What a condition compares with. */
+export type OperandKind = "number" | "duration" | "value";
+
+export interface Signature {
+  /** The quoted parameters after the type's name. `columns` is one or more. */
+  readonly takes: "nothing" | "column" | "two columns" | "columns" | "pattern" | "query" | "reference";
+  readonly condition?: OperandKind | "type";
+  readonly where?: true;
+  readonly threshold?: true;
+  /** Whether it says which rows are at fault, so that they can be quarantined. */
+  readonly byRow?: true;
+}
+
+const STATISTIC = { takes: "column", condition: "number", where: true } as const;
+const EACH_VALUE = { takes: "column", where: true, threshold: true, byRow: true } as const;
+
+export const RULE_TYPES = {
+  IsComplete: { takes: "column", where: true, byRow: true },
+  Completeness: { ...STATISTIC, byRow: true },
+  IsUnique: { takes: "columns", where: true, byRow: true },
+  IsPrimaryKey: { takes: "columns", where: true, byRow: true },
+  Uniqueness: { ...STATISTIC, takes: "columns", byRow: true },
+  ColumnValues: { ...EACH_VALUE, condition: "value" },
+  ColumnLength: { ...EACH_VALUE, condition: "number" },
+  DataFreshness: { ...EACH_VALUE, condition: "duration" },
+  ColumnDataType: { takes: "column", condition: "type", where: true, threshold: true },
+  CustomSql: { takes: "query", condition: "number", threshold: true, byRow: true },
+  ReferentialIntegrity: { takes: "reference", condition: "number", byRow: true },
+  RowCount: { ...STATISTIC, takes: "nothing" },
+  Sum: STATISTIC,
+  Mean: STATISTIC,
+  StandardDeviation: STATISTIC,
+  Entropy: STATISTIC,
+  DistinctValuesCount: STATISTIC,
+  UniqueValueRatio: STATISTIC,
+  ColumnCorrelation: { ...STATISTIC, takes: "two columns" },
+  ColumnCount: { takes: "nothing", condition: "number" },
+  ColumnExists: { takes: "column" },
+  ColumnNamesMatchPattern: { takes: "pattern" },
+} as const satisfies Record<string, Signature>;
+
+export type RuleType = keyof typeof RULE_TYPES;
+
+/** The other rule types of DQDL, by why they cannot be judged here. */
+export const REFUSED_TYPES: Readonly<Record<string, readonly string[]>> = {
+  "it compares two whole datasets": ["DatasetMatch", "RowCountMatch", "SchemaMatch", "AggregateMatch"],
+  "it needs the metrics of earlier runs, so a rebuild could give another verdict": ["DetectAnomalies"],
+  "it judges S3 objects, not rows": ["FileFreshness", "FileSize", "FileUniqueness", "FileMatch"],
+  "it is an analyzer, which gives no verdict": ["AllStatistics", "Distribution"],
+};
+
+export function simpleChecks(check: Check): SimpleCheck[] {
+  return "checks" in check ? check.checks.flatMap(simpleChecks) : [check];
+}
+
+/** Whether any row could be found at fault. A side that judges the dataset as a whole finds fault with no row. */
+export function judgesRows(check: Check): boolean {
+  if ("checks" in check) return check.type === "and" ? check.checks.some(judgesRows) : check.checks.every(judgesRows);
+  const signature: Signature = RULE_TYPES[check.type];
+  return Boolean(signature.byRow) && !(check.type === "CustomSql" && check.condition);
+}
