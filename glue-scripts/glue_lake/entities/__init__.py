@@ -1,0 +1,83 @@
+"""Entity matching: one row for each person or thing, and a cross-reference from every source record to it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import ExitStack
+
+from pyspark.sql import DataFrame, SparkSession, Window
+from pyspark.sql import functions as F
+
+from glue_lake.columns import col
+from glue_lake.entities.blocks import blocked, candidates, oversized
+from glue_lake.entities.clusters import clusters
+from glue_lake.entities.links import links
+from glue_lake.entities.records import GIVEN_ID, RECORD, TABLE, Records, gather, recency, seniority
+from glue_lake.output import append, schema_of
+from glue_lake.plan import WHOLE, Json, Plan
+from glue_lake.report import BatchReport, Report, RowCounts, SliceReport, WrittenPartition
+
+_ENTITY = "_lake_entity"
+_CLUSTER = "_lake_cluster"
+# By output: true for the newest row of an entity, and for that of a record.
+_NEWEST = {"main": "_lake_newest_of_entity", "xref": "_lake_newest_of_record"}
+
+Cache = Callable[[DataFrame], DataFrame]
+
+
+def build(spark: SparkSession, plan: Plan) -> Report:
+    records = gather(spark, plan)
+    with ExitStack() as stack:
+
+        def cache(df: DataFrame) -> DataFrame:
+            stack.callback(df.unpersist)
+            return df.persist()
+
+        rows, notes = _clustered(cache(records.df), plan.recipe, cache)
+        batch = _write(cache(_with_entities(rows, plan.recipe)), records, plan)
+    batch.slices[0].notes = [*records.notes, *notes]
+    return Report([batch])
+
+
+def _clustered(rows: DataFrame, recipe: Json, cache: Cache) -> tuple[DataFrame, list[str]]:
+    if not recipe["levels"]:
+        return rows.withColumn(_CLUSTER, F.col(RECORD)), []
+    versions = cache(blocked(rows, recipe))
+    notes = oversized(versions, recipe)
+    found = clusters(cache(links(candidates(versions, recipe), recipe))).toDF(RECORD, _CLUSTER)
+    return rows.join(found, RECORD, "left").withColumn(_CLUSTER, F.coalesce(_CLUSTER, RECORD)), notes
+
+
+def _with_entities(rows: DataFrame, recipe: Json) -> DataFrame:
+    """An entity has the id that one of its records brought, or else that of its first record."""
+    cluster = Window.partitionBy(_CLUSTER)
+    founder = F.min_by(RECORD, seniority(recipe)).over(cluster)
+    rows = rows.withColumn(_ENTITY, F.coalesce(F.max(GIVEN_ID).over(cluster), founder))
+    groups = {"main": Window.partitionBy(_ENTITY), "xref": Window.partitionBy(_ENTITY, RECORD)}
+    newest = {_NEWEST[role]: F.row_number().over(g.orderBy(recency(recipe).desc())) == 1 for role, g in groups.items()}
+    return rows.withColumns(newest)
+
+
+def _write(rows: DataFrame, records: Records, plan: Plan) -> BatchReport:
+    id_column, keys = plan.recipe["idColumn"], plan.recipe["keys"]
+    columns = {
+        "main": [col(name) for name in records.columns],
+        "xref": [col(name) for name in keys] or [F.col(TABLE).alias("source_table")],
+    }
+    read, *written = rows.select(F.count(F.lit(1)), *(F.count_if(_NEWEST[role]) for role in columns)).collect()[0]
+    counts, schemas = dict(zip(columns, written, strict=True)), {}
+    for role, selected in columns.items():
+        table = rows.where(_NEWEST[role]).select(F.col(_ENTITY).alias(id_column), *selected)
+        # A cached result keeps all its shuffle partitions, and each would become a file.
+        append(table.hint("rebalance"), plan, role, ())
+        schemas[role] = schema_of(table, ())
+
+    report = SliceReport(
+        WHOLE,
+        RowCounts(read=read, filtered=read - counts["main"], published=counts["main"]),
+        {role: [WrittenPartition((), count)] for role, count in counts.items()},
+    )
+    origins = {name: [f"{table}.{name}" for table in tables] for name, tables in records.columns.items()}
+    origins = {id_column: [source for key in keys for source in origins[key]], **origins}
+    lineage: dict[str, Json] = {name: {"sources": found, "steps": ["entity match"]} for name, found in origins.items()}
+    return BatchReport(schemas, [report], lineage)
