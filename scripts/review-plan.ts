@@ -1,0 +1,102 @@
+import { readFile } from "node:fs/promises";
+import { buffer } from "node:stream/consumers";
+import { Command, Option } from "commander";
+import { EXIT, messageOf, UsageError } from "../lib/errors";
+import { type Level, parsePlan, type Review, reviewPlan } from "../lib/review";
+import { count } from "../lib/text";
+import type { Session } from "./support/session";
+
+const RUNBOOK = "runbooks/terraform-destroy.md";
+const STALE_ADVICE = "Nothing is rebuilt by the apply. Afterwards, run";
+const STALE_COMMAND = "glue-lake reprocess --stale";
+const HEADINGS: Record<Level, string> = { danger: "Dangers", unchecked: "Unchecked", notice: "Worth knowing" };
+
+/** GitHub refuses a comment of more than 65,536 characters. */
+const MARKDOWN_ITEMS = 50;
+
+export function reviewPlanCommand(session: Session): Command {
+  return new Command("review-plan")
+    .description("say what a Terraform plan would do to the lake's data; status 1 on a danger")
+    .argument("<plan-json>", "the output of `terraform show -json PLAN`, or - for standard input")
+    .addOption(
+      new Option("--format <format>", "markdown suits a pull request").choices(["text", "markdown"]).default("text"),
+    )
+    .action(async (file: string, { format }: { format: string }) => {
+      const review = reviewPlan(parsePlan(await readPlan(file), file));
+      session.result(review, format === "markdown" ? asMarkdown(review) : asText(review));
+      if (review.verdict === "danger") session.exitStatus = EXIT.failed;
+    });
+}
+
+async function readPlan(file: string): Promise<string> {
+  try {
+    const bytes = await (file === "-" ? buffer(process.stdin) : readFile(file));
+    // Windows PowerShell redirects output as UTF-16.
+    return bytes.toString(bytes[0] === 0xff ? "utf16le" : "utf8");
+  } catch (error) {
+    throw new UsageError(`cannot read the plan ${file}: ${messageOf(error)}`, { next: "Check the path." });
+  }
+}
+
+function asText(review: Review): string[] {
+  const stale = review.staleTables.map(({ table, reason }) => `  ${table}: ${reason}`);
+  return [
+    ...sectionsOf(review).flatMap(({ heading, findings }) => [
+      `${heading}:`,
+      ...findings.flatMap(({ address, message }) => [`  ${address || "(the plan)"}`, `    ${message}`]),
+      "",
+    ]),
+    ...(stale.length > 0 ? ["Tables that become stale:", ...stale, `${STALE_ADVICE} \`${STALE_COMMAND}\`.`, ""] : []),
+    summaryOf(review),
+    ...(review.verdict === "danger" ? [`Runbook: ${RUNBOOK}`] : []),
+  ];
+}
+
+function asMarkdown(review: Review): string[] {
+  const stale = review.staleTables.map(({ table, reason }) => `${code(table)}: ${plain(reason)}`);
+  return [
+    "## Lake plan review",
+    "",
+    `**${summaryOf(review)}**${review.verdict === "danger" ? ` See \`${RUNBOOK}\`.` : ""}`,
+    ...sectionsOf(review).flatMap(({ heading, findings }) =>
+      markdownList(
+        heading,
+        findings.map(({ address, message }) => `${address ? `${code(address)}: ` : ""}${plain(message)}`),
+      ),
+    ),
+    ...(stale.length > 0
+      ? [...markdownList("Tables that become stale", stale), "", `${STALE_ADVICE} \`${STALE_COMMAND}\`.`]
+      : []),
+  ];
+}
+
+function sectionsOf({ findings }: Review) {
+  return Object.entries(HEADINGS)
+    .map(([level, heading]) => ({ heading, findings: findings.filter((finding) => finding.level === level) }))
+    .filter((section) => section.findings.length > 0);
+}
+
+function summaryOf({ verdict, changes, findings }: Review): string {
+  const amountOf = (wanted: Level) => findings.filter(({ level }) => level === wanted).length;
+  const scope = count(changes, "changed resource");
+  const open = amountOf("unchecked") > 0 ? `; ${count(amountOf("unchecked"), "thing")} left unchecked` : "";
+  if (verdict === "danger") return `${count(amountOf("danger"), "danger")} in ${scope}${open}.`;
+  return changes === 0 && !open
+    ? "The plan changes nothing."
+    : `Nothing found that puts data at risk in ${scope}${open}.`;
+}
+
+function markdownList(heading: string, items: readonly string[]): string[] {
+  const more =
+    items.length > MARKDOWN_ITEMS ? [`and ${items.length - MARKDOWN_ITEMS} more, which the text format lists`] : [];
+  return ["", `### ${heading}`, "", ...[...items.slice(0, MARKDOWN_ITEMS), ...more].map((item) => `- ${item}`)];
+}
+
+/** Names come from the plan, so they must not become links, mentions or HTML. */
+function plain(text: string): string {
+  return text.replace(/[\\`*_[\]<>|~&$#]/g, "\\$&").replaceAll("@", "@\u200b");
+}
+
+function code(text: string): string {
+  return `\`${text.replaceAll("`", "'")}\``;
+}
