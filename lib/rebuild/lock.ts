@@ -79,6 +79,13 @@ export class Lock {
     throw new LockLostError(site.subject);
   }
 
+  /** For a run that ended but did not get as far as freeing its lock. */
+  static async releaseIfHeldBy(site: LockSite, run: string): Promise<void> {
+    const found = await readLock(site.store, site.key);
+    if (found?.value.run === run && !found.value.released)
+      await new Lock(site, run).write({ ifMatch: found.etag }, true);
+  }
+
   /** Call this straight before each change. It costs a request only when half of the lease has gone. */
   async keep(): Promise<void> {
     // A loop, because the process can also stall while a renewal's reply is on its way.

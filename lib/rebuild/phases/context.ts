@@ -1,0 +1,29 @@
+import type { Journal } from "../journal";
+import type { Lock } from "../lock";
+import type { Lake } from "../ports";
+
+/** What each phase works with. The lock's holder is the journal's own run, or the one that took it over. */
+export interface RunContext {
+  readonly lake: Lake;
+  readonly lock: Lock;
+  readonly journal: Journal;
+  /** The id of the run that took this one over, if it is dead. */
+  readonly successor?: string;
+}
+
+export interface Waiting {
+  readonly ended: false;
+  readonly waitMs: number;
+  /** For people. */
+  readonly activity: string;
+  /** Set while the run only waits for queries to finish: other work need not wait for it. */
+  readonly inGrace?: boolean;
+}
+
+export type Progress = Waiting | { readonly ended: true };
+
+export const ENDED: Progress = { ended: true };
+
+export function next(activity: string, waitMs = 0): Waiting {
+  return { ended: false, waitMs, activity };
+}

@@ -1,0 +1,56 @@
+/** Plans again, now under the lock, and journals the plan before anything acts on it. */
+import { LakeError } from "../../errors";
+import { count } from "../../text";
+import { jobPlan, needsJob, planKey } from "../job-plan";
+import type { RunRequest } from "../journal";
+import { LakeView, targetOf } from "../lake-view";
+import { adopt } from "../loose-files";
+import { planTable, type SlicePlan, type TablePlan } from "../plan";
+import type { PlannedSlice } from "../publication";
+import { planRollback } from "../rollback";
+import { schemaChangeMode } from "../schema-change";
+import { ENDED, next, type Progress, type RunContext } from "./context";
+
+export async function planning(context: RunContext): Promise<Progress> {
+  const { lake, journal } = context;
+  const { request } = journal.entry;
+  if (request.kind === "rebuild") return planRebuild(context, request);
+  await journal.update({ phase: { name: "publishing", publication: await planRollback(lake, request.undoes) } });
+  return next("restoring");
+}
+
+async function planRebuild(
+  { lake, lock, journal }: RunContext,
+  request: Extract<RunRequest, { kind: "rebuild" }>,
+): Promise<Progress> {
+  const { run, table } = journal.entry;
+  const target = targetOf(lake, table);
+  if (!target) throw new LakeError(`${table} is no longer in the configuration`);
+  const view = new LakeView(lake);
+  const plan = await planTable(view, target, request.selections);
+  const adoptions = adoptionsFor(plan);
+  if (adoptions.length > 0) {
+    await adopt(lake, lock, table, adoptions);
+    return next(`copied ${count(adoptions.length, "undated file")} into day folders`);
+  }
+  if (plan.slices.length === 0) return journal.close().then(() => ENDED);
+
+  const forJob = plan.slices.filter((slice) => !slice.obstacle && needsJob(slice));
+  const document = forJob.length > 0 && (await jobPlan(view, run, plan, forJob));
+  const schemaChange = schemaChangeMode(target, lake.settings.environment);
+  if (document) await lake.stores.control.put(planKey(run), JSON.stringify(document));
+  await journal.update({
+    phase: { name: "building", slices: plan.slices.map(planned), schemaChange, hasJob: !!document },
+  });
+  return next(`building ${count(forJob.length, target.grain === "day" ? "day" : "table")}`);
+}
+
+/** Copies are made for the selected days only, and an archived file cannot be copied. */
+function adoptionsFor({ survey, slices, waiting }: TablePlan) {
+  const days = new Set([...slices, ...waiting].map(({ id }) => id));
+  return survey.adoptions.filter(({ file }) => days.has(file.day) && !file.archived);
+}
+
+function planned({ id, fingerprint, reasons, inputs, files, replaces, obstacle }: SlicePlan): PlannedSlice {
+  return { id, fingerprint, reasons, inputs, lastInput: files.at(-1)?.name, replaces, failure: obstacle };
+}

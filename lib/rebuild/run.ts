@@ -1,0 +1,171 @@
+/** One run on one table, taken a journalled step at a time, by the command line or by the workflow's function. */
+import { v7 as uuid } from "uuid";
+import type { Target } from "../config";
+import type { TableName } from "../names";
+import { type Change, changeOf } from "./cascade";
+import { type RunRecord, readRuns } from "./history";
+import type { Failure } from "./job";
+import { Journal, listOpenRuns, type OpenRun, type Phase, type RunRequest } from "./journal";
+import { LEASE_MS, Lock, type LockSite, lockKey } from "./lock";
+import { building } from "./phases/building";
+import { next, type Progress, type RunContext, type Waiting } from "./phases/context";
+import { deleting, discarding } from "./phases/ending";
+import { planning } from "./phases/planning";
+import { following, publishing } from "./phases/publishing";
+import type { Lake } from "./ports";
+
+/** `records` are those of the dead runs that this one took over, then its own, unless it found nothing to do. */
+export type Step = Waiting | { readonly ended: true; readonly records: readonly RunRecord[] };
+
+const DIED: Failure = {
+  message: "it stopped before publishing anything, and the next run discarded it",
+  runbook: "run-failed",
+};
+
+export function newRunId(): string {
+  return uuid();
+}
+
+export function tableLock(lake: Lake, table: TableName): LockSite {
+  return { store: lake.stores.control, key: lockKey(table), subject: table, host: lake.host };
+}
+
+export class Run {
+  private constructor(private readonly context: RunContext) {}
+
+  /** Takes the table's lock, or throws `LockHeldError`. Starting again with the same id carries on. */
+  static async start(
+    lake: Lake,
+    target: Pick<Target, "name" | "outputs">,
+    request: RunRequest,
+    run = newRunId(),
+  ): Promise<Run> {
+    const { control } = lake.stores;
+    const table = target.name;
+    const lock = await Lock.acquire(tableLock(lake, table), run);
+    try {
+      const entry = { run, table, request, outputs: Object.values(target.outputs), recovered: [] };
+      const fresh = {
+        ...entry,
+        actor: lake.host.actor,
+        startedAt: lake.host.now(),
+        phase: { name: "planning" } as const,
+      };
+      const journal = (await Journal.open(control, { table, run })) ?? (await Journal.begin(control, fresh));
+      return new Run({ lake, lock, journal });
+    } catch (error) {
+      await lock.release().catch(() => {});
+      throw error;
+    }
+  }
+
+  /** Nothing, if the run has ended. Throws `LockLostError` if another run is ending it. */
+  static async resume(lake: Lake, open: OpenRun): Promise<Run | undefined> {
+    const journal = await Journal.open(lake.stores.control, open);
+    if (journal) return new Run({ lake, journal, lock: await Lock.resume(tableLock(lake, open.table), open.run) });
+    await Lock.releaseIfHeldBy(tableLock(lake, open.table), open.run);
+    return undefined;
+  }
+
+  get id(): string {
+    return this.context.journal.entry.run;
+  }
+
+  get table(): TableName {
+    return this.context.journal.entry.table;
+  }
+
+  /** Whether the run is past the point of no return, and will be finished rather than discarded. */
+  get isCommitted(): boolean {
+    return isCommitted(this.context.journal.entry.phase);
+  }
+
+  /** What this run, and the dead runs that it finished, have published so far. */
+  async changes(): Promise<Change[]> {
+    const { run, phase, recovered } = this.context.journal.entry;
+    const finished = await readRuns(
+      this.context.lake.stores.control,
+      recovered.map((dead) => dead.run),
+    );
+    return [...finished, ...(phase.name === "deleting" ? [{ run, ...phase.publication }] : [])].map(changeOf);
+  }
+
+  /** Wait as long as it says and call it again. A wait is never longer than a fraction of the lease. */
+  async step(): Promise<Step> {
+    const { lake, lock, journal } = this.context;
+    await lock.keep();
+    const progress =
+      (journal.entry.phase.name === "planning" && (await this.recover())) || (await advance(this.context));
+    if (!progress.ended) return { ...progress, waitMs: Math.min(progress.waitMs, LEASE_MS / 4) };
+    await lock.release();
+    const runs = [...journal.entry.recovered.map(({ run }) => run), this.id];
+    return { ended: true, records: await readRuns(lake.stores.control, runs) };
+  }
+
+  /**
+   * Gives up after an error. True means that further steps will stop the job and discard what it wrote. False means
+   * that the run is left for the next one to finish, and the lock is free for it.
+   */
+  async abandon(reason: Failure): Promise<boolean> {
+    const { lake, journal, lock } = this.context;
+    // Staging folders are shared, so nothing may be cleared while a dead run's job could still be writing.
+    const isAlone = async () =>
+      (await listOpenRuns(lake.stores.control, this.table)).every(({ run }) => run === this.id);
+    const { name } = journal.entry.phase;
+    if (name === "building" || (name === "planning" && (await isAlone()))) {
+      await journal.update({ phase: { name: "discarding", reason } });
+      return true;
+    }
+    if (name === "planning") await journal.close();
+    await lock.release();
+    return false;
+  }
+
+  /** Frees the lock and leaves the rest to the next run. */
+  release(): Promise<void> {
+    return this.context.lock.release();
+  }
+
+  /** Takes one step for the oldest dead run of the table. Nothing, once there is none. */
+  private async recover(): Promise<Progress | undefined> {
+    const { lake, journal } = this.context;
+    const open = (await listOpenRuns(lake.stores.control, this.table)).find(({ run }) => run !== this.id);
+    if (!open) return undefined;
+    const dead = await Journal.open(lake.stores.control, open);
+    if (!dead) return next("planning");
+    await this.context.lock.renew();
+    const { phase } = dead.entry;
+    if (phase.name === "planning" || phase.name === "building")
+      await dead.update({ phase: { name: "discarding", reason: DIED } });
+
+    const inherited = [...dead.entry.recovered, { run: open.run, discarded: !isCommitted(dead.entry.phase) }];
+    const news = inherited.filter(({ run }) => !journal.entry.recovered.some((known) => known.run === run));
+    if (news.length > 0) await journal.update({ recovered: [...journal.entry.recovered, ...news] });
+    const progress = await advance({ ...this.context, journal: dead, successor: this.id });
+    return progress.ended
+      ? next("planning")
+      : next(`run ${open.run} did not end; ${progress.activity}`, progress.waitMs);
+  }
+}
+
+function isCommitted({ name }: Phase): boolean {
+  return name === "publishing" || name === "following" || name === "deleting";
+}
+
+function advance(context: RunContext): Promise<Progress> {
+  const { phase } = context.journal.entry;
+  switch (phase.name) {
+    case "planning":
+      return planning(context);
+    case "building":
+      return building(context, phase);
+    case "publishing":
+      return publishing(context, phase);
+    case "following":
+      return following(context, phase);
+    case "deleting":
+      return deleting(context, phase);
+    case "discarding":
+      return discarding(context, phase);
+  }
+}
