@@ -82,3 +82,20 @@ def _cast(value: Column, old: T.DataType, new: T.DataType) -> Column:
         # A plain cast would wrap around, or drop a fraction.
         return F.when(value.cast(new) == value, value.cast(new))
     return value.cast(new)
+
+
+def storable(kind: T.DataType, column: str) -> T.DataType:
+    """The type in which Parquet and the catalog can hold a query's column. A bare NULL becomes text."""
+    if isinstance(kind, T.StructType):
+        return T.StructType([T.StructField(member.name, storable(member.dataType, column)) for member in kind])
+    if isinstance(kind, T.ArrayType):
+        return T.ArrayType(storable(kind.elementType, column))
+    if isinstance(kind, T.MapType):
+        return T.MapType(storable(kind.keyType, column), storable(kind.valueType, column))
+    if isinstance(kind, T.TimestampNTZType):
+        return T.TimestampType()
+    if isinstance(kind, T.NullType | T.StringType | T.CharType | T.VarcharType):
+        return T.StringType()
+    if not _TYPE.fullmatch(kind.simpleString()):
+        raise BuildError(f'the catalog has no type for "{column}", which is {kind.simpleString()}; cast it')
+    return kind

@@ -27,11 +27,19 @@ def append(df: DataFrame, plan: Plan, role: str, keys: Sequence[str]) -> None:
 
 def discard(spark: SparkSession, plan: Plan, slices: Sequence[Slice]) -> None:
     """Removes what this run has written for some days, so that writing them again cannot double a row."""
-    for folder in plan.outputs.values():
+    for role in plan.outputs:
         for piece in (piece for piece in slices if piece.day_values):
-            day = "/".join(f"{key}={value}" for key, value in zip(DAY_KEYS, piece.day_values, strict=True))
-            file_system, path = hadoop_path(spark, f"{folder}{day}/{RUN_KEY}={plan.run}")
-            file_system.delete(path, True)
+            # A query whose month and day are numbers writes them without zeros.
+            for folder in {run_folder(plan, role, piece), run_folder(plan, role, piece, padded=False)}:
+                file_system, path = hadoop_path(spark, folder)
+                file_system.delete(path, True)
+
+
+def run_folder(plan: Plan, role: str, piece: Slice, *, padded: bool = True) -> str:
+    """Where this run writes one day of an output."""
+    values = piece.day_values if padded else map(int, piece.day_values)
+    day = "/".join(f"{key}={value}" for key, value in zip(DAY_KEYS, values, strict=True))
+    return f"{plan.outputs[role]}{day}/{RUN_KEY}={plan.run}/"
 
 
 def schema_of(df: DataFrame, keys: Sequence[str]) -> Json:

@@ -17,6 +17,7 @@ export class AwsWarehouse implements Warehouse {
     const { database, clusterId, workgroupName } = redshift?.target ?? {};
     this.variables = {
       athena_workgroup: athena.workgroup,
+      ...(databasePrefix && { database_prefix: databasePrefix }),
       ...(database && { redshift_database: database }),
       ...(clusterId && { redshift_cluster_id: clusterId }),
       ...(workgroupName && { redshift_workgroup_name: workgroupName }),
