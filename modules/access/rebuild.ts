@@ -1,0 +1,111 @@
+/** What it takes to drive a rebuild: shared by the workflow's function and by operators. */
+import type { Config } from "../../lib/config";
+import { AREAS, AUDIT_DATABASE } from "../../lib/names";
+import { MANIFEST_KEY } from "../../lib/rebuild/manifest";
+import { QUERY_RESULTS_FOLDER } from "../../lifecycle-rules";
+import type { Catalog } from "../catalog";
+import type { LakeContext } from "../context";
+import type { Storage } from "../storage/storage";
+import { ATHENA, CATALOG, JOB, KEY, REDSHIFT, S3 } from "./actions";
+import { allow, type Statement } from "./statement";
+
+/** The control folders that a run writes and clears. `lake.json`, `config/` and `code/` are Terraform's alone. */
+const WORKING_FOLDERS = ["locks/", "journal/", "marks/", "adopted/", "jobs/", "workflow/"];
+/** The history of runs: written, and never deleted. */
+const HISTORY_FOLDERS = ["records/", "audit/"];
+export const VAULT_FOLDER = "vault/";
+
+/** The parts of a lake that statements name. */
+export interface LakeParts {
+  readonly context: LakeContext;
+  readonly config: Config;
+  readonly storage: Storage;
+  readonly catalog: Catalog;
+  readonly jobArns: readonly string[];
+  readonly workgroupArn: string;
+}
+
+/** Everything that a rebuild calls, with Athena and Redshift only if the configuration has statements for them. */
+export function rebuildStatements(parts: LakeParts): Statement[] {
+  return [...protocolStatements(parts), ...(uses(parts, "athena") ? athenaStatements(parts) : [])];
+}
+
+/** What the command line needs: a rebuild, and `query`, `rollback`, `sweep` and `doctor`. */
+export function operatorStatements(parts: LakeParts): Statement[] {
+  const { storage, catalog, jobArns, workgroupArn } = parts;
+  const { cleanse, consume, control } = storage.buckets;
+  const written = [cleanse.arn, consume.arn, control.arn];
+  return [
+    ...protocolStatements(parts),
+    ...athenaStatements(parts),
+    allow(ATHENA.fetch, [workgroupArn]),
+    allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf([AUDIT_DATABASE])),
+    allow([...S3.listVersions, ...S3.listUploads], written),
+    allow([...S3.readVersions, ...S3.upload], tableFiles(storage)),
+    allow(S3.inspect, bucketArns(storage)),
+    allow(JOB.inspect, jobArns),
+  ];
+}
+
+/** The key can be used only through S3, so only on objects that the role may reach anyway. */
+export function keyThroughS3({ keyArn, account }: LakeContext, actions: readonly string[]): Statement {
+  return allow(actions, [keyArn], { StringEquals: { "kms:ViaService": `s3.${account.region}.amazonaws.com` } });
+}
+
+function protocolStatements(parts: LakeParts): Statement[] {
+  const { context, storage, catalog, jobArns } = parts;
+  const { collect, control } = storage.buckets;
+  return [
+    allow(S3.list, bucketArns(storage)),
+    // A file dropped straight into its table's folder is copied, by version, into the folder of its day.
+    allow(S3.listVersions, [collect.arn]),
+    allow([...S3.read, ...S3.readVersions, ...S3.upload], [collect.objects()]),
+    allow([...S3.read, ...S3.delete], tableFiles(storage)),
+    allow(S3.read, [`${control.arn}/${MANIFEST_KEY}`, control.objects("config/")]),
+    allow([...S3.read, ...S3.put, ...S3.delete], WORKING_FOLDERS.map(control.objects)),
+    allow([...S3.read, ...S3.put], HISTORY_FOLDERS.map(control.objects)),
+    keyThroughS3(context, KEY.write),
+    allow([...CATALOG.read, ...CATALOG.publish], catalog.arnsOf(catalog.databases)),
+    allow(JOB.run, jobArns),
+    ...(uses(parts, "redshift") ? redshiftStatements(context) : []),
+  ];
+}
+
+/** Athena reads the catalog and writes its results with the caller's own permissions. */
+function athenaStatements({ storage, catalog, workgroupArn }: LakeParts): Statement[] {
+  const { cleanse, consume, control } = storage.buckets;
+  return [
+    allow(ATHENA.execute, [workgroupArn]),
+    allow(CATALOG.query, catalog.arnsOf(catalog.databases)),
+    allow(S3.locate, [cleanse.arn, consume.arn, control.arn]),
+    allow([...S3.read, ...S3.upload, ...S3.listParts], [control.objects(QUERY_RESULTS_FOLDER)]),
+  ];
+}
+
+function redshiftStatements({ account, props }: LakeContext): Statement[] {
+  if (!props.redshift) return [];
+  const { database, cluster, workgroup } = props.redshift;
+  const id = cluster?.clusterIdentifier;
+  return [
+    ...(workgroup
+      ? [allow([...REDSHIFT.execute, ...REDSHIFT.enterWorkgroup], [workgroup.arn])]
+      : [
+          allow(REDSHIFT.execute, [account.arn("redshift", `cluster:${id}`)]),
+          allow(REDSHIFT.enterCluster, [account.arn("redshift", `dbname:${id}/${database}`)]),
+        ]),
+    // These actions take no resource, so they are held to the caller's own statements.
+    allow(REDSHIFT.follow, ["*"], { StringEquals: { "redshift-data:statement-owner-iam-userid": "$${aws:userid}" } }),
+  ];
+}
+
+function uses({ config }: LakeParts, engine: "athena" | "redshift"): boolean {
+  return config.targets.some(({ statements }) => statements.some((statement) => statement.engine === engine));
+}
+
+function bucketArns({ buckets }: Storage): string[] {
+  return AREAS.map((area) => buckets[area].arn);
+}
+
+function tableFiles({ buckets: { cleanse, consume, control } }: Storage): string[] {
+  return [cleanse.objects(), consume.objects(), control.objects(VAULT_FOLDER)];
+}

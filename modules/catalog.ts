@@ -1,0 +1,73 @@
+import { GlueCatalogDatabase } from "@cdktf/provider-aws/lib/glue-catalog-database";
+import { GlueCatalogTable } from "@cdktf/provider-aws/lib/glue-catalog-table";
+import { Construct } from "constructs";
+import { AUDIT_DATABASE, databasePlacement } from "../lib/names";
+import { AUDIT_TABLES, type AuditTable } from "../lib/rebuild/audit";
+import type { LakeContext } from "./context";
+import type { Storage } from "./storage/storage";
+
+export interface CatalogProps {
+  readonly context: LakeContext;
+  readonly storage: Storage;
+  readonly databases: readonly string[];
+}
+
+/** Terraform owns the databases. Rebuilds own the tables in them, so an apply never undoes a change of schema. */
+export class Catalog extends Construct {
+  /** The databases that rebuilds publish to, without the lake's prefix. */
+  readonly databases: readonly string[];
+  readonly resources: readonly GlueCatalogDatabase[];
+  private readonly context: LakeContext;
+
+  constructor(scope: Construct, id: string, { context, storage, databases }: CatalogProps) {
+    super(scope, id);
+    this.context = context;
+    this.databases = databases;
+    this.resources = databases.map((database) => {
+      const { area, folder } = databasePlacement(database);
+      return this.addDatabase(database, storage.buckets[area].uri(folder));
+    });
+    const { control } = storage.buckets;
+    const audit = this.addDatabase(AUDIT_DATABASE, control.uri("audit/"));
+    for (const table of AUDIT_TABLES) addAuditTable(audit, table, control.uri(table.folder));
+  }
+
+  nameOf(database: string): string {
+    return `${this.context.props.databasePrefix}${database}`;
+  }
+
+  /** Glue checks a call on a table against the catalog, the database and the table. */
+  arnsOf(databases: readonly string[]): string[] {
+    if (databases.length === 0) return [];
+    const resources = databases
+      .map((database) => this.nameOf(database))
+      .flatMap((name) => [`database/${name}`, `table/${name}/*`]);
+    return ["catalog", ...resources].map((resource) => this.context.account.arn("glue", resource));
+  }
+
+  private addDatabase(database: string, locationUri: string): GlueCatalogDatabase {
+    return new GlueCatalogDatabase(this, database, {
+      name: this.nameOf(database),
+      locationUri,
+      tags: this.context.tags,
+      // Destroying a database drops its tables, and with them the record of what is published.
+      lifecycle: this.context.props.protect ? { preventDestroy: true } : undefined,
+    });
+  }
+}
+
+function addAuditTable(database: GlueCatalogDatabase, { name, columns }: AuditTable, location: string): void {
+  new GlueCatalogTable(database, name, {
+    name,
+    databaseName: database.name,
+    tableType: "EXTERNAL_TABLE",
+    parameters: { EXTERNAL: "TRUE", classification: "json" },
+    storageDescriptor: {
+      location,
+      columns: [...columns],
+      inputFormat: "org.apache.hadoop.mapred.TextInputFormat",
+      outputFormat: "org.apache.hadoop.hive.ql.io.HiveIgnoreKeyTextOutputFormat",
+      serDeInfo: { serializationLibrary: "org.openx.data.jsonserde.JsonSerDe" },
+    },
+  });
+}

@@ -1,0 +1,34 @@
+import { Construct } from "constructs";
+import { digest } from "../lib/text";
+import { Account } from "./account";
+import { lakeKey } from "./key";
+import { literalRecord } from "./literal";
+import type { ResolvedProps } from "./props/defaults";
+
+/** What every part of one lake shares. */
+export class LakeContext extends Construct {
+  /** `<name>-<environment>`, which starts every resource's name. 26 characters at most. */
+  readonly prefix: string;
+  readonly tags: Record<string, string>;
+  readonly account: Account;
+  readonly keyArn: string;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    readonly props: ResolvedProps,
+  ) {
+    super(scope, id);
+    const { name, environment, tags, encryptionKey } = props;
+    this.prefix = `${name}-${environment}`;
+    this.tags = { ...literalRecord(tags), "glue-lake:name": name, "glue-lake:environment": environment };
+    this.account = new Account(this, "account");
+    this.keyArn = (encryptionKey ?? lakeKey(this, { ...this, protect: props.protect })).arn;
+  }
+
+  /** `<prefix>-<purpose>`. A purpose longer than `room` is cut, and a hash keeps it distinct. */
+  nameOf(purpose: string, room = 200): string {
+    const fitted = purpose.length <= room ? purpose : `${purpose.slice(0, room - 9)}-${digest(purpose).slice(0, 8)}`;
+    return `${this.prefix}-${fitted}`;
+  }
+}

@@ -1,0 +1,146 @@
+import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
+import type { S3Bucket } from "@cdktf/provider-aws/lib/s3-bucket";
+import type { SnsTopic } from "@cdktf/provider-aws/lib/sns-topic";
+import { TerraformOutput, TerraformStack, Token } from "cdktf";
+import { Construct } from "constructs";
+import { describeProblem } from "../lib/config";
+import { AUDIT_DATABASE } from "../lib/names";
+import { MANIFEST_KEY } from "../lib/rebuild/manifest";
+import { type Grantee, Grants, type ReadScope } from "./access/grants";
+import type { LakeParts } from "./access/rebuild";
+import { Catalog } from "./catalog";
+import { LakeContext } from "./context";
+import { Configuration } from "./deployment/configuration";
+import { manifestOf } from "./deployment/manifest";
+import { Uploads } from "./deployment/uploads";
+import { BuildJobs } from "./jobs/build-jobs";
+import { type CustomJob, CustomJobs } from "./jobs/custom-jobs";
+import { JobPlatform } from "./jobs/platform";
+import { Monitoring } from "./monitoring";
+import { fault, refuse } from "./props/checks";
+import type { CustomJobProps, DataLakeProps, Tier } from "./props/types";
+import { defineLake } from "./props/validate";
+import { Storage } from "./storage/storage";
+import { addUsageGraphs } from "./usage-graphs";
+import { warn } from "./warn";
+import { lakeWorkgroup } from "./workgroup";
+
+/** A three-tier data lake on S3, Glue and Athena. The caller owns the stack and the AWS provider. */
+export class DataLake extends Construct {
+  /** What an operator passes as `--lake`. */
+  readonly uri: string;
+  readonly buckets: Readonly<Record<Tier | "control", S3Bucket>>;
+  readonly keyArn: string;
+  /** Receives the outcome of each run, and the alarms. */
+  readonly topic: SnsTopic;
+  /** The role of the job that builds tables. */
+  readonly jobRole: IamRole;
+
+  private readonly parts: LakeParts;
+  private readonly grants: Grants;
+  private readonly customJobs: CustomJobs;
+
+  // The construct ids below make the resources' addresses. Changing one replaces its resources in every deployed lake.
+  constructor(scope: Construct, id: string, given: DataLakeProps) {
+    super(scope, id);
+    const { props, files, config, layout } = defineLake(`the DataLake ${this.node.path}`, given);
+    const context = new LakeContext(this, "shared", props);
+    const storage = new Storage(this, "storage", { context, layout });
+    const { collect, cleanse, consume, control } = storage.buckets;
+    const catalog = new Catalog(this, "catalog", { context, storage, databases: layout.databases });
+    const workgroup = lakeWorkgroup(this, "workgroup", context, control);
+    const uploads = new Uploads(context, control);
+    const configuration = new Configuration(this, "config", { uploads, files, config });
+    const platform = new JobPlatform(this, "platform", context);
+    const jobs = new BuildJobs(this, "jobs", { platform, storage, uploads, config, jarUris: configuration.jarUris });
+    const manifest = manifestOf(context, storage, {
+      configKey: configuration.bundle.key,
+      databases: layout.databases,
+      jobs: jobs.names,
+      athenaWorkgroup: workgroup.name,
+    });
+    // The manifest is what makes a deploy take effect, so it is written once everything that it implies exists.
+    uploads.json(this, "manifest", MANIFEST_KEY, manifest, [...configuration.library, ...catalog.resources]);
+    const monitoring = new Monitoring(this, "monitoring", context);
+    addUsageGraphs(monitoring, storage, workgroup.name);
+
+    const workgroupArn = context.account.arn("athena", `workgroup/${context.prefix}`);
+    this.parts = { context, config, storage, catalog, jobArns: jobs.arns, workgroupArn };
+    this.grants = new Grants(this, "grants", this.parts);
+    this.customJobs = new CustomJobs(this, "custom", { platform, storage, uploads, layout });
+
+    this.uri = `s3://${control.name}`;
+    this.buckets = {
+      collect: collect.resource,
+      cleanse: cleanse.resource,
+      consume: consume.resource,
+      control: control.resource,
+    };
+    this.keyArn = context.keyArn;
+    this.topic = monitoring.topic;
+    this.jobRole = jobs.role;
+    new TerraformOutput(this, "uri", { value: this.uri, description: "Pass this to glue-lake as --lake" });
+    new TerraformOutput(this, "collect", {
+      value: collect.uri(""),
+      description: "Deliver files to <Db>/<Table>/ here",
+    });
+    new TerraformOutput(this, "topic", { value: this.topic.arn, description: "Subscribe for outcomes and alarms" });
+
+    this.checkNeighbours();
+    this.warnOfConfiguration();
+  }
+
+  /** Lets a role put files into collect, or into one folder of it. It can neither read nor delete them. */
+  grantDeliver(role: Grantee, folder?: string): void {
+    this.grants.deliver(role, folder);
+  }
+
+  /** Lets a role read a tier or a database: its files, its catalog entries and the key. Never quarantine or control. */
+  grantRead(role: Grantee, scope: ReadScope): void {
+    this.grants.read(role, scope);
+  }
+
+  /** Lets a role run every `glue-lake` command on this lake. It can read all data, the quarantine and the vault too. */
+  grantOperate(role: Grantee): void {
+    this.grants.operate(role);
+  }
+
+  /** Declares a Glue job of your own: bookmarks off, encrypted, logged, and with staging rules for its outputs. */
+  addJob(name: string, props: CustomJobProps): CustomJob {
+    return this.customJobs.add(name, props);
+  }
+
+  private checkNeighbours(): void {
+    const { prefix, props } = this.parts.context;
+    const lakes = TerraformStack.of(this).node.findAll();
+    // A lake whose props were refused has no parts.
+    for (const other of lakes.filter((lake): lake is DataLake => lake instanceof DataLake && !!lake.parts)) {
+      if (other === this) continue;
+      if (other.parts.context.prefix === prefix && !Token.isUnresolved(prefix)) {
+        const allowed = `a name and environment that ${other.node.path} does not have`;
+        refuse(`the DataLake ${this.node.path}`, [fault("name", props.name, allowed, "Rename one of the lakes.")]);
+      }
+      const theirs = other.databaseNames();
+      const shared = this.databaseNames().filter((name) => theirs.includes(name));
+      if (shared.length === 0) continue;
+      const clash = `${other.node.path} also makes the databases ${shared.join(", ")}`;
+      warn(this, `${clash}, and Terraform will fail to make them twice. Give one lake a databasePrefix.`);
+    }
+  }
+
+  private databaseNames(): string[] {
+    const { catalog } = this.parts;
+    return [...catalog.databases, AUDIT_DATABASE].map((database) => catalog.nameOf(database));
+  }
+
+  private warnOfConfiguration(): void {
+    const { config, context, catalog } = this.parts;
+    for (const warning of config.warnings) warn(this, describeProblem(warning));
+    if (catalog.databases.length === 0) {
+      warn(this, "configDir configures no table and extraDatabases is empty, so nothing can be loaded yet.");
+    }
+    const statements = config.targets.flatMap((target) => target.statements);
+    const stranded = context.props.redshift ? [] : statements.filter(({ engine }) => engine === "redshift");
+    for (const { file } of stranded) warn(this, `${file} has nowhere to run, and will fail. Set the prop redshift.`);
+  }
+}

@@ -1,0 +1,104 @@
+import { readFileSync } from "node:fs";
+import type { GlueJob } from "@cdktf/provider-aws/lib/glue-job";
+import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
+import { Construct } from "constructs";
+import { unique } from "../../lib/collections";
+import type { Config } from "../../lib/config";
+import { AREAS } from "../../lib/names";
+import { packagePath } from "../../lib/package-root";
+import type { AwsManifest } from "../../lib/rebuild/manifest";
+import { JOB, S3 } from "../access/actions";
+import { allow, type Statement } from "../access/statement";
+import type { Account } from "../account";
+import type { Content } from "../deployment/asset";
+import { jobPackage } from "../deployment/job-package";
+import type { Uploads } from "../deployment/uploads";
+import { jobWheels } from "../deployment/wheels";
+import type { JobSettings } from "../props/types";
+import type { Storage } from "../storage/storage";
+import { JobFamily } from "./job-family";
+import type { JobPlatform } from "./platform";
+
+const SCRIPT = "build_table.py";
+
+/** What Spark does in a folder that it writes a table to. Its committers rename by copy and delete. */
+export const SPARK_WRITE = [...S3.read, ...S3.upload, ...S3.listParts, ...S3.delete];
+
+export interface BuildJobsProps {
+  readonly platform: JobPlatform;
+  readonly storage: Storage;
+  readonly uploads: Uploads;
+  readonly config: Config;
+  readonly jarUris: readonly string[];
+}
+
+/** The job that builds every table, and one more for each table with settings of its own. */
+export class BuildJobs extends Construct {
+  readonly role: IamRole;
+  readonly names: AwsManifest["jobs"];
+  readonly arns: string[] = [];
+
+  constructor(scope: Construct, id: string, props: BuildJobsProps) {
+    super(scope, id);
+    const { platform, uploads, jarUris } = props;
+    const { account, props: lake } = platform.context;
+    const upload = (id: string, name: string, content: Content) => uploads.code(this, id, "code/", name, content);
+    const scriptUri = upload("script", SCRIPT, readFileSync(packagePath("glue-scripts", SCRIPT)));
+    const fixedArguments = {
+      "--extra-py-files": upload("package", "glue_lake.zip", jobPackage()),
+      "--additional-python-modules": upload(
+        "wheels",
+        "job.gluewheels.zip",
+        jobWheels(lake.glueVersion, lake.wheelsDir),
+      ),
+      "--python-modules-installer-option": "--no-index",
+      ...(jarUris.length > 0 && { "--extra-jars": jarUris.join(",") }),
+    };
+    const family = new JobFamily(this, "glue", { platform, purpose: "build", statements: scriptStatements(props) });
+    const add = (purpose: string, description: string, settings: JobSettings): GlueJob => {
+      this.arns.push(account.arn("glue", `job/${platform.context.nameOf(purpose)}`));
+      return family.addJob(purpose, { purpose, description, scriptUri, settings, fixedArguments });
+    };
+    const tables = Object.entries(lake.tableJobs).map(([name, settings]) => {
+      const table = name.toLowerCase();
+      return [table, add(`build-${table}`, `Builds ${table}. Start it with glue-lake.`, settings).name];
+    });
+    const shared = add("build", "Builds the partitions that a plan names. Start it with glue-lake.", {});
+    this.role = family.role;
+    this.names = { default: shared.name, tables: Object.fromEntries(tables) };
+  }
+}
+
+/** The job has no access to the catalog, and can write neither collect nor its own code. */
+function scriptStatements({ platform, storage, config }: BuildJobsProps): Statement[] {
+  const { collect, cleanse, consume, control } = storage.buckets;
+  // No slash after `vault`: Hadoop looks for an object of each parent folder's name.
+  const vault = config.targets.some(({ outputs }) => outputs.vault) ? [control.objects("vault")] : [];
+  const secrets = unique(config.targets.flatMap((target) => target.secrets)).sort();
+  return [
+    // Hadoop tells a missing object from a forbidden one only if it may list the bucket.
+    allow(
+      S3.list,
+      AREAS.map((area) => storage.buckets[area].arn),
+    ),
+    allow(S3.read, [
+      collect.objects(),
+      control.objects("code/"),
+      control.objects("config/lib/"),
+      `${control.arn}/jobs/*/plan.json`,
+    ]),
+    allow([...S3.read, ...S3.upload], [`${control.arn}/jobs/*/report.json`]),
+    allow(SPARK_WRITE, [cleanse.objects(), consume.objects(), ...vault]),
+    allow(S3.listUploads, [cleanse.arn, consume.arn, ...vault.map(() => control.arn)]),
+    allow(
+      JOB.readSecret,
+      secrets.flatMap((secret) => secretArns(platform.context.account, secret)),
+    ),
+  ];
+}
+
+/** Secrets Manager ends each ARN with six random characters, which a name or a partial ARN lacks. */
+function secretArns(account: Account, secret: string): string[] {
+  if (secret.startsWith("arn:")) return [secret, `${secret}-??????`];
+  return [account.arn("secretsmanager", `secret:${secret}-??????`)];
+}

@@ -1,0 +1,100 @@
+import { GlueJob } from "@cdktf/provider-aws/lib/glue-job";
+import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
+import type { TerraformResource } from "cdktf";
+import { Construct } from "constructs";
+import { LOGS } from "../access/actions";
+import { Role } from "../access/role";
+import { allow, type Statement } from "../access/statement";
+import { logGroup } from "../log-group";
+import { jobSettings } from "../props/defaults";
+import type { JobSettings } from "../props/types";
+import type { JobPlatform } from "./platform";
+
+/** The arguments that every job is given, and that no run can override. */
+export const FIXED_ARGUMENTS = [
+  "--job-bookmark-option",
+  "--job-language",
+  "--enable-auto-scaling",
+  "--enable-metrics",
+  "--custom-logGroup-prefix",
+] as const;
+
+export interface JobFamilyProps {
+  readonly platform: JobPlatform;
+  /** Names the role and the log groups. */
+  readonly purpose: string;
+  /** What the script needs. What Glue needs is added. */
+  readonly statements: readonly Statement[];
+}
+
+export interface SparkJobProps {
+  readonly purpose: string;
+  readonly description: string;
+  readonly scriptUri: string;
+  /** Replace the lake-wide ones. */
+  readonly settings: JobSettings;
+  readonly fixedArguments?: Readonly<Record<string, string>>;
+  readonly defaultArguments?: Readonly<Record<string, string>>;
+}
+
+/** Glue jobs that share a role and encrypted log groups, and have bookmarks off. */
+export class JobFamily extends Construct {
+  readonly role: IamRole;
+  private readonly platform: JobPlatform;
+  private readonly logPrefix: string;
+  private readonly prerequisites: TerraformResource[];
+
+  constructor(scope: Construct, id: string, { platform, purpose, statements }: JobFamilyProps) {
+    super(scope, id);
+    const { context, securityConfiguration } = platform;
+    this.platform = platform;
+    this.logPrefix = `/aws-glue/${context.prefix}/${purpose}`;
+    const role = new Role(this, "identity", { context, purpose, service: "glue" });
+    this.role = role.resource;
+    // Glue derives these names when logs are encrypted. A group that it made itself would be kept for ever.
+    const logFolder = `${this.logPrefix}/${securityConfiguration.name}-role/${this.role.name}`;
+    const groups = ["error", "output"].map((kind) => logGroup(this, `${kind}-logs`, context, `${logFolder}/${kind}`));
+    const logs = allow(
+      [...LOGS.write, ...LOGS.prepare],
+      [context.account.arn("logs", `log-group:${this.logPrefix}/*`)],
+    );
+    this.prerequisites = [...groups, ...role.permit([...statements, logs, ...platform.statements()]).resources];
+  }
+
+  addJob(id: string, props: SparkJobProps): GlueJob {
+    const { context, securityConfiguration, connections } = this.platform;
+    const settings = jobSettings(context.props.job, props.settings);
+    const fixed: Record<(typeof FIXED_ARGUMENTS)[number], string> = {
+      "--job-bookmark-option": "job-bookmark-disable",
+      "--job-language": "python",
+      "--enable-auto-scaling": "true",
+      "--enable-metrics": "true",
+      "--custom-logGroup-prefix": this.logPrefix,
+    };
+    // Left alone, S3A assumes us-east-2, which a job in a VPC cannot reach.
+    const region = `spark.hadoop.fs.s3a.endpoint.region=${context.account.region}`;
+    const conf = [region, props.defaultArguments?.["--conf"]].filter(Boolean).join(" --conf ");
+    return new GlueJob(this, id, {
+      name: context.nameOf(props.purpose),
+      description: props.description,
+      roleArn: this.role.arn,
+      glueVersion: context.props.glueVersion,
+      command: { name: "glueetl", pythonVersion: "3", scriptLocation: props.scriptUri },
+      workerType: settings.workerType,
+      numberOfWorkers: settings.maxWorkers,
+      timeout: settings.timeoutMinutes,
+      executionClass: settings.flex ? "FLEX" : "STANDARD",
+      executionProperty: { maxConcurrentRuns: settings.maxConcurrentRuns },
+      // Glue does not queue FLEX runs.
+      jobRunQueuingEnabled: !settings.flex,
+      // Glue's own retry would append the same rows again.
+      maxRetries: 0,
+      securityConfiguration: securityConfiguration.name,
+      connections: connections.length > 0 ? connections.map(({ name }) => name) : undefined,
+      defaultArguments: { ...props.defaultArguments, "--conf": conf },
+      nonOverridableArguments: { ...props.fixedArguments, ...fixed },
+      tags: context.tags,
+      dependsOn: this.prerequisites,
+    });
+  }
+}

@@ -1,0 +1,72 @@
+import { GlueConnection } from "@cdktf/provider-aws/lib/glue-connection";
+import { GlueSecurityConfiguration } from "@cdktf/provider-aws/lib/glue-security-configuration";
+import { Construct } from "constructs";
+import { JOB, KEY, NETWORK } from "../access/actions";
+import { allow, type Statement } from "../access/statement";
+import type { LakeContext } from "../context";
+
+/** What all of a lake's Glue jobs share: their encryption and their network. */
+export class JobPlatform extends Construct {
+  readonly securityConfiguration: GlueSecurityConfiguration;
+  readonly connections: readonly GlueConnection[];
+
+  constructor(
+    scope: Construct,
+    id: string,
+    readonly context: LakeContext,
+  ) {
+    super(scope, id);
+    const { prefix, keyArn: kmsKeyArn, props, tags } = context;
+    this.securityConfiguration = new GlueSecurityConfiguration(this, "security", {
+      name: prefix,
+      encryptionConfiguration: {
+        s3Encryption: { s3EncryptionMode: "SSE-KMS", kmsKeyArn },
+        cloudwatchEncryption: { cloudwatchEncryptionMode: "SSE-KMS", kmsKeyArn },
+        jobBookmarksEncryption: { jobBookmarksEncryptionMode: "CSE-KMS", kmsKeyArn },
+      },
+    });
+    const securityGroupIdList = props.vpc?.securityGroups.map(({ id }) => id);
+    this.connections = (props.vpc?.subnets ?? []).map(
+      ({ id: subnetId, availabilityZone }, index) =>
+        new GlueConnection(this, `subnet-${index}`, {
+          name: context.nameOf(`subnet-${index}`),
+          connectionType: "NETWORK",
+          physicalConnectionRequirements: { subnetId, availabilityZone, securityGroupIdList },
+          tags,
+        }),
+    );
+  }
+
+  /** What Glue itself does with a job's role, whatever the script. */
+  statements(): Statement[] {
+    return [
+      allow(KEY.encryptLogs, [this.context.keyArn]),
+      // Neither action takes a resource.
+      allow(JOB.readSecurityConfiguration, ["*"]),
+      allow(JOB.putMetrics, ["*"], { StringEquals: { "cloudwatch:namespace": ["Glue", "AWS/Glue"] } }),
+      ...this.networkStatements(),
+    ];
+  }
+
+  private networkStatements(): Statement[] {
+    const { account, props } = this.context;
+    if (!props.vpc) return [];
+    const connections = ["catalog", ...this.connections.map(({ name }) => `connection/${name}`)];
+    const interfaces = account.arn("ec2", "network-interface/*");
+    // A shared subnet belongs to another account.
+    const places = [
+      ...props.vpc.subnets.map(({ id }) => `subnet/${id}`),
+      ...props.vpc.securityGroups.map(({ id }) => `security-group/${id}`),
+    ].map((place) => `arn:${account.partition}:ec2:${account.region}:*:${place}`);
+    return [
+      allow(
+        NETWORK.readConnection,
+        connections.map((resource) => account.arn("glue", resource)),
+      ),
+      allow(NETWORK.describe, ["*"]),
+      allow(NETWORK.attach, [interfaces, ...places]),
+      allow(NETWORK.detach, [interfaces]),
+      allow(NETWORK.tag, [interfaces], { "ForAllValues:StringEquals": { "aws:TagKeys": "aws-glue-service-resource" } }),
+    ];
+  }
+}

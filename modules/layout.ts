@@ -1,0 +1,41 @@
+import { unique } from "../lib/collections";
+import { type Config, databasesOf, type Target, unconfiguredTarget } from "../lib/config";
+import { type Area, databasePlacement, placementOf, type TableName } from "../lib/names";
+import type { TableFolder } from "../lifecycle-rules";
+
+export interface LakeTable extends TableFolder {
+  readonly name: TableName;
+  readonly area: Area;
+}
+
+/** Which databases and folders a configuration needs. */
+export class LakeLayout {
+  /** Without the lake's prefix. */
+  readonly databases: readonly string[];
+  /** Main tables come first: they have the most scratch files, so they get staging rules when those are scarce. */
+  readonly tables: readonly LakeTable[];
+
+  constructor({ targets }: Config, extraDatabases: readonly string[]) {
+    const unconfigured = extraDatabases.map((database) => unconfiguredTarget(`${database.toLowerCase()}.any`));
+    this.databases = databasesOf([...targets, ...unconfigured]);
+    const tables = [
+      ...targets.map((target) => tableOf(target.outputs.main, target)),
+      ...targets.flatMap((target) => Object.values(target.outputs).map((name) => tableOf(name, target))),
+    ];
+    this.tables = [...new Map(tables.map((table) => [table.name, table])).values()];
+  }
+
+  databaseFolders(area: Area): string[] {
+    const placements = this.databases.map(databasePlacement).filter((placement) => placement.area === area);
+    return unique(placements.map(({ folder }) => folder));
+  }
+
+  tablesIn(area: Area): LakeTable[] {
+    return this.tables.filter((table) => table.area === area);
+  }
+}
+
+function tableOf(name: TableName, target: Target): LakeTable {
+  const { area, folder } = placementOf(name);
+  return { name, area, folder, byDay: target.collect !== undefined };
+}

@@ -1,0 +1,44 @@
+import type { DataLakeProps, JobSettings } from "./types";
+
+/** The only place where a default is written. A test holds the props' comments and `docs/props.md` to it. */
+export const DEFAULTS = {
+  undoDays: 14,
+  graceSeconds: 120,
+  files: "all",
+  collectTransitions: [{ days: 90, storageClass: "STANDARD_IA" }],
+  allowCollectArchive: false,
+  lifecycleRules: {},
+  logRetentionDays: 365,
+  databasePrefix: "",
+  extraDatabases: [],
+  queryScanLimitGb: 100,
+  glueVersion: "6.0",
+  job: {},
+  tableJobs: {},
+  notificationEmails: [],
+  tags: {},
+} as const satisfies Partial<DataLakeProps>;
+
+export const JOB_DEFAULTS: Required<JobSettings> = {
+  workerType: "G.1X",
+  maxWorkers: 10,
+  timeoutMinutes: 120,
+  flex: false,
+  maxConcurrentRuns: 20,
+};
+
+export type ResolvedProps = DataLakeProps & Required<Pick<DataLakeProps, keyof typeof DEFAULTS | "protect">>;
+
+export function withDefaults(props: DataLakeProps): ResolvedProps {
+  return { ...DEFAULTS, protect: props.environment !== "dev", ...given(props) };
+}
+
+/** Later settings replace earlier ones. */
+export function jobSettings(...layers: readonly JobSettings[]): Required<JobSettings> {
+  return Object.assign({}, JOB_DEFAULTS, ...layers.map(given));
+}
+
+/** A prop that is set to `undefined` counts as left out. */
+function given<Props extends object>(props: Props): Props {
+  return Object.fromEntries(Object.entries(props).filter(([, value]) => value !== undefined)) as Props;
+}

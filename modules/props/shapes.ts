@@ -1,0 +1,180 @@
+/** What each prop may be, taken alone. */
+import { statSync } from "node:fs";
+import { Token } from "cdktf";
+import { sourceNameProblem } from "../../lib/names";
+import {
+  ARCHIVE_CLASSES,
+  type LifecycleRule,
+  LONGEST_JOB_DAYS,
+  READABLE_CLASSES,
+  type Transition,
+} from "../../lifecycle-rules";
+import * as is from "./checks";
+import { DEFAULTS, JOB_DEFAULTS } from "./defaults";
+import type { CustomJobProps, DataLakeProps, JobNetwork, JobOutput, JobSettings } from "./types";
+
+const CENTURY_DAYS = 36_500;
+const WORKER_TYPES = ["G.1X", "G.2X", "G.4X", "G.8X", "G.12X", "G.16X", "R.1X", "R.2X", "R.4X", "R.8X"];
+/** CloudWatch Logs takes no other retention. */
+const RETENTION_DAYS = [
+  1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 2192, 2557, 2922, 3288, 3653,
+];
+
+const days = (example: number) => is.wholeNumber(1, CENTURY_DAYS, example);
+const someText = (example: string) => is.text("text that is not empty", example, /\S/);
+const arn = (service: string, resource: string) =>
+  is.text(
+    `the ARN of a ${resource}`,
+    `${resource}.arn`,
+    new RegExp(`^arn:[a-z-]+:${service}:[^:]*:\\w+:${resource}/.`),
+  );
+
+function path(kind: "file" | "folder", example: string): is.Check {
+  const exists = (given: unknown) => {
+    const found = typeof given === "string" ? statSync(given, { throwIfNoEntry: false }) : undefined;
+    return (kind === "file" ? found?.isFile() : found?.isDirectory()) ?? false;
+  };
+  return is.known(is.value(`a ${kind} that exists, absolute or relative to the working directory`, example, exists));
+}
+
+export const namePart = (example: string) =>
+  is.text("lower-case letters, digits and single hyphens, starting with a letter", example, /^[a-z](-?[a-z0-9])*$/);
+
+const transition = is.refined<Transition>(
+  is.shape<Transition>({
+    days: is.known(is.wholeNumber(0, CENTURY_DAYS, 90)),
+    storageClass: is.known(is.oneOf([...READABLE_CLASSES, ...ARCHIVE_CLASSES])),
+  }),
+  ({ days, storageClass }, at) =>
+    storageClass.endsWith("_IA") && days < 30
+      ? [is.fault(`${at}.days`, days, `30 or more for ${storageClass}`, "S3 moves nothing there sooner; try 30.")]
+      : [],
+);
+
+const transitions = is.refined<Transition[]>(is.list(transition), (steps, at) => {
+  const classes = steps.map(({ storageClass }) => storageClass);
+  const isDistinct =
+    new Set(classes).size === steps.length && new Set(steps.map(({ days }) => days)).size === steps.length;
+  return isDistinct ? [] : [is.fault(at, classes, "each class and each day once", "Remove the repeated step.")];
+});
+
+const lifecycleRule = is.refined<LifecycleRule>(
+  is.shape<LifecycleRule>({
+    id: is.known(is.text("1 to 255 characters", "expire-exports", /^.{1,255}$/)),
+    prefix: is.known(is.text("the literal start of a key, with no wildcard or leading /", "exports/", /^(?!\/)[^*]*$/)),
+    expireDays: is.optional(is.known(days(30))),
+    transitions: is.optional(transitions),
+    oldVersionDays: is.optional(is.known(days(30))),
+    oldVersionTransitions: is.optional(transitions),
+    abortUploadDays: is.optional(days(LONGEST_JOB_DAYS)),
+    removeDeleteMarkers: is.optional(is.flag),
+  }),
+  ({ id, prefix: _, ...actions }, at) => {
+    if (actions.expireDays && actions.removeDeleteMarkers) {
+      return [is.fault(at, id, "expireDays or removeDeleteMarkers, not both", "Split it into two rules.")];
+    }
+    const acts = Object.values(actions).flat().some(Boolean);
+    return acts ? [] : [is.fault(at, id, "a rule that does something", "Add an action, such as expireDays.")];
+  },
+);
+
+const lifecycleRules = is.optional(is.list(lifecycleRule));
+
+const JOB_SETTINGS: Record<keyof JobSettings, is.Check> = {
+  workerType: is.optional(is.oneOf(WORKER_TYPES)),
+  maxWorkers: is.optional(is.wholeNumber(2, 1000, JOB_DEFAULTS.maxWorkers)),
+  timeoutMinutes: is.optional(is.wholeNumber(1, LONGEST_JOB_DAYS * 24 * 60, JOB_DEFAULTS.timeoutMinutes)),
+  flex: is.optional(is.flag),
+  maxConcurrentRuns: is.optional(is.wholeNumber(1, 2000, JOB_DEFAULTS.maxConcurrentRuns)),
+};
+
+const sourceDatabase = is.value(
+  "a name of letters, digits and _ that the lake does not keep for itself",
+  "sandbox",
+  (given) => typeof given === "string" && !sourceNameProblem(given, "table"),
+);
+
+const redshift = is.refined<NonNullable<DataLakeProps["redshift"]>>(
+  is.shape({
+    database: is.text("the name of a Redshift database", "analytics", /^[\w+.@-]{1,64}$/),
+    cluster: is.optional(is.having({ clusterIdentifier: namePart("warehouse") })),
+    workgroup: is.optional(
+      is.having({ workgroupName: someText("warehouse"), arn: arn("redshift-serverless", "workgroup") }),
+    ),
+  }),
+  ({ cluster, workgroup }, at) =>
+    !cluster === !workgroup
+      ? [`${at}: got ${cluster ? "both" : "neither"}; allowed is a cluster or a workgroup. Give exactly one.`]
+      : [],
+);
+
+export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
+  name: is.refined<string>(namePart("acme"), (name, at) =>
+    !Token.isUnresolved(name) && /^(sthree|amzn-s3-demo|aws)(-|$)/.test(name)
+      ? [is.fault(at, name, "a name that does not start with one of AWS's own", 'Try "acme".')]
+      : [],
+  ),
+  environment: is.known(namePart("prod")),
+  configDir: path("folder", "./config"),
+  undoDays: is.optional(is.known(days(DEFAULTS.undoDays))),
+  graceSeconds: is.optional(is.known(is.wholeNumber(0, 86_400, DEFAULTS.graceSeconds))),
+  files: is.optional(is.oneOf(["all", "latest"])),
+  protect: is.optional(is.flag),
+  encryptionKey: is.optional(is.having({ arn: arn("kms", "key") })),
+  collectTransitions: is.optional(transitions),
+  allowCollectArchive: is.optional(is.flag),
+  collectObjectLock: is.optional(is.shape({ mode: is.oneOf(["GOVERNANCE", "COMPLIANCE"]), days: days(365) })),
+  lifecycleRules: is.optional(
+    is.shape({ collect: lifecycleRules, cleanse: lifecycleRules, consume: lifecycleRules, control: lifecycleRules }),
+  ),
+  logRetentionDays: is.optional(is.oneOf(RETENTION_DAYS, DEFAULTS.logRetentionDays)),
+  databasePrefix: is.optional(
+    is.text("up to 32 lower-case letters, digits and _", "prod_", /^([a-z][a-z0-9_]{0,31})?$/),
+  ),
+  extraDatabases: is.optional(is.list(is.known(sourceDatabase))),
+  queryScanLimitGb: is.optional(
+    is.known(
+      is.value("a number from 0.011 to 1000000", DEFAULTS.queryScanLimitGb, (given) => {
+        return typeof given === "number" && given >= 0.011 && given <= 1e6;
+      }),
+    ),
+  ),
+  redshift: is.optional(redshift),
+  glueVersion: is.optional(is.known(is.oneOf(["6.0", "5.1"]))),
+  job: is.optional(is.shape(JOB_SETTINGS)),
+  tableJobs: is.optional(is.record(is.known(someText("retail.orders")), is.shape(JOB_SETTINGS))),
+  vpc: is.optional(
+    is.shape<JobNetwork>({
+      subnets: is.list(is.having({ id: someText("subnet-0a1b2c3d"), availabilityZone: someText("eu-west-1a") }), 1),
+      securityGroups: is.list(is.having({ id: someText("sg-0a1b2c3d") }), 1),
+    }),
+  ),
+  wheelsDir: is.optional(path("folder", "./wheels")),
+  permissionsBoundary: is.optional(is.having({ arn: arn("iam", "policy") })),
+  notificationEmails: is.optional(is.list(is.known(is.text("an email address", "data@example.com", /^\S+@\S+$/)))),
+  tags: is.optional(
+    is.record(
+      is.text("1 to 128 characters, not starting with aws: or glue-lake:", "team", /^(?!aws:|glue-lake:).{1,128}$/i),
+      is.text("up to 256 characters", "data", /^.{0,256}$/),
+    ),
+  ),
+};
+
+export const CUSTOM_JOB_PROPS: Record<keyof CustomJobProps, is.Check> = {
+  ...JOB_SETTINGS,
+  scriptPath: path("file", "./jobs/export.py"),
+  outputs: is.list(
+    is.shape<JobOutput>({
+      tier: is.known(is.oneOf(["cleanse", "consume"])),
+      folder: is.known(
+        is.text("a folder of letters, digits and _-.=", "legacy/orders/", /^([a-z0-9][\w.=-]*(\/|$))+$/i),
+      ),
+    }),
+  ),
+  arguments: is.optional(
+    is.record(
+      is.known(is.text("a name that starts with --", "--day", /^--[\w.-]+$/)),
+      is.text("text that is not empty", "true", /./s),
+    ),
+  ),
+};

@@ -1,0 +1,200 @@
+import type { LifecycleRule, Transition } from "../../lifecycle-rules";
+
+export interface DataLakeProps {
+  /** Starts the name of every resource. Lower-case letters, digits and `-`; with `environment`, 25 characters. */
+  readonly name: string;
+  /** `dev` loads tables with no configuration and can be destroyed. Every other environment is guarded. */
+  readonly environment: string;
+  /** The configuration folder, absolute or relative to the working directory. */
+  readonly configDir: string;
+
+  /**
+   * For how many days deleted files are retained, and so a rebuild can be undone.
+   * @default 14
+   */
+  readonly undoDays?: number;
+  /**
+   * For how long replaced files outlive their replacement, for running queries.
+   * @default 120
+   */
+  readonly graceSeconds?: number;
+  /**
+   * Which of a day's files are its input, for tables whose `input_spec` does not say.
+   * @default "all"
+   */
+  readonly files?: "all" | "latest";
+
+  /**
+   * Whether Terraform refuses to destroy the buckets, the key and the databases.
+   * @default - true, except in `dev`
+   */
+  readonly protect?: boolean;
+  /**
+   * Your own KMS key, such as a `KmsKey`. `docs/security.md` says what its policy must allow.
+   * @default - a new key that rotates
+   */
+  readonly encryptionKey?: { readonly arn: string };
+  /**
+   * When collect files move to cheaper storage. `[]` keeps them in S3 Standard.
+   * @default [{"days":90,"storageClass":"STANDARD_IA"}]
+   */
+  readonly collectTransitions?: readonly Transition[];
+  /**
+   * Lets collect files move to classes from which they must be restored before a rebuild.
+   * @default false
+   */
+  readonly allowCollectArchive?: boolean;
+  /**
+   * Puts every collect file under S3 Object Lock, which cannot be turned off again.
+   * @default - no lock
+   */
+  readonly collectObjectLock?: ObjectLock;
+  /**
+   * Your own lifecycle rules, by bucket. One that could reach live data is refused.
+   * @default {}
+   */
+  readonly lifecycleRules?: { readonly [area in Tier | "control"]?: readonly LifecycleRule[] };
+  /**
+   * For how many days CloudWatch logs and S3 access logs are kept.
+   * @default 365
+   */
+  readonly logRetentionDays?: number;
+
+  /**
+   * Put before every database name in the Glue Data Catalog, so that lakes can share an account and region.
+   * @default ""
+   */
+  readonly databasePrefix?: string;
+  /**
+   * Source databases to make although no configuration file names them, for unconfigured tables in `dev`.
+   * @default []
+   */
+  readonly extraDatabases?: readonly string[];
+  /**
+   * The most that one query of the lake's Athena workgroup may scan.
+   * @default 100
+   */
+  readonly queryScanLimitGb?: number;
+  /**
+   * Where the configuration's `redshift-` files run.
+   * @default - none
+   */
+  readonly redshift?: RedshiftTarget;
+
+  /**
+   * The Glue version of every job.
+   * @default "6.0"
+   */
+  readonly glueVersion?: GlueVersion;
+  /**
+   * The settings of every job.
+   * @default {}
+   */
+  readonly job?: JobSettings;
+  /**
+   * Settings that replace those of `job` for one table, by `database.table`. Such a table gets a Glue job of its own.
+   * @default {}
+   */
+  readonly tableJobs?: Readonly<Record<string, JobSettings>>;
+  /**
+   * Runs the jobs in your subnets.
+   * @default - Glue's own network
+   */
+  readonly vpc?: JobNetwork;
+  /**
+   * A folder with a wheel for each line of `glue-scripts/requirements.txt`, for a synth with no network.
+   * @default - fetched once with pip, and cached
+   */
+  readonly wheelsDir?: string;
+
+  /**
+   * The permissions boundary of every role, such as an `IamPolicy`.
+   * @default - none
+   */
+  readonly permissionsBoundary?: { readonly arn: string };
+  /**
+   * Addresses to subscribe to the topic of outcomes and alarms.
+   * @default []
+   */
+  readonly notificationEmails?: readonly string[];
+  /**
+   * Added to every resource that takes tags.
+   * @default {}
+   */
+  readonly tags?: Readonly<Record<string, string>>;
+}
+
+export type Tier = "collect" | "cleanse" | "consume";
+
+export type GlueVersion = "6.0" | "5.1";
+
+export type WorkerType = `G.${1 | 2 | 4 | 8 | 12 | 16}X` | `R.${1 | 2 | 4 | 8}X`;
+
+export interface JobSettings {
+  /**
+   * The size of each worker.
+   * @default "G.1X"
+   */
+  readonly workerType?: WorkerType;
+  /**
+   * The ceiling of autoscaling.
+   * @default 10
+   */
+  readonly maxWorkers?: number;
+  /**
+   * After this long Glue stops a run.
+   * @default 120
+   */
+  readonly timeoutMinutes?: number;
+  /**
+   * Runs on spare capacity, which costs less and may start late. Only for `G.1X` and `G.2X`.
+   * @default false
+   */
+  readonly flex?: boolean;
+  /**
+   * How many runs of the job may be under way at once. Further ones wait in Glue's queue.
+   * @default 20
+   */
+  readonly maxConcurrentRuns?: number;
+}
+
+export interface ObjectLock {
+  /** In `COMPLIANCE` mode nobody can shorten the retention, not even the account's root user. */
+  readonly mode: "GOVERNANCE" | "COMPLIANCE";
+  readonly days: number;
+}
+
+export interface JobNetwork {
+  /** Such as `Subnet`s. Glue uses the first that is healthy. Each needs a route to S3. */
+  readonly subnets: readonly { readonly id: string; readonly availabilityZone: string }[];
+  /** Such as `SecurityGroup`s. One must allow all TCP from itself. */
+  readonly securityGroups: readonly { readonly id: string }[];
+}
+
+/** Give a cluster or a serverless workgroup, not both. */
+export interface RedshiftTarget {
+  readonly database: string;
+  /** Such as a `RedshiftCluster`. */
+  readonly cluster?: { readonly clusterIdentifier: string };
+  /** Such as a `RedshiftserverlessWorkgroup`. */
+  readonly workgroup?: { readonly workgroupName: string; readonly arn: string };
+}
+
+/** A Glue job with a script of your own. Its settings default to those of the lake's `job`. */
+export interface CustomJobProps extends JobSettings {
+  /** The PySpark script, absolute or relative to the working directory. */
+  readonly scriptPath: string;
+  /** The folders that the job passes to Spark's writer. It may write only there, and each gets staging rules. */
+  readonly outputs: readonly JobOutput[];
+  /**
+   * Default arguments, each with its `--`. Those that the lake sets are refused.
+   * @default {}
+   */
+  readonly arguments?: Readonly<Record<string, string>>;
+}
+
+export interface JobOutput {
+  readonly tier: "cleanse" | "consume";
+  /** Such as `legacy/orders/`. */
+  readonly folder: string;
+}

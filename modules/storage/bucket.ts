@@ -1,0 +1,107 @@
+import { S3Bucket } from "@cdktf/provider-aws/lib/s3-bucket";
+import { S3BucketLifecycleConfiguration } from "@cdktf/provider-aws/lib/s3-bucket-lifecycle-configuration";
+import { S3BucketLoggingA } from "@cdktf/provider-aws/lib/s3-bucket-logging";
+import { S3BucketPolicy } from "@cdktf/provider-aws/lib/s3-bucket-policy";
+import { S3BucketPublicAccessBlock } from "@cdktf/provider-aws/lib/s3-bucket-public-access-block";
+import { S3BucketServerSideEncryptionConfigurationA } from "@cdktf/provider-aws/lib/s3-bucket-server-side-encryption-configuration";
+import { S3BucketVersioningA } from "@cdktf/provider-aws/lib/s3-bucket-versioning";
+import { Construct } from "constructs";
+import type { Area } from "../../lib/names";
+import { type LifecycleRule, type TableFolder, withStagingRules } from "../../lifecycle-rules";
+import { denyWithoutTls, policyJson, type Statement } from "../access/statement";
+import type { LakeContext } from "../context";
+import { toProviderRule } from "./lifecycle";
+
+export interface BucketProps {
+  readonly context: LakeContext;
+  readonly area: Area | "logs";
+  readonly rules: readonly LifecycleRule[];
+  readonly accessLogs?: Bucket;
+}
+
+/** A versioned, encrypted, private bucket that speaks only TLS, with its one lifecycle configuration. */
+export class Bucket extends Construct {
+  readonly resource: S3Bucket;
+  readonly versioning: S3BucketVersioningA;
+  readonly name: string;
+  /** Built from the name, so that the policies which hold it can be reviewed before the bucket exists. */
+  readonly arn: string;
+  private readonly policy: S3BucketPolicy;
+  private readonly lifecycle: S3BucketLifecycleConfiguration;
+  private readonly statements: Statement[];
+  private rules: readonly LifecycleRule[];
+
+  constructor(scope: Construct, id: string, { context, area, rules, accessLogs }: BucketProps) {
+    super(scope, id);
+    const { account, props } = context;
+    const name = `${context.nameOf(area)}-${account.id}-${account.region}`;
+    this.resource = new S3Bucket(this, "bucket", {
+      bucket: name,
+      forceDestroy: !props.protect,
+      tags: { ...context.tags, "glue-lake:area": area },
+      lifecycle: props.protect ? { preventDestroy: true } : undefined,
+    });
+    this.name = this.resource.bucket;
+    this.arn = `arn:${account.partition}:s3:::${name}`;
+    const bucket = this.name;
+
+    this.versioning = new S3BucketVersioningA(this, "versioning", {
+      bucket,
+      versioningConfiguration: { status: "Enabled" },
+    });
+    // S3 delivers access logs only to a bucket that is encrypted with S3's own keys.
+    const encryption =
+      area === "logs" ? { sseAlgorithm: "AES256" } : { sseAlgorithm: "aws:kms", kmsMasterKeyId: context.keyArn };
+    new S3BucketServerSideEncryptionConfigurationA(this, "encryption", {
+      bucket,
+      rule: [{ applyServerSideEncryptionByDefault: encryption, bucketKeyEnabled: area !== "logs" }],
+    });
+    const privacy = new S3BucketPublicAccessBlock(this, "public-access", {
+      bucket,
+      blockPublicAcls: true,
+      blockPublicPolicy: true,
+      ignorePublicAcls: true,
+      restrictPublicBuckets: true,
+    });
+    this.statements = [denyWithoutTls(["s3:*"], [this.arn, this.objects()])];
+    this.policy = new S3BucketPolicy(this, "policy", {
+      bucket,
+      policy: policyJson(this.statements),
+      dependsOn: [privacy],
+    });
+    this.rules = rules;
+    this.lifecycle = new S3BucketLifecycleConfiguration(this, "lifecycle", {
+      bucket,
+      rule: rules.map(toProviderRule),
+      dependsOn: [this.versioning],
+    });
+    if (accessLogs) {
+      new S3BucketLoggingA(this, "logging", {
+        bucket,
+        targetBucket: accessLogs.name,
+        targetPrefix: `${area}/`,
+        dependsOn: [accessLogs.policy],
+      });
+    }
+  }
+
+  /** The ARN of every object whose key starts with `prefix`. */
+  readonly objects = (prefix = ""): string => `${this.arn}/${prefix}*`;
+
+  uri(key: string): string {
+    return `s3://${this.name}/${key}`;
+  }
+
+  addToPolicy(statement: Statement): void {
+    this.statements.push(statement);
+    this.policy.policy = policyJson(this.statements);
+  }
+
+  /** Adds the staging rules of these tables, and gives back those for which the bucket has no room. */
+  addStagingRules<Table extends TableFolder>(tables: readonly Table[]): Table[] {
+    const { rules, leftOut } = withStagingRules(this.rules, tables);
+    this.rules = rules;
+    this.lifecycle.putRule(rules.map(toProviderRule));
+    return leftOut;
+  }
+}

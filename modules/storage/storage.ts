@@ -1,0 +1,68 @@
+import { S3BucketNotification } from "@cdktf/provider-aws/lib/s3-bucket-notification";
+import { S3BucketObjectLockConfigurationA } from "@cdktf/provider-aws/lib/s3-bucket-object-lock-configuration";
+import { Construct } from "constructs";
+import { AREAS, type Area } from "../../lib/names";
+import { count } from "../../lib/text";
+import { accessLogRules, MOST_RULES, type TableFolder } from "../../lifecycle-rules";
+import { S3 } from "../access/actions";
+import type { LakeContext } from "../context";
+import type { LakeLayout } from "../layout";
+import { warn } from "../warn";
+import { Bucket } from "./bucket";
+import { bucketWideRules } from "./lifecycle";
+
+/** The lake's four buckets, and a fifth for their access logs. */
+export class Storage extends Construct {
+  readonly buckets: Readonly<Record<Area, Bucket>>;
+
+  constructor(scope: Construct, id: string, { context, layout }: { context: LakeContext; layout: LakeLayout }) {
+    super(scope, id);
+    const { props, account } = context;
+    const accessLogs = new Bucket(this, "logs", {
+      context,
+      area: "logs",
+      rules: accessLogRules(props.logRetentionDays),
+    });
+    const bucketOf = (area: Area) => {
+      const rules = [...bucketWideRules(area, props), ...(props.lifecycleRules[area] ?? [])];
+      return new Bucket(this, area, { context, area, rules, accessLogs });
+    };
+    this.buckets = {
+      collect: bucketOf("collect"),
+      cleanse: bucketOf("cleanse"),
+      consume: bucketOf("consume"),
+      control: bucketOf("control"),
+    };
+    accessLogs.addToPolicy({
+      sid: "DeliverAccessLogs",
+      principal: { Service: "logging.s3.amazonaws.com" },
+      actions: S3.put,
+      resources: [accessLogs.objects()],
+      condition: {
+        ArnEquals: { "aws:SourceArn": AREAS.map((area) => this.buckets[area].arn) },
+        StringEquals: { "aws:SourceAccount": account.id },
+      },
+    });
+    for (const area of AREAS) this.addStagingRules(area, layout.tablesIn(area));
+
+    const { collect } = this.buckets;
+    new S3BucketNotification(collect, "events", { bucket: collect.name, eventbridge: true });
+    if (props.collectObjectLock) {
+      // The bucket's own `object_lock_enabled` would replace a bucket that exists; this locks it in place.
+      new S3BucketObjectLockConfigurationA(collect, "object-lock", {
+        bucket: collect.name,
+        rule: { defaultRetention: props.collectObjectLock },
+        dependsOn: [collect.versioning],
+      });
+    }
+  }
+
+  addStagingRules(area: Area, tables: readonly (TableFolder & { readonly name: string })[]): void {
+    const leftOut = this.buckets[area].addStagingRules(tables);
+    if (leftOut.length === 0) return;
+    const cause = `S3 allows a bucket ${count(MOST_RULES, "lifecycle rule")}, so ${area} has no staging rules`;
+    const effect = "left to the bucket-wide rules, to each run's own clean-up and to `glue-lake sweep`";
+    const names = leftOut.map(({ name }) => name).join(", ");
+    warn(this, `${cause} for ${count(leftOut.length, "table")}. Their scratch files are ${effect}: ${names}`);
+  }
+}
