@@ -1,4 +1,5 @@
 import type { Lake } from "../rebuild/ports";
+import type { Deployment } from "../recovery/deployment";
 
 export interface QueryResult {
   /** `isText` tells a spreadsheet-safe writer which columns could hold a formula. */
@@ -11,6 +12,8 @@ export interface QueryResult {
 export interface OpenLake extends Lake {
   /** The configuration folder of a local lake. */
   readonly configDir?: string;
+  /** The bucket and job settings of a lake on AWS. */
+  readonly deployment?: Deployment;
   /** Runs SQL on the published tables, through DuckDB or Athena. */
   query(sql: string): Promise<QueryResult>;
   /** Puts a file of this machine, of any size, into the collect tier. */

@@ -24,7 +24,12 @@ export async function deleteUnpublished(lake: Lake, lock: Lock, files: readonly 
       listed,
       partitions.map(({ entry }) => entry.location),
     );
-    const live = new Set([...published.values()].flat().map(({ key }) => key));
+    // Readers skip a staging folder, even inside a published one.
+    const live = new Set(
+      [...published].flatMap(([at, held]) =>
+        held.map(({ key }) => key).filter((key) => !isStaging(key.slice(at.length))),
+      ),
+    );
     const doomed = listed.filter(({ key }) => key.startsWith(placementOf(table).folder) && !live.has(key));
     for (const batch of chunks([...new Map(doomed.map((file) => [file.key, file])).values()], BATCH)) {
       await lock.keep();

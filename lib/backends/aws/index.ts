@@ -6,6 +6,7 @@ import type { Host } from "../../rebuild/ports";
 import type { OpenLake, QueryResult } from "../open-lake";
 import { Athena } from "./athena";
 import { glueClient, s3Client } from "./clients";
+import { deployedSettings } from "./deployed-settings";
 import { readDeployedConfig, readManifest } from "./deployment";
 import { GlueCatalog } from "./glue-catalog";
 import { GlueRunner } from "./glue-runner";
@@ -42,6 +43,7 @@ export async function openAwsLake(controlBucket: string, host: Host): Promise<Aw
     warehouse: new AwsWarehouse(databasePrefix, athena, redshift),
     host,
     libraryUri: (path) => stores.control.uri(libraryKey(path, config.library.get(path) ?? "")),
+    deployment: deployedSettings({ ...buckets, control: controlBucket }, manifest.jobs, { s3, glue }),
     query: (sql) => query(athena, sql, manifest),
     deliver: (file, key) => stores.collect.upload(file, key),
     async close() {
