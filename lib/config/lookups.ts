@@ -1,9 +1,61 @@
+import { parse } from "csv-parse/sync";
+import { z } from "zod";
+import { messageOf } from "../errors";
 import type { TextFile } from "./files";
+import { JsonFile } from "./json-file";
 import type { Problems } from "./problems";
 
-export type Lookups = ReadonlyMap<string, TextFile>;
+/** A multi-lookup: its first columns are keys, and the others attributes. */
+export interface LookupGroup {
+  readonly path: string;
+  readonly header: readonly string[];
+  /** Each as long as the header. */
+  readonly rows: readonly (readonly string[])[];
+}
+
+/** By file name, in lower case and without the extension. A file that could not be read has no value. */
+export interface Lookups {
+  readonly systems: ReadonlyMap<string, JsonFile | undefined>;
+  readonly groups: ReadonlyMap<string, LookupGroup | undefined>;
+}
+
+const lookupSets = z.record(
+  z.string(),
+  z.record(z.string(), z.unknown(), "must be an object of keys and their values"),
+);
 
 /** Reads the files of `lookups/`, once for all tables. */
-export function readLookups(files: readonly TextFile[], _problems: Problems): Lookups {
-  return new Map(files.map((file) => [file.path, file]));
+export function readLookups(files: readonly TextFile[], problems: Problems): Lookups {
+  const lookups = { systems: new Map(), groups: new Map() };
+  for (const file of files) {
+    const name = file.path.replace(/^lookups\/|\.\w+$/gi, "").toLowerCase();
+    if (/\.json$/i.test(file.path)) lookups.systems.set(name, readSystem(file, problems));
+    else lookups.groups.set(name, readGroup(file, problems));
+  }
+  return lookups;
+}
+
+function readSystem(file: TextFile, problems: Problems): JsonFile | undefined {
+  const json = JsonFile.parse(file, problems);
+  return json?.read([], lookupSets) && json;
+}
+
+function readGroup(file: TextFile, problems: Problems): LookupGroup | undefined {
+  let records: string[][];
+  try {
+    records = parse(file.text, {
+      skip_empty_lines: true,
+      relax_quotes: true,
+      relax_column_count_less: true,
+      record_delimiter: ["\r\n", "\n", "\r"],
+    });
+  } catch (error) {
+    const line = Number(Reflect.get(Object(error), "lines")) || undefined;
+    problems.error({ file: file.path, line }, `this is not valid CSV: ${messageOf(error)}`);
+    return undefined;
+  }
+  const [header = [], ...rows] = records;
+  const repeated = header.find((name, position) => name && header.indexOf(name) < position);
+  if (repeated) problems.error({ file: file.path, line: 1 }, `the heading "${repeated}" occurs twice; rename one`);
+  return { path: file.path, header, rows: rows.map((row) => header.map((_, position) => row[position] ?? "")) };
 }

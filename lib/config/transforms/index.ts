@@ -1,12 +1,26 @@
-import type { JsonFile } from "../json-file";
+/** Reads `transform_spec`. */
+import { z } from "zod";
+import { unique } from "../../collections";
+import { didYouMean } from "../../text";
+import type { JsonFile, JsonPath } from "../json-file";
 import type { Lookups } from "../lookups";
+import type { SecretReference } from "../secrets";
+import { customTransforms } from "./custom";
+import { type Entry, readParameters } from "./entries";
+import { type LookupEntry, lookupValues, type MultiLookupEntry, multiLookupRows } from "./inline-lookups";
+import { ALIASES, customTransform, TRANSFORMS, type TransformName } from "./schemas";
+import { verbatim } from "./verbatim";
 
-/** One step of `transform_spec`, with every default filled in and every lookup inlined. */
+export { transformSpecSchema } from "./schemas";
+
+/** One step of `transform_spec`: its parameters as in the file, less unknown keys, with every lookup inlined. */
 export interface Step {
   /** The key as written, such as `date:late`. */
   readonly label: string;
   readonly transform: string;
   readonly parameters: unknown;
+  /** For a transform of the user's own, its file below `lib/`. */
+  readonly module?: string;
 }
 
 export interface TransformContext {
@@ -26,11 +40,71 @@ export interface Transforms {
   readonly secrets: readonly string[];
 }
 
-export function readTransforms(spec: JsonFile | undefined, _context: TransformContext): Transforms {
-  const steps = (spec?.keysAt(["transform_spec"]) ?? []).map((label) => ({
-    label,
-    transform: label.replace(/:.*/s, ""),
-    parameters: spec?.valueAt(["transform_spec", label]),
-  }));
-  return { steps, tokenizes: false, library: [], secrets: [] };
+const SECTION = "transform_spec";
+/** The keys of an entry whose value becomes a value in the table, so that `1.0` is not `1`. */
+const CONSTANT_KEYS = ["default", "nomatch", "empty_value"];
+
+export function readTransforms(spec: JsonFile | undefined, context: TransformContext): Transforms {
+  spec?.read([SECTION], z.looseObject({}, "must be an object with one key for each step").nullish());
+  const read = spec?.keysAt([SECTION]).flatMap((label) => readStep(spec, label, context) ?? []) ?? [];
+  const steps = read.filter(({ parameters }) => Object.keys(parameters as object).length > 0);
+  return {
+    steps,
+    tokenizes: steps.some(({ transform }) => transform === "tokenize"),
+    // Any file may be imported or opened by another.
+    library: steps.some((step) => step.module) ? [...context.library.keys()] : [],
+    secrets: unique(steps.flatMap(secretsOf)),
+  };
+}
+
+function readStep(spec: JsonFile, label: string, context: TransformContext): Step | undefined {
+  const [path, written] = [[SECTION, label], label.replace(/:.*/s, "")];
+  const transform = ALIASES.get(written) ?? written;
+  if (!isBuiltIn(transform)) return readCustomStep(spec, { label, transform }, context);
+  const [shadowed] = customTransforms(context.library).get(written) ?? [];
+  if (shadowed) spec.warn(path, `is the built-in transform; transform_${written} in lib/${shadowed} is not used`);
+  const parameters = readParameters(spec, path, TRANSFORMS[transform]);
+  if (parameters === undefined) return undefined;
+  if (transform === "literal" || transform === "redact") return { label, transform, parameters: verbatim(spec, path) };
+  if (!Array.isArray(parameters)) return { label, transform, parameters };
+  const entries = parameters.map((entry, index) => completed(spec, [...path, index], transform, entry, context));
+  return { label, transform, parameters: entries };
+}
+
+function isBuiltIn(name: string): name is TransformName {
+  return Object.hasOwn(TRANSFORMS, name);
+}
+
+/** An unknown step is never skipped: a misspelt `hash` would publish clear text. */
+function readCustomStep(
+  spec: JsonFile,
+  { label, transform }: Omit<Step, "parameters">,
+  { library }: TransformContext,
+): Step | undefined {
+  const [path, defined] = [[SECTION, label], customTransforms(library)];
+  const [module, twin] = defined.get(transform) ?? [];
+  if (!module) {
+    const hint = didYouMean(transform, [...Object.keys(TRANSFORMS), ...defined.keys()]);
+    const advice = ` To add your own, define transform_${transform} in a Python file of lib/`;
+    spec.error(path, `there is no transform "${transform}".${hint || advice}`);
+    return undefined;
+  }
+  if (twin) spec.error(path, `both lib/${module} and lib/${twin} define transform_${transform}; rename one`);
+  const entries = readParameters(spec, path, customTransform) as Entry[] | undefined;
+  return entries && { label, transform, module, parameters: entries.map((_, n) => verbatim(spec, [...path, n])) };
+}
+
+function completed(spec: JsonFile, path: JsonPath, name: TransformName, entry: unknown, context: TransformContext) {
+  if (typeof entry === "string") return entry;
+  const result = { ...(entry as Entry) };
+  for (const key of CONSTANT_KEYS.filter((key) => key in result)) result[key] = verbatim(spec, [...path, key]);
+  if (name === "lookup") result.values = lookupValues(spec, path, entry as LookupEntry, context);
+  if (name === "multilookup") result.rows = multiLookupRows(spec, path, entry as MultiLookupEntry, context.lookups);
+  return result;
+}
+
+function secretsOf({ parameters, module }: Step): string[] {
+  if (module || !Array.isArray(parameters)) return [];
+  const entries: { salt?: SecretReference; key?: SecretReference }[] = parameters;
+  return entries.flatMap(({ salt, key }) => (salt ?? key)?.secret ?? []);
 }

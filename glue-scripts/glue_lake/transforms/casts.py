@@ -1,0 +1,112 @@
+"""Casts that give null for whatever does not fit, and never wrap a number around.
+
+InsuranceLake inferred a column's type before it cast it. Here text is cast directly, so each cast from text also takes
+what that inference would have taken.
+
+These are plain casts under the pinned `spark.sql.ansi.enabled=false`: `try_cast` throws and catches an exception
+for each value that it refuses, and refuses `12.0` as an integer.
+"""
+
+from __future__ import annotations
+
+from decimal import Decimal
+from functools import cache
+
+from pyspark.sql import Column, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+NESTED = (T.StructType, T.ArrayType, T.MapType)
+TIMES = (T.DateType, T.TimestampType, T.TimestampNTZType)
+
+_INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
+_ANY_NUMBER = "decimal(38,18)"
+_LAST_EPOCH_SECOND = 253_402_300_799
+
+
+@cache
+def parse_type(ddl: str) -> T.DataType:
+    return SparkSession.active().range(0).select(F.lit(None).cast(ddl)).schema[0].dataType
+
+
+def is_given(value: Column, kind: T.DataType) -> Column:
+    """Blank text says as little as null, so it is no fault that it converts to null."""
+    return value.rlike(r"(?U)\S") if isinstance(kind, T.StringType) else value.isNotNull()
+
+
+def largest(kind: T.IntegralType) -> int:
+    return int(2 ** (_INTEGER_BITS[kind.simpleString()] - 1)) - 1
+
+
+def as_text(value: Column, kind: T.DataType) -> Column:
+    return F.to_json(value) if isinstance(kind, NESTED) else value.cast("string")
+
+
+def convert(value: Column, source: T.DataType, target: T.DataType) -> Column:
+    """Members of structs go by position."""
+    if source == target:
+        return value
+    if isinstance(source, T.StringType):
+        return _from_text(value, target)
+    if isinstance(source, T.StructType) and isinstance(target, T.StructType) and len(source) == len(target):
+        pairs = zip(source, target, strict=True)
+        members = [convert(value[old.name], old.dataType, new.dataType).alias(new.name) for old, new in pairs]
+        return F.when(value.isNotNull(), F.struct(*members))
+    if isinstance(source, T.ArrayType) and isinstance(target, T.ArrayType):
+        return F.transform(value, lambda element: convert(element, source.elementType, target.elementType))
+    if isinstance(source, T.MapType) and isinstance(target, T.MapType):
+        return F.transform_values(value, lambda _, item: convert(item, source.valueType, target.valueType)).cast(target)
+    if isinstance(source, T.NumericType | T.TimestampType) and isinstance(target, T.IntegralType):
+        return _to_integer(value.cast("bigint") if isinstance(source, T.TimestampType) else value, target)
+    if isinstance(source, T.NumericType) and isinstance(target, T.TimestampType):
+        return _from_epoch(value)
+    return value.cast(target)
+
+
+def was_lost(value: Column, source: T.DataType, result: Column, target: T.DataType) -> Column:
+    """True where `convert` turned the value, or any part of it, into null."""
+    if isinstance(source, T.StructType) and isinstance(target, T.StructType):
+        pairs = zip(source, target, strict=False)
+        lost = [was_lost(value[old.name], old.dataType, result[new.name], new.dataType) for old, new in pairs]
+        return F.greatest(F.lit(False), *lost)
+    if isinstance(source, T.MapType) and isinstance(target, T.MapType):
+        old_values, new_values = T.ArrayType(source.valueType), T.ArrayType(target.valueType)
+        return was_lost(F.map_values(value), old_values, F.map_values(result), new_values)
+    if isinstance(source, T.ArrayType) and isinstance(target, T.ArrayType):
+        each = F.zip_with(value, result, lambda old, new: was_lost(old, source.elementType, new, target.elementType))
+        return F.array_contains(each, True)
+    return result.isNull() & is_given(value, source)
+
+
+def _from_text(text: Column, target: T.DataType) -> Column:
+    if isinstance(target, NESTED):
+        return F.lit(None).cast(target)
+    direct = text.cast(target.simpleString())
+    if isinstance(target, T.IntegralType):
+        # The direct cast is quick, but refuses 1e3 and takes a lone point for zero.
+        careful = F.coalesce(_to_integer(text.cast(_ANY_NUMBER), target), _truth(text).cast(target.simpleString()))
+        return F.when(direct != 0, direct).otherwise(careful)
+    if isinstance(target, T.DecimalType | T.FloatType | T.DoubleType):
+        return F.coalesce(direct, _truth(text).cast(target.simpleString()))
+    if isinstance(target, T.BooleanType):
+        return F.coalesce(direct, text.cast(_ANY_NUMBER) != 0)
+    if isinstance(target, TIMES):
+        # Spark would take 45123 for a year, and give a bare time today's date.
+        is_dated = text.rlike(r"^\s*\d{4}-\d")
+        if isinstance(target, T.DateType):
+            return F.when(is_dated, F.coalesce(text.cast("timestamp").cast("date"), direct))
+        return F.when(is_dated, direct).otherwise(_from_epoch(text.cast(_ANY_NUMBER)).cast(target.simpleString()))
+    return direct
+
+
+def _truth(text: Column) -> Column:
+    return F.when(F.lower(text).isin("true", "false"), text.cast("boolean"))
+
+
+def _to_integer(number: Column, target: T.IntegralType) -> Column:
+    fits = (number > F.lit(Decimal(-largest(target) - 2))) & (number < F.lit(Decimal(largest(target) + 1)))
+    return F.when(fits, number.cast(target.simpleString()))
+
+
+def _from_epoch(seconds: Column) -> Column:
+    return F.when(seconds.between(-_LAST_EPOCH_SECOND, _LAST_EPOCH_SECOND), seconds.cast("timestamp"))

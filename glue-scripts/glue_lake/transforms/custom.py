@@ -1,0 +1,107 @@
+"""Transforms from the configuration's `lib/`: functions from columns to one column."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from pyspark import cloudpickle
+from pyspark.sql import Column, SparkSession
+from pyspark.sql import functions as F
+
+from glue_lake.errors import BuildError
+from glue_lake.plan import Json, Plan
+from glue_lake.storage import read_bytes
+from glue_lake.transforms.work import Work
+
+_OUR_KEYS = ("field", "source", "source_columns")
+
+UserFunction = Callable[..., object]
+
+
+def call(function: UserFunction, work: Work, entry: Json) -> None:
+    names = entry.get("source_columns")
+    sources = [work.source(entry)] if names is None else [work.read(name) for name in names]
+    options = {key: value for key, value in entry.items() if key not in _OUR_KEYS}
+    # The function must not meet the values that got a row rejected or filtered.
+    columns = [F.when(work.rows.live, source.value) for source in sources]
+    try:
+        value = function(*columns, **options)
+    except Exception as error:
+        raise work.error(f"your function raised {type(error).__name__}: {error}") from None
+    if not isinstance(value, Column):
+        raise work.error(f"your function must return a Spark Column, and returned {type(value).__name__}")
+    if not _is_row_by_row(work, value):
+        raise work.error("your function must give one value for each row: no explode, aggregate or window")
+    work.write(entry["field"], value, *sources)
+
+
+@contextmanager
+def user_function(step: Json, plan: Plan) -> Iterator[UserFunction]:
+    """Imports the plan's own version of `lib/`, and forgets it afterwards: one session serves many plans.
+
+    Meanwhile its modules are pickled by value, so a UDF carries its code to the executors.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        _download(plan, Path(folder))
+        sys.path.insert(0, folder)
+        by_value: list[Any] = []
+        pickler: Any = cloudpickle
+        try:
+            function = _import(step, folder)
+            by_value = [sys.modules[name] for name in _modules_in(folder)]
+            for module in by_value:
+                pickler.register_pickle_by_value(module)
+            yield function
+        finally:
+            for module in by_value:
+                pickler.unregister_pickle_by_value(module)
+            for name in _modules_in(folder):
+                del sys.modules[name]
+            sys.path.remove(folder)
+
+
+def _download(plan: Plan, folder: Path) -> None:
+    for file in plan.library:
+        if not file["name"].endswith(".jar"):
+            path = folder / file["name"]
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(read_bytes(SparkSession.active(), file["uri"]))
+
+
+def _import(step: Json, folder: str) -> UserFunction:
+    file = step["module"]
+    name = file.removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+    try:
+        module = importlib.import_module(name)
+    except Exception as error:
+        raise BuildError(f"{step['label']}: cannot import lib/{file}: {type(error).__name__}: {error}") from None
+    function: UserFunction | None = getattr(module, f"transform_{step['transform']}", None)
+    if name not in _modules_in(folder):
+        raise BuildError(f"{step['label']}: Python already has a module named {name}; rename lib/{file}")
+    if function is None:
+        raise BuildError(f"{step['label']}: lib/{file} has no function transform_{step['transform']}")
+    return function
+
+
+def _modules_in(folder: str) -> list[str]:
+    """Those imported from the folder, including packages that have no `__init__.py`."""
+
+    def places(module: object) -> list[object]:
+        attributes = getattr(module, "__dict__", {})
+        is_bare_package = "__path__" in attributes and attributes.get("__file__", "") is None
+        return list(attributes["__path__"]) if is_bare_package else [attributes.get("__file__")]
+
+    return [name for name, m in list(sys.modules.items()) if any(str(p).startswith(folder) for p in places(m))]
+
+
+def _is_row_by_row(work: Work, value: Column) -> bool:
+    """Anything else makes Spark plan more than a projection."""
+    before: Any = work.rows.df
+    after = before.select(value)._jdf.queryExecution().analyzed()
+    return bool(after.nodeName() == "Project" and after.child().equals(before._jdf.queryExecution().analyzed()))

@@ -1,0 +1,132 @@
+"""Transforms that turn JSON or XML text in a column into a struct, whose type they infer in a pass of their own."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+from pyspark.errors import AnalysisException, ParseException
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from glue_lake.plan import Json
+from glue_lake.quarantine import MASK
+from glue_lake.transforms import protection, xml_text
+from glue_lake.transforms.casts import parse_type, was_lost
+from glue_lake.transforms.parameters import entries_of
+from glue_lake.transforms.shapes import Merge, merged_type
+from glue_lake.transforms.work import Source, Work
+from glue_lake.transforms.xml_text import CORRUPT, ONLY_CORRUPT
+
+
+def jsonstructured(work: Work, entry: Json) -> None:
+    source = _text_source(work, entry)
+
+    def infer(is_known: bool) -> T.DataType:
+        texts = work.rows.df.select(F.when(work.rows.live & source.is_given, source.value).otherwise("{}"))
+        return _inferred_json_type(texts, drops_nulls=is_known)
+
+    kind = _struct_type(work, entry, infer, merged_type)
+    members = [member for member in kind if member.name != CORRUPT]
+    parsed = work.once(F.from_json(source.value, T.StructType([*members, *ONLY_CORRUPT])))
+    is_bad = source.is_given & (parsed.isNull() | parsed[CORRUPT].isNotNull())
+    work.bad_where(is_bad, f'"{source.name}" is not a JSON object{_of_its_schema(entry)}')
+    work.write(entry["field"], _struct(work, source, parsed, kind, is_bad), source)
+
+
+def xmlstructured(work: Work, entry: Json) -> None:
+    source = _text_source(work, entry)
+
+    def infer(_: bool) -> T.DataType:
+        return xml_text.inferred_type(work.rows.df.select(F.when(work.rows.live & source.is_given, source.value)))
+
+    kind = _struct_type(work, entry, infer, xml_text.merged_xml_type)
+    as_text = _with_leaves(kind, lambda _: T.StringType())
+    document = work.once(xml_text.as_json(source.value, kind))
+    texts = work.once(F.from_json(document, as_text))
+    parsed = work.once(texts.cast(kind))
+    is_bad = source.is_given & (document.isNull() | was_lost(texts, as_text, parsed, kind))
+    work.bad_where(is_bad, f'"{source.name}" is not well-formed XML{_of_its_schema(entry)}')
+    work.write(entry["field"], _struct(work, source, parsed, kind, is_bad), source)
+
+
+def _text_source(work: Work, entry: Json) -> Source:
+    source = work.read(entry["field"])
+    if not source.is_text:
+        raise work.error(f'"{source.name}" is {source.type.typeName()}, not text; leave it out of this step')
+    return source
+
+
+def _of_its_schema(entry: Json) -> str:
+    return " that fits its schema" if "schema" in entry else ""
+
+
+def _inferred_json_type(texts: DataFrame, *, drops_nulls: bool) -> T.DataType:
+    """Only the JVM's reader takes a column of documents without sending each through Python."""
+    spark: Any = texts.sparkSession
+    documents = getattr(texts._jdf, "as")(spark._jvm.org.apache.spark.sql.Encoders.STRING())
+    # A member that is always null would count as text, and so change the type that it is known to have.
+    reader = spark._jsparkSession.read().option("dropFieldIfAllNull", drops_nulls)
+    return DataFrame(reader.json(documents), spark).schema
+
+
+def _struct_type(work: Work, entry: Json, infer: Callable[[bool], T.DataType], merge: Merge) -> T.StructType:
+    """The declared type; or else the inferred one, widened to hold what the column is known to have held."""
+    if "schema" in entry:
+        kind = parse_type(entry["schema"])
+        assert isinstance(kind, T.StructType)
+        return kind
+    settled, key = _types_of_run(work.plan.run), (work.label, entry["field"])
+    known = settled.get(key) or _current_type(work, entry["field"])
+    inferred = infer(known is not None)
+    kind = _with_leaves(merge(known, inferred) if known else inferred, _storable)
+    assert isinstance(kind, T.StructType)
+    # Unless bad values are published, no row needs the member that holds them; but Parquet has no empty struct.
+    members = [member for member in kind if member.name != CORRUPT or work.rows.on_bad_value == "null"]
+    settled[key] = T.StructType(members) if members else ONLY_CORRUPT
+    return settled[key]
+
+
+@lru_cache(maxsize=1)
+def _types_of_run(run: str) -> dict[tuple[str, str], T.StructType]:
+    """A run prepares some days a second time, for quarantine. Later steps must find the same members then."""
+    return {}
+
+
+def _current_type(work: Work, field: str) -> T.StructType | None:
+    """The column's type in the table, if it is this step that gave it."""
+    steps = [step for step in _later_steps(work) if step["transform"] != "flatten"]
+    if any(entry.get("field", "").lower() == field.lower() for step in steps for entry in entries_of(step)):
+        return None
+    types = {column["name"]: column["type"] for column in (work.plan.current or {}).get("columns", ())}
+    try:
+        kind = parse_type(types.get(field.lower(), "string"))
+    except (ParseException, AnalysisException):
+        # The catalog does not quote the names of members.
+        return None
+    return kind if isinstance(kind, T.StructType) else None
+
+
+def _later_steps(work: Work) -> list[Json]:
+    return list(itertools.dropwhile(lambda step: step["label"] != work.label, work.plan.recipe["steps"]))[1:]
+
+
+def _struct(work: Work, source: Source, parsed: Column, kind: T.StructType, is_bad: Column) -> Column:
+    # Bad text may hold, in the clear, a member that a later step is to protect.
+    is_sensitive = any(step["transform"] in protection.NAMES for step in _later_steps(work))
+    bad_text = F.when(is_bad, F.lit(MASK) if is_sensitive else source.value)
+    members = ((bad_text if name == CORRUPT else parsed[name]).alias(name) for name in kind.names)
+    return F.when(source.is_given, F.struct(*members))
+
+
+def _storable(kind: T.DataType) -> T.DataType:
+    return T.StringType() if isinstance(kind, T.NullType) else kind
+
+
+def _with_leaves(kind: T.DataType, leaf: Callable[[T.DataType], T.DataType]) -> T.DataType:
+    if isinstance(kind, T.StructType):
+        return T.StructType([T.StructField(member.name, _with_leaves(member.dataType, leaf)) for member in kind])
+    return T.ArrayType(_with_leaves(kind.elementType, leaf)) if isinstance(kind, T.ArrayType) else leaf(kind)

@@ -1,0 +1,97 @@
+"""Lookups in the files of `lookups/`, which the plan carries in the step."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from collections.abc import Iterable
+from decimal import Decimal
+from typing import Any
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from glue_lake.plan import Json
+from glue_lake.rows import Rows
+from glue_lake.transforms.casts import NESTED, TIMES
+from glue_lake.transforms.constants import small_table
+from glue_lake.transforms.work import Source, Work
+
+_TRUTH = dict.fromkeys(("t", "true", "y", "yes", "1"), "true") | dict.fromkeys(("f", "false", "n", "no", "0"), "false")
+_KINDS = {str: "string", bool: "boolean", int: "bigint", float: "double"}
+_NUMBERS = {"bigint", "double"}
+
+
+def lookup(work: Work, entry: Json) -> Rows:
+    source, kind = work.source(entry), _type_of(entry["values"].values())
+    key, key_type = _join_key(work, source)
+    records = [(typed, _text(entry["values"][written])) for typed, written in _keys(work, entry, source).items()]
+    (value,) = work.join(small_table(records, [key_type, kind]), [key])
+    nomatch = entry.get("nomatch")
+    if nomatch is not None and (_type_of([nomatch]) == kind or {_type_of([nomatch]), kind} == _NUMBERS):
+        value = F.coalesce(value, F.lit(nomatch).cast(kind))
+    work.write(entry["field"], value, source)
+    return work.finish().move_last(entry["field"])
+
+
+def multilookup(work: Work, entry: Json) -> Rows:
+    """Each of `rows` holds its keys and then the attributes. Of equal keys, the last counts."""
+    sources, attributes = [work.read(name) for name in entry["match_columns"]], entry["return_attributes"]
+    records = {tuple(record[: len(sources)]): record for record in entry["rows"]}
+    table = small_table(records.values(), ["string"] * (len(sources) + len(attributes)))
+    values = work.join(table, [F.coalesce(source.value.cast("string"), F.lit("")) for source in sources])
+    nomatch = F.lit(_text(entry.get("nomatch")))
+    for name, value in zip(attributes, values, strict=True):
+        work.write(name, F.coalesce(value, nomatch), *sources)
+    return work.finish().move_last(*sorted(attributes))
+
+
+def _type_of(values: Iterable[Any]) -> str:
+    kinds = {_KINDS[type(value)] for value in values if value is not None}
+    return "double" if kinds == _NUMBERS else next(iter(kinds), "string")
+
+
+def _text(value: Any) -> str | None:
+    return value if value is None or isinstance(value, str) else json.dumps(value)
+
+
+def _join_key(work: Work, source: Source) -> tuple[Column, str]:
+    if isinstance(source.type, NESTED):
+        raise work.error(f'"{source.name}" is {source.type.typeName()}, which cannot be looked up')
+    if isinstance(source.type, T.FloatType):
+        return source.value.cast("string").cast("double"), "double"
+    kind = "timestamp" if isinstance(source.type, TIMES) else source.type.simpleString()
+    return source.value.cast(kind), kind
+
+
+def _keys(work: Work, entry: Json, source: Source) -> dict[str, str]:
+    """Each key that the column could hold, in one spelling, and as it is written."""
+    keys: dict[str, str] = {}
+    for written in entry["values"]:
+        typed = _as_type(written, source.type)
+        if typed in keys:
+            raise work.error(
+                f'the keys "{keys[typed]}" and "{written}" of the lookup {entry["lookup"]} are the same '
+                f'{source.type.typeName()}; remove one, or first give "{source.name}" the type string with changetype'
+            )
+        if typed is not None:
+            keys[typed] = written
+    return keys
+
+
+def _as_type(key: str, kind: T.DataType) -> str | None:
+    """Nothing for a key that no value of the type equals, such as 8.5 for an integer."""
+    try:
+        if isinstance(kind, T.IntegralType | T.DecimalType):
+            number, scale = Decimal(key), kind.scale if isinstance(kind, T.DecimalType) else 0
+            text = f"{number or Decimal(0):.{scale}f}" if number.is_finite() and number.adjusted() < 38 else None
+            return text if text and Decimal(text) == number else None
+        if isinstance(kind, T.FractionalType):
+            return json.dumps(float(key) + 0.0)
+        if isinstance(kind, TIMES):
+            moment = datetime.datetime.fromisoformat(key.strip().replace("Z", "+00:00"))
+            return str(moment.astimezone(datetime.timezone.utc).replace(tzinfo=None) if moment.tzinfo else moment)
+    except (ValueError, ArithmeticError):
+        return None
+    return _TRUTH.get(key.strip().lower()) if isinstance(kind, T.BooleanType) else key

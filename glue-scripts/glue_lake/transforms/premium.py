@@ -1,0 +1,99 @@
+"""The part of a policy's premium that is earned in a period.
+
+Without `exact` the figures are InsuranceLake's to the cent, since books may have been closed on them.
+"""
+
+from __future__ import annotations
+
+import operator
+from decimal import Decimal
+from functools import reduce
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+from pyspark.sql import types as T
+
+from glue_lake.plan import Json
+from glue_lake.transforms.policies import Term, month_changes
+from glue_lake.transforms.work import Work
+
+_MONEY = "decimal(16,2)"
+# Narrow enough for Spark to keep 14 decimal places of premium * days / days.
+_PREMIUM = T.DecimalType(26, 10)
+_COUNT = "decimal(7,0)"
+_SHARE = "decimal(30,14)"
+
+
+def earnedpremium(work: Work, entry: Json) -> None:
+    amounts = [work.read(name) for name in entry["written_premium_list"]]
+    period = [work.read(entry["period_start_date"]), work.read(entry["period_end_date"])]
+    term, exact = Term.read(work, entry), entry.get("exact", False)
+    start, end = (work.converted(source, T.DateType()) for source in period)
+    parts = [F.when(amount.is_given, work.converted(amount, _PREMIUM)).otherwise(0) for amount in amounts]
+    premium = work.once(reduce(operator.add, parts).cast(_PREMIUM))
+
+    if entry.get("byday"):
+        earns = (end >= term.effective) & (start <= term.expiration) & (term.expiration >= term.effective)
+        value = _by_day_exactly(premium, term, start, end) if exact else _by_day(work, premium, term, start, end)
+    else:
+        earns, value = _straight_line(work, premium, term, end, exact)
+    earns = work.once(earns & start.isNotNull())
+    value = work.checked(F.when(earns, value.cast(_MONEY)), earns, f'"{entry["field"]}" does not fit {_MONEY}')
+    work.write(entry["field"], value, *amounts, *term.sources, *period)
+
+
+def _straight_line(work: Work, premium: Column, term: Term, end: Column, exact: bool) -> tuple[Column, Column]:
+    """Whether the period earns anything, and what."""
+    months = work.once(term.months(exact))
+    monthly = _share(premium, F.lit(1), months).cast(_MONEY)
+    has_begun = (term.month_changes >= 0) & (end >= term.effective)
+    if not exact:
+        return has_begun & (end <= F.trunc(term.expiration, "month")), monthly
+    earlier = month_changes(term.effective, end)
+    remainder = premium.cast("decimal(18,2)") - monthly * earlier
+    return has_begun & (earlier < months), F.when(earlier == months - 1, remainder).otherwise(monthly)
+
+
+def _by_day(work: Work, premium: Column, term: Term, start: Column, end: Column) -> Column:
+    days, term_days = work.once(_days(term, start, end)), work.once(_days(term, term.effective, term.expiration))
+    share = work.once(_share(premium, days, term_days))
+    # InsuranceLake multiplied by the ratio as a double. That matters only at half a cent, which it then rounded down
+    # if the double was a little short.
+    nudge = F.lit(Decimal("1e-14"))
+    nudged = F.when(share > 0, share - nudge).otherwise(share + nudge)
+    return F.when(_double_falls_short(work, days, term_days), nudged).otherwise(share)
+
+
+def _double_falls_short(work: Work, numerator: Column, denominator: Column) -> Column:
+    """Splitting the quotient into two halves of 26 bits (Veltkamp's method) makes both products below exact."""
+    quotient = work.once(F.try_divide(numerator, denominator))
+    scaled = quotient * float(2**27 + 1)
+    high = scaled - (scaled - quotient)
+    error = (high * denominator - numerator) + (quotient - high) * denominator
+    return error * numerator < 0
+
+
+def _by_day_exactly(premium: Column, term: Term, start: Column, end: Column) -> Column:
+    """The policy's last calendar month takes what the earlier ones, each rounded, have left."""
+
+    def earned_in_month(offset: Column) -> Column:
+        first = F.add_months(F.trunc(term.effective, "month"), offset)
+        return earned(first, F.last_day(first))
+
+    def earned(first: Column, last: Column) -> Column:
+        return _share(premium, _days(term, first, last), _days(term, term.effective, term.expiration)).cast(_MONEY)
+
+    total = "decimal(18,2)"
+    earlier = F.sequence(F.lit(0), term.month_changes - 1)
+    left = F.aggregate(earlier, premium.cast(total), lambda rest, offset: (rest - earned_in_month(offset)).cast(total))
+    is_last_month = (start == F.trunc(term.expiration, "month")) & (end >= term.expiration) & (term.month_changes > 0)
+    return F.when(is_last_month, left).otherwise(earned(start, end))
+
+
+def _days(term: Term, start: Column, end: Column) -> Column:
+    """The days of a period that the policy covers. Both ends count."""
+    return F.datediff(F.least(end, term.expiration), F.greatest(start, term.effective)) + 1
+
+
+def _share(premium: Column, part: Column, whole: Column) -> Column:
+    return F.try_divide(premium * part.cast(_COUNT), whole.cast(_COUNT)).cast(_SHARE)

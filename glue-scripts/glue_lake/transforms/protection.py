@@ -1,0 +1,114 @@
+"""Transforms that keep personal data out of the lake."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from collections.abc import Mapping
+from dataclasses import replace
+
+from pyspark.sql import Column, SparkSession
+from pyspark.sql import functions as F
+
+from glue_lake.errors import MissingColumnError
+from glue_lake.plan import Json
+from glue_lake.rows import Origin, Rows
+from glue_lake.secrets import fetch_secret
+from glue_lake.transforms.casts import as_text
+from glue_lake.transforms.constants import constant
+from glue_lake.transforms.free_text import masked
+from glue_lake.transforms.python_text import python_str
+from glue_lake.transforms.work import Source, Work
+
+NAMES = frozenset({"hash", "tokenize", "redact", "redacttext", "encrypt"})
+
+_SHA256_BLOCK_BYTES = 64
+_KEY_BYTES = 32
+
+
+def hash_(work: Work, entry: Json) -> None:
+    source = _protected(work, entry)
+    work.write(source.name, _digest(work, python_str(source.value, source.type), entry), source)
+
+
+def tokenize(work: Work, entry: Json) -> Rows:
+    source = _protected(work, entry)
+    clear = work.once(python_str(source.value, source.type))
+    token = work.once(_digest(work, clear, entry))
+    work.change(lambda rows: rows.keep_token(token, clear))
+    work.write(source.name, token, source)
+    return work.finish().move_last(source.name)
+
+
+def redact(work: Work, entry: Json) -> None:
+    source = _protected(work, entry)
+    work.write(source.name, constant(entry["value"]), source)
+
+
+def redacttext(work: Work, entry: Json) -> None:
+    source = _protected(work, entry)
+    work.write(source.name, masked(as_text(source.value, source.type), entry.get("kinds")), source)
+
+
+def encrypt(work: Work, entry: Json) -> None:
+    """Base64 of a random 12-byte nonce, the AES-256-GCM ciphertext and its 16-byte tag."""
+    source = _protected(work, entry)
+    (key,) = _unprinted(work, _encryption_key(work, entry["key"]))
+    sealed = F.aes_encrypt(as_text(source.value, source.type).cast("binary"), key, F.lit("GCM"))
+    # Spark breaks long base64 into lines.
+    work.write(source.name, F.replace(F.base64(sealed), F.lit("\r\n")), source)
+
+
+def with_copies_protected(rows: Rows, mapped: Mapping[str, Origin]) -> Rows:
+    """A mapping can take one source column twice, or a struct and also its member. Quarantine must mask both."""
+    secret = {
+        path for origin in mapped.values() if rows.protected.intersection(origin.inputs) for path in origin.sources
+    }
+    copies = (origin for origin in mapped.values() if any(_overlap(a, b) for a in origin.sources for b in secret))
+    return replace(rows, protected=rows.protected.union(*(origin.inputs for origin in copies)))
+
+
+def _overlap(left: str, right: str) -> bool:
+    left, right = (f"{path.replace('`', '').lower()}." for path in (left, right))
+    return left.startswith(right) or right.startswith(left)
+
+
+def _protected(work: Work, entry: Json) -> Source:
+    """The name must match in case too, as in InsuranceLake."""
+    source = work.read(entry["field"])
+    if source.name != entry["field"]:
+        raise MissingColumnError(f"{work.label}, which heeds case,", entry["field"], work.rows.columns)
+    work.change(lambda rows: rows.protect(source.name))
+    return source
+
+
+def _digest(work: Work, text: Column, entry: Json) -> Column:
+    """SHA-256; with a salt, HMAC-SHA-256, which Spark lacks."""
+    if "salt" not in entry:
+        return F.sha2(text, 256)
+    salt = fetch_secret(entry["salt"]).encode()
+    if not salt:
+        raise work.error(f"the secret {entry['salt']['secret']} is empty, so it cannot be a salt")
+    block = (hashlib.sha256(salt).digest() if len(salt) > _SHA256_BLOCK_BYTES else salt).ljust(
+        _SHA256_BLOCK_BYTES, b"\0"
+    )
+    inner, outer = _unprinted(work, *(bytes(byte ^ pad for byte in block) for pad in (0x36, 0x5C)))
+    return F.sha2(F.concat(outer, F.unhex(F.sha2(F.concat(inner, text.cast("binary")), 256))), 256)
+
+
+def _encryption_key(work: Work, reference: Json) -> bytes:
+    text = fetch_secret(reference).strip()
+    try:
+        key = base64.b64decode(text, validate=True)
+    except ValueError:
+        key = b""
+    if len(key) != _KEY_BYTES:
+        advice = f"make one with `openssl rand -base64 {_KEY_BYTES}`"
+        raise work.error(f"the secret {reference['secret']} is not a key of {_KEY_BYTES} bytes in base64; {advice}")
+    return key
+
+
+def _unprinted(work: Work, *secrets: bytes) -> list[Column]:
+    """Spark prints literals in its plans, and so in its logs and its UI. It does not print a table's rows."""
+    values = ", ".join(f"X'{secret.hex()}'" for secret in secrets)
+    return work.join(SparkSession.active().sql(f"VALUES ({values})"))

@@ -1,0 +1,82 @@
+"""Transforms that make text and constants."""
+
+from __future__ import annotations
+
+import itertools
+import re
+import string
+
+from pyspark.sql import Column
+from pyspark.sql import functions as F
+
+from glue_lake.plan import Json
+from glue_lake.rows import FILE
+from glue_lake.transforms.constants import constant, small_table
+from glue_lake.transforms.python_text import python_format
+from glue_lake.transforms.work import Source, Work
+
+# What Python's `strip` removes.
+_WHITESPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
+
+
+def titlecase(work: Work, entry: Json) -> None:
+    source = work.source(entry)
+    work.write(entry["field"], F.initcap(source.value), source)
+
+
+def columnfromcolumn(work: Work, entry: Json) -> None:
+    source = work.source(entry)
+    work.write(entry["field"], F.regexp_extract(source.value, entry["pattern"], 1), source)
+
+
+def columnreplace(work: Work, entry: Json) -> None:
+    source = work.source(entry)
+    work.write(entry["field"], F.regexp_replace(source.value, entry["pattern"], entry["replacement"]), source)
+
+
+def combinecolumns(work: Work, entry: Json) -> None:
+    sources = [work.read(name) for name in entry["source_columns"]]
+    parts, unnumbered = [], itertools.count()
+    for text, field, code, conversion in string.Formatter().parse(entry["format"]):
+        parts.append(F.lit(text))
+        if field is not None:
+            member = field.lstrip(string.digits)
+            number = int(field.removesuffix(member) or next(unnumbered))
+            template = "{0" + member + (f"!{conversion}" if conversion else "") + (f":{code}" if code else "") + "}"
+            parts.append(_formatted(work, sources[number], template))
+    value = F.btrim(F.concat(*parts), F.lit(_WHITESPACE)) if parts else constant(None)
+    work.write(entry["field"], value, *sources)
+
+
+def literal(work: Work, entry: Json) -> None:
+    work.write(entry["field"], constant(entry["value"]))
+
+
+def filename(work: Work, entry: Json) -> None:
+    names = {file.name.rpartition("/")[2] for piece in work.plan.slices for file in piece.files}
+    try:
+        matches = {name: re.search(entry["pattern"], name) for name in sorted(names)}
+    except re.error as error:
+        raise work.error(f"{entry['pattern']} is not a Python regular expression: {error}") from None
+    table = small_table([(name, match[1], "true") for name, match in matches.items() if match], ["string"] * 3)
+    value, matched = work.join(table, [F.substring_index(FILE, "/", -1)])
+    if entry.get("required"):
+        problem = f"{work.label}: a file's name does not match the required pattern {entry['pattern']}"
+        work.change(lambda rows: rows.flag([(matched.isNull(), problem)], rejects=False, effect="fail"))
+    work.write(entry["field"], value)
+
+
+def _formatted(work: Work, source: Source, template: str) -> Column:
+    text = python_format(source.value, source.type, template)
+    if template == "{0}":
+        return F.coalesce(text, F.lit(""))
+    text = work.checked(text, source.is_given, f'"{source.name}" does not suit the format {template}')
+    return F.when(source.is_given, text).otherwise(F.coalesce(text, F.lit(_format_of_null(template))))
+
+
+def _format_of_null(template: str) -> str:
+    """Null is empty text, which a width still pads."""
+    try:
+        return template.format("")
+    except (ValueError, TypeError, LookupError, AttributeError):
+        return ""
