@@ -102,7 +102,8 @@ async function reusableOutputs(view: LakeView, { survey, slices: [slice], isForc
 
 class LostFilesError extends LakeError {}
 
-async function sourceTable(lake: Lake, { name, entry, partitions }: PublishedTable): Promise<SourceTable> {
+/** The published files of a table. Throws if a partition has lost or gained one. */
+export async function sourceTable(lake: Lake, { name, entry, partitions }: PublishedTable): Promise<SourceTable> {
   const store = storeOf(lake, name);
   const { columns = [], partitionKeys = [] } = entry ?? {};
   const listed = await listFolders(
@@ -123,7 +124,7 @@ async function sourceTable(lake: Lake, { name, entry, partitions }: PublishedTab
         throw new LostFilesError(
           `${store.uri(location)} holds ${count(files.length, "file")}, but ${name} was published with ${stamp.files} there`,
           {
-            next: `Nothing was built from it. Rebuild that partition of ${name} first.`,
+            next: `Nothing was read from it. Rebuild that partition of ${name} first.`,
             runbook: "catalog-or-tier-lost",
           },
         );

@@ -15,3 +15,5 @@ Object.assign(process.env, {
   CHECKPOINT_DISABLE: "1",
 });
 process.env.GLUE_LAKE_PYTHON ??= join(__dirname, "../../.venv/bin/python");
+// Tests run many tiny Spark queries, which the JVM's quick compiler serves best.
+process.env.JAVA_TOOL_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC";

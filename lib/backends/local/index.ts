@@ -1,0 +1,110 @@
+/** A lake in a folder. */
+import { existsSync, mkdirSync } from "node:fs";
+import { isAbsolute, join, relative, resolve } from "node:path";
+import { z } from "zod";
+import { cachePath } from "../../cache-folder";
+import { loadConfig } from "../../config";
+import { readConfigFolder } from "../../config/folder";
+import { UsageError } from "../../errors";
+import { AREAS, type Area } from "../../names";
+import { type LocalManifest, MANIFEST_KEY } from "../../rebuild/manifest";
+import { isStaging } from "../../rebuild/markers";
+import type { Host, LakeSettings } from "../../rebuild/ports";
+import { parseRecord } from "../../rebuild/records";
+import { digest } from "../../text";
+import type { OpenLake } from "../open-lake";
+import { LocalCatalog } from "./catalog";
+import { ContentEtags, type Etags, statEtags } from "./etags";
+import { readIfPresent, writeAtomically } from "./files";
+import { LocalRunner } from "./runner";
+import { SparkWorker, type SparkWorkerOptions, type Worker } from "./spark-worker";
+import { LocalStore } from "./store";
+
+const DEFAULT_SETTINGS: LakeSettings = { environment: "dev", graceMs: 0, undoDays: 7, files: "all" };
+
+const manifestShape: z.ZodType<LocalManifest> = z.object({
+  format: z.literal(1),
+  backend: z.literal("local"),
+  configDir: z.string(),
+  settings: z.object({
+    environment: z.string(),
+    graceMs: z.number().min(0),
+    undoDays: z.number().min(0),
+    files: z.enum(["all", "latest"]),
+  }),
+});
+
+export interface LocalLakeOptions extends Omit<SparkWorkerOptions, "jars"> {
+  /** One that outlives the lake, in place of a Spark process of its own. */
+  readonly worker?: Worker;
+}
+
+/** Safe to repeat: an existing lake keeps its data and settings, and its configuration folder unless one is named. */
+export function initLocalLake(folder: string, configDir?: string): { folder: string; configDir: string } {
+  const root = resolve(folder);
+  const existing = readManifest(root);
+  const config = configDir ? resolve(configDir) : resolve(root, existing?.configDir ?? "config");
+  if (configDir) readConfigFolder(config);
+  for (const path of [...AREAS.map((area) => join(root, area)), config]) mkdirSync(path, { recursive: true });
+  const fromRoot = relative(root, config);
+  const manifest: LocalManifest = {
+    format: 1,
+    backend: "local",
+    settings: existing?.settings ?? DEFAULT_SETTINGS,
+    configDir: fromRoot.startsWith("..") || isAbsolute(fromRoot) ? config : fromRoot,
+  };
+  writeAtomically(join(root, "control", MANIFEST_KEY), `${JSON.stringify(manifest, null, 2)}\n`);
+  return { folder: root, configDir: config };
+}
+
+export function openLocalLake(folder: string, host: Host, options: LocalLakeOptions = {}): OpenLake {
+  const root = resolve(folder);
+  const manifest = readManifest(root);
+  if (!manifest) {
+    const fault = existsSync(root) ? `it has no control/${MANIFEST_KEY}` : "there is no such folder";
+    throw new UsageError(`${folder} is not a lake: ${fault}`, {
+      next: "Check --lake, or make one with `glue-lake init DIR`.",
+    });
+  }
+  const configDir = resolve(root, manifest.configDir);
+  const config = loadConfig(readConfigFolder(configDir));
+  const libraryUri = (path: string) => join(configDir, "lib", path);
+  const jars = [...config.library.keys()].filter((path) => path.endsWith(".jar")).map(libraryUri);
+  const worker = options.worker ?? new SparkWorker({ ...options, jars });
+  const etags = new ContentEtags(cachePath("etags", `${digest(root)}.json`));
+  const stores = storesOf(root, etags);
+  const catalog = new LocalCatalog(root);
+
+  const lake: OpenLake = {
+    ...{ settings: manifest.settings, config, configDir, stores, catalog, host, libraryUri },
+    runner: new LocalRunner(worker),
+    deliver: async (file, key) => stores.collect.putFile(file, key),
+    async query(sql) {
+      const { queryLocally } = await import("./query.js");
+      return queryLocally(lake, await catalog.listTables(catalog.databases()), sql);
+    },
+    async close() {
+      etags.save();
+      if (!options.worker) await worker.stop();
+    },
+  };
+  return lake;
+}
+
+function readManifest(root: string): LocalManifest | undefined {
+  const path = join(root, "control", MANIFEST_KEY);
+  const body = readIfPresent(path);
+  return body && parseRecord(body, path, manifestShape);
+}
+
+function storesOf(root: string, collectEtags: Etags): Record<Area, LocalStore> {
+  const store = (area: Area, etags: Etags | undefined, retains: (key: string) => boolean) => {
+    return new LocalStore(join(root, area), { trash: join(root, "control", "trash", area), etags, retains });
+  };
+  return {
+    collect: store("collect", collectEtags, () => true),
+    cleanse: store("cleanse", statEtags, (key) => !isStaging(key)),
+    consume: store("consume", statEtags, (key) => !isStaging(key)),
+    control: store("control", undefined, (key) => key.startsWith("vault/") && !isStaging(key)),
+  };
+}

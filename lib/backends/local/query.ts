@@ -1,0 +1,95 @@
+/** Queries a local lake with DuckDB, through the catalog. */
+import {
+  type DuckDBConnection,
+  DuckDBInstance,
+  type DuckDBResult,
+  DuckDBTypeId,
+  type DuckDBValueConverter,
+  type Json,
+  JsonDuckDBValueConverter,
+  StatementType,
+} from "@duckdb/node-api";
+import { LakeError, messageOf, UsageError } from "../../errors";
+import { AUDIT_DATABASE, splitName, type TableName } from "../../names";
+import { AUDIT_TABLES } from "../../rebuild/audit";
+import { sourceTable } from "../../rebuild/job-plan";
+import type { Lake } from "../../rebuild/ports";
+import { readPublished } from "../../rebuild/published";
+import type { QueryResult } from "../open-lake";
+import { jsonLinesView, parquetView } from "./duckdb-views";
+
+const NOT_TEXT = /INT|DECIMAL|FLOAT|DOUBLE|BOOLEAN|DATE|TIME/;
+
+export async function queryLocally(lake: Lake, tables: readonly TableName[], sql: string): Promise<QueryResult> {
+  const instance = await DuckDBInstance.create(":memory:", { autoinstall_known_extensions: "false" });
+  const connection = await instance.connect();
+  const close = () => {
+    connection.closeSync();
+    instance.closeSync();
+  };
+  try {
+    await connection.run("set TimeZone = 'UTC'; attach ':memory:' as lake; use lake");
+    for (const view of await viewsFor(lake, tables, sql)) await connection.run(view);
+    const result = await select(connection, sql);
+    const columns = result.deduplicatedColumnNames().map((name, index) => {
+      return { name, isText: !NOT_TEXT.test(DuckDBTypeId[result.columnTypeId(index)]) };
+    });
+    return { columns, rows: rowsOf(result, close) };
+  } catch (error) {
+    close();
+    throw error instanceof LakeError ? error : queryFailure(error);
+  }
+}
+
+/** Listing a table's files takes time, so only the tables that the query could mean get a view. */
+async function viewsFor(lake: Lake, tables: readonly TableName[], sql: string): Promise<string[]> {
+  const text = sql.toLowerCase();
+  const mayBeMeant = (name: TableName) => {
+    return (
+      Object.values(splitName(name)).every((part) => text.includes(part)) || /^\s*show\b|information_schema/.test(text)
+    );
+  };
+  const published = tables.filter(mayBeMeant).map(async (name) => {
+    const { partitions, ...schema } = await sourceTable(lake, await readPublished(lake, name));
+    return parquetView(
+      name,
+      schema,
+      partitions.map((p) => ({ ...p, columns: p.columns ?? schema.columns })),
+    );
+  });
+  const audit = AUDIT_TABLES.filter(({ name }) => mayBeMeant(`${AUDIT_DATABASE}.${name}`)).map(
+    async ({ name, folder, columns }) => {
+      const files = (await lake.stores.control.list(folder)).map(({ key }) => lake.stores.control.uri(key));
+      return jsonLinesView(`${AUDIT_DATABASE}.${name}`, columns, files);
+    },
+  );
+  return Promise.all([...published, ...audit]);
+}
+
+async function select(connection: DuckDBConnection, sql: string): Promise<DuckDBResult> {
+  const statements = await connection.extractStatements(sql);
+  const statement = statements.count === 1 ? await statements.prepare(0) : undefined;
+  if (statement && [StatementType.SELECT, StatementType.EXPLAIN].includes(statement.statementType))
+    return statement.stream();
+  throw new UsageError("query runs one SELECT statement", { next: "A table changes only by a rebuild." });
+}
+
+const toJson: DuckDBValueConverter<Json> = (value, type, converter) => {
+  const isSmallInteger = typeof value === "bigint" && Number.isSafeInteger(Number(value));
+  return isSmallInteger ? Number(value) : JsonDuckDBValueConverter(value, type, converter);
+};
+
+async function* rowsOf(result: DuckDBResult, close: () => void): AsyncIterable<readonly unknown[]> {
+  try {
+    for await (const chunk of result) yield* chunk.convertRows(toJson);
+  } catch (error) {
+    throw queryFailure(error);
+  } finally {
+    close();
+  }
+}
+
+function queryFailure(cause: unknown): LakeError {
+  const message = messageOf(cause).replace(/\n+LINE \d+:.*/s, "");
+  return new LakeError(`the query failed: ${message}`, { next: "`glue-lake status` lists the tables.", cause });
+}

@@ -1,0 +1,86 @@
+/** What a command would do, across tables, before it takes any lock. Reads only. */
+import pMap from "p-map";
+import type { Target } from "../config";
+import type { TableName } from "../names";
+import { type Change, downstreamSelections } from "./cascade";
+import type { MisplacedFile } from "./collect";
+import type { Work } from "./drive";
+import { type SliceId, WHOLE } from "./job";
+import { listOpenRuns, type OpenRun } from "./journal";
+import type { LakeView } from "./lake-view";
+import { CONCURRENCY } from "./layout";
+import { isHeld, lockKey, readLock } from "./lock";
+import { planTable, type TablePlan } from "./plan";
+import type { Lake } from "./ports";
+import type { Selection } from "./selection";
+
+export interface Dependant {
+  readonly name: TableName;
+  /** Null when it cannot be told beforehand. */
+  readonly slices: readonly SliceId[] | null;
+}
+
+export interface Preview {
+  readonly plans: readonly TablePlan[];
+  readonly dependants: readonly Dependant[];
+  readonly deadRuns: readonly OpenRun[];
+  readonly misplaced: readonly MisplacedFile[];
+  /** What to drive. It leaves out the tables that need nothing, so that they cost no lock. */
+  readonly work: readonly Work[];
+}
+
+export async function preview(
+  view: LakeView,
+  targets: readonly Target[],
+  selection: Selection,
+  downstream: boolean,
+): Promise<Preview> {
+  const plans = await pMap(targets, (target) => planTable(view, target, [selection]), { concurrency: CONCURRENCY });
+  const deadRuns = (await findDeadRuns(view.lake)).filter(({ table }) => targets.some(({ name }) => name === table));
+  const busy = plans.filter(({ survey, slices, waiting }) => {
+    const hasCopiesToMake = survey.adoptions.length > 0 && waiting.length > 0;
+    return slices.length > 0 || hasCopiesToMake || deadRuns.some(({ table }) => table === survey.target.name);
+  });
+  const changes = plans.map(({ survey: { target }, slices }) => {
+    return plannedChange(
+      target,
+      slices.filter(({ obstacle }) => !obstacle).map(({ id }) => id),
+    );
+  });
+  return {
+    plans,
+    dependants: downstream ? dependantsOf(view.lake, changes) : [],
+    deadRuns,
+    misplaced: plans.flatMap(({ survey }) => survey.misplaced),
+    work: busy.map(({ survey }) => ({ target: survey.target, selections: [selection] })),
+  };
+}
+
+export function plannedChange(target: Pick<Target, "outputs">, slices: readonly SliceId[]): Change {
+  return { run: "", tables: Object.values(target.outputs), slices };
+}
+
+/** The tables that these changes would cascade to, in order. */
+export function dependantsOf(lake: Lake, planned: readonly Change[]): Dependant[] {
+  const changes = [...planned];
+  return lake.config.targets.flatMap((target) => {
+    const selection = downstreamSelections(target, changes).find(({ kind }) => kind === "stale");
+    if (selection?.kind !== "stale") return [];
+    const slices = target.grain === "whole" ? [WHOLE] : (selection.slices ?? null);
+    changes.push(plannedChange(target, slices ?? [WHOLE]));
+    return [{ name: target.name, slices }];
+  });
+}
+
+/** The open runs on whose table no live run holds the lock. */
+export async function findDeadRuns({ stores: { control }, host }: Lake): Promise<OpenRun[]> {
+  const judged = await pMap(
+    await listOpenRuns(control),
+    async (open) => {
+      const lock = await readLock(control, lockKey(open.table));
+      return lock && isHeld(lock.value, host) ? [] : [open];
+    },
+    { concurrency: CONCURRENCY },
+  );
+  return judged.flat();
+}

@@ -1,0 +1,77 @@
+/** The command line: one file a command, put together here. */
+import { readFileSync } from "node:fs";
+import { Command, CommanderError } from "commander";
+import { codeOf, EXIT } from "../lib/errors";
+import { packagePath } from "../lib/package-root";
+import { initCommand } from "./init";
+import { loadCommand } from "./load";
+import { queryCommand } from "./query";
+import { reprocessCommand } from "./reprocess";
+import { reviewPlanCommand } from "./review-plan";
+import { rollbackCommand } from "./rollback";
+import { runsCommand } from "./runs";
+import { statusCommand } from "./status";
+import { reportError } from "./support/error-report";
+import { openLake } from "./support/open";
+import { type LakeOpener, Session } from "./support/session";
+import { processTerminal, type Terminal } from "./support/terminal";
+import { validateCommand } from "./validate";
+
+const COMMANDS = [
+  initCommand,
+  validateCommand,
+  loadCommand,
+  reprocessCommand,
+  statusCommand,
+  queryCommand,
+  runsCommand,
+  rollbackCommand,
+  reviewPlanCommand,
+];
+
+const EXIT_STATUSES = `
+Exit status:
+  0  done
+  1  failed, in whole or in part
+  2  bad arguments or configuration
+  3  another run holds the lock`;
+
+export function program(session: Session): Command {
+  const root = new Command("glue-lake")
+    .description("Load, rebuild and repair a three-tier data lake, on AWS or in a folder.")
+    .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version)
+    .option("--lake <address>", "a local lake's folder, or s3://CONTROL_BUCKET (default: $GLUE_LAKE)")
+    .option("--json", "print the result as one JSON document")
+    .option("--verbose", "show every partition, Spark's log and stack traces")
+    .configureHelp({ showGlobalOptions: true })
+    .configureOutput({ writeOut: session.terminal.out, writeErr: session.terminal.err })
+    .addHelpText("afterAll", EXIT_STATUSES)
+    .exitOverride()
+    .hook("preAction", () => {
+      session.options = root.opts();
+    });
+  for (const command of COMMANDS) root.addCommand(command(session).copyInheritedSettings(root));
+  return root;
+}
+
+/** Runs one command, and gives its exit status. */
+export async function main(args: readonly string[], terminal: Terminal, open: LakeOpener = openLake): Promise<number> {
+  const session = new Session(terminal, open);
+  try {
+    await program(session).parseAsync(args, { from: "user" });
+    return session.exitStatus;
+  } catch (error) {
+    if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
+    return reportError(session, error);
+  } finally {
+    await session.close();
+  }
+}
+
+export function runAsProcess(args: readonly string[]): void {
+  // `glue-lake query ... | head` closes the pipe early, which is no failure.
+  process.stdout.on("error", (error) => process.exit(codeOf(error) === "EPIPE" ? process.exitCode : EXIT.failed));
+  main(args, processTerminal()).then((status) => {
+    process.exitCode = status;
+  });
+}

@@ -1,0 +1,4 @@
+#!/usr/bin/env node
+import { runAsProcess } from "./cli";
+
+runAsProcess(["reprocess", ...process.argv.slice(2)]);

@@ -1,0 +1,125 @@
+import { Command, InvalidArgumentError } from "commander";
+import { UsageError } from "../lib/errors";
+import { listRunIds, readRun, readRuns } from "../lib/rebuild/history";
+import { Journal, listOpenRuns, type OpenRun } from "../lib/rebuild/journal";
+import type { Lake } from "../lib/rebuild/ports";
+import { findDeadRuns } from "../lib/rebuild/preview";
+import { formatBytes } from "../lib/text";
+import { describeOutcome, type RunDocument, runDocument } from "./support/run-report";
+import type { Session } from "./support/session";
+import { abridged, sliceName } from "./support/slices";
+import { tabulate } from "./support/table";
+
+export function runsCommand(session: Session): Command {
+  return new Command("runs")
+    .description("list the latest runs, or show one in full")
+    .argument("[run-id]")
+    .option("--limit <number>", "how many ended runs to list", parseLimit, 20)
+    .action((run: string | undefined, { limit }: { limit: number }) =>
+      run ? showRun(session, run) : listRuns(session, limit),
+    );
+}
+
+function parseLimit(text: string): number {
+  if (!/^[1-9]\d*$/.test(text)) throw new InvalidArgumentError("Give a whole number above 0.");
+  return Number(text);
+}
+
+const minute = (instant: string | null) => instant?.slice(0, 16).replace("T", " ") ?? "";
+
+async function listRuns(session: Session, limit: number): Promise<void> {
+  const lake = await session.lake();
+  const { control } = lake.stores;
+  const records = await readRuns(control, (await listRunIds(control)).slice(-limit).reverse());
+  const ended = records.map((record) => {
+    const { slices, batches, ...summary } = runDocument(lake, record);
+    return summary;
+  });
+  const runs = [...(await openRuns(lake, await listOpenRuns(control))), ...ended];
+  const rows = runs.map((run) => [
+    ...[run.run, minute(run.startedAt), run.kind, run.table, run.outcome],
+    ...("rows" in run ? [run.rows.published, minute(run.undoableUntil)] : []),
+  ]);
+  const heading = ["run", "started (UTC)", "kind", "table", "outcome", "rows", "can be undone until"];
+  session.result({ runs }, runs.length > 0 ? tabulate([heading, ...rows]) : ["No runs yet."]);
+}
+
+async function openRuns(lake: Lake, open: readonly OpenRun[]) {
+  const dead = new Set((open.length > 0 ? await findDeadRuns(lake) : []).map(({ run }) => run));
+  const journals = await Promise.all(open.map((run) => Journal.open(lake.stores.control, run)));
+  return journals
+    .flatMap((journal) => journal?.entry ?? [])
+    .map(({ run, table, request, actor, startedAt, phase }) => ({
+      ...{ run, table, kind: request.kind, outcome: dead.has(run) ? "unfinished" : "running", step: phase.name },
+      ...{ startedBy: actor, startedAt: new Date(startedAt).toISOString() },
+    }));
+}
+
+async function showRun(session: Session, id: string): Promise<void> {
+  const lake = await session.lake();
+  const record = await readRun(lake.stores.control, id);
+  if (record)
+    return session.result(runDocument(lake, record), describeRun(runDocument(lake, record), session.options.verbose));
+  const [open] = await openRuns(
+    lake,
+    (await listOpenRuns(lake.stores.control)).filter(({ run }) => run === id),
+  );
+  if (!open) throw new UsageError(`the lake has no run ${id}`, { next: "`glue-lake runs` lists the runs." });
+  session.result(open, [
+    `${open.table}: run ${id}, started by ${open.startedBy} at ${open.startedAt}, is ${open.outcome} (${open.step}).`,
+  ]);
+}
+
+function describeRun(run: RunDocument, verbose?: boolean): string[] {
+  const section = (title: string, heading: string[], rows: (string | number)[][]) => {
+    return rows.length > 0 ? ["", title, ...abridged(tabulate([heading, ...rows], "  "), verbose)] : [];
+  };
+  const counts = run.slices.flatMap(({ id, counts: c }) =>
+    c ? [[sliceName(id), c.read, c.added, c.filtered, c.quarantined, c.published]] : [],
+  );
+  const inputs = run.slices.flatMap(({ inputs }) =>
+    inputs.map(({ key, size, etag }) => [key, size === undefined ? "" : formatBytes(size), etag]),
+  );
+  const rules = run.slices.flatMap(({ id, rules }) => {
+    return rules.map((r) => [
+      sliceName(id),
+      r.stage,
+      r.action,
+      r.passed ? "passed" : "FAILED",
+      String(r.measure ?? ""),
+      r.rule,
+    ]);
+  });
+  const sums = run.batches.flatMap(({ sums }) => Object.entries(sums).map(([column, total]) => [column, total ?? ""]));
+  const lineage = Object.entries(
+    Object.assign({}, ...run.batches.map(({ lineage }) => lineage)) as RunDocument["batches"][number]["lineage"],
+  );
+  return [
+    ...describeOutcome(run, verbose),
+    "",
+    ...tabulate(factsOf(run)),
+    ...section("Rows", ["", "read", "added", "filtered", "quarantined", "published"], counts),
+    ...section("Inputs", ["", "size", "version"], inputs),
+    ...section("Rules", ["", "stage", "action", "outcome", "measure", "rule"], rules),
+    ...section("Sums", ["column", "total"], sums),
+    ...section(
+      "Lineage",
+      ["column", "from", "steps"],
+      lineage.map(([name, { sources, steps }]) => [name, sources.join(", "), steps.join(", ")]),
+    ),
+  ];
+}
+
+function factsOf(run: RunDocument): string[][] {
+  const facts = {
+    Outcome: run.outcome,
+    Started: `${run.startedAt} by ${run.startedBy}`,
+    Ended: run.endedAt,
+    Undoes: run.undoes,
+    "Caused by": run.causes.join(", "),
+    Configuration: run.slices[0]?.fingerprint.configuration,
+    "Glue job run": run.job?.id,
+    "Can be undone until": run.undoableUntil,
+  };
+  return Object.entries(facts).flatMap(([name, value]) => (value ? [[name, value]] : []));
+}

@@ -1,0 +1,64 @@
+import { Command } from "commander";
+import { groupBy, sum } from "../lib/collections";
+import { listOpenRuns } from "../lib/rebuild/journal";
+import { surveyLake } from "../lib/rebuild/lake-survey";
+import { LakeView } from "../lib/rebuild/lake-view";
+import { REASONS, type Slice } from "../lib/rebuild/slice";
+import { detailOf, tableStatuses } from "../lib/rebuild/status";
+import type { TableSurvey } from "../lib/rebuild/survey";
+import { count } from "../lib/text";
+import { describeMisplaced } from "./support/plan-report";
+import type { Session } from "./support/session";
+import { abridged, spans } from "./support/slices";
+import { tabulate } from "./support/table";
+
+export function statusCommand(session: Session): Command {
+  return new Command("status")
+    .description("show which partitions are current, stale, missing, failed or held")
+    .argument("[db.table]", "the table (default: every table)")
+    .action(async (table: string | undefined) => {
+      const view = new LakeView(await session.lake());
+      const surveys = await surveyLake(view, table ? [await view.target(table)] : undefined);
+      const statuses = (await Promise.all(surveys.map((survey) => tableStatuses(view, survey)))).flat();
+      const tables = statuses.filter(({ name }) => !table || name === table.toLowerCase());
+      const misplaced = [
+        ...(table ? [] : (await view.collectFolders()).misplaced),
+        ...surveys.flatMap((s) => s.misplaced),
+      ];
+      const openRuns = await listOpenRuns(view.lake.stores.control, table ? surveys[0]?.target.name : undefined);
+      const { verbose } = session.options;
+      session.result({ tables, openRuns, misplaced }, [
+        ...(surveys.length > 0
+          ? surveys.flatMap((survey) => describeTable(survey, verbose))
+          : ["The lake has no tables yet."]),
+        ...openRuns.map(({ run, table }) => `Run ${run} on ${table} has not ended.`),
+        ...describeMisplaced(misplaced, verbose),
+      ]);
+    });
+}
+
+/** A line for each state and cause, with its spans of days: ten years fit in a few lines. */
+function describeTable({ target, table, slices }: TableSurvey, verbose?: boolean): string[] {
+  const rows = sum(table.partitions, ({ stamp }) => stamp?.rows ?? 0);
+  const quarantined = sum(slices, ({ stamp }) => stamp?.quarantined ?? 0);
+  const totals = [count(table.partitions.length, "partition"), count(rows, "row")];
+  if (quarantined > 0) totals.push(`${quarantined.toLocaleString("en-US")} quarantined`);
+  const ids = slices.map(({ id }) => id);
+  const lines = [...groupBy(slices, (slice) => `${slice.state} ${causeOf(slice)}`).values()].flatMap((alike) => {
+    const amount = target.grain === "day" ? [count(alike.length, "day")] : [];
+    return alike.slice(0, 1).map((first) => [
+      first.state,
+      ...amount,
+      spans(
+        alike.map(({ id }) => id),
+        ids,
+      ),
+      causeOf(first),
+    ]);
+  });
+  return [`${target.name}: ${totals.join(", ")}`, ...abridged(tabulate(lines, "  "), verbose, 12)];
+}
+
+function causeOf(slice: Slice): string {
+  return detailOf(slice) ?? slice.reasons.map((reason) => REASONS[reason]).join(", ");
+}

@@ -1,0 +1,72 @@
+/** Drives the runs of `load`, `reprocess` and `rollback`, and reports how they went. */
+import { EXIT, LockHeldError } from "../../lib/errors";
+import { type DriveOptions, type DriveResult, drive, type TableError, type Work } from "../../lib/rebuild/drive";
+import { outcomeOf } from "../../lib/rebuild/history";
+import { LockLostError } from "../../lib/rebuild/lock";
+import { describeError, reportError } from "./error-report";
+import { describeOutcome, runDocument } from "./run-report";
+import type { Session } from "./session";
+import { spans } from "./slices";
+
+const INTERRUPTED = [
+  "Interrupted. Every partition is whole: it has its old rows or its new ones.",
+  "The next run on the table stops this one's job, and finishes or discards it: glue-lake reprocess --stale",
+];
+
+/** `context` joins the JSON result. */
+export async function carryOut(
+  session: Session,
+  work: readonly Work[],
+  options: Omit<DriveOptions, "onActivity">,
+  context: object = {},
+): Promise<void> {
+  const lake = await session.lake();
+  const interrupt = () => {
+    session.say(...INTERRUPTED);
+    process.exit(EXIT.failed);
+  };
+  process.once("SIGINT", interrupt);
+  const onActivity = (table: string, activity: string) => session.terminal.activity(`${table}: ${activity}`);
+  const result = await drive(lake, work, { ...options, onActivity }).finally(() => process.off("SIGINT", interrupt));
+
+  const runs = result.records.map((record) => runDocument(lake, record));
+  const errors = result.errors.map(({ table, error }) => ({ table, ...describeError(error) }));
+  const blocked = result.blocked.map((table) => `${table}: not rebuilt, because a product that it reads failed`);
+  const lines = [...runs.flatMap((run) => describeOutcome(run, session.options.verbose)), ...blocked];
+  session.result({ ...context, runs, errors, blocked: result.blocked }, lines);
+  sayWhatFailed(session, result);
+  session.exitStatus = statusOf(result) || session.exitStatus;
+}
+
+/** Standard output may be going to a file or a program, so each failure is also said where a person looks. */
+function sayWhatFailed(session: Session, { records, errors }: DriveResult): void {
+  for (const { table, slices, undeleted } of records) {
+    const failed = slices.filter(({ failure }) => failure);
+    const first =
+      failed[0] &&
+      `${spans(
+        failed.map(({ id }) => id),
+        slices.map(({ id }) => id),
+      )} failed; the first because ${failed[0].failure?.message}`;
+    if (first) session.say(`error: ${table}: ${first}`);
+    if (undeleted[0])
+      session.say(
+        `error: ${table}: the new rows are published, but ${undeleted[0].key} could not be deleted. Remove the cause, and run glue-lake sweep`,
+      );
+  }
+  for (const error of errors) reportError(session, error.error, consequenceOf(error));
+}
+
+function consequenceOf({ table, error, isCommitted }: TableError): string | undefined {
+  if (error instanceof LockHeldError || error instanceof LockLostError) return undefined;
+  return isCommitted
+    ? `Every partition of ${table} is whole, but the run did not end. To finish it: glue-lake reprocess ${table} --stale`
+    : `Nothing of ${table} was changed by this run. It is safe to run the command again.`;
+}
+
+function statusOf({ records, errors }: DriveResult): number {
+  // A dead run that was discarded on the way is no failure of this command's.
+  const hasFailed = records.some((record) => outcomeOf(record) !== "succeeded" && !(record.failure && record.endedBy));
+  const statuses = errors.map(({ error }) => describeError(error).exitStatus);
+  return hasFailed ? EXIT.failed : statuses.length > 0 ? Math.min(...statuses) : EXIT.done;
+}

@@ -1,0 +1,91 @@
+/** A plan as JSON, and the same plan for people, rendered from that JSON. */
+import { sum } from "../../lib/collections";
+import { estimateDpuSeconds, inputBytes } from "../../lib/rebuild/plan";
+import type { Preview } from "../../lib/rebuild/preview";
+import { REASONS } from "../../lib/rebuild/slice";
+import { count, formatBytes } from "../../lib/text";
+import { runbookPath } from "./error-report";
+import { abridged, sliceName, spans } from "./slices";
+import { tabulate } from "./table";
+
+/** Glue 6.0's list price in most regions; docs/performance.md says how far to trust it. */
+const USD_PER_DPU_HOUR = 0.308;
+
+export type PlanDocument = ReturnType<typeof planDocument>;
+
+export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview) {
+  const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
+  return {
+    tables: plans.map(({ survey, slices, waiting }) => ({
+      name: survey.target.name,
+      slices: slices.map((slice) => ({
+        id: slice.id,
+        reasons: slice.reasons,
+        inputs: { files: slice.files.length, bytes: inputBytes([slice]) },
+        replaces: { files: slice.replaces.length, bytes: sum(slice.replaces, ({ size }) => size) },
+        obstacle: slice.obstacle,
+      })),
+      waiting: waiting.map(({ id, waiting }) => ({ id, for: waiting })),
+    })),
+    dependants,
+    deadRuns,
+    misplaced,
+    estimatedDpuSeconds: estimates.length > 0 ? Math.round(sum(estimates, (seconds) => seconds)) : null,
+  };
+}
+
+export function describePlan(plan: PlanDocument, verbose?: boolean): string[] {
+  const dependants = plan.dependants.map(({ name, slices }) => [
+    name,
+    slices ? spans(slices, slices) : "whatever is stale by then",
+  ]);
+  return [
+    ...plan.deadRuns.map(
+      ({ run, table }) => `Run ${run} on ${table} did not end. It will be finished or discarded first.`,
+    ),
+    ...plan.tables.flatMap((table) => describeTable(table, verbose)),
+    ...(dependants.length > 0 ? ["Then, downstream:", ...tabulate(dependants, "  ")] : []),
+    ...describeMisplaced(plan.misplaced, verbose),
+    tally(plan),
+  ];
+}
+
+export function describeMisplaced(misplaced: PlanDocument["misplaced"], verbose?: boolean): string[] {
+  if (misplaced.length === 0) return [];
+  return [
+    "These cannot be loaded. Deliver them again in <Db>/<Table>/YYYY/MM/DD/, and name the originals in input_spec.exclude:",
+    ...abridged(
+      misplaced.map(({ key, reason }) => `  collect/${key}: ${reason}`),
+      verbose,
+      10,
+    ),
+  ];
+}
+
+function describeTable({ name, slices, waiting }: PlanDocument["tables"][number], verbose?: boolean): string[] {
+  const amount = ({ files, bytes }: { files: number; bytes: number }) =>
+    `${count(files, "file")} (${formatBytes(bytes)})`;
+  const rows = slices.map(({ id, reasons, inputs, replaces, obstacle }) => [
+    sliceName(id),
+    reasons.map((reason) => REASONS[reason]).join(", "),
+    ...(obstacle
+      ? [`will fail: ${obstacle.message}${obstacle.runbook ? ` (${runbookPath(obstacle.runbook)})` : ""}`]
+      : [
+          inputs.files > 0 ? `reads ${amount(inputs)}` : "",
+          replaces.files > 0 ? `replaces ${amount(replaces)}` : "replaces nothing",
+        ]),
+  ]);
+  const lines = tabulate([...rows, ...waiting.map((slice) => [sliceName(slice.id), `waits for ${slice.for}`])], "  ");
+  return lines.length > 0 ? [name, ...abridged(lines, verbose)] : [];
+}
+
+function tally({ tables, estimatedDpuSeconds: seconds }: PlanDocument): string {
+  const slices = tables.flatMap((table) => table.slices.filter(({ obstacle }) => !obstacle));
+  if (slices.length === 0) return "Nothing to rebuild.";
+  const [files, bytes] = [sum(slices, ({ replaces }) => replaces.files), sum(slices, ({ replaces }) => replaces.bytes)];
+  const hours = (seconds ?? 0) / 3600;
+  const cost = seconds
+    ? ` Going by earlier runs: ${hours.toFixed(2)} DPU-hours, about $${(hours * USD_PER_DPU_HOUR).toFixed(2)}.`
+    : "";
+  return `Plan: ${slices.length.toLocaleString("en-US")} to rebuild; ${count(files, "pre-run file")} (${formatBytes(bytes)}) to delete once replaced.${cost}`;
+}

@@ -1,0 +1,107 @@
+/** Breaks a lake at a chosen call to its stores, catalog or runner. */
+import { cpSync } from "node:fs";
+import { join } from "node:path";
+import { processHost } from "../../lib/backends/host";
+import type { OpenLake } from "../../lib/backends/open-lake";
+import type { Host } from "../../lib/rebuild/ports";
+import { TestLake, temporaryFolder } from "./lake";
+
+export interface Call {
+  /** Counts from 0. */
+  readonly index: number;
+  /** Such as `cleanse.delete` or `catalog.putPartitions`. */
+  readonly name: string;
+  readonly args: readonly any[];
+}
+
+/** `proceed` makes the real call, with other arguments if any are given. */
+export type Interceptor = (call: Call, proceed: (...args: any[]) => Promise<any>) => Promise<any>;
+
+export function intercept(interceptor: Interceptor): (lake: OpenLake) => OpenLake {
+  let index = 0;
+  const watched = <T extends object>(label: string, port: T): T => {
+    return new Proxy(port, {
+      get(target: any, method: string) {
+        if (typeof target[method] !== "function") return target[method];
+        if (method === "uri") return target.uri.bind(target);
+        return (...args: any[]) => {
+          const proceed = (...other: any[]) => target[method](...(other.length > 0 ? other : args));
+          return interceptor({ index: index++, name: `${label}.${method}`, args }, proceed);
+        };
+      },
+    });
+  };
+  return (lake) => ({
+    ...lake,
+    stores: Object.fromEntries(Object.entries(lake.stores).map(([area, store]) => [area, watched(area, store)])) as any,
+    catalog: watched("catalog", lake.catalog),
+    runner: watched("runner", lake.runner),
+  });
+}
+
+/** `failed` and `reply lost` break one call, and the command goes on. A killed command makes no further call. */
+export const FAULTS = ["failed", "reply lost", "killed before", "killed after"] as const;
+export type Fault = (typeof FAULTS)[number];
+
+export function faultAt(at: number, fault: Fault): Interceptor {
+  return async ({ index, name }, proceed) => {
+    if (index < at || (index > at && !fault.startsWith("killed"))) return proceed();
+    if (index === at && (fault === "reply lost" || fault === "killed after")) await proceed();
+    throw new Error(`injected: ${name} ${fault}`);
+  };
+}
+
+/** A clock that sleeping moves, shared by processes that can each be declared dead. */
+export class World {
+  time = Date.now();
+  private readonly ended = new Set<number>();
+  private pids = 0;
+
+  newHost(): Host {
+    return {
+      ...processHost(),
+      process: { machine: "test", pid: ++this.pids },
+      hasEnded: ({ pid }) => this.ended.has(pid),
+      now: () => this.time,
+      sleep: async (ms) => {
+        this.time += ms;
+        await new Promise(setImmediate);
+      },
+    };
+  }
+
+  /** Runs a command as a process of its own, which has ended when this returns. */
+  async run(lake: TestLake, args: readonly string[], interceptor?: Interceptor) {
+    const jobs: Promise<unknown>[] = [];
+    const worker = {
+      run: (planUri: string) => {
+        const job = lake.worker.run(planUri);
+        jobs.push(job.catch(() => {}));
+        return job;
+      },
+      stop: () => lake.worker.stop(),
+    };
+    const process = Object.assign(Object.create(lake) as TestLake, { host: this.newHost(), worker });
+    if (interceptor) process.wrap = intercept(interceptor);
+    const outcome = await process.cli(...args);
+    await Promise.all(jobs);
+    this.ended.add(process.host.process!.pid);
+    return outcome;
+  }
+}
+
+export function copyOf(lake: TestLake): TestLake {
+  const root = join(temporaryFolder(), "lake");
+  cpSync(lake.root, root, { recursive: true, preserveTimestamps: true });
+  return new TestLake({}, lake.worker, root);
+}
+
+/** The calls that a command makes on a copy of the lake when nothing goes wrong. */
+export async function callsOf(lake: TestLake, args: readonly string[]): Promise<Call[]> {
+  const calls: Call[] = [];
+  await new World().run(copyOf(lake), args, (call, proceed) => {
+    calls.push(call);
+    return proceed();
+  });
+  return calls;
+}

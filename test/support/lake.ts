@@ -1,0 +1,192 @@
+/** A local lake in a temporary folder, driven through the command line in this process. */
+import { createHash } from "node:crypto";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  statSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { processHost } from "../../lib/backends/host";
+import { initLocalLake, openLocalLake } from "../../lib/backends/local";
+import { LocalCatalog } from "../../lib/backends/local/catalog";
+import { SparkWorker, type Worker } from "../../lib/backends/local/spark-worker";
+import type { OpenLake } from "../../lib/backends/open-lake";
+import type { Host } from "../../lib/rebuild/ports";
+import type { PartitionStatus } from "../../lib/rebuild/status";
+import { main } from "../../scripts/cli";
+import { type Files, type Row, readParquet, runFakeJob } from "./fake-job";
+
+/** Text, bytes, or a value to be written as JSON. */
+export type Content = string | Uint8Array | object;
+
+export interface Outcome {
+  readonly status: number;
+  readonly stdout: string;
+  readonly stderr: string;
+}
+
+const folders: string[] = [];
+afterAll(() => {
+  for (const folder of folders) rmSync(folder, { recursive: true, force: true });
+});
+
+export function temporaryFolder(): string {
+  folders.push(realpathSync(mkdtempSync(join(tmpdir(), "glue-lake-test-"))));
+  return folders.at(-1)!;
+}
+
+export function write(path: string, content: Content): string {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(
+    path,
+    typeof content === "string" || ArrayBuffer.isView(content) ? (content as string) : JSON.stringify(content),
+  );
+  return path;
+}
+
+export const localFiles: Files = {
+  read: async (path) => readFileSync(path),
+  write: async (path, body) => void write(path, body),
+};
+
+export const fakeWorker: Worker = { run: (planUri) => runFakeJob(planUri, localFiles), stop: async () => {} };
+
+/** One real Spark session for all the tests of a file. Call it at the top of the file. */
+export function useSpark(): SparkWorker {
+  const worker = new SparkWorker();
+  afterAll(() => worker.stop());
+  return worker;
+}
+
+export class TestLake {
+  readonly root: string;
+  readonly configDir: string;
+  host: Host = processHost();
+  /** Stands between each command and the lake, to record or break its calls. */
+  wrap: (lake: OpenLake) => OpenLake = (lake) => lake;
+
+  /** `config` maps paths in the configuration folder to their content. */
+  constructor(
+    config: Record<string, Content> = {},
+    public worker: Worker = fakeWorker,
+    root = join(temporaryFolder(), "lake"),
+  ) {
+    this.root = root;
+    this.configDir = initLocalLake(root).configDir;
+    this.configure(config);
+  }
+
+  configure(files: Record<string, Content>): void {
+    for (const [path, content] of Object.entries(files)) write(join(this.configDir, path), content);
+  }
+
+  /** Puts a file in the collect tier, as a source system would, and gives its path. */
+  drop(table: string, day: string, content: Content, name = "data.csv"): string {
+    return write(join(this.root, "collect", ...table.split("."), ...day.split("-"), name), content);
+  }
+
+  open(): OpenLake {
+    return this.wrap(openLocalLake(this.root, this.host, { worker: this.worker }));
+  }
+
+  /** Runs a command with no terminal. */
+  async cli(...args: string[]): Promise<Outcome> {
+    const said = { stdout: "", stderr: "" };
+    const terminal = {
+      out: (text: string) => void Object.assign(said, { stdout: said.stdout + text }),
+      err: (text: string) => void Object.assign(said, { stderr: said.stderr + text }),
+      activity: () => {},
+    };
+    const status = await main([...args, "--lake", this.root], terminal, async () => this.open());
+    return { status, ...said };
+  }
+
+  /** Runs a command that must succeed. */
+  async ok(...args: string[]): Promise<Outcome> {
+    const outcome = await this.cli(...args);
+    if (outcome.status !== 0)
+      throw new Error(`${args.join(" ")} exited ${outcome.status}:\n${outcome.stdout}${outcome.stderr}`);
+    return outcome;
+  }
+
+  async json(...args: string[]): Promise<any> {
+    return JSON.parse((await this.cli(...args, "--json")).stdout);
+  }
+
+  build(): Promise<Outcome> {
+    return this.ok("reprocess", "--stale", "--yes");
+  }
+
+  async query(sql: string): Promise<Record<string, any>[]> {
+    return JSON.parse((await this.ok("query", sql, "--format", "json")).stdout);
+  }
+
+  /** A table's status entries, keyed like `2026-01-15`. */
+  async partitions(table: string): Promise<Record<string, PartitionStatus>> {
+    const { tables } = JSON.parse((await this.ok("status", "--json")).stdout);
+    const entries: PartitionStatus[] = tables.find(({ name }: { name: string }) => name === table)?.partitions ?? [];
+    return Object.fromEntries(entries.map((entry) => [Object.values(entry.values).join("-"), entry]));
+  }
+
+  async states(table: string): Promise<Record<string, string>> {
+    return Object.fromEntries(Object.entries(await this.partitions(table)).map(([key, { state }]) => [key, state]));
+  }
+
+  /** What a reader that goes through the catalog gets from a table that the fake job wrote, by partition. */
+  async read(table: string): Promise<Record<string, Row[]>> {
+    const found: Record<string, Row[]> = {};
+    for (const { values, location } of await this.entries(table)) {
+      const files = await Promise.all(
+        filesBelow(location).map((file) => readParquet(readFileSync(join(location, file)))),
+      );
+      found[values.join("-")] = files.flat();
+    }
+    return found;
+  }
+
+  /** The files in cleanse and consume that no catalog entry points at. */
+  async strayFiles(): Promise<string[]> {
+    const catalogued = filesBelow(join(this.root, "control/catalog")).map((file) =>
+      file.replace("/", ".").replace(/\.json$/, ""),
+    );
+    const locations = (await Promise.all(catalogued.map((table) => this.entries(table))))
+      .flat()
+      .map((entry) => entry.location);
+    const files = ["cleanse", "consume"].flatMap((area) => this.files(area).map((file) => `${area}/${file}`));
+    return files.filter((file) => !locations.some((location) => join(this.root, file).startsWith(location)));
+  }
+
+  /** The paths of the files below a folder of the lake, such as `cleanse`. */
+  files(folder: string): string[] {
+    return filesBelow(join(this.root, folder));
+  }
+
+  /** The same, each with a hash of its bytes. */
+  digests(folder: string): Record<string, string> {
+    const hash = (file: string) =>
+      createHash("md5")
+        .update(readFileSync(join(this.root, folder, file)))
+        .digest("hex");
+    return Object.fromEntries(this.files(folder).map((file) => [file, hash(file)]));
+  }
+
+  private async entries(table: string): Promise<readonly { values: readonly string[]; location: string }[]> {
+    const catalog = new LocalCatalog(this.root);
+    const entry = await catalog.getTable(table);
+    return entry?.partitionKeys.length === 0
+      ? [{ values: [], location: entry.location }]
+      : catalog.listPartitions(table);
+  }
+}
+
+function filesBelow(folder: string): string[] {
+  if (!statSync(folder, { throwIfNoEntry: false })) return [];
+  const paths = readdirSync(folder, { recursive: true, encoding: "utf8" });
+  return paths.filter((path) => statSync(join(folder, path), { throwIfNoEntry: false })?.isFile()).sort();
+}
