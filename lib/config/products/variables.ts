@@ -1,16 +1,16 @@
 /** The `{name}` variables of a SQL file. Each is put in so that its value stays a value, whatever it holds. */
 import { LakeError } from "../../errors";
-import { AUDIT_DATABASE } from "../../names";
 import { didYouMean } from "../../text";
 import type { TableFiles } from "../files";
 import { SqlError, type Token } from "./tokens";
 
 export type Variables = Readonly<Record<string, string>>;
 
-/** The variables whose values only a run knows. */
+/** The variables whose values only a run knows; `lib/rebuild/variables.ts` gives them. */
 export const RUN_VARIABLES = [
   ...["JOB_NAME", "JOB_ID", "JOB_RUN_ID", "environment", "execution_id", "state_machine_name", "TempDir"],
   ...["txn_bucket", "source_bucket", "target_bucket", "base_file_name", "p_year", "p_month", "p_day"],
+  ...["txn_sql_prefix_path", "dq_results_table", "data_lineage_table"],
 ];
 /** Those that only a deployed lake's warehouse knows. */
 export const WAREHOUSE_VARIABLES = [
@@ -29,9 +29,6 @@ export function fileVariables({ database, table }: TableFiles["spelling"], targe
     source_database_name: database,
     target_database_name: `${database}_consume`,
     table_name: table,
-    txn_sql_prefix_path: "/transformation-sql/",
-    dq_results_table: `${AUDIT_DATABASE}.rules`,
-    data_lineage_table: `${AUDIT_DATABASE}.runs`,
     ...(target && { target_table: target }),
   };
 }
