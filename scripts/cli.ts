@@ -3,6 +3,7 @@ import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { codeOf, EXIT } from "../lib/errors";
 import { packagePath } from "../lib/package-root";
+import { doctorCommand } from "./doctor";
 import { initCommand } from "./init";
 import { loadCommand } from "./load";
 import { queryCommand } from "./query";
@@ -15,6 +16,7 @@ import { reportError } from "./support/error-report";
 import { openLake } from "./support/open";
 import { type LakeOpener, Session } from "./support/session";
 import { processTerminal, type Terminal } from "./support/terminal";
+import { sweepCommand } from "./sweep";
 import { validateCommand } from "./validate";
 
 const COMMANDS = [
@@ -26,6 +28,8 @@ const COMMANDS = [
   queryCommand,
   runsCommand,
   rollbackCommand,
+  sweepCommand,
+  doctorCommand,
   reviewPlanCommand,
 ];
 

@@ -12,7 +12,7 @@ export function doctorCommand(session: Session): Command {
   return new Command("doctor")
     .description("check the lake, and name the runbook for each finding; status 1 if something is wrong")
     .option("--register", "first register lost catalog entries again, from the run records")
-    .option("-y, --yes", "with --register: do not ask")
+    .option("--yes", "with --register: do not ask")
     .action(async (options: { register?: boolean; yes?: boolean }) => {
       const lake = await session.lake();
       const registered = options.register ? await registerLost(session, lake, options.yes) : undefined;

@@ -24,7 +24,7 @@ export function sweepCommand(session: Session): Command {
     .description("remove staging files, unfinished uploads and whatever dead runs left")
     .option("--erase <db.table>", "also destroy, for good, the old versions of a table and of all that is made from it")
     .option("--dry-run", "show the plan and change nothing")
-    .option("-y, --yes", "do not ask")
+    .option("--yes", "do not ask")
     .action((options: SweepOptions) => runSweep(session, options));
 }
 

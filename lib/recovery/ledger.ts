@@ -11,7 +11,8 @@ import { orUnreadable, UnreadableRecord } from "./unreadable";
 /** Null is an entry that was dropped. */
 interface LastWord<Entry> {
   readonly entry: Entry | null;
-  readonly at: number;
+  /** When it was published, and by which run. It sorts as text. */
+  readonly at: string;
 }
 
 export class Ledger {
@@ -50,10 +51,11 @@ export class Ledger {
   }
 
   /** Runs count in the order in which they published, since one may get its id long before it gets the lock. */
-  private add({ run, publishedAt: at, tables, slices }: RunRecord): void {
+  private add({ run, publishedAt, tables, slices }: RunRecord): void {
     this.runs.add(run);
     const published = slices.filter((slice) => slice.published);
-    if (at === undefined || published.length === 0) return;
+    if (publishedAt === undefined || published.length === 0) return;
+    const at = `${new Date(publishedAt).toISOString()} ${run}`;
     for (const { table, after } of tables) keepLater(this.tables, table, { entry: after, at });
     for (const { table, values, after } of published.flatMap(({ partitions }) => partitions)) {
       const words = this.partitions.get(table) ?? new Map<string, LastWord<PartitionEntry>>();
@@ -64,5 +66,5 @@ export class Ledger {
 }
 
 function keepLater<Entry>(words: Map<string, LastWord<Entry>>, key: string, word: LastWord<Entry>): void {
-  if (word.at >= (words.get(key)?.at ?? 0)) words.set(key, word);
+  if (word.at >= (words.get(key)?.at ?? "")) words.set(key, word);
 }
