@@ -4,6 +4,7 @@ import { Command, CommanderError } from "commander";
 import { codeOf, EXIT } from "../lib/errors";
 import { packagePath } from "../lib/package-root";
 import { doctorCommand } from "./doctor";
+import { graphCommand } from "./graph";
 import { initCommand } from "./init";
 import { loadCommand } from "./load";
 import { queryCommand } from "./query";
@@ -25,6 +26,7 @@ const COMMANDS = [
   loadCommand,
   reprocessCommand,
   statusCommand,
+  graphCommand,
   queryCommand,
   runsCommand,
   rollbackCommand,
