@@ -34,7 +34,7 @@ def quarantine_schema(by_day: bool) -> Json:
 
 def rejected_rows(rows: Rows, run: str, by_day: bool) -> DataFrame:
     reasons = [F.when(F.col(flag.column), flag.reason) for flag in rows.flags if flag.rejects]
-    return rows.df.where(F.col(REJECTED)).select(
+    return rows.only(F.col(REJECTED)).select(
         F.col(FILE).alias("source_file"),
         F.array_compact(F.array(*reasons)).alias("reasons"),
         _masked_values(rows).alias("source_values"),
@@ -48,7 +48,7 @@ def vault_rows(rows: Rows) -> DataFrame:
     """Each day's distinct tokens, with their clear text."""
     pairs = [F.struct(F.col(t.token).alias("hash_key"), F.col(t.clear).alias("raw_data")) for t in rows.tokens]
     days = [value.alias(key) for key, value in day_columns().items()]
-    return rows.df.where(rows.live).select(F.inline(F.array(*pairs)), *days).dropna(subset="hash_key").distinct()
+    return rows.only(rows.live).select(F.inline(F.array(*pairs)), *days).dropna(subset="hash_key").distinct()
 
 
 def _masked_values(rows: Rows) -> Column:

@@ -101,6 +101,15 @@ class Rows:
         """A window that never spans two days, keeps live rows apart from the others, and breaks ties by file order."""
         return Window.partitionBy(F.col(SLICE), self.live, *partition).orderBy(*sort, F.col(FILE), F.col(ORDER))
 
+    def only(self, condition: Column) -> DataFrame:
+        """The rows whose marks meet a condition.
+
+        Spark would push a plain `where` below every step, copying into it all that the marks were made from, which
+        multiplies with each step. It leaves in place a filter that seems to depend on the partition.
+        """
+        wanted = f"{HIDDEN_PREFIX}wanted"
+        return self.df.withColumn(wanted, condition & (F.spark_partition_id() >= 0)).where(wanted).drop(wanted)
+
     def set(self, step: str, outputs: Mapping[str, tuple[Column, Sequence[str]]]) -> Rows:
         """Sets columns to values, each with the columns it was made from. A new column goes last."""
         origins = dict(self.origins)
