@@ -25,7 +25,7 @@ from glue_lake.transforms import (
     strings,
 )
 from glue_lake.transforms.parameters import entries_of
-from glue_lake.transforms.text_columns import text_columns
+from glue_lake.transforms.self_typed import text_columns
 from glue_lake.transforms.work import Work
 
 __all__ = ["TRANSFORMS", "apply_steps", "text_columns"]

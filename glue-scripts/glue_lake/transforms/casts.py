@@ -25,7 +25,7 @@ _LAST_EPOCH_SECOND = 253_402_300_799
 
 
 @cache
-def parse_type(ddl: str) -> T.DataType:
+def parse_ddl(ddl: str) -> T.DataType:
     return SparkSession.active().range(0).select(F.lit(None).cast(ddl)).schema[0].dataType
 
 

@@ -9,7 +9,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from glue_lake.plan import Json
-from glue_lake.transforms.casts import NESTED, TIMES, parse_type
+from glue_lake.transforms.casts import NESTED, TIMES, parse_ddl
 from glue_lake.transforms.work import Source, Work
 
 _ISO_TIME = r"^\d{4}-\d\d?-\d\d?(?:$|[ T]\d\d?:\d)"
@@ -23,7 +23,7 @@ _IMPLIED = r"^\D*(?<![.,])(?:\d+|\d{1,3}(?:,\d{3})+)[+-]?\s*$"
 def changetype(work: Work, entry: Json) -> None:
     source = work.source(entry)
     if entry["value"].lower() != "json":
-        value = work.converted(source, parse_type(entry["value"]))
+        value = work.converted(source, parse_ddl(entry["value"]))
     elif isinstance(source.type, NESTED):
         value = F.to_json(source.value)
     elif source.is_text:

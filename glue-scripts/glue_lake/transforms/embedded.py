@@ -4,51 +4,57 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
-from pyspark.errors import AnalysisException, ParseException
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from glue_lake.catalog_types import parse_type
 from glue_lake.plan import Json
 from glue_lake.quarantine import MASK
-from glue_lake.transforms import protection, xml_text
-from glue_lake.transforms.casts import parse_type, was_lost
+from glue_lake.transforms import protection
+from glue_lake.transforms.casts import parse_ddl, was_lost
+from glue_lake.transforms.merged_types import merged_type
 from glue_lake.transforms.parameters import entries_of
-from glue_lake.transforms.shapes import Merge, merged_type
 from glue_lake.transforms.work import Source, Work
-from glue_lake.transforms.xml_text import CORRUPT, ONLY_CORRUPT
+
+# The member that holds the text of a malformed document.
+CORRUPT = "_corrupt_record"
+_ONLY_CORRUPT = T.StructType().add(CORRUPT, T.StringType())
+
+# From the type that the column is known to have held, if any, to one that also holds these rows.
+Infer = Callable[[T.DataType | None], T.DataType]
 
 
 def jsonstructured(work: Work, entry: Json) -> None:
     source = _text_source(work, entry)
 
-    def infer(is_known: bool) -> T.DataType:
+    def infer(known: T.DataType | None) -> T.DataType:
         texts = work.rows.df.select(F.when(work.rows.live & source.is_given, source.value).otherwise("{}"))
-        return _inferred_json_type(texts, drops_nulls=is_known)
+        return merged_type(known or T.NullType(), _inferred_json_type(texts, drops_nulls=known is not None))
 
-    kind = _struct_type(work, entry, infer, merged_type)
+    kind = _struct_type(work, entry, infer)
     members = [member for member in kind if member.name != CORRUPT]
-    parsed = work.once(F.from_json(source.value, T.StructType([*members, *ONLY_CORRUPT])))
+    parsed = work.once(F.from_json(source.value, T.StructType([*members, *_ONLY_CORRUPT])))
     is_bad = source.is_given & (parsed.isNull() | parsed[CORRUPT].isNotNull())
     work.bad_where(is_bad, f'"{source.name}" is not a JSON object{_of_its_schema(entry)}')
     work.write(entry["field"], _struct(work, source, parsed, kind, is_bad), source)
 
 
 def xmlstructured(work: Work, entry: Json) -> None:
+    # It is built on the readers, which import this package.
+    from glue_lake.transforms import xml_text
+
     source = _text_source(work, entry)
-
-    def infer(_: bool) -> T.DataType:
-        return xml_text.inferred_type(work.rows.df.select(F.when(work.rows.live & source.is_given, source.value)))
-
-    kind = _struct_type(work, entry, infer, xml_text.merged_xml_type)
-    as_text = _with_leaves(kind, lambda _: T.StringType())
+    texts = work.rows.df.select(F.when(work.rows.live & source.is_given, source.value))
+    kind = _struct_type(work, entry, partial(xml_text.inferred_type, texts))
+    as_text = _with_text_leaves(kind)
     document = work.once(xml_text.as_json(source.value, kind))
-    texts = work.once(F.from_json(document, as_text))
-    parsed = work.once(texts.cast(kind))
-    is_bad = source.is_given & (document.isNull() | was_lost(texts, as_text, parsed, kind))
+    leaves = work.once(F.from_json(document, as_text.json()))
+    parsed = work.once(leaves.cast(kind))
+    is_bad = source.is_given & (document.isNull() | was_lost(leaves, as_text, parsed, kind))
     work.bad_where(is_bad, f'"{source.name}" is not well-formed XML{_of_its_schema(entry)}')
     work.write(entry["field"], _struct(work, source, parsed, kind, is_bad), source)
 
@@ -73,20 +79,18 @@ def _inferred_json_type(texts: DataFrame, *, drops_nulls: bool) -> T.DataType:
     return DataFrame(reader.json(documents), spark).schema
 
 
-def _struct_type(work: Work, entry: Json, infer: Callable[[bool], T.DataType], merge: Merge) -> T.StructType:
+def _struct_type(work: Work, entry: Json, infer: Infer) -> T.StructType:
     """The declared type; or else the inferred one, widened to hold what the column is known to have held."""
     if "schema" in entry:
-        kind = parse_type(entry["schema"])
+        kind = parse_ddl(entry["schema"])
         assert isinstance(kind, T.StructType)
         return kind
     settled, key = _types_of_run(work.plan.run), (work.label, entry["field"])
-    known = settled.get(key) or _current_type(work, entry["field"])
-    inferred = infer(known is not None)
-    kind = _with_leaves(merge(known, inferred) if known else inferred, _storable)
-    assert isinstance(kind, T.StructType)
+    inferred = infer(settled.get(key) or _current_type(work, entry["field"]))
     # Unless bad values are published, no row needs the member that holds them; but Parquet has no empty struct.
-    members = [member for member in kind if member.name != CORRUPT or work.rows.on_bad_value == "null"]
-    settled[key] = T.StructType(members) if members else ONLY_CORRUPT
+    found = inferred.fields if isinstance(inferred, T.StructType) else []
+    members = [member for member in found if member.name != CORRUPT or work.rows.on_bad_value == "null"]
+    settled[key] = T.StructType(members) if members else _ONLY_CORRUPT
     return settled[key]
 
 
@@ -102,11 +106,7 @@ def _current_type(work: Work, field: str) -> T.StructType | None:
     if any(entry.get("field", "").lower() == field.lower() for step in steps for entry in entries_of(step)):
         return None
     types = {column["name"]: column["type"] for column in (work.plan.current or {}).get("columns", ())}
-    try:
-        kind = parse_type(types.get(field.lower(), "string"))
-    except (ParseException, AnalysisException):
-        # The catalog does not quote the names of members.
-        return None
+    kind = parse_type(types.get(field.lower(), "string"))
     return kind if isinstance(kind, T.StructType) else None
 
 
@@ -122,11 +122,7 @@ def _struct(work: Work, source: Source, parsed: Column, kind: T.StructType, is_b
     return F.when(source.is_given, F.struct(*members))
 
 
-def _storable(kind: T.DataType) -> T.DataType:
-    return T.StringType() if isinstance(kind, T.NullType) else kind
-
-
-def _with_leaves(kind: T.DataType, leaf: Callable[[T.DataType], T.DataType]) -> T.DataType:
+def _with_text_leaves(kind: T.DataType) -> T.DataType:
     if isinstance(kind, T.StructType):
-        return T.StructType([T.StructField(member.name, _with_leaves(member.dataType, leaf)) for member in kind])
-    return T.ArrayType(_with_leaves(kind.elementType, leaf)) if isinstance(kind, T.ArrayType) else leaf(kind)
+        return T.StructType([T.StructField(member.name, _with_text_leaves(member.dataType)) for member in kind])
+    return T.ArrayType(_with_text_leaves(kind.elementType)) if isinstance(kind, T.ArrayType) else T.StringType()

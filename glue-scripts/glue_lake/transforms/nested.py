@@ -8,10 +8,11 @@ from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
+from glue_lake.catalog_types import converted
 from glue_lake.errors import BuildError
 from glue_lake.plan import Json
 from glue_lake.rows import Rows
-from glue_lake.transforms.shapes import merged_type, widened
+from glue_lake.transforms.merged_types import merged_type
 from glue_lake.transforms.work import Source, Work
 
 
@@ -52,7 +53,7 @@ def flatten(work: Work, entry: Json) -> Rows:
 def _members_given(value: Column, kind: T.StructType) -> Column:
     common = reduce(merged_type, (member.dataType for member in kind))
     pairs = (
-        F.struct(F.lit(member.name).alias("key"), widened(value[member.name], member.dataType, common).alias("value"))
+        F.struct(F.lit(member.name).alias("key"), converted(value[member.name], member.dataType, common).alias("value"))
         for member in kind
     )
     return F.filter(F.array(*pairs), lambda pair: pair["value"].isNotNull())

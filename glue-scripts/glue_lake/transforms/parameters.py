@@ -20,7 +20,7 @@ def entries_of(step: Json) -> list[Json]:
     if step["transform"] == "expandpolicymonths":
         return [parameters]
     if isinstance(parameters, Mapping):
-        return [{"field": field, "value": value} for field, value in parameters.items()]
+        return [{"field": field, "value": _as_written(value)} for field, value in parameters.items()]
     entries = ({"field": entry} if isinstance(entry, str) else _as_written(entry) for entry in parameters)
     return [{key: _as_written(value) for key, value in entry.items()} for entry in entries]
 

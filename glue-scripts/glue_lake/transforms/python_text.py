@@ -60,14 +60,17 @@ def python_format(value: Column, kind: T.DataType, template: str) -> Column:
     return _in_python(value, kind, template)
 
 
+def vectorised(function: Callable[[str], str | None], text: Column) -> Column:
+    """Calls a function on each text that is not null. The texts travel in Arrow batches."""
+    pandas_udf: Callable[..., Callable[[Column], Column]] = F.pandas_udf
+    return pandas_udf(lambda texts: texts.map(function, na_action="ignore"), T.StringType())(text)
+
+
 def _in_python(value: Column, kind: T.DataType, template: str) -> Column:
     # As JSON, since pandas would round a long integer beside a null, and cannot hold every date.
     if isinstance(kind, T.FloatType):
         value = value.cast("double")
-    render = partial(_render, template, kind)
-    vectorised = F.pandas_udf(lambda texts: texts.map(render, na_action="ignore"), T.StringType())  # type: ignore[call-overload]
-    result: Column = vectorised(F.when(value.isNotNull(), F.to_json(F.array(value), _AS_JSON)))
-    return result
+    return vectorised(partial(_render, template, kind), F.when(value.isNotNull(), F.to_json(F.array(value), _AS_JSON)))
 
 
 def _render(template: str, kind: T.DataType, document: str) -> str | None:

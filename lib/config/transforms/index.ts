@@ -65,7 +65,11 @@ function readStep(spec: JsonFile, label: string, context: TransformContext): Ste
   if (shadowed) spec.warn(path, `is the built-in transform; transform_${written} in lib/${shadowed} is not used`);
   const parameters = readParameters(spec, path, TRANSFORMS[transform]);
   if (parameters === undefined) return undefined;
-  if (transform === "literal" || transform === "redact") return { label, transform, parameters: verbatim(spec, path) };
+  if (transform === "literal") return { label, transform, parameters: verbatim(spec, path) };
+  if (transform === "redact") {
+    const constants = spec.keysAt(path).map((name) => [name, verbatim(spec, [...path, name])]);
+    return { label, transform, parameters: Object.fromEntries(constants) };
+  }
   if (!Array.isArray(parameters)) return { label, transform, parameters };
   const entries = parameters.map((entry, index) => completed(spec, [...path, index], transform, entry, context));
   return { label, transform, parameters: entries };
