@@ -18,6 +18,7 @@ from glue_lake.plan import Plan, Slice
 from glue_lake.quality import Judge, apply_rules
 from glue_lake.quarantine import VAULT_SCHEMA, vault_rows
 from glue_lake.readers import Batch, open_inputs
+from glue_lake.readers.names import with_plain_members
 from glue_lake.report import BatchReport, Report, WrittenPartition
 from glue_lake.rows import Rows
 from glue_lake.transforms import apply_steps
@@ -47,6 +48,7 @@ def _prepare(plan: Plan, batch: Batch, slices: Sequence[Slice]) -> tuple[Rows, l
     rows, before = apply_rules(batch.read(slices), "before_transform", plan.recipe["beforeTransform"], plan)
     rows = _with_lake_columns(apply_steps(rows, plan.recipe["steps"], plan), plan)
     rows, after = apply_rules(rows, "after_transform", plan.recipe["afterTransform"], plan)
+    rows = with_plain_members(rows)
     if plan.recipe["keepsOrder"]:
         rows = replace(rows, df=rows.df.withColumn(POSITION, F.row_number().over(rows.window())))
     return rows, [before, after]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import Any
 
 from pyspark.sql import SparkSession
@@ -12,6 +13,15 @@ def hadoop_path(spark: SparkSession, uri: str) -> tuple[Any, Any]:
     context: Any = spark.sparkContext
     path = context._jvm.org.apache.hadoop.fs.Path(uri)
     return path.getFileSystem(context._jsc.hadoopConfiguration()), path
+
+
+def literal_pattern(uri: str) -> str:
+    """The pattern that matches only this file, since Spark takes every path for one.
+
+    Turning patterns off instead is safe only for one path: with more, Spark reads each file once for each that
+    looks like a pattern.
+    """
+    return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", uri)
 
 
 def read_bytes(spark: SparkSession, uri: str) -> bytes:

@@ -1,0 +1,40 @@
+"""Maps the rows inside change events, whose columns are known only once they are unwrapped."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from glue_lake.cdc import EVENT_COLUMNS, NO_CHANGE, NOT_AN_EVENT, unwrap
+from glue_lake.columns import HIDDEN_PREFIX, quoted
+from glue_lake.readers.mapping import map_columns
+from glue_lake.readers.options import Options
+from glue_lake.readers.scans import as_text, values_map
+from glue_lake.readers.shapes import shape_of_type
+from glue_lake.rows import FILE, ORDER, RAW, SLICE, VALUES, Origin, Rows
+
+
+def event_rows(events: DataFrame, options: Options, on_bad_value: str) -> Rows:
+    # What is no event has no columns to show in quarantine, so it is shown whole.
+    whole = f"{HIDDEN_PREFIX}record"
+    df = unwrap(events.withColumn(whole, F.to_json(VALUES)).drop(VALUES), str(options.cdc))
+    own = (field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX) and field.name not in EVENT_COLUMNS)
+    columns = {field.name: shape_of_type(field.dataType) for field in own}
+    # The event's own columns follow the mapped ones, whether or not the mapping names them too.
+    named = {name: shape_of_type(df.schema[name].dataType) for name in EVENT_COLUMNS}
+    mapped = map_columns({**columns, **named}, replace(options, cdc=None))
+    paths = {**mapped.paths, **{name: (name,) for name in EVENT_COLUMNS}}
+    df = df.selectExpr(
+        *(f"{'.'.join(map(quoted, path))} AS {quoted(name)}" for name, path in paths.items()),
+        *(SLICE, FILE, ORDER, NO_CHANGE),
+        f"coalesce({RAW}, if({NOT_AN_EVENT}, {whole}, NULL)) AS {RAW}",
+    )
+    df = df.selectExpr("*", values_map({name: as_text(quoted(name), df.schema[name].dataType) for name in paths}))
+    origins = {name: Origin((".".join(path),), (name,)) for name, path in paths.items()}
+    drops_any = any((name,) not in paths.values() for name in columns)
+    rows = Rows.start(df, origins, on_bad_value, holds_secrets=drops_any)
+    is_malformed = F.col(RAW).isNotNull()
+    rows = rows.bad_values([(is_malformed, f"the record is not a {options.cdc} change event")])
+    return rows.keep_where(is_malformed | ~F.col(NO_CHANGE))

@@ -1,0 +1,192 @@
+"""The DataFrame of some days' files: one scan for each layout that Spark can read, and one for all the rest."""
+
+from __future__ import annotations
+
+import math
+import pickle
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import types as T
+
+from glue_lake.catalog_types import converted
+from glue_lake.columns import col, quoted
+from glue_lake.quality.sql_text import text_literal
+from glue_lake.readers.days import Day, Field
+from glue_lake.readers.limits import MIB
+from glue_lake.readers.mapping import Path
+from glue_lake.readers.part import Native, Part
+from glue_lake.readers.shapes import STRING
+from glue_lake.rows import FILE, ORDER, RAW, SLICE, VALUES
+from glue_lake.storage import literal_pattern
+
+# Each scan adds to the plan. Layouts beyond the largest few are read in Python, which takes any number in one.
+MAX_NATIVE_SCANS = 8
+# What one task reads in Python, when there are more files than cores.
+TASK_BYTES = 64 * MIB
+
+_PATH = "_metadata.file_path"
+
+
+class _Item(NamedTuple):
+    day: int
+    # The part's place in its day.
+    index: int
+    part: Part
+
+
+class _Layout(NamedTuple):
+    native: Native
+    paths: tuple[Path | None, ...]
+    # SQL that tells from a file's path its day and its name. A literal for each file would not scale.
+    day: str
+    name: str
+    # Set for a file that no pattern can match, which needs a scan of its own.
+    only: str | None
+
+
+def scan(spark: SparkSession, days: Sequence[Day], fields: Sequence[Field]) -> DataFrame:
+    """The typed `fields`, and SLICE, FILE, ORDER, VALUES and RAW."""
+    layouts: dict[_Layout, list[_Item]] = defaultdict(list)
+    others: list[_Item] = []
+    for day in days:
+        for index, part in enumerate(day.parts):
+            item = _Item(day.piece.number, index, part)
+            if part.native:
+                place = _place(part, day, is_alone=len(days) == 1)
+                layouts[_Layout(part.native, _paths(part, fields), *place, _unmatchable(part))].append(item)
+            else:
+                others.append(item)
+    frames = []
+    for rank, (layout, items) in enumerate(sorted(layouts.items(), key=lambda entry: -_size(entry[1]))):
+        if rank < MAX_NATIVE_SCANS or not items[0].part.chunks:
+            frames.append(_native(spark, layout, items, fields))
+        else:
+            others += items
+    return reduce(DataFrame.union, frames + ([_in_python(spark, others, fields)] if others else []))
+
+
+def _unmatchable(part: Part) -> str | None:
+    """Hadoop fails on a pattern that has a colon in its path."""
+    uri = part.source.file.uri
+    return uri if literal_pattern(uri) != uri and ":" in uri.split("://")[-1] else None
+
+
+def _size(items: Iterable[_Item]) -> int:
+    return sum(item.part.source.file.size for item in items)
+
+
+def _paths(part: Part, fields: Sequence[Field]) -> tuple[Path | None, ...]:
+    paths = {name.lower(): path for name, path in part.mapped.paths.items()}
+    return tuple(paths.get(field.name.lower()) for field in fields)
+
+
+def _place(part: Part, day: Day, *, is_alone: bool) -> tuple[str, str]:
+    file = part.source.file
+    depth = file.name.count("/") + 1
+    if not file.uri.endswith(f"/{file.name}"):
+        return str(day.piece.number), text_literal(file.name)
+    name = f"url_decode(replace(substring_index({_PATH}, '/', {-depth}), '+', '%2B'))"
+    folders = file.uri.split("/")[-depth - 3 : -depth]
+    if is_alone or [folder.zfill(2) for folder in folders] != list(day.piece.day_values):
+        return str(day.piece.number), name
+    tail = f"substring_index({_PATH}, '/', {-depth - 3})"
+    year, month, date = (f"int(substring_index(substring_index({tail}, '/', {n}), '/', -1))" for n in (1, 2, 3))
+    return f"{year} * 10000 + {month} * 100 + {date}", name
+
+
+def _native(spark: SparkSession, layout: _Layout, items: Sequence[_Item], fields: Sequence[Field]) -> DataFrame:
+    native = layout.native
+    reader = spark.read.format(native.format).schema(native.schema).options(**dict(native.options))
+    if layout.only:
+        df = reader.option("__globPaths__", "false").load(layout.only)
+    else:
+        df = reader.load([literal_pattern(item.part.source.file.uri) for item in items])
+    expressions = dict(native.expressions)
+    sources = [
+        ".".join([expressions.get(path[0]) or quoted(path[0]), *map(quoted, path[1:])]) if path else "string(NULL)"
+        for path in layout.paths
+    ]
+    df = (df.where(native.condition) if native.condition else df).selectExpr(
+        *(f"{source} AS c{number}" for number, source in enumerate(sources)),
+        f"{layout.day} AS {SLICE}",
+        f"{layout.name} AS {FILE}",
+        f"array(_metadata.file_block_start, monotonically_increasing_id()) AS {ORDER}",
+        f"string(NULL) AS {RAW}",
+    )
+    return _from_typed(df, fields) if native.format == "parquet" else _from_text(df, fields)
+
+
+def _in_python(spark: SparkSession, items: Sequence[_Item], fields: Sequence[Field]) -> DataFrame:
+    count = min(len(items), max(spark.sparkContext.defaultParallelism, math.ceil(_size(items) / TASK_BYTES)))
+    by_size = sorted(items, key=lambda item: -item.part.source.file.size)
+    jobs = [(i.day, i.index, i.part.source.file.name, i.part.chunks, _paths(i.part, fields)) for i in by_size]
+    # Pickled apart, so that a task unpacks only its own.
+    tasks = [pickle.dumps(jobs[number::count]) for number in range(count)]
+    columns = [f"c{number} string" for number in range(len(fields))]
+    schema = ", ".join([*columns, f"{SLICE} int, {FILE} string, {RAW} string, part bigint, row bigint"])
+    read = partial(_read_tasks, tasks, [field.kind for field in fields])
+    df = spark.range(count, numPartitions=count).mapInArrow(read, schema)
+    return _from_text(df.selectExpr("*", f"array(part, row) AS {ORDER}"), fields)
+
+
+def _read_tasks(tasks: Sequence[bytes], kinds: Sequence[T.DataType], numbers: Iterable[Any]) -> Iterator[Any]:
+    """Runs on an executor, which reads the files for itself."""
+    import pyarrow as pa
+
+    from glue_lake.readers.documents import texts_at
+
+    names = [*(f"c{number}" for number in range(len(kinds))), SLICE, FILE, RAW, "part", "row"]
+    mine = (number for batch in numbers for number in batch.column(0).to_pylist())
+    for day, index, name, chunks, paths in (job for number in mine for job in pickle.loads(tasks[number])):
+        start = 0
+        for chunk in chunks():
+            size, absent = chunk.size, pa.nulls(chunk.size, pa.string())
+            pairs = zip(paths, kinds, strict=True)
+            values = [pa.array(texts_at(chunk, path, kind), pa.string()) if path else absent for path, kind in pairs]
+            raw = pa.array(map(chunk.malformed.get, range(size)), pa.string()) if chunk.malformed else absent
+            place = [pa.repeat(index, size), pa.array(range(start, start + size), pa.int64())]
+            origin = [pa.repeat(pa.scalar(day, pa.int32()), size), pa.repeat(name, size)]
+            yield pa.RecordBatch.from_arrays([*values, *origin, raw, *place], names)
+            start += size
+
+
+def _from_text(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
+    """The survey has proved that each cast holds."""
+
+    def typed(text: str, kind: T.DataType) -> str:
+        if isinstance(kind, T.StructType | T.ArrayType):
+            text = f"from_json({text}, {text_literal(_ddl(kind, as_text=True))})"
+        return text if kind == STRING else f"CAST({text} AS {_ddl(kind)})"
+
+    values = [f"{typed(f'c{number}', field.kind)} AS {quoted(field.name)}" for number, field in enumerate(fields)]
+    texts = {field.name: f"c{number}" for number, field in enumerate(fields)}
+    return df.selectExpr(*values, SLICE, FILE, ORDER, RAW, values_map(texts))
+
+
+def _from_typed(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
+    stored = [field.dataType for field in df.schema.fields[: len(fields)]]
+    texts = {field.name: as_text(f"c{number}", stored[number]) for number, field in enumerate(fields)}
+    values = [converted(col(f"c{n}"), stored[n], field.kind).alias(field.name) for n, field in enumerate(fields)]
+    return df.selectExpr("*", values_map(texts)).select(*values, SLICE, FILE, ORDER, RAW, VALUES)
+
+
+def values_map(texts: Mapping[str, str]) -> str:
+    return f"map({', '.join(f'{text_literal(name)}, {text}' for name, text in texts.items())}) AS {VALUES}"
+
+
+def as_text(value: str, kind: T.DataType) -> str:
+    if isinstance(kind, T.StructType | T.ArrayType | T.MapType):
+        return f"to_json({value})"
+    return f"base64({value})" if isinstance(kind, T.BinaryType) else f"string({value})"
+
+
+def _ddl(kind: T.DataType, *, as_text: bool = False) -> str:
+    if isinstance(kind, T.StructType):
+        return f"struct<{','.join(f'{quoted(m.name)}:{_ddl(m.dataType, as_text=as_text)}' for m in kind.fields)}>"
+    if isinstance(kind, T.ArrayType):
+        return f"array<{_ddl(kind.elementType, as_text=as_text)}>"
+    return "string" if as_text else kind.simpleString()

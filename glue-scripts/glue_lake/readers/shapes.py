@@ -1,0 +1,218 @@
+"""What is known of a column's values, and the type that follows from it.
+
+Shapes merge, so those of blocks add up to a file's, and those of files to a day's or a whole run's.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from enum import Enum, Flag, IntEnum, auto
+from functools import reduce
+
+from pyspark.sql import types as T
+
+MAX_PRECISION = 38
+# The member that holds the text of an XML element that also has attributes or children.
+XML_TEXT = "_VALUE"
+STRING = T.StringType()
+
+
+class Style(IntEnum):
+    """Whose rules choose a type. Of two, the later applies."""
+
+    TYPED = 0
+    TEXT = 1
+    JSON = 2
+    XML = 3
+
+
+class Fits(Flag):
+    """The types that hold every value unharmed."""
+
+    ONLY_TEXT = 0
+    INT = auto()
+    BIGINT = auto()
+    DECIMAL = auto()
+    DOUBLE = auto()
+    DATE = auto()
+    TIMESTAMP = auto()
+    BOOLEAN = auto()
+    # No value has been seen.
+    ANYTHING = INT | BIGINT | DECIMAL | DOUBLE | DATE | TIMESTAMP | BOOLEAN
+
+
+class Mark(Enum):
+    """Something that at least one value shows."""
+
+    PADDED = auto()
+    QUOTED = auto()
+    JSON_INTEGER = auto()
+    # `1.234` in a file that may write its decimals with a comma.
+    POINT_MAY_GROUP = auto()
+    POINT_IS_DECIMAL = auto()
+
+
+@dataclass(frozen=True)
+class Scalar:
+    style: Style = Style.TYPED
+    fits: Fits = Fits.ANYTHING
+    # The most digits before and after the point.
+    digits: int = 0
+    scale: int = 0
+    marks: frozenset[Mark] = frozenset()
+    # The type that the file itself declares.
+    declared: T.DataType | None = None
+
+    @property
+    def is_ambiguous(self) -> bool:
+        return Mark.POINT_MAY_GROUP in self.marks and Mark.POINT_IS_DECIMAL not in self.marks and bool(self.fits)
+
+
+@dataclass(frozen=True)
+class Struct:
+    style: Style
+    members: Mapping[str, Shape]
+
+
+@dataclass(frozen=True)
+class Array:
+    style: Style
+    element: Shape
+
+
+Shape = Scalar | Struct | Array
+
+BLANK = Scalar()
+TEXT = Scalar(fits=Fits.ONLY_TEXT)
+
+_SMALL_INTEGER = Scalar(fits=Fits.INT | Fits.BIGINT | Fits.DECIMAL | Fits.DOUBLE, digits=10)
+_DECLARED: Mapping[T.DataType, Scalar] = {
+    **dict.fromkeys((T.ByteType(), T.ShortType(), T.IntegerType()), _SMALL_INTEGER),
+    **dict.fromkeys((T.FloatType(), T.DoubleType()), Scalar(fits=Fits.DOUBLE)),
+    T.LongType(): Scalar(fits=Fits.BIGINT | Fits.DECIMAL, digits=19, marks=frozenset({Mark.JSON_INTEGER})),
+    T.DateType(): Scalar(fits=Fits.DATE | Fits.TIMESTAMP),
+    T.TimestampType(): Scalar(fits=Fits.TIMESTAMP),
+    T.BooleanType(): Scalar(fits=Fits.BOOLEAN),
+}
+_PLAIN_TYPES: Mapping[Fits, T.DataType] = {
+    Fits.INT: T.IntegerType(),
+    Fits.BIGINT: T.LongType(),
+    Fits.DOUBLE: T.DoubleType(),
+    Fits.DATE: T.DateType(),
+    Fits.TIMESTAMP: T.TimestampType(),
+    Fits.BOOLEAN: T.BooleanType(),
+}
+
+
+def is_blank(shape: Shape) -> bool:
+    return isinstance(shape, Scalar) and shape.fits == Fits.ANYTHING
+
+
+def shape_of_type(kind: T.DataType) -> Shape:
+    if isinstance(kind, T.StructType):
+        return Struct(Style.TYPED, {member.name: shape_of_type(member.dataType) for member in kind})
+    if isinstance(kind, T.ArrayType):
+        return Array(Style.TYPED, shape_of_type(kind.elementType))
+    if isinstance(kind, T.DecimalType):
+        return Scalar(fits=Fits.DECIMAL, digits=kind.precision - kind.scale, scale=kind.scale, declared=kind)
+    return BLANK if isinstance(kind, T.NullType) else replace(_DECLARED.get(kind, TEXT), declared=kind)
+
+
+def merged(shapes: Iterable[Shape]) -> Shape:
+    return reduce(merge, shapes, BLANK)
+
+
+def merge(left: Shape, right: Shape) -> Shape:
+    if is_blank(left) or is_blank(right):
+        return right if is_blank(left) else left
+    style = max(left.style, right.style)
+    if style is Style.XML:
+        left, right = _like(left, right), _like(right, left)
+    if isinstance(left, Scalar) and isinstance(right, Scalar):
+        digits, scale = max(left.digits, right.digits), max(left.scale, right.scale)
+        declared = left.declared if left.declared == right.declared else None
+        return Scalar(style, left.fits & right.fits, digits, scale, left.marks | right.marks, declared)
+    if isinstance(left, Array) and isinstance(right, Array):
+        return Array(style, merge(left.element, right.element))
+    if isinstance(left, Struct) and isinstance(right, Struct):
+        members = dict(left.members)
+        spellings = {name.lower(): name for name in members}
+        for name, shape in right.members.items():
+            known = spellings.get(name.lower(), name)
+            members[known] = merge(members.get(known, BLANK), shape)
+        return Struct(style, members)
+    # Objects here and plain values there: each is kept as its JSON text.
+    return replace(TEXT, style=style)
+
+
+def _like(shape: Shape, other: Shape) -> Shape:
+    """XML cannot tell one element from a list of one, nor bare text from text whose attributes are absent."""
+    if isinstance(other, Array) and not isinstance(shape, Array):
+        return Array(Style.XML, shape)
+    if isinstance(other, Struct) and isinstance(shape, Scalar):
+        return Struct(Style.XML, {XML_TEXT: shape})
+    return shape
+
+
+def type_of(shape: Shape, current: T.DataType | None = None) -> T.DataType:
+    """The column's current type while the values fit it; else the narrowest that holds both them and it."""
+    if current is not None and is_blank(shape):
+        return current
+    if current is not None and shape.style is Style.XML:
+        shape = _like(shape, shape_of_type(current))
+    if isinstance(shape, Array):
+        return T.ArrayType(type_of(shape.element, current.elementType if isinstance(current, T.ArrayType) else None))
+    if isinstance(shape, Struct):
+        return _struct_type(shape, current if isinstance(current, T.StructType) else T.StructType())
+    known = BLANK if current is None else shape_of_type(current)
+    if current is None or not isinstance(known, Scalar) or not isinstance(shape.declared, T.AtomicType | None):
+        return _scalar_type(shape)
+    return current if _holds(current, shape) else type_of(merge(shape, known))
+
+
+def _struct_type(shape: Struct, current: T.StructType) -> T.DataType:
+    kinds = {member.name: member.dataType for member in current}
+    spellings = {name.lower(): name for name in kinds}
+    for name, member in shape.members.items():
+        known = spellings.get(name.lower(), name)
+        kinds[known] = type_of(member, kinds.get(known))
+    names = list(kinds) if shape.style is Style.TYPED or len(kinds) == len(current) else sorted(kinds)
+    # Parquet has no struct without members.
+    return T.StructType([T.StructField(name, kinds[name]) for name in names]) if names else STRING
+
+
+def _holds(kind: T.DataType, shape: Scalar) -> bool:
+    if isinstance(kind, T.DecimalType):
+        return Fits.DECIMAL in shape.fits and shape.scale <= kind.scale and shape.digits <= kind.precision - kind.scale
+    if kind == STRING:
+        return shape.declared != T.BinaryType()
+    return kind == shape.declared or any(kind == plain and fits in shape.fits for fits, plain in _PLAIN_TYPES.items())
+
+
+def _scalar_type(shape: Scalar) -> T.DataType:
+    if shape.declared is not None:
+        return shape.declared
+    if is_blank(shape) or shape.is_ambiguous:
+        return STRING
+    for fits in _preferences(shape):
+        if fits in shape.fits and fits is not Fits.DECIMAL:
+            return _PLAIN_TYPES[fits]
+        if fits in shape.fits and shape.digits + shape.scale <= MAX_PRECISION:
+            # InsuranceLake counts a JSON integer among fractions as 20 digits.
+            digits = max(shape.digits, 20 if shape.style is Style.JSON and Mark.JSON_INTEGER in shape.marks else 0)
+            return T.DecimalType(max(1, min(digits + shape.scale, MAX_PRECISION)), shape.scale)
+    return STRING
+
+
+def _preferences(shape: Scalar) -> tuple[Fits, ...]:
+    """InsuranceLake's order of types, for each format."""
+    if shape.style is Style.JSON:
+        if Mark.QUOTED in shape.marks:
+            return () if Mark.PADDED in shape.marks else (Fits.DECIMAL,)
+        return (Fits.BIGINT, Fits.DECIMAL, Fits.DOUBLE, Fits.BOOLEAN)
+    integers = (Fits.BIGINT,) if shape.style is Style.XML else (Fits.INT, Fits.BIGINT)
+    if Mark.PADDED in shape.marks:
+        return (Fits.DOUBLE, Fits.DECIMAL)
+    fractions = (Fits.DOUBLE, Fits.DECIMAL) if shape.scale else (Fits.DECIMAL, Fits.DOUBLE)
+    return (*integers, *fractions, Fits.DATE, Fits.TIMESTAMP, Fits.BOOLEAN)
