@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
-from pyspark.sql.types import DataType, NumericType, StringType, StructType
+from pyspark.sql.types import AtomicType, DataType, NumericType, StructType
 
 from glue_lake.catalog_types import converted
 from glue_lake.columns import HIDDEN_PREFIX, col
@@ -15,7 +15,7 @@ from glue_lake.connect_schema import decoders
 from glue_lake.errors import BuildError
 from glue_lake.rows import FILE
 
-# What every unwrapped row has after its own columns. `lib/config/products/change-events.ts` has the same names.
+# What every unwrapped row has after its own columns.
 OPERATION = "cdc_operation"  # string: load, insert, update, delete or truncate
 TIMESTAMP = "cdc_timestamp"  # timestamp: when the source made the change, if the event says
 SEQUENCE = "cdc_sequence"  # string: the place in the source's log, as text that sorts, if the event says
@@ -139,15 +139,16 @@ def _only_envelope(record: _Part) -> Column:
 
 
 def _one_of(choices: list[tuple[_Part, Column]]) -> Column:
-    """Each image's types were inferred apart, so they may differ."""
+    """Each image's types were inferred apart, and a member that is always null in one is taken for text there."""
     present = [(part.value, part.kind, applies) for part, applies in choices if part.kind is not None]
     kinds = [kind for _, kind, _ in present]
-    if not all(isinstance(kind, NumericType) for kind in kinds):
-        # A member that is always null in one image is taken for text there.
-        common = next((kind for kind in kinds if kind.simpleString().endswith(">")), kinds[0])
-        common = StringType() if isinstance(common, NumericType) else common
-        present = [(converted(value, kind, common), common, applies) for value, kind, applies in present]
-    return F.coalesce(*(F.when(applies, value) for value, _, applies in present))
+    common = next((kind for kind in kinds if not isinstance(kind, AtomicType)), kinds[0])
+
+    def fitted(value: Column, kind: DataType) -> Column:
+        both_numbers = isinstance(kind, NumericType) and isinstance(common, NumericType)
+        return value if both_numbers else converted(value, kind, common)
+
+    return F.coalesce(*(F.when(applies, fitted(value, kind)) for value, kind, applies in present))
 
 
 def _dms_stream(record: _Part) -> _Events:

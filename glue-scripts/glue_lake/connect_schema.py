@@ -80,6 +80,8 @@ class _Encoding:
         scale = max(self.scale, 0)
         kind = f"decimal({min(max(self.precision, scale, 1), MAX_PRECISION)},{scale})"
         text = F.concat(_unscaled(value).cast("string"), F.lit(f"E{-self.scale}"))
+        # A converter with `decimal.format=NUMERIC` writes plain numbers under the same schema.
+        text = F.when(F.typeof(value) == "string", text).otherwise(value.cast("string"))
         return text.cast(kind if scale <= MAX_PRECISION else "double")
 
 

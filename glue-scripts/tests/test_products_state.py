@@ -5,6 +5,7 @@ import random
 import pyarrow.parquet as pq
 import pytest
 
+from glue_lake.products.current_state import can_build_on
 from published import WHOLE, assert_balanced, columns, current_of, daily_table, day_partition
 
 UNCHANGED = "__debezium_unavailable_value"
@@ -15,7 +16,7 @@ ROLES = ("main", "state", "quarantine")
 
 
 class History:
-    """A cleanse table whose days can be delivered, corrected and withdrawn."""
+    """A cleanse table whose days can be delivered and corrected."""
 
     def __init__(self, workshop):
         self.workshop, self.days, self.partitions, self.types = workshop, {}, {}, TYPES
@@ -24,9 +25,6 @@ class History:
         self.days[day] = [dict(zip(self.types, row, strict=True)) for row in rows]
         folder = self.workshop.folder / "events"
         self.partitions[day] = day_partition(folder, day, self.types, rows, columns=columns(self.types))
-
-    def withdraw(self, day):
-        del self.days[day], self.partitions[day]
 
     def build(self, kind, current=None, **recipe):
         sources = {"shop.events": daily_table(self.types, (p for _, p in sorted(self.partitions.items())))}
@@ -89,26 +87,12 @@ def test_late_events_neither_revive_a_deleted_key_nor_delete_a_newer_one(history
     ]
 
 
-@pytest.mark.parametrize("seed", [20260115])
-def test_incremental_state_equals_a_rebuild_from_nothing(history, seed):
-    chance, current = random.Random(seed), None
-    changes = [
-        ("new", 2),
-        ("new", 4),
-        ("new", 1),
-        ("widen", 5),
-        ("correct", 2),
-        ("new", 6),
-        ("withdraw", 4),
-        ("new", 3),
-    ]
-    for change, number in changes:
+def test_incremental_state_equals_a_rebuild_from_nothing(history):
+    chance, current = random.Random(20260115), None
+    for change, number in [("new", 2), ("correct", 2), ("new", 4), ("widen", 1), ("new", 3)]:
         day = f"2026-05-{number:02}"
         history.types = WIDER if change == "widen" else history.types
-        if change == "withdraw":
-            history.withdraw(day)
-        else:
-            history.deliver(day, random_rows(chance, history.types))
+        history.deliver(day, random_rows(chance, history.types))
         built = history.build("currentState", current)
 
         builds_on_state = current is not None and change in ("new", "widen")
@@ -122,6 +106,24 @@ def test_incremental_state_equals_a_rebuild_from_nothing(history, seed):
     for role in ROLES:
         assert sorted(map(repr, built.rows(role))) == sorted(map(repr, from_nothing.rows(role)))
     assert history.workshop.spark._jsparkSession.sharedState().cacheManager().isEmpty()
+
+
+@pytest.mark.parametrize(
+    ("types", "days", "state_run", "expected"),
+    [
+        pytest.param(TYPES, {"2026-01-01": "a", "2026-01-02": "b"}, "last", True, id="a new day"),
+        pytest.param(TYPES, {"2026-01-02": "b"}, "last", False, id="a withdrawn day"),
+        pytest.param(TYPES, {"2026-01-01": "a"}, "other", False, id="a state from another run"),
+        pytest.param({**TYPES, "id": "bigint"}, {"2026-01-01": "a"}, "last", False, id="another type"),
+        pytest.param(
+            WIDER, {"2026-01-01": "a"}, "last", False, id="a column that a folded day has, and the state lacks"
+        ),
+    ],
+)
+def test_the_state_is_built_on_only_while_it_stands_for_its_days(types, days, state_run, expected):
+    state = {"columns": columns(TYPES), "partitions": [{"run": state_run}]}
+    source = daily_table(types, ({"day": day, "run": run} for day, run in days.items()))
+    assert can_build_on(state, {"run": "last", "folded": {"2026-01-01": "a"}}, source) is expected
 
 
 def published_periods(current):

@@ -53,14 +53,14 @@ def _events(spark: SparkSession, plan: Plan, source: Json) -> tuple[DataFrame, s
 
     current = plan.current or {}
     state, memo = (current.get("outputs") or {}).get("state"), current.get("memo")
-    if not state or not memo or not _can_build_on(state, memo, source):
+    if not state or not memo or not can_build_on(state, memo, source):
         return read(source), "folded all history"
     new = [partition for partition in source["partitions"] if partition["day"] not in memo["folded"]]
     events = read({**source, "partitions": new}).unionByName(read(state), allowMissingColumns=True)
     return events, f"folded {len(new)} new {'day' if len(new) == 1 else 'days'} into the earlier state"
 
 
-def _can_build_on(state: Json, memo: Json, source: Json) -> bool:
+def can_build_on(state: Json, memo: Json, source: Json) -> bool:
     """Not if a folded day was corrected or withdrawn, or would now be read with other columns or types."""
     folded = [partition for partition in source["partitions"] if partition["day"] in memo["folded"]]
     was, now = column_types(state), column_types({"columns": [*source["columns"], *source["partitionKeys"]]})

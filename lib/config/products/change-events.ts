@@ -6,15 +6,12 @@ import type { ConsumeSpec } from "./consume-spec";
 import { tableReferences } from "./table-references";
 import { SqlError, tokenize } from "./tokens";
 
-/** What `input_spec.cdc` adds to every row. `glue_lake/cdc.py` has the same names. */
-export const EVENT_COLUMNS = ["cdc_operation", "cdc_timestamp", "cdc_sequence"] as const;
-
 interface Fold {
   readonly source: TableName;
   readonly keys: readonly string[];
   readonly orderBy: readonly string[];
   readonly deletedWhen?: string;
-  /** Whether the source has `EVENT_COLUMNS`. */
+  /** Whether `input_spec.cdc` gives each row its operation and its order. */
   readonly hasEvents: boolean;
 }
 
