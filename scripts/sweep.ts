@@ -40,7 +40,7 @@ async function runSweep(session: Session, options: SweepOptions): Promise<void> 
     unrecognised: straysOf(lake, plan),
   };
   const isIdle = !erasure && !plan.families.some(hasWork) && document.remove.length === 0;
-  const lines = isIdle ? ["Nothing to sweep."] : describePlan(document.remove, document.deadRuns, erasure);
+  const lines = isIdle ? ["Nothing to sweep."] : describePlan(plan, erasure);
 
   if (options.dryRun || isIdle) {
     const skipped = plan.families.flatMap(({ family, hindrance }) =>
@@ -94,7 +94,9 @@ function straysOf(lake: Lake, { families, looseStrays }: SweepPlan): string[] {
   );
 }
 
-function describePlan(removals: readonly Removal[], deadRuns: readonly string[], erasure?: ErasurePlan): string[] {
+function describePlan(plan: SweepPlan, erasure?: ErasurePlan): string[] {
+  const removals = removalsOf(plan);
+  const deadRuns = plan.families.flatMap((family) => family.deadRuns);
   const rows = removals.map(({ place, kind, files, bytes }) => [
     place,
     kind,
@@ -107,6 +109,7 @@ function describePlan(removals: readonly Removal[], deadRuns: readonly string[],
   )}, ${formatBytes(sum(removals, ({ bytes }) => bytes))}`;
   return [
     ...deadRuns.map((run) => `End the dead run ${run}: finish it if it had begun to publish, or else discard it.`),
+    ...plan.families.flatMap(({ family, hasDeadLock }) => (hasDeadLock ? `Free the dead lock on ${family.name}.` : [])),
     ...(rows.length > 0 ? [`Remove ${total}:`, ...tabulate(rows, "  ")] : []),
     ...(erasure ? describeErasure(erasure) : []),
   ];

@@ -33,6 +33,8 @@ export interface FamilySweep {
   readonly hindrance?: Hindrance;
   /** To be finished or discarded first. */
   readonly deadRuns: readonly string[];
+  /** Taking the lock and freeing it again is what clears a dead one. */
+  readonly hasDeadLock: boolean;
   readonly litter: readonly Litter[];
   readonly uploads: readonly (Upload & { readonly table: TableName })[];
   readonly strays: readonly AreaFile[];
@@ -78,9 +80,10 @@ export async function planFamily(
   witnesses: Witnesses,
   { isUnattended }: Pick<SweepScope, "isUnattended">,
 ): Promise<FamilySweep> {
-  const nothing = { family, deadRuns: [], litter: [], uploads: [], strays: [] };
+  const nothing = { family, deadRuns: [], hasDeadLock: false, litter: [], uploads: [], strays: [] };
   const hindered = (hindrance: Hindrance) => ({ ...nothing, hindrance });
-  const { isBusy, openRuns, unreadable } = activity;
+  const { lock, isBusy, openRuns, unreadable } = activity;
+  const hasDeadLock = lock?.released === false;
   if (isBusy) return hindered({ reason: "a run is under way" });
   if (unreadable[0]) return hindered(damage(unreadable[0]));
   if (isUnattended && openRuns.length > 0) return hindered({ reason: "a run has not ended" });
@@ -90,7 +93,7 @@ export async function planFamily(
   const uploads = isUnattended ? [] : await uploadsOf(lake, family);
   const tables = all.map((holdings) => ({ holdings, candidates: candidatesOf(lake, holdings, witnesses) }));
   if (uploads.length + openRuns.length === 0 && tables.every(({ candidates }) => candidates.length === 0))
-    return nothing;
+    return { ...nothing, hasDeadLock };
 
   const ledger = await witnesses.ledger();
   // A record that cannot be read cannot say which table it is about.
@@ -103,6 +106,7 @@ export async function planFamily(
     return hindered({ reason: `the catalog has lost entries of ${lost.table}`, runbook: "catalog-or-tier-lost" });
   return {
     family,
+    hasDeadLock,
     deadRuns: openRuns.map(({ run }) => run),
     litter: sorted.flatMap(({ table, litter }) => litter.map(({ key, size, kind }) => ({ table, key, size, kind }))),
     uploads,

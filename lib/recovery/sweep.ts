@@ -37,8 +37,8 @@ export async function sweep(lake: Lake, plan: SweepPlan): Promise<SweepResult> {
   return sweeper.result;
 }
 
-export function hasWork({ deadRuns, litter, uploads }: FamilySweep): boolean {
-  return deadRuns.length + litter.length + uploads.length > 0;
+export function hasWork({ deadRuns, hasDeadLock, litter, uploads }: FamilySweep): boolean {
+  return hasDeadLock || deadRuns.length + litter.length + uploads.length > 0;
 }
 
 class Sweeper {

@@ -57,7 +57,8 @@ export class Buckets {
     const manifests = this.manifests.filter((manifest) => name && textAt(manifest, "buckets", area) === name);
     if (manifests.length === 0) return { area };
     const databases = manifests.flatMap((manifest) => blocks(at(manifest, "databases")).map(String));
-    const own = databases.map(databasePlacement).flatMap((place) => (place.area === area ? place.folder : []));
+    // A database has the same folder in both tiers, and may have tables in consume that are no longer configured.
+    const own = databases.map((database) => databasePlacement(database).folder);
     // The folders of a user's own jobs show only in their staging rules.
     const rules = [...rulesOf(resource, resource.before), ...rulesOf(resource, resource.after)];
     const staged = rules.flatMap(({ prefix }) => /^(.+\/)\.spark-staging/.exec(prefix)?.[1] ?? []);

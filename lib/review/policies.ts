@@ -8,7 +8,7 @@ const CLAUSES_SHOWN = 3;
 const DOCUMENT_ARGUMENTS = ["policy", "assume_role_policy"];
 
 /** The arguments that say whom or what a policy is attached to, and those that name such a thing. */
-const HOLDER_ARGUMENTS = ["role", "roles", "user", "users", "group", "groups", "bucket", "key_id", "arn", "queue_url"];
+const HOLDER_ARGUMENTS = ["role", "roles", "user", "users", "group", "groups", "bucket", "key_id", "queue_url"];
 const HOLDER_TYPES = /^aws_(iam_(role|user|group)|s3_bucket|kms_key|sns_topic|sqs_queue)$/;
 const ATTACHMENT_TYPES = /^aws_iam_((role|user|group)_)?policy_attachment$/;
 
@@ -23,7 +23,7 @@ export function reviewPolicies(resource: Resource, all: readonly Resource[]): Fi
 
 function reviewDocument(resource: Resource, argument: string, all: readonly Resource[]): Finding[] {
   const [was, willBe] = [at(resource.before, argument), at(resource.after, argument)];
-  const isMoved = resource.after !== undefined && holdersOf(resource.after).some(isNewTo(resource));
+  const isMoved = resource.after !== undefined && holdersOf(resource.type, resource.after).some(isNewTo(resource));
   if (was === willBe && !isMoved) return [];
   if (willBe === UNKNOWN) {
     // A new topic, queue or bucket shows its policy as unknown although none is set.
@@ -63,7 +63,8 @@ function reviewRoleArguments(role: Resource): Finding[] {
 function reviewAttachment(resource: Resource, all: readonly Resource[]): Finding[] {
   const arn = at(resource.after, "policy_arn");
   if (arn === undefined) return [];
-  if (arn === at(resource.before, "policy_arn") && !holdersOf(resource.after).some(isNewTo(resource))) return [];
+  if (arn === at(resource.before, "policy_arn") && !holdersOf(resource.type, resource.after).some(isNewTo(resource)))
+    return [];
   if (hasExistingHolder(resource, all) || (typeof arn === "string" && isBroad(arn))) return [attachment(resource, arn)];
   return [unchecked(resource, "policy", `It attaches ${nameOf(arn)}, whose effect was not checked.`)];
 }
@@ -80,20 +81,25 @@ function isBroad(arn: string): boolean {
   return /:iam::aws:policy\/.*(Administrator|PowerUser|FullAccess|AWSGlueServiceRole)/.test(arn);
 }
 
-function holdersOf(values: unknown): string[] {
-  return HOLDER_ARGUMENTS.flatMap((name) => blocks(at(values, name))).filter((holder) => typeof holder === "string");
+function holdersOf(type: string, values: unknown): string[] {
+  // Elsewhere, `arn` is the resource's own.
+  return (type === "aws_sns_topic_policy" ? ["arn"] : HOLDER_ARGUMENTS)
+    .flatMap((name) => blocks(at(values, name)))
+    .filter((holder) => typeof holder === "string");
 }
 
 function isNewTo({ type, before }: Resource): (holder: string) => boolean {
-  const had = holdersOf(before);
+  const had = holdersOf(type, before);
   return (holder) => !HOLDER_TYPES.test(type) && had.length > 0 && !had.includes(holder);
 }
 
 /** A first policy for something that the same plan creates widens nobody's access. */
 function hasExistingHolder(resource: Resource, all: readonly Resource[]): boolean {
   const created = all.filter(({ type, action }) => action === "create" && HOLDER_TYPES.test(type));
-  const names = created.flatMap(({ after }) => ["name", "id", ...HOLDER_ARGUMENTS].map((name) => textAt(after, name)));
-  return holdersOf(resource.after).some((holder) => !names.includes(holder));
+  const names = created.flatMap(({ after }) =>
+    ["name", "id", "arn", "url", ...HOLDER_ARGUMENTS].map((name) => textAt(after, name)),
+  );
+  return holdersOf(resource.type, resource.after).some((holder) => !names.includes(holder));
 }
 
 function widening(resource: Resource, lead: string, clauses: readonly Clause[], isSecret: boolean): Finding[] {
