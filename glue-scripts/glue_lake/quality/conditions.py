@@ -1,0 +1,103 @@
+"""The conditions of rules, as `lib/config/quality/tree.ts` defines them: on one measure, or on each value."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+
+from pyspark.sql.types import DataType, DoubleType, FloatType, NumericType
+
+from glue_lake.plan import Json
+from glue_lake.quality.sql_text import all_of, any_of, is_not, text_literal
+
+_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_MOMENTS = ("date", "now")
+_BLANK = r"(?U)\A\s+\z"
+# A double tells apart all numbers of this many digits.
+_DOUBLE_DIGITS = 15
+
+
+def holds(condition: Json, measure: Fraction | Decimal | int) -> bool:
+    """Exact: 4 rows of 5 are not more than 0.8."""
+    value, operands = Fraction(measure), [Fraction(operand["value"]) for operand in condition["operands"]]
+    name = condition["operator"]
+    if name in _COMPARISONS:
+        return bool(_COMPARISONS[name](value, operands[0]))
+    met = operands[0] < value < operands[1] if name.endswith("between") else value in operands
+    return bool(met != name.startswith("not "))
+
+
+def on_each(condition: Json, value: str, kind: DataType, now: Callable[[int], str]) -> str:
+    """SQL that is true where `value` meets the condition. Null meets only `!=`, `not in`, and a set that lists NULL.
+
+    `now` gives the SQL of `now()` moved by some seconds.
+    """
+    name, operands = condition["operator"], condition["operands"]
+    if name.endswith("matches"):
+        matches = f"{as_text(value)} RLIKE {text_literal(whole_text(operands[0]['value']))}"
+        return matches if name == "matches" else f"NOT {matches}"
+    if name.endswith("in"):
+        member = _is_member(value, kind, operands, now)
+        return member if name == "in" else is_not(member)
+    subject, bounds = _comparable(value, kind, operands, now)
+    if name in _COMPARISONS:
+        return f"{subject} {name} {bounds[0]}"
+    inside = all_of([f"{subject} > {bounds[0]}", f"{subject} < {bounds[1]}"])
+    return inside if name == "between" else f"NOT ({inside})"
+
+
+def whole_text(pattern: str) -> str:
+    return rf"\A(?:{pattern})\z"
+
+
+def as_text(value: str) -> str:
+    return f"CAST({value} AS STRING)"
+
+
+def as_moment(value: str, kind: DataType) -> str:
+    """Null unless the value is a date, a timestamp or the ISO text of one."""
+    if kind.typeName().startswith(("date", "timestamp")):
+        return f"CAST({value} AS TIMESTAMP)"
+    # Spark would also take a bare year, and a bare time as a time of today.
+    return f"CASE WHEN {as_text(value)} LIKE '%____-%-%' THEN try_cast({as_text(value)} AS TIMESTAMP) END"
+
+
+def as_number(value: str, kind: DataType, text_as: str) -> str:
+    """Null unless the value is a number or the text of one. Spark would rank NaN above every number."""
+    if isinstance(kind, FloatType | DoubleType):
+        return f"CASE WHEN NOT isnan({value}) THEN {value} END"
+    if isinstance(kind, NumericType):
+        return value
+    number = f"try_cast({as_text(value)} AS {text_as})"
+    return f"nanvl({number}, NULL)" if text_as == "DOUBLE" else number
+
+
+def _is_member(value: str, kind: DataType, operands: list[Json], now: Callable[[int], str]) -> str:
+    kinds = {operand["kind"] for operand in operands}
+    keywords = {
+        "null": f"{value} IS NULL",
+        "empty": f"{as_text(value)} = ''",
+        "blank": f"{as_text(value)} RLIKE {text_literal(_BLANK)}",
+    }
+    tests = [test for keyword, test in keywords.items() if keyword in kinds]
+    for family in (("number",), ("text",), _MOMENTS):
+        if listed := [operand for operand in operands if operand["kind"] in family]:
+            subject, members = _comparable(value, kind, listed, now)
+            tests.append(f"{subject} IN ({', '.join(members)})")
+    return any_of(tests)
+
+
+def _comparable(value: str, kind: DataType, operands: list[Json], now: Callable[[int], str]) -> tuple[str, list[str]]:
+    """The value and operands of one family, as SQL of types that compare as a person expects."""
+    texts = [operand["value"] for operand in operands]
+    if operands[0]["kind"] == "text":
+        return as_text(value), [text_literal(text) for text in texts]
+    if operands[0]["kind"] in _MOMENTS:
+        moments = [now(int(o["value"])) if o["kind"] == "now" else f"TIMESTAMP '{o['value']}'" for o in operands]
+        return as_moment(value, kind), moments
+    is_long = any(len(text) > _DOUBLE_DIGITS for text in texts)
+    # Widened to a double, the float 0.1 is not 0.1.
+    suffix = "F" if isinstance(kind, FloatType) else ""
+    return as_number(value, kind, "DECIMAL(38, 12)" if is_long else "DOUBLE"), [text + suffix for text in texts]

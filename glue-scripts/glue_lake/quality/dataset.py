@@ -1,0 +1,98 @@
+"""The rows that a stage's rules judge, with the hidden columns that some rules add to them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import IllegalArgumentException
+from pyspark.sql import DataFrame, Window
+from pyspark.sql import functions as F
+
+from glue_lake.columns import HIDDEN_PREFIX, col, quoted
+from glue_lake.errors import BuildError
+from glue_lake.plan import WHOLE, Plan
+from glue_lake.quality.sql_text import at_moment, bare, reads_clock
+from glue_lake.rows import SLICE, Rows
+
+_DAY_MICROS = 86_400_000_000
+
+
+class Dataset:
+    def __init__(self, rows: Rows, stage: str, plan: Plan, references: Sequence[str]) -> None:
+        self.rows, self.stage, self.plan = rows, stage, plan
+        self._input = rows
+        self._references = references
+        self._hidden = 0
+        self._analysed: set[str] = set()
+        self._copies: dict[tuple[tuple[str, ...], str], str] = {}
+        # To be unpersisted once the rows have been written.
+        self.cached: list[DataFrame] = []
+
+    def live_rows(self, columns: Sequence[str]) -> DataFrame:
+        """These columns of the stage's input, and SLICE."""
+        return self._input.only(self._input.live).select(*map(quoted, columns), SLICE)
+
+    def now(self, seconds: int = 0) -> str:
+        """SQL for the last microsecond of each row's day, so that a rebuild gives the same verdict."""
+        day = f"make_date({SLICE} DIV 10000, {SLICE} DIV 100 % 100, {SLICE} % 100)"
+        if self.plan.slices[0].id == WHOLE:
+            day = f"DATE '{self._latest_source_day()}'"
+        return f"timestamp_micros(unix_date({day}) * {_DAY_MICROS} + {_DAY_MICROS - 1 + seconds * 1_000_000})"
+
+    def fitted(self, sql: str) -> str:
+        """A user's SQL, fit to stand inside other SQL and blind to the clock."""
+        return at_moment(bare(sql), self.now()) if reads_clock(sql) else bare(sql)
+
+    def condition(self, sql: str | None) -> str | None:
+        """A user's condition on a row. It is analysed alone, so that a mistake in it is blamed on its own rule."""
+        if sql is None:
+            return None
+        fitted = self.fitted(sql)
+        if fitted not in self._analysed:
+            self.visible.where(fitted)
+            self._analysed.add(fitted)
+        return fitted
+
+    @cached_property
+    def visible(self) -> DataFrame:
+        """All that a user's SQL may read."""
+        return self.live_rows(self.rows.columns)
+
+    def java_pattern(self, pattern: str) -> Any:
+        context: Any = self.rows.df.sparkSession.sparkContext
+        try:
+            return context._jvm.java.util.regex.Pattern.compile(pattern)
+        except (IllegalArgumentException, Py4JJavaError) as error:
+            raise BuildError(f"its pattern is not a Java regular expression ({str(error).splitlines()[0]})") from None
+
+    def copies(self, key: tuple[str, ...], among: str) -> str:
+        """A column with the number of the day's rows, `among` those judged, that have the row's key."""
+        if (key, among) not in self._copies:
+            name = self._copies[key, among] = self.hidden_name()
+            peers = Window.partitionBy(SLICE, self.rows.live, F.expr(among), *map(col, key))
+            self.rows = replace(self.rows, df=self.rows.df.withColumn(name, F.count(F.lit(1)).over(peers)))
+        return self._copies[key, among]
+
+    def found_in(self, keys: DataFrame, own: Sequence[str], equals: str) -> str:
+        """A column that is true where `keys` has a row equal to the expressions `own`, and null elsewhere."""
+        found, names = self.hidden_name(), [self.hidden_name() for _ in own]
+        matched = " AND ".join(f"{mine} {equals} {theirs}" for mine, theirs in zip(own, names, strict=True))
+        distinct = keys.toDF(*names).distinct().withColumn(found, F.lit(True))
+        self.rows = replace(self.rows, df=self.rows.df.join(distinct, F.expr(matched), "left").drop(*names))
+        return found
+
+    def hidden_name(self) -> str:
+        self._hidden += 1
+        return f"{HIDDEN_PREFIX}{self.stage}_{self._hidden}"
+
+    def _latest_source_day(self) -> str:
+        days = {name: [p["day"] for p in s["partitions"] if p.get("day")] for name, s in self.plan.sources.items()}
+        own = [day for name in days if name not in self._references for day in days[name]]
+        latest = max(own or [day for found in days.values() for day in found], default=None)
+        if latest is None:
+            raise BuildError("now() means the end of the latest source day, but no source is partitioned by day")
+        return str(latest)

@@ -1,0 +1,81 @@
+"""Runs a user's query of `primary` on every slice at once, as if each slice were the whole table."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from glue_lake.columns import HIDDEN_PREFIX, quoted
+from glue_lake.plan import WHOLE, Slice
+from glue_lake.quality.sql_text import skeleton
+from glue_lake.rows import SLICE
+
+# The slice that a row of the result belongs to.
+ASKED = f"{HIDDEN_PREFIX}asked"
+_OWN = f"{HIDDEN_PREFIX}own_slice"
+_VIEW = f"{HIDDEN_PREFIX}judged"
+_SUBQUERY = re.compile(r"\((?=\s*select\b)", re.IGNORECASE)
+
+
+def per_slice(sql: str, rows: DataFrame, slices: Sequence[Slice], cached: list[DataFrame]) -> DataFrame:
+    """ASKED, then the query's columns. `rows` has SLICE; `cached` gains whatever must be unpersisted afterwards."""
+    if len(slices) > 1:
+        together = _correlated(sql, rows, slices)
+        if together is not None:
+            return together
+        # Each slice gets a branch of its own, which must not read every file again.
+        cached.append(rows.persist())
+    branches = (_alone(sql, rows, piece) for piece in slices)
+    return _run(" UNION ALL ".join(branches), rows)
+
+
+def result_columns(sql: str, rows: DataFrame) -> list[str]:
+    """Analyses the query, and so raises what is wrong with it."""
+    names = _run(_alone(sql, rows, Slice(WHOLE)), rows).columns
+    return [name for name in names if not name.startswith(HIDDEN_PREFIX)]
+
+
+def _correlated(sql: str, rows: DataFrame, slices: Sequence[Slice]) -> DataFrame | None:
+    """As a lateral subquery, which Spark rewrites to group, join and partition by slice. None if it cannot."""
+    syntax = skeleton(sql).lower()
+    starts = [found.end() for found in _SUBQUERY.finditer(syntax)]
+    if re.search(r"\bwith\b", syntax) and len(starts) > len(re.findall(r"\bas\s*\(\s*select\b", syntax)):
+        # A subquery could reach the slice through the user's own WITH, two levels up, which Spark does not follow.
+        return None
+    primary = _primary(rows, SLICE)
+    for start in reversed(starts):
+        sql = f"{sql[:start]}{primary} {sql[start:]}"
+    days = f"VALUES {', '.join(f'({piece.number})' for piece in slices)} AS days({SLICE})"
+    query = f"SELECT days.{SLICE} AS {ASKED}, answer.* FROM {days}, LATERAL ({primary} SELECT * FROM ({sql})) answer"
+    try:
+        result = _run(query, rows)
+        # Some shapes are refused only by the optimiser. This runs it, and starts no job.
+        result.inputFiles()
+    except (PySparkException, Py4JJavaError):
+        return None
+    return result
+
+
+def _alone(sql: str, rows: DataFrame, piece: Slice) -> str:
+    # Only now() leaves SLICE in a query.
+    sql = sql.replace(SLICE, str(piece.number))
+    return f"({_primary(rows, str(piece.number))} SELECT {piece.number} AS {ASKED}, * FROM ({sql}))"
+
+
+def _primary(rows: DataFrame, wanted: str) -> str:
+    columns = [f"{_OWN} AS {SLICE}" if name == SLICE else quoted(name) for name in rows.columns]
+    return f"WITH primary AS (SELECT {', '.join(columns)} FROM {_VIEW} WHERE {_OWN} = {wanted})"
+
+
+def _run(query: str, rows: DataFrame) -> DataFrame:
+    # Replacing or dropping a view evicts what it shows from the cache, so this one shows more than `rows`.
+    rows.withColumn(_OWN, F.col(SLICE)).withColumnRenamed(SLICE, f"{_OWN}_again").createOrReplaceTempView(_VIEW)
+    try:
+        return rows.sparkSession.sql(query).drop(SLICE)
+    finally:
+        rows.sparkSession.catalog.dropTempView(_VIEW)

@@ -1,0 +1,94 @@
+"""Takes all the statistics of a stage, for every slice, with one action."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from decimal import Decimal, InvalidOperation
+from functools import reduce
+from typing import Any
+
+from pyspark.sql import DataFrame
+from pyspark.sql import functions as F
+
+from glue_lake.columns import quoted
+from glue_lake.plan import Slice
+from glue_lake.quality.conditions import as_text
+from glue_lake.quality.measures import Aggregate, Frequencies, Query, Spread, Statistic
+from glue_lake.quality.per_slice import ASKED, per_slice
+from glue_lake.rows import SLICE
+
+# The last digits of a double's sum depend on the order of adding, and so on how Spark split the work.
+_SETTLED_DIGITS = 14
+
+
+def take(
+    wanted: Sequence[Statistic], rows: DataFrame, slices: Sequence[Slice], cached: list[DataFrame]
+) -> dict[int, dict[Statistic, Any]]:
+    """By slice number. Each part gives rows of a slice, a statistic's place in `wanted`, and its figures as text."""
+    aggregates = {place: one for place, one in enumerate(wanted) if isinstance(one, Aggregate)}
+    frequencies = {place: one for place, one in enumerate(wanted) if isinstance(one, Frequencies)}
+    parts = [_query(place, one, rows, slices, cached) for place, one in enumerate(wanted) if isinstance(one, Query)]
+    parts += [_aggregates(aggregates, rows)] if aggregates else []
+    parts += [_frequencies(frequencies, rows)] if frequencies else []
+
+    of_no_rows = {one: Spread() if isinstance(one, Frequencies) else None for one in wanted}
+    taken: dict[int, dict[Statistic, Any]] = {piece.number: dict(of_no_rows) for piece in slices}
+    for number, place, figures, is_double in reduce(DataFrame.union, parts).collect():
+        taken[number][wanted[place]] = _spread(*figures) if place in frequencies else _number(figures[0], is_double)
+    return taken
+
+
+def settled(number: float) -> Decimal | None:
+    return Decimal(f"{number:.{_SETTLED_DIGITS}g}") if math.isfinite(number) else None
+
+
+def _aggregates(wanted: dict[int, Aggregate], rows: DataFrame) -> DataFrame:
+    results = rows.groupBy(SLICE).agg(*(F.expr(f"{one.sql} AS _{place}") for place, one in wanted.items()))
+    return results.selectExpr(SLICE, _one_row_each(_figure(place, f"_{place}") for place in wanted))
+
+
+def _frequencies(wanted: dict[int, Frequencies], rows: DataFrame) -> DataFrame:
+    """Keys of any types share one scan and one shuffle, as text."""
+    entries = (
+        f"{place} AS place, CASE WHEN {one.condition} THEN {_texts(map(quoted, one.key))} END AS key"
+        for place, one in wanted.items()
+    )
+    keyed = rows.selectExpr(SLICE, _one_row_each(entries)).where("key IS NOT NULL")
+    counts = keyed.groupBy(SLICE, "place", "key").count()
+    figures = _texts(("count(1)", "count_if(count = 1)", "sum(count)", "sum(count * ln(count))"))
+    return counts.groupBy(SLICE, "place").agg(F.expr(figures)).withColumn("is_double", F.lit(False))
+
+
+def _query(place: int, query: Query, rows: DataFrame, slices: Sequence[Slice], cached: list[DataFrame]) -> DataFrame:
+    read = rows.select(*map(quoted, query.columns), SLICE)
+    answers = per_slice(query.sql, read, slices, cached).toDF(ASKED, "answer")
+    single = answers.groupBy(ASKED).agg(F.expr("CASE WHEN count(1) = 1 THEN first(answer) END AS answer"))
+    return single.selectExpr(ASKED, _one_row_each([_figure(place, "answer")]))
+
+
+def _figure(place: int, column: str) -> str:
+    return f"{place} AS place, {_texts([column])} AS figures, typeof({column}) = 'double' AS is_double"
+
+
+def _one_row_each(entries: Iterable[str]) -> str:
+    return f"inline(array({', '.join(f'struct({entry})' for entry in entries)}))"
+
+
+def _texts(values: Iterable[str]) -> str:
+    return f"array({', '.join(map(as_text, values))})"
+
+
+def _number(text: str | None, is_double: bool) -> Decimal | None:
+    try:
+        number = Decimal(text or "NaN")
+    except InvalidOperation:
+        return None
+    if not (number.is_finite() and math.isfinite(number)):
+        return None
+    return settled(float(number)) if is_double else number
+
+
+def _spread(distinct: str, seen_once: str, rows: str, weighted: str) -> Spread:
+    entropy = math.log(int(rows)) - float(weighted) / int(rows) if int(distinct) > 1 else 0.0
+    return Spread(int(distinct), int(seen_once), entropy)
