@@ -13,6 +13,7 @@ import { reviewPlanCommand } from "./review-plan";
 import { rollbackCommand } from "./rollback";
 import { runsCommand } from "./runs";
 import { statusCommand } from "./status";
+import { suggestCommand } from "./suggest";
 import { reportError } from "./support/error-report";
 import { openLake } from "./support/open";
 import { type LakeOpener, Session } from "./support/session";
@@ -23,6 +24,7 @@ import { validateCommand } from "./validate";
 const COMMANDS = [
   initCommand,
   validateCommand,
+  suggestCommand,
   loadCommand,
   reprocessCommand,
   statusCommand,

@@ -1,6 +1,7 @@
 """Makes small input files, and reads them as the job's Python readers do, with no Spark."""
 
 import io
+import struct
 import zipfile
 
 import openpyxl
@@ -76,3 +77,25 @@ def parquet(table, **settings):
     content = io.BytesIO()
     pq.write_table(table, content, **settings)
     return content.getvalue()
+
+
+def old_workbook(rows, from_1904):
+    """One sheet as a bare BIFF8 stream, which is an .xls without its container. A cell is as in `workbook`, but its
+    format is the number of a built-in one."""
+
+    def record(code, layout, *values):
+        return struct.pack(f"<HH{layout}", code, struct.calcsize(f"<{layout}"), *values)
+
+    formats = [0, *(cell[1] for row in rows for cell in row if isinstance(cell, tuple))]
+    cells = b""
+    for row, column, cell in ((r, c, cell) for r, row in enumerate(rows) for c, cell in enumerate(row)):
+        value, style = (cell[0], formats.index(cell[1])) if isinstance(cell, tuple) else (cell, 0)
+        if isinstance(value, str):
+            cells += record(0x204, f"HHHHB{len(value)}s", row, column, style, len(value), 0, value.encode("latin-1"))
+        else:
+            cells += record(0x203, "HHHd", row, column, style, value)
+    head = record(0x809, "HH12x", 0x600, 5) + record(0x22, "H", from_1904)
+    head += b"".join(record(0xE0, "HHH14x", 0, number, 0xFFF4) for number in formats)
+    end = record(0xA, "")
+    head += record(0x85, "IHBB1s", len(head) + 13 + len(end), 0, 1, 0, b"S") + end
+    return head + record(0x809, "HH12x", 0x600, 0x10) + cells + end

@@ -76,8 +76,7 @@ def _as_clean(source: Source, head: bytes, options: Options) -> Part | None:
         "mode": "FAILFAST",
     }
     schema = StructType([StructField(name, STRING) for name in layout.names])
-    part = profile.part(source, "delimited", file.records, _notes(file, options))
-    return replace(part, native=Native("csv", schema, tuple(settings.items())))
+    return replace(_part(file, profile, options), native=Native("csv", schema, tuple(settings.items())))
 
 
 def _as_messy(source: Source, options: Options) -> Part:
@@ -89,7 +88,7 @@ def _as_messy(source: Source, options: Options) -> Part:
         raise BadFileError(f"the header, on line {layout.header_line}, has a quote that does not end its field")
     profile = _profile(file, layout, options)
     oddities, has_malformed = profile.read_all(file.records())
-    part = profile.part(source, "delimited", file.records, _notes(file, options))
+    part = _part(file, profile, options)
     return replace(part, notes=[*part.notes, *oddities], has_malformed=has_malformed)
 
 
@@ -100,12 +99,7 @@ def _sniff(source: Source, encoding: str, lines: Iterable[str], options: Options
     skipped = skip + bool(declared)
     table = first[skipped:]
     dialect = find_dialect(table, options, declared or options.delimiter)
-    sample = sample_records(table, dialect, skipped)
-    if dialect.delimiter != "," and not (declared or options.delimiter) and len(_layout(sample, options).names) < 2:
-        # The rows hold the character, but the header shows that it separates nothing.
-        dialect = find_dialect(table, options, ",")
-        sample = sample_records(table, dialect, skipped)
-    return _File(source, encoding, dialect, skipped, options.skip_footer), sample
+    return _File(source, encoding, dialect, skipped, options.skip_footer), sample_records(table, dialect, skipped)
 
 
 def _from_first_filled(records: Iterator[Record]) -> Iterator[Record]:
@@ -123,9 +117,12 @@ def _profile(file: _File, layout: Layout, options: Options) -> Profile:
     return Profile(layout, options, inference)
 
 
-def _notes(file: _File, options: Options) -> list[str]:
+def _part(file: _File, profile: Profile, options: Options) -> Part:
     delimiter = file.dialect.delimiter
     notes = encoding_notes(file.encoding)
     if delimiter != (options.delimiter or ","):
         notes.append(f"fields are separated by {DELIMITER_NAMES.get(delimiter, delimiter)}")
-    return notes + ["the space after each separator is left out"] * file.dialect.is_spaced
+    if file.dialect.is_spaced:
+        notes.append("the space after each separator is left out")
+    part = profile.part(file.source, "delimited", file.records, notes)
+    return replace(part, settings={"csv": {"delimiter": delimiter}})

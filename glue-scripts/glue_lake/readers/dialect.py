@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
-from glue_lake.readers.header import is_blank_row, usual_width
+from glue_lake.readers.header import find_header, is_blank_row, usual_width
 from glue_lake.readers.limits import DELIVER_AGAIN, MAX_RECORD, BadFileError, too_long
 from glue_lake.readers.options import Options
 from glue_lake.readers.table import SAMPLE_ROWS, Record
@@ -43,28 +43,34 @@ def find_dialect(lines: Sequence[str], options: Options, delimiter: str | None) 
     if not delimiter:
         text = "".join(lines)
         others = [replace(dialect, delimiter=other) for other in DELIMITER_NAMES if other != "," and other in text]
-        # Of equals, `max` takes the first.
-        dialect = max([dialect, *others], key=lambda candidate: _evenness(lines, candidate)) if others else dialect
+        if others:
+            # Of equals, `max` takes the first.
+            dialect = max([dialect, *others], key=lambda candidate: _evenness(lines, candidate, options))
     return replace(dialect, is_spaced=options.header and _is_spaced(lines, dialect))
 
 
-def _evenness(lines: Sequence[str], dialect: Dialect) -> tuple[float, bool, int]:
-    records = [record for record in sample_records(lines, dialect) if not is_blank_row(record.cells)]
-    rows = [record.cells for record in records if not record.has_broken_quotes]
-    width = usual_width([row for row in rows if len(row) > 1])
-    even = [index for index, row in enumerate(rows) if len(row) == width]
-    if not even or (even[0] and len(even) < len(rows[even[0] :]) / 2):
+def _evenness(lines: Sequence[str], dialect: Dialect, options: Options) -> tuple[float, bool, int]:
+    """How well a delimiter makes a table of the lines."""
+    records = sample_records(lines, dialect)
+    rows = [["?"] if record.has_broken_quotes else record.cells for record in records]
+    filled = [row for row in rows if not is_blank_row(row)]
+    if not filled:
         return (0, False, 0)
-    # A header that this delimiter splits counts for more than rows that hold it by chance.
-    heads = len(rows[0]) > 1 and not any(re.fullmatch(r"\s*-?\d+\s*", cell) for cell in rows[0])
+    top = rows[find_header(rows, options)] if options.header else filled[0]
+    if len(top) < 2:
+        return (0, False, 0)
+    width = usual_width([row for row in filled if len(row) > 1])
     only_in_numbers = dialect.delimiter == "," and not re.search(r"(?<!\d),|,(?!\d)", "".join(lines))
-    return (len(even) / len(records) + heads / 2, not only_in_numbers, width)
+    return (sum(len(row) == width for row in filled) / len(filled), not only_in_numbers, width)
 
 
 def _is_spaced(lines: Sequence[str], dialect: Dialect) -> bool:
-    if dialect.delimiter not in (",", ";"):
+    if dialect.delimiter not in (",", ";") or not dialect.quote:
         return False
-    unquoted = re.sub(f"{re.escape(dialect.quote)}.*?{re.escape(dialect.quote)}", "_", "".join(lines), flags=re.DOTALL)
+    # A quoted field says nothing either way.
+    unquoted = re.sub(
+        f"{re.escape(dialect.quote)}.*?{re.escape(dialect.quote)}", r"\n", "".join(lines), flags=re.DOTALL
+    )
     return unquoted.count(f"{dialect.delimiter} ") > 1 and not re.search(rf"{dialect.delimiter}\S", unquoted)
 
 

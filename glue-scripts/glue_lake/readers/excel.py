@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, dropwhile, islice
 
-from openpyxl.utils.cell import range_boundaries
+from openpyxl.utils.cell import get_column_letter, range_boundaries
 
 from glue_lake.readers.header import is_blank_row
 from glue_lake.readers.inference import Inference
@@ -16,7 +16,7 @@ from glue_lake.readers.options import Options
 from glue_lake.readers.part import Part
 from glue_lake.readers.source import Source
 from glue_lake.readers.table import SAMPLE_ROWS, Profile, Record, find_layout
-from glue_lake.readers.workbook import Sheets, open_sheets
+from glue_lake.readers.workbook import UNCALCULATED, Sheets, open_sheets
 
 
 def survey(source: Source, head: bytes, options: Options) -> Part:
@@ -30,7 +30,8 @@ def survey(source: Source, head: bytes, options: Options) -> Part:
     oddities, has_malformed = profile.read_all(chain(sample, records))
     notes = [f'read the sheet "{name}", one of {len(sheets)}'] * (len(sheets) > 1)
     part = profile.part(source, "Excel", partial(_records, source, name, options), notes)
-    return replace(part, notes=[*part.notes, *oddities], has_malformed=has_malformed)
+    settings = {"excel": {"sheet_names": [str(list(sheets).index(name)) if name.isdecimal() else name]}}
+    return replace(part, notes=[*part.notes, *oddities], has_malformed=has_malformed, settings=settings)
 
 
 def _choose(sheets: Sheets, options: Options) -> str:
@@ -56,6 +57,12 @@ def _in_range(sheets: Sheets, name: str, address: str) -> Iterator[Record]:
         right = bottom = None
     for number, row in islice(enumerate(sheets[name](), start=1), (top or 1) - 1, bottom):
         cells = row[(left or 1) - 1 : right]
+        if UNCALCULATED in cells:
+            cell = f"{get_column_letter((left or 1) + cells.index(UNCALCULATED))}{number}"
+            raise BadFileError(
+                f"the formula in {cell} has no saved value. Open the workbook in Excel and save it, "
+                "or leave the cell out with input_spec.excel.data_address"
+            )
         while cells and not cells[-1]:
             cells.pop()
         yield Record(number, cells, "\t".join(cells))

@@ -63,7 +63,7 @@ def _batches(source: Source, encoding: str, options: Options) -> Iterator[tuple[
         length = len(line.encode(encoding)) if options.width_unit == "bytes" else len(line)
         # One earlier line proves no regular length, and a file that trims its lines has none.
         if not whole.endswith(LINE_ENDS) and len(lengths) == 1 and number > skipped + 2:
-            _refuse_cut_off(number, length, min(*lengths, sum(row.width for row in options.mapping[:-1])))
+            _refuse_cut_off(number, length, min(lengths), options)
         lengths.add(length)
         numbers.append(number)
         lines.append(line)
@@ -75,8 +75,9 @@ def _batches(source: Source, encoding: str, options: Options) -> Iterator[tuple[
         yield numbers, lines
 
 
-def _refuse_cut_off(line: int, length: int, expected: int) -> None:
-    if length < expected:
+def _refuse_cut_off(line: int, length: int, usual: int, options: Options) -> None:
+    ends = list(accumulate(row.width for row in options.mapping))
+    if length < min(usual, ends[-1]) and length not in ends:
         raise BadFileError(
             f"it seems cut off: its last line, {line:,}, is shorter than all the others and has no end. "
             f"{DELIVER_AGAIN}. If that line is a footer, set input_spec.skip_footer"

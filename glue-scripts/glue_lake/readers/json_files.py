@@ -43,8 +43,9 @@ def survey(source: Source, head: bytes, options: Options) -> Part:
         by_line = not options.multiline and _is_json_lines(text.read(HEAD_SIZE))
     documents = partial(_lines if by_line else _values, source, encoding)
     part = survey_documents(source, "JSON Lines" if by_line else "JSON", documents, options, Style.JSON)
+    settings = {"json": {"multiline": not by_line}}
     notes = ["read as one JSON document"] * (not by_line and not options.multiline)
-    return replace(part, notes=[*encoding_notes(encoding), *notes, *part.notes])
+    return replace(part, notes=[*encoding_notes(encoding), *notes, *part.notes], settings=settings)
 
 
 def _is_json_lines(head: str) -> bool:
@@ -159,8 +160,8 @@ class _Stream:
             raise too_long(f"the record that starts on line {self.line():,}")
         more = self._text.read(max(BLOCK, len(rest)))
         self._ended = not more
-        # The line end closes a last comment.
-        self._slide(rest + (more or "\n"))
+        # A comment on the last line needs a line end to close it.
+        self._slide(rest + (more or "\n" * ("//" in rest)))
         return True
 
     def _slide(self, window: str) -> None:

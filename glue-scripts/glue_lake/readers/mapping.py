@@ -30,7 +30,7 @@ class Mapped:
 
 def map_file(columns: Mapping[str, Shape], options: Options, *, sparse: bool = False) -> Mapped:
     """Change events and fixed-width fields keep their names here: the first are mapped later, the second were."""
-    if options.cdc or options.format == "fixed":
+    if options.keeps_names or options.cdc or options.format == "fixed":
         return Mapped({name: (name,) for name in columns}, any(row.dest is None for row in options.mapping))
     return map_columns(columns, options, sparse=sparse)
 
@@ -91,7 +91,7 @@ def _cleaned(names: tuple[str, ...]) -> Mapped:
 @lru_cache(maxsize=64)
 def _mapped(pool: tuple[Path, ...], rows: tuple[MappingRow, ...], strict: bool) -> Mapped:
     direct = _direct(pool, [row for row in rows if row.threshold is None])
-    absent = [row.source for row, path in direct if path is None and row.dest]
+    absent = [row.source for row, path in direct if path is None]
     if strict and absent:
         raise BadFileError(strict_refusal(absent))
     found = [(row, path) for row, path in direct if path]

@@ -47,6 +47,8 @@ class Options:
     cdc: str | None = None
     # Whether a malformed row is published, so that its values count when types are inferred.
     keeps_malformed: bool = False
+    # Whether columns keep the file's own names, as when a mapping is yet to be suggested.
+    keeps_names: bool = False
     # The mapped columns, in lower case, whose values need not be looked at.
     uninferred: frozenset[str] = frozenset()
 

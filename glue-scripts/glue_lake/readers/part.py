@@ -57,6 +57,8 @@ class Part:
     has_malformed: bool = False
     # Whether a record simply leaves out a field that it has no value for.
     sparse: bool = False
+    # The `input_spec` that spells out what was detected.
+    settings: Mapping[str, Any] = field(default_factory=dict)
 
 
 @dataclass

@@ -19,6 +19,7 @@ from glue_lake.readers.limits import MAX_ARCHIVE_MEMBERS, MIB, BadFileError, che
 
 BLOCK = 2 * MIB
 ZIP_MARK = b"PK\x03\x04"
+OLE_MARK = b"\xd0\xcf\x11\xe0"
 _EMPTY_ZIP_MARK = b"PK\x05\x06"
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2")
 

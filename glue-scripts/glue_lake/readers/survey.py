@@ -16,7 +16,7 @@ from glue_lake.plan import InputFile
 from glue_lake.readers.limits import DELIVER_AGAIN, GIB, MIB, BadFileError, too_deep
 from glue_lake.readers.options import Options
 from glue_lake.readers.part import Part
-from glue_lake.readers.source import ZIP_MARK, Source, sources_in
+from glue_lake.readers.source import OLE_MARK, ZIP_MARK, Source, sources_in
 from glue_lake.readers.text import HEAD_SIZE
 
 # The driver's threads survey this much sooner than executors can start Python. A clean CSV counts by its size, and a
@@ -24,7 +24,8 @@ from glue_lake.readers.text import HEAD_SIZE
 DRIVER_BYTES = 2 * GIB
 SLOW_WEIGHT = DRIVER_BYTES // (64 * MIB)
 
-_OLD_WORKBOOK_MARK = b"\xd0\xcf\x11\xe0"
+# An OLE container, and the bare stream that some programs write instead.
+_OLD_WORKBOOK_MARKS = (OLE_MARK, b"\x09\x08\x10\x00", b"\x09\x08\x08\x00")
 # Each is a module with `survey(source, head, options)`. A run imports only those that it needs.
 _BY_SUFFIX = {
     **dict.fromkeys((".json", ".jsonl", ".ndjson"), "json_files"),
@@ -95,7 +96,7 @@ def _reader_of(source: Source, head: bytes, options: Options) -> str:
     """Content that cannot be mistaken comes before the name: many an `.xls` is really `.xlsx`, or text."""
     if options.format == "fixed":
         return "fixed_width"
-    if head.startswith(_OLD_WORKBOOK_MARK) or (head.startswith(ZIP_MARK) and source.suffix != ".zip"):
+    if head.startswith(_OLD_WORKBOOK_MARKS) or (head.startswith(ZIP_MARK) and source.suffix != ".zip"):
         return "excel"
     if head.startswith((ZIP_MARK, b"\x1f\x8b")):
         raise BadFileError("it is an archive inside an archive. Deliver it packed only once")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
@@ -12,23 +13,30 @@ from functools import cache, partial
 from typing import Any
 
 from glue_lake.readers.limits import MAX_WORKBOOK, MAX_WORKBOOK_UNPACKED, MIB, BadFileError, check_unpacked
-from glue_lake.readers.source import ZIP_MARK, Source
+from glue_lake.readers.source import BLOCK, OLE_MARK, ZIP_MARK, Source
 
 # Each sheet's name, in order, and what reads its rows from the first.
 Sheets = Mapping[str, Callable[[], Iterator[list[str]]]]
+
+# Stands for a formula that has no saved value. No cell can hold it.
+UNCALCULATED = "\ud800"
 
 # Excel encrypts with this when a workbook is only protected against changes.
 _DEFAULT_PASSWORD = "VelvetSweatshop"
 _DAY_MS = 86_400_000
 # Excel has a 29 February 1900, which never was.
 _FALSE_LEAP_DAY = 60
+# A cell with a formula and no value. One whose result is empty text has the type `str`.
+_BARE_FORMULA = re.compile(
+    rb'<c r="([A-Z]+[0-9]+)"(?![^>]*t="str")[^>]*><f\b[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def open_sheets(source: Source, password: str | None) -> Sheets:
     content = source.head(min(MAX_WORKBOOK, MAX_WORKBOOK if source.packing else source.file.size) + 1)
     if len(content) > MAX_WORKBOOK:
         raise BadFileError(f"it is larger than {MAX_WORKBOOK // MIB} MiB, the limit for a workbook. Deliver it as CSV")
-    if not content.startswith(ZIP_MARK):
+    if content.startswith(OLE_MARK):
         content = _decrypted(content, password)
     return _new_sheets(content) if content.startswith(ZIP_MARK) else _old_sheets(content)
 
@@ -69,10 +77,14 @@ def _new_sheets(content: bytes) -> Sheets:
 def _new_rows(sheet: Any, from_1904: bool) -> Iterator[list[str]]:
     from openpyxl.utils.escape import unescape
 
+    uncalculated = _uncalculated_cells(sheet)
+
     def text(cell: Any) -> str:
         value = cell.value
-        if value is None or isinstance(value, str):
-            return unescape(value or "")
+        if value is None:
+            return UNCALCULATED if uncalculated and getattr(cell, "coordinate", None) in uncalculated else ""
+        if isinstance(value, str):
+            return unescape(value)
         if isinstance(value, bool):
             return str(value).lower()
         return _number(value, cell.number_format, from_1904) if isinstance(value, int | float) else str(value)
@@ -81,6 +93,17 @@ def _new_rows(sheet: Any, from_1904: bool) -> Iterator[list[str]]:
     sheet.reset_dimensions()
     for row in sheet.iter_rows():
         yield [text(cell) for cell in row]
+
+
+def _uncalculated_cells(sheet: Any) -> set[str]:
+    """A program that writes a formula need not work it out, and openpyxl then gives the cell as empty."""
+    found, rest = set[str](), b""
+    with sheet._get_source() as stream:
+        while block := stream.read(BLOCK):
+            window = rest + block
+            found.update(address.decode() for address in _BARE_FORMULA.findall(window))
+            rest = window[-16_384:]
+    return found
 
 
 def _old_sheets(content: bytes) -> Sheets:

@@ -35,7 +35,7 @@ def survey(source: Source, head: bytes, options: Options) -> Part:
 
     def by_tag(tag: str, *notes: str) -> Part:
         part = survey_documents(source, "XML", partial(_records, source, encoding, tag), options, Style.XML)
-        return replace(part, notes=[*encoding_notes(encoding), *notes])
+        return replace(part, notes=[*encoding_notes(encoding), *notes], settings={"xml": {"row_tag": tag}})
 
     tag = (options.row_tag or DEFAULT_ROW_TAG).rpartition(":")[2]
     part = by_tag(tag)
