@@ -23,6 +23,7 @@ import { defineLake } from "./props/validate";
 import { Storage } from "./storage/storage";
 import { addUsageGraphs } from "./usage-graphs";
 import { warn } from "./warn";
+import { Workflow } from "./workflow";
 import { lakeWorkgroup } from "./workgroup";
 
 /** A three-tier data lake on S3, Glue and Athena. The caller owns the stack and the AWS provider. */
@@ -60,12 +61,14 @@ export class DataLake extends Construct {
       athenaWorkgroup: workgroup.name,
     });
     // The manifest is what makes a deploy take effect, so it is written once everything that it implies exists.
-    uploads.json(this, "manifest", MANIFEST_KEY, manifest, [...configuration.library, ...catalog.resources]);
+    const implied = [...configuration.library, ...catalog.resources];
+    const manifestObject = uploads.json(this, "manifest", MANIFEST_KEY, manifest, implied);
     const monitoring = new Monitoring(this, "monitoring", context);
     addUsageGraphs(monitoring, storage, workgroup.name);
 
     const workgroupArn = context.account.arn("athena", `workgroup/${context.prefix}`);
     this.parts = { context, config, storage, catalog, jobArns: jobs.arns, workgroupArn };
+    new Workflow(this, "workflow", { parts: this.parts, monitoring, manifest: manifestObject });
     this.grants = new Grants(this, "grants", this.parts);
     this.customJobs = new CustomJobs(this, "custom", { platform, storage, uploads, layout });
 

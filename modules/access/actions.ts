@@ -91,4 +91,8 @@ export const REDSHIFT = {
   enterWorkgroup: ["redshift-serverless:GetCredentials"],
 } as const;
 
+export const WORKFLOW = { start: ["states:StartExecution"], invoke: ["lambda:InvokeFunction"] } as const;
+
+export const QUEUE = { send: ["sqs:SendMessage"] } as const;
+
 export const TOPIC = { publish: ["sns:Publish"] } as const;

@@ -40,8 +40,7 @@ export function operatorStatements(parts: LakeParts): Statement[] {
     ...athenaStatements(parts),
     allow(ATHENA.fetch, [workgroupArn]),
     allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf([AUDIT_DATABASE])),
-    allow([...S3.listVersions, ...S3.listUploads], written),
-    allow([...S3.readVersions, ...S3.upload], tableFiles(storage)),
+    allow(S3.listUploads, written),
     allow(S3.inspect, bucketArns(storage)),
     allow(JOB.inspect, jobArns),
   ];
@@ -56,11 +55,11 @@ function protocolStatements(parts: LakeParts): Statement[] {
   const { context, storage, catalog, jobArns } = parts;
   const { collect, control } = storage.buckets;
   return [
-    allow(S3.list, bucketArns(storage)),
+    allow([...S3.list, ...S3.listVersions], bucketArns(storage)),
     // A file dropped straight into its table's folder is copied, by version, into the folder of its day.
-    allow(S3.listVersions, [collect.arn]),
     allow([...S3.read, ...S3.readVersions, ...S3.upload], [collect.objects()]),
-    allow([...S3.read, ...S3.delete], tableFiles(storage)),
+    // A rollback copies old versions back, and whoever next takes the table's lock finishes one that has died.
+    allow([...S3.read, ...S3.readVersions, ...S3.upload, ...S3.delete], tableFiles(storage)),
     allow(S3.read, [`${control.arn}/${MANIFEST_KEY}`, control.objects("config/")]),
     allow([...S3.read, ...S3.put, ...S3.delete], WORKING_FOLDERS.map(control.objects)),
     allow([...S3.read, ...S3.put], HISTORY_FOLDERS.map(control.objects)),

@@ -16,6 +16,8 @@ export const DEFAULTS = {
   job: {},
   tableJobs: {},
   notificationEmails: [],
+  staleAlarmHours: 24,
+  quarantineAlarmPercent: 5,
   tags: {},
 } as const satisfies Partial<DataLakeProps>;
 

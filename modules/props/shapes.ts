@@ -110,8 +110,8 @@ const redshift = is.refined<NonNullable<DataLakeProps["redshift"]>>(
 
 export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
   name: is.refined<string>(namePart("acme"), (name, at) =>
-    !Token.isUnresolved(name) && /^(sthree|amzn-s3-demo|aws)(-|$)/.test(name)
-      ? [is.fault(at, name, "a name that does not start with one of AWS's own", 'Try "acme".')]
+    !Token.isUnresolved(name) && /^(sthree|amzn-s3-demo)(-|$)/.test(name)
+      ? [is.fault(at, name, "a start that S3 does not keep for itself", 'Try "acme".')]
       : [],
   ),
   environment: is.known(namePart("prod")),
@@ -152,6 +152,8 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
   wheelsDir: is.optional(path("folder", "./wheels")),
   permissionsBoundary: is.optional(is.having({ arn: arn("iam", "policy") })),
   notificationEmails: is.optional(is.list(is.known(is.text("an email address", "data@example.com", /^\S+@\S+$/)))),
+  staleAlarmHours: is.optional(is.known(is.wholeNumber(1, 24 * 365, DEFAULTS.staleAlarmHours))),
+  quarantineAlarmPercent: is.optional(is.known(is.wholeNumber(0, 100, DEFAULTS.quarantineAlarmPercent))),
   tags: is.optional(
     is.record(
       is.text("1 to 128 characters, not starting with aws: or glue-lake:", "team", /^(?!aws:|glue-lake:).{1,128}$/i),

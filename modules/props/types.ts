@@ -118,6 +118,16 @@ export interface DataLakeProps {
    */
   readonly notificationEmails?: readonly string[];
   /**
+   * The alarm `partition-stale` goes off when a partition has needed a rebuild for longer than this.
+   * @default 24
+   */
+  readonly staleAlarmHours?: number;
+  /**
+   * The alarm `rows-in-quarantine` goes off when a run rejects more than this share of its rows.
+   * @default 5
+   */
+  readonly quarantineAlarmPercent?: number;
+  /**
    * Added to every resource that takes tags.
    * @default {}
    */

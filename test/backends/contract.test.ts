@@ -72,7 +72,7 @@ const aws: Backend = {
     for (const name of ["shop", "shop_old"]) {
       await glueClient().send(new CreateDatabaseCommand({ DatabaseInput: { Name: prefix + name } }));
     }
-    return new GlueCatalog(prefix);
+    return new GlueCatalog(prefix, ["shop", "shop_old", "absent"]);
   },
   runner(job) {
     glue.follow(new JobRuns((run) => job(run.Arguments["--plan"]!)).script);

@@ -11,7 +11,7 @@ beforeAll(async () => {
 afterAll(() => glue.stop());
 
 describe("the catalog", () => {
-  const catalog = () => new GlueCatalog("acme_");
+  const catalog = () => new GlueCatalog("acme_", ["shop"]);
   const table = { columns: [], partitionKeys: [], location: "s3://data/t/", parameters: {} };
   const partition = (value: unknown) => ({ ...table, values: [String(value)] });
   const refused = (value: string, ErrorCode: string, field = "PartitionValues") => ({
@@ -39,6 +39,14 @@ describe("the catalog", () => {
   test("names the database that Terraform has not made", async () => {
     glue.follow(() => fault("EntityNotFoundException"));
     await expect(catalog().putTable("shop.orders", table)).rejects.toThrow("database acme_shop does not exist");
+  });
+
+  test("asks nothing about a database that is not the lake's, which IAM would deny", async () => {
+    glue.replies();
+    expect(await catalog().getTable("other.orders")).toBeUndefined();
+    expect([await catalog().listTables(["other"]), await catalog().listPartitions("other.orders")]).toEqual([[], []]);
+    await expect(catalog().putTable("other.orders", table)).rejects.toThrow("database acme_other does not exist");
+    expect(glue.calls).toEqual([]);
   });
 
   test("does not take a denied read for a missing table", async () => {

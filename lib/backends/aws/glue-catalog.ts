@@ -34,15 +34,19 @@ const EXISTS = "AlreadyExistsException";
 export class GlueCatalog implements Catalog {
   constructor(
     private readonly databasePrefix: string,
+    /** Those that Terraform made. IAM would deny a read of any other, where "there is no such table" is the answer. */
+    private readonly databases: readonly string[],
     private readonly client: GlueClient = glueClient(),
   ) {}
 
   async listTables(databases: readonly string[]): Promise<TableName[]> {
-    const found = await inParallel(databases, CALLS_AT_ONCE, (database) => unless(this.tablesOf(database), NOT_FOUND));
+    const ours = databases.filter((database) => this.databases.includes(database));
+    const found = await inParallel(ours, CALLS_AT_ONCE, (database) => unless(this.tablesOf(database), NOT_FOUND));
     return found.flatMap((tables) => tables ?? []).sort(compareText);
   }
 
   async getTable(table: TableName): Promise<TableEntry | undefined> {
+    if (!this.isOurs(table)) return undefined;
     const { DatabaseName, TableName } = this.address(table);
     const reply = await unless(this.client.send(new GetTableCommand({ DatabaseName, Name: TableName })), NOT_FOUND);
     return reply?.Table && fromTable(reply.Table);
@@ -54,18 +58,17 @@ export class GlueCatalog implements Catalog {
     // Without SkipArchive each rebuild would keep a version, and an account's versions are limited.
     const update = () => this.client.send(new UpdateTableCommand({ ...request, SkipArchive: true }));
     const create = () => this.client.send(new CreateTableCommand(request));
-    const written = await retrying(
-      (error) => hasCode(error, EXISTS, "ConcurrentModificationException"),
-      async () => (await unless(update(), NOT_FOUND)) ?? (await unless(create(), NOT_FOUND)),
-    );
-    if (written) return;
+    const write = async () => (await unless(update(), NOT_FOUND)) ?? (await unless(create(), NOT_FOUND));
+    const isRace = (error: unknown) => hasCode(error, EXISTS, "ConcurrentModificationException");
+    if (this.isOurs(table) && (await retrying(isRace, write))) return;
     throw new LakeError(`${table} cannot be published: the Glue database ${DatabaseName} does not exist`, {
-      next: "Terraform makes the databases that the configuration names. Give the table a configuration, and deploy.",
+      next: "Terraform makes the databases that the configuration names. Add one, or list it in extraDatabases, and deploy.",
       runbook: "catalog-or-tier-lost",
     });
   }
 
   async dropTable(table: TableName): Promise<void> {
+    if (!this.isOurs(table)) return;
     const { DatabaseName, TableName } = this.address(table);
     // Glue removes a dropped table's partitions in its own time, and a table made again could inherit them.
     const values = (await this.listPartitions(table)).map((partition) => partition.values);
@@ -75,6 +78,7 @@ export class GlueCatalog implements Catalog {
   }
 
   async listPartitions(table: TableName): Promise<PartitionEntry[]> {
+    if (!this.isOurs(table)) return [];
     const partitions = (await unless(this.partitionsOf(table), NOT_FOUND)) ?? [];
     return partitions.sort((left, right) => compareText(left.values.join("\0"), right.values.join("\0")));
   }
@@ -142,6 +146,10 @@ export class GlueCatalog implements Catalog {
     const command = new BatchDeletePartitionCommand({ ...this.address(table), PartitionsToDelete });
     const reply = await unless(this.client.send(command), NOT_FOUND);
     return (reply?.Errors ?? []).map((error) => itemError(partitions, error.PartitionValues, error.ErrorDetail));
+  }
+
+  private isOurs(table: TableName): boolean {
+    return this.databases.includes(splitName(table).database);
   }
 
   private address(name: TableName): { DatabaseName: string; TableName: string } {

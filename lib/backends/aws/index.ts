@@ -38,7 +38,7 @@ export async function openAwsLake(controlBucket: string, host: Host): Promise<Aw
     settings: manifest.settings,
     config,
     stores,
-    catalog: new GlueCatalog(databasePrefix, glue),
+    catalog: new GlueCatalog(databasePrefix, manifest.databases, glue),
     runner,
     warehouse: new AwsWarehouse(databasePrefix, athena, redshift),
     host,

@@ -1,0 +1,82 @@
+/** The workflow's logic: one turn at an execution's work. Like a rebuild, it knows only the ports. */
+import { sourceNameProblem, type TableName } from "../names";
+import type { Failure } from "../rebuild/job";
+import { LakeView } from "../rebuild/lake-view";
+import type { Lake } from "../rebuild/ports";
+import { digest } from "../text";
+import { arrive, giveUp, queued, running, starting } from "./errand";
+import type { Measures } from "./metrics";
+import { errorNotice } from "./notices";
+import { passing } from "./pass";
+import { sweeping } from "./sweeping";
+import type { Position, Reply, Turn, Work } from "./task";
+
+/**
+ * An execution's history holds 25,000 events. A step takes 13, and 40 with every retry, so after this many the work
+ * is handed to a new execution.
+ */
+const STEPS_AN_EXECUTION = 500;
+
+/** Each wait costs state transitions, and a Glue job takes minutes. */
+const SHORTEST_WAIT_SECONDS = 20;
+
+export interface Call {
+  /** The execution's name. */
+  readonly execution: string;
+  readonly work: Work;
+  /** Set when the turn at this work has failed and its retries are spent. */
+  readonly failure?: Failure;
+}
+
+export async function takeTurn(lake: Lake, call: Call): Promise<{ reply: Reply; measures?: Measures }> {
+  const turn = await (call.failure ? abandon(lake, call.work, call.failure) : advance(lake, call));
+  return { reply: replyTo(call, turn), measures: turn.measures };
+}
+
+async function advance(lake: Lake, { work, execution }: Call): Promise<Turn> {
+  if ("pass" in work) return passing(lake, { stage: "passing", after: "" });
+  if ("sweep" in work) return sweeping(lake);
+  if ("table" in work) return arrive(lake, (await new LakeView(lake).target(work.table)).name, execution);
+  if ("key" in work) {
+    const table = tableOfKey(work.key);
+    return table ? arrive(lake, table, execution) : {};
+  }
+  switch (work.task.stage) {
+    case "queued":
+      return queued(lake, work.task);
+    case "starting":
+      return starting(lake, work.task);
+    case "running":
+      return running(lake, work.task);
+    case "passing":
+      return passing(lake, work.task);
+  }
+}
+
+async function abandon(lake: Lake, work: Work, failure: Failure): Promise<Turn> {
+  if ("task" in work && work.task.stage !== "passing") return giveUp(lake, work.task, failure);
+  return { failed: true, notices: [errorNotice(undefined, failure)] };
+}
+
+/** Only the first two folders count, and they hold no character that an event might have URL-encoded. */
+function tableOfKey(key: string): TableName | undefined {
+  const [, database, table] = /^([^/]+)\/([^/]+)\/./s.exec(key) ?? [];
+  return database && table && !sourceNameProblem(database, table) ? `${database}.${table}`.toLowerCase() : undefined;
+}
+
+function replyTo({ work, execution }: Call, { task, waitMs = 0, notices = [], tables = [], ...turn }: Turn): Reply {
+  const before = "task" in work ? work : { steps: 0, failed: false };
+  const steps = before.steps + 1 + notices.length + tables.length;
+  const failed = before.failed || turn.failed === true;
+  const next: Position | undefined = task && { task, steps, failed };
+  const heir = next && steps >= STEPS_AN_EXECUTION ? { ...next, steps: 0, failed: false } : undefined;
+  const inputs = [...tables.map((table) => ({ table })), ...(heir ? [heir] : [])];
+  return {
+    notices,
+    // Step Functions starts one execution of a name, so a repeated start is harmless.
+    starts: inputs.map((input) => ({ name: digest([execution, input]), input })),
+    waitSeconds: waitMs > 0 ? Math.max(SHORTEST_WAIT_SECONDS, Math.ceil(waitMs / 1000)) : 0,
+    work: heir ? undefined : next,
+    failed,
+  };
+}

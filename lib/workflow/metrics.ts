@@ -1,0 +1,26 @@
+/** The workflow's metrics. The function logs them in CloudWatch's embedded format, which needs no permission. */
+
+export const METRIC_NAMESPACE = "GlueLake";
+
+/** Each metric's one dimension: `<name>-<environment>`. */
+export const METRIC_DIMENSION = "Lake";
+
+const UNITS = {
+  RowsPublished: "Count",
+  RowsQuarantined: "Count",
+  QuarantinedPercent: "Percent",
+  DpuSeconds: "Seconds",
+  StaleHours: "None",
+} as const;
+
+export type MetricName = keyof typeof UNITS;
+
+/** `table` says in the log which table the values are about. It is no dimension, since each costs money. */
+export type Measures = { readonly table?: string } & Partial<Record<MetricName, number>>;
+
+export function metricLine(lake: string, time: number, measures: Measures): string {
+  const Metrics = Object.entries(UNITS).flatMap(([Name, Unit]) => (Name in measures ? [{ Name, Unit }] : []));
+  const directive = { Namespace: METRIC_NAMESPACE, Dimensions: [[METRIC_DIMENSION]], Metrics };
+  const metadata = { Timestamp: time, CloudWatchMetrics: [directive] };
+  return `${JSON.stringify({ _aws: metadata, [METRIC_DIMENSION]: lake, ...measures })}\n`;
+}

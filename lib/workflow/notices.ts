@@ -1,0 +1,57 @@
+/** What the topic is told. A message is JSON that a person can read too, and stays small however large the run. */
+import { outcomeOf, type RunRecord, totalCounts } from "../rebuild/history";
+import type { Failure } from "../rebuild/job";
+import type { Measures } from "./metrics";
+
+const FAILURES_SHOWN = 5;
+const LONGEST_MESSAGE = 1000;
+/** SNS takes fewer than 100 characters. */
+const LONGEST_SUBJECT = 99;
+
+export interface Notice {
+  readonly subject: string;
+  /** Also a message attribute, so that a subscription can filter on it. */
+  readonly outcome: string;
+  readonly message: string;
+}
+
+export function runNotice(record: RunRecord): Notice {
+  const { run, table, slices, undeleted, failure } = record;
+  const failures = [
+    ...(failure ? [shown(failure)] : []),
+    ...slices.flatMap(({ id, failure }) => (failure ? [{ partition: id, ...shown(failure) }] : [])),
+    ...undeleted.map(({ key, reason }) => shown({ message: `cannot delete ${key}: ${reason}` })),
+  ];
+  return notice(table, outcomeOf(record), {
+    run,
+    partitionsPublished: slices.filter(({ published }) => published).length,
+    partitionsFailed: slices.filter((slice) => slice.failure).length,
+    rows: totalCounts(record),
+    failures: failures.slice(0, FAILURES_SHOWN),
+  });
+}
+
+/** For a fault that left no run's record. */
+export function errorNotice(table: string | undefined, failure: Failure): Notice {
+  return notice(table, "error", { failures: [shown(failure)] });
+}
+
+export function runMeasures(record: RunRecord): Measures {
+  const { published, quarantined } = totalCounts(record);
+  return {
+    table: record.table,
+    RowsPublished: published,
+    RowsQuarantined: quarantined,
+    QuarantinedPercent: quarantined && (100 * quarantined) / (published + quarantined),
+    DpuSeconds: record.job?.dpuSeconds ?? 0,
+  };
+}
+
+function notice(table: string | undefined, outcome: string, details: object): Notice {
+  const subject = `${outcome}: ${table ?? "the workflow"}`.slice(0, LONGEST_SUBJECT);
+  return { subject, outcome, message: JSON.stringify({ table, outcome, ...details }, null, 2) };
+}
+
+function shown({ message, runbook = "run-failed" }: Failure): Failure {
+  return { message: message.slice(0, LONGEST_MESSAGE), runbook: `runbooks/${runbook}.md` };
+}

@@ -1,0 +1,25 @@
+/** How long a table's partitions have been behind. A fingerprint has no date, so each pass notes what it sees. */
+import { z } from "zod";
+import type { Lake } from "../rebuild/ports";
+import { readRecord, writeRecord } from "../rebuild/records";
+import { needsWork } from "../rebuild/slice";
+import type { TableSurvey } from "../rebuild/survey";
+
+const HOUR_MS = 3_600_000;
+
+/** When each slice was first seen to need work, by its id and the run that it was then published by. */
+const sightingsShape = z.object({ since: z.record(z.string(), z.number()) });
+
+/** For the partition that has needed work for longest; 0 if none does. */
+export async function staleHours({ stores, host }: Lake, { target, slices }: TableSurvey): Promise<number> {
+  const key = `workflow/stale/${target.name}.json`;
+  const now = host.now();
+  const known = (await readRecord(stores.control, key, sightingsShape))?.value.since ?? {};
+  // A product whose source has had no delivery yet is not late.
+  const behind = slices.filter((slice) => needsWork(slice) && !(slice.waiting && slice.arrivedAt === undefined));
+  // A busy day may be behind at every pass, but it is not stuck so long as it keeps being rebuilt.
+  const names = behind.map(({ id, stamp }) => `${id} ${stamp?.run ?? "unbuilt"}`);
+  const since = Object.fromEntries(names.map((name) => [name, known[name] ?? now]));
+  if (JSON.stringify(since) !== JSON.stringify(known)) await writeRecord(stores.control, key, { since });
+  return (now - Object.values(since).reduce((first, time) => Math.min(first, time), now)) / HOUR_MS;
+}

@@ -1,0 +1,68 @@
+/** What passes between the state machine and the function. It holds names and ids; plans stay in the control area. */
+import { z } from "zod";
+import type { Measures } from "./metrics";
+import type { Notice } from "./notices";
+
+/** One table on its way through a run, and what the cascade that led to it must remember. */
+const errandShape = z.object({
+  table: z.string(),
+  /** Set for the table that the execution was started for: the name under which it waits in line. */
+  seat: z.string().optional(),
+  /** The runs whose changes have not yet reached every table that reads them. */
+  causes: z.array(z.string()),
+  /** The products that failed, so that what reads them is not built. */
+  failures: z.array(z.string()),
+});
+
+const taskShape = z.discriminatedUnion("stage", [
+  errandShape.extend({ stage: z.literal("queued") }),
+  errandShape.extend({ stage: z.literal("starting"), run: z.string() }),
+  errandShape.extend({ stage: z.literal("running"), run: z.string() }),
+  z.object({ stage: z.literal("passing"), after: z.string() }),
+]);
+
+const positionShape = z.object({
+  task: taskShape,
+  /** How much of this execution's history is used. */
+  steps: z.number(),
+  /** Whether anything has failed so far. The execution carries on, and fails at its end. */
+  failed: z.boolean(),
+});
+
+/** An execution starts from a file's event, a table's name, a schedule, or where another one left off. */
+export const workShape = z.union([
+  positionShape,
+  z.object({ key: z.string() }),
+  z.object({ table: z.string() }),
+  z.object({ pass: z.literal(true) }),
+  z.object({ sweep: z.literal(true) }),
+]);
+
+export type Errand = z.infer<typeof errandShape>;
+export type Task = z.infer<typeof taskShape>;
+export type TaskAt<Stage extends Task["stage"]> = Extract<Task, { stage: Stage }>;
+export type Position = z.infer<typeof positionShape>;
+export type Work = z.infer<typeof workShape>;
+
+/** What one turn at a task has led to. With no `task`, the work is done. */
+export interface Turn {
+  readonly task?: Task;
+  readonly waitMs?: number;
+  readonly failed?: boolean;
+  readonly notices?: readonly Notice[];
+  /** The tables that need executions of their own. */
+  readonly tables?: readonly string[];
+  readonly measures?: Measures;
+}
+
+/** What the state machine acts on, in this order: it publishes, starts, and then waits and calls again, or ends. */
+export interface Reply {
+  readonly notices: readonly Notice[];
+  readonly starts: readonly { readonly name: string; readonly input: Work }[];
+  readonly waitSeconds: number;
+  readonly work?: Position;
+  readonly failed: boolean;
+}
+
+/** A call takes on further steps only for this long, which leaves its last step nearly all of Lambda's 15 minutes. */
+export const TURN_MS = 60_000;
