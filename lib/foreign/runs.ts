@@ -9,7 +9,7 @@ import { REQUEST_ARGUMENT, type Task } from "./tasks";
 const LONGEST_RUN_MS = 8 * DAY_MS;
 const LONGEST_PAUSE_MS = 15_000;
 const START_ATTEMPTS = 3;
-const LOOKS_FOR_A_LOST_RUN = 4;
+const LOOKS_FOR_A_LOST_RUN = 5;
 const FAILED_POLLS_ALLOWED = 4;
 
 /** Glue said no, so it is certain that no run was started. */
@@ -32,9 +32,17 @@ export class Runs {
     });
   }
 
-  /** The first run of a request. Later ones are twins, or Glue's own retries. */
+  /**
+   * The first run of a request; later ones are twins, or Glue's own retries. A request can still be on its way, so
+   * it takes a few seconds to say that there is none.
+   */
   async find(request: string): Promise<JobRun | undefined> {
-    return (await this.touchingLocation()).findLast((run) => run.arguments[REQUEST_ARGUMENT] === this.mark(request));
+    for (let round = 0; ; round++) {
+      const runs = await this.touchingLocation();
+      const run = runs.findLast((one) => one.arguments[REQUEST_ARGUMENT] === this.mark(request));
+      if (run || round === LOOKS_FOR_A_LOST_RUN) return run;
+      await this.pause(round);
+    }
   }
 
   /** Waits until no reprocess has a run that could write to the location, and gives those that have ended. */
@@ -60,7 +68,7 @@ export class Runs {
       }
       if (outcome.kind !== "busy") lost++;
       // After a lost reply, what keeps the job busy may be our own run.
-      const found = lost > 0 && (await this.lookFor(request));
+      const found = lost > 0 && (await this.find(request));
       if (found) return found.id;
       if (outcome.kind !== "busy" && lost === START_ATTEMPTS) {
         throw new LakeError(`Glue did not confirm the start of ${job.name}: ${outcome.reason}`);
@@ -85,15 +93,6 @@ export class Runs {
       }
       await this.pause(round);
     }
-  }
-
-  private async lookFor(request: string): Promise<JobRun | undefined> {
-    for (let round = 0; round < LOOKS_FOR_A_LOST_RUN; round++) {
-      await this.pause(round);
-      const run = await this.find(request);
-      if (run) return run;
-    }
-    return undefined;
   }
 
   private async pause(round: number): Promise<void> {

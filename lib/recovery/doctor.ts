@@ -1,9 +1,12 @@
 /** Looks for everything that can be wrong with a lake. Reads only. */
 import pMap from "p-map";
+import { z } from "zod";
 import type { LakeError } from "../errors";
 import { AREAS, placementOf } from "../names";
+import { CONCURRENCY } from "../rebuild/layout";
 import { isStaging } from "../rebuild/markers";
 import type { Lake } from "../rebuild/ports";
+import { readRecord } from "../rebuild/records";
 import { surveyTable } from "../rebuild/survey";
 import { type Activity, readActivity } from "./activity";
 import { checkEntries, checkLeftovers } from "./check-files";
@@ -23,6 +26,7 @@ export async function diagnose(lake: Lake, deployment?: Deployment): Promise<Fin
   const doctor = new Doctor(lake, inventory);
   const findings = [
     ...(await inventory.ledger()).unreadable.map((error) => unreadableRecord("control", error)),
+    ...(await checkWorkflowRecords(lake)),
     ...(await pMap(inventory.families, (family) => doctor.examine(family), { concurrency: FAMILIES_AT_ONCE })).flat(),
     ...(await doctor.examineSurroundings()),
     ...(deployment ? await checkDeployment(lake, deployment, doctor.keys) : []),
@@ -103,6 +107,13 @@ class Doctor {
     for (const { key } of [...dataFilesOf(holdings, entries).values()].flat()) live.push(key);
     for (const { key } of holdings.files) if (isStaging(key.slice(folder.length))) staging.push(key);
   }
+}
+
+/** They belong to no table's runs, so only their envelope is checked. */
+async function checkWorkflowRecords({ stores: { control } }: Lake): Promise<Finding[]> {
+  const read = ({ key }: { key: string }) => orUnreadable(readRecord(control, key, z.object({})));
+  const records = await pMap(await control.list("workflow/"), read, { concurrency: CONCURRENCY });
+  return records.flatMap((one) => (one instanceof UnreadableRecord ? unreadableRecord("control", one.error) : []));
 }
 
 function checkActivity({ name: subject }: Family, { lock, openRuns }: Activity): Finding[] {

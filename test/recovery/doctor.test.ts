@@ -57,6 +57,13 @@ test.each<[string, (files: string[]) => unknown]>([
   expect(lake.digests("")).toEqual(before);
 });
 
+test("names every damaged record", async () => {
+  const keys = ["adopted/shop.orders.json", "workflow/stale/shop.orders.json"];
+  plant(lake, ...keys.map((key) => `control/${key}`));
+  const found = (await problems()).join();
+  for (const key of keys) expect(found).toContain(`damaged-record: the record ${lake.root}/control/${key} is damaged`);
+});
+
 test("finds archived sources", async () => {
   lake.wrap = intercept(async ({ name }, proceed) => {
     const result = await proceed();

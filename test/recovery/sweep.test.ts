@@ -1,3 +1,4 @@
+import { mkdirSync, readdirSync } from "node:fs";
 import { DAY_MS } from "../../lib/days";
 import { sweepUnattended } from "../../lib/recovery/sweep";
 import {
@@ -61,6 +62,12 @@ test("shows counts and bytes, asks, and then removes every kind of leftover and 
   expect((await lake.ok(...SWEEP)).stdout).toBe("Removed 8 files (48 B), aborted 1 upload.\n");
   expect([lake.digests("cleanse"), lake.digests("consume"), lake.digests("collect")]).toEqual(clean);
   expect((await lake.ok("sweep")).stdout).toBe("Nothing to sweep.\n");
+});
+
+test("removes a staging folder that holds no file", async () => {
+  mkdirSync(`${lake.root}/${TABLE_FOLDER}/_temporary/0/attempt`, { recursive: true });
+  await lake.ok(...SWEEP);
+  expect(readdirSync(`${lake.root}/${TABLE_FOLDER}`)).toEqual(["year=2026"]);
 });
 
 test("lists what it does not recognise, and leaves it", async () => {

@@ -2,6 +2,7 @@ import * as fs from "node:fs";
 import { basename, dirname, join } from "node:path";
 import { lock } from "proper-lockfile";
 import { codeOf, LakeError, messageOf } from "../../errors";
+import { isStaging } from "../../rebuild/markers";
 import type {
   ObjectStore,
   ObjectVersion,
@@ -140,13 +141,16 @@ export class LocalStore implements ObjectStore {
 
   async listUploads(folder: string): Promise<Upload[]> {
     const paths = unlessMissing(() => fs.readdirSync(this.uri(folder), { recursive: true, encoding: "utf8" })) ?? [];
-    const drafts = paths.filter((path) => basename(path).startsWith(DRAFT_PREFIX));
-    return drafts.sort().map((path) => ({ key: folder + path, id: basename(path) }));
+    // A killed Spark task can also leave a staging folder with no file in it.
+    const isBare = (path: string) => unlessMissing(() => fs.readdirSync(this.uri(folder + path)))?.length === 0;
+    const begun = paths.filter((path) => basename(path).startsWith(DRAFT_PREFIX) || (isStaging(path) && isBare(path)));
+    return begun.sort().map((path) => ({ key: folder + path, id: basename(path) }));
   }
 
   async abortUpload({ key }: Upload): Promise<void> {
-    fs.rmSync(this.uri(key), { force: true });
-    pruneEmptyFolders(dirname(this.uri(key)), this.root);
+    const isDraft = basename(key).startsWith(DRAFT_PREFIX);
+    if (isDraft) fs.rmSync(this.uri(key), { force: true });
+    pruneEmptyFolders(isDraft ? dirname(this.uri(key)) : this.uri(key), this.root);
   }
 
   /** The old versions of the keys that start with `prefix`, each key's newest first. */
