@@ -43,45 +43,29 @@ export class Bucket extends Construct {
     });
     this.name = this.resource.bucket;
     this.arn = `arn:${account.partition}:s3:::${name}`;
-    const bucket = this.name;
+    this.statements = [denyWithoutTls(["s3:*"], [this.arn, this.objects()])];
+    this.rules = rules;
 
+    const bucket = this.name;
+    // S3 delivers access logs only to a bucket that is encrypted with its own keys.
+    this.encrypt(area === "logs" ? undefined : context.keyArn);
     this.versioning = new S3BucketVersioningA(this, "versioning", {
       bucket,
       versioningConfiguration: { status: "Enabled" },
     });
-    // S3 delivers access logs only to a bucket that is encrypted with S3's own keys.
-    const encryption =
-      area === "logs" ? { sseAlgorithm: "AES256" } : { sseAlgorithm: "aws:kms", kmsMasterKeyId: context.keyArn };
-    new S3BucketServerSideEncryptionConfigurationA(this, "encryption", {
-      bucket,
-      rule: [{ applyServerSideEncryptionByDefault: encryption, bucketKeyEnabled: area !== "logs" }],
-    });
-    const privacy = new S3BucketPublicAccessBlock(this, "public-access", {
-      bucket,
-      blockPublicAcls: true,
-      blockPublicPolicy: true,
-      ignorePublicAcls: true,
-      restrictPublicBuckets: true,
-    });
-    this.statements = [denyWithoutTls(["s3:*"], [this.arn, this.objects()])];
     this.policy = new S3BucketPolicy(this, "policy", {
       bucket,
       policy: policyJson(this.statements),
-      dependsOn: [privacy],
+      dependsOn: [this.blockPublicAccess()],
     });
-    this.rules = rules;
     this.lifecycle = new S3BucketLifecycleConfiguration(this, "lifecycle", {
       bucket,
       rule: rules.map(toProviderRule),
       dependsOn: [this.versioning],
     });
     if (accessLogs) {
-      new S3BucketLoggingA(this, "logging", {
-        bucket,
-        targetBucket: accessLogs.name,
-        targetPrefix: `${area}/`,
-        dependsOn: [accessLogs.policy],
-      });
+      const target = { targetBucket: accessLogs.name, targetPrefix: `${area}/` };
+      new S3BucketLoggingA(this, "logging", { bucket, ...target, dependsOn: [accessLogs.policy] });
     }
   }
 
@@ -103,5 +87,24 @@ export class Bucket extends Construct {
     this.rules = rules;
     this.lifecycle.putRule(rules.map(toProviderRule));
     return leftOut;
+  }
+
+  /** With no key, S3 uses its own. */
+  private encrypt(keyArn: string | undefined): void {
+    const byDefault = { sseAlgorithm: keyArn ? "aws:kms" : "AES256", kmsMasterKeyId: keyArn };
+    new S3BucketServerSideEncryptionConfigurationA(this, "encryption", {
+      bucket: this.name,
+      rule: [{ applyServerSideEncryptionByDefault: byDefault, bucketKeyEnabled: keyArn !== undefined }],
+    });
+  }
+
+  private blockPublicAccess(): S3BucketPublicAccessBlock {
+    return new S3BucketPublicAccessBlock(this, "public-access", {
+      bucket: this.name,
+      blockPublicAcls: true,
+      blockPublicPolicy: true,
+      ignorePublicAcls: true,
+      restrictPublicBuckets: true,
+    });
   }
 }

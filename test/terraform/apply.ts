@@ -1,0 +1,90 @@
+/**
+ * Applies a synthesized stack with the real Terraform and no AWS, to get what only Terraform can work out: resolved
+ * policies, definitions and object keys, and the plan from one stack to the next. Takes a few seconds.
+ */
+import { readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { terraform } from "./cli";
+import { DEFAULT_PLACE, originalOf, type Place, withStandIns } from "./stand-ins";
+import { folderOf, type Synthesized } from "./synth";
+
+export interface PolicyStatement {
+  readonly Effect: "Allow" | "Deny";
+  readonly Action: string[];
+  readonly Resource: string[];
+  readonly Condition?: any;
+}
+
+export class Applied {
+  readonly outputs: Record<string, any>;
+  private readonly resources: { type: string; values: any }[];
+  private readonly workspace = folderOf();
+
+  constructor(
+    private readonly stack: Synthesized,
+    readonly place: Place = DEFAULT_PLACE,
+  ) {
+    this.write(stack);
+    terraform(this.workspace, "init");
+    terraform(this.workspace, "apply", "-auto-approve", "-lock=false");
+    const { values } = JSON.parse(terraform(this.workspace, "show", "-json"));
+    this.outputs = Object.fromEntries(
+      Object.entries<any>(values.outputs ?? {}).map(([name, { value }]) => [name, value]),
+    );
+    this.resources = values.root_module.resources.map(({ name, values }: any) => ({
+      type: originalOf(name)[0],
+      values: values.input,
+    }));
+  }
+
+  /** The resolved arguments of every resource of a type, with a made-up `id` and `arn`. */
+  all(type: string): any[] {
+    return this.resources.filter((resource) => resource.type === type).map(({ values }) => values);
+  }
+
+  /** The one resource of a type that has these arguments. */
+  one(type: string, having: Record<string, string | RegExp> = {}): any {
+    const fits = (values: any) =>
+      Object.entries(having).every(([name, want]) =>
+        typeof want === "string" ? values[name] === want : want.test(values[name]),
+      );
+    const found = this.all(type).filter(fits);
+    if (found.length !== 1) throw new Error(`${found.length} of ${type} have ${Object.entries(having).join("; ")}`);
+    return found[0];
+  }
+
+  /** Everything that a role's inline and attached policies say. */
+  statementsOf(role: string): PolicyStatement[] {
+    const own = (type: string) => this.all(type).filter((values) => values.role === role);
+    const attached = own("aws_iam_role_policy_attachment").map(({ policy_arn }) =>
+      this.one("aws_iam_policy", { arn: policy_arn }),
+    );
+    return [...own("aws_iam_role_policy"), ...attached].flatMap(({ policy }) => JSON.parse(policy).Statement);
+  }
+
+  /** What Terraform would upload to the control bucket, by key. */
+  objects(): Map<string, Buffer> {
+    const bodyOf = ({ content, source }: any) =>
+      source ? readFileSync(join(this.stack.folder, source)) : Buffer.from(content);
+    return new Map(this.all("aws_s3_object").map((object) => [object.key, bodyOf(object)]));
+  }
+
+  /** `terraform show -json` of the plan from this stack to another, with the resources under their AWS types. */
+  planTo(next: Synthesized): any {
+    this.write(next);
+    terraform(this.workspace, "plan", "-out=plan.bin", "-lock=false");
+    const { format_version, resource_changes } = JSON.parse(terraform(this.workspace, "show", "-json", "plan.bin"));
+    return { format_version, resource_changes: resource_changes.map(asAwsChange) };
+  }
+
+  private write({ json }: Synthesized): void {
+    writeFileSync(join(this.workspace, "main.tf.json"), JSON.stringify(withStandIns(json, this.place)));
+  }
+}
+
+function asAwsChange({ name: standIn, mode, change }: any): object {
+  const [type, name] = originalOf(standIn);
+  const inputOf = (side: string) => [side, change[side]?.input ?? null];
+  const sides = Object.fromEntries(["before", "after", "after_unknown"].map(inputOf));
+  return { address: `${type}.${name}`, mode, type, name, change: { actions: change.actions, ...sides } };
+}
