@@ -62,13 +62,13 @@ def test_bad_text_is_published_as_a_corrupt_record_only_if_nothing_is_protected_
 
 
 def test_a_struct_keeps_the_tables_type_while_its_values_fit(workshop):
-    kind = "struct<a:double,b:bigint,c:string>"
+    kind = "struct<a_1:double,b:bigint,c:string>"
     current = {"columns": [{"name": "doc", "type": kind}], "partitionKeys": []}
-    day = workshop.deliver(DAY, {"a.csv": numbered({"doc": ['{"a": 1, "b": null}']})})
+    day = workshop.deliver(DAY, {"a.csv": numbered({"doc": ['{"a 1": 1, "b": null}']})})
     built = workshop.build(cleanse_recipe(steps=UNPACK[:1]), [day], current=current)
 
     assert built.types()["doc"] == kind
-    assert column(built, "doc") == [{"a": 1.0, "b": None, "c": None}]
+    assert column(built, "doc") == [{"a_1": 1.0, "b": None, "c": None}]
 
 
 def test_xml(workshop):

@@ -68,5 +68,5 @@ def test_filename_is_each_rows_own_and_a_required_miss_fails_only_its_day(worksh
         ("west", None),
     ]
     assert built.failures == {
-        "2026-01-16": "filename: a file's name does not match the required pattern ^(?P<name>[a-z]+)_ (1 row)"
+        "2026-01-16": "filename: the required pattern ^(?P<name>[a-z]+)_ does not match the name of other.csv (1 row)"
     }

@@ -100,7 +100,7 @@ def _from_text(text: Column, target: T.DataType) -> Column:
 
 
 def _truth(text: Column) -> Column:
-    return F.when(F.lower(text).isin("true", "false"), text.cast("boolean"))
+    return F.when(text.rlike("^(?i:true|false)$"), text.cast("boolean"))
 
 
 def _to_integer(number: Column, target: T.IntegralType) -> Column:

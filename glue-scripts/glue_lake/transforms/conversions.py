@@ -14,8 +14,8 @@ from glue_lake.transforms.work import Source, Work
 
 _ISO_TIME = r"^\d{4}-\d\d?-\d\d?(?:$|[ T]\d\d?:\d)"
 _SCIENTIFIC = r"^\s*[+-]?[\d.]+[eE][+-]?\d{1,3}\s*$"
-# Its point is not followed by three digits, so it cannot be a mark between thousands.
-_POINT_NUMBER = r"^\s*[+-]?\d*\.(?:\d{1,2}|\d{4,})\s*$"
+# A number whose point cannot be a mark between thousands, as that of 7.041 can.
+_POINT_NUMBER = r"^\s*[+-]?(?![1-9]\d{0,2}\.\d{3}\s*$)\d*\.\d+\s*$"
 # Any prefix without a digit, the digits with or without commas between thousands, and perhaps a sign.
 _IMPLIED = r"^\D*(?<![.,])(?:\d+|\d{1,3}(?:,\d{3})+)[+-]?\s*$"
 

@@ -16,7 +16,7 @@ from glue_lake.plan import Json
 from glue_lake.quarantine import MASK
 from glue_lake.transforms import protection
 from glue_lake.transforms.casts import parse_ddl, was_lost
-from glue_lake.transforms.merged_types import merged_type
+from glue_lake.transforms.merged_types import merged_type, respelt
 from glue_lake.transforms.parameters import entries_of
 from glue_lake.transforms.work import Source, Work
 
@@ -33,7 +33,8 @@ def jsonstructured(work: Work, entry: Json) -> None:
 
     def infer(known: T.DataType | None) -> T.DataType:
         texts = work.rows.df.select(F.when(work.rows.live & source.is_given, source.value).otherwise("{}"))
-        return merged_type(known or T.NullType(), _inferred_json_type(texts, drops_nulls=known is not None))
+        found = _inferred_json_type(texts, drops_nulls=known is not None)
+        return merged_type(respelt(known, found), found) if known else found
 
     kind = _struct_type(work, entry, infer)
     members = [member for member in kind if member.name != CORRUPT]
@@ -85,7 +86,7 @@ def _struct_type(work: Work, entry: Json, infer: Infer) -> T.StructType:
         kind = parse_ddl(entry["schema"])
         assert isinstance(kind, T.StructType)
         return kind
-    settled, key = _types_of_run(work.plan.run), (work.label, entry["field"])
+    settled, key = _types_of_run(work.plan.run, work.plan.table), (work.label, entry["field"])
     inferred = infer(settled.get(key) or _current_type(work, entry["field"]))
     # Unless bad values are published, no row needs the member that holds them; but Parquet has no empty struct.
     found = inferred.fields if isinstance(inferred, T.StructType) else []
@@ -95,7 +96,7 @@ def _struct_type(work: Work, entry: Json, infer: Infer) -> T.StructType:
 
 
 @lru_cache(maxsize=1)
-def _types_of_run(run: str) -> dict[tuple[str, str], T.StructType]:
+def _types_of_run(run: str, table: str) -> dict[tuple[str, str], T.StructType]:
     """A run prepares some days a second time, for quarantine. Later steps must find the same members then."""
     return {}
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from pyspark.sql import types as T
 
 from glue_lake.transforms.casts import TIMES, largest
@@ -22,6 +24,22 @@ def merged_type(left: T.DataType, right: T.DataType) -> T.DataType:
     if isinstance(left, T.NumericType) and isinstance(right, T.NumericType):
         return _merged_number(left, right)
     return T.TimestampType() if isinstance(left, TIMES) and isinstance(right, TIMES) else T.StringType()
+
+
+def respelt(known: T.DataType, found: T.DataType) -> T.DataType:
+    """A table's type with its members spelt as the data spells them: the table has `unit_price` for `unit price`."""
+    found = found.elementType if isinstance(found, T.ArrayType) else found
+    if isinstance(known, T.ArrayType):
+        return T.ArrayType(respelt(known.elementType, found))
+    if not isinstance(known, T.StructType) or not isinstance(found, T.StructType):
+        return known
+    in_data = {_plain(member.name): member for member in found}
+    pairs = ((member, in_data.get(_plain(member.name), member)) for member in known)
+    return T.StructType([T.StructField(twin.name, respelt(own.dataType, twin.dataType)) for own, twin in pairs])
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W", "_", name).lower()
 
 
 def _merged_struct(left: T.StructType, right: T.StructType) -> T.StructType:

@@ -17,6 +17,7 @@ from typing import Any
 from pyspark.sql import Column, Row
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
+from pyspark.sql.pandas.functions import pandas_udf
 
 from glue_lake.transforms.casts import TIMES
 
@@ -39,7 +40,7 @@ def python_str(value: Column, kind: T.DataType) -> Column:
     if isinstance(kind, T.StringType | T.IntegralType | T.DecimalType | T.DateType | T.NullType):
         return value.cast("string")
     if isinstance(kind, T.BooleanType):
-        return F.initcap(value.cast("string"))
+        return F.when(value, "True").when(~value, "False")
     if isinstance(kind, TIMES):
         return F.replace(F.date_format(value, _MICROSECONDS), F.lit(".000000"))
     return _in_python(value, kind, "{0!s}")
@@ -62,8 +63,8 @@ def python_format(value: Column, kind: T.DataType, template: str) -> Column:
 
 def vectorised(function: Callable[[str], str | None], text: Column) -> Column:
     """Calls a function on each text that is not null. The texts travel in Arrow batches."""
-    pandas_udf: Callable[..., Callable[[Column], Column]] = F.pandas_udf
-    return pandas_udf(lambda texts: texts.map(function, na_action="ignore"), T.StringType())(text)
+    as_udf: Callable[..., Callable[[Column], Column]] = pandas_udf
+    return as_udf(lambda texts: texts.map(function, na_action="ignore"), T.StringType())(text)
 
 
 def _in_python(value: Column, kind: T.DataType, template: str) -> Column:

@@ -17,6 +17,7 @@ from glue_lake.transforms.work import Source, Work
 
 # What Python's `strip` removes.
 _WHITESPACE = "".join(filter(str.isspace, map(chr, range(0x3001))))
+_FILES_NAMED = 3
 
 
 def titlecase(work: Work, entry: Json) -> None:
@@ -60,8 +61,10 @@ def filename(work: Work, entry: Json) -> None:
         raise work.error(f"{entry['pattern']} is not a Python regular expression: {error}") from None
     table = small_table([(name, match[1], "true") for name, match in matches.items() if match], ["string"] * 3)
     value, matched = work.join(table, [F.substring_index(FILE, "/", -1)])
-    if entry.get("required"):
-        problem = f"{work.label}: a file's name does not match the required pattern {entry['pattern']}"
+    misses = [name for name, match in matches.items() if not match]
+    if misses and entry.get("required"):
+        named = ", ".join(misses[:_FILES_NAMED]) + (" and others" if misses[_FILES_NAMED:] else "")
+        problem = f"{work.label}: the required pattern {entry['pattern']} does not match the name of {named}"
         work.change(lambda rows: rows.flag([(matched.isNull(), problem)], rejects=False, effect="fail"))
     work.write(entry["field"], value)
 

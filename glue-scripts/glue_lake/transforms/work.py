@@ -45,6 +45,8 @@ class Work:
         self._rows = rows
         self._outputs: dict[str, tuple[Column, Sequence[str]]] = {}
         self._bad_values: list[tuple[Column, str]] = []
+        # Two entries that convert one column report it once.
+        self._conversions: set[str] = set()
         self._hidden: list[str] = []
         self._numbers = itertools.count()
         # The nth value of every entry shares one projection, so that the plan of a wide table stays shallow.
@@ -96,8 +98,10 @@ class Work:
         if source.type == target:
             return source.value
         value = self.once(convert(source.value, source.type, target))
-        lost = was_lost(source.value, source.type, value, target)
-        self.bad_where(lost, f'"{source.name}" does not convert to {target.simpleString()}')
+        problem = f'"{source.name}" does not convert to {target.simpleString()}'
+        if problem not in self._conversions:
+            self._conversions.add(problem)
+            self.bad_where(was_lost(source.value, source.type, value, target), problem)
         return value
 
     def bad_where(self, condition: Column, problem: str) -> None:

@@ -19,13 +19,15 @@ from glue_lake.readers.limits import MAX_DEPTH
 from glue_lake.readers.part import Chunk
 from glue_lake.readers.shapes import XML_TEXT, Array, Shape, Struct, Style, merged, type_of
 from glue_lake.transforms.embedded import CORRUPT
+from glue_lake.transforms.merged_types import respelt
 from glue_lake.transforms.python_text import vectorised
 
 
 def inferred_type(texts: DataFrame, known: T.DataType | None) -> T.DataType:
     """The type that holds every document of the one column, as for an XML file. Tasks return shapes, never values."""
     found = texts.mapInPandas(_shape_of_documents, "shape binary").collect()
-    return type_of(merged(pickle.loads(row.shape) for row in found), known)
+    shape = merged(pickle.loads(row.shape) for row in found)
+    return type_of(shape, known and respelt(known, type_of(shape)))
 
 
 def as_json(text: Column, kind: T.StructType) -> Column:
@@ -46,11 +48,12 @@ def _shape_of_documents(frames: Any) -> Iterator[Any]:
 
 
 def _shape(nodes: Sequence[Any]) -> Shape:
-    texts, lists, elements = ([node for node in nodes if isinstance(node, kind)] for kind in (str, list, dict))
+    lists = [node for node in nodes if isinstance(node, list)]
+    elements = [node for node in nodes if isinstance(node, dict)]
     members = defaultdict(list)
     for name, member in chain.from_iterable(element.items() for element in elements):
         members[name].append(member)
-    shapes: list[Shape] = [Inference(Style.XML).of_list([text or None for text in texts])]
+    shapes: list[Shape] = [Inference(Style.XML).of_list([node or None for node in nodes if isinstance(node, str)])]
     if lists:
         shapes.append(Array(Style.XML, _shape(list(chain.from_iterable(lists)))))
     if elements:
