@@ -55,6 +55,7 @@ function fingerprinted(day: Day, { delivered, chosen }: DayInputs, configuration
     },
     inputs: chosen.map(({ key, etag, size }) => ({ key, etag, size })),
     files: chosen,
+    leftOut: delivered.length - chosen.length,
     arrivedAt: delivered.length > 0 ? delivered.reduce((last, { modified }) => Math.max(last, modified), 0) : undefined,
   };
 }

@@ -43,7 +43,8 @@ export class Draft {
 
   /** Call it in order of day, so that a batch is judged as its days would be one by one. */
   add(slice: PlannedSlice, built: BuiltSlice): SliceOutcome {
-    const { counts, rules, notes } = built.report;
+    const { counts, rules } = built.report;
+    const notes = [...slice.notes, ...built.report.notes];
     const rows = sum(built.partitions, (partition) => (partition.role === "main" ? partition.rows : 0));
     const failure = built.failure ?? this.emptinessRefusal(slice, rows) ?? this.schemaRefusal(slice, built);
     if (failure) return { ...unpublished(slice, failure), counts, rules, notes };
@@ -72,7 +73,7 @@ export class Draft {
       parameters: this.stamp(slice, { rows: 0, quarantined: 0, files: 0 }),
     };
     const partitions = this.changes(slice, target.collect ? [{ table: target.name, entry }] : []);
-    return { ...slice, published: true, rules: [], notes: [], files: [], partitions };
+    return { ...slice, published: true, rules: [], files: [], partitions };
   }
 
   /** The main table comes last. */

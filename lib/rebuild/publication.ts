@@ -15,6 +15,7 @@ export const plannedSliceShape = z.object({
   lastInput: z.string().optional(),
   /** The pre-run files. */
   replaces: z.array(fileRefShape).readonly(),
+  notes: z.array(z.string()).readonly(),
   failure: failureShape.optional(),
 });
 
@@ -41,7 +42,6 @@ const outcomeShape = plannedSliceShape.extend({
     .object({ read: amount, added: amount, filtered: amount, quarantined: amount, published: amount })
     .optional(),
   rules: z.array(ruleShape).readonly(),
-  notes: z.array(z.string()).readonly(),
   /** The files that the new entries point at. For a rollback, `version` is the old version to bring back. */
   files: z.array(fileRefShape.extend({ version: z.string().optional() })),
   /** Null is no entry. An unpartitioned table has none of these: its switch is in `tables`. */
@@ -82,7 +82,7 @@ export type Publication = z.infer<typeof publicationShape>;
 export type TableChange = Publication["tables"][number];
 
 export function unpublished(slice: PlannedSlice, failure: Failure): SliceOutcome {
-  return { rules: [], notes: [], ...slice, failure, published: false, files: [], partitions: [] };
+  return { rules: [], ...slice, failure, published: false, files: [], partitions: [] };
 }
 
 /** The same publication, in which these slices fail and their entries go back to what they were. */

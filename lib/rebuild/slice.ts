@@ -34,6 +34,8 @@ export interface SliceInputs {
   readonly inputs: readonly Input[];
   /** A cleanse day's inputs, in full. */
   readonly files: readonly CollectFile[];
+  /** How many more files the day has, which `exclude` or `files` leaves out. */
+  readonly leftOut?: number;
   /** When the newest input arrived. */
   readonly arrivedAt?: number;
   /** Why building it would fail. */

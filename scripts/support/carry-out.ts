@@ -34,8 +34,13 @@ export async function carryOut(
   const blocked = result.blocked.map((table) => `${table}: not rebuilt, because a product that it reads failed`);
   const lines = [...runs.flatMap((run) => describeOutcome(run, session.options.verbose)), ...blocked];
   session.result({ ...context, runs, errors, blocked: result.blocked }, lines);
-  sayWhatFailed(session, result);
-  session.exitStatus = statusOf(result) || session.exitStatus;
+  // What went wrong in a dead run that was ended on the way is no failure of this command's.
+  const own = {
+    ...result,
+    records: result.records.filter(({ endedBy, undeleted }) => !endedBy || undeleted.length > 0),
+  };
+  sayWhatFailed(session, own);
+  session.exitStatus = statusOf(own) || session.exitStatus;
 }
 
 /** Standard output may be going to a file or a program, so each failure is also said where a person looks. */
@@ -65,8 +70,7 @@ function consequenceOf({ table, error, isCommitted }: TableError): string | unde
 }
 
 function statusOf({ records, errors }: DriveResult): number {
-  // A dead run that was discarded on the way is no failure of this command's.
-  const hasFailed = records.some((record) => outcomeOf(record) !== "succeeded" && !(record.failure && record.endedBy));
+  const hasFailed = records.some((record) => outcomeOf(record) !== "succeeded");
   const statuses = errors.map(({ error }) => describeError(error).exitStatus);
   return hasFailed ? EXIT.failed : statuses.length > 0 ? Math.min(...statuses) : EXIT.done;
 }

@@ -51,17 +51,18 @@ export function faultAt(at: number, fault: Fault): Interceptor {
   };
 }
 
-/** A clock that sleeping moves, shared by processes that can each be declared dead. */
+const endedPids = new Set<number>();
+let lastPid = 0;
+
+/** A clock that sleeping moves, shared by the processes that run in it. */
 export class World {
   time = Date.now();
-  private readonly ended = new Set<number>();
-  private pids = 0;
 
   newHost(): Host {
     return {
       ...processHost(),
-      process: { machine: "test", pid: ++this.pids },
-      hasEnded: ({ pid }) => this.ended.has(pid),
+      process: { machine: "test", pid: ++lastPid },
+      hasEnded: ({ pid }) => endedPids.has(pid),
       now: () => this.time,
       sleep: async (ms) => {
         this.time += ms;
@@ -85,7 +86,7 @@ export class World {
     if (interceptor) process.wrap = intercept(interceptor);
     const outcome = await process.cli(...args);
     await Promise.all(jobs);
-    this.ended.add(process.host.process!.pid);
+    endedPids.add(process.host.process!.pid);
     return outcome;
   }
 }

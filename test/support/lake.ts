@@ -1,12 +1,14 @@
 /** A local lake in a temporary folder, driven through the command line in this process. */
 import { createHash } from "node:crypto";
 import {
+  existsSync,
   mkdirSync,
   mkdtempSync,
   readdirSync,
   readFileSync,
   realpathSync,
   rmSync,
+  statfsSync,
   statSync,
   writeFileSync,
 } from "node:fs";
@@ -31,13 +33,17 @@ export interface Outcome {
   readonly stderr: string;
 }
 
+/** The fault tests make thousands of small lakes, and on a disk most of their time goes on flushing. */
+const hasRoomInMemory = existsSync("/dev/shm") && statfsSync("/dev/shm").bavail * statfsSync("/dev/shm").bsize > 2e9;
+const SCRATCH = hasRoomInMemory ? "/dev/shm" : tmpdir();
+
 const folders: string[] = [];
 afterAll(() => {
   for (const folder of folders) rmSync(folder, { recursive: true, force: true });
 });
 
 export function temporaryFolder(): string {
-  folders.push(realpathSync(mkdtempSync(join(tmpdir(), "glue-lake-test-"))));
+  folders.push(realpathSync(mkdtempSync(join(SCRATCH, "glue-lake-test-"))));
   return folders.at(-1)!;
 }
 

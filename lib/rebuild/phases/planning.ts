@@ -51,6 +51,17 @@ function adoptionsFor({ survey, slices, waiting }: TablePlan) {
   return survey.adoptions.filter(({ file }) => days.has(file.day) && !file.archived);
 }
 
-function planned({ id, fingerprint, reasons, inputs, files, replaces, obstacle }: SlicePlan): PlannedSlice {
-  return { id, fingerprint, reasons, inputs, lastInput: files.at(-1)?.name, replaces, failure: obstacle };
+function planned({
+  id,
+  fingerprint,
+  reasons,
+  inputs,
+  files,
+  leftOut = 0,
+  replaces,
+  obstacle,
+}: SlicePlan): PlannedSlice {
+  const share = `${leftOut} of its ${count(files.length + leftOut, "file")} ${leftOut === 1 ? "is" : "are"}`;
+  const notes = leftOut > 0 ? [`${share} left out by input_spec.exclude or "files": "latest"`] : [];
+  return { id, fingerprint, reasons, inputs, lastInput: files.at(-1)?.name, replaces, notes, failure: obstacle };
 }

@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# The linters, on all code, and the type checkers, on the source.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+tools/python-env.sh .venv -r glue-scripts/requirements-dev.txt
+npx biome ci --error-on-warnings
+npx tsc --noEmit
+.venv/bin/ruff format --check
+.venv/bin/ruff check
+.venv/bin/mypy
