@@ -1,0 +1,40 @@
+/** usage: npm run bench -- [--rounds N] [CASE...]. Prints a Markdown table; docs/performance.md has the method. */
+import { rmSync } from "node:fs";
+import { cpus, totalmem } from "node:os";
+import { parseArgs } from "node:util";
+import { backfill, transforms } from "./backfill";
+import { entities } from "./entities";
+import { oneDay } from "./one-day";
+import { synth } from "./synth";
+import { type Figure, SCRATCH } from "./workbench";
+
+const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
+  backfill,
+  transforms,
+  "one-day": oneDay,
+  synth,
+  entities,
+  // Last, and loaded late: it gives this process the tests' environment.
+  requests: async () => (await import("./requests.js")).requests(),
+};
+
+async function run(): Promise<void> {
+  const { values, positionals } = parseArgs({
+    options: { rounds: { type: "string", default: "2" } },
+    allowPositionals: true,
+  });
+  const unknown = positionals.filter((name) => !(name in CASES));
+  if (unknown.length > 0)
+    throw new Error(`no case is called ${unknown}; the cases are ${Object.keys(CASES).join(", ")}`);
+  console.log(
+    `${cpus().length} cores (${cpus()[0]?.model}), ${Math.round(totalmem() / 2 ** 30)} GiB, Node ${process.version}\n`,
+  );
+  console.log("| Case | Figure | Basis |\n|---|---:|---|");
+  for (const [name, measure] of Object.entries(CASES)) {
+    if (positionals.length > 0 && !positionals.includes(name)) continue;
+    console.error(name);
+    for (const figure of await measure(Number(values.rounds))) console.log(`| ${figure.join(" | ")} |`);
+  }
+}
+
+run().finally(() => rmSync(SCRATCH, { recursive: true, force: true }));

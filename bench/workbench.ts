@@ -1,0 +1,79 @@
+/** The lakes and floors that the cases run, in one scratch folder. */
+import { existsSync, mkdirSync, mkdtempSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname, join } from "node:path";
+import { initLocalLake } from "../lib/backends/local";
+import { localPython } from "../lib/backends/local/python";
+import { workerEnvironment } from "../lib/backends/local/spark-worker";
+import { packagePath } from "../lib/package-root";
+import { duckdb, lastDays, writeOrders } from "./data";
+import { type Measurement, measure } from "./measure";
+
+/** A line of the result: what was measured, the figure, and the runs behind it. */
+export type Figure = [what: string, figure: string, basis: string];
+
+export const SCRATCH = mkdtempSync(join(tmpdir(), "glue-lake-bench-"));
+
+export const TYPES = { quantity: "int", ordered_at: "timestamp", unit_price: "decimal(10,2)" };
+export const PLAIN = { "transformation-spec/Shop-Orders.json": { transform_spec: { changetype: TYPES } } };
+
+export function ratio(what: string, ours: Measurement, other: Measurement): Figure {
+  const seconds = ({ seconds }: Measurement) => `${seconds.toFixed(seconds < 10 ? 2 : 1)} s`;
+  return [what, `${(ours.seconds / other.seconds).toFixed(2)} x`, `${seconds(ours)} against ${seconds(other)}`];
+}
+
+/** The folder of `days` daily files, made at the first call. */
+export async function orders(days: number, rows?: number): Promise<string> {
+  const folder = join(SCRATCH, `orders-${days}-${rows ?? "full"}`);
+  if (!existsSync(folder)) await writeOrders(folder, lastDays(days), rows);
+  return folder;
+}
+
+export function emptyFolder(name: string): string {
+  rmSync(join(SCRATCH, name), { recursive: true, force: true });
+  mkdirSync(join(SCRATCH, name));
+  return join(SCRATCH, name);
+}
+
+export function writeConfig(folder: string, files: Record<string, object>): void {
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    writeFileSync(join(folder, path), JSON.stringify(content));
+  }
+}
+
+/** A new lake whose table Shop.Orders has these source files, not yet built and not yet hashed. */
+export function newLake(name: string, source: string, config: Record<string, object> = PLAIN): string {
+  const { folder, configDir } = initLocalLake(emptyFolder(name));
+  writeConfig(configDir, config);
+  mkdirSync(join(folder, "collect/Shop"));
+  symlinkSync(source, join(folder, "collect/Shop/Orders"));
+  rmSync(join(SCRATCH, "cache"), { recursive: true, force: true });
+  return folder;
+}
+
+export async function glueLake(lake: string, ...args: string[]): Promise<Measurement> {
+  const env = { GLUE_LAKE_PYTHON: await localPython(console.error), XDG_CACHE_HOME: join(SCRATCH, "cache") };
+  return measure(process.execPath, [packagePath("dist/scripts/glue-lake.js"), ...args, "--lake", lake], env);
+}
+
+export async function floor(kind: "plain" | "transformed", source: string, output: string): Promise<Measurement> {
+  const args = [packagePath("bench/floor.py"), kind, source, output, emptyFolder("spark")];
+  return measure(await localPython(console.error), args, {
+    ...workerEnvironment(),
+    PYTHONPATH: packagePath("glue-scripts"),
+  });
+}
+
+/** Throws unless the Parquet files below these folders hold the same rows, in the same days, with the same types. */
+export async function checkEqual(...folders: string[]): Promise<void> {
+  const digests: string[] = [];
+  for (const folder of folders) {
+    const rows = `read_parquet('${folder}/**/*.parquet', hive_partitioning = true, hive_types_autocast = false)`;
+    const described = await duckdb(`select column_name, column_type from (describe from ${rows}) order by 1`);
+    const columns = described.filter(([name]) => name !== "execution_id" && name !== "lake_run");
+    const totals = await duckdb(`select count(*), sum(hash(${columns.map(([name]) => `"${name}"`)})) from ${rows}`);
+    digests.push(JSON.stringify([columns, totals]));
+  }
+  if (new Set(digests).size > 1) throw new Error(`the outputs differ:\n${digests.join("\n")}`);
+}
