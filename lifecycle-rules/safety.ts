@@ -1,11 +1,10 @@
 /** Judges a rule by its prefix alone, before the keys that it will meet exist. */
-import type { Area } from "../lib/names";
-import { isStaging } from "../lib/rebuild/markers";
 import { QUERY_RESULTS_FOLDER } from "./buckets";
 import { effectOf, isArchive, type LifecycleRule } from "./rule";
+import { isStaging } from "./staging";
 
 export interface Contents {
-  readonly area: Area;
+  readonly area: "collect" | "cleanse" | "consume" | "control";
   /** The folders that hold tables, or their databases' folders. Absent: any folder may. */
   readonly folders?: readonly string[];
   /** For how long old versions must stay restorable. Absent: not checked. Collect keeps them for good. */
@@ -15,7 +14,7 @@ export interface Contents {
 export type Harm = "expires live files" | "archives live files" | "expires old versions" | "archives old versions";
 
 /** `<db>/<table>/_` of a table partitioned by day: the prefix of `_temporary` and `__magic`, and of no partition. */
-const DAILY_SCRATCH: Partial<Record<Area, RegExp>> = {
+const DAILY_SCRATCH: Partial<Record<Contents["area"], RegExp>> = {
   cleanse: /^[^/]+\/[^/]+\/_$/,
   control: /^vault\/[^/]+\/[^/]+\/_$/,
 };

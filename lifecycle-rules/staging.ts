@@ -1,11 +1,19 @@
 /** Rules for the scratch files that Spark leaves under a table's folder when a job is killed. */
-import { digest } from "../lib/text";
+import { createHash } from "node:crypto";
 import type { LifecycleRule } from "./rule";
 
 /** Glue stops a job after 7 days at most, so nothing older belongs to a job that is still running. */
 export const LONGEST_JOB_DAYS = 7;
 
 const LONGEST_RULE_ID = 255;
+
+/** The folders in which writers stage files. `_temporary_backup` is a person's, and `__magic_word=x` a partition. */
+const STAGING_FOLDER = /^((\.spark-staging|\.hive-staging|__magic)[^=]*|_temporary(_\$folder\$)?)$/;
+
+/** Whether a path lies in, or is, a staging folder. Pass the part below the table's folder. */
+export function isStaging(path: string): boolean {
+  return path.split("/").some((segment) => STAGING_FOLDER.test(segment));
+}
 
 /** A folder that a Spark job writes a table to. */
 export interface TableFolder {
@@ -27,7 +35,7 @@ export function stagingRules({ folder, byDay }: TableFolder): LifecycleRule[] {
 export function stagingRule(prefix: string): LifecycleRule {
   const id = `staging:${prefix}`;
   return {
-    id: id.length <= LONGEST_RULE_ID ? id : `staging:${digest(prefix)}`,
+    id: id.length <= LONGEST_RULE_ID ? id : `staging:${createHash("sha256").update(prefix).digest("hex")}`,
     prefix,
     expireDays: LONGEST_JOB_DAYS,
     oldVersionDays: 1,
