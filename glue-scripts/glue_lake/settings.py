@@ -8,6 +8,8 @@ SQL_SETTINGS = {
     "spark.sql.session.timeZone": "UTC",
     "spark.sql.mapKeyDedupPolicy": "LAST_WIN",
     "spark.sql.caseSensitive": "false",
+    # Upper, lower and title case as in Spark 3.5. Spark 4's ICU tables also take seconds to load.
+    "spark.sql.icu.caseMappings.enabled": "false",
     # Users' text may hold ${...}, which Spark would replace with a setting or an environment variable.
     "spark.sql.variable.substitute": "false",
     "spark.sql.legacy.timeParserPolicy": "CORRECTED",
