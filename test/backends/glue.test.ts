@@ -106,10 +106,10 @@ describe("the runner", () => {
   const Arguments = { "--plan": request.planUri };
   const runner = (tables = {}) => new GlueRunner({ default: "build", tables }, { sleep: async () => {} });
 
-  test("starts the table's own job, queued, with the plan as its only argument", async () => {
+  test("starts the table's own job, with the plan as its only argument", async () => {
     glue.follow(new JobRuns(async () => {}).script);
     await runner({ "shop.orders": "large" }).start(request);
-    expect(glue.inputsOf("StartJobRun")).toEqual([{ JobName: "large", Arguments, JobRunQueuingEnabled: true }]);
+    expect(glue.inputsOf("StartJobRun")).toEqual([{ JobName: "large", Arguments }]);
   });
 
   test.each([

@@ -44,7 +44,8 @@ export class GlueRunner implements JobRunner {
     const JobName = this.jobOf(request);
     const Arguments = { [PLAN_ARGUMENT]: request.planUri };
     try {
-      const reply = await this.starter.send(new StartJobRunCommand({ JobName, Arguments, JobRunQueuingEnabled: true }));
+      // Queuing is left to the job's own setting: a FLEX run cannot be queued, and "busy" makes it wait instead.
+      const reply = await this.starter.send(new StartJobRunCommand({ JobName, Arguments }));
       this.known.set(request.planUri, { JobName, RunId: reply.JobRunId });
     } catch (error) {
       if (hasCode(error, ...NO_ROOM)) return "busy";
