@@ -70,6 +70,8 @@ describe("errors", () => {
     ['ColumnDataType "a" = ^"String"', "one of the types"],
     ['DataFreshness "a" < 3 ^weeks', "minutes, hours or days"],
     ["RowCount > ^avg(last(3))", "earlier runs"],
+    ['ColumnValues "a" matches ^"(a"', "not a regular expression"],
+    ['RowCount > 0 where ^"(a = 1"', "unbalanced parentheses"],
     ['CustomSql ^"drop table x"', "takes a SELECT"],
     ['CustomSql "select 1" = 1 ^with threshold > 0', "not both"],
     ['ReferentialIntegrity "a,b" ^"db.t.x" = 1', "same number of columns"],
@@ -96,11 +98,12 @@ describe("errors", () => {
 describe("fuzzing", () => {
   const options = { seed: 20260115, numRuns: 3000 };
   const name = fc.string({ unit: "binary", minLength: 1 }).filter((text) => text.trim() !== "");
+  const where = fc.constantFrom("a > 1", 'b = "#"', "c rlike '\\\\d'");
   const { check } = fc.letrec<{ check: Check }>((tie) => ({
     check: fc.oneof(
       { maxDepth: 4 },
       name.map(complete),
-      fc.record({ type: fc.constant("IsUnique"), columns: fc.array(name, { minLength: 1 }), where: name }),
+      fc.record({ type: fc.constant("IsUnique"), columns: fc.array(name, { minLength: 1 }), where }),
       fc.record({ type: fc.constantFrom("and", "or"), checks: fc.array(tie("check"), { minLength: 2, maxLength: 3 }) }),
     ),
   }));

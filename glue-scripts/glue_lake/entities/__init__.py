@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from contextlib import ExitStack
-
 from pyspark.sql import DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
@@ -22,29 +19,23 @@ _CLUSTER = "_lake_cluster"
 # By output: true for the newest row of an entity, and for that of a record.
 _NEWEST = {"main": "_lake_newest_of_entity", "xref": "_lake_newest_of_record"}
 
-Cache = Callable[[DataFrame], DataFrame]
-
 
 def build(spark: SparkSession, plan: Plan) -> Report:
+    """Each result that is used twice is checkpointed. Caching would keep its plan, and planning would then take
+    longer than matching."""
     records = gather(spark, plan)
-    with ExitStack() as stack:
-
-        def cache(df: DataFrame) -> DataFrame:
-            stack.callback(df.unpersist)
-            return df.persist()
-
-        rows, notes = _clustered(cache(records.df), plan.recipe, cache)
-        batch = _write(cache(_with_entities(rows, plan.recipe)), records, plan)
+    rows, notes = _clustered(records.df.localCheckpoint(), plan.recipe)
+    batch = _write(_with_entities(rows, plan.recipe).localCheckpoint(), records, plan)
     batch.slices[0].notes = [*records.notes, *notes]
     return Report([batch])
 
 
-def _clustered(rows: DataFrame, recipe: Json, cache: Cache) -> tuple[DataFrame, list[str]]:
+def _clustered(rows: DataFrame, recipe: Json) -> tuple[DataFrame, list[str]]:
     if not recipe["levels"]:
         return rows.withColumn(_CLUSTER, F.col(RECORD)), []
-    versions = cache(blocked(rows, recipe))
+    versions = blocked(rows, recipe).localCheckpoint()
     notes = oversized(versions, recipe)
-    found = clusters(cache(links(candidates(versions, recipe), recipe))).toDF(RECORD, _CLUSTER)
+    found = clusters(links(candidates(versions, recipe), recipe).localCheckpoint()).toDF(RECORD, _CLUSTER)
     return rows.join(found, RECORD, "left").withColumn(_CLUSTER, F.coalesce(_CLUSTER, RECORD)), notes
 
 
@@ -68,8 +59,7 @@ def _write(rows: DataFrame, records: Records, plan: Plan) -> BatchReport:
     counts, schemas = dict(zip(columns, written, strict=True)), {}
     for role, selected in columns.items():
         table = rows.where(_NEWEST[role]).select(F.col(_ENTITY).alias(id_column), *selected)
-        # A cached result keeps all its shuffle partitions, and each would become a file.
-        append(table.hint("rebalance"), plan, role, ())
+        append(table, plan, role, ())
         schemas[role] = schema_of(table, ())
 
     report = SliceReport(

@@ -13,7 +13,7 @@ LINKS_PER_TASK = 500_000
 
 
 def clusters(links: DataFrame, links_per_task: int = LINKS_PER_TASK) -> DataFrame:
-    """`record` and `cluster`, for each linked record. `links` should be cached."""
+    """`record` and `cluster`, for each linked record. `links` is read more than once."""
     tasks = math.ceil(links.count() / links_per_task)
     if tasks > 1:
         # Records that no chain of links connects cannot affect each other, so they can be settled apart.

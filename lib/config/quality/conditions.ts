@@ -1,5 +1,6 @@
 /** Parses the condition of a rule, such as `between 1 and 5` or `in ["a", NULL]`. */
 import { isDay } from "../../days";
+import { regexGroups } from "../transforms/patterns";
 import { DqdlError, type Tokens } from "./tokens";
 import type { Comparison, Condition, Operand, OperandKind } from "./tree";
 
@@ -45,7 +46,10 @@ export function parseList<T>(tokens: Tokens, item: () => T): T[] {
 }
 
 export function parsePattern(tokens: Tokens): string {
-  return tokens.expectKind("string", "a regular expression in quotes").text;
+  const { text, start } = tokens.expectKind("string", "a regular expression in quotes");
+  const groups = regexGroups(text);
+  if (typeof groups === "string") throw new DqdlError(`this ${groups}`, start);
+  return text;
 }
 
 function range(tokens: Tokens, kind: OperandKind): Operand[] {

@@ -1,5 +1,6 @@
 /** Parses rules in AWS Glue's Data Quality Definition Language. */
 import { didYouMean } from "../../text";
+import { sqlProblem } from "../transforms/patterns";
 import { atCondition, parseCondition, parseList, parsePattern } from "./conditions";
 import { DqdlError, Tokens } from "./tokens";
 import { type Check, REFUSED_TYPES, RULE_TYPES, type RuleType, type Signature, type SimpleCheck } from "./tree";
@@ -132,7 +133,7 @@ class Parser {
     if (name === "threshold") this.tokens.expect("threshold");
     if (!signature[name]) throw new DqdlError(`${check.type} takes no ${name}`, start);
     if (check[name]) throw new DqdlError(`this rule already has a ${name}`, start);
-    if (name === "where") return { where: this.filled("a Spark SQL condition in quotes") };
+    if (name === "where") return { where: this.sql("a Spark SQL condition in quotes") };
     if (check.type === "CustomSql" && check.condition) {
       throw new DqdlError("CustomSql takes a condition on its one number, or a threshold on its rows, not both", start);
     }
@@ -161,9 +162,18 @@ class Parser {
     return this.tokens.expectKind("string", expected).text;
   }
 
+  private sql(expected: string): string {
+    const { start } = this.tokens.next;
+    const sql = this.filled(expected);
+    // A transform's condition can have no window, but a rule's query can.
+    const problem = sqlProblem(sql.replace(/\bover\b/gi, ""));
+    if (problem) throw new DqdlError(`this SQL ${problem}`, start);
+    return sql;
+  }
+
   private query(): string {
     const { start } = this.tokens.next;
-    const query = this.filled("a query in quotes");
+    const query = this.sql("a query in quotes");
     if (/^[\s(]*(select\b|with\b|--|\/\*)/i.test(query)) return query;
     throw new DqdlError("CustomSql takes a SELECT from primary", start);
   }
