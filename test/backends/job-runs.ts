@@ -19,10 +19,7 @@ export class JobRuns {
   full = false;
   private readonly working: Promise<unknown>[] = [];
 
-  constructor(
-    public job: (run: JobRun) => Promise<void>,
-    private readonly now = Date.now,
-  ) {}
+  constructor(public job: (run: JobRun) => Promise<void>) {}
 
   readonly script: Script = ({ operation, input }: Call) => {
     if (operation === "StartJobRun") return this.full ? fault("ConcurrentRunsExceededException") : this.start(input);
@@ -40,7 +37,7 @@ export class JobRuns {
 
   private start({ JobName, Arguments }: Pick<JobRun, "JobName" | "Arguments">): object {
     const Id = `jr_${this.runs.length + 1}`;
-    const run: JobRun = { Id, JobName, Arguments, StartedOn: this.now() / 1000, JobRunState: "RUNNING" };
+    const run: JobRun = { Id, JobName, Arguments, StartedOn: Date.now() / 1000, JobRunState: "RUNNING" };
     const end = (outcome: Partial<JobRun>) => run.JobRunState === "RUNNING" && Object.assign(run, outcome);
     this.runs.unshift(run);
     this.working.push(

@@ -1,0 +1,256 @@
+/** The synthesized state machine, with the real function, against moto. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { inParallel } from "../../lib/backends/aws/calls";
+import { listOpenRuns } from "../../lib/rebuild/journal";
+import { Lock } from "../../lib/rebuild/lock";
+import { Run, tableLock } from "../../lib/rebuild/run";
+import { fault } from "../backends/endpoint";
+import { Applied } from "../terraform/apply";
+import { folderOf, synthLake } from "../terraform/synth";
+import { DeployedLake, useAws } from "./deployed-lake";
+
+const CONFIG = {
+  "transformation-spec/Shop-Orders.json": {},
+  "transformation-spec/Shop-Prices.json": {},
+  "transformation-sql/spark-Shop-Prices.sql": "SELECT * FROM shop.prices",
+};
+
+const aws = useAws();
+const lakeWith = (config: object) => new Applied(synthLake({ configDir: folderOf({ ...config }), graceSeconds: 0 }));
+const applied = lakeWith(CONFIG);
+let shop: DeployedLake;
+
+const orders = (day: number, name = "a.csv") => `Shop/Orders/2026/01/${day}/${name}`;
+const csv = (...ids: unknown[]) => ["id", ...ids].join("\n");
+const outcomes = () => shop.notices.map(({ subject }) => subject);
+
+async function until(holds: () => unknown): Promise<void> {
+  while (!holds()) await sleep(10);
+}
+
+/** Keeps every job running until the function that it gives is called. */
+function holdJobs(): () => void {
+  let isHeld = true;
+  shop.jobs.job = (run) => until(() => !isHeld).then(() => shop.fakeJob(run));
+  return () => {
+    isHeld = false;
+  };
+}
+
+beforeEach(async () => {
+  jest.restoreAllMocks();
+  shop = await DeployedLake.deploy(aws, applied);
+});
+
+test("a file that lands is published, with a notice and the metrics that the alarms watch", async () => {
+  await shop.deliver(orders(15), csv(1, 2, 3, "bad"));
+
+  expect(await shop.idle()).toEqual(["succeeded"]);
+  expect(await shop.read("shop.orders")).toEqual(["1", "2", "3"]);
+  expect(shop.notices).toMatchObject([{ subject: "succeeded: shop.orders", rows: { published: 3, quarantined: 1 } }]);
+  const { namespace, metric_name, dimensions } = applied.one("aws_cloudwatch_metric_alarm", {
+    alarm_name: /quarantine/,
+  });
+  expect(shop.metrics).toMatchObject([{ [metric_name]: 25, DpuSeconds: 120, ...dimensions }]);
+  expect(shop.metrics[0]._aws.CloudWatchMetrics).toEqual([
+    {
+      Namespace: namespace,
+      Dimensions: [Object.keys(dimensions)],
+      Metrics: expect.arrayContaining([{ Name: metric_name, Unit: "Percent" }]),
+    },
+  ]);
+});
+
+test("a new day and its correction both cascade to the product", async () => {
+  for (const price of [5, 6]) {
+    await shop.deliver("Shop/Prices/2026/01/15/a.csv", csv(price));
+    await shop.idle();
+    expect(await shop.read("shop_consume.prices")).toEqual([`${price}`]);
+  }
+  expect(await shop.lake.stores.consume.list("")).toHaveLength(1);
+});
+
+test("a failed job keeps the old rows, fails the execution, and is not tried again by itself", async () => {
+  await (await shop.deliver(orders(15), csv("old"))).ended;
+  shop.jobs.job = () => Promise.reject(new Error("out of memory"));
+
+  expect(await (await shop.deliver(orders(15), csv("new"))).ended).toBe("failed");
+  await shop.scheduled("pass");
+
+  expect(await shop.read("shop.orders")).toEqual(["old"]);
+  expect(shop.jobs.runs).toHaveLength(2);
+  expect(shop.notices[1]).toMatchObject({
+    outcome: "failed",
+    failures: [{ message: expect.stringContaining("out of memory"), runbook: "runbooks/run-failed.md" }],
+  });
+});
+
+test("a burst of 200 files, half of them landing during a run, costs two jobs and loses none", async () => {
+  const ids = Array.from({ length: 200 }, (_, n) => `${1000 + n}`);
+  const deliver = (some: string[]) =>
+    inParallel(some, 5, async (id) => {
+      const { turns, ended } = await shop.deliver(orders(10 + (Number(id) % 2), `${id}.csv`), csv(id));
+      await Promise.race([ended, until(() => turns.length > 1)]);
+    });
+  // The first half lands within the half minute that the first execution waits.
+  let isLanding = true;
+  shop.aroundTurn = (event, call) => until(() => !(isLanding && event.work.task)).then(call);
+  const finishJobs = holdJobs();
+
+  await deliver(ids.slice(0, 100));
+  isLanding = false;
+  await until(() => shop.jobs.runs.length > 0);
+  isLanding = true;
+  await deliver(ids.slice(100));
+  isLanding = false;
+  finishJobs();
+
+  expect(new Set(await shop.idle())).toEqual(new Set(["succeeded"]));
+  expect(await shop.read("shop.orders")).toEqual(ids);
+  expect(shop.jobs.runs).toHaveLength(2);
+  expect(shop.executions.filter(({ turns }) => turns.length > 1)).toHaveLength(2);
+});
+
+test("an event that comes twice, late, or for no table starts no further job", async () => {
+  await shop.deliver(orders(15), csv(1));
+  shop.announce(orders(15));
+  await shop.idle();
+  for (const key of [orders(15), "README.txt", "Shop/Orders/", "_scratch/x/y.csv", "Shop/a+b/c.csv"])
+    shop.announce(key);
+
+  expect(new Set(await shop.idle())).toEqual(new Set(["succeeded"]));
+  expect([shop.jobs.runs.length, outcomes()]).toEqual([1, ["succeeded: shop.orders"]]);
+});
+
+test("a rival's lock and then a full queue mean waiting", async () => {
+  const rival = await Lock.acquire(tableLock(shop.lake, "shop.orders"), "rival");
+  shop.jobs.full = true;
+  const { turns, ended } = await shop.deliver(orders(15), csv(1));
+
+  await until(() => turns.length > 3);
+  expect(await listOpenRuns(shop.lake.stores.control)).toEqual([]);
+  await rival.release();
+  await until(() => aws.endpoint.inputsOf("StartJobRun").length > 2);
+  shop.jobs.full = false;
+
+  expect(await ended).toBe("succeeded");
+  expect(await shop.read("shop.orders")).toEqual(["1"]);
+});
+
+test("an execution whose run a rival took for dead builds its file again", async () => {
+  const finishJobs = holdJobs();
+  let sweep: Promise<unknown> | undefined;
+  shop.aroundTurn = async (_, call) => {
+    if (shop.jobs.runs.length > 0 && !sweep) {
+      await shop.expireLease("shop.orders");
+      sweep = shop.cli("sweep", "--yes").then(finishJobs);
+      await sweep;
+    }
+    return call();
+  };
+
+  expect(await (await shop.deliver(orders(15), csv(1))).ended).toBe("succeeded");
+  expect(shop.jobs.runs.map((run) => run.JobRunState)).toEqual(["SUCCEEDED", "STOPPED"]);
+  expect(await shop.read("shop.orders")).toEqual(["1"]);
+});
+
+test("losing the reply of every call of the function changes nothing", async () => {
+  let calls = 0;
+  shop.aroundTurn = async (_, call) => {
+    const reply = await call();
+    return ++calls % 2 === 0 ? reply : Promise.reject(new Error("lost"));
+  };
+  await shop.deliver("Shop/Prices/2026/01/15/a.csv", csv(5));
+
+  expect(await shop.idle()).toEqual(["succeeded"]);
+  expect(await shop.read("shop_consume.prices")).toEqual(["5"]);
+  expect(outcomes()).toEqual(["succeeded: shop.prices", "succeeded: shop_consume.prices"]);
+  expect(shop.jobs.runs).toHaveLength(2);
+});
+
+test("a lasting error discards the run, frees the lock and says why; the next pass tries again", async () => {
+  const { script } = aws.endpoint;
+  aws.endpoint.follow((call) => (call.operation === "StartJobRun" ? fault("AccessDeniedException") : script(call)));
+
+  expect(await (await shop.deliver(orders(15), csv(1))).ended).toBe("failed");
+  expect(shop.notices).toMatchObject([
+    {
+      outcome: "discarded",
+      failures: [{ message: expect.stringMatching(/^Glue StartJobRun on acme-prod-build failed/) }],
+    },
+  ]);
+
+  aws.endpoint.follow(script);
+  await shop.scheduled("pass");
+  expect(await shop.read("shop.orders")).toEqual(["1"]);
+});
+
+test.each([
+  [{ table: "shop.ordres" }, 'Did you mean \\"shop.orders'],
+  [{ tabel: "shop.orders" }, "input must be"],
+])("the input %j fails with advice", async (input, advice) => {
+  expect(await shop.start(input).ended).toBe("failed");
+  expect(JSON.stringify(shop.notices)).toContain(advice);
+});
+
+test("a table with no configuration is refused in prod, even in a database that does not exist", async () => {
+  expect(await (await shop.deliver("Hr/Staff/2026/01/15/a.csv", csv(1))).ended).toBe("failed");
+  expect(shop.notices[0].failures[0].message).toContain("no configuration is refused");
+  expect(shop.jobs.runs).toEqual([]);
+});
+
+test("an execution hands a long job on before its history is full", async () => {
+  const finishJobs = holdJobs();
+  shop.aroundTurn = async (_, call) => {
+    const reply: any = await call();
+    if (shop.executions.length > 1) finishJobs();
+    else if (reply.work?.task.stage === "running") reply.work.steps += 200;
+    return reply;
+  };
+  await shop.deliver(orders(15), csv(1));
+
+  expect(await shop.idle()).toEqual(["succeeded", "succeeded"]);
+  expect(await shop.read("shop.orders")).toEqual(["1"]);
+  expect(shop.jobs.runs).toHaveLength(1);
+});
+
+describe("the schedule", () => {
+  test("loads a file whose event was lost", async () => {
+    await shop.lake.stores.collect.put("Shop/Prices/2026/01/15/a.csv", csv(5));
+    expect(await shop.scheduled("pass")).toEqual(["succeeded", "succeeded"]);
+    expect(await shop.read("shop_consume.prices")).toEqual(["5"]);
+  });
+
+  test("ends a dead run, and only a dead one", async () => {
+    const target = shop.lake.config.targets.find(({ name }) => name === "shop.orders")!;
+    await Run.start(shop.lake, target, { kind: "rebuild", selections: [], allowEmpty: false, graceMs: 0, causes: [] });
+    expect(await shop.scheduled("pass")).toEqual(["succeeded"]);
+
+    await shop.expireLease("shop.orders");
+    await shop.scheduled("pass");
+
+    expect(await listOpenRuns(shop.lake.stores.control)).toEqual([]);
+    expect(outcomes()).toEqual(["discarded: shop.orders"]);
+  });
+
+  test("promise 8: a change of configuration starts nothing", async () => {
+    await (await shop.deliver(orders(15), csv(1))).ended;
+    const changed = { ...CONFIG, "transformation-spec/Shop-Orders.json": { transform_spec: { hash: ["id"] } } };
+    await shop.upload(
+      lakeWith({ ...changed, "transformation-sql/spark-Shop-Orders.sql": "SELECT * FROM shop.orders" }),
+    );
+
+    shop.announce(orders(15));
+    await shop.scheduled("pass");
+
+    expect(shop.jobs.runs).toHaveLength(1);
+    expect((await shop.cli("status", "shop.orders")).said).toContain("stale");
+  });
+
+  test("sweeps away what a killed job left", async () => {
+    await (await shop.deliver(orders(15), csv(1))).ended;
+    await shop.lake.stores.cleanse.put("shop/orders/_temporary/0/part-0.parquet", "x");
+    await shop.scheduled("sweep");
+    expect(await shop.lake.stores.cleanse.list("")).toMatchObject([{ key: expect.stringContaining("lake_run=") }]);
+  });
+});

@@ -1,0 +1,154 @@
+/** The workflow's logic on a local lake, with a clock that jumps over each wait: for what is long or large. */
+import { setTimeout as sleep } from "node:timers/promises";
+import { daysBetween } from "../../lib/days";
+import { takeTurn } from "../../lib/workflow";
+import { type Reply, type Work, workShape } from "../../lib/workflow/task";
+import { fakeWorker, TestLake, write } from "../support/lake";
+
+const HOUR = 3_600_000;
+
+/** Does what the state machine does, one execution after another. */
+class Simulation {
+  readonly replies: Reply[] = [];
+  /** The number of turns of each execution. */
+  readonly lengths: number[] = [];
+  elapsedMs = 0;
+
+  constructor(readonly lake: TestLake) {
+    lake.host = { ...lake.host, process: undefined, now: () => Date.now() + this.elapsedMs };
+  }
+
+  async execute(input: Work, execution = "first", lake = this.lake.open()): Promise<void> {
+    const replies: Reply[] = [];
+    for (let work: Work | undefined = input; work; work = replies.at(-1)!.work) {
+      const { reply } = await takeTurn(lake, { execution, work: workShape.parse(work) });
+      replies.push(reply);
+      this.elapsedMs += 1000 * reply.waitSeconds;
+      await sleep(0);
+    }
+    this.replies.push(...replies);
+    this.lengths.push(replies.length);
+    for (const { name, input } of replies.flatMap(({ starts }) => starts)) await this.execute(input, name, lake);
+  }
+
+  get subjects(): string[] {
+    return this.replies.flatMap(({ notices }) => notices.map(({ subject }) => subject));
+  }
+
+  get largestReply(): number {
+    return Math.max(...this.replies.map((reply) => JSON.stringify(reply).length));
+  }
+}
+
+/** `shop.orders`, and a product of each name that reads the given tables. */
+function productsOf(reads: Record<string, string[]>) {
+  const files = Object.entries(reads).map(([name, tables]) => [
+    `transformation-sql/spark-Shop-${name}.sql`,
+    tables.map((table) => `SELECT * FROM ${table === "orders" ? "shop" : "shop_consume"}.${table}`).join(" UNION ALL "),
+  ]);
+  return { "transformation-spec/Shop-Orders.json": {}, ...Object.fromEntries(files) };
+}
+
+const EVENT = { key: "shop/orders/2026/01/15/data.csv" };
+
+test("a job of eight hours keeps its lock, and no execution takes more than 500 turns", async () => {
+  const lake = new TestLake(productsOf({}));
+  const simulation = new Simulation(lake);
+  lake.drop("shop.orders", "2026-01-15", "id\n1");
+  let rival: number | undefined;
+  lake.worker = {
+    ...fakeWorker,
+    async run(planUri) {
+      while (simulation.elapsedMs < 8 * HOUR) await sleep(1);
+      rival = (await lake.cli("reprocess", "shop.orders", "--all", "--yes")).status;
+      await fakeWorker.run(planUri);
+    },
+  };
+
+  await simulation.execute(EVENT);
+
+  expect([rival, simulation.subjects]).toEqual([3, ["succeeded: shop.orders"]]);
+  expect(Math.max(...simulation.lengths)).toBe(500);
+});
+
+test("a backfill of 3,650 days passes through the state machine as a few ids", async () => {
+  const lake = new TestLake(productsOf({}), { ...fakeWorker, run: () => Promise.reject(new Error("x".repeat(5000))) });
+  const simulation = new Simulation(lake);
+  for (const day of daysBetween("2016-01-01", "2025-12-28")) lake.drop("shop.orders", day, "id\n1");
+
+  await simulation.execute(EVENT);
+
+  expect(JSON.parse(simulation.replies.at(-1)!.notices[0]!.message).partitionsFailed).toBe(3650);
+  expect(simulation.largestReply).toBeLessThan(8000);
+});
+
+test("a long cascade carries only the runs that it still needs", async () => {
+  const chain = Array.from({ length: 30 }, (_, n) => [`p${n}`, [n === 0 ? "orders" : `p${n - 1}`]]);
+  const lake = new TestLake(productsOf(Object.fromEntries(chain)));
+  const simulation = new Simulation(lake);
+  lake.drop("shop.orders", "2026-01-15", "id\n1");
+
+  await simulation.execute(EVENT);
+
+  expect(await lake.read("shop_consume.p29")).toEqual({ "": [{ id: "1" }] });
+  expect(simulation.subjects).toHaveLength(31);
+  expect(simulation.largestReply).toBeLessThan(1000);
+});
+
+test("a product is built once, after all its sources, and not at all when one of them failed", async () => {
+  const lake = new TestLake(productsOf({ both: ["left", "right"], left: ["orders"], right: ["orders"] }));
+  const [first, second] = [new Simulation(lake), new Simulation(lake)];
+  lake.drop("shop.orders", "2026-01-15", "id\n1");
+  await first.execute(EVENT);
+  expect(first.subjects.map((subject) => subject.split(".")[1])).toEqual(["orders", "left", "right", "both"]);
+
+  let jobs = 0;
+  lake.worker = {
+    ...fakeWorker,
+    run: (plan) => (++jobs === 2 ? Promise.reject(new Error("no")) : fakeWorker.run(plan)),
+  };
+  lake.drop("shop.orders", "2026-01-15", "id\n2");
+  await second.execute(EVENT);
+
+  expect(second.subjects).toEqual([
+    "succeeded: shop.orders",
+    "failed: shop_consume.left",
+    "succeeded: shop_consume.right",
+  ]);
+  expect(second.replies.at(-1)!.failed).toBe(true);
+});
+
+test("a pass goes through many tables in several turns, and past one that it cannot read", async () => {
+  const lake = new TestLake();
+  const simulation = new Simulation(lake);
+  for (let n = 10; n < 40; n++) lake.drop(`shop.t${n}`, "2026-01-15", "id\n1");
+  write(`${lake.root}/control/marks/shop.t12.json`, "not JSON");
+
+  await simulation.execute({ pass: true });
+
+  expect(simulation.lengths[0]).toBe(2);
+  expect(simulation.subjects.filter((subject) => subject.startsWith("succeeded"))).toHaveLength(29);
+  expect(JSON.parse(simulation.replies[0]!.notices[0]!.message)).toMatchObject({
+    table: "shop.t12",
+    failures: [{ runbook: "runbooks/damaged-record.md" }],
+  });
+});
+
+test("staleness counts from the pass that first saw it, and a change of configuration counts too", async () => {
+  const lake = new TestLake(productsOf({ totals: ["orders"] }));
+  const simulation = new Simulation(lake);
+  const hoursAfter = async (hours: number) => {
+    simulation.elapsedMs += hours * HOUR;
+    const { measures } = await takeTurn(lake.open(), { execution: "pass", work: { pass: true } });
+    return Math.round(measures!.StaleHours!);
+  };
+  expect([await hoursAfter(0), await hoursAfter(30)]).toEqual([0, 0]);
+  lake.drop("shop.orders", "2026-01-15", "id\n1");
+  await lake.build();
+
+  lake.configure({ "transformation-spec/Shop-Orders.json": { transform_spec: { hash: ["id"] } } });
+  expect([await hoursAfter(5), await hoursAfter(30)]).toEqual([0, 30]);
+
+  await lake.build();
+  expect(await hoursAfter(1)).toBe(0);
+});
