@@ -88,7 +88,7 @@ def old_workbook(rows, from_1904):
 
     formats = [0, *(cell[1] for row in rows for cell in row if isinstance(cell, tuple))]
     cells = b""
-    for row, column, cell in ((r, c, cell) for r, row in enumerate(rows) for c, cell in enumerate(row)):
+    for row, column, cell in ((r, c, cell) for r, line in enumerate(rows) for c, cell in enumerate(line)):
         value, style = (cell[0], formats.index(cell[1])) if isinstance(cell, tuple) else (cell, 0)
         if isinstance(value, str):
             cells += record(0x204, f"HHHHB{len(value)}s", row, column, style, len(value), 0, value.encode("latin-1"))

@@ -165,7 +165,7 @@ def test_a_line_may_not_be_endless(read, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "last", ['2,"x\ny"\n', "2,x,y\n", "2\n", ",\n", "2,x\r3,y\n", '5" a,"x\ny",6" b\n', b"2,\xe9\n"]
+    "last", ['2,"x\r\ny"\n', "2,x,y\n", "2\n", ",\n", "2,x\r3,y\n", '5" a,"x\ny",6" b\n', b"2,\xe9\n"]
 )
 def test_one_odd_line_deep_in_a_file_keeps_it_from_sparks_reader(read, monkeypatch, last):
     monkeypatch.setattr(clean_csv, "BLOCK", 50_000)
@@ -173,7 +173,12 @@ def test_one_odd_line_deep_in_a_file_keeps_it_from_sparks_reader(read, monkeypat
     assert not read(LONG.encode() + (last if isinstance(last, bytes) else last.encode()) + b"3,z\n").part.native
 
 
-def test_whatever_is_proved_clean_has_one_whole_record_on_each_line(read):
+def test_a_quoted_line_break_at_the_edge_of_a_block_keeps_a_file_from_being_split(read, monkeypatch):
+    monkeypatch.setattr(clean_csv, "BLOCK", 48)
+    assert ("multiLine", "True") in read("a,b\n" + "1,x\n" * 10 + '2,"\n3,y\n"\n').part.native.options
+
+
+def test_whatever_may_be_split_has_one_whole_record_on_each_line(read):
     chance, proved = random.Random(7), 0
     for _ in range(600):
         body = "".join(chance.choices(["x", ",", '"', '""', "\n", "\r\n", ',"x"\n', "x,x\n"], k=chance.randint(1, 6)))
@@ -181,7 +186,7 @@ def test_whatever_is_proved_clean_has_one_whole_record_on_each_line(read):
             found = read(f"a,b\n{body}", delimiter=",", skip_rows=0)
         except BuildError:
             continue
-        if found.part.native:
+        if found.part.native and ("multiLine", "False") in found.part.native.options:
             proved += 1
             alone = [next(csv.reader([line], strict=True)) for line in io.StringIO(body, newline=None) if line != "\n"]
             assert [tuple(cell or None for cell in cells) for cells in alone] == found.rows

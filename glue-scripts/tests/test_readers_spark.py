@@ -1,6 +1,8 @@
 """Files through the whole job. Many days share each build, since a build is what costs time."""
 
+import csv
 import gzip
+import io
 import json
 from datetime import date, datetime, timezone
 from decimal import Decimal
@@ -105,6 +107,24 @@ def test_any_file_name_loads_and_rows_know_their_file_and_order(workshop):
     assert [(day, name, values["n"]) for day, name, _, values in sorted(found, key=lambda row: row[:3])] == [
         (day, name, n) for day in (20260109, 20261110) for name in sorted(files) for n in "123"
     ]
+
+
+def test_spark_and_python_read_awkward_fields_alike(workshop):
+    awkward = ['"', '""', '"x"', '",', ',"', "\\", '\\"', " ", " x ", "#x", "null", "\\N", "\t", "\u2028", "'"]
+    broken = [*awkward, "\n", "x\n\n#y\n", '"\n"', "\n1,2\n"]
+
+    def written(values, end, **quoting):
+        text = io.StringIO()
+        csv.writer(text, lineterminator=end, **quoting).writerows([("a", "b", "c"), *((v, "x", v) for v in values)])
+        return text.getvalue()
+
+    files = [(values, written(values, end)) for values in (awkward, broken) for end in ("\n", "\r\n")]
+    files += [(broken, "\ufeff" + written(broken, "\r\n", quoting=csv.QUOTE_ALL) + "\r\n")]
+    files += [(broken, written(broken, "\n").encode("utf-16"))]
+    built = workshop.cleanse(numbered(*({"a.csv": content} for _, content in files)))
+
+    expected = [[{"a": value, "b": "x", "c": value} for value in values] for values, _ in files]
+    assert by_day(built) == dict(enumerate(expected, start=1))
 
 
 def test_a_row_with_surplus_fields_is_quarantined_and_shows_nothing_that_the_mapping_drops(workshop):

@@ -53,8 +53,9 @@ export function readMapping(file: TextFile | undefined, input: InputSpec, proble
 
 /** Gives nothing when the file is too wrong for its rows to mean anything. */
 function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[] | undefined {
-  const [header, ...records] = parseRecords(file, problems) ?? [undefined];
-  if (!header) return file.text.trim() ? undefined : [];
+  const parsed = parseRecords(file, problems);
+  const [header, ...records] = parsed ?? [];
+  if (!header) return parsed && [];
   const place = { file: file.path, line: header.line };
   const given = header.cells.map((heading) => heading.trim());
   const positions = HEADINGS.map((name) => given.findIndex((heading) => heading.toLowerCase() === name.toLowerCase()));

@@ -122,8 +122,10 @@ def _published(plan: Plan) -> dict[str, Field]:
 
 def _remembered(entry: Json, published: Fields) -> Field:
     if "type" not in entry:
+        # Should its transform be removed, the column keeps the type that the transform gave it.
         known = published.get(entry["name"].lower())
-        return Field(entry["name"], entry["source"], known.kind if known else STRING)
+        kind = known.kind if known and isinstance(known.kind, T.AtomicType) else STRING
+        return Field(entry["name"], entry["source"], kind)
     holder = T.StructField.fromJson({"name": "", "type": entry["type"], "nullable": True, "metadata": {}})
     return Field(entry["name"], entry["source"], holder.dataType)
 

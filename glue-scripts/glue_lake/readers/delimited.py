@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import io
+import re
+from codecs import BOM_UTF8
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 
 from pyspark.sql.types import StructField, StructType
 
-from glue_lake.readers.clean_csv import is_simple, prove_clean
+from glue_lake.readers.clean_csv import Breaks, is_simple, prove_clean
 from glue_lake.readers.dialect import DELIMITER_NAMES, Dialect, declared_delimiter, find_dialect, parse, sample_records
 from glue_lake.readers.header import is_blank_row
 from glue_lake.readers.inference import Inference
@@ -59,20 +61,23 @@ def _as_clean(source: Source, head: bytes, options: Options) -> Part | None:
     # Spark drops a line of spaces, which with one column is a row; and it keeps the name _metadata for itself.
     if not (starts_at_top and is_simple(file.dialect)) or len(layout.names) < 2 or "_metadata" in layout.names:
         return None
-    if "\ufffd" in sample[0].text or "\0" in sample[0].text:
+    if re.search("[\ufffd\0\n]", sample[0].text.rstrip()):
         return None
     profile = _profile(file, layout, options)
     rows = [record.cells for record in sample[layout.header_line :] if len(record.cells) == len(layout.names)]
     for name, values in zip(layout.names, zip(*rows, strict=True), strict=False):
         if profile.shapes[name].fits and profile.inference.proves_text(values):
             profile.add(name, profile.inference.text)
-    if not prove_clean(source, file.dialect, layout.names, options.header, profile):
+    breaks = prove_clean(source, file.dialect, layout.names, options.header, profile)
+    # A file whose records span lines cannot be split, and that reader of Spark's leaves a byte-order mark in.
+    if breaks is None or (Breaks.IN_QUOTES in breaks and head.startswith(BOM_UTF8) and not options.header):
         return None
     settings = {
         "header": str(options.header),
         "sep": file.dialect.delimiter.replace("\\", "\\\\"),
         "quote": file.dialect.quote,
         "escape": file.dialect.quote,
+        "multiLine": str(Breaks.IN_QUOTES in breaks),
         "mode": "FAILFAST",
     }
     schema = StructType([StructField(name, STRING) for name in layout.names])

@@ -34,6 +34,9 @@ from glue_lake.readers.shapes import (
 )
 from glue_lake.readers.source import Source
 
+# `json.dumps` would make a new encoder for every value.
+_encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+
 
 class Number(str):
     """A JSON number, kept as its text so that no digit is lost."""
@@ -166,7 +169,7 @@ def texts_at(chunk: Chunk, path: Path, kind: T.DataType) -> Sequence[str | None]
     if path[1:]:
         values = [_dig(value, path[1:]) for value in values]
     if isinstance(kind, T.StructType | T.ArrayType):
-        return [None if v is None else json.dumps(_conformed(v, kind), ensure_ascii=False) for v in values]
+        return [None if v is None else _encode(_conformed(v, kind)) for v in values]
     return values if set(map(type, values)) <= {str, Number, Integer, type(None)} else list(map(_as_text, values))
 
 
@@ -202,4 +205,4 @@ def _as_json(value: Any) -> str:
         return "{" + ",".join(f"{_as_json(key)}:{_as_json(member)}" for key, member in value.items()) + "}"
     if isinstance(value, list):
         return "[" + ",".join(map(_as_json, value)) + "]"
-    return value if isinstance(value, Number) else json.dumps(value, ensure_ascii=False)
+    return value if isinstance(value, Number) else _encode(value)

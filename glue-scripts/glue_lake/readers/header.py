@@ -34,10 +34,13 @@ def find_header(rows: Sequence[Row], options: Options) -> int:
     named = _named_by_mapping(rows, filled, options)
     if named is not None:
         return named
-    header = filled[0]
+    header, reach = filled[0], 0
     for place, index in enumerate(filled[1:_CANDIDATES], start=1):
+        reach = max(reach, _extent(rows[filled[place - 1]]))
+        if len(rows[index]) <= reach:
+            continue
         above, below = [rows[i] for i in filled[:place]], [rows[i] for i in filled[place + 1 : place + _CANDIDATES]]
-        if _starts_table(rows[index], above, below, after_gap=filled[place - 1] < index - 1):
+        if _starts_table(rows[index], above, below, reach, after_gap=filled[place - 1] < index - 1):
             header = index
     return header
 
@@ -54,8 +57,8 @@ def _named_by_mapping(rows: Sequence[Row], filled: Sequence[int], options: Optio
     return best if most >= min(2, len(expected)) else None
 
 
-def _starts_table(row: Row, above: Sequence[Row], below: Sequence[Row], *, after_gap: bool) -> bool:
-    reach = max(map(_extent, above))
+def _starts_table(row: Row, above: Sequence[Row], below: Sequence[Row], reach: int, *, after_gap: bool) -> bool:
+    """`reach` is how many columns the rows above span."""
     cells = _cells(row)
     if len(cells) <= reach or (below and usual_width(below) <= reach) or _is_value(cells[0]):
         return False

@@ -14,7 +14,7 @@ from glue_lake.readers.shapes import Shape
 from glue_lake.readers.source import Source
 
 # A chunk ends at whichever comes first.
-CHUNK_ROWS = 10_000
+CHUNK_ROWS = 2_500
 CHUNK_CHARACTERS = 4 * MIB
 
 

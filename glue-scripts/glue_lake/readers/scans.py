@@ -34,7 +34,7 @@ _PATH = "_metadata.file_path"
 class _Item(NamedTuple):
     day: int
     # The part's place in its day.
-    index: int
+    position: int
     part: Part
 
 
@@ -123,7 +123,7 @@ def _native(spark: SparkSession, layout: _Layout, items: Sequence[_Item], fields
 def _in_python(spark: SparkSession, items: Sequence[_Item], fields: Sequence[Field]) -> DataFrame:
     count = min(len(items), max(spark.sparkContext.defaultParallelism, math.ceil(_size(items) / TASK_BYTES)))
     by_size = sorted(items, key=lambda item: -item.part.source.file.size)
-    jobs = [(i.day, i.index, i.part.source.file.name, i.part.chunks, _paths(i.part, fields)) for i in by_size]
+    jobs = [(i.day, i.position, i.part.source.file.name, i.part.chunks, _paths(i.part, fields)) for i in by_size]
     # Pickled apart, so that a task unpacks only its own.
     tasks = [pickle.dumps(jobs[number::count]) for number in range(count)]
     columns = [f"c{number} string" for number in range(len(fields))]

@@ -120,7 +120,8 @@ def shape_of_type(kind: T.DataType) -> Shape:
 
 
 def merged(shapes: Iterable[Shape]) -> Shape:
-    return reduce(merge, shapes, BLANK)
+    nothing: list[Shape] = [BLANK]
+    return reduce(merge, list(shapes) or nothing)
 
 
 def merge(left: Shape, right: Shape) -> Shape:

@@ -7,6 +7,8 @@ import gzip
 import io
 import os
 import zipfile
+import zlib
+from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -21,6 +23,7 @@ BLOCK = 2 * MIB
 ZIP_MARK = b"PK\x03\x04"
 OLE_MARK = b"\xd0\xcf\x11\xe0"
 _EMPTY_ZIP_MARK = b"PK\x05\x06"
+_SUSPECT_RATIO = 50
 _PACKED_SUFFIXES = (".gz", ".gzip", ".bz2")
 
 
@@ -58,6 +61,11 @@ class Source:
     def head(self, size: int) -> bytes:
         with self.open() as stream:
             return stream.read(size)
+
+    def check_unpacked_size(self, head: bytes) -> None:
+        """Reading would meet the limit anyway, but only after parsing all that comes before it."""
+        if self.packing and not self.member and len(zlib.compress(head, 1)) * _SUSPECT_RATIO < len(head):
+            deque(self.blocks(), maxlen=0)
 
     def blocks(self) -> Iterator[bytes]:
         with self.open() as stream:

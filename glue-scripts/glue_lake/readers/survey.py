@@ -5,7 +5,7 @@ from __future__ import annotations
 import importlib
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -19,10 +19,10 @@ from glue_lake.readers.part import Part
 from glue_lake.readers.source import OLE_MARK, ZIP_MARK, Source, sources_in
 from glue_lake.readers.text import HEAD_SIZE
 
-# The driver's threads survey this much sooner than executors can start Python. A clean CSV counts by its size, and a
-# format that is parsed in Python, which threads do not speed up, by SLOW_WEIGHT times its size.
+# The driver's threads survey this much clean CSV in about the time that executors need to start Python. Threads do
+# nothing for files that Python must parse.
 DRIVER_BYTES = 2 * GIB
-SLOW_WEIGHT = DRIVER_BYTES // (64 * MIB)
+DRIVER_BYTES_IN_PYTHON = 64 * MIB
 
 # An OLE container, and the bare stream that some programs write instead.
 _OLD_WORKBOOK_MARKS = (OLE_MARK, b"\x09\x08\x10\x00", b"\x09\x08\x08\x00")
@@ -41,7 +41,7 @@ Outcome = list[Part] | BuildError
 def survey_files(spark: SparkSession, files: Sequence[InputFile], options: Options) -> list[Outcome]:
     """No row leaves this: only a description of each file."""
     survey = partial(survey_file, options=options)
-    if len(files) > 1 and sum(_effort(file, options) for file in files) > DRIVER_BYTES:
+    if len(files) > 1 and _is_too_much(files, survey):
         context = spark.sparkContext
         return context.parallelize(files, min(len(files), 4 * context.defaultParallelism)).map(survey).collect()
     is_remote = any(file.uri.startswith("s3") for file in files)
@@ -49,9 +49,14 @@ def survey_files(spark: SparkSession, files: Sequence[InputFile], options: Optio
         return list(threads.map(survey, files))
 
 
-def _effort(file: InputFile, options: Options) -> int:
-    reader = options.format or _BY_SUFFIX.get(Source(file).suffix)
-    return 0 if reader == "parquet" else file.size * (SLOW_WEIGHT if reader else 1)
+def _is_too_much(files: Sequence[InputFile], survey: Callable[[InputFile], Outcome]) -> bool:
+    """In between the two sizes, the smallest file shows which kind they are."""
+    total = sum(file.size for file in files)
+    if not DRIVER_BYTES_IN_PYTHON < total <= DRIVER_BYTES:
+        return total > DRIVER_BYTES
+    smallest = min(files, key=lambda file: file.size)
+    probe = survey(smallest) if smallest.size < total / 10 else None
+    return isinstance(probe, list) and not all(part.native for part in probe)
 
 
 def survey_file(file: InputFile, options: Options) -> Outcome:
@@ -82,6 +87,7 @@ def _kind(error: Exception) -> str:
 
 def _survey(source: Source, options: Options) -> Part:
     head = source.head(HEAD_SIZE)
+    source.check_unpacked_size(head)
     reader = importlib.import_module(f"glue_lake.readers.{_reader_of(source, head, options)}")
     part: Part = reader.survey(source, head, options)
     if part.columns and not part.mapped.paths and not part.sparse:

@@ -84,7 +84,7 @@ def _new_rows(sheet: Any, from_1904: bool) -> Iterator[list[str]]:
         if value is None:
             return UNCALCULATED if uncalculated and getattr(cell, "coordinate", None) in uncalculated else ""
         if isinstance(value, str):
-            return unescape(value)
+            return str(unescape(value))
         if isinstance(value, bool):
             return str(value).lower()
         return _number(value, cell.number_format, from_1904) if isinstance(value, int | float) else str(value)

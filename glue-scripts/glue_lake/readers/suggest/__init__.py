@@ -72,7 +72,12 @@ def _table_names(sources: Sequence[str]) -> Iterator[str]:
 
 def _column(source: str, name: str, shape: Shape, findings: Findings) -> Json:
     kind = type_of(shape)
-    column = {"source": source, "name": name, "type": kind.simpleString(), "personal": findings.personal}
+    column: dict[str, object] = {
+        "source": source,
+        "name": name,
+        "type": kind.simpleString(),
+        "personal": findings.personal,
+    }
     if not isinstance(shape, Scalar) or shape.declared or is_blank(shape):
         return column
     if kind == STRING or isinstance(kind, T.IntegralType):
