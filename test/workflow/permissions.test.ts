@@ -1,0 +1,161 @@
+/** Holds the calls of real rebuilds, and of every command, against the synthesized policies: in both directions. */
+import { join } from "node:path";
+import { CreateMultipartUploadCommand } from "@aws-sdk/client-s3";
+import { s3Client } from "../../lib/backends/aws/clients";
+import { unique } from "../../lib/collections";
+import { listOpenRuns } from "../../lib/rebuild/journal";
+import { readPublished } from "../../lib/rebuild/published";
+import { Applied } from "../terraform/apply";
+import { allows } from "../terraform/policy";
+import { folderOf, synthLake } from "../terraform/synth";
+import { DeployedLake, useAws } from "./deployed-lake";
+import { SdkCalls } from "./sdk-calls";
+
+const BY_ATHENA = "Athena makes this call with the permissions of whoever started the query";
+const PER_PARTITION = "Glue checks a batch call against the action for one partition too";
+const WHEN_SLOW = "cancels a statement that outlasts its limit; warehouse.test.ts shows the call";
+
+/** The actions that are granted although no call below needs them, and why. */
+const UNSEEN: Record<string, string> = {
+  "athena:StopQueryExecution": WHEN_SLOW,
+  "redshift-data:CancelStatement": WHEN_SLOW,
+  "redshift:GetClusterCredentialsWithIAM": "the Data API signs in with the caller's permissions",
+  "glue:CreatePartition": PER_PARTITION,
+  "glue:UpdatePartition": PER_PARTITION,
+  "glue:DeletePartition": PER_PARTITION,
+  "glue:GetDatabase": BY_ATHENA,
+  "glue:GetDatabases": BY_ATHENA,
+  "glue:GetPartition": BY_ATHENA,
+  "glue:BatchGetPartition": BY_ATHENA,
+  "s3:GetBucketLocation": BY_ATHENA,
+  "s3:ListMultipartUploadParts": BY_ATHENA,
+};
+
+const ROLES = {
+  operator: { role: "operator", unseen: UNSEEN },
+  function: {
+    role: "acme-prod-function-eu-west-1",
+    unseen: {
+      ...UNSEEN,
+      "logs:CreateLogStream": "Lambda writes the function's log with its role",
+      "logs:PutLogEvents": "Lambda writes the function's log with its role",
+      "s3:AbortMultipartUpload": "clears away a large copy that failed; s3.test.ts shows the call",
+    },
+  },
+};
+
+const aws = useAws();
+const configDir = folderOf({
+  "transformation-spec/Shop-Orders.json": {},
+  "transformation-spec/Shop-Prices.json": {},
+  "transformation-sql/spark-Shop-Orders.sql": "SELECT * FROM shop.orders",
+  "transformation-sql/athena-Shop-Orders.sql": "CREATE OR REPLACE VIEW recent AS SELECT * FROM orders",
+  "transformation-sql/redshift-Shop-Orders.sql": "REFRESH MATERIALIZED VIEW recent",
+});
+const redshift = { database: "analytics", cluster: { clusterIdentifier: "warehouse" } };
+const applied = new Applied(
+  synthLake({ configDir, redshift, graceSeconds: 0, databasePrefix: "p_" }, (lake) =>
+    lake.grantOperate({ name: "operator" }),
+  ),
+);
+const calls = new SdkCalls();
+let shop: DeployedLake;
+
+async function command(expected: number, ...args: string[]): Promise<void> {
+  const { status, said } = await shop.cli(...args);
+  if (status !== expected) throw new Error(`${args.join(" ")} exited ${status}:\n${said}`);
+}
+
+async function lastRun(table: string): Promise<string> {
+  return (await readPublished(shop.lake, table)).partitions.at(-1)!.stamp!.run;
+}
+
+/** Leaves a run whose job is still going and whose lease has run out. */
+async function leaveDeadRun(): Promise<void> {
+  shop.jobs.job = () => new Promise(() => {});
+  const before = shop.jobs.runs.length;
+  shop.aroundTurn = async (_, call) => (shop.jobs.runs.length > before ? { failed: false } : call());
+  await (await shop.deliver("Shop/Orders/2026/01/17/a.csv", `id\n${before}`)).ended;
+  shop.aroundTurn = (_, call) => call();
+  shop.jobs.job = (run) => shop.fakeJob(run);
+  await shop.expireLease("shop.orders");
+}
+
+/** Leaves a rollback half done, for the workflow to finish. */
+async function leaveDeadRollback(run: string, denied: string): Promise<void> {
+  calls.denied = [denied];
+  await command(1, "rollback", run, "--yes");
+  calls.denied = [];
+  await shop.scheduled("pass");
+}
+
+async function useTheWorkflow(): Promise<void> {
+  await (await shop.deliver("Shop/Prices/2026/01/15/a.csv", "id\n1\nbad")).ended;
+  await leaveDeadRollback(await lastRun("shop.prices"), "BatchDeletePartition");
+  await (await shop.deliver("Shop/Orders/2026/01/15/a.csv", "id\n2")).ended;
+  await leaveDeadRollback(await lastRun("shop_consume.orders"), "DeleteTable");
+  await (await shop.deliver("Shop/Orders/2026/01/15/a.csv", "id\n3")).ended;
+  await leaveDeadRollback(await lastRun("shop.orders"), "CopyObject");
+  await leaveDeadRun();
+  await shop.lake.stores.collect.put("Shop/Orders/undated.csv", "id\n4");
+  await shop.scheduled("pass");
+  await shop.scheduled("sweep");
+}
+
+async function useEveryCommand(): Promise<void> {
+  const file = (content: string) => join(folderOf({ "a.csv": content }), "a.csv");
+  const load = (content: string, table = "Shop.Orders") =>
+    command(0, "load", file(content), "--table", table, "--date", "2026-01-15");
+  await load("id\n1\nbad", "Shop.Prices");
+  await command(0, "rollback", await lastRun("shop.prices"), "--yes");
+  await load("id\n2");
+  await command(0, "rollback", await lastRun("shop_consume.orders"), "--yes");
+  await load("id\n3");
+  await command(0, "rollback", await lastRun("shop.orders"), "--yes");
+  await leaveDeadRun();
+  const { bucket: Bucket } = applied.one("aws_s3_bucket", { bucket: /cleanse/ });
+  await s3Client().send(new CreateMultipartUploadCommand({ Bucket, Key: "shop/orders/_temporary/part" }));
+  await command(0, "sweep", "--yes");
+  await shop.lake.stores.collect.put("Shop/Orders/undated.csv", "id\n4");
+  await command(0, "reprocess", "--stale", "--yes");
+  for (const args of [["status"], ["runs"], ["doctor"], ["query", "SELECT 1"]]) await command(0, ...args);
+}
+
+beforeAll(async () => {
+  calls.record();
+  for (const use of [useTheWorkflow, useEveryCommand]) {
+    shop = await DeployedLake.deploy(aws, applied);
+    await use();
+    expect(await listOpenRuns(shop.lake.stores.control)).toEqual([]);
+    expect(shop.notices.filter(({ outcome }) => !/succeeded|discarded/.test(outcome))).toEqual([]);
+  }
+});
+
+function refusedTo(who: string, role: string) {
+  const key = applied.one("aws_kms_key").arn;
+  const statements = applied.statementsOf(role);
+  return calls
+    .needsOf(who)
+    .filter(({ action, resource }) => !allows(statements, action, resource === "key" ? key : resource));
+}
+
+describe.each(Object.entries(ROLES))("the %s", (who, { role, unseen }) => {
+  test("may make every call that it made", () => {
+    expect(refusedTo(who, role)).toEqual([]);
+  });
+
+  test("is granted no action that it never needed, but for those with a reason", () => {
+    const needed = calls.needsOf(who).map(({ action }) => action);
+    const granted = unique(applied.statementsOf(role).flatMap(({ Action }) => Action));
+    expect(granted.filter((action) => !needed.includes(action)).sort()).toEqual(Object.keys(unseen).sort());
+  });
+});
+
+test("the job may read and write the files that its plans name", () => {
+  expect(calls.needsOf("job").map(({ action }) => action)).toContain("s3:PutObject");
+  expect(refusedTo("job", "acme-prod-build-eu-west-1")).toEqual([]);
+});
+
+test("the check can fail: the job's role may not do the function's work", () => {
+  expect(refusedTo("function", "acme-prod-build-eu-west-1").map(({ action }) => action)).toContain("glue:UpdateTable");
+});
