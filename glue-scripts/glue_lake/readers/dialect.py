@@ -60,8 +60,9 @@ def _evenness(lines: Sequence[str], dialect: Dialect, options: Options) -> tuple
     if len(top) < 2:
         return (0, False, 0)
     width = usual_width([row for row in filled if len(row) > 1])
-    only_in_numbers = dialect.delimiter == "," and not re.search(r"(?<!\d),|,(?!\d)", "".join(lines))
-    return (sum(len(row) == width for row in filled) / len(filled), not only_in_numbers, width)
+    # As in `12,50` and `Smith, J`.
+    is_punctuation = dialect.delimiter == "," and not re.search(r"(?<!\d),(?! )|,(?![\d ])", "".join(lines))
+    return (sum(len(row) == width for row in filled) / len(filled), not is_punctuation, width)
 
 
 def _is_spaced(lines: Sequence[str], dialect: Dialect) -> bool:

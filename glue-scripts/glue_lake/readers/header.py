@@ -37,10 +37,11 @@ def find_header(rows: Sequence[Row], options: Options) -> int:
     header, reach = filled[0], 0
     for place, index in enumerate(filled[1:_CANDIDATES], start=1):
         reach = max(reach, _extent(rows[filled[place - 1]]))
-        if len(rows[index]) <= reach:
+        after_gap = filled[place - 1] < index - 1
+        if len(rows[index]) + after_gap <= reach:
             continue
         above, below = [rows[i] for i in filled[:place]], [rows[i] for i in filled[place + 1 : place + _CANDIDATES]]
-        if _starts_table(rows[index], above, below, reach, after_gap=filled[place - 1] < index - 1):
+        if _starts_table(rows[index], above, below, reach, after_gap=after_gap):
             header = index
     return header
 
@@ -60,6 +61,9 @@ def _named_by_mapping(rows: Sequence[Row], filled: Sequence[int], options: Optio
 def _starts_table(row: Row, above: Sequence[Row], below: Sequence[Row], reach: int, *, after_gap: bool) -> bool:
     """`reach` is how many columns the rows above span."""
     cells = _cells(row)
+    if len(cells) == reach and after_gap and len(above) == 1:
+        # A title with a comma in it can be as wide as its table.
+        return _reads_as_prose(above[0]) and not any(map(_is_value, cells)) and _heads_values(row, below)
     if len(cells) <= reach or (below and usual_width(below) <= reach) or _is_value(cells[0]):
         return False
     only_titles = all(len(_cells(title)) == 1 for title in above)
@@ -68,6 +72,10 @@ def _starts_table(row: Row, above: Sequence[Row], below: Sequence[Row], reach: i
         return only_titles and after_gap
     reads_as_title = only_titles and (len(above) > 1 or len(above[0]) > 1 or " " in _cells(above[0])[0])
     return after_gap or reads_as_title or _heads_values(row, below)
+
+
+def _reads_as_prose(row: Row) -> bool:
+    return all(cell.startswith(" ") for cell in row[1:]) and " " in "".join(row).strip()
 
 
 def _heads_values(row: Row, below: Sequence[Row]) -> bool:

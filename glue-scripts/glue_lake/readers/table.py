@@ -129,7 +129,8 @@ def looks_like_total(cells: Sequence[str]) -> bool:
 def _is_malformed(record: Record, layout: Layout, oddities: Oddities) -> bool:
     width, count = len(layout.names), len(record.cells)
     if record.has_broken_quotes or count > width + layout.trailing or any(record.cells[width:]):
-        oddities.add(_BROKEN if record.has_broken_quotes else _SURPLUS, record.line)
+        surplus = _SURPLUS if width > 1 else f"{_SURPLUS}, which has one (if it is a title, set input_spec.skip_rows)"
+        oddities.add(_BROKEN if record.has_broken_quotes else surplus, record.line)
         return True
     if count < width - len(layout.edges) and not layout.is_sheet:
         short = "fewer fields than the header, so the rest are null"
