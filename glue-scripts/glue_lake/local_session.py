@@ -15,6 +15,8 @@ LOCAL_SETTINGS = {
     "spark.driver.memory": os.environ.get("GLUE_LAKE_SPARK_MEMORY", "2g"),
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
+    # Otherwise PySpark 4 tells Java the line of Python behind each call on a column, in further trips.
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
     "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
     # Hadoop's usual local file system writes a .crc beside each file, and cannot open a name with a colon.
     "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
