@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 from pyspark.sql import Column
 from pyspark.sql import functions as F
+from pyspark.sql.pandas.functions import pandas_udf
 from pyspark.sql.types import DoubleType
 
 from glue_lake.entities.similarity import similarities
@@ -58,7 +59,7 @@ def _in_python(method: str) -> Callable[[Column, Column], Column]:
     def compare(old: pd.Series, new: pd.Series) -> pd.Series:
         return similarities(method, old, new)
 
-    vectorised: Any = F.pandas_udf
+    vectorised: Any = pandas_udf
     # Spark would copy a deterministic function into each filter on its result, and so run it again.
     function: Callable[[Column, Column], Column] = vectorised(compare, DoubleType()).asNondeterministic()
     return function

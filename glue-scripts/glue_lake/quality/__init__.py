@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from pyspark.sql import functions as F
+from pyspark.sql.types import AtomicType
 
 from glue_lake.columns import col
 from glue_lake.plan import Json, Plan
@@ -47,7 +48,9 @@ def apply_rules(rows: Rows, stage: str, rules: Sequence[Json], plan: Plan) -> tu
     # Later steps may change a column, so a copy travels with the row. The write itself never computes it.
     copies = {name: data.hidden_name() for name in dict.fromkeys(name for one in wanted for name in one.columns)}
     rows = replace(rows, df=rows.df.withColumns({copy: col(name) for name, copy in copies.items()}))
-    stage_input = StageInput(judge.flags[_EVERY_ROW].column, copies, is_written=stage == "after_transform")
+    # The members of a nested column may be renamed on their way to the files.
+    is_written = stage == "after_transform" and all(isinstance(rows.type_of(name), AtomicType) for name in copies)
+    stage_input = StageInput(judge.flags[_EVERY_ROW].column, copies, is_written)
     return rows, replace(judge, wanted=wanted, stage_input=stage_input)
 
 
