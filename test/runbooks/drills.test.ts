@@ -1,0 +1,320 @@
+/** For each runbook: break a real lake, built by real Spark, in that way; follow the page; check the rows. */
+import { copyFileSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { DuckDBInstance } from "@duckdb/node-api";
+import { S3Store } from "../../lib/backends/aws/s3-store";
+import { LEASE_MS, Lock } from "../../lib/rebuild/lock";
+import { tableLock } from "../../lib/rebuild/run";
+import { ScriptedGlue } from "../foreign/scripted-glue";
+import { plant, remove } from "../recovery/scenario";
+import { change, planOf } from "../review/plans";
+import { copyOf, World } from "../support/faults";
+import { TestLake, useSpark, write } from "../support/lake";
+import { Moto } from "../support/moto";
+import { Drill, SPEC } from "./drill";
+import { PAGES } from "./page";
+
+const [ORDERS, DAY] = ["shop.orders", "2026-01-15"];
+const SOURCE_KEY = "Shop/Orders/2026/01/15/orders.csv";
+const DOCTOR_FAILS = { failing: /doctor/ };
+
+const orders = (...lines: string[]) => `id,email,amount\n${lines.join("\n")}\n`;
+const DELIVERED = orders("2,bo@example.com,20", "3,cy@example.com,30");
+const CORRECTED = orders("2,bo@example.com,21", "3,cy@example.com,31");
+const AS_BUILT = [10, 20, 30];
+const AS_CORRECTED = [10, 21, 31];
+
+const spark = useSpark();
+let built: TestLake;
+let lake: TestLake;
+
+beforeAll(async () => {
+  built = new TestLake({ [SPEC]: { transform_spec: { changetype: { id: "int", amount: "int" } } } }, spark);
+  built.drop("Shop.Orders", "2026-01-14", orders("1,al@example.com,10"), "orders.csv");
+  built.drop("Shop.Orders", DAY, DELIVERED, "orders.csv");
+  await built.build();
+});
+
+const amounts = async () => (await lake.query(`select amount from ${ORDERS} order by 1`)).map(({ amount }) => amount);
+const deliver = (content: string, name = "orders.csv", day = DAY) => lake.drop("Shop.Orders", day, content, name);
+
+async function publishedFile(): Promise<string> {
+  const folder = (await lake.partitions(ORDERS))[DAY]!.location!.slice(lake.root.length + 1);
+  return join(folder, lake.files(folder).find((file) => /^part.*parquet$/.test(file))!);
+}
+
+async function expectUndo(drill: Drill, restored: number[]): Promise<void> {
+  drill.noteLastRun();
+  await drill.follow("Undo");
+  expect(await amounts()).toEqual(restored);
+}
+
+const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
+  async "reprocess-partition"(drill) {
+    deliver(CORRECTED);
+    expect(await drill.follow("Diagnosis")).toContain("inputs changed");
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect([await amounts(), await lake.strayFiles()]).toEqual([AS_CORRECTED, []]);
+    await expectUndo(drill, AS_BUILT);
+  },
+
+  async "bad-file-loaded"(drill) {
+    deliver(orders("9,test@example.com,999"), "extra.csv");
+    await lake.build();
+    drill.noteLastRun();
+    expect(await drill.follow("Diagnosis")).toContain("extra.csv");
+    drill.receive(CORRECTED);
+    await drill.follow("Fix", { steps: 1 });
+    expect(await amounts()).toEqual([...AS_CORRECTED, 999]);
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toContain("stale");
+    expect(await amounts()).toEqual(AS_CORRECTED);
+  },
+
+  async backfill(drill) {
+    const currencies = async () =>
+      (await lake.query(`select currency from ${ORDERS} order by id`)).map((row) => row.currency);
+    drill.addToSpec({ transform_spec: { literal: { currency: "EUR" } } });
+    expect(await drill.follow("Diagnosis")).toContain("configuration changed");
+    expect(await drill.follow("Fix", { steps: 2 })).toContain("EUR");
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toContain("stale");
+    expect(await currencies()).toEqual(["EUR", "EUR", "EUR"]);
+    await expectUndo(drill, AS_BUILT);
+    expect(await currencies()).toEqual([null, "EUR", "EUR"]);
+  },
+
+  async "run-failed"(drill) {
+    deliver(CORRECTED);
+    const world = new World();
+    let isDead = false;
+    await world.run(lake, ["reprocess", "--stale", "--yes"], async ({ name }, proceed) => {
+      if (isDead) throw new Error("killed");
+      isDead = name === "runner.start";
+      return proceed();
+    });
+    lake.host = world.newHost();
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toContain("1 unfinished run");
+    expect(await amounts()).toEqual(AS_BUILT);
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect([await amounts(), await lake.strayFiles()]).toEqual([AS_CORRECTED, []]);
+  },
+
+  async "duplicate-rows"(drill) {
+    deliver(DELIVERED, "orders-resent.csv");
+    await lake.build();
+    expect(await amounts()).toEqual([10, 20, 20, 30, 30]);
+    const file = join(lake.root, await publishedFile());
+    copyFileSync(file, file.replace(/\.parquet$/, "-copy.parquet"));
+    drill.noteLastRun();
+    expect(await drill.follow("Diagnosis", { failing: /doctor|query/ })).toMatch(
+      /stray files add rows.*orders-resent.csv/s,
+    );
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect(await amounts()).toEqual(AS_BUILT);
+  },
+
+  async "lock-stuck"(drill) {
+    deliver(CORRECTED);
+    const site = tableLock(lake.open(), ORDERS);
+    await Lock.acquire({ ...site, host: { ...site.host, actor: "ana@elsewhere", process: undefined } }, "stuck");
+    expect(await lake.cli("reprocess", "--stale", "--yes")).toMatchObject({
+      status: 3,
+      stderr: expect.stringContaining("lock-stuck.md"),
+    });
+    expect(await drill.follow("Diagnosis")).toMatch(/a run is under way.*ana@elsewhere/s);
+    lake.host = { ...lake.host, now: () => Date.now() + LEASE_MS };
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect(await amounts()).toEqual(AS_CORRECTED);
+  },
+
+  async "schema-change-refused"(drill) {
+    drill.addToSpec({ input_spec: { allow_schema_change: "strict" } });
+    deliver("id,email,amount,channel\n4,di@example.com,40,web\n", "orders.csv", "2026-01-16");
+    expect((await lake.cli("reprocess", "--stale", "--yes")).status).toBe(1);
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toMatch(
+      /channel \(string\) is added.*schema-change-refused.md/s,
+    );
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).toContain("web");
+    expect(await amounts()).toEqual([...AS_BUILT, 40]);
+    await expectUndo(drill, AS_BUILT);
+  },
+
+  async "rows-in-quarantine"(drill) {
+    drill.variables.QUARANTINE = "shop_quarantine.orders";
+    const quarantined = async () => (await lake.query("select * from shop_quarantine.orders")).length;
+    deliver(orders("2,bo@example.com,21", "3,cy@example.com,thirty-one"));
+    await lake.build();
+    expect(await drill.follow("Diagnosis")).toMatch(/amount.*thirty-one/s);
+    drill.receive(CORRECTED);
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect([await amounts(), await quarantined()]).toEqual([AS_CORRECTED, 0]);
+    await expectUndo(drill, [10, 21]);
+    expect(await quarantined()).toBe(1);
+  },
+
+  async "undo-rebuild"(drill) {
+    deliver(orders("2,bo@example.com,0"));
+    await lake.build();
+    drill.noteLastRun();
+    expect(await drill.follow("Diagnosis")).toContain(drill.variables.RUN);
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).toContain("held");
+    expect(await amounts()).toEqual(AS_BUILT);
+    drill.noteLastRun("ROLLBACK_RUN");
+    await drill.follow("Undo");
+    expect(await amounts()).toEqual([0, 10]);
+  },
+
+  async "staging-files"(drill) {
+    const clean = lake.digests("cleanse");
+    plant(
+      lake,
+      ...[".spark-staging-7f/year=2026/part-0.parquet", "_temporary/0/part-0.parquet"].map(
+        (key) => `cleanse/shop/orders/${key}`,
+      ),
+    );
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toContain("2 staging files");
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).toContain("Nothing to sweep");
+    expect([await amounts(), lake.digests("cleanse")]).toEqual([AS_BUILT, clean]);
+  },
+
+  async "source-missing"(drill) {
+    drill.noteLastRun();
+    remove(lake, `collect/${SOURCE_KEY}`);
+    expect((await lake.cli("reprocess", "--stale", "--yes")).status).toBe(1);
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toMatch(/archived or gone.*15\/orders.csv/s);
+    expect(await amounts()).toEqual(AS_BUILT);
+    drill.receive(DELIVERED);
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect([await amounts(), (await lake.states(ORDERS))[DAY]]).toEqual([AS_BUILT, "current"]);
+  },
+
+  async "catalog-or-tier-lost"(drill) {
+    remove(lake, "control/catalog");
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toContain("the catalog has lost entries");
+    await drill.follow("Fix", { steps: 1 });
+    expect([await amounts(), lake.files("control/records").length]).toEqual([AS_BUILT, 1]);
+
+    remove(lake, "cleanse");
+    expect((await lake.cli("doctor")).stdout).toContain("files are missing in 2 partitions");
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect(await amounts()).toEqual(AS_BUILT);
+  },
+
+  async "damaged-record"(drill) {
+    drill.variables.KEY = `records/${lake.files("control/records")[0]}`;
+    plant(lake, `control/${drill.variables.KEY}`);
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toContain(drill.variables.KEY);
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect(await amounts()).toEqual(AS_BUILT);
+  },
+
+  async "personal-data"(drill) {
+    /** The files, anywhere in the lake, in which the text can be read. */
+    async function holding(text: string): Promise<string[]> {
+      const found: string[] = [];
+      for (const file of lake.files("")) {
+        const path = join(lake.root, file);
+        const bytes = readFileSync(path, "latin1");
+        const content = bytes.startsWith("PAR1") ? JSON.stringify(await readAnyParquet(path)) : bytes;
+        if (content.includes(text)) found.push(file);
+      }
+      return found;
+    }
+    drill.variables.KEY = SOURCE_KEY;
+    expect(await drill.follow("Diagnosis")).toContain("cy@example.com");
+    drill.receive(orders("2,bo@example.com,20"));
+    await drill.follow("Fix", { steps: 3 });
+    expect(await holding("cy@example.com")).toHaveLength(2);
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toMatch(/[1-9] old version|not current/);
+    expect(await amounts()).toEqual([10, 20]);
+    expect([await holding("cy@example.com"), await holding("bo@example.com")]).toEqual([[], [`collect/${SOURCE_KEY}`]]);
+  },
+
+  async "terraform-destroy"(drill) {
+    const bucket = { bucket: "acme-prod-cleanse" };
+    const planWith = (after: object, more = {}) =>
+      write(join(drill.folder, "plan.json"), planOf([change("aws_s3_bucket.cleanse", bucket, after, more)]));
+    planWith({ bucket: "acme2-prod-cleanse" }, { actions: ["delete", "create"], replace_paths: [["bucket"]] });
+    expect(await drill.follow("Diagnosis", { failing: /review-plan/ })).toMatch(
+      /would be replaced.*terraform-destroy.md/s,
+    );
+    planWith(bucket);
+    await drill.follow("Verify");
+    expect(await amounts()).toEqual(AS_BUILT);
+  },
+
+  async "off-bookmarks"(drill) {
+    const [moto, glue] = await Promise.all([Moto.start(), ScriptedGlue.start()]);
+    try {
+      await moto.createBucket("silver");
+      const store = new S3Store("silver");
+      for (const name of ["first", "doubled"]) await store.put(`orders/dt=${DAY}/${name}.csv`, DELIVERED);
+      glue.definition = { DefaultArguments: { "--job-bookmark-option": "job-bookmark-enable" } };
+      glue.work = async ({ Arguments }) => {
+        const readsAgain = Arguments["--job-bookmark-option"] === "job-bookmark-disable";
+        if (readsAgain) await store.put(`orders/dt=${Arguments["--day"]}/rerun.csv`, DELIVERED);
+        return "SUCCEEDED";
+      };
+      Object.assign(drill.variables, {
+        GLUE_JOB: "legacy",
+        LOCATION: "s3://silver/orders/dt={date}/",
+        FROM: DAY,
+        TO: DAY,
+      });
+      expect(await drill.follow("Fix")).toContain("To undo");
+      expect(await drill.follow("Verify")).toMatch(/dt=2026-01-15\/ +1 file/);
+      expect(await store.list("")).toMatchObject([{ key: `orders/dt=${DAY}/rerun.csv`, size: DELIVERED.length }]);
+    } finally {
+      glue.stop();
+      await moto.stop();
+    }
+  },
+
+  async "events-undelivered"(drill) {
+    deliver(orders("4,di@example.com,40"), "orders.csv", "2026-01-16");
+    expect(await drill.follow("Diagnosis")).toContain("missing");
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toContain("missing");
+    expect(await amounts()).toEqual([...AS_BUILT, 40]);
+  },
+
+  async "partition-stale"(drill) {
+    deliver(CORRECTED);
+    expect(await drill.follow("Diagnosis")).toContain("partition-stale.md");
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toContain("stale");
+    expect(await amounts()).toEqual(AS_CORRECTED);
+    await expectUndo(drill, AS_BUILT);
+  },
+};
+
+async function readAnyParquet(path: string): Promise<unknown> {
+  const instance = await DuckDBInstance.create();
+  const rows = await (await instance.connect()).runAndReadAll("select * from read_parquet(?)", [path]);
+  instance.closeSync();
+  return rows.getRowsJson();
+}
+
+test("every page has a drill", () => {
+  expect(Object.keys(DRILLS).sort()).toEqual(PAGES.toSorted());
+});
+
+test.each(Object.entries(DRILLS))("%s", async (page, carryOut) => {
+  lake = copyOf(built);
+  const drill = new Drill(page, lake);
+  await carryOut(drill);
+  expect(drill.remaining).toEqual([]);
+});
