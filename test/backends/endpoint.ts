@@ -25,7 +25,7 @@ export class Reply {
 export const LOST = Symbol("lost");
 
 /** An object is a JSON reply, text is an XML one, and nothing passes the call on to `fallback`. */
-export type Script = (call: Call) => Reply | object | string | typeof LOST | undefined;
+export type Script = (call: Call) => Reply | object | string | symbol | undefined;
 
 export const fault = (code: string, status = 400) => new Reply(status, JSON.stringify({ __type: code, message: code }));
 

@@ -156,7 +156,7 @@ describe("the runner", () => {
     expect(await runner().status(request)).toEqual({ state: "absent" });
   });
 
-  test.each([
+  test.each<object[]>([
     [
       { JobRunState: "WAITING", StateDetail: "no DPUs" },
       { state: "running", detail: "waiting: no DPUs" },

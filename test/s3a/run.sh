@@ -1,0 +1,26 @@
+#!/bin/sh
+# Loads CSV files through the workflow and the AWS backend, with real Spark on S3A and moto.
+#
+#   npm run test:s3a [-- DATA_DIR [SQL_EXPRESSION [JEST_ARGUMENTS...]]]
+#
+# DATA_DIR holds a YYYY-MM-DD.csv for each day. The rows, and the total of the expression, must come out as they went in.
+# Needs Maven, which fetches 640 MB of jars into its own cache the first time.
+set -eu
+
+command -v mvn >/dev/null || { echo "This test needs Maven (mvn) to fetch the S3A jars." >&2; exit 1; }
+if [ $# -gt 0 ]; then
+  # npm runs scripts in the package's folder, and says where it was called.
+  S3A_DATA=$(cd "${INIT_CWD:-.}" && cd "$1" && pwd)
+  export S3A_DATA
+  shift
+fi
+if [ $# -gt 0 ]; then
+  export S3A_TOTAL="$1"
+  shift
+fi
+
+cd "$(dirname "$0")/../.."
+class_path=$(mktemp)
+trap 'rm -f "$class_path"' EXIT
+mvn --batch-mode --quiet --file test/s3a/pom.xml dependency:build-classpath -Dmdep.outputFile="$class_path"
+S3A_CLASS_PATH=$(cat "$class_path") npx jest --runInBand --testMatch '**/test/s3a/*.slow.ts' "$@"
