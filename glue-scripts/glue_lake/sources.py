@@ -15,6 +15,7 @@ from glue_lake.columns import POSITION, col
 from glue_lake.errors import raised
 from glue_lake.output import RUN_KEY
 from glue_lake.plan import Json
+from glue_lake.storage import literal_pattern
 
 
 def read_table(spark: SparkSession, source: Json, *, keep_position: bool = False) -> DataFrame:
@@ -46,13 +47,12 @@ def _fields(columns: Sequence[Json]) -> list[StructField]:
 
 
 def _read_files(spark: SparkSession, files: Sequence[str], stored: Sequence[StructField], depth: int) -> DataFrame:
-    # Without this option, Spark takes brackets and braces in a path for a pattern.
-    reader: Any = spark.read.schema(StructType(list(stored))).option("__globPaths__", "false")
+    reader: Any = spark.read.schema(StructType(list(stored)))
     if depth:
         reader = reader.option("basePath", _table_folder(files[0], depth))
     # py4j sends a list one element at a time, so the paths cross as one text and are split on the other side.
     context: Any = spark.sparkContext
-    paths = context._jvm.java.util.regex.Pattern.compile("\0").split("\0".join(files))
+    paths = context._jvm.java.util.regex.Pattern.compile("\0").split("\0".join(map(literal_pattern, files)))
     return DataFrame(reader._jreader.parquet(paths), spark)
 
 

@@ -22,6 +22,8 @@ def test_only_planned_files_are_read_and_older_columns_are_fitted_by_name(spark,
         day_partition(folder, "2026-01-01", was, [("x", 1)], columns=columns(was)),
         day_partition(folder, "2026-01-02", now, [(2, "a"), (3, "b")]),
         {"values": ["2026", "01", "03"], "run": "empty", "files": []},
+        # Two paths that look like patterns in one read: with patterns turned off, Spark would read each twice.
+        day_partition(folder, "2026-01-04", now, [(4, "c")]),
     ]
     df = read_table(spark, daily_table(now, partitions), keep_position=True)
     assert df.columns == ["id", "note", "year", "month", "day", "_lake_position"]
@@ -29,6 +31,7 @@ def test_only_planned_files_are_read_and_older_columns_are_fitted_by_name(spark,
         (1, None, "2026", "01", "01", 1),
         (2, "a", "2026", "01", "02", 1),
         (3, "b", "2026", "01", "02", 2),
+        (4, "c", "2026", "01", "04", 1),
     ]
 
 
