@@ -132,7 +132,7 @@ describe("as a process", () => {
     [
       "Python",
       { GLUE_LAKE_PYTHON: "", PATH: "/nowhere", XDG_CACHE_HOME: temporaryFolder(), JAVA_HOME: javaHome() },
-      /needs Python 3.10.*Install it/,
+      /needs Python 3.11.*Install it/,
     ],
   ])("a missing %s gets a message that says what to install", (_name, env, message) => {
     const lake = specified({});

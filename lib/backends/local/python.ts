@@ -10,7 +10,7 @@ import { packagePath } from "../../package-root";
 import { digest } from "../../text";
 
 const REQUIREMENTS = ["requirements.txt", "requirements-local.txt"].map((name) => packagePath("glue-scripts", name));
-const INTERPRETERS = ["python3", "python3.13", "python3.12", "python3.11", "python3.10", "python"];
+const INTERPRETERS = ["python3", "python3.13", "python3.12", "python3.11", "python"];
 
 export type Progress = (activity: string) => void;
 
@@ -50,10 +50,10 @@ async function install(folder: string, python: string): Promise<void> {
 }
 
 function findInterpreter(): string {
-  const check = "import sys; sys.exit(not (3, 10) <= sys.version_info[:2] <= (3, 13))";
+  const check = "import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))";
   const found = INTERPRETERS.find((name) => spawnSync(name, ["-c", check]).status === 0);
   if (found) return found;
-  throw new LakeError("a local lake needs Python 3.10 to 3.13, and none is on the PATH", {
+  throw new LakeError("a local lake needs Python 3.11 to 3.13, and none is on the PATH", {
     next: "Install it (apt install python3 python3-venv, or brew install python@3.13), and run the command again.",
   });
 }
