@@ -36,11 +36,19 @@ def _whole(value: Column) -> Column:
 
 def _variable_scale_decimal(value: Column) -> Column:
     """As text, since each value has a scale of its own and no one decimal type holds them all."""
-    unscaled, scale = _unscaled(value["value"]), value["scale"].cast("int")
-    digits = F.concat(F.abs(unscaled).cast("string"), F.repeat(F.lit("0"), -scale))  # type: ignore[arg-type, unused-ignore]
-    padded = F.concat(F.repeat(F.lit("0"), scale + 1 - F.length(digits)), digits)  # type: ignore[arg-type, unused-ignore]
-    pointed = F.when(scale > 0, F.overlay(padded, F.lit("."), F.length(padded) - scale + 1, 0)).otherwise(digits)
-    return F.concat(F.when(unscaled < 0, "-").otherwise(""), pointed)
+    scale = value["scale"].cast("int")
+
+    def pointed(unscaled: Column) -> Column:
+        digits = F.concat(F.abs(unscaled).cast("string"), _zeros(-scale))
+        padded = F.concat(_zeros(scale + 1 - F.length(digits)), digits)
+        text = F.when(scale > 0, F.overlay(padded, F.lit("."), F.length(padded) - scale + 1, 0)).otherwise(digits)
+        return F.concat(F.when(unscaled < 0, "-").otherwise(""), text)
+
+    return _once(_unscaled(value["value"]), pointed)
+
+
+def _zeros(count: Column) -> Column:
+    return F.array_join(F.array_repeat(F.lit("0"), count), "")
 
 
 # By the last part of the logical type's name, which Debezium's and Kafka Connect's own types share.
@@ -102,26 +110,38 @@ def decoders(df: DataFrame, schema: Column) -> dict[str, Decode]:
 
 def _row_fields(schema: Json) -> Sequence[Json]:
     images = (field for field in schema.get("fields") or () if field.get("field") in ("after", "before"))
-    return next(images, {}).get("fields") or ()
+    return next((image["fields"] for image in images if image.get("fields")), ())
 
 
 def _decode(name: str, encodings: Mapping[_Encoding, Sequence[int]], version: Column, value: Column) -> Column:
-    choices = [F.when(version.isin(list(numbers)), encoding.decode(value)) for encoding, numbers in encodings.items()]
-    if len(choices) == 1:
-        choices = [next(iter(encodings)).decode(value)]
     misfit = raised(
         f'a change event\'s "{name}" does not decode as its schema says, or has over {MAX_PRECISION} digits'
     )
-    return F.when(value.isNotNull(), F.coalesce(*choices, misfit))
+
+    def decoded(encoded: Column) -> Column:
+        choices = [
+            F.when(version.isin(list(numbers)) if len(encodings) > 1 else F.lit(True), encoding.decode(encoded))
+            for encoding, numbers in encodings.items()
+        ]
+        return F.when(encoded.isNotNull(), F.coalesce(*choices, misfit))
+
+    return _once(value, decoded)
 
 
 def _unscaled(encoded: Column) -> Column:
     """Base64 of a big-endian two's-complement integer. `conv` stops at 64 bits, so it is read 32 at a time."""
-    digits = F.hex(F.try_to_binary(encoded.cast("string"), F.lit("base64")))
-    is_negative = digits.substr(1, 1) >= "8"
-    padded = F.when(is_negative, F.lpad(digits, 32, "F")).otherwise(F.lpad(digits, 32, "0"))
-    number = F.when(is_negative, -1).otherwise(0)
-    for start in range(1, 32, 8):
-        word = F.conv(padded.substr(start, 8), 16, 10).cast("bigint")
-        number = number.cast(f"decimal({MAX_PRECISION},0)") * 2**32 + word
-    return F.when(F.length(digits) <= 32, number)
+    whole = f"decimal({MAX_PRECISION},0)"
+
+    def from_hex(digits: Column) -> Column:
+        is_negative = digits.substr(1, 1) >= "8"
+        padded = F.when(is_negative, F.lpad(digits, 32, "F")).otherwise(F.lpad(digits, 32, "0"))
+        words = F.when(F.length(digits) <= 32, F.regexp_extract_all(padded, F.lit("(.{8})")))
+        start = F.when(is_negative, -1).otherwise(0).cast(whole)
+        return F.aggregate(words, start, lambda high, word: high * 2**32 + F.conv(word, 16, 10).cast("bigint"))
+
+    return _once(F.hex(F.try_to_binary(encoded.cast("string"), F.lit("base64"))), from_hex)
+
+
+def _once(value: Column, use: Decode) -> Column:
+    """`use(value)`. Spark copies an expression into each place that uses it, but not the argument of a lambda."""
+    return F.transform(F.array(value), lambda bound: use(bound))[0]

@@ -43,7 +43,8 @@ CASES = {
     "strays": (BY_DAY, "select id, year, month, if(id = 2, '1', day) day from shop.orders"),
     "rolled": (
         BY_DAY,
-        "select count(*) n, year, month, day from shop.orders where id = 2 group by grouping sets ((year, month, day), (year))",
+        "select count(*) n, year, month, day from shop.orders where id = 2 "
+        "group by grouping sets ((year, month, day), (year))",
     ),
     "ruled": ({}, "select id, amount, year, month, day from shop.orders"),
     "twice": ({}, "select id, amount as ID from shop.orders"),

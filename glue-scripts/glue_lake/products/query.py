@@ -90,7 +90,7 @@ class Query:
         for table in sorted(self._named("table"), key=lambda name: (name != self.plan.recipe["owner"], name)):
             dated = {p["day"]: p for p in self.plan.sources[table]["partitions"] if p.get("day")}
             found = day or max(dated, default=None)
-            if found in dated:
+            if found and found in dated:
                 file = (dated[found].get("lastInput") or "").rpartition("/")[2]
                 return dict(zip(_DATE_VARIABLES, found.split("-"), strict=True), **{_FILE_VARIABLE: file})
         raise BuildError("the query uses the variables of a day, such as {p_year}, but no source of it has a day")

@@ -12,7 +12,7 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
 from glue_lake.catalog_types import converted
-from glue_lake.columns import col
+from glue_lake.columns import col, quoted
 from glue_lake.output import RUN_KEY
 from glue_lake.plan import Plan
 from glue_lake.report import WrittenPartition
@@ -32,6 +32,13 @@ def as_rows(df: DataFrame, origins: Mapping[str, Origin], slice_number: Column) 
         RAW: no_text,
     }
     return Rows.start(df.withColumns(hidden), origins, "quarantine")
+
+
+def gathered(df: DataFrame, keys: Sequence[str]) -> DataFrame:
+    """Brings each partition's rows together, so that not every task writes a small file into it."""
+    # `DataFrame.hint` cannot name columns before Spark 4.
+    names = ", ".join(map(quoted, keys)).replace("{", "{{").replace("}", "}}")
+    return df.sparkSession.sql(f"SELECT /*+ REBALANCE({names}) */ * FROM {{rows}}", rows=df) if keys else df
 
 
 def written_partitions(spark: SparkSession, plan: Plan, keys: Sequence[str], rows: int) -> list[WrittenPartition]:

@@ -18,6 +18,7 @@ from glue_lake.errors import BuildError, MissingColumnError, raised
 from glue_lake.output import append, schema_of
 from glue_lake.plan import WHOLE, Plan
 from glue_lake.products.fold import DELETED, RANK, Fold, column_types, row_hash
+from glue_lake.products.results import gathered
 from glue_lake.report import BatchReport, Report, RowCounts, SliceReport, WrittenPartition
 from glue_lake.sources import read_table
 
@@ -158,6 +159,6 @@ def _periods_among(wanted: list[int]) -> Column:
 
 
 def _snapshots(versions: DataFrame, fold: Fold, calendar: Calendar, periods: list[int]) -> DataFrame:
-    rows = versions.withColumn(_PERIOD, F.explode(_periods_among(periods))).hint("rebalance", _PERIOD)
+    rows = gathered(versions.withColumn(_PERIOD, F.explode(_periods_among(periods))), [_PERIOD])
     keys = calendar.key_columns(F.col(_PERIOD))
     return rows.select(*map(col, fold.columns), *(value.alias(key) for key, value in keys.items()))

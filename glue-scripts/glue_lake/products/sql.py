@@ -17,7 +17,7 @@ from glue_lake.isolation import build_apart
 from glue_lake.output import RUN_KEY, discard
 from glue_lake.plan import WHOLE, Plan, Slice
 from glue_lake.products.query import Query
-from glue_lake.products.results import as_rows, written_partitions
+from glue_lake.products.results import as_rows, gathered, written_partitions
 from glue_lake.quality import Judge, apply_rules
 from glue_lake.report import BatchReport, Report, WrittenPartition
 from glue_lake.rows import SLICE, Origin, Rows
@@ -48,9 +48,7 @@ def _write_whole(query: Query) -> BatchReport:
     plan = query.plan
     result = _tidied(query.over(plan.slices))
     keys = _partition_keys(result, plan.recipe.get("partitionBy"))
-    if keys:
-        # Otherwise every task writes a small file into every partition.
-        result = result.hint("rebalance", *map(col, keys))
+    result = gathered(result, keys)
     batch = write_checked(plan, plan.slices, lambda _: _judged(_rows_of(result, F.lit(0)), plan), keys)
     report = batch.slices[0]
     report.partitions["main"] = written_partitions(query.spark, plan, keys, report.counts.published)
