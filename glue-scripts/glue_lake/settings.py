@@ -21,6 +21,8 @@ SQL_SETTINGS = {
     "spark.sql.legacy.parquet.nanosAsLong": "true",
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.parquet.compression.codec": "zstd",
+    # Java never compiles a longer method, which many steps and rules make. Spark then uses short ones instead.
+    "spark.sql.codegen.hugeMethodLimit": "8000",
     # A planned file that has gone or cannot be read must fail its day.
     "spark.sql.files.ignoreMissingFiles": "false",
     "spark.sql.files.ignoreCorruptFiles": "false",

@@ -47,6 +47,9 @@ def _correlated(sql: str, rows: DataFrame, slices: Sequence[Slice]) -> DataFrame
     if re.search(r"\bwith\b", syntax) and len(starts) > len(re.findall(r"\bas\s*\(\s*select\b", syntax)):
         # A subquery could reach the slice through the user's own WITH, two levels up, which Spark does not follow.
         return None
+    if rows.sparkSession.version.startswith("3.") and len(re.findall(r"\b(?:primary|with)\b", syntax)) > 1:
+        # Spark 3 forgets the slice on the second reading of a WITH, and gives a wrong answer.
+        return None
     primary = _primary(rows, SLICE)
     for start in reversed(starts):
         sql = f"{sql[:start]}{primary} {sql[start:]}"
