@@ -25,7 +25,7 @@ const csv = (...ids: unknown[]) => ["id", ...ids].join("\n");
 const outcomes = () => shop.notices.map(({ subject }) => subject);
 
 async function until(holds: () => unknown): Promise<void> {
-  while (!holds()) await sleep(10);
+  while (!holds()) await sleep(10, undefined, { ref: false });
 }
 
 /** Keeps every job running until the function that it gives is called. */
@@ -90,7 +90,11 @@ test("a burst of 200 files, half of them landing during a run, costs two jobs an
   const deliver = (some: string[]) =>
     inParallel(some, 5, async (id) => {
       const { turns, ended } = await shop.deliver(orders(10 + (Number(id) % 2), `${id}.csv`), csv(id));
-      await Promise.race([ended, until(() => turns.length > 1)]);
+      let hasEnded = false;
+      void ended.finally(() => {
+        hasEnded = true;
+      });
+      await until(() => hasEnded || turns.length > 1);
     });
   // The first half lands within the half minute that the first execution waits.
   let isLanding = true;
