@@ -3,7 +3,7 @@ import { basename } from "node:path";
 import { Command } from "commander";
 import type { Target } from "../lib/config";
 import { type Day, dayAt } from "../lib/days";
-import { messageOf, UsageError } from "../lib/errors";
+import { LakeError, messageOf, UsageError } from "../lib/errors";
 import { sourceNameProblem } from "../lib/names";
 import { LakeView, targetOf } from "../lib/rebuild/lake-view";
 import { isData } from "../lib/rebuild/markers";
@@ -38,10 +38,7 @@ async function load(session: Session, files: readonly string[], options: LoadOpt
   const day = options.date ?? dayAt(lake.host.now());
   const [tableFolder = `${options.table.replace(".", "/")}/`] = await new LakeView(lake).foldersOf(target.name);
   const folder = `${tableFolder}${day.replaceAll("-", "/")}/`;
-  for (const file of files) {
-    session.terminal.activity(`delivering ${basename(file)}`);
-    await lake.deliver(file, folder + basename(file));
-  }
+  await deliver(session, files, folder);
 
   const delivered = files.map((file) => lake.stores.collect.uri(folder + basename(file)));
   const receipt = `Delivered ${count(files.length, "file")} to ${lake.stores.collect.uri(folder)}`;
@@ -51,6 +48,20 @@ async function load(session: Session, files: readonly string[], options: LoadOpt
   session.say(receipt, ...describePlan(plan, session.options.verbose));
   const settings = { allowEmpty: false, downstream: true, graceMs: lake.settings.graceMs };
   await carryOut(session, planned.work, settings, { delivered, plan });
+}
+
+async function deliver(session: Session, files: readonly string[], folder: string): Promise<void> {
+  const lake = await session.lake();
+  for (const [arrived, file] of files.entries()) {
+    session.terminal.activity(`delivering ${basename(file)}`);
+    await lake.deliver(file, folder + basename(file)).catch((cause) => {
+      const state = `${arrived} of ${count(files.length, "file")} arrived before it, and nothing was built.`;
+      throw new LakeError(`cannot deliver ${file}: ${messageOf(cause)}`, {
+        next: `${state} Remove the cause and run the command again; a file that arrives twice counts once.`,
+        cause,
+      });
+    });
+  }
 }
 
 function collectTarget(lake: Lake, given: string): Target {
@@ -65,12 +76,13 @@ function collectTarget(lake: Lake, given: string): Target {
 
 /** All of them, before the first is delivered: nothing can be taken out of collect again. */
 function checkFiles(files: readonly string[], target: Target): void {
-  for (const [index, file] of files.entries()) {
-    const hasTwin = files.slice(0, index).some((earlier) => basename(earlier) === basename(file));
-    const problem = hasTwin
+  const names = new Set<string>();
+  for (const file of files) {
+    const problem = names.has(basename(file))
       ? "another of the files has the same name, and one would replace the other"
       : problemOf(file, target);
     if (problem) throw new UsageError(`cannot load ${file}: ${problem}`, { next: "Nothing was delivered." });
+    names.add(basename(file));
   }
 }
 

@@ -1,9 +1,12 @@
 import { Command } from "commander";
 import { sum } from "../lib/collections";
-import { LakeError } from "../lib/errors";
+import type { Target } from "../lib/config";
+import { LakeError, LockHeldError } from "../lib/errors";
 import { changeOf } from "../lib/rebuild/cascade";
 import { readRun } from "../lib/rebuild/history";
+import { listOpenRuns, type OpenRun } from "../lib/rebuild/journal";
 import { targetOf } from "../lib/rebuild/lake-view";
+import type { Lake } from "../lib/rebuild/ports";
 import { dependantsOf, findDeadRuns } from "../lib/rebuild/preview";
 import type { Publication } from "../lib/rebuild/publication";
 import { planRollback, recordToUndo } from "../lib/rebuild/rollback";
@@ -18,27 +21,40 @@ export function rollbackCommand(session: Session): Command {
     .description("bring back what a run replaced, and bring its dependants in line")
     .argument("<run-id>")
     .option("--yes", "do not ask")
-    .action(async (run: string, options: { yes?: boolean }) => {
-      const lake = await session.lake();
-      const dead = await findDeadRuns(lake);
-      // A dead run may be this one, or an earlier try at undoing it. What can be undone shows once it has ended.
-      const table = dead.find((open) => open.run === run)?.table ?? (await recordToUndo(lake, run)).table;
-      const target = targetOf(lake, table);
-      if (!target)
-        throw new LakeError(`${table} is no longer in the configuration`, { next: "Put its files back first." });
-      const plan = dead.some((open) => open.table === table)
-        ? [`A run on ${table} did not end. It will be finished or discarded, and then run ${run} will be undone.`]
-        : describeRollback(table, await planRollback(lake, run), session.options.verbose);
-      const record = await readRun(lake.stores.control, run);
-      const dependants = record ? dependantsOf(lake, [changeOf(record)]).map(({ name }) => name) : [];
-      await session.confirm(
-        [...plan, ...(dependants.length > 0 ? [`Then, downstream: ${dependants.join(", ")}`] : [])],
-        options.yes,
-      );
-      // If the undone run first filled a partition, its dependants must be allowed to lose those rows again.
-      const settings = { allowEmpty: true, downstream: true, graceMs: lake.settings.graceMs };
-      await carryOut(session, [{ target, selections: [], undoes: run }], settings);
+    .action((run: string, { yes }: { yes?: boolean }) => rollback(session, run, yes));
+}
+
+async function rollback(session: Session, run: string, yes: boolean | undefined): Promise<void> {
+  const lake = await session.lake();
+  const dead = await findDeadRuns(lake);
+  const target = await targetOfRun(lake, run, dead);
+  // A dead run may be this one, or an earlier try at undoing it. What can be undone shows once it has ended.
+  const plan = dead.some(({ table }) => table === target.name)
+    ? [`A run on ${target.name} did not end. It will be finished or discarded, and then run ${run} will be undone.`]
+    : describeRollback(target.name, await planRollback(lake, run), session.options.verbose);
+  const record = await readRun(lake.stores.control, run);
+  const dependants = record ? dependantsOf(lake, [changeOf(record)]).map(({ name }) => name) : [];
+  if (dependants.length > 0) plan.push(`Then, downstream: ${dependants.join(", ")}`);
+  await session.confirm(plan, yes);
+  // If the undone run first filled a partition, its dependants must be allowed to lose those rows again.
+  const settings = { allowEmpty: true, downstream: true, graceMs: lake.settings.graceMs };
+  await carryOut(session, [{ target, selections: [], undoes: run }], settings);
+}
+
+async function targetOfRun(lake: Lake, run: string, dead: readonly OpenRun[]): Promise<Target> {
+  const open = (await listOpenRuns(lake.stores.control)).find((one) => one.run === run);
+  if (open && !dead.some(({ table }) => table === open.table)) {
+    throw new LockHeldError(`run ${run} has not ended, and a run holds the lock on ${open.table}`, {
+      next: "Nothing was changed. Wait for it to end, and try again.",
+      runbook: "lock-stuck",
     });
+  }
+  const { table } = open ?? (await recordToUndo(lake, run));
+  const target = targetOf(lake, table);
+  if (target) return target;
+  throw new LakeError(`${table} is no longer in the configuration`, {
+    next: "Nothing was changed. Put its configuration files back first.",
+  });
 }
 
 function describeRollback(table: string, { slices }: Publication, verbose?: boolean): string[] {
@@ -47,13 +63,10 @@ function describeRollback(table: string, { slices }: Publication, verbose?: bool
     files.length > 0 ? `brings back ${count(files.length, "file")}` : "had no rows before",
     `replaces ${count(replaces.length, "file")}`,
   ]);
-  const deletions = count(
-    sum(slices, ({ replaces }) => replaces.length),
-    "file",
-  );
+  const deletions = sum(slices, ({ replaces }) => replaces.length);
   return [
     table,
     ...abridged(tabulate(rows, "  "), verbose),
-    `Plan: ${slices.length} to roll back; ${deletions} to delete once replaced.`,
+    `Plan: ${slices.length} to roll back; ${count(deletions, "file")} to delete once replaced.`,
   ];
 }

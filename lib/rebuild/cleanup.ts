@@ -6,7 +6,7 @@ import type { Lock } from "./lock";
 import { isStaging } from "./markers";
 import type { Lake, RefusedDelete } from "./ports";
 import type { FileRef } from "./publication";
-import { readPublished } from "./published";
+import { type PublishedPartition, readPublished } from "./published";
 
 const BATCH = 1000;
 
@@ -15,22 +15,23 @@ export interface Deletion {
   readonly refused: (RefusedDelete & { readonly table: TableName })[];
 }
 
+/** Those of a table's files that a reader of these partitions does not get. */
+export function withoutPublished(files: readonly FileRef[], partitions: readonly PublishedPartition[]): FileRef[] {
+  const locations = partitions.map(({ entry }) => entry.location);
+  const live = new Set<FileRef>();
+  for (const [location, held] of byFolder(files, locations)) {
+    // Readers skip a staging folder, even inside a published one.
+    for (const file of held) if (!isStaging(file.key.slice(location.length))) live.add(file);
+  }
+  return files.filter((file) => !live.has(file));
+}
+
 /** Rereads the catalog, and deletes those of the files that lie in their table's folder and that no entry points at. */
 export async function deleteUnpublished(lake: Lake, lock: Lock, files: readonly FileRef[]): Promise<Deletion> {
   const outcome: Deletion = { deleted: [], refused: [] };
   for (const [table, listed] of groupBy(files, (file) => file.table)) {
     const { partitions } = await readPublished(lake, table);
-    const published = byFolder(
-      listed,
-      partitions.map(({ entry }) => entry.location),
-    );
-    // Readers skip a staging folder, even inside a published one.
-    const live = new Set(
-      [...published].flatMap(([at, held]) =>
-        held.map(({ key }) => key).filter((key) => !isStaging(key.slice(at.length))),
-      ),
-    );
-    const doomed = listed.filter(({ key }) => key.startsWith(placementOf(table).folder) && !live.has(key));
+    const doomed = withoutPublished(listed, partitions).filter(({ key }) => key.startsWith(placementOf(table).folder));
     for (const batch of chunks([...new Map(doomed.map((file) => [file.key, file])).values()], BATCH)) {
       await lock.keep();
       const refused = await storeOf(lake, table).delete(batch.map(({ key }) => key));

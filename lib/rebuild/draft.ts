@@ -3,9 +3,10 @@ import { groupBy, sum } from "../collections";
 import type { OutputRole, SchemaChangeMode, Target } from "../config";
 import { placementOf, type TableName } from "../names";
 import { count } from "../text";
+import { withoutPublished } from "./cleanup";
 import { valuesKey } from "./entries";
 import { type Failure, WHOLE } from "./job";
-import { dayFolder, namesOf, runFolder } from "./layout";
+import { dayFolder, runFolder } from "./layout";
 import type { PartitionEntry, Schema, TableEntry } from "./ports";
 import {
   type PartitionChange,
@@ -14,9 +15,10 @@ import {
   type TableChange,
   unpublished,
 } from "./publication";
-import type { PublishedPartition, PublishedTable } from "./published";
-import { canBeReadAs, describeDifferences, schemaRefusal } from "./schema-change";
+import { bindingEntry, type PublishedPartition, type PublishedTable } from "./published";
+import { schemaRefusal } from "./schema-change";
 import { CONFIGURED_PARAMETER, foreignParameters, MEMO_PARAMETER, stampParameters } from "./stamp";
+import { columnsAfterOldDay, sameNames, schemaNotes } from "./table-schema";
 import type { BuiltSlice, NewPartition } from "./verify";
 
 /** Glue's limit for a parameter is 512,000 characters. Without its memo, the next job only has more to do. */
@@ -36,8 +38,12 @@ export class Draft {
   /** Each table's entry as it will be. */
   private readonly entries = new Map<TableName, TableEntry>();
   private readonly days: Map<TableName, Map<string | undefined, PublishedPartition[]>>;
+  /** The main table, as published before the run. */
+  private readonly main: PublishedTable;
 
   constructor(private readonly context: DraftContext) {
+    const { name } = context.target;
+    this.main = context.tables.find((table) => table.name === name) ?? { name, partitions: [] };
     this.days = new Map(context.tables.map(({ name, partitions }) => [name, groupBy(partitions, ({ day }) => day)]));
   }
 
@@ -58,7 +64,9 @@ export class Draft {
       entry: this.partitionEntry(slice, built, partition),
     }));
     const files = built.partitions.flatMap((partition) => partition.files);
-    return { ...slice, published: true, counts, rules, notes, files, partitions: this.changes(slice, entries) };
+    const partitions = this.changes(slice, entries);
+    const replaces = this.withoutKeptFiles(slice, built);
+    return { ...slice, published: true, counts, rules, notes, files, replaces, partitions };
   }
 
   /** A day that is made of nothing. A product drops it; a cleanse table keeps it, empty, to show it is up to date. */
@@ -87,25 +95,8 @@ export class Draft {
 
   /** What a change of the main table's schema means for people. */
   schemaNotes(outcomes: readonly SliceOutcome[]): string[] {
-    const { target, tables } = this.context;
-    const before = tables.find(({ name }) => name === target.name);
-    const after = this.entryOf(target.name);
-    if (!before || !after) return [];
-    const entries = new Map<string, PartitionEntry | null>(
-      before.partitions.map(({ entry }) => [valuesKey(entry.values), entry]),
-    );
-    for (const change of outcomes.flatMap(({ partitions }) => partitions)) {
-      if (change.table === target.name) entries.set(valuesKey(change.values), change.after);
-    }
-    const unreadable = [...entries.values()].filter(
-      (entry) => entry?.values.length && !canBeReadAs(entry.columns, after.columns),
-    );
-    const differences = before.entry ? describeDifferences(before.entry.columns, after.columns) : [];
-    const staleness = `Athena cannot read ${count(unreadable.length, "partition")} with the table's new types. They are now stale: rebuild them with --stale`;
-    return [
-      ...(differences.length > 0 ? [`the schema changed: ${differences.join("; ")}`] : []),
-      ...(unreadable.length > 0 ? [staleness] : []),
-    ];
+    const after = this.entryOf(this.main.name);
+    return after ? schemaNotes(this.main, after, outcomes) : [];
   }
 
   private entryOf(table: TableName): TableEntry | undefined {
@@ -117,6 +108,17 @@ export class Draft {
     return id === WHOLE ? [...(days?.values() ?? [])].flat() : (days?.get(id) ?? []);
   }
 
+  /** A partition that the job kept is not replaced, so its files are no pre-run files. */
+  private withoutKeptFiles(slice: PlannedSlice, built: BuiltSlice): PlannedSlice["replaces"] {
+    const kept = new Set(built.partitions.flatMap((p) => (p.kept ? `${p.table} ${valuesKey(p.values)}` : [])));
+    if (kept.size === 0) return slice.replaces;
+    return this.context.tables.flatMap(({ name, partitions }) => {
+      const own = slice.replaces.filter(({ table }) => table === name);
+      const staying = partitions.filter(({ entry }) => kept.has(`${name} ${valuesKey(entry.values)}`));
+      return withoutPublished(own, staying);
+    });
+  }
+
   private emptinessRefusal(slice: PlannedSlice, rows: number): Failure | undefined {
     // An entry that no rebuild wrote is taken to hold rows.
     const before = sum(this.publishedIn(this.context.target.name, slice), ({ stamp }) => stamp?.rows ?? 1);
@@ -126,23 +128,22 @@ export class Draft {
   }
 
   private schemaRefusal(slice: PlannedSlice, { batch }: BuiltSlice): Failure | undefined {
-    const { target, schemaChange } = this.context;
-    const [from, to] = [this.entryOf(target.name), batch.schemas.main];
-    const message = from && to && schemaRefusal(schemaChange, from, this.tableSchema(slice, from, to));
+    const [from, to] = [this.mainSchema(), batch.schemas.main];
+    const message = from && to && schemaRefusal(this.context.schemaChange, from, this.mainSchemaAfter(slice, to));
     return message ? { message, runbook: "schema-change-refused" } : undefined;
   }
 
-  /**
-   * The table takes the new columns, unless the day is only being rebuilt with the columns that it had before the
-   * table moved on. That is no change: it must neither be refused nor take the table back.
-   */
-  private tableSchema(slice: PlannedSlice, table: Schema, built: Schema): Schema {
-    const [own] = slice.id === WHOLE ? [] : this.publishedIn(this.context.target.name, slice);
-    const original = this.context.tables.find(({ name }) => name === this.context.target.name)?.entry;
-    const isAsBefore = own && namesOf(own.entry.columns).join() === namesOf(built.columns).join();
-    const wasBehind = own && original && namesOf(own.entry.columns).join() !== namesOf(original.columns).join();
-    if (!isAsBefore || !wasBehind) return built;
-    return { ...built, columns: canBeReadAs(built.columns, table.columns) ? table.columns : retyped(table, built) };
+  /** What the next slice is held against. */
+  private mainSchema(): Schema | undefined {
+    return this.entries.get(this.main.name) ?? bindingEntry(this.main);
+  }
+
+  /** The table takes the slice's schema, unless that is an old day which the table had moved on from. */
+  private mainSchemaAfter(slice: PlannedSlice, built: Schema): Schema {
+    const [old] = slice.id === WHOLE ? [] : this.publishedIn(this.main.name, slice);
+    const table = this.mainSchema();
+    if (!old || !table || sameNames(old.entry.columns, this.main.entry?.columns ?? [])) return built;
+    return { ...built, columns: columnsAfterOldDay(table.columns, { had: old.entry.columns, has: built.columns }) };
   }
 
   private tableEntry(table: TableName, schema: Schema, slice: PlannedSlice, built: BuiltSlice): TableEntry {
@@ -152,7 +153,7 @@ export class Draft {
     const memo = isMain && built.batch.memo != null ? JSON.stringify(built.batch.memo) : "";
     const partitions = built.partitions.filter((partition) => partition.table === table);
     return {
-      columns: (isMain && current ? this.tableSchema(slice, current, schema) : schema).columns,
+      columns: (isMain ? this.mainSchemaAfter(slice, schema) : schema).columns,
       partitionKeys: schema.partitionKeys,
       location: schema.partitionKeys.length > 0 ? folder : runFolder(folder, run),
       description: isMain ? target.description : undefined,
@@ -210,9 +211,4 @@ function totalsOf(partitions: readonly NewPartition[], { report }: BuiltSlice): 
     quarantined: partitions.every(({ role }) => role === "main") ? report.counts.quarantined : 0,
     files: sum(partitions, ({ files }) => files.length),
   };
-}
-
-/** The table's columns, with the types that a day now gives them. */
-function retyped(table: Schema, day: Schema): Schema["columns"] {
-  return table.columns.map((column) => day.columns.find(({ name }) => name === column.name) ?? column);
 }

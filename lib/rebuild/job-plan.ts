@@ -8,9 +8,9 @@ import type { LakeView } from "./lake-view";
 import { listFolders, storeOf } from "./layout";
 import { isData } from "./markers";
 import type { SlicePlan, TablePlan } from "./plan";
-import type { JobRequest, Lake } from "./ports";
+import type { JobRequest, Lake, ObjectStore, StoredObject } from "./ports";
 import { isReadByDay } from "./product-inputs";
-import { identityOf, type PublishedTable } from "./published";
+import { bindingEntry, identityOf, type PublishedPartition, type PublishedTable } from "./published";
 import { schemaChangeMode } from "./schema-change";
 import { MEMO_PARAMETER, readStamp } from "./stamp";
 import { runVariables } from "./variables";
@@ -75,7 +75,7 @@ async function sourcesOf(
 }
 
 async function currentOf(view: LakeView, plan: TablePlan): Promise<JobPlan["current"]> {
-  const { entry } = plan.survey.table;
+  const entry = bindingEntry(plan.survey.table);
   if (!entry) return undefined;
   const memo = entry.parameters[MEMO_PARAMETER];
   const { columns, partitionKeys } = entry;
@@ -83,15 +83,20 @@ async function currentOf(view: LakeView, plan: TablePlan): Promise<JobPlan["curr
 }
 
 /** The job may build on a table's last result only if the same configuration made all of it, and it is all there. */
-async function reusableOutputs(view: LakeView, { survey, slices: [slice], isForced }: TablePlan) {
-  if (isForced || slice?.id !== WHOLE || slice.stamp?.configuration !== slice.fingerprint.configuration)
-    return undefined;
+async function reusableOutputs(
+  view: LakeView,
+  { survey, slices, isForced }: TablePlan,
+): Promise<Record<string, SourceTable> | undefined> {
+  const [slice] = slices;
+  if (isForced || slice?.id !== WHOLE) return undefined;
+  if (slice.stamp?.configuration !== slice.fingerprint.configuration) return undefined;
   const outputs: Record<string, SourceTable> = {};
   try {
     for (const [role, name] of Object.entries(survey.target.outputs)) {
       const table = await view.published(name);
-      if (table.entry && readStamp(table.entry.parameters)?.run !== slice.stamp.run) return undefined;
-      if (table.entry) outputs[role] = await sourceTable(view.lake, table);
+      if (!table.entry) continue;
+      if (readStamp(table.entry.parameters)?.run !== slice.stamp.run) return undefined;
+      outputs[role] = await sourceTable(view.lake, table);
     }
   } catch (error) {
     if (error instanceof LostFilesError) return undefined;
@@ -106,37 +111,33 @@ class LostFilesError extends LakeError {}
 export async function sourceTable(lake: Lake, { name, entry, partitions }: PublishedTable): Promise<SourceTable> {
   const store = storeOf(lake, name);
   const { columns = [], partitionKeys = [] } = entry ?? {};
-  const listed = await listFolders(
-    store,
-    partitions.map(({ entry }) => entry.location),
-  );
+  const locations = partitions.map((partition) => partition.entry.location);
+  const listed = await listFolders(store, locations);
   return {
     columns,
     partitionKeys,
-    partitions: partitions.map((partition) => {
-      const {
-        entry: { location, values, columns: own },
-        day,
-        stamp,
-      } = partition;
-      const files = (listed.get(location) ?? []).filter(({ key, size }) => isData(key.slice(location.length), size));
-      if (stamp && stamp.files !== files.length) {
-        throw new LostFilesError(
-          `${store.uri(location)} holds ${count(files.length, "file")}, but ${name} was published with ${stamp.files} there`,
-          {
-            next: `Nothing was read from it. Rebuild that partition of ${name} first.`,
-            runbook: "catalog-or-tier-lost",
-          },
-        );
-      }
-      return {
-        values,
-        day,
-        run: identityOf(partition),
-        columns: sameColumns(own, columns) ? undefined : own,
-        lastInput: stamp?.lastInput,
-        files: files.map(({ key }) => store.uri(key)),
-      };
-    }),
+    partitions: partitions.map((partition) => ({
+      values: partition.entry.values,
+      day: partition.day,
+      run: identityOf(partition),
+      columns: sameColumns(partition.entry.columns, columns) ? undefined : partition.entry.columns,
+      lastInput: partition.stamp?.lastInput,
+      files: publishedFiles(store, name, partition, listed.get(partition.entry.location) ?? []),
+    })),
   };
+}
+
+function publishedFiles(
+  store: ObjectStore,
+  table: TableName,
+  { entry: { location }, stamp }: PublishedPartition,
+  listed: readonly StoredObject[],
+): string[] {
+  const files = listed.filter(({ key, size }) => isData(key.slice(location.length), size));
+  if (!stamp || stamp.files === files.length) return files.map(({ key }) => store.uri(key));
+  const found = `${store.uri(location)} holds ${count(files.length, "file")}`;
+  throw new LostFilesError(`${found}, but ${table} was published with ${stamp.files} there`, {
+    next: `Nothing was read from it. Rebuild that partition of ${table} first.`,
+    runbook: "catalog-or-tier-lost",
+  });
 }

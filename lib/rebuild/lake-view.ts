@@ -5,8 +5,10 @@ import { sourceNameProblem, splitName, type TableName } from "../names";
 import { compareText, didYouMean } from "../text";
 import { type CollectFolders, findCollectFolders } from "./collect";
 import { CONCURRENCY } from "./layout";
+import { listLockedTables } from "./lock";
 import type { Lake } from "./ports";
 import { type PublishedTable, readPublished } from "./published";
+import { CONFIGURED_PARAMETER } from "./stamp";
 
 /** One look at a lake: each thing is read at most once. Make a new view whenever the lake may have changed. */
 export class LakeView {
@@ -38,8 +40,21 @@ export class LakeView {
     const { targets } = this.lake.config;
     const configured = new Set(targets.map(({ name }) => name));
     const delivered = [...(await this.collectFolders()).tables.keys()];
-    const unconfigured = delivered.filter((name) => !configured.has(name)).sort(compareText);
-    return [...unconfigured.map(unconfiguredTarget), ...targets];
+    const unconfigured = delivered.filter((name) => !configured.has(name));
+    const sourceless = await this.sourcelessTables(new Set([...configured, ...delivered]));
+    return [...[...unconfigured, ...sourceless].sort(compareText).map(unconfiguredTarget), ...targets];
+  }
+
+  /**
+   * The published tables that only their folder in collect declared, and that have lost it. One that has lost its
+   * configuration files as well was retired on purpose.
+   */
+  private async sourcelessTables(known: ReadonlySet<TableName>): Promise<TableName[]> {
+    const built = await listLockedTables(this.lake.stores.control);
+    const tables = await this.allPublished(built.filter((name) => !known.has(name) && targetOf(this.lake, name)));
+    return tables
+      .filter(({ entry, partitions }) => partitions.length > 0 && !entry?.parameters[CONFIGURED_PARAMETER])
+      .map(({ name }) => name);
   }
 
   /** What builds the table that a person named, which may be one that is built beside another. */

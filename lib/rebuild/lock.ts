@@ -44,6 +44,11 @@ export function lockKey(table: TableName): string {
   return `${LOCKS_FOLDER}${table}.json`;
 }
 
+/** Every table on which a run has ever started: a lock's record stays when it is freed. */
+export async function listLockedTables(control: ObjectStore): Promise<TableName[]> {
+  return (await control.list(LOCKS_FOLDER)).flatMap(({ key }) => /^locks\/([^/]+)\.json$/.exec(key)?.[1] ?? []);
+}
+
 export function readLock(store: ObjectStore, key: string): Promise<Stored<LockRecord> | undefined> {
   return readRecord(store, key, lockShape);
 }

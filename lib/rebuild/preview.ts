@@ -42,21 +42,31 @@ export async function preview(
     return slices.length > 0 || hasCopiesToMake || deadRuns.some(({ table }) => table === survey.target.name);
   });
   const changes = plans.map(({ survey: { target }, slices }) => {
-    return plannedChange(
-      target,
-      slices.filter(({ obstacle }) => !obstacle).map(({ id }) => id),
-    );
+    const buildable = slices.filter(({ obstacle }) => !obstacle).map(({ id }) => id);
+    return plannedChange(target, buildable);
   });
   return {
     plans,
     dependants: downstream ? dependantsOf(view.lake, changes) : [],
     deadRuns,
     misplaced: plans.flatMap(({ survey }) => survey.misplaced),
-    work: busy.map(({ survey }) => ({ target: survey.target, selections: [selection] })),
+    work: withReleased(plans, busy).map(({ survey }) => ({ target: survey.target, selections: [selection] })),
   };
 }
 
-export function plannedChange(target: Pick<Target, "outputs">, slices: readonly SliceId[]): Change {
+/** The busy plans, and those that wait for a table which one of them builds: all their slices may then go ahead. */
+function withReleased(plans: readonly TablePlan[], busy: readonly TablePlan[]): TablePlan[] {
+  const written = new Set<TableName>();
+  return plans.filter((plan) => {
+    const { sources, references, waitsFor, outputs } = plan.survey.target;
+    const needed = [...sources, ...references, ...(waitsFor?.tables ?? [])];
+    const isWanted = busy.includes(plan) || (plan.waiting.length > 0 && needed.some((table) => written.has(table)));
+    if (isWanted) for (const table of Object.values(outputs)) written.add(table);
+    return isWanted;
+  });
+}
+
+function plannedChange(target: Pick<Target, "outputs">, slices: readonly SliceId[]): Change {
   return { run: "", tables: Object.values(target.outputs), slices };
 }
 

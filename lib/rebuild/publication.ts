@@ -38,6 +38,8 @@ const outcomeShape = plannedSliceShape.extend({
   superseded: z.boolean().optional(),
   /** Published by a rollback, and to be left alone. */
   held: z.boolean().optional(),
+  /** For a rollback: whether an earlier one was holding the slice already. */
+  wasHeld: z.boolean().optional(),
   counts: z
     .object({ read: amount, added: amount, filtered: amount, quarantined: amount, published: amount })
     .optional(),

@@ -49,6 +49,11 @@ export function entriesByValues({ partitions }: PublishedTable): Map<string, Par
   return new Map(partitions.map(({ entry }) => [valuesKey(entry.values), entry]));
 }
 
+/** The table's entry, unless all that was built on it has been undone: such columns bind nothing. */
+export function bindingEntry({ entry, partitions }: PublishedTable): TableEntry | undefined {
+  return entry && (partitions.length > 0 || readStamp(entry.parameters)) ? entry : undefined;
+}
+
 /** What a reader of the partition gets: it changes with every rebuild. */
 export function identityOf({ entry, stamp }: PublishedPartition): string {
   return stamp?.run ?? entry.location;

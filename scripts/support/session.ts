@@ -52,7 +52,7 @@ export class Session {
     if (yes) return;
     if (!this.terminal.ask) {
       throw new UsageError("this needs your consent, and there is no terminal to ask on", {
-        next: "Nothing was changed. Add --yes to go ahead, or --dry-run to only see the plan.",
+        next: "Nothing was changed. Add --yes to go ahead with the plan above.",
       });
     }
     const answer = await this.terminal.ask("Go ahead? [y/N] ");

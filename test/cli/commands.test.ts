@@ -264,3 +264,21 @@ test("a local lake can be moved", async () => {
   await moved.ok("rollback", (await moved.partitions(ORDERS))[DAY_1]!.run!, "--yes");
   expect((await ids(moved))[DAY_1]).toEqual(["a1", "b1"]);
 });
+
+test("a delivery that fails midway says which files arrived, and builds nothing", async () => {
+  const lake = new TestLake();
+  const files = ["a.csv", "b.csv"].map((name) => write(join(temporaryFolder(), name), "id\n1\n"));
+  lake.wrap = (opened) => ({
+    ...opened,
+    deliver: (file, key) => (file === files[1] ? Promise.reject(new Error("disk full")) : opened.deliver(file, key)),
+  });
+
+  const { status, stderr } = await lake.cli("load", ...files, "--table", "Shop.Orders");
+
+  expect([status, lake.files("collect").length, lake.files("cleanse")]).toEqual([1, 1, []]);
+  expect(stderr).toMatch(/cannot deliver .*b\.csv: disk full\n.*1 of 2 files/);
+});
+
+test("init refuses a file", () => {
+  expect(() => new TestLake({}, undefined, write(join(temporaryFolder(), "file"), "x"))).toThrow(/is not a folder/);
+});

@@ -65,6 +65,21 @@ test("a table is held back until all of its dependencies have loaded, and then f
   expect(await ids(lake)).toEqual({ [DAY_1]: ["a"] });
 });
 
+test("one --stale builds every day of a product that was waiting for the first build of a source", async () => {
+  const lake = new TestLake({
+    "transformation-spec/Shop-Orders.json": { consume_spec: { by_day: true } },
+    "transformation-spec/Shop-Returns.json": {},
+    "transformation-sql/spark-Shop-Orders.sql": "select * from shop.orders union all select * from shop.returns",
+  });
+  lake.drop("Shop.Orders", DAY_1, csv("a"));
+  await lake.build();
+  lake.drop("Shop.Returns", DAY_2, csv("r"));
+
+  await lake.build();
+
+  expect(await lake.states(PRODUCT)).toEqual({ [DAY_1]: "current", [DAY_2]: "current" });
+});
+
 describe("statements that follow a publish", () => {
   const config = { ...WITH_PRODUCTS, "transformation-sql/athena-Shop-Orders.sql": "select ';'; select '{p_day}'" };
 

@@ -1,5 +1,5 @@
 /** Verification, publishing and deleting, when the job, the catalog or the store misbehaves. */
-import { copyFileSync, readFileSync, rmSync } from "node:fs";
+import { copyFileSync, existsSync, readFileSync, rmSync } from "node:fs";
 import { dirname, join } from "node:path";
 import type { JobPlan } from "../../lib/rebuild/job";
 import { faultAt, intercept, World } from "../support/faults";
@@ -104,6 +104,30 @@ test("a dead run whose files have gone since is not published", async () => {
   expect((await new World().run(lake, STALE)).status).toBe(0);
 
   expect([(await ids(lake))[DAY_1], await lake.strayFiles()]).toEqual([["a2", "a3", "b1"], []]);
+});
+
+test("a dead run's published files outlive the loss of the catalog", async () => {
+  const lake = await correctedLake();
+  lake.drop("Shop.Orders", DAY_2, csv("halt"));
+  let isDead = false;
+  await new World().run(lake, STALE, (call, proceed) => {
+    isDead ||= call.name === "cleanse.delete";
+    return isDead ? Promise.reject(new Error("killed")) : proceed();
+  });
+  const { location } = (await lake.partitions(ORDERS))[DAY_1]!;
+  rmSync(join(lake.root, "control/catalog"), { recursive: true });
+
+  await new World().run(lake, ["reprocess", ORDERS, "--date", DAY_2, "--yes"]);
+
+  expect(existsSync(location!)).toBe(true);
+});
+
+test("an unconfigured table whose whole folder has left collect is still shown, and its loss is an error", async () => {
+  const lake = await correctedLake();
+  rmSync(join(lake.root, "collect/Shop"), { recursive: true });
+
+  expect(await lake.states(ORDERS)).toEqual({ [DAY_1]: "stale", [DAY_2]: "stale" });
+  expect([(await lake.cli(...STALE)).status, (await ids(lake))[DAY_2]]).toEqual([1, ["c1"]]);
 });
 
 test("a partition of 1,500 old files is cleared whole", async () => {

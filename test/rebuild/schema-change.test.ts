@@ -97,3 +97,19 @@ test("a rollback takes the schema back, unless later days were built on it", asy
   await lake.ok("rollback", evolution, "--yes");
   expect(await names()).toBe("note,id,colour");
 });
+
+test.each(["evolve", "permissive"])(
+  "under %s, an old day can gain a column without being blamed for one that it never had",
+  async (mode) => {
+    const lake = await lakeWithNewColumn(mode);
+    await lake.build();
+    lake.drop("Shop.Orders", DAY_1, "id,note,size\n1,x,big\n");
+
+    await lake.build();
+
+    expect(await lake.query("select id, colour, size from shop.orders order by id")).toEqual([
+      { id: "1", colour: null, size: "big" },
+      { id: "2", colour: "red", size: null },
+    ]);
+  },
+);

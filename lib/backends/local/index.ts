@@ -1,5 +1,5 @@
 /** A lake in a folder. */
-import { existsSync, mkdirSync } from "node:fs";
+import { existsSync, mkdirSync, statSync } from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { z } from "zod";
 import { cachePath } from "../../cache-folder";
@@ -42,6 +42,9 @@ export interface LocalLakeOptions extends Omit<SparkWorkerOptions, "jars"> {
 /** Safe to repeat: an existing lake keeps its data and settings, and its configuration folder unless one is named. */
 export function initLocalLake(folder: string, configDir?: string): { folder: string; configDir: string } {
   const root = resolve(folder);
+  if (statSync(root, { throwIfNoEntry: false })?.isDirectory() === false) {
+    throw new UsageError(`${folder} is not a folder`, { next: "Name a folder, or a path where one can be made." });
+  }
   const existing = readManifest(root);
   const config = configDir ? resolve(configDir) : resolve(root, existing?.configDir ?? "config");
   if (configDir) readConfigFolder(config);
@@ -76,7 +79,13 @@ export function openLocalLake(folder: string, host: Host, options: LocalLakeOpti
   const catalog = new LocalCatalog(root);
 
   const lake: OpenLake = {
-    ...{ settings: manifest.settings, config, configDir, stores, catalog, host, libraryUri },
+    settings: manifest.settings,
+    config,
+    configDir,
+    stores,
+    catalog,
+    host,
+    libraryUri,
     runner: new LocalRunner(worker),
     deliver: async (file, key) => stores.collect.putFile(file, key),
     async query(sql) {

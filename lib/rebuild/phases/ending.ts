@@ -3,8 +3,8 @@ import { sum } from "../../collections";
 import { type Deletion, deleteUnpublished, leftovers } from "../cleanup";
 import { type RunRecord, readRun, writeRun } from "../history";
 import { jobRequest, planKey, reportKey } from "../job-plan";
-import type { PhaseNamed } from "../journal";
-import type { Publication } from "../publication";
+import type { JournalEntry, PhaseNamed } from "../journal";
+import type { FileRef, Publication } from "../publication";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 
 export async function deleting(
@@ -12,7 +12,7 @@ export async function deleting(
   { publication, publishedAt }: PhaseNamed<"deleting">,
 ): Promise<Progress> {
   const { lake, lock, journal } = context;
-  const { run, outputs, request, recovered } = journal.entry;
+  const { run, outputs, request } = journal.entry;
   const preRun = publication.slices.flatMap(({ published, replaces }) => (published ? replaces : []));
   const wasWithdrawn = publication.slices.some(({ published, partitions }) => !published && partitions.length > 0);
   const waitMs = publishedAt + request.graceMs - lake.host.now();
@@ -21,22 +21,35 @@ export async function deleting(
   }
 
   // A job moves what a killed one left in `_temporary` into the dead run's folders, so look for those again.
-  const dead = recovered.filter(({ discarded }) => discarded).map((predecessor) => predecessor.run);
+  const dead = discardedBy(journal.entry);
   const hasUnpublishedFiles = publication.job && publication.slices.some(({ published }) => !published);
   const litter = await leftovers(lake, outputs, hasUnpublishedFiles ? [...dead, run] : dead);
-  return end(context, { ...publication, publishedAt }, await deleteUnpublished(lake, lock, [...preRun, ...litter]));
+  const doomed = withoutOwnFiles([...preRun, ...litter], publication);
+  return end(context, { ...publication, publishedAt }, await deleteUnpublished(lake, lock, doomed));
+}
+
+/** What the run published is never its litter, even if the catalog has been lost since. */
+function withoutOwnFiles(files: readonly FileRef[], { slices }: Publication): FileRef[] {
+  const identify = ({ table, key }: FileRef) => `${table} ${key}`;
+  const own = new Set(slices.flatMap((slice) => slice.files.map(identify)));
+  return files.filter((file) => !own.has(identify(file)));
+}
+
+/** The dead runs that this one took over and discarded. */
+function discardedBy({ recovered }: JournalEntry): string[] {
+  return recovered.filter(({ discarded }) => discarded).map(({ run }) => run);
 }
 
 export async function discarding(context: RunContext, { reason }: PhaseNamed<"discarding">): Promise<Progress> {
   const { lake, lock, journal } = context;
-  const { run, outputs, recovered } = journal.entry;
+  const { run, outputs } = journal.entry;
   const job = jobRequest(lake, journal.entry);
   if ((await lake.runner.status(job)).state === "running") {
     await lake.runner.stop(job);
     return next("stopping the job", lake.runner.pollMs);
   }
-  const dead = recovered.filter(({ discarded }) => discarded).map((predecessor) => predecessor.run);
-  const deletion = await deleteUnpublished(lake, lock, await leftovers(lake, outputs, [...dead, run]));
+  const litter = await leftovers(lake, outputs, [...discardedBy(journal.entry), run]);
+  const deletion = await deleteUnpublished(lake, lock, litter);
   return end(context, { tables: [], slices: [], notes: [], batches: [], failure: reason }, deletion);
 }
 
@@ -53,7 +66,13 @@ async function end(
   // A run that died between writing its record and closing its journal has the truer record already.
   if (!successor || !(await readRun(control, run))) {
     await writeRun(control, {
-      ...{ run, table, actor, request, startedAt, endedAt: lake.host.now(), endedBy: successor },
+      run,
+      table,
+      actor,
+      request,
+      startedAt,
+      endedAt: lake.host.now(),
+      endedBy: successor,
       ...result,
       deleted: { files: deleted.length, bytes: sum(deleted, ({ size }) => size) },
       undeleted: refused,

@@ -7,15 +7,20 @@ import { LakeView, targetOf } from "../lake-view";
 import { adopt } from "../loose-files";
 import { planTable, type SlicePlan, type TablePlan } from "../plan";
 import type { PlannedSlice } from "../publication";
-import { planRollback } from "../rollback";
+import { findUndoing, planRollback } from "../rollback";
 import { schemaChangeMode } from "../schema-change";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 
-export async function planning(context: RunContext): Promise<Progress> {
-  const { lake, journal } = context;
-  const { request } = journal.entry;
-  if (request.kind === "rebuild") return planRebuild(context, request);
-  await journal.update({ phase: { name: "publishing", publication: await planRollback(lake, request.undoes) } });
+export function planning(context: RunContext): Promise<Progress> {
+  const { request } = context.journal.entry;
+  return request.kind === "rebuild" ? planRebuild(context, request) : planUndoing(context, request.undoes);
+}
+
+async function planUndoing({ lake, journal }: RunContext, undone: string): Promise<Progress> {
+  // An earlier try may have died, and just been finished by this one.
+  const finished = journal.entry.recovered.map(({ run }) => run);
+  if (await findUndoing(lake, undone, finished)) return journal.close().then(() => ENDED);
+  await journal.update({ phase: { name: "publishing", publication: await planRollback(lake, undone) } });
   return next("restoring");
 }
 
@@ -51,16 +56,8 @@ function adoptionsFor({ survey, slices, waiting }: TablePlan) {
   return survey.adoptions.filter(({ file }) => days.has(file.day) && !file.archived);
 }
 
-function planned({
-  id,
-  fingerprint,
-  reasons,
-  inputs,
-  files,
-  leftOut = 0,
-  replaces,
-  obstacle,
-}: SlicePlan): PlannedSlice {
+function planned(slice: SlicePlan): PlannedSlice {
+  const { id, fingerprint, reasons, inputs, files, leftOut = 0, replaces, obstacle } = slice;
   const share = `${leftOut} of its ${count(files.length + leftOut, "file")} ${leftOut === 1 ? "is" : "are"}`;
   const notes = leftOut > 0 ? [`${share} left out by input_spec.exclude or "files": "latest"`] : [];
   return { id, fingerprint, reasons, inputs, lastInput: files.at(-1)?.name, replaces, notes, failure: obstacle };
