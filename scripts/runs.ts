@@ -37,7 +37,11 @@ async function listRuns(session: Session, limit: number): Promise<void> {
   });
   const runs = [...(await openRuns(lake, await listOpenRuns(control))), ...ended];
   const rows = runs.map((run) => [
-    ...[run.run, minute(run.startedAt), run.kind, run.table, run.outcome],
+    run.run,
+    minute(run.startedAt),
+    run.kind,
+    run.table,
+    run.outcome,
     ...("rows" in run ? [run.rows.published, minute(run.undoableUntil)] : []),
   ]);
   const heading = ["run", "started (UTC)", "kind", "table", "outcome", "rows", "can be undone until"];
@@ -50,20 +54,25 @@ async function openRuns(lake: Lake, open: readonly OpenRun[]) {
   return journals
     .flatMap((journal) => journal?.entry ?? [])
     .map(({ run, table, request, actor, startedAt, phase }) => ({
-      ...{ run, table, kind: request.kind, outcome: dead.has(run) ? "unfinished" : "running", step: phase.name },
-      ...{ startedBy: actor, startedAt: new Date(startedAt).toISOString() },
+      run,
+      table,
+      kind: request.kind,
+      outcome: dead.has(run) ? "unfinished" : "running",
+      step: phase.name,
+      startedBy: actor,
+      startedAt: new Date(startedAt).toISOString(),
     }));
 }
 
 async function showRun(session: Session, id: string): Promise<void> {
   const lake = await session.lake();
   const record = await readRun(lake.stores.control, id);
-  if (record)
-    return session.result(runDocument(lake, record), describeRun(runDocument(lake, record), session.options.verbose));
-  const [open] = await openRuns(
-    lake,
-    (await listOpenRuns(lake.stores.control)).filter(({ run }) => run === id),
-  );
+  if (record) {
+    const document = runDocument(lake, record);
+    return session.result(document, describeRun(document, session.options.verbose));
+  }
+  const named = (await listOpenRuns(lake.stores.control)).filter(({ run }) => run === id);
+  const [open] = await openRuns(lake, named);
   if (!open) throw new UsageError(`the lake has no run ${id}`, { next: "`glue-lake runs` lists the runs." });
   session.result(open, [
     `${open.table}: run ${id}, started by ${open.startedBy} at ${open.startedAt}, is ${open.outcome} (${open.step}).`,
@@ -91,9 +100,8 @@ function describeRun(run: RunDocument, verbose?: boolean): string[] {
     ]);
   });
   const sums = run.batches.flatMap(({ sums }) => Object.entries(sums).map(([column, total]) => [column, total ?? ""]));
-  const lineage = Object.entries(
-    Object.assign({}, ...run.batches.map(({ lineage }) => lineage)) as RunDocument["batches"][number]["lineage"],
-  );
+  const columns = new Map(run.batches.flatMap(({ lineage }) => Object.entries(lineage)));
+  const lineage = [...columns].map(([name, { sources, steps }]) => [name, sources.join(", "), steps.join(", ")]);
   return [
     ...describeOutcome(run, verbose),
     "",
@@ -102,11 +110,7 @@ function describeRun(run: RunDocument, verbose?: boolean): string[] {
     ...section("Inputs", ["", "size", "version"], inputs),
     ...section("Rules", ["", "stage", "action", "outcome", "measure", "rule"], rules),
     ...section("Sums", ["column", "total"], sums),
-    ...section(
-      "Lineage",
-      ["column", "from", "steps"],
-      lineage.map(([name, { sources, steps }]) => [name, sources.join(", "), steps.join(", ")]),
-    ),
+    ...section("Lineage", ["column", "from", "steps"], lineage),
   ];
 }
 

@@ -46,15 +46,8 @@ function describeTable({ target, table, slices }: TableSurvey, verbose?: boolean
   const ids = slices.map(({ id }) => id);
   const lines = [...groupBy(slices, (slice) => `${slice.state} ${causeOf(slice)}`).values()].flatMap((alike) => {
     const amount = target.grain === "day" ? [count(alike.length, "day")] : [];
-    return alike.slice(0, 1).map((first) => [
-      first.state,
-      ...amount,
-      spans(
-        alike.map(({ id }) => id),
-        ids,
-      ),
-      causeOf(first),
-    ]);
+    const chosen = alike.map(({ id }) => id);
+    return alike.slice(0, 1).map((first) => [first.state, ...amount, spans(chosen, ids), causeOf(first)]);
   });
   return [`${target.name}: ${totals.join(", ")}`, ...abridged(tabulate(lines, "  "), verbose, 12)];
 }

@@ -46,10 +46,8 @@ export async function drive(lake: Lake, work: readonly Work[], options: DriveOpt
     .map(({ target }) => target)
     .filter(({ name }) => !lake.config.targets.some((t) => t.name === name));
   for (const target of [...unconfigured, ...lake.config.targets]) {
-    await driver.build(
-      target,
-      work.find((asked) => asked.target.name === target.name),
-    );
+    const asked = work.find((one) => one.target.name === target.name);
+    await driver.build(target, asked);
   }
   return driver.finish();
 }

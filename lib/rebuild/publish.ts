@@ -72,17 +72,10 @@ async function switchPartitions(
     refused.push(...(await lake.catalog.putPartitions(table, batch)));
   }
   if (refused.length > 0) return refused;
-  for (const batch of chunks(
-    changes.filter(({ after }) => !after),
-    BATCH,
-  )) {
+  const dropped = changes.filter(({ after }) => !after).map(({ values }) => values);
+  for (const batch of chunks(dropped, BATCH)) {
     await lock.keep();
-    refused.push(
-      ...(await lake.catalog.dropPartitions(
-        table,
-        batch.map(({ values }) => values),
-      )),
-    );
+    refused.push(...(await lake.catalog.dropPartitions(table, batch)));
   }
   return refused;
 }

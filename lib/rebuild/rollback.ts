@@ -60,8 +60,12 @@ export async function planRollback(lake: Lake, run: string): Promise<Publication
 
 function switchesOf({ tables }: RunRecord, slice: SliceOutcome): Switch[] {
   if (slice.id !== WHOLE) return slice.partitions;
-  const unpartitioned = tables.filter(({ before, after }) => (after ?? before)?.partitionKeys.length === 0);
-  return [...slice.partitions, ...unpartitioned.map((change) => ({ ...change, values: [] }))];
+  // A quarantine table is partitioned on one side only, if the run changed its product's grain.
+  const ifUnpartitioned = (entry: TableEntry | null) => (entry?.partitionKeys.length === 0 ? entry : null);
+  const ofTables = tables.map(({ table, before, after }) => {
+    return { table, values: [], before: ifUnpartitioned(before), after: ifUnpartitioned(after) };
+  });
+  return [...slice.partitions, ...ofTables.filter(({ before, after }) => before ?? after)];
 }
 
 /** An entry as the run left it, and as it is now. */
@@ -145,6 +149,8 @@ function emptied(table: TableEntry | null): TableEntry | null {
 /** The entry of a table that is built by day goes back too, unless other days have been built on the new one. */
 function canGoBack({ before, after }: TableChange, now: PublishedTable, slices: readonly SliceOutcome[]): boolean {
   if (!before || !after || !now.entry) return false;
+  // An entry from when the table was built whole would vouch for days that were built since.
+  if (readStamp(before.parameters)) return false;
   if (sameEntry(before, after) || !sameColumns(now.entry.columns, after.columns)) return false;
   if (sameColumns(before.columns, after.columns)) return true;
   const changes = slices.flatMap(({ partitions }) => partitions).filter(({ table }) => table === now.name);

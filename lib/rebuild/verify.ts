@@ -83,10 +83,8 @@ async function inspect(lake: Lake, table: TableName, locations: readonly string[
     const data = objects.filter(({ key, size }) => isData(key.slice(location.length), size));
     return { location, files: data.map(({ key, size }) => ({ table, key, size })) };
   });
-  const rows = await footerRows(
-    store,
-    listed.flatMap(({ files }) => files),
-  );
+  const allFiles = listed.flatMap(({ files }) => files);
+  const rows = await footerRows(store, allFiles);
   return listed.map(
     ({ location, files }) => [location, { files, rows: sum(files, ({ key }) => rows.get(key) ?? 0) }] as const,
   );

@@ -6,7 +6,7 @@ import { LockLostError } from "../../lib/rebuild/lock";
 import { describeError, reportError } from "./error-report";
 import { describeOutcome, runDocument } from "./run-report";
 import type { Session } from "./session";
-import { spans } from "./slices";
+import { spansWhere } from "./slices";
 
 const INTERRUPTED = [
   "Interrupted. Every partition is whole: it has its old rows or its new ones.",
@@ -46,18 +46,15 @@ export async function carryOut(
 /** Standard output may be going to a file or a program, so each failure is also said where a person looks. */
 function sayWhatFailed(session: Session, { records, errors }: DriveResult): void {
   for (const { table, slices, undeleted } of records) {
-    const failed = slices.filter(({ failure }) => failure);
-    const first =
-      failed[0] &&
-      `${spans(
-        failed.map(({ id }) => id),
-        slices.map(({ id }) => id),
-      )} failed; the first because ${failed[0].failure?.message}`;
-    if (first) session.say(`error: ${table}: ${first}`);
-    if (undeleted[0])
-      session.say(
-        `error: ${table}: the new rows are published, but ${undeleted[0].key} could not be deleted. Remove the cause, and run glue-lake sweep`,
-      );
+    const cause = slices.find(({ failure }) => failure)?.failure?.message;
+    if (cause) {
+      const failed = spansWhere(slices, ({ failure }) => failure);
+      session.say(`error: ${table}: ${failed} failed; the first because ${cause}`);
+    }
+    if (undeleted[0]) {
+      const fault = `the new rows are published, but ${undeleted[0].key} could not be deleted`;
+      session.say(`error: ${table}: ${fault}. Remove the cause, and run glue-lake sweep`);
+    }
   }
   for (const error of errors) reportError(session, error.error, consequenceOf(error));
 }
@@ -72,5 +69,6 @@ function consequenceOf({ table, error, isCommitted }: TableError): string | unde
 function statusOf({ records, errors }: DriveResult): number {
   const hasFailed = records.some((record) => outcomeOf(record) !== "succeeded");
   const statuses = errors.map(({ error }) => describeError(error).exitStatus);
-  return hasFailed ? EXIT.failed : statuses.length > 0 ? Math.min(...statuses) : EXIT.done;
+  if (hasFailed) return EXIT.failed;
+  return statuses.length > 0 ? Math.min(...statuses) : EXIT.done;
 }

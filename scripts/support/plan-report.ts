@@ -52,13 +52,10 @@ export function describePlan(plan: PlanDocument, verbose?: boolean): string[] {
 
 export function describeMisplaced(misplaced: PlanDocument["misplaced"], verbose?: boolean): string[] {
   if (misplaced.length === 0) return [];
+  const lines = misplaced.map(({ key, reason }) => `  collect/${key}: ${reason}`);
   return [
     "These cannot be loaded. Deliver them again in <Db>/<Table>/YYYY/MM/DD/, and name the originals in input_spec.exclude:",
-    ...abridged(
-      misplaced.map(({ key, reason }) => `  collect/${key}: ${reason}`),
-      verbose,
-      10,
-    ),
+    ...abridged(lines, verbose, 10),
   ];
 }
 

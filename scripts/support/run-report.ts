@@ -1,10 +1,11 @@
 /** A run's record as JSON, and its outcome for people. */
-import { groupBy } from "../../lib/collections";
+import { groupBy, unique } from "../../lib/collections";
 import { outcomeOf, type RunRecord, totalCounts, undoableUntil } from "../../lib/rebuild/history";
 import type { Lake } from "../../lib/rebuild/ports";
+import type { SliceOutcome } from "../../lib/rebuild/publication";
 import { count, formatBytes } from "../../lib/text";
 import { runbookPath } from "./error-report";
-import { abridged, spans } from "./slices";
+import { abridged, spans, spansWhere } from "./slices";
 
 const instant = (time: number | undefined) => (time === undefined ? null : new Date(time).toISOString());
 
@@ -13,76 +14,81 @@ export type RunDocument = ReturnType<typeof runDocument>;
 export function runDocument(lake: Lake, record: RunRecord) {
   const { run, table, request, actor, failure, notes, batches, job, deleted, undeleted } = record;
   return {
-    ...{ run, table, kind: request.kind, outcome: outcomeOf(record), startedBy: actor },
+    run,
+    table,
+    kind: request.kind,
+    outcome: outcomeOf(record),
+    startedBy: actor,
     undoes: request.kind === "rollback" ? request.undoes : null,
     causes: request.kind === "rebuild" ? request.causes : [],
     startedAt: instant(record.startedAt),
     endedAt: instant(record.endedAt),
     undoableUntil: instant(undoableUntil(lake, record)),
     rows: totalCounts(record),
-    slices: record.slices.map(({ id, published, reasons, fingerprint, inputs, counts, rules, notes, failure }) => {
-      return {
-        id,
-        published,
-        reasons,
-        fingerprint,
-        inputs,
-        counts: counts ?? null,
-        rules,
-        notes,
-        failure: failure ?? null,
-      };
-    }),
-    ...{ failure: failure ?? null, notes, batches, job: job ?? null, deleted, undeleted },
+    slices: record.slices.map(sliceDocument),
+    failure: failure ?? null,
+    notes,
+    batches,
+    job: job ?? null,
+    deleted,
+    undeleted,
+  };
+}
+
+type SliceDocument = ReturnType<typeof sliceDocument>;
+
+function sliceDocument({ id, published, reasons, fingerprint, inputs, counts, rules, notes, failure }: SliceOutcome) {
+  return {
+    id,
+    published,
+    reasons,
+    fingerprint,
+    inputs,
+    counts: counts ?? null,
+    rules,
+    notes,
+    failure: failure ?? null,
   };
 }
 
 /** One line, and below it whatever went wrong or was noticed. */
 export function describeOutcome(run: RunDocument, verbose?: boolean): string[] {
-  const ids = run.slices.map(({ id }) => id);
-  const remarks = run.slices.flatMap(({ id, notes, rules, failure }) => {
-    const broken = rules.filter(({ passed, action }) => !passed && action !== "halt");
-    const texts = [...notes, ...broken.map(({ action, rule, message }) => `${action} rule ${rule}: ${message}`)];
-    return [...(failure ? [{ id, text: `FAILED: ${failure.message}` }] : []), ...texts.map((text) => ({ id, text }))];
-  });
-  const grouped = [...groupBy(remarks, ({ text }) => text)].map(
-    ([text, same]) =>
-      `  ${spans(
-        same.map(({ id }) => id),
-        ids,
-      )}: ${text}`,
-  );
-  const runbooks = new Set(
-    [run.failure, ...run.slices.map(({ failure }) => failure)].flatMap((failure) => failure?.runbook ?? []),
-  );
-  const isFailure = (line: string) => line.includes(": FAILED: ");
+  const failures = remarks(run.slices, ({ failure }) => (failure ? [`FAILED: ${failure.message}`] : []));
+  const refusals = run.undeleted.map(({ key, reason }) => `  could not delete ${key}: ${reason}`);
   return [
     headline(run),
     ...run.notes.map((note) => `  ${note}`),
-    ...abridged(
-      grouped.filter((line) => !isFailure(line)),
-      verbose,
-      10,
-    ),
-    ...abridged(grouped.filter(isFailure), verbose),
-    ...abridged(
-      run.undeleted.map(({ key, reason }) => `  could not delete ${key}: ${reason}`),
-      verbose,
-      10,
-    ),
-    ...[...runbooks, ...(run.undeleted.length > 0 ? ["staging-files"] : [])].map(
-      (name) => `  Runbook: ${runbookPath(name)}`,
-    ),
+    ...abridged(remarks(run.slices, noticesOf), verbose, 10),
+    ...abridged(failures, verbose),
+    ...abridged(refusals, verbose, 10),
+    ...runbooksOf(run).map((name) => `  Runbook: ${runbookPath(name)}`),
   ];
+}
+
+/** A line for each text, with the slices that it is true of. */
+function remarks(slices: readonly SliceDocument[], textsOf: (slice: SliceDocument) => string[]): string[] {
+  const all = slices.map(({ id }) => id);
+  const said = slices.flatMap((slice) => textsOf(slice).map((text) => ({ id: slice.id, text })));
+  return [...groupBy(said, ({ text }) => text)].map(([text, same]) => {
+    const chosen = same.map(({ id }) => id);
+    return `  ${spans(chosen, all)}: ${text}`;
+  });
+}
+
+function noticesOf({ notes, rules }: SliceDocument): string[] {
+  const broken = rules.filter(({ passed, action }) => !passed && action !== "halt");
+  return [...notes, ...broken.map(({ action, rule, message }) => `${action} rule ${rule}: ${message}`)];
+}
+
+function runbooksOf({ failure, slices, undeleted }: RunDocument): string[] {
+  const named = [failure, ...slices.map((slice) => slice.failure)].flatMap((one) => one?.runbook ?? []);
+  return unique(undeleted.length > 0 ? [...named, "staging-files"] : named);
 }
 
 function headline({ run, table, slices, rows, deleted, failure, undoes }: RunDocument): string {
   if (failure) return `${table}: run ${run} was discarded, and changed nothing: ${failure.message}`;
-  const published = slices.filter((slice) => slice.published).map(({ id }) => id);
-  const which = spans(
-    published,
-    slices.map(({ id }) => id),
-  );
+  const published = slices.filter((slice) => slice.published);
+  const which = spansWhere(slices, (slice) => slice.published);
   const quarantined = rows.quarantined > 0 ? `, ${rows.quarantined.toLocaleString("en-US")} quarantined` : "";
   const done = undoes ? `rolled back ${which}` : `published ${which} (${count(rows.published, "row")}${quarantined})`;
   const parts = [

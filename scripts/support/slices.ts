@@ -22,6 +22,12 @@ export function spans(chosen: readonly SliceId[], all: readonly SliceId[]): stri
   );
 }
 
+/** The spans of those of a run's or a table's slices that pass a test. */
+export function spansWhere<T extends { id: SliceId }>(slices: readonly T[], test: (slice: T) => unknown): string {
+  const idsOf = (some: readonly T[]) => some.map(({ id }) => id);
+  return spans(idsOf(slices.filter(test)), idsOf(slices));
+}
+
 /** The first and last lines of a long list; all of it with `--verbose`. */
 export function abridged(lines: readonly string[], verbose: boolean | undefined, most = 40): string[] {
   if (verbose || lines.length <= most) return [...lines];

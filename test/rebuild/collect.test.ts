@@ -1,4 +1,5 @@
 /** Which files of the collect tier make up which day. */
+import { execFileSync } from "node:child_process";
 import { rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { intercept } from "../support/faults";
@@ -163,4 +164,13 @@ test("a file that must be restored from archive fails its day in the plan, and n
     /will fail: .*restored from archive.*GLACIER/,
   );
   expect((await lake.cli("reprocess", "--stale", "--yes")).stdout).toMatch(/FAILED: .*restored from archive/);
+});
+
+test("a named pipe in a day's folder is no file, and holds nothing up", async () => {
+  const lake = new TestLake();
+  execFileSync("mkfifo", [`${lake.drop("Shop.Orders", DAY_1, csv("a"))}.pipe`]);
+
+  await lake.build();
+
+  expect(await ids(lake)).toEqual({ [DAY_1]: ["a"] });
 });

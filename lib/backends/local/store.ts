@@ -84,8 +84,7 @@ export class LocalStore implements ObjectStore {
   async put(key: string, body: Uint8Array | string, condition?: WriteCondition): Promise<string | undefined> {
     const content = Buffer.from(body);
     const write = () => {
-      this.retain(key);
-      writeAtomically(this.uri(key), content);
+      this.retaining(key, () => writeAtomically(this.uri(key), content));
       return contentEtag(content);
     };
     if (!condition) return write();
@@ -110,8 +109,7 @@ export class LocalStore implements ObjectStore {
       (draft) => fs.copyFileSync(file, draft, fs.constants.COPYFILE_FICLONE),
       (draft) => {
         check?.();
-        this.retain(key);
-        fs.renameSync(draft, this.uri(key));
+        this.retaining(key, () => fs.renameSync(draft, this.uri(key)));
       },
     );
   }
@@ -119,8 +117,7 @@ export class LocalStore implements ObjectStore {
   async delete(keys: readonly string[]): Promise<RefusedDelete[]> {
     return keys.flatMap((key) => {
       try {
-        this.retain(key);
-        fs.unlinkSync(this.uri(key));
+        this.retaining(key, () => fs.unlinkSync(this.uri(key)));
         pruneEmptyFolders(dirname(this.uri(key)), this.root);
       } catch (error) {
         if (codeOf(error) !== "ENOENT") return [{ key, reason: messageOf(error) }];
@@ -165,13 +162,25 @@ export class LocalStore implements ObjectStore {
       }));
   }
 
-  /** Keeps a file's present content as an old version. Its name starts with the time, so names sort by age. */
-  private retain(key: string): void {
+  /** Replaces or deletes a file, and keeps its content as an old version only if that works. */
+  private retaining(key: string, change: () => void): void {
+    const version = this.retain(key);
+    try {
+      change();
+    } catch (error) {
+      if (version) fs.rmSync(version, { force: true });
+      throw error;
+    }
+  }
+
+  /** Gives the old version's path. Its name starts with the time, so names sort by age. */
+  private retain(key: string): string | undefined {
     const path = this.uri(key);
-    if (this.options.retains?.(key) === false || !fs.existsSync(path)) return;
-    const version = `${Date.now()}-${String(process.hrtime.bigint()).padStart(20, "0")}`;
-    const folder = join(this.options.trash, key);
-    inFolder(folder, () => linkOrCopy(fs.realpathSync(path), join(folder, version)));
+    if (this.options.retains?.(key) === false || !fs.existsSync(path)) return undefined;
+    const name = `${Date.now()}-${String(process.hrtime.bigint()).padStart(20, "0")}`;
+    const version = join(this.options.trash, key, name);
+    inFolder(dirname(version), () => linkOrCopy(fs.realpathSync(path), version));
+    return version;
   }
 
   /** File systems cannot compare and swap, so processes take turns. A killed holder's turn ends in seconds. */
@@ -226,7 +235,9 @@ function entriesOf(root: string, folder: string, prefix = folder): Entry[] {
 
 function walk(root: string, prefix: string): Entry[] {
   return entriesOf(root, folderOf(prefix), prefix).flatMap((entry) => {
-    return entry.stats.isDirectory() ? walk(root, `${entry.key}/`) : [entry];
+    if (entry.stats.isDirectory()) return walk(root, `${entry.key}/`);
+    // Reading a pipe or a device could wait for ever.
+    return entry.stats.isFile() ? [entry] : [];
   });
 }
 

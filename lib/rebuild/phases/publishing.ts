@@ -44,10 +44,8 @@ async function restoreFiles({ lake, lock }: RunContext, { slices }: Publication)
   const files = slices.flatMap(({ id, files }) => files.map((file) => ({ ...file, id })));
   for (const [table, needed] of groupBy(files, (file) => file.table)) {
     const store = storeOf(lake, table);
-    const listed = await listFolders(
-      store,
-      needed.map(({ key }) => key.replace(/[^/]*$/, "")),
-    );
+    const folders = needed.map(({ key }) => key.replace(/[^/]*$/, ""));
+    const listed = await listFolders(store, folders);
     const present = new Set([...listed.values()].flat().map(({ key }) => key));
     const restore = async ({ id, key, size, version }: (typeof needed)[number]) => {
       const isRetained = version && (await store.listVersions(key)).some((old) => old.version === version);
@@ -56,11 +54,8 @@ async function restoreFiles({ lake, lock }: RunContext, { slices }: Publication)
       await lock.keep();
       await store.copy({ key, size, version }, key);
     };
-    await pMap(
-      needed.filter(({ key }) => !present.has(key)),
-      restore,
-      { concurrency: CONCURRENCY },
-    );
+    const absent = needed.filter(({ key }) => !present.has(key));
+    await pMap(absent, restore, { concurrency: CONCURRENCY });
   }
   return failures;
 }
