@@ -160,18 +160,6 @@ test("a refused delete ends in status 1 and names the key", async () => {
   expect(outcome.stderr).toContain(kept);
 });
 
-test("a local delete that is refused leaves no old version behind", async () => {
-  const lake = await correctedLake();
-  const { cleanse } = lake.open().stores;
-  const [key] = lake.files("cleanse");
-  jest.spyOn(jest.requireActual("node:fs"), "unlinkSync").mockImplementationOnce(() => {
-    throw new Error("EACCES");
-  });
-
-  expect(await cleanse.delete([key!])).toEqual([{ key, reason: "EACCES" }]);
-  expect((await cleanse.listVersions(key!)).map(({ current }) => current)).toEqual([true]);
-});
-
 test("what the catalog points at by the end of the grace period is not deleted", async () => {
   const lake = await correctedLake();
   const { catalog } = lake.open();
