@@ -1,9 +1,8 @@
 import { Command, Option } from "commander";
 import { groupBy } from "../lib/collections";
 import type { Target } from "../lib/config";
-import { upstreamOf } from "../lib/config/order";
 import type { TableName } from "../lib/names";
-import { surveyLake } from "../lib/rebuild/lake-survey";
+import { isOnlyAName, surveyLake } from "../lib/rebuild/lake-survey";
 import { LakeView } from "../lib/rebuild/lake-view";
 import type { SliceState } from "../lib/rebuild/slice";
 import type { TableSurvey } from "../lib/rebuild/survey";
@@ -44,13 +43,6 @@ export function graphCommand(session: Session): Command {
       const tables = nodesOf(surveys.filter((survey) => !isOnlyAName(survey, surveys)));
       session.result({ tables }, format === "mermaid" ? asMermaid(tables) : asText(tables));
     });
-}
-
-/** A SQL file that is named after its product also declares a collect table, to which nothing is ever delivered. */
-function isOnlyAName({ target, slices }: TableSurvey, all: readonly TableSurvey[]): boolean {
-  const isNeeded = all.some((other) => upstreamOf(other.target).includes(target.name));
-  const hasProduct = all.some(({ target: { recipe } }) => recipe.kind === "sql" && recipe.owner === target.name);
-  return hasProduct && slices.length === 0 && !isNeeded && upstreamOf(target).length === 0;
 }
 
 function nodesOf(surveys: readonly TableSurvey[]): Node[] {

@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { groupBy, sum } from "../lib/collections";
 import { listOpenRuns } from "../lib/rebuild/journal";
-import { surveyLake } from "../lib/rebuild/lake-survey";
+import { isOnlyAName, surveyLake } from "../lib/rebuild/lake-survey";
 import { LakeView } from "../lib/rebuild/lake-view";
 import { REASONS, type Slice } from "../lib/rebuild/slice";
 import { detailOf, tableStatuses } from "../lib/rebuild/status";
@@ -27,9 +27,10 @@ export function statusCommand(session: Session): Command {
       ];
       const openRuns = await listOpenRuns(view.lake.stores.control, table ? surveys[0]?.target.name : undefined);
       const { verbose } = session.options;
+      const shown = surveys.filter((survey) => table || !isOnlyAName(survey, surveys));
       session.result({ tables, openRuns, misplaced }, [
-        ...(surveys.length > 0
-          ? surveys.flatMap((survey) => describeTable(survey, verbose))
+        ...(shown.length > 0
+          ? shown.flatMap((survey) => describeTable(survey, verbose))
           : ["The lake has no tables yet."]),
         ...openRuns.map(({ run, table }) => `Run ${run} on ${table} has not ended.`),
         ...describeMisplaced(misplaced, verbose),

@@ -20,4 +20,4 @@ run glue-lake reprocess --stale --yes
 run glue-lake load "$example/corrections/2026-01-31.csv" --table Shop.Orders --date 2026-01-31 --no-build
 run glue-lake status
 run reprocess-partition shop.orders --date 2026-01-31 --yes
-run glue-lake query "select year, month, day, count(*) as lines from shop.orders group by all order by all"
+run glue-lake query "select * from shop_consume.monthly_revenue order by all"

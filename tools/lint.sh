@@ -3,7 +3,7 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 tools/python-env.sh .venv -r glue-scripts/requirements-dev.txt
-npx biome ci --error-on-warnings
+npx biome ci --colors=off --error-on-warnings
 npx tsc --noEmit
 .venv/bin/ruff format --check
 .venv/bin/ruff check

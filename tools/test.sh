@@ -7,13 +7,15 @@ npm run --silent build
 rm -rf .results
 mkdir .results
 
-# Each suite keeps about one core busy, so they run side by side.
+# The jest files that need no Spark run beside pytest, and the others after it: one Spark at a time.
+with_spark=($(grep -rl --include='*.test.ts' 'useSpark(' test))
 status=0
 .venv/bin/python -m pytest -q --junitxml .results/pytest.xml >.results/pytest.log 2>&1 &
 pytest=$!
-npx jest --runInBand --json --outputFile .results/jest.json || status=1
+npx jest --runInBand --json --outputFile .results/jest.json --testPathIgnorePatterns "${with_spark[@]}" || status=1
 wait "$pytest" || status=1
 cat .results/pytest.log
+npx jest --runInBand --json --outputFile .results/jest-spark.json "${with_spark[@]}" || status=1
 
 node tools/count-results.mjs || status=1
 exit "$status"

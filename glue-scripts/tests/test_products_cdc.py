@@ -2,7 +2,7 @@
 
 import base64
 import json
-from datetime import date, datetime, timezone
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pytest
@@ -76,7 +76,7 @@ def test_each_event_is_decoded_by_its_own_schema(fold):
     assert log.slices[FIRST]["counts"]["filtered"] == 1
     assert (first["price"], second["price"]) == (Decimal("-12.50"), Decimal("100000000000000000000000000.0001"))
     assert (first["ratio"], second["ratio"], first["opens"], second["opens"]) == ("-0.005", "128", "09:05:00", None)
-    midnight = datetime(2026, 3, 1, tzinfo=timezone.utc)
+    midnight = datetime(2026, 3, 1, tzinfo=UTC)
     assert (first["born"], first["seen"], first["zoned"]) == (
         date(1969, 12, 31),
         midnight.replace(microsecond=1),

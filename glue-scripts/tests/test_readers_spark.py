@@ -4,7 +4,7 @@ import csv
 import gzip
 import io
 import json
-from datetime import date, datetime, timezone
+from datetime import UTC, date, datetime
 from decimal import Decimal
 
 import pyarrow as pa
@@ -178,7 +178,7 @@ def test_fixed_width_is_cut_alike_by_spark_and_by_python(workshop):
 
 
 def test_parquet_files_are_put_together_by_name(workshop):
-    moment = datetime(1969, 12, 31, 23, 59, 59, 5, tzinfo=timezone.utc)
+    moment = datetime(1969, 12, 31, 23, 59, 59, 5, tzinfo=UTC)
     old = {"n": pa.array([1], pa.uint8()), "at": pa.array([moment], pa.timestamp("ns")), "s": [{"a": 1}], "z": [None]}
     new = {"z": ["00731"], "s": [{"b": "x", "a": 2}], "at": pa.array([moment], pa.timestamp("ms")), "N": [2**40]}
     whole = parquet(pa.table(new))

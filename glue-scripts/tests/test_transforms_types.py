@@ -1,4 +1,4 @@
-from datetime import date, datetime, timezone
+from datetime import UTC, date, datetime
 from decimal import Decimal as D
 
 import pytest
@@ -9,7 +9,7 @@ from transform_cases import BAD, assert_cases, bad_count, column, numbered
 
 
 def utc(*parts):
-    return datetime(*parts, tzinfo=timezone.utc)
+    return datetime(*parts, tzinfo=UTC)
 
 
 def test_changetype_from_text_gives_what_inference_and_a_cast_gave(workshop):

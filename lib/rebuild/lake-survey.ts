@@ -1,6 +1,7 @@
 /** The state of many tables at once, in which a product is stale for as long as anything it is made from is. */
 import pMap from "p-map";
 import type { Target } from "../config";
+import { upstreamOf } from "../config/order";
 import type { TableName } from "../names";
 import { WHOLE } from "./job";
 import type { LakeView } from "./lake-view";
@@ -41,4 +42,11 @@ function withSources(view: LakeView, wanted: readonly Target[]): Target[] {
     return isNeeded;
   });
   return [...wanted.filter(({ declaredIn }) => !declaredIn), ...configured.reverse()];
+}
+
+/** A SQL file that is named after its product also declares a collect table, to which nothing is ever delivered. */
+export function isOnlyAName({ target, slices }: TableSurvey, all: readonly TableSurvey[]): boolean {
+  const isNeeded = all.some((other) => upstreamOf(other.target).includes(target.name));
+  const hasProduct = all.some(({ target: { recipe } }) => recipe.kind === "sql" && recipe.owner === target.name);
+  return hasProduct && slices.length === 0 && !isNeeded && upstreamOf(target).length === 0;
 }

@@ -25,7 +25,10 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
         replaces: { files: slice.replaces.length, bytes: sum(slice.replaces, ({ size }) => size) },
         obstacle: slice.obstacle,
       })),
-      waiting: waiting.map(({ id, waiting }) => ({ id, for: waiting })),
+      // A dependant's wait ends within this plan.
+      waiting: dependants.some(({ name }) => name === survey.target.name)
+        ? []
+        : waiting.map(({ id, waiting }) => ({ id, for: waiting })),
     })),
     dependants,
     deadRuns,

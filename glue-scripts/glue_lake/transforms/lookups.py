@@ -91,7 +91,7 @@ def _as_type(key: str, kind: T.DataType) -> str | None:
             return json.dumps(float(key) + 0.0)
         if isinstance(kind, TIMES):
             moment = datetime.datetime.fromisoformat(key.strip().replace("Z", "+00:00"))
-            return str(moment.astimezone(datetime.timezone.utc).replace(tzinfo=None) if moment.tzinfo else moment)
+            return str(moment.astimezone(datetime.UTC).replace(tzinfo=None) if moment.tzinfo else moment)
     except (ValueError, ArithmeticError):
         return None
     return _TRUTH.get(key.strip().lower()) if isinstance(kind, T.BooleanType) else key

@@ -18,7 +18,7 @@ const SUPERSEDED: Failure = { message: "its inputs changed during the run. Rebui
 export async function building(context: RunContext, phase: PhaseNamed<"building">): Promise<Progress> {
   const { lake, lock, journal } = context;
   const status = phase.hasJob ? await lake.runner.status(jobRequest(lake, journal.entry)) : undefined;
-  const work = phase.slices[0]?.id === WHOLE ? "building" : `building ${count(phase.slices.length, "day")}`;
+  const work = buildingActivity(phase.slices);
   if (status?.state === "absent")
     return next((await startJob(context)) ? work : "waiting for room to start the job", lake.runner.pollMs);
   if (status?.state === "running") return next(status.detail ? `${work} (${status.detail})` : work, lake.runner.pollMs);
@@ -27,6 +27,10 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
   await lock.renew();
   await journal.update({ phase: { name: "publishing", publication } });
   return next("publishing");
+}
+
+export function buildingActivity(slices: readonly { id: string }[]): string {
+  return slices[0]?.id === WHOLE ? "building" : `building ${count(slices.length, "day")}`;
 }
 
 async function startJob({ lake, lock, journal }: RunContext): Promise<boolean> {

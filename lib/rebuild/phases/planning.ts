@@ -9,6 +9,7 @@ import { planTable, type SlicePlan, type TablePlan } from "../plan";
 import type { PlannedSlice } from "../publication";
 import { findUndoing, planRollback } from "../rollback";
 import { schemaChangeMode } from "../schema-change";
+import { buildingActivity } from "./building";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 
 export function planning(context: RunContext): Promise<Progress> {
@@ -47,7 +48,7 @@ async function planRebuild(
   await journal.update({
     phase: { name: "building", slices: plan.slices.map(planned), schemaChange, hasJob: !!document },
   });
-  return next(`building ${count(forJob.length, target.grain === "day" ? "day" : "table")}`);
+  return next(buildingActivity(plan.slices));
 }
 
 /** Copies are made for the selected days only, and an archived file cannot be copied. */

@@ -1,0 +1,61 @@
+/** Every later version must open the lakes that earlier ones wrote. Never change a fixture to make this pass. */
+import { cpSync, readdirSync, utimesSync } from "node:fs";
+import { join } from "node:path";
+import { RECORD_FORMAT } from "../../lib/rebuild/records";
+import { World } from "../support/faults";
+import { TestLake, temporaryFolder } from "../support/lake";
+
+const FIXTURES = readdirSync(__dirname).filter((name) => name.startsWith("format-"));
+
+function open(fixture: string): TestLake {
+  const root = join(temporaryFolder(), "lake");
+  cpSync(join(__dirname, fixture), root, { recursive: true });
+  // git does not keep a file's time, which gives an undated file its day.
+  utimesSync(join(root, "collect/Shop/Stores/undated.csv"), new Date("2026-01-03"), new Date("2026-01-03"));
+  return new TestLake({}, { run: () => Promise.reject(new Error("nothing needs a job")), stop: async () => {} }, root);
+}
+
+test("there is a fixture of the present format", () => {
+  expect(FIXTURES).toContain(`format-${RECORD_FORMAT}`);
+});
+
+describe.each(FIXTURES)("the lake of %s", (fixture) => {
+  test("has the states that it had: an upgrade makes nothing stale", async () => {
+    const lake = open(fixture);
+    expect(Object.values(await lake.states("shop.orders"))).toEqual(["current", "current", "failed"]);
+    expect(Object.values(await lake.states("shop.stores"))).toEqual(["held", "current", "current"]);
+    for (const product of ["shop_consume.revenue", "shop_consume.latest"]) {
+      expect((await lake.partitions(product))[""]!.reasons).toEqual(["upstream"]);
+    }
+  });
+
+  test("has all its rows, and its record of runs", async () => {
+    const lake = open(fixture);
+    const values = async (sql: string) => (await lake.query(sql)).map((row) => Object.values(row).join(" "));
+
+    expect(await values("from shop_consume.revenue")).toEqual(["15.75"]);
+    expect(await values("select id, amount from shop_consume.latest order by id")).toEqual(["1 4.25", "3 1.00"]);
+    expect(await values("select source_values['amount'] from shop_quarantine.orders")).toEqual(["unknown"]);
+    expect(await values("select distinct raw_data from shop_vault.orders order by 1")).toEqual(["c-1", "c-3"]);
+    expect(await values("select count(*) from lake_audit.rule_results where not passed")).toEqual(["1"]);
+    expect((await lake.json("runs")).runs.map(({ outcome }: any) => outcome).sort()).toEqual([
+      "partly failed",
+      ...Array(5).fill("succeeded"),
+      "unfinished",
+    ]);
+  });
+
+  test("has its unfinished run finished, and then undone from the retained files", async () => {
+    const lake = open(fixture);
+    const { run } = (await lake.partitions("shop.stores"))["2026-01-02"]!;
+
+    expect((await new World().run(lake, ["rollback", run!, "--yes"])).status).toBe(0);
+
+    expect(await lake.query("select town, staff from shop.stores order by day")).toEqual([
+      { town: "Leeds", staff: 4 },
+      { town: "York", staff: 2 },
+      { town: "Wells", staff: 1 },
+    ]);
+    expect([await lake.strayFiles(), lake.files("control/journal")]).toEqual([[], []]);
+  });
+});
