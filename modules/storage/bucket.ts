@@ -10,7 +10,7 @@ import type { Area } from "../../lib/names";
 import { type LifecycleRule, type TableFolder, withStagingRules } from "../../lifecycle-rules";
 import { denyWithoutTls, policyJson, type Statement } from "../access/statement";
 import type { LakeContext } from "../context";
-import { toProviderRule } from "./lifecycle";
+import { providerRules } from "./lifecycle";
 
 export interface BucketProps {
   readonly context: LakeContext;
@@ -27,7 +27,6 @@ export class Bucket extends Construct {
   /** Built from the name, so that the policies which hold it can be reviewed before the bucket exists. */
   readonly arn: string;
   private readonly policy: S3BucketPolicy;
-  private readonly lifecycle: S3BucketLifecycleConfiguration;
   private readonly statements: Statement[];
   private rules: readonly LifecycleRule[];
 
@@ -58,9 +57,9 @@ export class Bucket extends Construct {
       policy: policyJson(this.statements),
       dependsOn: [this.blockPublicAccess()],
     });
-    this.lifecycle = new S3BucketLifecycleConfiguration(this, "lifecycle", {
+    new S3BucketLifecycleConfiguration(this, "lifecycle", {
       bucket,
-      rule: rules.map(toProviderRule),
+      rule: providerRules(() => this.rules),
       dependsOn: [this.versioning],
     });
     if (accessLogs) {
@@ -85,7 +84,6 @@ export class Bucket extends Construct {
   addStagingRules<Table extends TableFolder>(tables: readonly Table[]): Table[] {
     const { rules, leftOut } = withStagingRules(this.rules, tables);
     this.rules = rules;
-    this.lifecycle.putRule(rules.map(toProviderRule));
     return leftOut;
   }
 

@@ -1,4 +1,8 @@
-import type { S3BucketLifecycleConfigurationRule } from "@cdktf/provider-aws/lib/s3-bucket-lifecycle-configuration";
+import {
+  type S3BucketLifecycleConfigurationRule,
+  s3BucketLifecycleConfigurationRuleToTerraform,
+} from "@cdktf/provider-aws/lib/s3-bucket-lifecycle-configuration";
+import { type IResolvable, Lazy } from "cdktf";
 import type { Area } from "../../lib/names";
 import { collectRules, controlRules, type LifecycleRule, tierRules } from "../../lifecycle-rules";
 import { literal } from "../literal";
@@ -9,7 +13,23 @@ export function bucketWideRules(area: Area, { collectTransitions, undoDays }: Re
   return area === "control" ? controlRules(undoDays) : tierRules(undoDays);
 }
 
-export function toProviderRule(rule: LifecycleRule): S3BucketLifecycleConfigurationRule {
+/**
+ * cdktf searches every key of a resource for tokens three times, the many undefined keys of a rule too. With hundreds
+ * of rules that takes longer than the rest of synth. What a post-processor gives is searched only in the last pass.
+ */
+export function providerRules(rules: () => readonly LifecycleRule[]): IResolvable {
+  const toJson = (rule: LifecycleRule) => s3BucketLifecycleConfigurationRuleToTerraform(toProviderRule(rule));
+  return Lazy.anyValue({
+    produce(context) {
+      // The first pass looks only for references to other stacks, and finds them in text as well.
+      if (context.preparing) return JSON.stringify(rules());
+      context.registerPostProcessor({ postProcess: () => JSON.parse(JSON.stringify(rules().map(toJson))) });
+      return [];
+    },
+  });
+}
+
+function toProviderRule(rule: LifecycleRule): S3BucketLifecycleConfigurationRule {
   const { expireDays, oldVersionDays, abortUploadDays, removeDeleteMarkers } = rule;
   const expiration = expireDays ? { days: expireDays } : { expiredObjectDeleteMarker: true };
   return {

@@ -94,6 +94,9 @@ def _place(part: Part, day: Day, *, is_alone: bool) -> tuple[str, str]:
     if is_alone or [folder.zfill(2) for folder in folders] != list(day.piece.day_values):
         return str(day.piece.number), name
     tail = f"substring_index({_PATH}, '/', {-depth - 3})"
+    if tuple(folders) == day.piece.day_values:
+        # This runs for every row, and the usual padded folders need no splitting.
+        return f"int(replace(substring({tail}, 1, 10), '/', ''))", name
     year, month, date = (f"int(substring_index(substring_index({tail}, '/', {n}), '/', -1))" for n in (1, 2, 3))
     return f"{year} * 10000 + {month} * 100 + {date}", name
 
