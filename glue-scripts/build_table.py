@@ -5,6 +5,7 @@ import argparse
 from pyspark.sql import SparkSession
 
 from glue_lake.job import run_job
+from glue_lake.settings import STARTUP_SETTINGS
 
 
 def main() -> None:
@@ -12,7 +13,7 @@ def main() -> None:
     parser.add_argument("--plan", required=True, help="the URI of the run's plan")
     # Glue adds arguments of its own.
     arguments, _ = parser.parse_known_args()
-    run_job(SparkSession.builder.getOrCreate(), arguments.plan)
+    run_job(SparkSession.builder.config(map=dict(STARTUP_SETTINGS)).getOrCreate(), arguments.plan)
 
 
 if __name__ == "__main__":

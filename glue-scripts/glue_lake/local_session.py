@@ -9,15 +9,17 @@ from pathlib import Path
 
 from pyspark.sql import SparkSession
 
+from glue_lake.settings import STARTUP_SETTINGS
+
 LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.host": "127.0.0.1",
     "spark.driver.memory": os.environ.get("GLUE_LAKE_SPARK_MEMORY", "2g"),
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
-    # Otherwise PySpark 4 tells Java the line of Python behind each call on a column, in further trips.
-    "spark.python.sql.dataFrameDebugging.enabled": "false",
     "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
+    # Each task sorts its rows in memory before it writes them, and here all tasks share the driver's heap.
+    "spark.sql.files.maxPartitionBytes": "64m",
     # Hadoop's usual local file system writes a .crc beside each file, and cannot open a name with a colon.
     "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
     # Listing planned files one by one is quick on a local disk; a Spark job for it is not.
@@ -37,4 +39,4 @@ def local_session(scratch: str, jars: Sequence[str] = ()) -> SparkSession:
         "spark.jars": ",".join(jars),
     }
     builder = SparkSession.builder.master("local[*]").appName("glue-lake")
-    return builder.config(map={**LOCAL_SETTINGS, **places}).getOrCreate()
+    return builder.config(map={**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places}).getOrCreate()

@@ -2,6 +2,12 @@
 
 from pyspark.sql import SparkSession
 
+# Those that a running session cannot change.
+STARTUP_SETTINGS = {
+    # Otherwise PySpark 4 tells Java the line of Python behind each call on a column, in further trips.
+    "spark.python.sql.dataFrameDebugging.enabled": "false",
+}
+
 SQL_SETTINGS = {
     # InsuranceLake's SQL and transforms were written for these semantics.
     "spark.sql.ansi.enabled": "false",

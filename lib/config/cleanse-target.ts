@@ -1,7 +1,6 @@
 import { z } from "zod";
 import { unique } from "../collections";
 import { inDerivedDatabase } from "../names";
-import { didYouMean } from "../text";
 import type { TableFiles } from "./files";
 import { type InputSpec, type ReaderOptions, readInputSpec } from "./input-spec";
 import { JsonFile } from "./json-file";
@@ -74,9 +73,5 @@ export function readTable(
 /** InsuranceLake ignores unknown keys, but a misspelt `transform_spec` would publish what it should have masked. */
 function checkSections(spec: JsonFile): void {
   spec.read([], z.looseObject({}));
-  for (const key of spec.keysAt([]).filter((key) => !SECTIONS.includes(key) && key !== "$schema")) {
-    const suggestion = didYouMean(key, SECTIONS);
-    if (suggestion) spec.error([key], `is not a section of a spec.${suggestion}`);
-    else spec.warn([key], `is ignored; the sections of a spec are ${SECTIONS.join(", ")}`);
-  }
+  spec.checkKeys([], SECTIONS);
 }

@@ -2,7 +2,6 @@
 import { z } from "zod";
 import { sum, unique } from "../../collections";
 import { DAY_MS } from "../../days";
-import { didYouMean } from "../../text";
 import type { TextFile } from "../files";
 import { JsonFile } from "../json-file";
 import type { Problems } from "../problems";
@@ -30,10 +29,7 @@ export function readDependencies(file: TextFile | undefined, problems: Problems)
   const json = file && JsonFile.parse(file, problems);
   const read = json?.read([], dependentSchema);
   if (!json || !read) return undefined;
-  for (const key of json.keysAt([]).filter((key) => !(key in dependentSchema.shape))) {
-    const suggestion = didYouMean(key, Object.keys(dependentSchema.shape));
-    if (suggestion) json.error([key], `is not a key of this file.${suggestion}`);
-  }
+  json.checkKeys([], Object.keys(dependentSchema.shape));
   const names = Array.isArray(read.depends_on) ? read.depends_on : Object.keys(read.depends_on ?? {});
   const tables = names.flatMap((name) => {
     const [, database, table] = /^(\w+)[/.]([\w-]+)\/?$/.exec(name) ?? [];
