@@ -1,6 +1,5 @@
-import { parse } from "csv-parse/sync";
 import { z } from "zod";
-import { messageOf } from "../errors";
+import { readCsv } from "./csv-file";
 import type { TextFile } from "./files";
 import { JsonFile } from "./json-file";
 import type { Problems } from "./problems";
@@ -41,21 +40,14 @@ function readSystem(file: TextFile, problems: Problems): JsonFile | undefined {
 }
 
 function readGroup(file: TextFile, problems: Problems): LookupGroup | undefined {
-  let records: string[][];
-  try {
-    records = parse(file.text, {
-      skip_empty_lines: true,
-      relax_quotes: true,
-      relax_column_count_less: true,
-      record_delimiter: ["\r\n", "\n", "\r"],
-    });
-  } catch (error) {
-    const line = Number(Reflect.get(Object(error), "lines")) || undefined;
-    problems.error({ file: file.path, line }, `this is not valid CSV: ${messageOf(error)}`);
-    return undefined;
-  }
-  const [header = [], ...rows] = records;
+  const csv = readCsv(file, problems);
+  if (!csv) return undefined;
+  const header = csv.header.cells.map((heading) => heading.trim());
   const repeated = header.find((name, position) => name && header.indexOf(name) < position);
   if (repeated) problems.error({ file: file.path, line: 1 }, `the heading "${repeated}" occurs twice; rename one`);
-  return { path: file.path, header, rows: rows.map((row) => header.map((_, position) => row[position] ?? "")) };
+  return {
+    path: file.path,
+    header,
+    rows: csv.rows.map(({ cells }) => header.map((_, position) => cells[position] ?? "")),
+  };
 }

@@ -1,6 +1,6 @@
-import { CsvError, parse } from "csv-parse/sync";
 import { DAY_KEYS, RUN_KEY } from "../names";
 import { didYouMean } from "../text";
+import { readCsv } from "./csv-file";
 import type { TextFile } from "./files";
 import type { InputSpec } from "./input-spec";
 import type { Place, Problems } from "./problems";
@@ -53,9 +53,9 @@ export function readMapping(file: TextFile | undefined, input: InputSpec, proble
 
 /** Gives nothing when the file is too wrong for its rows to mean anything. */
 function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[] | undefined {
-  const parsed = parseRecords(file, problems);
-  const [header, ...records] = parsed ?? [];
-  if (!header) return parsed && [];
+  const csv = readCsv(file, problems);
+  if (!csv) return undefined;
+  const { header, rows } = csv;
   const place = { file: file.path, line: header.line };
   const given = header.cells.map((heading) => heading.trim());
   const positions = HEADINGS.map((name) => given.findIndex((heading) => heading.toLowerCase() === name.toLowerCase()));
@@ -65,39 +65,13 @@ function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[]
   for (const slip of slips)
     problems.error(place, `"${slip}" is not a heading of a mapping.${didYouMean(slip, absent)}`);
   if (absent.some((name) => required.includes(name))) {
-    if (slips.length === 0)
-      problems.error(place, `the header must have ${required.join(" and ")}, separated by commas`);
+    if (slips.length === 0) problems.error(place, `the header must have ${required.join(" and ")}`);
     return undefined;
   }
-  return records.map(({ line, cells }) => {
+  return rows.map(({ line, cells }) => {
     const named = HEADINGS.map((name, index) => [name, cells[positions[index] ?? -1] ?? ""]);
-    if (cells.slice(given.length).some(Boolean)) {
-      problems.error({ ...place, line }, "this row has more cells than the header; put a name with a comma in quotes");
-    }
     return { place: { ...place, line }, cells: Object.fromEntries(named) };
   });
-}
-
-function parseRecords(file: TextFile, problems: Problems): { line: number; cells: string[] }[] | undefined {
-  const records: { line: number; cells: string[] }[] = [];
-  try {
-    parse(file.text, {
-      bom: true,
-      relax_column_count: true,
-      relax_quotes: true,
-      record_delimiter: ["\r\n", "\n", "\r"],
-      on_record: (cells: string[], { lines }) => {
-        if (cells.some((cell) => cell.trim())) records.push({ line: lines, cells });
-        return null;
-      },
-    });
-    return records;
-  } catch (error) {
-    if (!(error instanceof CsvError)) throw error;
-    const line = (records.at(-1)?.line ?? 0) + 1;
-    problems.error({ file: file.path, line }, "this is not valid CSV: a quote is never closed");
-    return undefined;
-  }
 }
 
 function namedRow(line: Line, problems: Problems): MappingRow {

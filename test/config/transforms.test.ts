@@ -153,7 +153,7 @@ describe("lookups", () => {
     [multi({ lookup_group: "Tarif" }), {}, "lookups/Tarif.csv, which is missing"],
     [multi({ return_attributes: ["cod"] }), {}, 'Did you mean "code"?'],
     [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n" }, "has no rows"],
-    [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n1,2,3,4,5" }, "Tariff.csv:2: error: this is not valid CSV"],
+    [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n1,2,3,4,5" }, "Tariff.csv:2: error: this row has more cells"],
     [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n1,2\n1,2" }, "1 row whose keys occur again"],
   ])("%j with %j is reported", (steps, changes, message) => {
     expect(read(steps, { ...files, ...changes }).messages).toEqual([expect.stringContaining(message)]);

@@ -83,7 +83,7 @@ describe("a mapping", () => {
 
   test.each([
     ["SourceName,DestNam\na,b", /^.csv:1: error: .* Did you mean "DestName"\?/],
-    ["SourceName;DestName\na;b", /^.csv:1: error: the header must have SourceName and DestName/],
+    ["SourceName|DestName\na|b", /^.csv:1: error: the header must have SourceName and DestName/],
     ['SourceName,DestName\na,b\n"c,d\n', /^.csv:3: error: .* a quote is never closed/],
     ["SourceName,DestName\nNet, EUR,net", /^.csv:2: error: this row has more cells/],
     ["SourceName,DestName\na,", /^.csv:2: error: DestName is empty/],

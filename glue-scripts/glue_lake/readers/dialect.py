@@ -131,7 +131,7 @@ def _escapes(dialect: Dialect) -> bool:
 
 
 def _stand_ins(dialect: Dialect) -> tuple[Callable[[str], str], dict[int, str]]:
-    """An escape character escapes only a quote or itself. Python 3.10's parser refuses NUL."""
+    """An escape character escapes only a quote or itself. NUL is hidden from the parser too."""
     restore = {ord(_DELIMITER): dialect.delimiter} if len(dialect.delimiter) > 1 else {}
     escape = re.escape(dialect.escape)
     escapes = re.compile(f"({escape}(?:{escape}|{re.escape(dialect.quote)}))|{escape}") if _escapes(dialect) else None
