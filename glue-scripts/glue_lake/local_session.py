@@ -15,6 +15,8 @@ LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.host": "127.0.0.1",
     "spark.driver.memory": os.environ.get("GLUE_LAKE_SPARK_MEMORY", "2g"),
+    # Left alone, the JVM lets short-lived objects take more of the heap the longer a job runs.
+    "spark.driver.extraJavaOptions": "-XX:MaxNewSize=192m",
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",
     "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
