@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from pyspark import SparkConf, SparkContext
 from pyspark.sql import SparkSession
 
 from glue_lake.runtime.settings import STARTUP_SETTINGS
@@ -25,11 +26,18 @@ LOCAL_SETTINGS = {
     "spark.sql.shuffle.partitions": str(2 * (os.cpu_count() or 1)),
     # Each task sorts its rows in memory before it writes them, and here all tasks share the driver's heap.
     "spark.sql.files.maxPartitionBytes": "64m",
-    # Hadoop's usual local file system writes a .crc beside each file, and cannot open a name with a colon.
-    "spark.hadoop.fs.file.impl": "org.apache.hadoop.fs.RawLocalFileSystem",
+    "spark.hadoop.fs.file.impl": "LakeFileSystem",
     # Listing planned files one by one is quick on a local disk; a Spark job for it is not.
     "spark.sql.sources.parallelPartitionDiscovery.threshold": "1000000",
 }
+
+# Hadoop's usual local file system writes a .crc beside each file, and cannot open a name with a colon. The raw one
+# starts a `chmod` process for each file and folder, which takes longer than writing a small partition.
+_FILE_SYSTEM = """
+public class LakeFileSystem extends org.apache.hadoop.fs.RawLocalFileSystem {
+    public void setPermission(org.apache.hadoop.fs.Path path, org.apache.hadoop.fs.permission.FsPermission mode) {}
+}
+"""
 
 
 def local_session(scratch: str, jars: Sequence[str] = ()) -> SparkSession:
@@ -38,13 +46,28 @@ def local_session(scratch: str, jars: Sequence[str] = ()) -> SparkSession:
     os.environ["PYSPARK_PYTHON"] = sys.executable
     os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
+    classes = Path(scratch, "classes")
+    classes.mkdir(parents=True, exist_ok=True)
     places = {
         "spark.local.dir": scratch,
         "spark.sql.warehouse.dir": f"{scratch}/warehouse",
+        "spark.driver.extraClassPath": str(classes),
         "spark.jars": ",".join(jars),
     }
-    builder = SparkSession.builder.master("local[*]").appName("glue-lake")
-    return builder.config(map={**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places}).getOrCreate()
+    settings = {**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places, "spark.master": "local[*]"}
+    conf = SparkConf().setAppName("glue-lake").setAll(list(settings.items()))
+    SparkContext._ensure_initialized(conf=conf)
+    _compile(_FILE_SYSTEM, classes)
+    return SparkSession.builder.config(conf=conf).getOrCreate()
+
+
+def _compile(source: str, folder: Path) -> None:
+    """With the compiler that Spark brings for its own code, so that a JRE is enough."""
+    java: Any = SparkContext._jvm
+    compiler = java.org.codehaus.janino.SimpleCompiler()
+    compiler.cook(source)
+    for name, code in compiler.getBytecodes().items():
+        (folder / f"{name}.class").write_bytes(code)
 
 
 @contextmanager
