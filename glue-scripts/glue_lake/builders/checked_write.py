@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from functools import partial
 
 from glue_lake.contract.types import (
     BatchReport,
@@ -26,41 +28,52 @@ Prepare = Callable[[Sequence[Slice]], Prepared]
 
 
 def write_checked(
-    plan: Plan, slices: Sequence[Slice], prepare: Prepare, keys: Sequence[str], prepared: Prepared | None = None
+    plan: Plan,
+    slices: Sequence[Slice],
+    prepare: Prepare,
+    keys: Sequence[str],
+    prepared: Prepared | None = None,
+    pick: Callable[[Sequence[int]], Prepared] | None = None,
 ) -> BatchReport:
     """One pass writes and counts. A second, if any, serves both the quarantine table and the rules' statistics.
 
+    With `pick`, which prepares only the rows at some places, the second pass may skip all but the rejected rows.
     The caller adds the main partitions to each slice's report, since only it knows their values.
     """
     rows, evaluators = prepared or prepare(slices)
-    counter = RowCounter(rows, slices)
-    kept = [*rows.columns, *([POSITION] if POSITION in rows.df.columns else [])]
-    live = counter.df.where(rows.live).select(*(col(name).alias(name.lower()) for name in kept))
-    append(live, plan, "main", keys)
+    with ExitStack() as caches:
+        held = partial(_held, caches)
+        counter = RowCounter(held((rows, evaluators)), slices, notes_rejected=pick is not None)
+        kept = [*rows.columns, *([POSITION] if POSITION in rows.df.columns else [])]
+        live = counter.df.where(rows.live).select(*(rows.by_slice.get(n, col(n)).alias(n.lower()) for n in kept))
+        append(live, plan, "main", keys)
 
-    schema, counts = schema_of(live, keys), {slice_: counter.counts(slice_) for slice_ in slices}
-    stage_inputs = [evaluator.stage_input for evaluator in evaluators if evaluator.stage_input]
-    second_pass = SecondPass(live.sparkSession, plan, lambda some: prepare(some)[0], counts, schema, stage_inputs)
-    try:
-        results = [
-            evaluator.results(slices, counter.flagged, second_pass.rows_of, rows.protected) for evaluator in evaluators
+        def only_rejected() -> Rows | None:
+            picked = pick and (places := counter.rejected_places()) and held(pick(places))
+            return picked if picked and picked.stand_alone() else None
+
+        schema, counts = schema_of(live, keys), {slice_: counter.counts(slice_) for slice_ in slices}
+        stages = [evaluator.stage_input for evaluator in evaluators if evaluator.stage_input]
+        again = SecondPass(live.sparkSession, plan, lambda s: held(prepare(s)), only_rejected, counts, schema, stages)
+        caches.callback(again.release)
+        results = [one.results(slices, counter.flagged, again.rows_of, rows.protected) for one in evaluators]
+        reports = [
+            _slice_report(plan, slice_, rows, counter, [r for stage in results for r in stage[slice_.id]])
+            for slice_ in slices
         ]
         batch = BatchReport(
-            schemas={"main": schema},
-            slices=[
-                _slice_report(plan, slice_, rows, counter, [r for stage in results for r in stage[slice_.id]])
-                for slice_ in slices
-            ],
-            lineage=lineage_of(rows.origins),
-            sums=counter.sums(),
+            schemas={"main": schema}, slices=reports, lineage=lineage_of(rows.origins), sums=counter.sums()
         )
         if plan.writes("quarantine"):
-            _write_quarantine(plan, slices, second_pass, batch)
-    finally:
-        second_pass.release()
-        for evaluator in evaluators:
-            evaluator.release()
+            _write_quarantine(plan, slices, again, batch)
     return batch
+
+
+def _held(caches: ExitStack, prepared: Prepared) -> Rows:
+    rows, evaluators = prepared
+    for evaluator in evaluators:
+        caches.callback(evaluator.release)
+    return rows
 
 
 def _slice_report(plan: Plan, slice_: Slice, rows: Rows, counter: RowCounter, results: list[RuleResult]) -> SliceReport:
@@ -95,7 +108,7 @@ def _write_quarantine(plan: Plan, slices: Sequence[Slice], second_pass: SecondPa
     if not affected:
         return
     rows = second_pass.rejected([slice_ for slice_, _ in affected])
-    append(rejected_rows(rows, plan.run, by_day), plan, "quarantine", DAY_KEYS if by_day else ())
+    append(rejected_rows(rows, plan, by_day), plan, "quarantine", DAY_KEYS if by_day else ())
     for slice_, report in affected:
         report["partitions"]["quarantine"] = [partition_of(slice_.day_values, report["counts"]["quarantined"])]
 

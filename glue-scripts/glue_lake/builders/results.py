@@ -28,7 +28,7 @@ def as_rows(df: DataFrame, origins: Mapping[str, Origin], slice_number: Column) 
         SLICE: slice_number,
         FILE: no_text,
         ORDER: F.array().cast("array<bigint>"),
-        VALUES: F.create_map(*values),
+        VALUES: F.named_struct(*values),
         RAW: no_text,
     }
     return Rows.start(df.withColumns(hidden), origins, "quarantine")

@@ -30,6 +30,8 @@ class InputFile:
     uri: str
     name: str
     size: int
+    # Set once a small file has been fetched, so that it is fetched only once.
+    content: bytes | None = field(default=None, compare=False, repr=False)
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType
 
 from glue_lake.contract.types import OnBadValue
-from glue_lake.core.columns import HIDDEN_PREFIX, col
+from glue_lake.core.columns import HIDDEN_PREFIX, POSITION, col
 from glue_lake.runtime.errors import BuildError, MissingColumnError
 
 # What the maker of a `Rows` supplies beside the data columns.
 SLICE = "_lake_slice"  # int: `Slice.number`
 FILE = "_lake_file"  # string: the source file's name
 ORDER = "_lake_order"  # array<bigint>: sorts the rows of one file as the file has them
-VALUES = "_lake_values"  # map<string,string>: the values as they were delivered, by mapped name
+VALUES = "_lake_values"  # a struct of text: the values as they were delivered, by mapped name
 RAW = "_lake_raw"  # string: the text of a malformed row, and null for any other
 
 REJECTED = "_lake_rejected"
@@ -35,7 +35,7 @@ class Origin:
     """Where a column came from."""
 
     sources: tuple[str, ...] = ()  # columns of the source file
-    inputs: tuple[str, ...] = ()  # keys of VALUES
+    inputs: tuple[str, ...] = ()  # members of VALUES
     steps: tuple[str, ...] = ()
 
 
@@ -77,7 +77,7 @@ class Rows:
     origins: Mapping[str, Origin]
     on_bad_value: OnBadValue = "quarantine"
     flags: tuple[Flag, ...] = ()
-    # The keys of VALUES that quarantine must mask.
+    # The members of VALUES that quarantine must mask.
     protected: frozenset[str] = field(default_factory=frozenset)
     # Whether the file holds anything that is protected or dropped, which a malformed row could show in any field.
     holds_secrets: bool = False
@@ -86,6 +86,8 @@ class Rows:
     left_out: frozenset[str] = field(default_factory=frozenset)
     # Whether IS_DELETE is there.
     has_deletes: bool = False
+    # The data columns that follow from SLICE alone. The write makes them last, so that no earlier stage copies them.
+    by_slice: Mapping[str, Column] = field(default_factory=dict)
 
     @staticmethod
     def start(
@@ -129,6 +131,14 @@ class Rows:
         """
         wanted = f"{HIDDEN_PREFIX}wanted"
         return self.df.withColumn(wanted, condition & (F.spark_partition_id() >= 0)).where(wanted).drop(wanted)
+
+    def stand_alone(self) -> bool:
+        """Whether a row fares the same without the others: Spark's plan has no window, and one scan by tasks.
+
+        A user's text in the plan can only make this false.
+        """
+        plan = self.df.drop(POSITION)._jdf.queryExecution().optimizedPlan().treeString()
+        return plan.count("MapInArrow") == 1 and "Window" not in plan
 
     def set(self, step: str, outputs: Mapping[str, tuple[Column, Sequence[str]]]) -> Rows:
         """Sets columns to values, each with the columns it was made from. A new column goes last."""

@@ -18,7 +18,7 @@ def as_record(element: Element, *, verbatim: bool) -> dict[str, Any]:
 
     Unless `verbatim`, text loses the white space around it, and empty text is null.
     """
-    value = _value(element, verbatim)
+    value = as_value(element, verbatim)
     return value if isinstance(value, dict) else {XML_TEXT: value} if value and value.strip() else {}
 
 
@@ -28,7 +28,7 @@ def local_name(name: str) -> str:
     return name.rpartition("}")[2].rpartition(":")[2]
 
 
-def _value(element: Element, verbatim: bool) -> dict[str, Any] | str | None:
+def as_value(element: Element, verbatim: bool) -> dict[str, Any] | str | None:
     if not (verbatim or len(element) or element.keys()):
         return (element.text or "").strip() or None
     pieces = filter(None, [element.text, *[child.tail for child in element]])
@@ -39,7 +39,7 @@ def _value(element: Element, verbatim: bool) -> dict[str, Any] | str | None:
         for name, value in element.items()
         if not name.startswith(_SCHEMA_INSTANCE) or local_name(name) == "type"
     ]
-    members += [(local_name(child.tag), _value(child, verbatim)) for child in element]
+    members += [(local_name(child.tag), as_value(child, verbatim)) for child in element]
     if not members:
         return text or empty
     fields = dict(members)

@@ -34,6 +34,8 @@ MAX_NOTES = 20
 
 _MALFORMED = "the row is malformed: it has surplus fields or broken quotes, or is not a JSON object"
 
+Pick = Callable[[Sequence[int], Sequence[Slice]], Rows]
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -42,6 +44,8 @@ class Batch:
     slices: Sequence[Slice]
     # The rows of any of these days. It reads no other day's files, and always gives the same columns and types.
     read: Callable[[Sequence[Slice]], Rows]
+    # The same for only the rows at some places, which ORDER starts with. It is there if tasks read all the files.
+    pick: Pick | None
     # What was detected, by slice id.
     notes: Mapping[str, Sequence[str]]
     mapped_columns: MappedColumns
@@ -104,7 +108,9 @@ def _batch(spark: SparkSession, on_bad_value: OnBadValue, table: KnownColumns, d
     notes = {day.slice_.id: _shortened(day.notes) for day in days}
     read = partial(_read, spark, on_bad_value, table.options, days)
     filled = {day.slice_.id: day.filled for day in days if day.filled is not None}
-    return Batch([day.slice_ for day in days], read, notes, table.mapped_columns(days[0].fields), filled)
+    is_for_tasks = not any(p.native or p.file.stored.content for day in days for p in day.profiles)
+    slices, mapped = [day.slice_ for day in days], table.mapped_columns(days[0].fields)
+    return Batch(slices, partial(read, None), read if is_for_tasks else None, notes, mapped, filled)
 
 
 def _shortened(notes: Sequence[str]) -> Sequence[str]:
@@ -116,11 +122,16 @@ def _whole_columns(profile: FileProfile) -> set[str]:
 
 
 def _read(
-    spark: SparkSession, on_bad_value: OnBadValue, options: Options, batch: Sequence[Day], slices: Sequence[Slice]
+    spark: SparkSession,
+    on_bad_value: OnBadValue,
+    options: Options,
+    batch: Sequence[Day],
+    only: Sequence[int] | None,
+    slices: Sequence[Slice],
 ) -> Rows:
     wanted = {slice_.id for slice_ in slices}
     fields = list(batch[0].fields.values())
-    df = scan(spark, [day for day in batch if day.slice_.id in wanted], fields)
+    df = scan(spark, [day for day in batch if day.slice_.id in wanted], fields, only)
     profiles = [profile for day in batch for profile in day.profiles]
     if options.cdc:
         from glue_lake.readers.change_events import event_rows

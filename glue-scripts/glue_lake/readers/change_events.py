@@ -16,7 +16,7 @@ from glue_lake.readers.files.mapping import map_columns
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.path_columns import beside
 from glue_lake.readers.formats.cdc import EVENT_COLUMNS, NO_CHANGE, NOT_AN_EVENT, OPERATION, unwrap
-from glue_lake.readers.scans import as_text, values_map
+from glue_lake.readers.scans import as_text, delivered_values
 
 
 def event_rows(events: DataFrame, options: Options, on_bad_value: OnBadValue, from_path: Set[str]) -> Rows:
@@ -24,7 +24,11 @@ def event_rows(events: DataFrame, options: Options, on_bad_value: OnBadValue, fr
     whole = f"{HIDDEN_PREFIX}record"
     # The columns of the file's path are no part of the event, and pass it by under hidden names.
     hidden = {name: f"{HIDDEN_PREFIX}path_{number}" for number, name in enumerate(sorted(from_path))}
-    events = events.withColumn(whole, F.to_json(VALUES)).drop(VALUES).withColumnsRenamed(hidden)
+    events = (
+        events.withColumn(whole, F.to_json(VALUES, {"ignoreNullFields": "false"}))
+        .drop(VALUES)
+        .withColumnsRenamed(hidden)
+    )
     df = unwrap(events, str(options.cdc))
     df = df.withColumnsRenamed(dict(zip(hidden.values(), beside(df.columns, list(hidden)), strict=True)))
     own = (field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX) and field.name not in EVENT_COLUMNS)
@@ -38,7 +42,8 @@ def event_rows(events: DataFrame, options: Options, on_bad_value: OnBadValue, fr
         *(SLICE, FILE, ORDER, NO_CHANGE),
         f"coalesce({RAW}, if({NOT_AN_EVENT}, {whole}, NULL)) AS {RAW}",
     )
-    df = df.selectExpr("*", values_map({name: as_text(quoted(name), df.schema[name].dataType) for name in paths}))
+    texts = {name: as_text(quoted(name), df.schema[name].dataType) for name in paths}
+    df = df.selectExpr("*", delivered_values(texts))
     origins = {name: Origin((".".join(path),), (name,)) for name, path in paths.items()}
     left_out = frozenset(name for name in columns if (name,) not in paths.values())
     rows = replace(Rows.start(df, origins, on_bad_value, holds_secrets=bool(left_out)), left_out=left_out)

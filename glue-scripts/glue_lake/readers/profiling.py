@@ -16,14 +16,14 @@ from pyspark.errors import PySparkException
 
 from glue_lake.core.plan import InputFile
 from glue_lake.readers.files.binary import refuse_known_binary
-from glue_lake.readers.files.data_file import AVRO_MAGIC, OLE_MAGIC, ZIP_MAGIC, DataFile, data_files_in
+from glue_lake.readers.files.data_file import AVRO_MAGIC, OLE_MAGIC, ZIP_MAGIC, DataFile, data_files_in, in_memory
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MIB, BadFileError, too_deep
 from glue_lake.readers.files.mapping import Mapped
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.path_columns import path_columns
 from glue_lake.readers.files.profile import OPENING_BYTES, FileProfile
 from glue_lake.readers.files.s3_object import one_download
-from glue_lake.readers.files.spread import DriverOnlyError, spread
+from glue_lake.readers.files.spread import DriverOnlyError, cores, spread
 from glue_lake.readers.files.text import HEAD_SIZE, UTF8, stated_encoding
 from glue_lake.readers.formats.added_columns import with_path_columns
 from glue_lake.readers.formats.cdc import refuse_rows_as_text
@@ -31,7 +31,7 @@ from glue_lake.readers.formats.sidecars import sidecar_kind
 from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.service_faults import ServiceError
 
-# The driver profiles this much in about the time that executors need to start Python.
+# The driver reads this much in about the time that executors need to start Python.
 DRIVER_BYTES = 16 * MIB
 
 # An OLE container, and the bare stream that some programs write instead.
@@ -55,34 +55,42 @@ Outcome = list[FileProfile] | BuildError
 
 def profile_files(files: Sequence[InputFile], options: Options) -> list[Outcome]:
     """No row leaves this: only a description of each file."""
-    is_much = len(files) > 1 and sum(map(_work_in, files)) > DRIVER_BYTES
-    outcomes = spread(partial(_profile_in_task, options), files) if is_much else [None] * len(files)
+    work = sum(map(_work_in, files))
+    is_small = work <= DRIVER_BYTES
+    outcomes: list[Outcome | None] = [None] * len(files)
+    if len(files) > 1 and not is_small:
+        outcomes = spread(partial(_profile_in_task, options, work // cores()), files)
     is_remote = any(file.uri.startswith("s3") for file in files)
     with ThreadPoolExecutor(4 * (os.cpu_count() or 1) if is_remote else 1) as threads:
         left = [file for file, outcome in zip(files, outcomes, strict=True) if outcome is None]
-        late = threads.map(partial(profile_file, options=options), left)
+        late = threads.map(lambda file: profile_file(file, options, keeps=is_small and not _is_columnar(file)), left)
         return [next(late) if outcome is None else outcome for outcome in outcomes]
 
 
 def _work_in(file: InputFile) -> int:
     """Of Parquet and ORC only the footer is read."""
-    return OPENING_BYTES + (0 if file.name.lower().endswith((".parquet", ".orc")) else file.size)
+    return OPENING_BYTES + (0 if _is_columnar(file) else file.size)
 
 
-def _profile_in_task(options: Options, stored: InputFile) -> Outcome | None:
-    """Gives nothing for a file so large that it is shared among tasks."""
+def _is_columnar(file: InputFile) -> bool:
+    return file.name.lower().endswith((".parquet", ".orc"))
+
+
+def _profile_in_task(options: Options, share_of_a_core: int, stored: InputFile) -> Outcome | None:
+    """Gives nothing for a file that would leave other cores idle, and can be shared among them."""
     try:
-        return profile_file(stored, options)
+        return profile_file(stored, replace(options, spreads=stored.size > share_of_a_core))
     except DriverOnlyError:
         return None
 
 
-def profile_file(stored: InputFile, options: Options) -> Outcome:
+def profile_file(stored: InputFile, options: Options, *, keeps: bool = False) -> Outcome:
+    """With `keeps`, the profiles hold the file's bytes."""
     file = DataFile(stored)
     try:
         profiles = []
         with one_download(stored.uri, stored.size):
-            for file in data_files_in(stored):
+            for file in data_files_in(in_memory(stored) if keeps else stored):
                 profiles.append(_profile(file, options))
     except ServiceError as error:
         return error.about(stored.name)

@@ -44,8 +44,10 @@ class _Layout(NamedTuple):
     only: str | None
 
 
-def scan(spark: SparkSession, days: Sequence[Day], fields: Sequence[Field]) -> DataFrame:
-    """The typed `fields`, and SLICE, FILE, ORDER, VALUES and RAW."""
+def scan(
+    spark: SparkSession, days: Sequence[Day], fields: Sequence[Field], only: Sequence[int] | None = None
+) -> DataFrame:
+    """The typed `fields`, and SLICE, FILE, ORDER, VALUES and RAW. `only` is as for `read_parts`."""
     layouts: dict[_Layout, list[_Item]] = defaultdict(list)
     others: list[_Item] = []
     for day in days:
@@ -63,7 +65,7 @@ def scan(spark: SparkSession, days: Sequence[Day], fields: Sequence[Field]) -> D
             frames.append(_native(spark, layout, items, fields))
         else:
             others += items
-    return reduce(DataFrame.union, frames + ([_in_python(spark, others, fields)] if others else []))
+    return reduce(DataFrame.union, frames + ([_in_python(spark, others, fields, only)] if others else []))
 
 
 def _unmatchable(profile: FileProfile) -> str | None:
@@ -121,11 +123,13 @@ def _native(spark: SparkSession, layout: _Layout, items: Sequence[_Item], fields
     return _from_typed(df, fields) if native.format in ("parquet", "orc") else _from_text(df, fields)
 
 
-def _in_python(spark: SparkSession, items: Sequence[_Item], fields: Sequence[Field]) -> DataFrame:
+def _in_python(
+    spark: SparkSession, items: Sequence[_Item], fields: Sequence[Field], only: Sequence[int] | None
+) -> DataFrame:
     assignments = [
         Assignment(day, profile.file, part, _paths(profile, fields)) for day, profile in items for part in profile.parts
     ]
-    return _from_text(read_parts(spark, assignments, [field.kind for field in fields]), fields)
+    return _from_text(read_parts(spark, assignments, [field.kind for field in fields], only), fields)
 
 
 def _from_text(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
@@ -140,18 +144,18 @@ def _from_text(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
 
     values = [f"{typed(f'c{number}', field.kind)} AS {quoted(field.name)}" for number, field in enumerate(fields)]
     texts = {field.name: f"c{number}" for number, field in enumerate(fields)}
-    return df.selectExpr(*values, SLICE, FILE, ORDER, RAW, values_map(texts))
+    return df.selectExpr(*values, SLICE, FILE, ORDER, RAW, delivered_values(texts))
 
 
 def _from_typed(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
     stored = [field.dataType for field in df.schema.fields[: len(fields)]]
     texts = {field.name: as_text(f"c{number}", stored[number]) for number, field in enumerate(fields)}
     values = [converted(col(f"c{n}"), stored[n], field.kind).alias(field.name) for n, field in enumerate(fields)]
-    return df.selectExpr("*", values_map(texts)).select(*values, SLICE, FILE, ORDER, RAW, VALUES)
+    return df.selectExpr("*", delivered_values(texts)).select(*values, SLICE, FILE, ORDER, RAW, VALUES)
 
 
-def values_map(texts: Mapping[str, str]) -> str:
-    return f"map({', '.join(f'{text_literal(name)}, {text}' for name, text in texts.items())}) AS {VALUES}"
+def delivered_values(texts: Mapping[str, str]) -> str:
+    return f"named_struct({', '.join(f'{text_literal(name)}, {text}' for name, text in texts.items())}) AS {VALUES}"
 
 
 def as_text(value: str, kind: T.DataType) -> str:

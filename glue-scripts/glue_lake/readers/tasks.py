@@ -8,21 +8,33 @@ from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
+import numpy as np
 from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.types import DataType
+from pyspark.sql.types import DataType, IntegerType, LongType, StructField, StructType
 
 from glue_lake.core.rows import FILE, ORDER, RAW, SLICE
+from glue_lake.core.shapes import STRING
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MIB
 from glue_lake.readers.files.mapping import Path
-from glue_lake.readers.files.profile import OPENING_BYTES, Part
-from glue_lake.readers.files.spread import in_tasks
+from glue_lake.readers.files.profile import OPENING_BYTES, Chunk, Part
+from glue_lake.readers.files.spread import cores, from_driver, in_tasks
 
 # What one task reads, when there is more than that for each core.
 TASK_BYTES = 64 * MIB
 # A day is not cut into smaller shares than this, since each becomes a Parquet file.
 LEAST_SHARE = 4 * MIB
 _USUAL_PACKING_RATIO = 5
+
+# A row's place is the number of its part, and then so many bits for its number in the part.
+_ROW_BITS = 40
+_PLACE = "place"
+_HIDDEN = (
+    StructField(SLICE, IntegerType()),
+    StructField(FILE, STRING),
+    StructField(RAW, STRING),
+    StructField(_PLACE, LongType()),
+)
 
 
 class Assignment(NamedTuple):
@@ -31,48 +43,77 @@ class Assignment(NamedTuple):
     part: Part
     # Where each of the table's columns lies in the file.
     paths: tuple[Path | None, ...]
+    first_place: int = 0
+    # The places of the only rows that are wanted, in order.
+    wanted: Any = None
 
     @property
     def work(self) -> int:
         return OPENING_BYTES + self.part.size * (_USUAL_PACKING_RATIO if self.file.is_packed else 1)
 
 
-def read_parts(spark: SparkSession, assignments: Sequence[Assignment], kinds: Sequence[DataType]) -> DataFrame:
-    """The columns as text, named `c0` and so on, and SLICE, FILE, RAW and ORDER."""
-    shares = _shared_out(assignments, spark.sparkContext.defaultParallelism)
-    columns = [f"c{number} string" for number in range(len(kinds))]
-    schema = ", ".join([*columns, f"{SLICE} int, {FILE} string, {RAW} string, place int, row bigint"])
-    return in_tasks(spark, shares, partial(_read, kinds), schema).selectExpr("*", f"array(place, row) AS {ORDER}")
+def read_parts(
+    spark: SparkSession, parts: Sequence[Assignment], kinds: Sequence[DataType], only: Sequence[int] | None = None
+) -> DataFrame:
+    """The columns as text, named `c0` and so on, and SLICE, FILE, RAW and ORDER, which holds the row's place.
+
+    `only` are some places that an earlier reading of the same parts gave. A part with none of them is not opened.
+    """
+    assignments = [part._replace(first_place=number << _ROW_BITS) for number, part in enumerate(parts)]
+    if only is not None:
+        places = np.unique(only)
+        numbers, starts = np.unique(places >> _ROW_BITS, return_index=True)
+        pairs = zip(numbers, np.split(places, starts[1:]), strict=True)
+        assignments = [assignments[number]._replace(wanted=wanted) for number, wanted in pairs]
+    shares = _shared_out(assignments, cores())
+    schema = StructType([*(StructField(f"c{number}", STRING) for number in range(len(kinds))), *_HIDDEN])
+    is_held = all(assignment.file.stored.content is not None for assignment in assignments)
+    df = from_driver(spark, _read(kinds, 0, assignments), schema) if is_held else None
+    df = in_tasks(spark, shares, partial(_read, kinds), schema) if df is None else df.coalesce(len(shares))
+    return df.selectExpr("*", f"array({_PLACE}) AS {ORDER}")
 
 
-def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[tuple[int, Assignment]]]:
-    """Neighbours stay together, so that a day of many files makes few. Each keeps its place in the order."""
+def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[Assignment]]:
+    """Neighbours stay together, so that a day of many files makes few."""
     total = sum(assignment.work for assignment in assignments)
     # Whole rounds of tasks leave no core idle at the end.
     share = max(LEAST_SHARE, total / (cores * math.ceil(total / cores / TASK_BYTES)))
     done, tasks = 0, []
     for assignment in assignments:
-        tasks.append(int((done + assignment.work / 2) / share))
+        tasks.append((int((done + assignment.work / 2) / share), assignment))
         done += assignment.work
-    return [list(task) for _, task in groupby(enumerate(assignments), lambda entry: tasks[entry[0]])]
+    return [[assignment for _, assignment in task] for _, task in groupby(tasks, lambda entry: entry[0])]
 
 
-def _read(kinds: Sequence[DataType], number: int, share: Sequence[tuple[int, Assignment]]) -> Iterator[Any]:
-    """Runs on an executor, which reads the files for itself."""
-    return (batch for place, assignment in share for batch in _batches(place, assignment, kinds))
+def _read(kinds: Sequence[DataType], number: int, share: Sequence[Assignment]) -> Iterator[Any]:
+    """On an executor, it reads the files for itself."""
+    return (batch for assignment in share for batch in _batches(assignment, kinds))
 
 
-def _batches(place: int, assignment: Assignment, kinds: Sequence[DataType]) -> Iterator[Any]:
+def _batches(assignment: Assignment, kinds: Sequence[DataType]) -> Iterator[Any]:
+    end, wanted = assignment.first_place, assignment.wanted
+    for chunk in assignment.part.chunks():
+        start, end = end, end + chunk.size
+        if wanted is None:
+            yield _batch(assignment, kinds, chunk, start)
+            continue
+        here, wanted = np.split(wanted, [np.searchsorted(wanted, end)])
+        if len(here):
+            yield _batch(assignment, kinds, chunk, start).take(here - start)
+        if not len(wanted):
+            return
+
+
+def _batch(assignment: Assignment, kinds: Sequence[DataType], chunk: Chunk, start: int) -> Any:
     import pyarrow as pa
 
-    names = [*(f"c{number}" for number in range(len(kinds))), SLICE, FILE, RAW, "place", "row"]
-    day, name = pa.scalar(assignment.day, pa.int32()), pa.scalar(assignment.file.stored.name)
-    start = 0
-    for chunk in assignment.part.chunks():
-        size, absent = chunk.size, pa.nulls(chunk.size, pa.string())
-        pairs = zip(assignment.paths, kinds, strict=True)
-        values = [chunk.texts(path, kind) if path else absent for path, kind in pairs]
-        raw = pa.array(map(chunk.malformed.get, range(size)), pa.string()) if chunk.malformed else absent
-        order = [pa.repeat(pa.scalar(place, pa.int32()), size), pa.arange(start, start + size)]
-        yield pa.RecordBatch.from_arrays([*values, pa.repeat(day, size), pa.repeat(name, size), raw, *order], names)
-        start += size
+    size, absent = chunk.size, pa.nulls(chunk.size, pa.string())
+    values = [chunk.texts(path, kind) if path else absent for path, kind in zip(assignment.paths, kinds, strict=True)]
+    hidden = [
+        pa.repeat(pa.scalar(assignment.day, pa.int32()), size),
+        pa.repeat(assignment.file.stored.name, size),
+        pa.array(map(chunk.malformed.get, range(size)), pa.string()) if chunk.malformed else absent,
+        pa.arange(start, start + size),
+    ]
+    names = [*(f"c{number}" for number in range(len(kinds))), *(field.name for field in _HIDDEN)]
+    return pa.RecordBatch.from_arrays([*values, *hidden], names)

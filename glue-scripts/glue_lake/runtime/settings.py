@@ -33,6 +33,8 @@ SQL_SETTINGS = {
     "spark.sql.parquet.compression.codec": "zstd",
     # A task that meets no more days than this writes their rows as they come, where Spark would sort them first.
     "spark.sql.maxConcurrentOutputFileWriters": "32",
+    # Rows that the driver hands over go to tasks like any others, and are not interpreted inside the optimiser.
+    "spark.sql.execution.arrow.localRelationThreshold": "0",
     # Java never compiles a longer method, which many steps and rules make. Spark then uses short ones instead.
     "spark.sql.codegen.hugeMethodLimit": "8000",
     # A planned file that has gone or cannot be read must fail its day.

@@ -9,17 +9,21 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-from pyspark.sql import DataFrame, Observation
+from pyspark.sql import Column, DataFrame, Observation
 from pyspark.sql import functions as F
 from pyspark.sql.types import FractionalType
 
 from glue_lake.contract.types import RowCounts
 from glue_lake.core.columns import HIDDEN_PREFIX, col
 from glue_lake.core.plan import Slice
-from glue_lake.core.rows import ADDED, FILTERED, REJECTED, SLICE, Flag, Rows
+from glue_lake.core.rows import ADDED, FILTERED, ORDER, REJECTED, SLICE, Flag, Rows
 
 # So many flags share a histogram. More would save work on each row, but could make too many bins.
 _BITS = 10
+# The driver hears of the places of about this many rejected rows at most, in equal shares from each task.
+MOST_PLACES = 1_000_000
+_LEAST_TASK_BYTES = 32 * 2**20
+_PLACE = f"{HIDDEN_PREFIX}rejected_place"
 
 
 class RowCounter:
@@ -28,7 +32,7 @@ class RowCounter:
     A row's key is its slice, and then a bit for each flag.
     """
 
-    def __init__(self, rows: Rows, slices: Sequence[Slice]) -> None:
+    def __init__(self, rows: Rows, slices: Sequence[Slice], *, notes_rejected: bool = False) -> None:
         self._flags = [REJECTED, FILTERED, ADDED, *(flag.column for flag in rows.flags)]
         self._money = [name for name in rows.columns if isinstance(rows.type_of(name), FractionalType)]
         self._observation = Observation()
@@ -36,8 +40,10 @@ class RowCounter:
         # In columns of their own, since Spark compiles those and interprets what it observes.
         keys = {_key(number): F.expr(_key_sql(flags)) for number, flags in enumerate(groups)}
         bins = len(slices) * 2**_BITS + 1
-        self.df: DataFrame = rows.df.withColumns(keys).observe(
+        places = {_PLACE: _place_if_rejected(slices)} if notes_rejected else {}
+        self.df: DataFrame = rows.df.withColumns(keys | places).observe(
             self._observation,
+            *(F.expr(f"to_json(collect_list({name}))").alias(name) for name in places),
             *(F.expr(f"to_json(histogram_numeric({key}, {bins}))").alias(key) for key in keys),
             *(F.sum(F.when(rows.live, col(n))).cast("string").alias(f"sum_{i}") for i, n in enumerate(self._money)),
         )
@@ -53,6 +59,12 @@ class RowCounter:
     def flagged(self, flag: Flag, slice_: Slice) -> int:
         number, bit = divmod(self._flags.index(flag.column), _BITS)
         return sum(rows for bits, rows in self._histograms[number, slice_.number].items() if bits >> bit & 1)
+
+    def rejected_places(self) -> list[int] | None:
+        """What each rejected row's ORDER starts with. Nothing, if there were too many to note."""
+        places: list[int] = json.loads(self._metrics.get(_PLACE) or "[]")
+        rejected = (rows for (n, _), of in self._histograms.items() for bits, rows in of.items() if not n and bits & 1)
+        return places if len(places) == sum(rejected) else None
 
     def sums(self) -> dict[str, str | None]:
         return {name.lower(): self._metrics.get(f"sum_{number}") for number, name in enumerate(self._money)}
@@ -71,6 +83,13 @@ class RowCounter:
                 slice_number, bits = divmod(round(entry["x"]), 2**_BITS)
                 histograms[number, slice_number][bits] += round(entry["y"])
         return histograms
+
+
+def _place_if_rejected(slices: Sequence[Slice]) -> Column:
+    """The low bits of Spark's id count a task's calls, and only a rejected row calls it."""
+    tasks = 1 + sum(file.size for slice_ in slices for file in slice_.files) // _LEAST_TASK_BYTES
+    is_in_share = f"monotonically_increasing_id() & {2**33 - 1} < {MOST_PLACES // tasks}"
+    return F.expr(f"if({REJECTED}, if({is_in_share}, {ORDER}[0], NULL), NULL)")
 
 
 def _key(number: int) -> str:

@@ -78,8 +78,11 @@ def _visible(df: DataFrame) -> list[StructField]:
     return [field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX)]
 
 
-def day_columns() -> dict[str, Column]:
-    """`year`, `month` and `day` of each row's slice, as zero-padded text."""
-    # The leading 1 keeps the zeros of a year before 1000.
-    digits = (F.col(SLICE) + 100_000_000).cast("string")
-    return dict(zip(DAY_KEYS, (digits.substr(2, 4), digits.substr(6, 2), digits.substr(8, 2)), strict=True))
+def day_columns(plan: Plan) -> dict[str, Column]:
+    """`year`, `month` and `day` of each row's slice, as zero-padded text. Looking them up makes no new text."""
+    columns = {}
+    for place, (key, number) in enumerate(zip(DAY_KEYS, ("DIV 10000", "DIV 100 % 100", "% 100"), strict=True)):
+        texts = sorted({slice_.day_values[place] for slice_ in plan.slices})
+        pairs = ", ".join(f"{int(text)}, '{text}'" for text in texts)
+        columns[key] = F.expr(f"coalesce(map({pairs})[int({SLICE} {number})], '')")
+    return columns

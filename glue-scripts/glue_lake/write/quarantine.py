@@ -6,7 +6,8 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from glue_lake.contract.types import CatalogColumn, Schema
-from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, MASK
+from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, MASK, quoted, text_literal
+from glue_lake.core.plan import Plan
 from glue_lake.core.rows import FILE, RAW, REJECTED, VALUES, Rows
 from glue_lake.write.output import day_columns
 
@@ -30,30 +31,36 @@ def quarantine_schema(by_day: bool) -> Schema:
     return {"columns": columns, "partitionKeys": _DAY_PARTITIONS if by_day else []}
 
 
-def rejected_rows(rows: Rows, run: str, by_day: bool) -> DataFrame:
+def rejected_rows(rows: Rows, plan: Plan, by_day: bool) -> DataFrame:
     reasons = [F.when(F.col(flag.column), flag.reason) for flag in rows.flags if flag.rejects]
     return rows.only(F.col(REJECTED)).select(
         F.col(FILE).alias("source_file"),
         F.array_compact(F.array(*reasons)).alias("reasons"),
         _masked_values(rows).alias("source_values"),
         _masked(F.col(RAW), F.lit(rows.holds_secrets)).alias("raw_text"),
-        F.lit(run).alias(EXECUTION_ID),
-        *(value.alias(key) for key, value in day_columns().items() if by_day),
+        F.lit(plan.run).alias(EXECUTION_ID),
+        *(_days(plan) if by_day else ()),
     )
 
 
-def vault_rows(rows: Rows) -> DataFrame:
+def vault_rows(rows: Rows, plan: Plan) -> DataFrame:
     """Each day's distinct tokens, with their clear text."""
     pairs = [F.struct(F.col(t.token).alias("hash_key"), F.col(t.clear).alias("raw_data")) for t in rows.tokens]
-    days = [value.alias(key) for key, value in day_columns().items()]
-    return rows.only(rows.live).select(F.inline(F.array(*pairs)), *days).dropna(subset="hash_key").distinct()
+    return rows.only(rows.live).select(F.inline(F.array(*pairs)), *_days(plan)).dropna(subset="hash_key").distinct()
+
+
+def _days(plan: Plan) -> list[Column]:
+    return [value.alias(key) for key, value in day_columns(plan).items()]
 
 
 def _masked_values(rows: Rows) -> Column:
     # The fields of a malformed row may have shifted, so a protected value could be in any of them.
     may_have_shifted = F.col(RAW).isNotNull() & F.lit(rows.holds_secrets)
+    # Until here they are a struct, since making a map of every row would take longer than most steps.
+    names = rows.df.select(f"{VALUES}.*").columns
+    pairs = ", ".join(f"{text_literal(name)}, {VALUES}.{quoted(name)}" for name in names)
     return F.transform_values(
-        VALUES, lambda key, value: _masked(value, key.isin(sorted(rows.protected)) | may_have_shifted)
+        F.expr(f"map({pairs})"), lambda key, value: _masked(value, key.isin(sorted(rows.protected)) | may_have_shifted)
     )
 
 

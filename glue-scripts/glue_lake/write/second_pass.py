@@ -1,7 +1,7 @@
 """What a build still needs once its rows are written: the rejected rows, and the rows that statistics describe.
 
 Reading the inputs again costs about half as much as the write, so it is done at most once, for both, and not at all
-for rows that can be read back from the new Parquet files.
+for rows that can be read back from the new Parquet files. Where it can be, it is done only for the rejected rows.
 """
 
 from __future__ import annotations
@@ -29,6 +29,8 @@ class SecondPass:
     plan: Plan
     # The rows of some slices after every step and rule.
     read: Callable[[Sequence[Slice]], Rows]
+    # The same for just the rejected rows of all slices. Nothing, if they cannot be read apart.
+    pick_rejected: Callable[[], Rows | None]
     counts: Mapping[Slice, RowCounts]
     main_schema: Schema
     stage_inputs: Sequence[StageInput]
@@ -44,7 +46,7 @@ class SecondPass:
     def rejected(self, slices: Sequence[Slice]) -> Rows:
         """Rows that include the rejected rows of these slices, with the columns that quarantine needs."""
         if not self.stage_inputs:
-            return self.read(slices)
+            return self._with_rejected(slices)
         wanted = F.expr(f"{REJECTED} AND {SLICE} IN ({', '.join(str(slice_.number) for slice_ in slices)})")
         return replace(self._kept, df=self._kept.df.where(wanted).select(SLICE, REJECTED, f"{_REJECTION}.*"))
 
@@ -63,12 +65,20 @@ class SecondPass:
     @cached_property
     def _kept(self) -> Rows:
         """The one reading, cached with as few rows and columns as will do."""
-        rows = self.read(list(self.counts) if self._reads_everything else self._slices_with_rejections)
+        rows = (
+            self.read(list(self.counts))
+            if self._reads_everything
+            else self._with_rejected(self._slices_with_rejections)
+        )
         df = rows.df if self._reads_everything else rows.only(F.col(REJECTED))
         for_stages = [name for stage in self.stage_inputs for name in (stage.flag, *stage.copies.values())]
         for_quarantine = F.struct(FILE, VALUES, RAW, *(flag.column for flag in rows.flags if flag.rejects))
         narrow = df.select(SLICE, REJECTED, *for_stages, F.when(F.col(REJECTED), for_quarantine).alias(_REJECTION))
         return replace(rows, df=narrow.persist())
+
+    def _with_rejected(self, slices: Sequence[Slice]) -> Rows:
+        picked = self.pick_rejected() if slices == self._slices_with_rejections else None
+        return picked or self.read(slices)
 
     def _written(self, stage: StageInput) -> DataFrame:
         published = (slice_ for slice_, counts in self.counts.items() if counts["published"])

@@ -15,7 +15,7 @@ from urllib3 import HTTPResponse
 from glue_lake.core.plan import InputFile
 from glue_lake.readers.files import s3_object
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.profiling import profile_file
+from glue_lake.readers.profiling import profile_file, profile_files
 from sample_files import parquet, workbook, zipped
 
 TABLE = "id,name\n1,Zoë\n"
@@ -82,6 +82,18 @@ def test_looking_through_a_file_takes_one_request(bucket, name):
     (profile,) = profiled(bucket, name, FILES.get(name, LARGE))
 
     assert (list(profile.columns), requests) == (["id", "name"], ["GET"])
+
+
+@pytest.mark.parametrize("name", [name for name in FILES if name != "a.parquet"] + ["large.csv"])
+def test_a_small_input_is_fetched_once_however_often_it_is_read(bucket, name):
+    content, requests = FILES.get(name, LARGE), []
+    bucket.put_object(Key=name, Body=content)
+    on("before-send.s3", lambda request, **_: requests.append(request.method))
+
+    ((profile,),) = profile_files([InputFile(f"s3://collect/{name}", name, len(content))], Options())
+    rows = [sum(chunk.size for chunk in profile.chunks()) for _ in range(2)]
+
+    assert (rows, requests) == ([400_000 if content is LARGE else 1] * 2, ["GET"])
 
 
 @pytest.mark.parametrize("name", ["a.zip", "a.xlsx", "a.parquet"])

@@ -271,7 +271,7 @@ def test_clean_days_cost_no_spark_job_to_open_and_share_one_scan(workshop):
 
     assert not context.statusTracker().getJobIdsForGroup("opening")
     context.setLocalProperty("spark.jobGroup.id", None)
-    assert physical.count("MapInArrow") == 1
+    assert physical.count("Scan") == 1
 
 
 def test_a_large_delivery_is_profiled_on_the_executors(workshop, monkeypatch):

@@ -44,11 +44,13 @@ def dirty_json(chance):
     def value(kind):
         if kind == "nested":
             return f'{{"n": {value("number")}, "l": [{value("text")}, null]}}'
+        if kind == "truth" or chance.random() < 0.1:
+            return chance.choice(["true", "false", "null"] if kind == "truth" else ["null"])
         text = chance.choice(VALUES[kind])
         is_bare = kind in ("whole", "number") and text not in ("00731", "-.5")
         return text if is_bare else json.dumps(text, ensure_ascii=chance.random() < 0.5)
 
-    kinds = chance.sample([*VALUES, "nested"], chance.randint(1, 4))
+    kinds = chance.sample([*VALUES, "nested", "truth"], chance.randint(1, 4))
 
     def line():
         whole = "{" + ", ".join(f'"{kind}": {value(kind)}' for kind in kinds if chance.random() < 0.9) + "}"
@@ -59,18 +61,26 @@ def dirty_json(chance):
             f'{{"text": "a{end}b"}}',
             '{"text":\r"a"}',
             '{"whole": NaN}',
+            '{"text": 1, "text": "twice"}',
+            r'{"\u0074ext": "\ud83d\ude00", "half": "\ud83d"}' if chance.random() < 0.2 else r'{"\u0074ext": "a\\"}',
         ]
         return chance.choice(odd) if chance.random() < dirt else whole
 
-    options = chance.choice([{}, {"null_values": frozenset({"NULL", "7"})}])
+    options = chance.choice([{}, {"null_values": frozenset({"NULL", "7", "true"})}])
     return (
-        saved(chance, end.join(["{}", "{}", *(line() for _ in range(chance.randint(1, 60)))]), end),
+        saved(
+            chance,
+            end.join([*[chance.choice(["{}", '{"day": null}'])] * 2, *(line() for _ in range(chance.randint(1, 60)))]),
+            end,
+        ),
         "a.jsonl",
         options,
     )
 
 
 def dirty_xml(chance):
+    is_flat = chance.random() < 0.6
+
     def row():
         parts = [
             "<a>1.50</a>",
@@ -81,7 +91,9 @@ def dirty_xml(chance):
             "<d><row>x</row></d>",
             "<!-- so -->",
         ]
-        whole = f"<row>{''.join(chance.choices(parts, k=chance.randint(0, 4)))}</row>"
+        flat = [chance.choice(parts[:2]), *chance.sample(parts[2:4] + parts[5:] + ["<e> </e>", "\n"], 3)]
+        cells = flat[chance.randint(0, 4) :] if is_flat else chance.choices(parts, k=chance.randint(0, 4))
+        whole = f"<row>{''.join(cells)}</row>"
         return chance.choice([whole] * 6 + [f"<group>{whole}{whole}</group>", "<other>x</other>", "text"])
 
     text = "\n".join(["<t>", *(row() for _ in range(chance.randint(1, 30))), chance.choice(["</t>"] * 9 + ["</u>"])])

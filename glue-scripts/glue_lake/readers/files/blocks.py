@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MAX_RECORD, MIB, too_long
-from glue_lake.readers.files.text import LINE_ENDS, bom_size, open_text
+from glue_lake.readers.files.text import lines_of, open_text
 
 # In characters. Small enough for the processor's cache.
 BLOCK = 512 * 1024
 # The least that is worth a task of its own.
 SPAN_BYTES = 32 * MIB
+# How far a place to cut is looked for.
+_PROBE_BYTES = 256 * 1024
 
 # In these, byte 10 is always a line feed, and the reading of a byte depends on none before that.
 _SPLITTABLE = re.compile(r"utf-8|ascii|cp125\d|iso8859-\d+")
@@ -26,8 +29,6 @@ class Span(NamedTuple):
 
     start: int = 0
     end: int | None = None
-    # How many lines come before it, if that matters.
-    line: int = 0
 
     def size_in(self, file: DataFile) -> int:
         return (file.stored.size if self.end is None else self.end) - self.start
@@ -38,16 +39,15 @@ WHOLE = Span()
 
 def line_blocks(file: DataFile, encoding: str, span: Span = WHOLE) -> Iterator[str]:
     with open_text(file, encoding, span.start, span.end) as text:
-        lines = span.line
         while block := text.read(BLOCK):
-            last = block[max(map(block.rfind, LINE_ENDS)) + 1 :]
+            last = block[block.rfind("\n") + 1 :].rpartition("\r")[2]
             rest = text.readline(MAX_RECORD + 1)
             if len(last) + len(rest) > MAX_RECORD:
-                raise too_long(f"line {lines + count_lines(block) + 1:,}")
-            block += rest
-            lines += count_lines(block)
+                # This reading counts lines, and so can name it.
+                deque(lines_of(file, encoding), maxlen=0)
+                raise too_long("one of its lines")
             # DOS ends a file with Ctrl-Z.
-            yield block.removesuffix("\x1a")
+            yield (block + rest).removesuffix("\x1a")
 
 
 def joined(lines: Iterable[str]) -> Iterator[str]:
@@ -60,54 +60,27 @@ def joined(lines: Iterable[str]) -> Iterator[str]:
     yield block.getvalue()
 
 
-def count_lines(text: str) -> int:
-    """Those that have an end."""
-    return text.count("\n") + (text.count("\r") - text.count("\r\n") if "\r" in text else 0)
-
-
 def split_lines(text: str) -> list[str]:
     """`str.splitlines` would also split at a form feed, and at Unicode's separators."""
     return io.StringIO(text, newline="").readlines()
 
 
-def _can_split(file: DataFile, encoding: str) -> bool:
-    return file.stored.size >= 2 * SPAN_BYTES and not file.is_packed and bool(_SPLITTABLE.fullmatch(encoding))
-
-
-def spans_of_lines(file: DataFile, encoding: str) -> list[Span]:
-    """For a format in which every line stands alone."""
-    if not _can_split(file, encoding):
+def spans_of_lines(
+    file: DataFile, encoding: str, find_cut: Callable[[Sequence[str]], int | None] = lambda lines: 0
+) -> list[Span]:
+    """`find_cut` says after how many of some lines a record seems to end. By default every line stands alone."""
+    size, starts = file.stored.size, [0]
+    if size < 2 * SPAN_BYTES or file.is_packed or not _SPLITTABLE.fullmatch(encoding):
         return [WHOLE]
-    starts = [0]
     with file.open() as stream:
-        while starts[-1] + 2 * SPAN_BYTES <= file.stored.size:
-            stream.seek(starts[-1] + SPAN_BYTES)
-            if not stream.readline(MAX_RECORD).endswith(b"\n"):
-                break
-            starts.append(stream.tell())
-    return [Span(start, end) for start, end in pairwise([*starts, file.stored.size])]
-
-
-class Splitter:
-    """For a format whose records may span lines: only who reads it from the start knows where it may be split."""
-
-    def __init__(self, file: DataFile, head: bytes, encoding: str) -> None:
-        self._size, self._encoding, self._is_on = file.stored.size, encoding, _can_split(file, encoding)
-        self._offset, self._spans = bom_size(head, encoding), [WHOLE]
-
-    def measured(self, blocks: Iterable[str]) -> Iterator[str]:
-        for block in blocks:
-            if self._is_on:
-                self._offset += len(block.encode(self._encoding))
-            yield block
-
-    def may_split(self, lines: int) -> None:
-        """At the end of the last block that was taken, which is after so many lines."""
-        if self._is_on and self._spans[-1].start + SPAN_BYTES <= self._offset <= self._size - SPAN_BYTES:
-            self._spans[-1:] = [self._spans[-1]._replace(end=self._offset), Span(self._offset, None, lines)]
-
-    def spans(self) -> list[Span]:
-        return self._spans
+        for place in range(SPAN_BYTES, size - SPAN_BYTES + 1, SPAN_BYTES):
+            stream.seek(place)
+            ahead = stream.read(min(_PROBE_BYTES, SPAN_BYTES))
+            first, end = ahead.find(b"\n") + 1, ahead.rfind(b"\n") + 1
+            lines = split_lines(ahead[first:end].decode(encoding))
+            if first and (cut := find_cut(lines)) is not None:
+                starts.append(place + first + len("".join(lines[:cut]).encode(encoding)))
+    return [*(Span(start, end) for start, end in pairwise(starts)), Span(starts[-1])]
 
 
 class Cursor:
@@ -118,13 +91,9 @@ class Cursor:
         # How many lines are behind it.
         self.line = line
 
-    @property
-    def is_between_blocks(self) -> bool:
-        return self._at == len(self._block)
-
     def peek(self, size: int) -> str:
         """No more than is left of one block. Nothing at the end."""
-        if self.is_between_blocks:
+        if self._at == len(self._block):
             self._block, self._at = next(self._blocks, ""), 0
         return self._block[self._at : self._at + size]
 

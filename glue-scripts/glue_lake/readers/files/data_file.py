@@ -85,6 +85,11 @@ class DataFile:
                 yield block
 
 
+def in_memory(stored: InputFile) -> InputFile:
+    with _open_stored(stored) as stream:
+        return replace(stored, content=stream.read())
+
+
 def data_files_in(stored: InputFile) -> list[DataFile]:
     """Packing is told from the content, since a download may unpack a file and leave its name."""
     plain = DataFile(stored)
@@ -139,7 +144,9 @@ def _is_data(member: str) -> bool:
 @contextmanager
 def _open_stored(file: InputFile) -> Iterator[IO[bytes]]:
     scheme, separator, path = file.uri.partition("://")
-    if separator and scheme != "file":
+    if file.content is not None:
+        yield io.BufferedReader(io.BytesIO(file.content))
+    elif separator and scheme != "file":
         with s3_object.opened(file.uri, file.size) as raw:
             yield io.BufferedReader(raw, BLOCK // 8)
     else:

@@ -58,6 +58,8 @@ class Options:
     uninferred: frozenset[str] = frozenset()
     # The columns that the path of the file at hand adds to its own.
     from_path: tuple[str, ...] = ()
+    # Whether the spans of the file at hand go to tasks of their own, or are looked through in turn.
+    spreads: bool = True
 
     @staticmethod
     def of(recipe: CleanseRecipe) -> Options:

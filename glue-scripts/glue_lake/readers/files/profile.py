@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from pyspark.sql.types import AtomicType, DataType, StructType
 
-from glue_lake.core.columns import quoted, text_literal
 from glue_lake.core.documents import as_texts
 from glue_lake.core.shapes import Shape
 from glue_lake.readers.files.data_file import DataFile
@@ -104,17 +103,15 @@ class RowNotes:
         count, first = self.found.get(what, (0, line))
         self.found[what] = (count + rows, first)
 
+    def extend(self, later: RowNotes, lines_before: int) -> None:
+        for what, (rows, line) in later.found.items():
+            self.add(what, lines_before + line, rows)
+
     def notes(self, unit: str = "line") -> list[str]:
         return [
             f"{what}: {unit} {first:,}" + (f" and {count - 1:,} more" if count > 1 else "")
             for what, (count, first) in self.found.items()
         ]
-
-
-def null_expressions(names: Iterable[str], nulls: frozenset[str]) -> list[tuple[str, str]]:
-    """For `Native.expressions`: text columns without the values that mean null."""
-    listed = ", ".join(map(text_literal, sorted(nulls)))
-    return [(name, f"if({quoted(name)} IN ({listed}), NULL, {quoted(name)})") for name in names if nulls]
 
 
 def spark_can_open(file: DataFile) -> bool:

@@ -25,7 +25,8 @@ from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.packing import read_exactly, snappy_block, unpacked
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.formats.avro_schema import AvroTypes
-from glue_lake.readers.formats.documents import Document, whole_part
+from glue_lake.readers.formats.documents import whole_part
+from glue_lake.readers.formats.pages import Document
 from glue_lake.readers.formats.typed_records import as_document
 
 _SYNC_SIZE = 16

@@ -8,14 +8,14 @@ from typing import Any
 import pyarrow as pa
 from pyspark.sql import types as T
 
-from glue_lake.core.columns import quoted
+from glue_lake.core.columns import quoted, text_literal
 from glue_lake.core.documents import MAX_DEPTH
 from glue_lake.core.shapes import BLANK, MAX_PRECISION, STRING, TEXT, Shape, shape_of_type
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import BadFileError, check_columns, too_deep
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import FileProfile, Native, null_expressions, spark_can_open
+from glue_lake.readers.files.profile import FileProfile, Native, spark_can_open
 from glue_lake.readers.formats.documents import count_fields
 
 _PLAIN: dict[Any, T.DataType] = {
@@ -68,13 +68,18 @@ def profile_columns(file: DataFile, format_: str, schema: Any, options: Options)
             except _UnsupportedError as error:
                 columns[name], unsupported[name] = TEXT, str(error)
     check_columns(sum(map(count_fields, columns.values())))
-    expressions += null_expressions([field.name for field in stored if field.dataType == STRING], options.null_values)
+    expressions += _without_nulls([field.name for field in stored if field.dataType == STRING], options.null_values)
     mapped = map_file(columns, options)
     for name in unsupported.keys() & {path[0] for path in mapped.paths.values()}:
         advice = "Drop it in the mapping, or deliver it as another type"
         raise BadFileError(f'its column "{name}" holds {unsupported[name]}, which Spark cannot read. {advice}')
     native = Native(format_.lower(), stored, expressions=tuple(expressions))
     return FileProfile(file, format_, columns, mapped, (), native)
+
+
+def _without_nulls(names: list[str], nulls: frozenset[str]) -> list[tuple[str, str]]:
+    listed = ", ".join(map(text_literal, sorted(nulls)))
+    return [(name, f"if({quoted(name)} IN ({listed}), NULL, {quoted(name)})") for name in names if nulls]
 
 
 def _spark_type(kind: Any, depth: int, has_nanos: bool) -> T.DataType:

@@ -10,16 +10,24 @@ from functools import partial
 from itertools import islice
 
 from glue_lake.core.inference import Inference
-from glue_lake.readers.files.blocks import WHOLE, Cursor, Span, Splitter, joined, line_blocks
+from glue_lake.readers.files.blocks import WHOLE, Cursor, Span, joined, line_blocks, spans_of_lines
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import BadFileError, check_columns
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import FileProfile
+from glue_lake.readers.files.spread import all_or_none
 from glue_lake.readers.files.text import encoding_notes, lines_of, read_in_its_encoding, without_footer
 from glue_lake.readers.formats.added_columns import with_constant
 from glue_lake.readers.formats.cdc import FULL_LOAD
-from glue_lake.readers.formats.dialect import DELIMITER_NAMES, Dialect, declared_delimiter, find_dialect, parse
+from glue_lake.readers.formats.dialect import (
+    DELIMITER_NAMES,
+    Dialect,
+    declared_delimiter,
+    find_dialect,
+    parse,
+    sample_records,
+)
 from glue_lake.readers.formats.doubts import refuse_doubtful_delimiter, refuse_doubtful_header, without_doubtful_escapes
 from glue_lake.readers.formats.header import is_blank_row
 from glue_lake.readers.formats.regular_csv import records_in
@@ -44,22 +52,20 @@ class _Table:
         lines = islice(lines_of(self.file, self.encoding), self.skipped, None)
         return without_footer(lines, self.footer) if self.footer else lines
 
-    def records(self, layout: Layout, span: Span = WHOLE, splitter: Splitter | None = None) -> Iterator[Record]:
+    def text(self, layout: Layout, span: Span = WHOLE) -> Cursor:
+        """A later span does not know how many lines come before it, and counts on from the header's."""
         if self.footer:
-            yield from records_in(Cursor(joined(self.lines()), self.skipped), self.dialect, layout)
-            return
-        blocks = line_blocks(self.file, self.encoding, span)
-        text = Cursor(splitter.measured(blocks) if splitter else blocks, span.line)
+            return Cursor(joined(self.lines()), self.skipped)
+        text = Cursor(line_blocks(self.file, self.encoding, span), layout.header_line if span.start else 0)
         deque(islice(text.lines(), 0 if span.start else self.skipped), maxlen=0)
-        for record in records_in(text, self.dialect, layout):
-            # Whether an empty row counts depends on what follows it.
-            if splitter and text.is_between_blocks and not is_blank_row(record.cells):
-                splitter.may_split(text.line)
-            yield record
+        return text
+
+    def records(self, layout: Layout, span: Span = WHOLE) -> Iterator[Record]:
+        return records_in(self.text(layout, span), self.dialect, layout)
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
-    read = partial(_profile, file, head, options)
+    read = partial(_profile, file, options)
     profile = read_in_its_encoding(file, head, options.encoding, read, options.delimiter)
     if not profile.columns or options.header or _OPERATION in profile.columns:
         return profile
@@ -68,22 +74,65 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
     return replace(profile, columns=columns, mapped=map_file(columns, options))
 
 
-def _profile(file: DataFile, head: bytes, options: Options, encoding: str) -> FileProfile:
+def _profile(file: DataFile, options: Options, encoding: str) -> FileProfile:
     table = _sniff(file, encoding, options)
     sample = list(islice(_from_first_filled(parse(table.lines(), table.dialect, table.skipped)), SAMPLE_ROWS))
     layout = _layout(file, sample, options)
     _refuse_doubts(table, sample, layout, options)
     if any(record.has_broken_quotes and record.line == layout.header_line for record in sample):
         raise BadFileError(f"the header, on line {layout.header_line}, has a quote that does not end its field")
-    profiler, splitter = _profiler(table, layout, options), Splitter(file, head, encoding)
-    records = table.records(profiler.layout, splitter=splitter)
-    profiler.read_all(without_doubtful_escapes(records, len(layout.names), options))
+    profiler, spans = _look_through(table, layout, options)
     if profiler.has_malformed and not options.header and (wider := _with_gained_fields(table, layout, options)):
         profiler = _profiler(table, wider, options)
         profiler.read_all(table.records(profiler.layout))
-    parts = [(span.size_in(file), partial(table.records, profiler.layout, span)) for span in splitter.spans()]
+    parts = [(span.size_in(file), partial(table.records, profiler.layout, span)) for span in spans]
     profile = profiler.profile(file, "delimited", parts, _notes(table, options))
     return replace(profile, settings={"csv": {"delimiter": table.dialect.delimiter}})
+
+
+def _look_through(table: _Table, layout: Layout, options: Options) -> tuple[TableProfiler, list[Span]]:
+    """A large file is cut where records seem to end. The cuts are right if each span, from the first, ends cleanly."""
+    find_cut = partial(_cut_between_records, table.dialect, len(layout.names))
+    spans = [WHOLE] if table.footer else spans_of_lines(table.file, table.encoding, find_cut)
+    look = partial(_look_through_span, table, layout, options)
+    found = all_or_none(look, spans, spreads=options.spreads) if len(spans) > 1 else None
+    (profiler, lines), *rest = found or [look(WHOLE)]
+    for later, last_line in rest:
+        profiler.extend(later, lines - layout.header_line)
+        lines += last_line - layout.header_line
+    return profiler, spans if found else [WHOLE]
+
+
+def _look_through_span(table: _Table, layout: Layout, options: Options, span: Span) -> tuple[TableProfiler, int]:
+    """Also gives the number of its last line."""
+    profiler, text = _profiler(table, layout, options), table.text(layout, span)
+    records = records_in(text, table.dialect, profiler.layout)
+    if span.end is not None:
+        records = _ending_cleanly(records, layout)
+    profiler.read_all(without_doubtful_escapes(records, len(layout.names), options))
+    return profiler, text.line
+
+
+def _cut_between_records(dialect: Dialect, width: int, lines: Sequence[str]) -> int | None:
+    for first in range(min(len(lines), SAMPLE_ROWS)):
+        records = sample_records(lines[first:], dialect, 2)
+        if len(records) == 2 and all(_is_plain(record, width) for record in records):
+            return first + records[1].line - 1
+    return None
+
+
+def _ending_cleanly(records: Iterator[Record], layout: Layout) -> Iterator[Record]:
+    last = None
+    for last in records:
+        yield last
+    if not (last and last.line > layout.header_line and _is_plain(last, len(layout.names))):
+        raise ValueError("the cut after this span is not between two records")
+
+
+def _is_plain(record: Record, width: int) -> bool:
+    """Whether it reads the same whatever comes before and after it."""
+    is_whole = len(record.cells) >= width and not (record.has_broken_quotes or record.is_unended)
+    return is_whole and not is_blank_row(record.cells)
 
 
 def _sniff(file: DataFile, encoding: str, options: Options) -> _Table:

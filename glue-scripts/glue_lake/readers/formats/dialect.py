@@ -81,11 +81,11 @@ def _is_spaced(lines: Sequence[str], dialect: Dialect) -> bool:
     return unquoted.count(f"{dialect.delimiter} ") > 1 and not re.search(rf"{dialect.delimiter}\S", unquoted)
 
 
-def sample_records(lines: Iterable[str], dialect: Dialect) -> list[Record]:
+def sample_records(lines: Iterable[str], dialect: Dialect, most: int = SAMPLE_ROWS) -> list[Record]:
     """The first records, as far as they parse. The sample may end in the middle of one."""
     sample: list[Record] = []
     try:
-        for record in islice(parse(lines, dialect), SAMPLE_ROWS):
+        for record in islice(parse(lines, dialect), most):
             sample.append(record)
     except BadFileError:
         pass

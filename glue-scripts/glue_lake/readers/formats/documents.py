@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
-from glue_lake.core.documents import MAX_DEPTH, Integer
+from glue_lake.core.documents import MAX_DEPTH, Integer, Number
 from glue_lake.core.inference import Inference
 from glue_lake.core.shapes import BLANK, TEXT, Array, Fits, Scalar, Shape, Struct, Style, Trait, merge, merged
 from glue_lake.readers.files.blocks import WHOLE, Span
@@ -18,23 +17,9 @@ from glue_lake.readers.files.limits import BadFileError, check_columns, too_deep
 from glue_lake.readers.files.mapping import map_file, source_path
 from glue_lake.readers.files.names import comparable
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import CHUNK_CHARACTERS, CHUNK_ROWS, Chunk, FileProfile, Part, RowNotes
-from glue_lake.readers.files.spread import spread
-
-
-class Document(NamedTuple):
-    fields: dict[str, Any]
-    # Roughly, in characters.
-    size: int
-    # The text of a malformed record.
-    malformed: str | None = None
-
-
-class Page(NamedTuple):
-    """Some documents in a row: their fields, and the text of the malformed ones, by index."""
-
-    records: list[dict[str, Any]]
-    malformed: Mapping[int, str] = {}
+from glue_lake.readers.files.profile import Chunk, FileProfile, Part, RowNotes
+from glue_lake.readers.files.spread import all_or_none
+from glue_lake.readers.formats.pages import Document, Page, Texts, by_key, paged
 
 
 @dataclass
@@ -60,9 +45,8 @@ def profile_documents(
     if options.null_values:
         pages = partial(_without_nulls, pages, options.null_values)
     look_through = partial(_look_through, pages, options, style)
-    readings = spread(partial(_unless_it_fails, look_through), spans) if len(spans) > 1 else [None]
-    # Only a reading from the start can name the line of a fault.
-    found = _in_turn(filter(None, readings)) if all(readings) else look_through(WHOLE)
+    readings = all_or_none(look_through, spans, spreads=options.spreads) if len(spans) > 1 else None
+    found = _in_turn(readings) if readings else look_through(WHOLE)
     columns = {name: _sorted(found.columns[name]) for name in sorted(found.columns)}
     mapped, notes = map_file(columns, options, sparse=True), found.row_notes.notes()
     parts = [Part(span.size_in(file), partial(_chunks, partial(pages, span))) for span in spans]
@@ -73,37 +57,22 @@ def _look_through(pages: Pages, options: Options, style: Style, span: Span) -> R
     profiler = _Profiler(Inference(style, options.legacy_inference), types_quoted=not options.cdc)
     is_wanted, reading = _wanted_by(options), Reading()
     for page in pages(span, reading):
-        columns = _by_key(page.records).items()
+        columns = page.columns.items()
         reading.add((name, profiler.shape(values, 1) if is_wanted(name) else TEXT) for name, values in columns)
     return reading
-
-
-def _unless_it_fails(look_through: Callable[[Span], Reading], span: Span) -> Reading | None:
-    try:
-        return look_through(span)
-    except Exception:
-        return None
 
 
 def _in_turn(readings: Iterable[Reading]) -> Reading:
     whole = Reading()
     for reading in readings:
         whole.add(reading.columns.items())
-        for what, (rows, line) in reading.row_notes.found.items():
-            whole.row_notes.add(what, whole.lines + line, rows)
+        whole.row_notes.extend(reading.row_notes, whole.lines)
         whole.lines += reading.lines
     return whole
 
 
 def _without_nulls(pages: Pages, nulls: frozenset[str], span: Span, reading: Reading) -> Iterator[Page]:
-    def cleared(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {name: cleared(member) for name, member in value.items()}
-        if isinstance(value, list):
-            return [cleared(element) for element in value]
-        return None if value in nulls else value
-
-    return (page._replace(records=cleared(page.records)) for page in pages(span, reading))
+    return (page.without(nulls) for page in pages(span, reading))
 
 
 def _wanted_by(options: Options) -> Callable[[str], bool]:
@@ -116,21 +85,6 @@ def _wanted_by(options: Options) -> Callable[[str], bool]:
     return lambda name: comparable(name) in roots
 
 
-def paged(documents: Iterable[Document]) -> Iterator[Page]:
-    records: list[dict[str, Any]] = []
-    malformed, size = {}, 0
-    for document in documents:
-        if document.malformed is not None:
-            malformed[len(records)] = document.malformed
-        records.append(document.fields)
-        size += document.size
-        if len(records) == CHUNK_ROWS or size > CHUNK_CHARACTERS:
-            yield Page(records, malformed)
-            records, malformed, size = [], {}, 0
-    if records:
-        yield Page(records, malformed)
-
-
 def whole_part(file: DataFile, documents: Callable[[], Iterator[Document]]) -> Part:
     return Part(file.stored.size, partial(_chunks, partial(_pages_of, documents)))
 
@@ -140,20 +94,7 @@ def _pages_of(documents: Callable[[], Iterator[Document]], reading: Reading) -> 
 
 
 def _chunks(pages: Callable[[Reading], Iterator[Page]]) -> Iterator[Chunk]:
-    return (Chunk(len(records), partial(_column, records), malformed) for records, malformed in pages(Reading()))
-
-
-def _column(records: Sequence[Mapping[str, Any]], name: str) -> list[Any]:
-    return [record.get(name) for record in records]
-
-
-def _by_key(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
-    found = defaultdict(list)
-    for record in records:
-        for key, value in record.items():
-            found[key].append(value)
-    check_columns(len(found))
-    return found
+    return (page.chunk() for page in pages(Reading()))
 
 
 class _Profiler(NamedTuple):
@@ -161,7 +102,9 @@ class _Profiler(NamedTuple):
     # Whether text in quotes may be a number. Change events say exactly what is text.
     types_quoted: bool
 
-    def shape(self, values: list[Any], depth: int) -> Shape:
+    def shape(self, values: Texts | list[Any], depth: int) -> Shape:
+        if isinstance(values, Texts):
+            return self._of_texts(*values)
         if depth > MAX_DEPTH:
             raise too_deep()
         kinds = set(map(type, values))
@@ -170,25 +113,42 @@ class _Profiler(NamedTuple):
             for kind in kinds - {type(None)}
         )
 
+    def _of_texts(self, array: Any, kind: type) -> Shape:
+        import pyarrow.compute as pc
+
+        values = array.drop_null()
+        if kind is not Number:
+            return self._plain(kind, partial(self.inference.of_array, values)) if len(values) else BLANK
+        is_fraction = pc.match_substring(values, ".")
+        kinds = {Number: values.filter(is_fraction), Integer: values.filter(pc.invert(is_fraction))}
+        return merged(self._plain(kind, partial(self.inference.of_array, of)) for kind, of in kinds.items() if len(of))
+
     def _shape(self, kind: type, values: list[Any], depth: int) -> Shape:
         style = self.inference.style
         if kind is list:
             return Array(style, self.shape(list(chain.from_iterable(values)), depth + 1))
         if kind is dict:
-            members = _by_key(values)
+            members = by_key(values)
             # Spark cannot tell `id` from `ID`, so an object with both is kept as its JSON text.
             if len({name.lower() for name in members}) < len(members):
                 return self.inference.text
             return Struct(style, {name: self.shape(member, depth + 1) for name, member in members.items()})
-        if kind is bool:
-            return Scalar(style, Fits.BOOLEAN)
-        if kind is str and not self.types_quoted:
-            return self.inference.text
+        return self._plain(kind, partial(self._inferred, values))
+
+    def _inferred(self, values: list[str]) -> Scalar:
         try:
             "".join(values).encode()
         except UnicodeEncodeError:
             raise BadFileError(r"it has a \u escape that is only half of a character") from None
-        shape = self.inference.of_list(values)
+        return self.inference.of_list(values)
+
+    def _plain(self, kind: type, infer: Callable[[], Scalar]) -> Scalar:
+        style = self.inference.style
+        if kind is bool:
+            return Scalar(style, Fits.BOOLEAN)
+        if kind is str and not self.types_quoted:
+            return self.inference.text
+        shape = infer()
         if kind is Integer and Fits.BIGINT in shape.fits:
             return replace(shape, traits=shape.traits | {Trait.JSON_INTEGER})
         return replace(shape, traits=shape.traits | {Trait.QUOTED}) if kind is str and style is Style.JSON else shape

@@ -6,6 +6,7 @@ import csv
 import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.names import comparable
@@ -106,6 +107,9 @@ def _looks_like_data(top: Row, below: Sequence[Row], nulls: frozenset[str]) -> b
 
     if not below:
         return any(_kind(cell) in ("number", "time", "id", "address") for cell in top)
+    # The usual header settles it, with no look at the values: none of its cells could be a value or be like one.
+    if not any(_kind(cell) or _mask(cell) != cell for cell in top) and set(top).isdisjoint(chain(*below)):
+        return False
     # The header of a second file that was joined to the first says nothing.
     others = [row for row in below if comparable("".join(row)) != comparable("".join(top))]
     years = sum(_kind(cell) == "year" for cell in top)

@@ -7,8 +7,7 @@ from __future__ import annotations
 
 import json
 import re
-import secrets
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -17,20 +16,22 @@ from typing import IO, Any
 
 from glue_lake.core.documents import Integer, Number
 from glue_lake.core.shapes import MAX_PRECISION, Style
-from glue_lake.readers.files.blocks import WHOLE, Span, count_lines, line_blocks, spans_of_lines, split_lines
+from glue_lake.readers.files.blocks import WHOLE, Span, line_blocks, spans_of_lines, split_lines
 from glue_lake.readers.files.data_file import BLOCK, DataFile
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_RECORD, BadFileError, too_long
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import FileProfile, RowNotes
 from glue_lake.readers.files.text import HEAD_SIZE, LINE_ENDS, encoding_notes, open_text, read_in_its_encoding
-from glue_lake.readers.formats.documents import Document, Page, Pages, Reading, paged, profile_documents
+from glue_lake.readers.formats.documents import Pages, Reading, profile_documents
 from glue_lake.readers.formats.mongodb import with_documents
+from glue_lake.readers.formats.pages import Document, Page, Records, paged
+from glue_lake.readers.formats.regular_json import columns_in
 
 # The first group is what stays: a string, or a comment whose end has not been read yet.
 _COMMENT = re.compile(r'("(?:[^"\\]|\\.)*(?:"|\\?\Z))|//[^\n\r]*(?=[\n\r])|/\*.*?\*/|(/\*.*)', re.DOTALL)
 _SPACE = re.compile(r"\s*")
-# Stands between the lines of a block. No file holds it, so where it is parsed as a value, a line has ended a value.
-_LINE_END = secrets.token_hex(8)
+# In fewer characters than this, parsing line by line is done before Arrow has set out.
+SHORTEST_BLOCK = 16 * 1024
 
 
 def _fraction(text: str) -> Number:
@@ -54,7 +55,7 @@ def _profile(file: DataFile, options: Options, encoding: str) -> FileProfile:
         by_line = not options.multiline and _is_json_lines(text.read(HEAD_SIZE))
     pages: Pages = partial(_line_pages if by_line else _value_pages, file, encoding)
     if options.cdc == "debezium":
-        pages = partial(_events, pages)
+        pages = partial(_events, partial(_line_records if by_line else _value_pages, file, encoding))
     kind, spans = ("JSON Lines", spans_of_lines(file, encoding)) if by_line else ("JSON", [WHOLE])
     profile = profile_documents(file, kind, pages, options, Style.JSON, spans)
     settings = {"json": {"multiline": not by_line}}
@@ -62,7 +63,7 @@ def _profile(file: DataFile, options: Options, encoding: str) -> FileProfile:
     return replace(profile, notes=[*encoding_notes(encoding), *notes, *profile.notes], settings=settings)
 
 
-def _events(pages: Pages, span: Span, reading: Reading) -> Iterator[Page]:
+def _events(pages: Callable[[Span, Reading], Iterator[Records]], span: Span, reading: Reading) -> Iterator[Page]:
     for page in pages(span, reading):
         yield page._replace(records=[with_documents(event, _parsed) for event in page.records])
 
@@ -102,22 +103,21 @@ def _run_together(line: str) -> list[dict[str, Any]]:
 
 def _line_pages(file: DataFile, encoding: str, span: Span, reading: Reading) -> Iterator[Page]:
     for block in line_blocks(file, encoding, span):
-        if records := _object_a_line(block):
-            yield Page(records)
+        if columns := len(block) >= SHORTEST_BLOCK and columns_in(block, _DECODER.decode):
+            reading.lines += columns.size
+            yield columns
         else:
-            yield from paged(_lines(split_lines(block), reading.lines, reading.row_notes))
-        reading.lines += count_lines(block)
+            yield from _records_in(block, reading)
 
 
-def _object_a_line(block: str) -> list[dict[str, Any]] | None:
-    """Parses a block in one call, and gives nothing unless each of its lines is one object."""
-    lines = (block.replace("\r\n", "\n") if "\r" in block else block).removesuffix("\n")
-    values = None if "\r" in lines else _parsed("[" + lines.replace("\n", f',"{_LINE_END}",') + "]")
-    ends = lines.count("\n")
-    if values is None or len(values) != 2 * ends + 1 or values[1::2].count(_LINE_END) != ends:
-        return None
-    records: list[dict[str, Any]] = values[::2]
-    return records if set(map(type, records)) == {dict} else None
+def _line_records(file: DataFile, encoding: str, span: Span, reading: Reading) -> Iterator[Records]:
+    return (page for block in line_blocks(file, encoding, span) for page in _records_in(block, reading))
+
+
+def _records_in(block: str, reading: Reading) -> Iterator[Records]:
+    lines = split_lines(block)
+    yield from paged(_lines(lines, reading.lines, reading.row_notes))
+    reading.lines += len(lines)
 
 
 def _lines(lines: Iterable[str], lines_before: int, row_notes: RowNotes) -> Iterator[Document]:
@@ -140,7 +140,7 @@ def _lines(lines: Iterable[str], lines_before: int, row_notes: RowNotes) -> Iter
             yield Document({}, len(line), line.rstrip("\r\n"))
 
 
-def _value_pages(file: DataFile, encoding: str, span: Span, reading: Reading) -> Iterator[Page]:
+def _value_pages(file: DataFile, encoding: str, span: Span, reading: Reading) -> Iterator[Records]:
     return paged(_values(file, encoding, reading.row_notes))
 
 

@@ -12,7 +12,8 @@ from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import CHUNK_ROWS, FileProfile
 from glue_lake.readers.formats.columnar import profile_columns, refuse_packed
-from glue_lake.readers.formats.documents import Document, whole_part
+from glue_lake.readers.formats.documents import whole_part
+from glue_lake.readers.formats.pages import Document
 from glue_lake.readers.formats.typed_records import as_document
 
 

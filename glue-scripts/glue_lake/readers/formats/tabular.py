@@ -24,6 +24,7 @@ SAMPLE_ROWS = 100
 
 _SURPLUS = "more fields than the header"
 _BROKEN = "a quote that does not end its field"
+_LIKE_A_TOTAL = "the last row is loaded, although it looks like a total"
 _ESCAPED = re.compile(r'\\[,;|\t"]')
 _ESCAPE_ADVICE = " (if a backslash escapes what follows it, that is input_spec.csv.escape_character)"
 _TOTAL = re.compile(r"\s*(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
@@ -139,7 +140,7 @@ def table_chunks(records: Iterable[Record], layout: Layout, row_notes: RowNotes)
         rows.append(cells)
         characters += len(last.text) + width
     if last and _TOTAL.match(last.cells[0]):
-        row_notes.add("the last row is loaded, although it looks like a total", last.line)
+        row_notes.add(_LIKE_A_TOTAL, last.line)
     if rows:
         yield _chunk(rows, layout, malformed)
 
@@ -215,6 +216,14 @@ class TableProfiler:
             self.has_malformed = self.has_malformed or bool(chunk.malformed)
             for name in [name for name, shape in self._shapes.items() if shape.fits != Fits.ONLY_TEXT]:
                 self._shapes[name] = merge(self._shapes[name], self._shape_of(chunk, name))
+
+    def extend(self, later: TableProfiler, lines_before: int) -> None:
+        """Takes on what another has found in the rows that follow."""
+        self._row_notes.found.pop(_LIKE_A_TOTAL, None)
+        self._row_notes.extend(later._row_notes, lines_before)
+        self._has_empty_rows |= later._has_empty_rows
+        self.has_malformed |= later.has_malformed
+        self._shapes = {name: merge(shape, later._shapes[name]) for name, shape in self._shapes.items()}
 
     def profile(
         self, file: DataFile, kind: str, parts: Sequence[tuple[int, Records]], notes: Sequence[str]

@@ -9,7 +9,7 @@ from decimal import Decimal
 from typing import Any
 
 from glue_lake.core.documents import Number
-from glue_lake.readers.formats.documents import Document
+from glue_lake.readers.formats.pages import Document
 
 _NOT_FINITE = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 

@@ -20,7 +20,9 @@ from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_RECORD, BadFileErr
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.files.text import encoding_notes, open_text, read_in_its_encoding
-from glue_lake.readers.formats.documents import Document, Page, Reading, paged, profile_documents
+from glue_lake.readers.formats.documents import Reading, profile_documents
+from glue_lake.readers.formats.pages import Document, Page, Records, paged
+from glue_lake.readers.formats.regular_xml import columns_in
 
 DEFAULT_ROW_TAG = "row"
 # In characters: what is parsed before the finished elements are taken from the tree.
@@ -62,12 +64,10 @@ def _pages(file: DataFile, encoding: str, tag: str, span: Span, reading: Reading
     def is_row(element: Element) -> bool:
         return local_name(element.tag) == tag
 
-    return paged(
-        Document(as_record(element, verbatim=False), size // len(elements))
-        for elements, size in _finished(file, encoding, is_row)
-        for element, _ in elements
-        if is_row(element)
-    )
+    found = _finished(file, encoding, is_row)
+    rows = (Document(row, size // len(elements)) for elements, size in found for row, _ in elements if is_row(row))
+    for page in paged(rows):
+        yield columns_in(page.records) or Records([as_record(row, verbatim=False) for row in page.records])
 
 
 def _finished(

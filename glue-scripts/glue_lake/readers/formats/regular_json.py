@@ -1,0 +1,143 @@
+"""Cuts a block of JSON Lines into columns, at the speed of memory, if each of its lines is one object.
+
+Arrow's own JSON parser will not do, since it cannot give a number as it was written. So the lines are cut at their
+outermost punctuation. Plain strings and numbers stay in Arrow, and every other piece goes to the careful parser.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from glue_lake.core.documents import Number
+from glue_lake.readers.formats.pages import Columns, Texts, member_grid
+
+# Gives the value of some JSON, or raises ValueError.
+Parse = Callable[[str], Any]
+
+_QUOTE, _LF, _COLON, _BACKSLASH = b'"\n:\\'
+_IS_MARK = bytes(byte in b'"\n{}[]:,' for byte in range(256))
+_DEPTH_CHANGE = bytes(1 if byte in b"{[" else 255 if byte in b"}]" else 0 for byte in range(256))
+_BARE = {Number: r"^-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?$", bool: r"^(?:true|false)$"}
+
+
+class _Members(NamedTuple):
+    """Of all the lines of a block."""
+
+    lines: int
+    rows: Any
+    # Arrow's text, as it is written.
+    keys: Any
+    values: Any
+    # Whether the value is one string, and whether it has an escape.
+    is_string: Any
+    is_escaped: Any
+
+
+def columns_in(block: str, parse: Parse) -> Columns | None:
+    """Gives nothing unless the result is certain to be that of parsing line by line."""
+    lines = (block.replace("\r\n", "\n") if "\r" in block else block).encode()
+    members = None if b"\r" in lines else _members(lines if lines.endswith(b"\n") else lines + b"\n")
+    if not members:
+        return None
+    try:
+        return _columns(members, parse)
+    except ValueError:
+        return None
+
+
+def _members(content: bytes) -> _Members | None:
+    escapes = _escapes(content)
+    places, marks, quotes_before = _outermost_marks(content, escapes)
+    if not _are_objects(content, places, marks):
+        return None
+    # Pieces 2n and 2n + 1 are mark n and what follows it.
+    offsets = np.append(np.stack((places, places + 1), axis=1), len(content)).astype(np.int32)
+    pieces = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(content))
+    colons = np.flatnonzero(marks == _COLON)
+    values = pc.ascii_trim(pieces.take(2 * colons + 1), " \t")
+    is_quoted = pc.and_(pc.starts_with(values, '"'), pc.ends_with(values, '"')).to_numpy(zero_copy_only=False)
+    is_string = is_quoted & (quotes_before[colons + 1] - quotes_before[colons] == 2)
+    is_escaped = np.zeros(len(marks), bool)
+    is_escaped[np.searchsorted(places, escapes) - 1] = True
+    rows = np.cumsum(marks == _LF, dtype=np.int32)[colons]
+    return _Members(int(rows[-1]) + 1, rows, pieces.take(2 * colons - 1), values, is_string, is_escaped[colons])
+
+
+def _escapes(content: bytes) -> Any:
+    """The places of the backslashes that are not themselves escaped."""
+    places = np.flatnonzero(np.frombuffer(content, np.uint8) == _BACKSLASH)
+    run_starts = np.maximum.accumulate(np.where(np.diff(places, prepend=-2) > 1, places, 0))
+    return places[(places - run_starts) % 2 == 0]
+
+
+def _outermost_marks(content: bytes, escapes: Any) -> tuple[Any, Any, Any]:
+    """The punctuation that is in no string and no nested value: its places, its bytes, and the quotes before each."""
+    is_mark = np.frombuffer(content.translate(_IS_MARK), bool).copy()
+    is_mark[escapes + 1] = False
+    places = np.flatnonzero(is_mark)
+    marks = np.frombuffer(content, np.uint8)[places]
+    is_quote = marks == _QUOTE
+    quotes_before = np.cumsum(is_quote, dtype=np.int32)
+    kept = np.flatnonzero(~is_quote & (quotes_before & 1 == 0))
+    changes = np.frombuffer(marks[kept].tobytes().translate(_DEPTH_CHANGE), np.int8)
+    # An opening bracket counts as inside its value, as a closing one does.
+    kept = kept[np.cumsum(changes, dtype=np.int32) + (changes < 0) <= 1]
+    return places[kept], marks[kept], quotes_before[kept]
+
+
+def _are_objects(content: bytes, places: Any, marks: Any) -> bool:
+    """Whether each line is `{key: value, key: value}` with nothing around it."""
+    feeds, lines = np.flatnonzero(marks == _LF), content.count(b"\n")
+    if len(feeds) != lines or marks.tobytes().replace(b":,", b"") != b"{:}\n" * lines:
+        return False
+    gaps = np.diff(places, prepend=-1)
+    return bool((gaps[feeds] == 1).all() and (gaps[(feeds + 1) % len(gaps)] == 1).all())
+
+
+def _columns(members: _Members, parse: Parse) -> Columns | None:
+    keys = members.keys.dictionary_encode()
+    written = [parse(key) for key in keys.dictionary.to_pylist()]
+    if any(type(name) is not str for name in written):
+        return None
+    # One name may be written in several ways, as with a space before it.
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(written))}
+    numbered = np.array([numbers[name] for name in written])[keys.indices.to_numpy()]
+    grid = member_grid(members.rows, numbered, members.lines, len(numbers))
+    if grid is None:
+        return None
+    return Columns(members.lines, {name: _column(members, grid[number], parse) for name, number in numbers.items()})
+
+
+def _column(members: _Members, chosen: Any, parse: Parse) -> Texts | list[Any]:
+    is_absent = chosen < 0
+    values = members.values.take(pa.array(chosen, mask=is_absent))
+    is_null = pc.equal(values, "null")
+    if is_null.true_count:
+        values = pc.if_else(is_null, None, values)
+    is_string = members.is_string[chosen] & ~is_absent
+    if np.count_nonzero(is_string) + values.null_count == len(values):
+        return Texts(_unquoted(values, members.is_escaped[chosen] & is_string, parse), str)
+    for kind, pattern in _BARE.items():
+        if not is_string.any() and pc.all(pc.match_substring_regex(values, pattern)).as_py():
+            return Texts(values, kind)
+    return _parsed(values.fill_null("null"), parse)
+
+
+def _unquoted(values: Any, is_escaped: Any, parse: Parse) -> Any:
+    texts = pc.binary_slice(values.view(pa.binary()), 1, -1).view(pa.string())
+    if not is_escaped.any():
+        return texts
+    # Half of a character raises a ValueError here, and the careful reading then names it.
+    return pc.replace_with_mask(texts, is_escaped, pa.array(_parsed(values.filter(is_escaped), parse), pa.string()))
+
+
+def _parsed(values: Any, parse: Parse) -> list[Any]:
+    parsed: list[Any] = parse(f"[{','.join(values.to_pylist())}]")
+    if len(parsed) != len(values):
+        raise ValueError
+    return parsed
