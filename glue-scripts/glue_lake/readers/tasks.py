@@ -9,8 +9,9 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-from pyspark.sql import DataFrame, SparkSession
-from pyspark.sql.types import DataType, IntegerType, LongType, StructField, StructType
+from pyspark.sql import Column, DataFrame, SparkSession
+from pyspark.sql import functions as F
+from pyspark.sql.types import DataType, LongType, StructField, StructType
 
 from glue_lake.core.rows import FILE, ORDER, RAW, SLICE
 from glue_lake.core.shapes import STRING
@@ -29,12 +30,7 @@ _USUAL_PACKING_RATIO = 5
 # A row's place is the number of its part, and then so many bits for its number in the part.
 _ROW_BITS = 40
 _PLACE = "place"
-_HIDDEN = (
-    StructField(SLICE, IntegerType()),
-    StructField(FILE, STRING),
-    StructField(RAW, STRING),
-    StructField(_PLACE, LongType()),
-)
+_HIDDEN = (StructField(RAW, STRING), StructField(_PLACE, LongType()))
 
 
 class Assignment(NamedTuple):
@@ -70,7 +66,14 @@ def read_parts(
     is_held = all(assignment.file.stored.content is not None for assignment in assignments)
     df = from_driver(spark, _read(kinds, 0, assignments), schema) if is_held else None
     df = in_tasks(spark, shares, partial(_read, kinds), schema) if df is None else df.coalesce(len(shares))
-    return df.selectExpr("*", f"array({_PLACE}) AS {ORDER}")
+    days, names = [str(part.day) for part in parts], [part.file.stored.name for part in parts]
+    return df.withColumns({SLICE: _by_part(days, "int"), FILE: _by_part(names, "string"), ORDER: F.array(_PLACE)})
+
+
+def _by_part(values: Sequence[str], kind: str) -> Column:
+    """Looking up what a whole part shares costs less than sending it with each row. The list crosses as one text."""
+    listed = F.split(F.lit("\0".join(values)), "\0").cast(f"array<{kind}>")
+    return listed[F.shiftright(_PLACE, _ROW_BITS).cast("int")]
 
 
 def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[Assignment]]:
@@ -110,8 +113,6 @@ def _batch(assignment: Assignment, kinds: Sequence[DataType], chunk: Chunk, star
     size, absent = chunk.size, pa.nulls(chunk.size, pa.string())
     values = [chunk.texts(path, kind) if path else absent for path, kind in zip(assignment.paths, kinds, strict=True)]
     hidden = [
-        pa.repeat(pa.scalar(assignment.day, pa.int32()), size),
-        pa.repeat(assignment.file.stored.name, size),
         pa.array(map(chunk.malformed.get, range(size)), pa.string()) if chunk.malformed else absent,
         pa.arange(start, start + size),
     ]

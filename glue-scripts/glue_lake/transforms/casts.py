@@ -102,7 +102,8 @@ def _from_text(text: Column, target: T.DataType) -> Column:
         return F.coalesce(direct, text.cast(_ANY_NUMBER) != 0)
     if isinstance(target, TIMES):
         # Spark would take 45123 for a year, and give a bare time today's date.
-        is_dated = text.rlike(r"^\s*\d{4}-\d")
+        # The first test spares the usual timestamp a regular expression. It lets through no number, and no bare time.
+        is_dated = ((F.instr(text, "-") == 5) & (F.instr(text, ":") == 14)) | text.rlike(r"^\s*\d{4}-\d")
         if isinstance(target, T.DateType):
             return F.when(is_dated, F.coalesce(text.cast("timestamp").cast("date"), direct))
         return F.when(is_dated, direct).otherwise(_from_epoch(text.cast(_ANY_NUMBER)).cast(target.simpleString()))

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 from glue_lake.core.inference import Inference
 from glue_lake.readers.files.blocks import WHOLE, Cursor, Span, joined, line_blocks, spans_of_lines
@@ -30,7 +31,7 @@ from glue_lake.readers.formats.dialect import (
 )
 from glue_lake.readers.formats.doubts import refuse_doubtful_delimiter, refuse_doubtful_header, without_doubtful_escapes
 from glue_lake.readers.formats.header import is_blank_row
-from glue_lake.readers.formats.regular_csv import records_in
+from glue_lake.readers.formats.regular_csv import Runs, records_in
 from glue_lake.readers.formats.tabular import SAMPLE_ROWS, Layout, Record, TableProfiler, find_layout, rows_from_header
 
 # Where DMS puts the operation in a file with no header.
@@ -60,8 +61,15 @@ class _Table:
         deque(islice(text.lines(), 0 if span.start else self.skipped), maxlen=0)
         return text
 
-    def records(self, layout: Layout, span: Span = WHOLE) -> Iterator[Record]:
-        return records_in(self.text(layout, span), self.dialect, layout)
+    def records(self, layout: Layout, span: Span = WHOLE, runs: Runs | None = None) -> Iterator[Record]:
+        return records_in(self.text(layout, span), self.dialect, layout, runs or {})
+
+
+class _Reading(NamedTuple):
+    span: Span
+    profiler: TableProfiler
+    last_line: int
+    runs: Runs
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
@@ -83,34 +91,33 @@ def _profile(file: DataFile, options: Options, encoding: str) -> FileProfile:
         raise BadFileError(f"the header, on line {layout.header_line}, has a quote that does not end its field")
     profiler, spans = _look_through(table, layout, options)
     if profiler.has_malformed and not options.header and (wider := _with_gained_fields(table, layout, options)):
-        profiler = _profiler(table, wider, options)
+        profiler, spans = _profiler(table, wider, options), {span: {} for span in spans}
         profiler.read_all(table.records(profiler.layout))
-    parts = [(span.size_in(file), partial(table.records, profiler.layout, span)) for span in spans]
+    parts = [(span.size_in(file), partial(table.records, profiler.layout, span, runs)) for span, runs in spans.items()]
     profile = profiler.profile(file, "delimited", parts, _notes(table, options))
     return replace(profile, settings={"csv": {"delimiter": table.dialect.delimiter}})
 
 
-def _look_through(table: _Table, layout: Layout, options: Options) -> tuple[TableProfiler, list[Span]]:
+def _look_through(table: _Table, layout: Layout, options: Options) -> tuple[TableProfiler, dict[Span, Runs]]:
     """A large file is cut where records seem to end. The cuts are right if each span, from the first, ends cleanly."""
     find_cut = partial(_cut_between_records, table.dialect, len(layout.names))
     spans = [WHOLE] if table.footer else spans_of_lines(table.file, table.encoding, find_cut)
     look = partial(_look_through_span, table, layout, options)
-    found = all_or_none(look, spans, spreads=options.spreads) if len(spans) > 1 else None
-    (profiler, lines), *rest = found or [look(WHOLE)]
-    for later, last_line in rest:
-        profiler.extend(later, lines - layout.header_line)
-        lines += last_line - layout.header_line
-    return profiler, spans if found else [WHOLE]
+    readings = (len(spans) > 1 and all_or_none(look, spans, spreads=options.spreads)) or [look(WHOLE)]
+    profiler, lines = readings[0].profiler, readings[0].last_line
+    for later in readings[1:]:
+        profiler.extend(later.profiler, lines - layout.header_line)
+        lines += later.last_line - layout.header_line
+    return profiler, {reading.span: reading.runs for reading in readings}
 
 
-def _look_through_span(table: _Table, layout: Layout, options: Options, span: Span) -> tuple[TableProfiler, int]:
-    """Also gives the number of its last line."""
-    profiler, text = _profiler(table, layout, options), table.text(layout, span)
-    records = records_in(text, table.dialect, profiler.layout)
+def _look_through_span(table: _Table, layout: Layout, options: Options, span: Span) -> _Reading:
+    profiler, text, runs = _profiler(table, layout, options), table.text(layout, span), Runs()
+    records = records_in(text, table.dialect, profiler.layout, runs)
     if span.end is not None:
         records = _ending_cleanly(records, layout)
     profiler.read_all(without_doubtful_escapes(records, len(layout.names), options))
-    return profiler, text.line
+    return _Reading(span, profiler, text.line, runs)
 
 
 def _cut_between_records(dialect: Dialect, width: int, lines: Sequence[str]) -> int | None:

@@ -28,24 +28,31 @@ _LF, _CR = 10, 13
 class _Run(NamedTuple):
     """Regular records, and any empty lines between them."""
 
-    content: bytes
+    # In bytes.
+    size: int
     rows: int
     lines: int
     # Where the last record starts.
     last: int
 
 
-def records_in(text: Cursor, dialect: Dialect, layout: Layout) -> Iterator[Record]:
+# What one reading of some text has found, by the number of lines before each, which spares later ones the search.
+Runs = dict[int, _Run]
+
+
+def records_in(text: Cursor, dialect: Dialect, layout: Layout, runs: Runs) -> Iterator[Record]:
     """A run of regular records comes as its last one, which carries them all. Any other is parsed carefully."""
     if not _is_simple(dialect) or len(layout.names) < 2:
         yield from parse(text.lines(), dialect, text.line)
     reach, pause = 8 * SHORTEST_RUN, 1
     while ahead := text.peek(reach):
         is_worth_trying = text.line >= layout.header_line and len(ahead) >= SHORTEST_RUN
-        run = _run_in(ahead.encode(), dialect, len(layout.names)) if is_worth_trying else None
-        if run and len(run.content) >= SHORTEST_RUN:
-            yield _taken(run, text, dialect, layout)
-            reach, pause = min(4 * len(run.content), 2 * BLOCK), 1
+        content = ahead.encode() if is_worth_trying else b""
+        run = content and (runs.get(text.line) or _run_in(content, dialect, len(layout.names)))
+        if run and run.size >= SHORTEST_RUN:
+            runs[text.line] = run
+            yield _taken(run, content[: run.size], text, dialect, layout)
+            reach, pause = min(4 * run.size, 2 * BLOCK), 1
         else:
             yield from islice(parse(text.lines(), dialect, text.line), pause)
             reach, pause = 8 * SHORTEST_RUN, min(2 * pause, LONGEST_PAUSE)
@@ -55,11 +62,11 @@ def _is_simple(dialect: Dialect) -> bool:
     return len(dialect.delimiter) == 1 and (dialect.delimiter + dialect.quote).isascii() and not dialect.is_spaced
 
 
-def _taken(run: _Run, text: Cursor, dialect: Dialect, layout: Layout) -> Record:
-    text.skip(len(run.content) if run.content.isascii() else len(run.content.decode()), run.lines)
-    lines = split_lines(run.content[run.last :].decode())
+def _taken(run: _Run, content: bytes, text: Cursor, dialect: Dialect, layout: Layout) -> Record:
+    text.skip(run.size if content.isascii() else len(content.decode()), run.lines)
+    lines = split_lines(content[run.last :].decode())
     last = next(parse(lines, dialect, text.line - len(lines)))
-    table = cache(partial(_parsed, run.content, dialect, layout.names, layout.nulls))
+    table = cache(partial(_parsed, content, dialect, layout.names, layout.nulls))
     return last._replace(run=Chunk(run.rows, partial(_column, table)))
 
 
@@ -102,7 +109,7 @@ def _run_in(ahead: bytes, dialect: Dialect, width: int) -> _Run | None:
     if not len(rows):
         return None
     last = rows[-1]
-    return _Run(ahead[: ends[last] + 1], len(rows), int(lines[last]) + 1, int(ends[last - 1]) + 1 if last else 0)
+    return _Run(int(ends[last]) + 1, len(rows), int(lines[last]) + 1, int(ends[last - 1]) + 1 if last else 0)
 
 
 def _plain_size(ahead: bytes, dialect: Dialect) -> int:
