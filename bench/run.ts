@@ -5,6 +5,7 @@ import { parseArgs } from "node:util";
 import { backfill, transforms } from "./backfill";
 import { entities } from "./entities";
 import { FEED_CASES } from "./feeds";
+import { addition, lateEvents, monthly, trickle } from "./increments";
 import { oneDay } from "./one-day";
 import { synth } from "./synth";
 import { type Figure, SCRATCH } from "./workbench";
@@ -14,6 +15,10 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   transforms,
   "one-day": oneDay,
   ...FEED_CASES,
+  trickle,
+  addition,
+  monthly,
+  "late-events": lateEvents,
   synth,
   entities,
   // Last, and loaded late: they give this process the tests' environment.

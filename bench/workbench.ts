@@ -12,6 +12,8 @@ import { type Measurement, measure } from "./measure";
 /** A line of the result: what was measured, the figure, and the runs behind it. */
 export type Figure = [what: string, figure: string, basis: string];
 
+type Config = Record<string, object | string>;
+
 export const SCRATCH = mkdtempSync(join(tmpdir(), "glue-lake-bench-"));
 
 export const TYPES = { quantity: "int", ordered_at: "timestamp", unit_price: "decimal(10,2)" };
@@ -44,15 +46,15 @@ export function emptyFolder(name: string): string {
   return join(SCRATCH, name);
 }
 
-export function writeConfig(folder: string, files: Record<string, object>): void {
+export function writeConfig(folder: string, files: Config): void {
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, path)), { recursive: true });
-    writeFileSync(join(folder, path), JSON.stringify(content));
+    writeFileSync(join(folder, path), typeof content === "string" ? content : JSON.stringify(content));
   }
 }
 
 /** A new lake whose table Shop.Orders has these source files, not yet built and not yet hashed. */
-export function newLake(name: string, source: string, config: Record<string, object> = PLAIN): string {
+export function newLake(name: string, source: string, config: Config = PLAIN): string {
   const { folder, configDir } = initLocalLake(emptyFolder(name));
   writeConfig(configDir, config);
   mkdirSync(join(folder, "collect/Shop"));
@@ -67,7 +69,7 @@ export async function glueLake(lake: string, ...args: string[]): Promise<Measure
 }
 
 /** Builds a new lake from these files, in one command. */
-export function build(name: string, source: string, config?: Record<string, object>): Promise<Measurement> {
+export function build(name: string, source: string, config?: Config): Promise<Measurement> {
   return glueLake(newLake(name, source, config), "reprocess", "--stale", "--yes");
 }
 

@@ -29,7 +29,7 @@ export function graphCommand(session: Session): Command {
 function stateOf({ grain, state, counts }: GraphNode): string {
   if (grain === "whole" || state === "empty") return state;
   return Object.entries(counts)
-    .map(([name, days]) => `${count(days, "day")} ${name}`)
+    .map(([name, slices]) => `${count(slices, grain)} ${name}`)
     .join(", ");
 }
 

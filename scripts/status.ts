@@ -1,7 +1,6 @@
 import { Command } from "commander";
 import { REASONS, type TableStatus, WHOLE } from "../lib";
 import { groupBy, sum } from "../util/collections";
-import { dayOf } from "../util/days";
 import { count } from "../util/text";
 import { describeMisplaced } from "./support/plan-report";
 import type { Session } from "./support/session";
@@ -37,7 +36,7 @@ function describeTable(table: TableStatus, verbose?: boolean): string[] {
   const slices = slicesOf(table);
   const ids = slices.map(({ id }) => id);
   const lines = [...groupBy(slices, ({ state, cause }) => `${state} ${cause}`).values()].flatMap((alike) => {
-    const amount = table.grain === "day" ? [count(alike.length, "day")] : [];
+    const amount = table.grain === "whole" ? [] : [count(alike.length, table.grain)];
     const chosen = alike.map(({ id }) => id);
     return alike.slice(0, 1).map(({ state, cause }) => [state, ...amount, spans(chosen, ids), cause]);
   });
@@ -47,9 +46,13 @@ function describeTable(table: TableStatus, verbose?: boolean): string[] {
 /** The partitions of a table that is built whole share one state, and one that is current may have none. */
 function slicesOf({ grain, partitions }: TableStatus): { id: string; state: string; cause: string }[] {
   const slices = partitions.map(({ values, state, detail, reasons }) => ({
-    id: (grain === "day" && dayOf(Object.values(values).map(String))) || WHOLE,
+    id: grain === "whole" ? WHOLE : Object.values(values).map(padded).join("-") || WHOLE,
     state,
     cause: detail ?? reasons.map((reason) => REASONS[reason]).join(", "),
   }));
-  return grain === "day" ? slices : [slices[0] ?? { id: WHOLE, state: "current", cause: "" }];
+  return grain === "whole" ? [slices[0] ?? { id: WHOLE, state: "current", cause: "" }] : slices;
+}
+
+function padded(value: string | null): string {
+  return String(value).padStart(2, "0");
 }

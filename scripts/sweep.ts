@@ -2,6 +2,7 @@ import { Command } from "commander";
 import type { SweepOutline, SweepReport } from "../lib";
 import { sum } from "../util/collections";
 import { count, formatBytes } from "../util/text";
+import { describeRuns, sayWhatFailed } from "./support/runs-report";
 import type { Session } from "./support/session";
 import { tabulate } from "./support/table";
 
@@ -15,7 +16,7 @@ interface SweepOptions {
 
 export function sweepCommand(session: Session): Command {
   return new Command("sweep")
-    .description("remove staging files, unfinished uploads and whatever dead runs left")
+    .description("remove staging files and whatever dead runs left, and compact days of many files")
     .option("--erase <db.table>", "also destroy, for good, the old versions of a table and of all that is made from it")
     .option("--dry-run", "show the plan and change nothing")
     .option("--yes", "do not ask")
@@ -28,13 +29,15 @@ async function runSweep(session: Session, { erase, dryRun, yes }: SweepOptions):
   const planned = describePlan(report);
   session.result(report, [
     ...(report.removed ? [describeRemoved(report.removed)] : planned.length > 0 ? planned : ["Nothing to sweep."]),
+    ...(report.compacted ? describeRuns(report.compacted, session.options.verbose) : []),
     ...describeLeft(report.unrecognised, report.skipped),
     ...(report.refused ?? []).map(({ uri, reason }) => `Could not delete ${uri}: ${reason}`),
   ]);
+  if (report.compacted) sayWhatFailed(session, report.compacted);
   session.exitStatus = report.exitStatus;
 }
 
-function describePlan({ remove: removals, deadRuns, deadLocks, erase, outOfDate }: SweepOutline): string[] {
+function describePlan({ remove: removals, deadRuns, deadLocks, compact, erase, outOfDate }: SweepOutline): string[] {
   const rows = removals.map(({ place, kind, files, bytes }) => [
     place,
     kind,
@@ -49,6 +52,7 @@ function describePlan({ remove: removals, deadRuns, deadLocks, erase, outOfDate 
     ...deadRuns.map((run) => `End the dead run ${run}: finish it if it had begun to publish, or else discard it.`),
     ...deadLocks.map((table) => `Free the dead lock on ${table}.`),
     ...(rows.length > 0 ? [`Remove ${total}:`, ...tabulate(rows, "  ")] : []),
+    ...compact.map(({ table, days }) => `Compact ${table}, and rebuild what reads it: ${days.join(", ")}`),
     ...(erase ? describeErasure(erase, outOfDate) : []),
   ];
 }

@@ -5,6 +5,10 @@ import { estimateDpuSeconds, inputBytes } from "../rebuild/plan/table-plan";
 
 export type RebuildPlan = ReturnType<typeof planDocument>;
 
+function amountOf(files: readonly { size: number }[]) {
+  return { files: files.length, bytes: sum(files, ({ size }) => size) };
+}
+
 export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview) {
   const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
   return {
@@ -13,8 +17,12 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
       slices: slices.map((slice) => ({
         id: slice.id,
         reasons: slice.reasons,
-        inputs: { files: slice.files.length, bytes: inputBytes([slice]) },
-        replaces: { files: slice.replaces.length, bytes: sum(slice.replaces, ({ size }) => size) },
+        /** Whether only the day's new files are read, and their rows added to those that are published. */
+        isAddition: slice.addition !== undefined,
+        /** Why a published day with other files is no addition. */
+        wholeBecause: slice.wholeBecause ?? null,
+        inputs: { files: slice.addition?.keys.length ?? slice.files.length, bytes: inputBytes([slice]) },
+        replaces: amountOf(slice.addition ? [] : slice.replaces),
         obstacle: slice.obstacle,
       })),
       /** The columns that were protected, or left out by a mapping that has gone, and are to be published in clear. */

@@ -35,13 +35,16 @@ export function runDocument(lake: Ports, record: RunRecord) {
   };
 }
 
-function sliceDocument({ id, published, reasons, fingerprint, inputs, counts, rules, notes, failure }: SliceOutcome) {
+function sliceDocument(slice: SliceOutcome) {
+  const { id, published, reasons, fingerprint, inputs, addition, counts, rules, notes, failure } = slice;
   return {
     id,
     published,
     reasons,
     fingerprint,
     inputs,
+    /** For an addition, or its undoing: the keys of the inputs that it added. The counts are of those alone. */
+    added: addition?.keys ?? null,
     counts: counts ?? null,
     rules,
     notes,

@@ -6,8 +6,10 @@ import { type Area, placementOf, type TableName } from "../lake/names";
 import { type ErasurePlan, erase, planErasure } from "../maintenance/erase";
 import { sweep as carryOut, needsSweep, type SweepResult } from "../maintenance/sweep";
 import { planSweep, type SweepPlan } from "../maintenance/sweep-plan";
+import { byName, type Compaction, compactionsDue } from "../rebuild/plan/compaction";
 import type { Lake } from "../state/lake";
 import { type Call, checked } from "./call";
+import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
 
 const KINDS = { staging: "staging files", unpublished: "dead runs' and pre-run files" };
 
@@ -33,6 +35,8 @@ export interface SweepOutline {
   readonly deadRuns: readonly string[];
   /** The tables whose locks are to be freed. */
   readonly deadLocks: readonly TableName[];
+  /** The days that additions have left with many files, and that are to be built whole. */
+  readonly compact: readonly { readonly table: TableName; readonly days: readonly string[] }[];
   readonly erase?: readonly (ErasurePlan["tables"][number] & { readonly area: Area })[];
   /** With `erase`: the tables that are not current, whose published files may still hold what is to be erased. */
   readonly outOfDate?: readonly TableName[];
@@ -45,17 +49,24 @@ export interface SweepReport extends SweepOutline {
   /** Absent, like `refused`, after a dry run or with nothing to do. */
   readonly removed?: Omit<SweepResult, "skipped" | "refused">;
   readonly refused?: SweepResult["refused"];
+  /** The runs that compacted, with those of the tables downstream. */
+  readonly compacted?: RunsOutcome;
   readonly exitStatus: number;
 }
 
 export async function sweep(lake: Backend, given: SweepRequest, call: Call<SweepOutline>): Promise<SweepReport> {
   const request = checked(requestShape, given);
   call.progress("Looking for leftovers");
-  const reading = call.view(lake).lake;
+  const view = call.view(lake);
+  const reading = view.lake;
   const erasure = request.erase === undefined ? undefined : await planErasure(reading, request.erase);
   const plan = await planSweep(reading, { isShared: lake.deployment !== undefined });
-  const outline = outlineOf(lake, plan, erasure);
-  if (request.dryRun || (!erasure && !plan.families.some(needsSweep) && outline.remove.length === 0)) {
+  // A compaction would leave new old versions behind an erasure.
+  const compactions = erasure ? [] : await compactionsDue(view);
+  const compact = compactions.map(({ target, days }) => ({ table: target.name, days }));
+  const outline = { ...outlineOf(lake, plan, erasure), compact };
+  const hasWork = erasure || plan.families.some(needsSweep) || outline.remove.length + compact.length > 0;
+  if (request.dryRun || !hasWork) {
     const skipped = plan.families.flatMap(({ family, skip }) => (skip ? { table: family.name, ...skip } : []));
     return { ...outline, skipped, exitStatus: exitStatusOf({ skipped, refused: [] }) };
   }
@@ -65,14 +76,21 @@ export async function sweep(lake: Backend, given: SweepRequest, call: Call<Sweep
     throwIfAborted(call.signal);
     removed.oldVersions += await erase(lake, erasure);
   }
-  return { ...outline, removed, skipped, refused, exitStatus: exitStatusOf({ skipped, refused }) };
+  const compacted = compact.length > 0 ? await compacting(lake, compactions, call) : undefined;
+  const exitStatus = exitStatusOf({ skipped, refused }) || (compacted ?? NO_RUNS).exitStatus;
+  return { ...outline, removed, skipped, refused, compacted, exitStatus };
+}
+
+function compacting(lake: Lake, compactions: readonly Compaction[], call: Call<SweepOutline>): Promise<RunsOutcome> {
+  const requests = compactions.map(({ target, days }) => ({ target, selections: days.map(byName) }));
+  return runTables(lake, requests, { allowEmpty: false, downstream: true, graceMs: lake.settings.graceMs }, call);
 }
 
 function exitStatusOf({ skipped, refused }: Pick<SweepResult, "skipped" | "refused">): number {
   return refused.length > 0 || skipped.some(({ runbook }) => runbook) ? EXIT.failed : EXIT.done;
 }
 
-function outlineOf(lake: Lake, plan: SweepPlan, erasure: ErasurePlan | undefined): SweepOutline {
+function outlineOf(lake: Lake, plan: SweepPlan, erasure: ErasurePlan | undefined): Omit<SweepOutline, "compact"> {
   return {
     remove: removalsOf(plan),
     deadRuns: plan.families.flatMap(({ deadRuns }) => deadRuns),

@@ -56,6 +56,7 @@ export function readTable(
       ...(transforms.tokenizes && { vault: inDerivedDatabase(files.name, "_vault") }),
     },
     grain: "day",
+    buildEveryMs: input.buildEveryMs,
     collect: input.selection,
     sources: [],
     references: unique([...rules.beforeTransform.references, ...rules.afterTransform.references]),

@@ -57,7 +57,15 @@ function targetsOf(tables: readonly DeclaredTable[], entities: readonly Target[]
   const all = [...tables.flatMap(({ cleanse, products }) => [cleanse, ...products.targets]), ...entities];
   const read = new Set(all.flatMap(upstreamOf));
   const unread = tables.filter(({ cleanse, isProductOnly }) => isProductOnly && !read.has(cleanse.name));
-  return all.filter((target) => !unread.some(({ cleanse }) => cleanse === target));
+  const declared = all.filter((target) => !unread.some(({ cleanse }) => cleanse === target));
+  return declared.map((target) => withEventColumns(target, declared));
+}
+
+function withEventColumns(target: Target, all: readonly Target[]): Target {
+  const { name, grain } = target;
+  const readers = all.filter(({ sources, wholeSources }) => sources.includes(name) && !wholeSources?.includes(name));
+  const eventColumns = unique(readers.flatMap(({ eventTime }) => eventTime ?? [])).sort();
+  return grain !== "whole" && eventColumns.length > 0 ? { ...target, eventColumns } : target;
 }
 
 /** Throws one error that lists every mistake. */

@@ -22,15 +22,25 @@ export const sliceFileShape = z.object({
   size: z.int(),
 });
 
+export const additionPlanShape = z
+  .object({
+    files: listOf(z.int()).describe("The places of the new files among the day's."),
+    summary: z.string().describe("From the report of the day's last build."),
+    vault: texts.describe("The day's files in the vault."),
+  })
+  .describe("Set when only a day's new files need be read. The job may still find that it must read all.");
+
 export const jobSliceShape = z.object({
-  id: z.string().describe("A day, or `all` for a whole table."),
+  id: z.string().describe("A day, a month, or `all` for a whole table."),
   files: listOf(sliceFileShape).describe("A day's collect files, by name. A product has none."),
+  addition: additionPlanShape.optional(),
 });
 
 export const sourcePartitionShape = z.object({
   values: texts,
   day: z.string().optional().describe("Set when the source is partitioned by year, month and day."),
-  run: z.string().describe("The run that built it."),
+  run: z.string().describe("The run that built it, or last added to it."),
+  grewFrom: texts.optional().describe("Set once it has additions: the runs that wrote its files."),
   columns: columnsShape.optional().describe("The partition's own columns, where they differ from the table's."),
   lastInput: z.string().optional().describe("The name of the last collect file behind it, for a cleanse partition."),
   files: texts,
@@ -45,7 +55,7 @@ export const currentTableShape = schemaShape
     memo: carryoverShape.optional(),
     outputs: byRole(sourceTableShape)
       .optional()
-      .describe("What the job may build on: only for a table rebuilt whole, unforced, under the same configuration."),
+      .describe("What the job may build on: entities' ids, or else a whole table's last result, if that still holds."),
   })
   .describe("The main table as it stands.");
 
@@ -79,7 +89,7 @@ export const jobPlanShape = z.object({
   sources: z
     .record(z.string(), sourceTableShape)
     .describe(
-      "The lake tables that the recipe reads. A product built by day gets only the planned days of a daily one.",
+      "The lake tables that the recipe reads. A product built by period gets only the partitions that it needs.",
     ),
   current: currentTableShape.optional(),
   guards: listOf(guardedSlicesShape).optional().describe("A slice that would break its guard fails, unwritten."),
@@ -89,6 +99,8 @@ export const jobPlanShape = z.object({
     .describe("Whether any change of schema is allowed, so that all days may share a new column's type."),
   allowEmpty: z.boolean().optional().describe("Whether a slice whose rows are all rejected may be published."),
   retyped: texts.optional().describe("The columns for which all days are to share the widest type, in any mode."),
+  summarises: z.boolean().optional().describe("Whether each day is to report what an addition would need."),
+  eventColumns: texts.optional().describe("The columns for which each slice is to report the days of its events."),
   variables: z.record(z.string(), z.string()).describe("The values of `{name}` in SQL that do not depend on the day."),
   library: listOf(libraryFileShape).describe("The user's own Python modules."),
 });
@@ -109,6 +121,9 @@ export const sliceReportShape = z.object({
   rules: listOf(ruleResultShape),
   notes: texts.describe("What was detected or noticed, for people."),
   filled: texts.optional().describe("Set for a day of records: the columns that it has only because other days do."),
+  isAddition: z.boolean().optional().describe("Whether only the new files were read, and are counted."),
+  summary: z.string().optional().describe("What the next addition must know of the day. It holds no value."),
+  events: z.record(z.string(), texts).optional().describe("For each of `eventColumns`, its days in order."),
 });
 
 export const batchReportShape = z

@@ -77,6 +77,7 @@ export const sqlRecipeShape = z.object({
   owner: z.string().describe("The table that the file is named after. Its days and files give the variables."),
   partitionBy: texts.optional().describe("Absent: year, month and day if the result has them."),
   wholeSources: texts,
+  eventTime: z.string().optional().describe("The column whose date stands in for a source's year, month and day."),
   rules: listOf(ruleShape),
 });
 

@@ -3,11 +3,9 @@
 import pMap from "p-map";
 import { isStaging } from "../../lifecycle-rules/staging";
 import { unique } from "../../util/collections";
-import { type Day, dayOf } from "../../util/days";
-import { DAY_KEYS, placementOf, RUN_KEY, type TableName } from "./names";
+import { placementOf, RUN_KEY, type TableName } from "./names";
+import { keysOf, type Period } from "./periods";
 import type { ObjectStore, Ports, StoredObject } from "./ports";
-import type { Column } from "./schema";
-import { namesOf } from "./schema";
 
 /** How Hive and Spark spell a null or empty partition value. */
 export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
@@ -33,8 +31,8 @@ export function partitionFolder(table: TableName, keys: readonly string[], value
   return placementOf(table).folder + folders.join("");
 }
 
-export function dayFolder(table: TableName, day: Day): string {
-  return partitionFolder(table, DAY_KEYS, day.split("-"));
+export function periodFolder(table: TableName, period: Period): string {
+  return partitionFolder(table, keysOf(period), period.split("-"));
 }
 
 export function runFolder(partition: string, run: string): string {
@@ -45,14 +43,6 @@ export function runFolder(partition: string, run: string): string {
 export function runOfKey(table: TableName, key: string): string | undefined {
   const path = key.slice(placementOf(table).folder.length);
   return isStaging(path) ? undefined : new RegExp(`(?:^|/)${RUN_KEY}=([^/]+)/`).exec(path)?.[1];
-}
-
-export function isDaily(keys: readonly Column[]): boolean {
-  return namesOf(keys).join() === DAY_KEYS.join();
-}
-
-export function dayOfPartition(keys: readonly Column[], values: readonly string[]): Day | undefined {
-  return isDaily(keys) ? dayOf(values) : undefined;
 }
 
 /** A location as a key of its store, so that records stay true when a lake moves. One elsewhere stays as it is. */

@@ -1,11 +1,11 @@
-/** A slice is what is built and fingerprinted as one: a day of a table, or a whole table. What its build can say. */
+/** A slice is what is built and fingerprinted as one: a day or month of a table, or a whole table. What its build can say. */
 import { z } from "zod";
-import type { Day } from "../../util/days";
+import type { Period } from "./periods";
 
 /** The id of the one slice of a table that is rebuilt whole. */
 export const WHOLE = "all";
 
-export type SliceId = Day | typeof WHOLE;
+export type SliceId = Period | typeof WHOLE;
 
 export const failureShape = z.object({
   message: z.string(),

@@ -12,7 +12,7 @@ export function checkSources({ target, slices, misplaced }: TableState): Finding
   const failing = slices.filter(failureOf);
   const behind = slices.filter((slice) => needsRebuild(slice) && !failureOf(slice));
   const warning = (runbook: string) => ({ level: "warning", subject, runbook }) as const;
-  const noun = target.grain === "day" ? "day" : "build";
+  const noun = target.grain === "whole" ? "build" : target.grain;
   return [
     ...[...groupBy(failing, (slice) => failureOf(slice)?.runbook ?? "run-failed")].flatMap(([runbook, some]) =>
       findingAbout(

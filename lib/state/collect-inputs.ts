@@ -7,7 +7,15 @@ import { sourceUri } from "../config/input/source";
 import { SELFTEST_TABLE, splitName } from "../lake/names";
 import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import type { Failure } from "../lake/slice";
-import { type DayInputs, type DayRange, excluder, inputChooser, inputsDigest, isWithin } from "./collect";
+import {
+  type CollectFile,
+  type DayInputs,
+  type DayRange,
+  excluder,
+  inputChooser,
+  inputsDigest,
+  isWithin,
+} from "./collect";
 import type { LakeView } from "./lake-view";
 import type { PublishedTable } from "./published";
 import type { SliceInputs, TableInputs } from "./slice";
@@ -32,7 +40,9 @@ export async function collectInputs(
   const choose = inputChooser(selection, lake.settings.files);
   const onlyLatest = (selection.files ?? lake.settings.files) === "latest";
   const { byDay: filesByDay, unrecorded } = await withUploadTimes(lake, table, files, { onlyLatest, choose });
-  const publishedDays = new Set(table.partitions.flatMap(({ day }) => (day && isWithin(day, range) ? [day] : [])));
+  const publishedDays = new Set(
+    table.partitions.flatMap(({ period }) => (period && isWithin(period, range) ? [period] : [])),
+  );
   const refusal = refusalOf(target, table, lake.settings.environment);
 
   const slices = unique([...filesByDay.keys(), ...publishedDays])
@@ -49,7 +59,8 @@ export async function collectInputs(
       };
     });
   const isExcluded = excluder(selection);
-  return { slices, adoptions, unrecorded, misplaced: listing.misplaced.filter(({ key }) => !isExcluded(key)) };
+  const misplaced = listing.misplaced.filter(({ key }) => !isExcluded(key));
+  return { configuration, slices, adoptions, unrecorded, misplaced };
 }
 
 /**
@@ -58,18 +69,21 @@ export async function collectInputs(
  */
 function fingerprinted(day: Day, { delivered, chosen }: DayInputs, own: string): SliceInputs {
   const isNarrowed = chosen.length < delivered.length;
-  const configuration = chosen.some(({ name }) => MAY_BE_NO_DATA.test(name)) ? digest([own, "sidecars"]) : own;
+  const [plain, narrowed] = configurationsOf(own, chosen);
   return {
     id: day,
-    fingerprint: {
-      inputs: inputsDigest(delivered),
-      configuration: isNarrowed ? digest([configuration, chosen.map(({ name }) => name)]) : configuration,
-    },
+    fingerprint: { inputs: inputsDigest(delivered), configuration: isNarrowed ? narrowed : plain },
     inputs: chosen.map(({ key, etag, size }) => ({ key, etag, size })),
     files: chosen,
     leftOut: delivered.length - chosen.length,
     arrivedAt: delivered.length > 0 ? delivered.reduce((last, { modified }) => Math.max(last, modified), 0) : undefined,
   };
+}
+
+/** What a day of these files has in its fingerprint: if they are all its files, and if others are left out. */
+export function configurationsOf(own: string, chosen: readonly CollectFile[]): [string, string] {
+  const plain = chosen.some(({ name }) => MAY_BE_NO_DATA.test(name)) ? digest([own, "sidecars"]) : own;
+  return [plain, digest([plain, chosen.map(({ name }) => name)])];
 }
 
 function obstacleOf({ delivered, chosen, doubt }: DayInputs, { source }: FileSelection): Failure | undefined {

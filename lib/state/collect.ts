@@ -9,6 +9,7 @@ import type { DateParts } from "../config/input/layout";
 import { isData } from "../lake/data-files";
 import { CONCURRENCY } from "../lake/layout";
 import { sourceNameProblem, type TableName } from "../lake/names";
+import type { Period } from "../lake/periods";
 import type { ObjectStore, SourceStore, StoredObject } from "../lake/ports";
 import { type Dated, type Dating, rivalDay } from "./dating";
 
@@ -94,8 +95,9 @@ export async function listCollect(
   };
 }
 
-export function isWithin(day: Day, range: DayRange | undefined): boolean {
-  return !range || (range.from <= day && day <= range.to);
+/** A month is within a range that has any of its days. */
+export function isWithin(period: Period, range: DayRange | undefined): boolean {
+  return !range || (range.from.slice(0, period.length) <= period && period <= range.to);
 }
 
 /** Lists only the months that the range touches, so one day costs the same in a table of any age. */

@@ -1,5 +1,5 @@
 /**
- * The columns of a table that is built by day. They are a function of the days that are published now, so they are
+ * The columns of a table that is built by day or month. They are a function of the days that are published now, so they are
  * the same whatever was loaded, withdrawn or undone on the way.
  */
 import { groupBy, unique } from "../../util/collections";
@@ -45,7 +45,7 @@ export function sameColumnNames(left: readonly Column[], right: readonly Column[
 
 /** While a change of configuration has reached only some days, those days decide. */
 function decidingDays(partitions: readonly PublishedPartition[]): PublishedPartition[] {
-  const days = partitions.filter((partition) => partition.day && partition.build && !partition.isVacant);
+  const days = partitions.filter((partition) => partition.period && partition.build && !partition.isVacant);
   const recipe = inOrderOfBuild(days).at(-1)?.build?.recipe;
   return days.filter(({ build }) => !recipe || (build?.recipe ?? recipe) === recipe);
 }

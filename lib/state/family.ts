@@ -28,12 +28,12 @@ export async function obsoleteCompanions(view: LakeView, owner: Owner): Promise<
 }
 
 /**
- * The partitions of a table that is built by day which the rebuild of no day would replace: those that are no day,
- * from when it was built whole, and a companion's days that the main table does not have.
+ * The partitions of a table that is built by period which the rebuild of none would replace: those that are no period,
+ * from when it was built whole, and a companion's periods that the main table does not have.
  */
 export function loosePartitions(table: PublishedTable, main: PublishedTable): PublishedPartition[] {
-  const days = new Set(main.partitions.map(({ day }) => day));
-  return table.partitions.filter(({ day, build }) => build && (!day || !days.has(day)));
+  const periods = new Set(main.partitions.map(({ period }) => period));
+  return table.partitions.filter(({ period, build }) => build && (!period || !periods.has(period)));
 }
 
 async function formerCompanions(view: LakeView, { name, outputs }: Owner): Promise<TableName[]> {

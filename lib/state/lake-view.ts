@@ -6,6 +6,7 @@ import { CONCURRENCY } from "../lake/layout";
 import { splitName, type TableName } from "../lake/names";
 import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import { listLockedTables } from "../lake/records/lock";
+import { type RunRecord, readRun } from "../lake/records/run-record";
 import { type CollectFolders, findCollectFolders } from "./collect";
 import type { Lake } from "./lake";
 import { targetOf } from "./lake";
@@ -15,6 +16,7 @@ import { type PublishedTable, readPublished } from "./published";
 export class LakeView {
   private readonly tables = new Map<TableName, Promise<PublishedTable>>();
   private readonly folders = new Map<string | undefined, Promise<CollectFolders>>();
+  private readonly runs = new Map<string, Promise<RunRecord | undefined>>();
 
   private locked?: Promise<TableName[]>;
 
@@ -32,6 +34,10 @@ export class LakeView {
 
   allPublished(tables: readonly TableName[]): Promise<PublishedTable[]> {
     return pMap(tables, (table) => this.published(table), { concurrency: CONCURRENCY });
+  }
+
+  run(id: string): Promise<RunRecord | undefined> {
+    return remembered(this.runs, id, () => readRun(this.lake.stores.control, id));
   }
 
   /** The collect tier's folders: of one database, or of all. */

@@ -1,9 +1,9 @@
 /** What the catalog holds, in the protocol's terms: each location is a key of the table's store. */
-import type { Day } from "../../util/days";
 import { compareText } from "../../util/text";
 import { valuesKey } from "../lake/entries";
-import { dayOfPartition, locationToKey, storeOf } from "../lake/layout";
+import { locationToKey, storeOf } from "../lake/layout";
 import { placementOf, type TableName } from "../lake/names";
+import { isMonth, type Period, periodOf, unitOf } from "../lake/periods";
 import type { PartitionEntry, TableEntry } from "../lake/ports";
 import { type BuildRecord, readBuildRecord } from "../lake/records/build-record";
 import type { Column } from "../lake/schema";
@@ -11,8 +11,8 @@ import type { Lake } from "./lake";
 
 export interface PublishedPartition {
   readonly entry: PartitionEntry;
-  /** Set when the table is partitioned by year, month and day. */
-  readonly day?: Day;
+  /** Set when the table is partitioned by year and month, and perhaps day. */
+  readonly period?: Period;
   readonly build?: BuildRecord;
   /** A cleanse day whose every file is left out. It has an entry only to show that it is up to date. */
   readonly isVacant?: boolean;
@@ -55,9 +55,9 @@ export function publishedPartitions(
   const partitions = entries.map((entry) => {
     const build = readBuildRecord(entry.parameters);
     const isVacant = isCleanse && build?.files === 0 && !build.lastInput;
-    return { entry, day: dayOfPartition(keys, entry.values), build, isVacant };
+    return { entry, period: unitOf(keys) && periodOf(entry.values), build, isVacant };
   });
-  const rank = ({ day, entry }: PublishedPartition) => day ?? valuesKey(entry.values);
+  const rank = ({ period, entry }: PublishedPartition) => period ?? valuesKey(entry.values);
   return partitions.sort((left, right) => compareText(rank(left), rank(right)));
 }
 
@@ -71,6 +71,11 @@ export function bindingEntry({ entry, partitions }: PublishedTable): TableEntry 
   return entry && (partitions.some(({ isVacant }) => !isVacant) || readBuildRecord(entry.parameters))
     ? entry
     : undefined;
+}
+
+/** The partition's day, if it is one. */
+export function dayOfPartition({ period }: PublishedPartition): Period | undefined {
+  return period && !isMonth(period) ? period : undefined;
 }
 
 /** What a reader of the partition gets: it changes with every rebuild. */

@@ -29,8 +29,8 @@ export function typeClashes(table: PublishedTable, slices: readonly SliceOutcome
   const incoming = slices.filter(({ id, published }) => published && id !== WHOLE);
   const replaced = new Set(incoming.map(({ id }) => id));
   const [staying, arriving] = [new Types(), new Types()];
-  for (const { day, entry, isVacant } of table.partitions)
-    if (day && !isVacant && !replaced.has(day)) staying.add(day, entry.columns);
+  for (const { period, entry, isVacant } of table.partitions)
+    if (period && !isVacant && !replaced.has(period)) staying.add(period, entry.columns);
   // An earlier version left two types behind. A day with the table's own makes that no worse.
   const shown = new Map(table.entry?.columns.map(({ name, type }) => [name, type]));
   const clashOf = (column: Column) =>

@@ -15,6 +15,7 @@ export const REASONS = {
   configuration: "configuration changed",
   schema: "columns no longer match the table",
   leftover: "it has what the configuration no longer makes",
+  events: "a product needs the days of its events",
   upstream: "a source needs rebuilding",
   failed: "last build failed",
   selected: "selected",
@@ -39,7 +40,7 @@ export interface SliceInputs {
   readonly leftOut?: number;
   /** When the newest input arrived. */
   readonly arrivedAt?: number;
-  /** For a product's day: when the last of its sources' days was built. */
+  /** For a product's day or month: when the last partition that it reads was built. */
   readonly sourceBuiltAt?: number;
   /** Why building it would fail. */
   readonly obstacle?: Failure;
@@ -48,6 +49,8 @@ export interface SliceInputs {
 }
 
 export interface TableInputs {
+  /** The hash of the table's configuration, with the tables that its rules consult. */
+  readonly configuration: string;
   readonly slices: readonly SliceInputs[];
   readonly adoptions: readonly Adoption[];
   /** The files whose upload times the next run must record. */

@@ -41,10 +41,10 @@ export async function tableStatuses(view: LakeView, { target, slices }: TableSta
     .filter(({ name, entry }) => entry || name === target.name)
     .map(({ name, entry, partitions }) => {
       const keys = entry ? namesOf(entry.partitionKeys) : DAY_KEYS;
-      const byDay = groupBy(partitions, ({ day }) => day);
+      const byPeriod = groupBy(partitions, ({ period }) => period);
       const locate = (key: string) => keyToLocation(storeOf(view.lake, name), key);
       const statuses = slices.flatMap((slice) => {
-        const published = slice.id === WHOLE ? partitions : (byDay.get(slice.id) ?? []);
+        const published = slice.id === WHOLE ? partitions : (byPeriod.get(slice.id) ?? []);
         if (published.length > 0) return published.map((partition) => publishedStatus(slice, keys, partition, locate));
         // An empty result leaves a partitioned product up to date with no partition at all.
         return name === target.name && slice.state !== "current" ? [unpublishedStatus(slice)] : [];

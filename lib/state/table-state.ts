@@ -27,7 +27,7 @@ export function isRedefined({ recipe }: TableState, { fingerprint }: Slice, buil
   return build.recipe ? build.recipe !== recipe : build.configuration !== fingerprint.configuration;
 }
 
-/** With `range`, a table built by day is read for those days only. */
+/** With `range`, a table built by day or month is read for those days only. */
 export async function readTableState(view: LakeView, target: Target, range?: DayRange): Promise<TableState> {
   const [table, tableRecord, inputs, gate] = await Promise.all([
     view.published(target.name),
@@ -39,9 +39,9 @@ export async function readTableState(view: LakeView, target: Target, range?: Day
     (slice) => standing(tableRecord.slices[slice.id], slice)?.failure?.retypes ?? [],
   );
   const traces = await tracesIn(view, target, retypes);
-  const byDay = groupBy(table.partitions, ({ day }) => day);
+  const byPeriod = groupBy(table.partitions, ({ period }) => period);
   const slices = inputs.slices.map((wanted) => {
-    const published = wanted.id === WHOLE ? table.partitions : (byDay.get(wanted.id) ?? []);
+    const published = wanted.id === WHOLE ? table.partitions : (byPeriod.get(wanted.id) ?? []);
     return withState(
       { ...wanted, waiting: wanted.waiting ?? gate(wanted) },
       table,
@@ -58,7 +58,8 @@ export async function inputsOf(view: LakeView, target: Target, range?: DayRange)
   const references = (await view.allPublished(target.references)).map(wholeInput);
   const scope = { configuration: references.length > 0 ? digest([own, references]) : own, range };
   if (target.collect) return collectInputs(view, target, target.collect, scope);
-  return { slices: await productInputs(view, target, scope), adoptions: [], misplaced: [] };
+  const slices = await productInputs(view, target, scope);
+  return { configuration: scope.configuration, slices, adoptions: [], misplaced: [] };
 }
 
 function standing(override: StateOverride | undefined, { fingerprint }: SliceInputs): StateOverride | undefined {

@@ -6,7 +6,7 @@ import { type SliceId, WHOLE } from "../lake/slice";
 import { columnsOf, keptColumns, leadingDay, sameColumnNames } from "./columns";
 import { loosePartitions, obsoleteCompanions } from "./family";
 import type { LakeView } from "./lake-view";
-import { isReadByDay } from "./product-inputs";
+import { eventDaysOf, isReadByPeriod } from "./periods";
 import type { PublishedPartition, PublishedTable } from "./published";
 import { canBeReadAs, schemaChangeMode } from "./schema-change";
 import type { Reason } from "./slice";
@@ -23,24 +23,27 @@ export async function tracesIn(
   const [table, companions] = await Promise.all([view.published(target.name), obsoleteCompanions(view, target)]);
   const columns = table.entry?.columns ?? [];
   const mode = schemaChangeMode(target, view.lake.settings.environment);
-  const isByDay = target.grain === "day";
-  const misshapen = isByDay
-    ? misshapenDays(table, keptColumns(mode, table.entry), await dailySources(view, target))
+  const isByPeriod = target.grain !== "whole";
+  const misshapen = isByPeriod
+    ? misshapenDays(table, keptColumns(mode, table.entry), await periodicSources(view, target))
     : new Set();
-  const littered = isByDay ? litteredDays(table, companions) : new Set(companions.length > 0 ? [WHOLE] : []);
+  const littered = isByPeriod ? litteredDays(table, companions) : new Set(companions.length > 0 ? [WHOLE] : []);
   const unfit = new Set([...retypes, ...namesOf(columns.filter(columnProblem))]);
   const isUnfit = (own: readonly Column[]) => !canBeReadAs(own, columns) || own.some(({ name }) => unfit.has(name));
+  const eventColumns = namesOf(columns).filter((name) => target.eventColumns?.includes(name));
+  const lacksEvents = ({ entry }: PublishedPartition) => eventColumns.some((name) => !eventDaysOf(entry, name));
   return (id, published) => {
     const isUnreadable = published.some(({ entry }) => isUnfit(entry.columns)) || (id === WHOLE && unfit.size > 0);
     return [
       ...(isUnreadable || misshapen.has(id) ? ["schema" as const] : []),
       ...(littered.has(id) ? ["leftover" as const] : []),
+      ...(published.some(lacksEvents) ? ["events" as const] : []),
     ];
   };
 }
 
-async function dailySources(view: LakeView, target: Target): Promise<PublishedTable[]> {
-  return (await view.allPublished(target.sources)).filter((source) => isReadByDay(target, source));
+async function periodicSources(view: LakeView, target: Target): Promise<PublishedTable[]> {
+  return (await view.allPublished(target.sources)).filter((source) => isReadByPeriod(target, source));
 }
 
 /** An earlier version let a withdrawn file keep its say in the columns, and a product miss a column's return. */
@@ -54,17 +57,17 @@ function misshapenDays(
     ? []
     : [leadingDay(table.partitions)];
   const blind = sources.flatMap((source) => daysBlindTo(source, table));
-  return new Set([...leader, ...blind].map((partition) => partition?.day));
+  return new Set([...leader, ...blind].map((partition) => partition?.period));
 }
 
 /** The days that lack a column which the product has, although their source has it on that day. */
 function daysBlindTo(source: PublishedTable, product: PublishedTable): PublishedPartition[] {
   const shown = new Set(namesOf(product.entry?.columns ?? []));
-  const delivered = new Map(source.partitions.map(({ day, entry }) => [day, entry.columns]));
-  return product.partitions.filter(({ day, entry, build }) => {
+  const delivered = new Map(source.partitions.map(({ period, entry }) => [period, entry.columns]));
+  return product.partitions.filter(({ period, entry, build }) => {
     if (!build || build.recipe || build.rows === 0) return false;
     const own = new Set(namesOf(entry.columns));
-    return delivered.get(day)?.some(({ name }) => shown.has(name) && !own.has(name));
+    return delivered.get(period)?.some(({ name }) => shown.has(name) && !own.has(name));
   });
 }
 
@@ -72,6 +75,6 @@ function daysBlindTo(source: PublishedTable, product: PublishedTable): Published
 function litteredDays(table: PublishedTable, companions: readonly PublishedTable[]): Set<string | undefined> {
   const hasLoose = [table, ...companions].some((one) => loosePartitions(one, table).length > 0);
   const hasShell = companions.some(({ partitions }) => partitions.length === 0);
-  const newest = hasLoose || hasShell ? [table.partitions.findLast(({ day }) => day)] : [];
-  return new Set([...companions.flatMap(({ partitions }) => partitions), ...newest].map((partition) => partition?.day));
+  const newest = hasLoose || hasShell ? [table.partitions.findLast(({ period }) => period)] : [];
+  return new Set([...companions.flatMap(({ partitions }) => partitions), ...newest].map((one) => one?.period));
 }

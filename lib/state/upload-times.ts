@@ -31,7 +31,7 @@ export async function withUploadTimes(
   if (contested.length === 0) return { byDay, unrecorded: [] };
   const { copies, uploads } = await readAdopted(lake, table.name);
   const sightingOf = ({ key }: CollectFile) => uploads[key] ?? copies[key]?.made;
-  const builds = new Map(table.partitions.map(({ day, build }) => [day, build]));
+  const builds = new Map(table.partitions.map(({ period, build }) => [period, build]));
   const unrecorded: CollectFile[] = [];
   for (const [day, all] of contested) {
     const data = all.filter(isDataFile);

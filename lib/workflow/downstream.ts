@@ -3,15 +3,18 @@ import type { Target } from "../config";
 import type { RunRequest } from "../lake/records/request";
 import { readRuns } from "../lake/records/run-record";
 import { Cascade, changeOf } from "../rebuild/plan/cascade";
+import { byName, daysToCompact } from "../rebuild/plan/compaction";
 import type { Lake } from "../state/lake";
+import { LakeView } from "../state/lake-view";
 import type { TableTask } from "./task";
 
-/** The first table of an execution gets what new data calls for; later ones, what the runs before them changed. */
+/** An execution's first table gets what new data and compaction call for; later ones, what earlier runs changed. */
 export async function requestFor(lake: Lake, target: Target, task: TableTask): Promise<RunRequest> {
   const { selections, causes } = (await cascadeAfter(lake, task)).demandsOn(target);
+  const crowded = task.seat ? await daysToCompact(new LakeView(lake), target) : [];
   return {
     kind: "rebuild",
-    selections: task.seat ? [{ kind: "automatic" }] : selections,
+    selections: task.seat ? [{ kind: "automatic" }, ...crowded.map(byName)] : selections,
     allowEmpty: false,
     graceMs: lake.settings.graceMs,
     causes,

@@ -1,5 +1,7 @@
 import { sweepUnattended } from "../maintenance/sweep";
+import { compactionsDue } from "../rebuild/plan/compaction";
 import type { Lake } from "../state/lake";
+import { LakeView } from "../state/lake-view";
 import { errorNotice } from "./notices";
 import type { Turn } from "./task";
 
@@ -17,5 +19,6 @@ export async function sweeping(lake: Lake): Promise<Turn> {
       errorNotice(undefined, { message: `cannot delete ${uri}: ${reason}`, runbook: "staging-files" }),
     ),
   ];
-  return { notices: notices.slice(0, NOTICES_AT_MOST), failed: notices.length > 0 };
+  const tables = (await compactionsDue(new LakeView(lake))).map(({ target }) => target.name);
+  return { tables, notices: notices.slice(0, NOTICES_AT_MOST), failed: notices.length > 0 };
 }

@@ -1,6 +1,6 @@
 /** One table's way through the workflow: queued, starting, running. Each turn is safe to repeat. */
 import { LockHeldError } from "../lake/errors";
-import { isHeld, LockLostError, lockKey, readLock } from "../lake/records/lock";
+import { isHeld, LEASE_MS, LockLostError, lockKey, readLock } from "../lake/records/lock";
 import { outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import { pauseAfter } from "../rebuild/retry";
@@ -16,14 +16,28 @@ import { type TableTask, type TaskAt, TURN_MS, type Turn } from "./task";
 /** Long enough for the rest of a burst to land, and short enough to renew a queue slot's lease many times over. */
 const QUEUE_MS = 30_000;
 
+/** A longer wait is taken in pieces, between which the queue slot's lease is renewed. */
+const LONGEST_WAIT_MS = LEASE_MS / 3;
+
 export async function arrive(lake: Lake, table: string, execution: string): Promise<Turn> {
   const tableTask = { table, seat: execution, causes: [], failures: [] };
-  return (await takeQueueSlot(lake, tableTask)) ? wait(tableTask) : {};
+  return (await takeQueueSlot(lake, tableTask))
+    ? wait({ ...tableTask, notBefore: await nextBuildAt(lake, table) })
+    : {};
+}
+
+/** It is asked once, so that no later run can put a waiting file off. A lock's lease says when it was last in use. */
+async function nextBuildAt(lake: Lake, table: string): Promise<number | undefined> {
+  const everyMs = targetOf(lake, table)?.buildEveryMs;
+  const lock = everyMs ? await readLock(lake.stores.control, lockKey(table)) : undefined;
+  return everyMs && lock && Math.min(lock.value.expiresAt - LEASE_MS, lake.host.now()) + everyMs;
 }
 
 /** The run gets its id a turn before it starts, so that a repeated start finds the lock to be its own. */
 export async function queued(lake: Lake, task: TaskAt<"queued">): Promise<Turn> {
   if (!(await takeQueueSlot(lake, task))) return {};
+  const earlyMs = (task.notBefore ?? 0) - lake.host.now();
+  if (earlyMs > 0) return wait(task, Math.min(earlyMs, LONGEST_WAIT_MS));
   const lock = await readLock(lake.stores.control, lockKey(task.table));
   return lock && isHeld(lock.value, lake.host) ? wait(task) : { task: { ...task, stage: "starting", run: newRunId() } };
 }
@@ -87,6 +101,6 @@ async function moveOn(lake: Lake, done: TableTask): Promise<Turn> {
   return tableTask ? { task: { ...tableTask, stage: "queued" } } : {};
 }
 
-function wait({ table, seat, causes, failures, attempt }: TableTask, waitMs = QUEUE_MS): Turn {
-  return { task: { stage: "queued", table, seat, causes, failures, attempt }, waitMs };
+function wait({ table, seat, causes, failures, attempt, notBefore }: TableTask, waitMs = QUEUE_MS): Turn {
+  return { task: { stage: "queued", table, seat, causes, failures, attempt, notBefore }, waitMs };
 }

@@ -14,6 +14,8 @@ const tableTaskShape = z.object({
   failures: z.array(z.string()),
   /** How many of this table's runs a passing fault has ended. */
   attempt: z.int().optional(),
+  /** When `build_every` lets the table's run start. */
+  notBefore: z.number().optional(),
 });
 
 const taskShape = z.discriminatedUnion("stage", [

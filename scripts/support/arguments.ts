@@ -1,20 +1,17 @@
 /** Parsers for the values of options. */
 import { InvalidArgumentError } from "commander";
 import { type Day, isDay } from "../../util/days";
-
-const UNITS: Record<string, number> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+import { durationOf } from "../../util/durations";
 
 export function parseDay(text: string): Day {
   if (!isDay(text)) throw new InvalidArgumentError("Give a day of the calendar as YYYY-MM-DD.");
   return text;
 }
 
-/** `0`, `90s`, `5m` or `1h30m`, in milliseconds. */
 export function parseDuration(text: string): number {
-  if (!/^(0|(\d+(\.\d+)?(ms|s|m|h))+)$/.test(text))
-    throw new InvalidArgumentError("Give a duration such as 0, 90s, 5m or 1h.");
-  const parts = [...text.matchAll(/([\d.]+)([a-z]+)/g)];
-  return parts.reduce((total, [, amount, unit = ""]) => total + Number(amount) * (UNITS[unit] ?? 0), 0);
+  const ms = durationOf(text);
+  if (ms === undefined) throw new InvalidArgumentError("Give a duration such as 0, 90s, 5m or 1h.");
+  return ms;
 }
 
 /** `year=2026/month=01`. A value may hold a slash, as it is or as the path spells it (`%2F`). */

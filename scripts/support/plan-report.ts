@@ -38,14 +38,15 @@ function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean):
   const { name, slices, waiting, unmasks, refusesToUnmask: refused } = table;
   const amount = ({ files, bytes }: { files: number; bytes: number }) =>
     `${count(files, "file")} (${formatBytes(bytes)})`;
-  const rows = slices.map(({ id, reasons, inputs, replaces, obstacle }) => [
+  const rows = slices.map(({ id, reasons, inputs, replaces, obstacle, isAddition, wholeBecause }) => [
     sliceName(id),
     reasons.map((reason) => REASONS[reason]).join(", "),
     ...(obstacle
       ? [`will fail: ${obstacle.message}${obstacle.runbook ? ` (${runbookPath(obstacle.runbook)})` : ""}`]
       : [
-          inputs.files > 0 ? `reads ${amount(inputs)}` : "",
+          inputs.files > 0 ? `${isAddition ? "adds" : "reads"} ${amount(inputs)}` : "",
           replaces.files > 0 ? `replaces ${amount(replaces)}` : "replaces nothing",
+          wholeBecause ? `whole, since ${wholeBecause}` : "",
         ]),
   ]);
   const lines = tabulate([...rows, ...waiting.map((slice) => [sliceName(slice.id), `waits for ${slice.for}`])], "  ");

@@ -46,7 +46,8 @@ function headline({ run, table, kind, slices, rows, deleted, failure }: RunDocum
   const published = slices.filter((slice) => slice.published);
   const which = spansWhere(slices, (slice) => slice.published);
   const quarantined = rows.quarantined > 0 ? `, ${rows.quarantined.toLocaleString("en-US")} quarantined` : "";
-  const rebuild = `published ${which} (${count(rows.published, "row")}${quarantined})`;
+  const verb = published.every(({ added }) => added) ? "added to" : "published";
+  const rebuild = `${verb} ${which} (${count(rows.published, "row")}${quarantined})`;
   const done = kind === "rebuild" ? rebuild : kind === "drop" ? "dropped" : `rolled back ${which}`;
   const parts = [
     published.length > 0 ? done : "published nothing",

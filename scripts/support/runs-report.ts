@@ -21,20 +21,23 @@ export function untilInterrupted<T>(session: Session, running: Promise<T>): Prom
 }
 
 export function reportRuns(session: Session, outcome: RunsOutcome, heading: readonly string[] = []): void {
-  session.result(outcome, [
-    ...heading,
-    ...outcome.runs.flatMap((run) => [
-      ...(run.retries ? [`${run.table}: trying again`] : []),
-      ...describeOutcome(run, session.options.verbose),
-    ]),
-    ...outcome.blocked.map((table) => `${table}: not rebuilt, because a product that it reads failed`),
-  ]);
+  session.result(outcome, [...heading, ...describeRuns(outcome, session.options.verbose)]);
   sayWhatFailed(session, outcome);
   session.exitStatus = outcome.exitStatus;
 }
 
+export function describeRuns({ runs, blocked }: RunsOutcome, verbose?: boolean): string[] {
+  return [
+    ...runs.flatMap((run) => [
+      ...(run.retries ? [`${run.table}: trying again`] : []),
+      ...describeOutcome(run, verbose),
+    ]),
+    ...blocked.map((table) => `${table}: not rebuilt, because a product that it reads failed`),
+  ];
+}
+
 /** Standard output may be going to a file or a program, so each failure is also said where a person looks. */
-function sayWhatFailed(session: Session, { runs, errors }: RunsOutcome): void {
+export function sayWhatFailed(session: Session, { runs, errors }: RunsOutcome): void {
   for (const { table, slices, undeleted } of failedRuns(runs)) {
     const cause = slices.find(({ failure }) => failure)?.failure?.message;
     if (cause) {

@@ -5,10 +5,11 @@ import { type Recipe, recipeShape } from "../../lib/contract/recipes";
 import { parametersShapeOf, stepParametersShape } from "../../lib/contract/steps";
 import { packagePath } from "../../util/package-root";
 
-const EXAMPLES = ["change-stream", "insurance", "retail"].map((name) => {
-  return loadConfig(readConfigFolder(packagePath("examples", name, "config")));
-});
 const SPEC = "transformation-spec/Shop-Orders.json";
+const filesOf = (name: string) => new Map(readConfigFolder(packagePath("examples", name, "config")));
+const EXAMPLES = ["change-stream", "insurance", "retail"].map((name) => {
+  return loadConfig(filesOf(name));
+});
 
 function recipesOf(files: Record<string, string | object>): Recipe[] {
   const bytes = (content: string | object) =>
@@ -30,7 +31,13 @@ function expectToFit(recipes: readonly Recipe[]): void {
 
 // A digest may change only with its example's files. Any other change makes every user's partitions stale.
 test("the examples have the digests that version 0.1.0 gave them, but for change events and a currency step", () => {
-  const digests = EXAMPLES.flatMap((config) => config.targets.map((t) => [t.name, configurationDigest(config, t)]));
+  // Its retail example had neither event_time nor by_month.
+  const retail = filesOf("retail");
+  retail.delete("transformation-spec/Shop-Monthly_Revenue.json");
+  retail.set(SPEC, Buffer.from(String(Buffer.from(retail.get(SPEC)!)).replace(/,\s*"event_time": "\w+"/, "")));
+  const digests = [...EXAMPLES.slice(0, 2), loadConfig(retail)].flatMap((config) =>
+    config.targets.map((t) => [t.name, configurationDigest(config, t)]),
+  );
 
   expect(Object.fromEntries(digests)).toEqual({
     "bank.changes": "c0f27935d5a4cd898e5faa2efa67cb72",

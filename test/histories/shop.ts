@@ -5,6 +5,7 @@ export const DAYS = ["2026-01-01", "2026-01-02", "2026-01-03", "2026-01-04"] as 
 
 const ordersRule = (rule: string) => ({ before_transform: { quarantine_rules: [rule] } });
 const DAY = "year, month, day";
+const MAPPED = "id,id\nemail,email\nregion,region\nsold_on,sold_on";
 
 /** Each part of the configuration, with what it can be. It starts as the first, and null removes it. */
 export const CHOICES = {
@@ -12,12 +13,7 @@ export const CHOICES = {
   exclude: [[], ["b.*"], ["2026/01/04/*"], ["2026/01/03/*", "2026/01/04/*"], ["2026/01/01/*"]],
   files: ["all", "latest"],
   hasSpec: [true, false],
-  mapping: [
-    null,
-    "id,id\nemail,email\nregion,region\nnote,note",
-    "id,id\nemail,email\nregion,region",
-    "id,id\nemail,email\nregion,region\nnote,remark",
-  ],
+  mapping: [null, `${MAPPED}\nnote,note`, MAPPED, `${MAPPED}\nnote,remark`],
   ordersRules: [
     {},
     ordersRule(`IsComplete "region"`),
@@ -33,6 +29,12 @@ export const CHOICES = {
     null,
   ],
   salesRules: [{}, { after_sparksql: { quarantine_rules: [`IsComplete "region"`] } }],
+  takings: [
+    { spec: { by_day: true, event_time: "sold_on" }, sql: `select id, sold_on, ${DAY} from shop.orders` },
+    { spec: { by_day: true }, sql: `select id, sold_on, ${DAY} from shop.orders` },
+    null,
+  ],
+  monthly: [{ by_month: true }, { by_month: true, event_time: "sold_on" }, { partition_by: ["year", "month"] }],
   totals: ["select id from SALES", "select id, region from SALES where region = 'south'", null],
 } as const;
 
@@ -44,6 +46,7 @@ export const FIRST_SETTINGS = Object.fromEntries(
 
 export function configFiles(settings: Settings): Record<string, string | object> {
   const { protection, exclude, files, hasSpec, mapping, ordersRules, salesName, sales, salesRules, totals } = settings;
+  const { takings, monthly } = settings;
   const product = sales ? `shop_consume.${salesName}` : "shop.orders";
   return {
     "transformation-spec/Shop-Stores.json": {},
@@ -59,12 +62,20 @@ export function configFiles(settings: Settings): Record<string, string | object>
       "transformation-spec/Shop-Sales.json": { consume_spec: { by_day: sales.byDay } },
       "dq-rules/dq-Shop-Sales.json": salesRules,
     }),
+    ...(takings && {
+      "transformation-sql/spark-Shop-Takings.sql": takings.sql,
+      "transformation-spec/Shop-Takings.json": { consume_spec: takings.spec },
+      "transformation-sql/spark-Shop-Monthly.sql": "select id, year, month from shop_consume.takings",
+      "transformation-spec/Shop-Monthly.json": { consume_spec: monthly },
+    }),
     ...(totals && { "transformation-sql/spark-Shop-Totals.sql": totals.replace("SALES", product) }),
   };
 }
 
-/** The columns that a file has besides `id`, `email` and `region`. */
+/** The columns that a file has besides `id`, `email`, `region` and `sold_on`. */
 const EXTRAS = [["note"], [], ["note", "colour"], ["size"]];
+
+const SOLD_ON = ["2025-11-30", "2025-12-31", "2026-01-01", "", "2026-01-03"];
 
 /** Three rows that no other delivery has. Every rule lets the first pass. */
 export function ordersFile(name: string, extras: readonly string[], number: number): string {
@@ -72,16 +83,17 @@ export function ordersFile(name: string, extras: readonly string[], number: numb
     id: `order-${number}-${n}`,
     email: `buyer-${number}-${n}@example.org`,
     region,
+    sold_on: SOLD_ON[(number + n * (number % 3)) % SOLD_ON.length]! || (n === 0 ? DAYS[1] : ""),
     ...Object.fromEntries(extras.map((column) => [column, `${column}-${number}`])),
   }));
   const lines = name.endsWith(".jsonl")
-    ? rows.map((row) => JSON.stringify({ ...row, region: row.region || undefined }))
+    ? rows.map((row) => JSON.stringify({ ...row, region: row.region || undefined, sold_on: row.sold_on || undefined }))
     : [Object.keys(rows[0]!), ...rows.map(Object.values)].map((cells) => cells.join());
   return `${lines.join("\n")}\n`;
 }
 
 const day = fc.constantFrom(...DAYS);
-const extras = fc.constantFrom(...EXTRAS);
+const extras = fc.constantFrom(EXTRAS[0]!, ...EXTRAS);
 const kind = <Kind extends string>(name: Kind) => fc.constant(name);
 
 const edit = fc.oneof(
@@ -115,7 +127,7 @@ const command = fc.oneof(
   },
 );
 
-const name = fc.constantFrom("a.csv", "a.csv", "b.csv", "c.jsonl");
+const name = fc.constantFrom("a.csv", "a.csv", "b.csv", "c.jsonl", "d.csv");
 
 export const change = fc.oneof(
   // A name that the day already has is a correction.

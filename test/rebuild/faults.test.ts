@@ -15,6 +15,7 @@ import {
   DAY_3,
   halfShown,
   ids,
+  joinedLake,
   ORDERS,
   PRODUCT,
   type Trial,
@@ -101,15 +102,86 @@ async function withInterference(
       return result;
     });
     await interference;
-    const shown = halfShown(await contents(lake, TABLES), trial.before, trial.after);
+    const tables = Object.keys(trial.after);
+    const shown = halfShown(await contents(lake, tables), trial.before, trial.after);
     await world.run(lake, STALE);
-    const end = { name, index, shown, contents: await contents(lake, TABLES), strays: await lake.strayFiles() };
+    const end = { name, index, shown, contents: await contents(lake, tables), strays: await lake.strayFiles() };
     expect(end).toEqual({ name, index, shown: [], contents: trial.after, strays: [] });
   }
 }
 
 /** On Glue a rival stops the stalled run's job and waits for it. The fake job ends within a turn of the event loop. */
 const jobEnded = () => new Promise(setImmediate);
+
+describe("an addition", () => {
+  const tables = [...TABLES, "shop_vault.orders"];
+  let trial: Trial;
+  beforeAll(async () => {
+    trial = await trialOf(await joinedLake(), STALE, tables);
+  });
+
+  test("unbroken, joins the published rows, in a quarantine that it starts or adds to", async () => {
+    const lake = copyOf(trial.lake);
+    const { runs } = await lake.json(...STALE.slice(0, 3));
+    expect(runs[0].slices.map(({ added }: any) => added.length)).toEqual([1, 1]);
+    expect(trial.after).toMatchObject({
+      [ORDERS]: { [DAY_1]: ["a1", "a2", "a3", "b1"], [DAY_2]: ["c1", "c2", "c3", "d1"] },
+      "shop_quarantine.orders": { [DAY_1]: ["bad1", "bad2"], [DAY_2]: ["bad3"] },
+    });
+  });
+
+  test.each(FAULTS)(
+    "promise 2: shows a day with it or without, and ends on a retry, when any call is: %s",
+    async (fault) => {
+      expect(await atEveryCall(trial, fault, fault.startsWith("killed") ? CHANGES : /./)).toEqual([]);
+    },
+  );
+
+  test("survives its recovery being killed too", async () => {
+    const found: string[] = [];
+    const moments = (await callsOf(trial.lake, STALE)).filter(({ name }) => name === "cleanse.copy");
+    for (const { index } of moments.slice(0, 2)) {
+      const lake = copyOf(trial.lake);
+      await new World().run(lake, STALE, faultAt(index, "killed after"));
+      found.push(...(await atEveryCall({ ...trial, lake }, "killed after", CHANGES)));
+    }
+    expect([moments.length, found]).toEqual([3, []]);
+  });
+
+  test("that stalls past its lease, at any moment, harms nothing when it wakes", async () => {
+    await withInterference(trial, async (lake, world) => {
+      world.time += LEASE_MS + 1;
+      expect((await world.run(lake, ["reprocess", "--all", "--yes"])).status).toBe(0);
+    });
+  });
+
+  test.each(FAULTS)("is undone, and done again by undoing that, when any call is: %s", async (fault) => {
+    const lake = copyOf(trial.lake);
+    await lake.build();
+    for (const expected of [trial.before, trial.after]) {
+      const command = ["rollback", (await lake.json("runs")).runs[0].run, "--yes"];
+      const undoing = await trialOf(lake, command, tables);
+      expect(undoing.after).toEqual(expected);
+      expect(await atEveryCall(undoing, fault, CHANGES)).toEqual([]);
+      await lake.ok(...command);
+    }
+  });
+
+  test("and its undoing never leave a day current with other rows than it should have", async () => {
+    const built = copyOf(trial.lake);
+    await built.build();
+    const undo = ["rollback", (await built.partitions(ORDERS))[DAY_1]!.run!, "--yes"];
+    for (const [start, command] of [[trial.lake, STALE] as const, [built, undo] as const]) {
+      for (const { index } of (await callsOf(start, command)).filter(({ name }) => CHANGES.test(name))) {
+        const lake = copyOf(start);
+        await new World().run(lake, command, faultAt(index, "killed after"));
+        const [states, rows] = [await lake.states(ORDERS), await ids(lake)];
+        for (const day of [DAY_1, DAY_2].filter((day) => states[day] === "current"))
+          expect({ index, rows: rows[day] }).toEqual({ index, rows: trial.after[ORDERS]![day] });
+      }
+    }
+  });
+});
 
 describe("a cascade", () => {
   test.each(["killed after", "failed"] as const)(

@@ -19,7 +19,7 @@ function example(name: string, table: string) {
   return { lake, deliver, rows, runs };
 }
 
-test("retail: a corrected day fixes the monthly revenue and rewrites no other day", async () => {
+test("retail: a corrected day or a late order fixes its month's revenue, and rewrites no other period", async () => {
   const { lake, deliver, rows, runs } = example("retail", "Shop.Orders");
   const revenue = () => rows("select month, category, revenue from shop_consume.monthly_revenue order by all");
   const february = ["02 Tableware 84.30", "02 Tea 14.50"];
@@ -37,6 +37,16 @@ test("retail: a corrected day fixes the monthly revenue and rewrites no other da
   await lake.ok("reprocess", "shop.orders", "--date", "2026-01-31", "--yes");
   expect(await revenue()).toEqual(["01 Tableware 182.80", "01 Tea 68.75", ...february]);
   expect(await runs("shop_consume.daily_sales")).toEqual([first, expect.not.stringMatching(`${first}`), third]);
+
+  const [[, second], [, untouched]] = [
+    await runs("shop_consume.daily_sales"),
+    await runs("shop_consume.monthly_revenue"),
+  ];
+  deliver("late");
+  await lake.build();
+  expect(await revenue()).toEqual(["01 Tableware 182.80", "01 Tea 81.75", ...february]);
+  expect((await runs("shop_consume.daily_sales")).slice(1)).toEqual([second, third]);
+  expect((await runs("shop_consume.monthly_revenue"))[1]).toBe(untouched);
   expect(await lake.strayFiles()).toEqual([]);
 });
 

@@ -1,8 +1,9 @@
 /**
  * A stand-in for the Spark job that writes real Parquet in a millisecond, for tests of the protocol.
  *
- * Every column is a string, and each input file gives one Parquet file. A row that starts with `bad` is quarantined,
- * and one that starts with `halt` fails its day. `fake-recipes.ts` says how much of a configuration it follows.
+ * Every column is a string, but the catalog is told that one ending in `_on` is a date. Each input file gives one
+ * Parquet file. A row that starts with `bad` is quarantined, and one that starts with `halt` fails its day.
+ * `fake-recipes.ts` says how much of a configuration it follows.
  */
 import { decompress } from "fzstd";
 import { parquetReadObjects } from "hyparquet";
@@ -10,8 +11,9 @@ import { parquetWriteBuffer } from "hyparquet-writer";
 import type { BatchReport, JobPlan, JobReport, WrittenPartition } from "../../lib/contract/job";
 import { NULL_PARTITION, partitionFolder } from "../../lib/lake/layout";
 import { DAY_KEYS, type OutputRole } from "../../lib/lake/names";
+import { firstDayOf } from "../../lib/lake/periods";
 import { WHOLE } from "../../lib/lake/slice";
-import { groupBy, sum } from "../../util/collections";
+import { groupBy, sum, unique } from "../../util/collections";
 import { type Built, cleansed, type Reader, type Row, selected } from "./fake-recipes";
 
 export type { Row };
@@ -81,8 +83,9 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
         await files.write(uri, toParquet(rows, names));
       }
     }
-    const strings = (list: readonly string[]) => list.map((name) => ({ name, type: "string" }));
-    schemas[role] = { columns: strings(names), partitionKeys: strings(keys) };
+    const typed = (list: readonly string[]) =>
+      list.map((name) => ({ name, type: /_on$/.test(name) ? "date" : "string" }));
+    schemas[role] = { columns: typed(names), partitionKeys: typed(keys) };
     partitions[role] = [...groupBy(parts.flat(), folderOf).values()].map((rows) => {
       return { values: valuesOf(rows[0]!), rows: rows.length };
     });
@@ -93,6 +96,7 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
   await write("vault", ["raw_data"], dayKeys, [built.tokens]);
   const published = good.flat().length;
   if (published === 0 && day.length > 0) partitions.main = [{ values: day, rows: 0 }];
+  const daysOf = (name: string) => unique(good.flat().map((row) => row[name] || firstDayOf(slice.id))).sort();
   const report = {
     id: slice.id,
     failure: built.parts.flat().some(startsWith("halt")) ? { message: "a halt rule failed" } : null,
@@ -100,6 +104,7 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
     partitions,
     rules: [],
     notes: [],
+    events: plan.eventColumns && Object.fromEntries(plan.eventColumns.map((name) => [name, daysOf(name)])),
     ...built.slice,
   };
   return { schemas, slices: [report], lineage: {}, sums: {}, ...built.batch };

@@ -41,12 +41,17 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const recipe = plan.recipe as CleanseRecipe;
   const read = ({ files }: Slice) =>
     Promise.all(files.map(async ({ uri, name }) => parsed(name, await reader.text(uri))));
-  const files = await read(slice);
+  const { addition } = slice;
+  const earlier = addition && JSON.parse(addition.summary);
+  const fresh = await read({ ...slice, files: addition?.files.map((place) => slice.files[place]!) ?? slice.files });
+  const files: typeof fresh = earlier ? [{ ...earlier.delivered, rows: [] }, ...fresh] : fresh;
   const own = mapped(recipe, files);
   const isSparse = files.every((file) => file.isSparse);
   const others = isSparse && (plan.permissive || !plan.current) ? await Promise.all(plan.slices.map(read)) : [];
   const known = [...namesOf(plan.current?.columns ?? []), ...mapped(recipe, others.flat()).map(({ dest }) => dest)];
   const names = unique([...(isSparse ? known : []), ...own.map(({ dest }) => dest)]);
+  const signature = names.toSorted().join();
+  if (earlier && earlier.signature !== signature) return cleansed(plan, { ...slice, addition: undefined }, reader);
   const filled = isSparse ? names.filter((name) => !own.some(({ dest }) => dest === name)) : undefined;
   const parts = files.map(({ rows }) => {
     return rows.map((row): Row => Object.fromEntries(own.map(({ source, dest }) => [dest, row[source]!])));
@@ -73,7 +78,13 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const unmasked = guard ? exposed(lineage, guard) : [];
   if (unmasked.length > 0) return `it would publish ${unmasked.join()} in clear`;
   const leftOut = sources.filter((name) => !own.some(({ source }) => source === name));
-  return { names, keys: DAY_KEYS, parts, rejected, tokens, slice: { filled }, batch: { lineage, leftOut } };
+  const summary = plan.summarises ? JSON.stringify({ signature, delivered: { names: sources, isSparse } }) : undefined;
+  return {
+    ...{ names, keys: DAY_KEYS, rejected, tokens },
+    parts: addition ? [parts.flat()] : parts,
+    slice: { filled, summary, isAddition: !!addition },
+    batch: { lineage, leftOut },
+  };
 }
 
 function mapped({ mapping }: CleanseRecipe, files: readonly { names: string[] }[]): { source: string; dest: string }[] {
@@ -109,7 +120,7 @@ export async function selected(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const unknown = [...names, tested].find((name) => name && ![...all, ...DAY_KEYS].includes(name));
   if (unknown) return `the query needs the column "${unknown}"`;
 
-  const read = await Promise.all(sources.map((source) => partsOf(source, slice.id, reader)));
+  const read = await Promise.all(sources.map((source) => partsOf(source, slice.id, reader, recipe?.eventTime)));
   const parts = read.flat().map((rows) => {
     const project = (row: Row) =>
       items.flatMap(({ name, nullIf }) => (row[name] === nullIf ? [] : [[name, row[name]]]));
@@ -120,16 +131,23 @@ export async function selected(plan: JobPlan, slice: Slice, reader: Reader): Pro
   return { names, keys, parts, rejected, tokens: [] };
 }
 
-/** Each file's rows, as the table's columns show them. */
-function partsOf({ columns, partitionKeys, partitions }: SourceTable, id: string, reader: Reader): Promise<Row[][]> {
-  const reads = partitions
-    .filter(({ day }) => id === WHOLE || day === id)
-    .flatMap(({ files, values }) => {
-      const keys = Object.fromEntries(partitionKeys.map(({ name }, n) => [name, values[n]!]));
-      const shown = (row: Row) =>
-        Object.fromEntries(columns.flatMap(({ name }) => (row[name] ? [[name, row[name]]] : [])));
-      return files.map(async (uri) => (await reader.rows(uri)).map((row): Row => ({ ...shown(row), ...keys })));
-    });
+/** Each file's rows in a slice, as the table's columns show them. */
+async function partsOf(source: SourceTable, id: string, reader: Reader, eventTime = ""): Promise<Row[][]> {
+  const { columns, partitionKeys, partitions } = source;
+  const isWanted = (row: Row) =>
+    id === WHOLE ||
+    DAY_KEYS.map((key) => row[key])
+      .join("-")
+      .startsWith(id);
+  const reads = partitions.flatMap(({ files, values }) => {
+    const keysOf = (row: Row) =>
+      row[eventTime]?.split("-").map((part, n) => [DAY_KEYS[n], part]) ??
+      partitionKeys.map(({ name }, n) => [name, values[n]]);
+    const shown = (row: Row) =>
+      Object.fromEntries(columns.flatMap(({ name }) => (row[name] ? [[name, row[name]]] : [])));
+    const withKeys = (row: Row): Row => ({ ...row, ...Object.fromEntries(keysOf(row)) });
+    return files.map(async (uri) => (await reader.rows(uri)).map(shown).map(withKeys).filter(isWanted));
+  });
   return Promise.all(reads);
 }
 

@@ -38,6 +38,18 @@ export async function correctedLake(config: Record<string, object | string> = {}
   return lake;
 }
 
+/** Two published days with a vault, one of which has rows in quarantine. Then a small file joins each. */
+export async function joinedLake(): Promise<TestLake> {
+  const lake = new TestLake({ "transformation-spec/Shop-Orders.json": { transform_spec: { tokenize: ["card"] } } });
+  const withCards = (...ids: string[]) => ["id,card", ...ids.map((id) => `${id},card of ${id}`)].join("\n");
+  lake.drop("Shop.Orders", DAY_1, withCards("a1", "a2", "a3", "bad1"), "a.csv");
+  lake.drop("Shop.Orders", DAY_2, withCards("c1", "c2", "c3"), "c.csv");
+  await lake.build();
+  lake.drop("Shop.Orders", DAY_1, withCards("b1", "bad2"), "b.csv");
+  lake.drop("Shop.Orders", DAY_2, withCards("d1", "bad3"), "d.csv");
+  return lake;
+}
+
 /** Each partition that is neither as in `before` nor as in `after`. */
 export function halfShown(now: Contents, before: Contents, after: Contents): string[] {
   return Object.keys(after).flatMap((table) => {

@@ -71,6 +71,53 @@ test("a job of eight hours keeps its lock, and no execution takes more than 500 
   expect(Math.max(...simulation.lengths)).toBe(500);
 });
 
+test("with build_every a busy feed gets a run that often, and no file waits longer", async () => {
+  const lake = new TestLake({ "transformation-spec/Shop-Orders.json": { input_spec: { build_every: "30m" } } });
+  const simulation = new Simulation(lake);
+  const opened = lake.open();
+  const [builds, waits] = [[] as number[], new Map<string, number>()];
+  const executions: { execution: string; input?: ExecutionInput; due: number }[] = [];
+
+  for (let minute = 0; minute < 140; minute++) {
+    simulation.elapsedMs = minute * 60_000;
+    if (minute % 2 === 0 && minute < 100) {
+      lake.drop("shop.orders", "2026-01-15", `id\n${minute}`, `${minute}.csv`);
+      executions.push({ execution: `file-${minute}`, input: EVENT, due: minute });
+    }
+    for (const one of executions) {
+      while (one.input && one.due <= minute) {
+        const { reply } = await takeTurn(opened, { ...one, input: one.input });
+        await sleep(0);
+        // A job takes no time here.
+        const waitMinutes = reply.work?.task.stage === "queued" ? Math.round(reply.waitSeconds / 60) : 0;
+        Object.assign(one, { input: reply.work, due: minute + waitMinutes });
+        if (reply.notices.length > 0) builds.push(minute);
+      }
+    }
+    for (const { id = "" } of (await lake.read("shop.orders"))["2026-01-15"] ?? [])
+      waits.set(id, waits.get(id) ?? minute - Number(id));
+  }
+
+  expect([builds, waits.size, Math.max(...waits.values())]).toEqual([[1, 31, 61, 91, 121], 50, 29]);
+});
+
+test("the daily sweep has a quiet day of many files built whole", async () => {
+  const lake = new TestLake(productsOf({ totals: ["orders"] }));
+  const simulation = new Simulation(lake);
+  for (let number = 10; number < 28; number++) {
+    lake.drop("shop.orders", "2026-01-15", `id\n${"x".repeat(number === 10 ? 1000 : 1)}`, `${number}.csv`);
+    await lake.build();
+  }
+  await simulation.execute({ sweep: true });
+  expect(simulation.subjects).toEqual([]);
+
+  simulation.elapsedMs += 24 * HOUR;
+  await simulation.execute({ sweep: true });
+
+  expect(simulation.subjects).toEqual(["succeeded: shop.orders", "succeeded: shop_consume.totals"]);
+  expect(lake.files("cleanse").filter((file) => file.includes("added-"))).toEqual([]);
+});
+
 test("a backfill of 3,650 days passes through the state machine as a few ids", async () => {
   const lake = new TestLake(productsOf({}), { ...fakeWorker, run: () => Promise.reject(new Error("x".repeat(5000))) });
   const simulation = new Simulation(lake);

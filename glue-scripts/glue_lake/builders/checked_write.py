@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from functools import partial
+from typing import NamedTuple, cast
 
 from glue_lake.contract.types import (
     BatchReport,
     Failure,
+    RowCounts,
     RuleResult,
     SliceReport,
 )
-from glue_lake.core.columns import DAY_KEYS, POSITION, col
-from glue_lake.core.plan import WHOLE, Plan, Slice
+from glue_lake.core.columns import POSITION, col
+from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import lineage_of, partition_of
 from glue_lake.core.rows import Rows
 from glue_lake.quality.evaluator import RuleEvaluator
@@ -27,6 +30,13 @@ Prepared = tuple[Rows, Sequence[RuleEvaluator]]
 Prepare = Callable[[Sequence[Slice]], Prepared]
 
 
+class Totals(NamedTuple):
+    """Of a whole slice, also where only an addition was read."""
+
+    counts: RowCounts
+    measures: dict[str, int]
+
+
 def write_checked(
     plan: Plan,
     slices: Sequence[Slice],
@@ -34,7 +44,7 @@ def write_checked(
     keys: Sequence[str],
     prepared: Prepared | None = None,
     pick: Callable[[Sequence[int]], Prepared] | None = None,
-) -> BatchReport:
+) -> tuple[BatchReport, dict[Slice, Totals]]:
     """One pass writes and counts. A second, if any, serves both the quarantine table and the rules' statistics.
 
     With `pick`, which prepares only the rows at some places, the second pass may skip all but the rejected rows.
@@ -43,7 +53,7 @@ def write_checked(
     rows, evaluators = prepared or prepare(slices)
     with ExitStack() as caches:
         held = partial(_held, caches)
-        counter = RowCounter(held((rows, evaluators)), slices, notes_rejected=pick is not None)
+        counter = RowCounter(held((rows, evaluators)), slices, plan.event_columns, notes_rejected=pick is not None)
         kept = [*rows.columns, *([POSITION] if POSITION in rows.df.columns else [])]
         live = counter.df.where(rows.live).select(*(rows.by_slice.get(n, col(n)).alias(n.lower()) for n in kept))
         append(live, plan, "main", keys)
@@ -66,7 +76,15 @@ def write_checked(
         )
         if plan.writes("quarantine"):
             _write_quarantine(plan, slices, again, batch)
-    return batch
+    return batch, {slice_: _totals(slice_, counter, evaluators) for slice_ in slices}
+
+
+def _totals(slice_: Slice, counter: RowCounter, evaluators: Sequence[RuleEvaluator] = ()) -> Totals:
+    counts = Counter(counter.counts(slice_))
+    if slice_.earlier:
+        counts.update(slice_.earlier.counts)
+    measures = {name: n for one in evaluators for name, n in one.totals(slice_, counter.flagged).items()}
+    return Totals(cast(RowCounts, dict(counts)), measures)
 
 
 def _held(caches: ExitStack, prepared: Prepared) -> Rows:
@@ -77,7 +95,7 @@ def _held(caches: ExitStack, prepared: Prepared) -> Rows:
 
 
 def _slice_report(plan: Plan, slice_: Slice, rows: Rows, counter: RowCounter, results: list[RuleResult]) -> SliceReport:
-    counts = counter.counts(slice_)
+    counts = _totals(slice_, counter).counts
     flagged = [(flag, count) for flag in rows.flags if flag.effect and (count := counter.flagged(flag, slice_))]
     notes = [f"{flag.reason} ({_rows(count)})" for flag, count in flagged]
     halts = [
@@ -95,22 +113,25 @@ def _slice_report(plan: Plan, slice_: Slice, rows: Rows, counter: RowCounter, re
         failure = Failure(
             message=f"every row was rejected: {'; '.join(reasons)}. {advice}", runbook="rows-in-quarantine"
         )
-    return SliceReport(id=slice_.id, counts=counts, partitions={}, rules=results, notes=notes, failure=failure)
+    report = SliceReport(
+        id=slice_.id, counts=counter.counts(slice_), partitions={}, rules=results, notes=notes, failure=failure
+    )
+    return {**report, "events": counter.event_days(slice_)} if plan.event_columns else report
 
 
 def _write_quarantine(plan: Plan, slices: Sequence[Slice], second_pass: SecondPass, batch: BatchReport) -> None:
-    by_day = slices[0].id != WHOLE
-    batch["schemas"]["quarantine"] = quarantine_schema(by_day)
+    batch["schemas"]["quarantine"] = quarantine_schema(slices[0].keys)
     reports = zip(slices, batch["slices"], strict=True)
     affected = [
         (slice_, report) for slice_, report in reports if report["counts"]["quarantined"] and not report["failure"]
     ]
     if not affected:
         return
-    rows = second_pass.rejected([slice_ for slice_, _ in affected])
-    append(rejected_rows(rows, plan, by_day), plan, "quarantine", DAY_KEYS if by_day else ())
+    rows = rejected_rows(second_pass.rejected([slice_ for slice_, _ in affected]), plan)
+    # An addition is published by copying one object.
+    append(rows.coalesce(1) if slices[0].addition else rows, plan, "quarantine", slices[0].keys)
     for slice_, report in affected:
-        report["partitions"]["quarantine"] = [partition_of(slice_.day_values, report["counts"]["quarantined"])]
+        report["partitions"]["quarantine"] = [partition_of(slice_.values, report["counts"]["quarantined"])]
 
 
 def _rows(count: int) -> str:

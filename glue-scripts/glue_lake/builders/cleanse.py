@@ -2,83 +2,136 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from pyspark.errors import AnalysisException
 from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
+from glue_lake.builders import additions
 from glue_lake.builders.checked_write import Prepared, write_checked
 from glue_lake.builders.guard import check_guards
 from glue_lake.builders.isolation import build_apart
-from glue_lake.contract.types import (
-    BatchReport,
-    CleanseRecipe,
-    JobReport,
-)
+from glue_lake.contract.types import BatchReport, CleanseRecipe, JobReport
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, EXECUTION_ID, POSITION, RUN_KEY
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import job_report, partition_of
 from glue_lake.core.rows import Rows
+from glue_lake.core.summary import DaySummary
 from glue_lake.quality.apply import apply_rules
-from glue_lake.readers.batches import Batch, Pick, open_inputs
+from glue_lake.readers.batches import Batch, NoDataError, open_inputs
 from glue_lake.readers.files.names import with_plain_members
-from glue_lake.runtime.errors import BuildError
+from glue_lake.runtime.errors import BuildError, stack_of
 from glue_lake.transforms.apply import apply_steps
 from glue_lake.transforms.column_uses import column_uses
-from glue_lake.write.output import append, day_columns
+from glue_lake.write.output import append, period_columns
 from glue_lake.write.quarantine import VAULT_SCHEMA, vault_rows
 
 
 def build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> JobReport:
     batches, unreadable = open_inputs(spark, plan, recipe, column_uses(recipe["steps"]))
+    builds = [_Build(plan, recipe, batch) for batch in batches]
+    misfits = {slice_.id for one in builds for slice_ in one.misfits()}
+    misfits |= {s.id for s in plan.slices if s.addition and isinstance(unreadable.get(s.id), NoDataError)}
+    if misfits:
+        return _with_days_whole(spark, plan, recipe, misfits)
     report = job_report(plan, failures=unreadable)
-    for batch in batches:
-        build_apart(spark, plan, batch.slices, partial(_write, plan, recipe, batch), report)
+    for one in builds:
+        build_apart(spark, plan, one.batch.slices, one.write, report)
     return report
 
 
-def _write(plan: Plan, recipe: CleanseRecipe, batch: Batch, slices: Sequence[Slice]) -> BatchReport:
-    prepare = partial(_prepare, plan, recipe, batch.read)
-    rows, evaluators = prepare(slices)
-    filled = {slice_id: _made_only_from(sources, rows) for slice_id, sources in batch.filled.items()}
-    check_guards(plan.table, slices, rows.origins, filled)
-    pick = batch.pick and partial(_picked, plan, recipe, batch.pick, slices)
-    written = write_checked(plan, slices, prepare, DAY_KEYS, prepared=(rows, evaluators), pick=pick)
-    written["memo"] = batch.mapped_columns
-    written["leftOut"] = sorted(rows.left_out)
-    for slice_, report in zip(slices, written["slices"], strict=True):
-        report["partitions"]["main"] = [partition_of(slice_.day_values, report["counts"]["published"])]
-        report["notes"][:0] = batch.notes.get(slice_.id, ())
-        if slice_.id in filled:
-            report["filled"] = filled[slice_.id]
-    if plan.writes("vault"):
-        _write_vault(plan, prepare(slices)[0], written)
-    return written
+def _with_days_whole(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, days: set[str]) -> JobReport:
+    """All days are opened again, since they settle their types together."""
+    report = build(spark, replace(plan, slices=tuple(s.whole() if s.id in days else s for s in plan.slices)), recipe)
+    for built in (built for batch in report["batches"] for built in batch["slices"] if built["id"] in days):
+        built["notes"].insert(0, additions.BUILT_WHOLE)
+    return report
 
 
-def _picked(plan: Plan, recipe: CleanseRecipe, pick: Pick, slices: Sequence[Slice], places: Sequence[int]) -> Prepared:
-    return _prepare(plan, recipe, partial(pick, places), slices)
+@dataclass(frozen=True)
+class _Build:
+    """Of one batch."""
+
+    plan: Plan
+    recipe: CleanseRecipe
+    batch: Batch
+    _known: dict[tuple[Slice, ...], tuple[Rows, Prepared]] = field(default_factory=dict)
+
+    def misfits(self) -> Sequence[Slice]:
+        """The additions that would not give the rows of a whole build."""
+        slices = self.batch.slices
+        if not slices[0].addition:
+            return ()
+        try:
+            signature = self._signature(slices)
+        except Exception as error:
+            # A whole build finds the day at fault, and says what is wrong.
+            logging.getLogger(__name__).warning("An addition failed:\n%s", stack_of(error))
+            return slices
+        return [slice_ for slice_ in slices if not slice_.earlier or slice_.earlier.signature != signature]
+
+    def write(self, slices: Sequence[Slice]) -> BatchReport:
+        plan, batch = self.plan, self.batch
+        rows, evaluators = self._prepare(slices)
+        filled = {slice_id: _made_only_from(sources, rows) for slice_id, sources in batch.filled.items()}
+        check_guards(plan.table, slices, rows.origins, filled)
+        prepared = (additions.in_one_file_a_day(rows, slices) if slices[0].addition else rows), evaluators
+        pick = partial(self._picked, batch.pick, slices) if batch.pick else None
+        written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick)
+        written["memo"] = batch.mapped_columns
+        written["leftOut"] = sorted(rows.left_out)
+        # Statistics cannot be added up.
+        signature = plan.summarises and not any(one.wanted for one in evaluators) and self._signature(slices)
+        for slice_, report in zip(slices, written["slices"], strict=True):
+            report["partitions"]["main"] = [partition_of(slice_.values, report["counts"]["published"])]
+            report["notes"][:0] = batch.notes.get(slice_.id, ())
+            report["isAddition"] = slice_.addition is not None
+            if slice_.id in filled:
+                report["filled"] = filled[slice_.id]
+            if signature:
+                report["summary"] = DaySummary(batch.delivered[slice_.id], signature, *totals[slice_]).as_text()
+        if plan.writes("vault"):
+            _write_vault(plan, slices, rows, written)
+        return written
+
+    def _prepare(self, slices: Sequence[Slice]) -> Prepared:
+        return self._stages(slices)[1]
+
+    def _picked(self, pick: Callable[..., Rows], slices: Sequence[Slice], places: Sequence[int]) -> Prepared:
+        return self._transformed(pick(places, slices), slices)
+
+    def _signature(self, slices: Sequence[Slice]) -> str:
+        return additions.signature_of(self.batch, *self._stages(slices))
+
+    def _stages(self, slices: Sequence[Slice]) -> tuple[Rows, Prepared]:
+        """The rows as read, and after every step and rule. They are kept, since planning them can take seconds."""
+        key = tuple(slices)
+        if key not in self._known:
+            read = self.batch.read(slices)
+            self._known[key] = read, self._transformed(read, slices)
+        return self._known[key]
+
+    def _transformed(self, rows: Rows, slices: Sequence[Slice]) -> Prepared:
+        plan, recipe = self.plan, self.recipe
+        rows, before = apply_rules(_with_deletes(rows, recipe), "before_transform", recipe["beforeTransform"], plan)
+        rows = _with_lake_columns(apply_steps(rows, recipe["steps"], plan), plan)
+        rows, after = apply_rules(_with_deletes(rows, recipe), "after_transform", recipe["afterTransform"], plan)
+        rows = with_plain_members(rows)
+        if recipe["keepsOrder"]:
+            position = F.row_number().over(rows.window())
+            position = position + additions.rows_before(slices) if slices[0].addition else position
+            rows = replace(rows, df=rows.df.withColumn(POSITION, position))
+        return rows, [before, after]
 
 
 def _made_only_from(sources: frozenset[str], rows: Rows) -> list[str]:
     return [
         name.lower() for name, origin in rows.origins.items() if origin.sources and sources.issuperset(origin.sources)
     ]
-
-
-def _prepare(
-    plan: Plan, recipe: CleanseRecipe, read: Callable[[Sequence[Slice]], Rows], slices: Sequence[Slice]
-) -> Prepared:
-    rows, before = apply_rules(_with_deletes(read(slices), recipe), "before_transform", recipe["beforeTransform"], plan)
-    rows = _with_lake_columns(apply_steps(rows, recipe["steps"], plan), plan)
-    rows, after = apply_rules(_with_deletes(rows, recipe), "after_transform", recipe["afterTransform"], plan)
-    rows = with_plain_members(rows)
-    if recipe["keepsOrder"]:
-        rows = replace(rows, df=rows.df.withColumn(POSITION, F.row_number().over(rows.window())))
-    return rows, [before, after]
 
 
 def _with_deletes(rows: Rows, recipe: CleanseRecipe) -> Rows:
@@ -95,12 +148,13 @@ def _with_lake_columns(rows: Rows, plan: Plan) -> Rows:
     taken = [name for name in (*ADDED_COLUMNS, RUN_KEY) if rows.find(name)]
     if taken:
         raise BuildError(f'the lake adds the column "{taken[0]}" itself; map or transform yours to another name')
-    added = {EXECUTION_ID: F.lit(plan.run), **day_columns(plan)}
+    added = {EXECUTION_ID: F.lit(plan.run), **period_columns(plan)}
     return replace(rows.set("added by the lake", {name: (value, ()) for name, value in added.items()}), by_slice=added)
 
 
-def _write_vault(plan: Plan, rows: Rows, written: BatchReport) -> None:
-    tokens = vault_rows(rows, plan).persist()
+def _write_vault(plan: Plan, slices: Sequence[Slice], rows: Rows, written: BatchReport) -> None:
+    tokens = vault_rows(rows, plan)
+    tokens = (additions.without_known_tokens(tokens, plan, slices) if slices[0].addition else tokens).persist()
     try:
         append(tokens, plan, "vault", DAY_KEYS)
         counts = {tuple(day): count for *day, count in tokens.groupBy(*DAY_KEYS).count().collect()}

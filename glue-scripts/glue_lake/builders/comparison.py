@@ -23,7 +23,7 @@ from glue_lake.contract.types import (
 from glue_lake.core.catalog_types import converted
 from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, RUN_KEY, col
 from glue_lake.core.lake_tables import read_table
-from glue_lake.core.plan import WHOLE, Plan
+from glue_lake.core.plan import WHOLE, Plan, period_of
 from glue_lake.runtime.storage import folders_matching, literal_pattern
 
 SAMPLES = 3
@@ -54,7 +54,7 @@ def _published(table: SourceTable, failed: set[str]) -> list[SourceTable]:
     """Each partition with its own columns, so that one which the table hides is no difference."""
     alike: dict[str, list[SourcePartition]] = defaultdict(list)
     for partition in table["partitions"]:
-        if failed.isdisjoint((WHOLE, partition.get("day", WHOLE))):
+        if failed.isdisjoint((WHOLE, period_of(partition["values"]))):
             alike[json.dumps(partition.get("columns", table["columns"]))].append(partition)
     tables: list[SourceTable] = [{**table, "columns": json.loads(own), "partitions": ps} for own, ps in alike.items()]
     return tables or [{**table, "partitions": []}]
@@ -67,7 +67,7 @@ def _built(spark: SparkSession, plan: Plan, batch: BatchReport, failed: set[str]
         pattern = f"{literal_pattern(root)}{'*=*/' * len(schema['partitionKeys'])}{RUN_KEY}={plan.run}"
         folders = folders_matching(spark, pattern)
     else:
-        days = ("/".join(map("=".join, zip(DAY_KEYS, p["values"], strict=True))) for _, p in written if p["rows"])
+        days = ("/".join(map("=".join, zip(DAY_KEYS, p["values"], strict=False))) for _, p in written if p["rows"])
         folders = [f"{root}{day}/{RUN_KEY}={plan.run}/" for day in days]
     partition = SourcePartition(values=[], run=plan.run, files=folders)
     return SourceTable(columns=schema["columns"], partitionKeys=schema["partitionKeys"], partitions=[partition])

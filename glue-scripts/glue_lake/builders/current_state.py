@@ -19,7 +19,7 @@ from glue_lake.contract.types import (
     JobReport,
     SourceTable,
 )
-from glue_lake.core.columns import EXECUTION_ID, POSITION, col
+from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, POSITION, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan
 from glue_lake.core.report import job_report, partition_of
@@ -35,7 +35,7 @@ def build(spark: SparkSession, plan: Plan, recipe: CurrentStateRecipe) -> JobRep
     state = counting.select(*map(col, events.columns), RANK, DELETED).persist()
     try:
         append(state.drop(RANK, DELETED), plan, "state", ())
-        batch = write_checked(plan, plan.slices, lambda _: (_current_rows(fold, state), []), ())
+        batch, _ = write_checked(plan, plan.slices, lambda _: (_current_rows(fold, state), []), ())
     finally:
         state.unpersist()
 
@@ -60,8 +60,11 @@ def _events(spark: SparkSession, plan: Plan, source: SourceTable) -> tuple[DataF
     state, earlier = plan.reusable("state"), plan.folded_days
     if not state or not earlier or not can_build_on(state, earlier, source):
         return read(source), "folded all history"
-    new = [partition for partition in source["partitions"] if partition["day"] not in earlier["folded"]]
-    events = read({**source, "partitions": new}).unionByName(read(state), allowMissingColumns=True)
+    new = [p for p in source["partitions"] if p["run"] != earlier["folded"].get(p["day"])]
+    # A day that has grown is folded again, in place of what the state has of it.
+    grown = [p["day"] for p in new if p["day"] in earlier["folded"]]
+    kept = read(state).where(~F.concat_ws("-", *DAY_KEYS).isin(grown))
+    events = read({**source, "partitions": new}).unionByName(kept, allowMissingColumns=True)
     return events, f"folded {len(new)} new {'day' if len(new) == 1 else 'days'} into the earlier state"
 
 
@@ -72,7 +75,8 @@ def can_build_on(state: SourceTable, earlier: FoldedDays, source: SourceTable) -
     added = now.keys() - was.keys() - {EXECUTION_ID}
     return (
         [partition["run"] for partition in state["partitions"]] == [earlier["run"]]
-        and {partition["day"]: partition["run"] for partition in folded} == earlier["folded"]
+        and len(folded) == len(earlier["folded"])
+        and all(earlier["folded"][p["day"]] in (p["run"], *p.get("grewFrom", ())) for p in folded)
         and was.items() <= now.items()
         and not any(column["name"] in added for p in folded for column in p.get("columns") or source["columns"])
     )

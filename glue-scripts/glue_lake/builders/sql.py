@@ -1,4 +1,4 @@
-"""Builds the table of a Spark SQL file, whole or day by day."""
+"""Builds the table of a Spark SQL file, whole or a day or month at a time."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from pyspark.sql.types import AtomicType, BinaryType, IntegralType, StringType
 
 from glue_lake.builders.checked_write import write_checked
 from glue_lake.builders.isolation import build_apart
-from glue_lake.builders.query import Query
+from glue_lake.builders.query import Query, slice_number_sql
 from glue_lake.builders.results import as_rows, gathered, written_partitions
 from glue_lake.contract.types import (
     BatchReport,
@@ -32,8 +32,8 @@ from glue_lake.write.output import discard
 DAYS_IN_A_UNION = 50
 
 _BROKEN_PROMISE = (
-    "by_day promises that a day's rows come from that day alone, but the query gave this day {rows} of another day "
-    "or of none. Select year, month and day from the source as they are, or remove by_day"
+    "by_{unit} promises that a {unit}'s rows come from that {unit} alone, but the query gave this {unit} {rows} of "
+    "another {unit} or of none. Select {keys} from the source as they are, or remove by_{unit}"
 )
 
 
@@ -41,12 +41,12 @@ def build(spark: SparkSession, plan: Plan, recipe: SqlRecipe) -> JobReport:
     query = Query(spark, plan, recipe)
     if plan.slices[0].id == WHOLE:
         return job_report(plan, [_write_whole(query)])
-    # One run over many days is much cheaper than a run for each, but then only the result says whose a row is.
-    apart = not query.keeps_days(query.over(plan.slices[:1]))
+    # One run over many days is cheapest, but then only the result says whose a row is.
+    apart = not query.keeps_periods(query.over(plan.slices[:1]))
     report = job_report(plan)
-    size = DAYS_IN_A_UNION if apart else len(plan.slices)
+    size = DAYS_IN_A_UNION if apart and query.correlated(plan.slices[:2]) is None else len(plan.slices)
     for start in range(0, len(plan.slices), size):
-        build_apart(spark, plan, plan.slices[start : start + size], partial(_write_days, query, apart), report)
+        build_apart(spark, plan, plan.slices[start : start + size], partial(_write_periods, query, apart), report)
     return report
 
 
@@ -55,51 +55,48 @@ def _write_whole(query: Query) -> BatchReport:
     result = _tidied(query.over(plan.slices), query)
     keys = _partition_keys(result, query.recipe.get("partitionBy"))
     result = gathered(result, keys)
-    batch = write_checked(plan, plan.slices, lambda _: _with_rules(_rows_of(result, F.lit(0)), query), keys)
+    batch, _ = write_checked(plan, plan.slices, lambda _: _with_rules(_rows_of(result, F.lit(0)), query), keys)
     report = batch["slices"][0]
     report["partitions"]["main"] = written_partitions(query.spark, plan, keys, report["counts"]["published"])
     return batch
 
 
-def _write_days(query: Query, apart: bool, slices: Sequence[Slice]) -> BatchReport:
-    plan = query.plan
-    batch = write_checked(plan, slices, lambda some: _with_rules(_day_rows(query, apart, some), query), DAY_KEYS)
+def _write_periods(query: Query, apart: bool, slices: Sequence[Slice]) -> BatchReport:
+    plan, keys = query.plan, query.keys
+    batch, _ = write_checked(plan, slices, lambda some: _with_rules(_period_rows(query, apart, some), query), keys)
     if not apart and len(slices) > 1 and any(report["counts"]["filtered"] for report in batch["slices"]):
         # Only running the days apart tells which of them gave the stray rows.
         discard(query.spark, plan, slices)
-        return _write_days(query, True, slices)
+        return _write_periods(query, True, slices)
 
     are_text = [key["type"] == "string" for key in batch["schemas"]["main"]["partitionKeys"]]
     for slice_, report in zip(slices, batch["slices"], strict=True):
-        values = (
-            value if is_text else str(int(value)) for value, is_text in zip(slice_.day_values, are_text, strict=True)
-        )
+        values = (value if is_text else str(int(value)) for value, is_text in zip(slice_.values, are_text, strict=True))
         report["partitions"]["main"] = [partition_of(tuple(values), report["counts"]["published"])]
         if stray := report["counts"]["filtered"]:
-            report["failure"] = failure_of(
-                BuildError(_BROKEN_PROMISE.format(rows="1 row" if stray == 1 else f"{stray:,} rows"))
-            )
+            rows, named = "1 row" if stray == 1 else f"{stray:,} rows", f"{', '.join(keys[:-1])} and {keys[-1]}"
+            report["failure"] = failure_of(BuildError(_BROKEN_PROMISE.format(unit=keys[-1], rows=rows, keys=named)))
     return batch
 
 
-def _day_rows(query: Query, apart: bool, slices: Sequence[Slice]) -> Rows:
-    """The only rows that are filtered are those that break the promise of `by_day`."""
-    result = _tidied(query.day_by_day(slices) if apart else query.over(slices), query)
-    _partition_keys(result, DAY_KEYS)
-    result = result.withColumns({key: _day_key(result, key) for key in DAY_KEYS})
-    own_day = "int(date_format(make_date(int(year), int(month), int(day)), 'yyyyMMdd'))"
+def _period_rows(query: Query, apart: bool, slices: Sequence[Slice]) -> Rows:
+    """The only rows that are filtered are those that break the promise of `by_day` or `by_month`."""
+    result = _tidied(query.apart(slices) if apart else query.over(slices), query)
+    _partition_keys(result, query.keys)
+    result = result.withColumns({key: _period_key(result, key, query.keys[-1]) for key in query.keys})
+    own = slice_number_sql(query.keys)
     planned = ", ".join(str(slice_.number) for slice_ in slices)
-    input_day = F.col(SLICE) if apart else F.expr(f"if({own_day} IN ({planned}), {own_day}, {slices[0].number})")
-    return _rows_of(result, input_day).keep_where(F.expr(own_day) == F.col(SLICE))
+    asked = F.col(SLICE) if apart else F.expr(f"if({own} IN ({planned}), {own}, {slices[0].number})")
+    return _rows_of(result, asked).keep_where(F.expr(own) == F.col(SLICE))
 
 
-def _day_key(result: DataFrame, key: str) -> Column:
+def _period_key(result: DataFrame, key: str, unit: str) -> Column:
     """Text is padded with zeros, so that a day has one path whether or not it has rows."""
     kind = result.schema[key].dataType
     if isinstance(kind, IntegralType):
         return F.col(key)
     if not isinstance(kind, StringType):
-        raise BuildError(f'by_day needs "{key}" to be text or a whole number, but it is {kind.simpleString()}')
+        raise BuildError(f'by_{unit} needs "{key}" to be text or a whole number, but it is {kind.simpleString()}')
     number = F.col(key).cast("int")
     return F.when(number.isNotNull(), F.format_string("%04d" if key == "year" else "%02d", number))
 

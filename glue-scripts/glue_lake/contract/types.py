@@ -95,6 +95,18 @@ class NumericField(TypedDict):
     """The expected difference, of the later record from the earlier."""
 
 
+@final
+class AdditionPlan(TypedDict):
+    """Set when only a day's new files need be read. The job may still find that it must read all."""
+
+    files: list[int]
+    """The places of the new files among the day's."""
+    summary: str
+    """From the report of the day's last build."""
+    vault: list[str]
+    """The day's files in the vault."""
+
+
 OutputRole: TypeAlias = Literal["main", "quarantine", "vault", "xref", "state"]
 
 
@@ -153,7 +165,9 @@ class SourcePartition(TypedDict):
     day: NotRequired[str]
     """Set when the source is partitioned by year, month and day."""
     run: str
-    """The run that built it."""
+    """The run that built it, or last added to it."""
+    grewFrom: NotRequired[list[str]]
+    """Set once it has additions: the runs that wrote its files."""
     columns: NotRequired[list[CatalogColumn]]
     """The partition's own columns, where they differ from the table's."""
     lastInput: NotRequired[str]
@@ -654,6 +668,12 @@ class SliceReport(TypedDict):
     """What was detected or noticed, for people."""
     filled: NotRequired[list[str]]
     """Set for a day of records: the columns that it has only because other days do."""
+    isAddition: NotRequired[bool]
+    """Whether only the new files were read, and are counted."""
+    summary: NotRequired[str]
+    """What the next addition must know of the day. It holds no value."""
+    events: NotRequired[dict[str, list[str]]]
+    """For each of `eventColumns`, its days in order."""
 
 
 @final
@@ -717,9 +737,10 @@ QueryPiece: TypeAlias = str | QueryTable | QueryVariable
 @final
 class JobSlice(TypedDict):
     id: str
-    """A day, or `all` for a whole table."""
+    """A day, a month, or `all` for a whole table."""
     files: list[SliceFile]
     """A day's collect files, by name. A product has none."""
+    addition: NotRequired[AdditionPlan]
 
 
 @final
@@ -846,7 +867,7 @@ class CurrentTable(TypedDict):
     partitionKeys: list[CatalogColumn]
     memo: NotRequired[Carryover]
     outputs: NotRequired[dict[OutputRole, SourceTable]]
-    """What the job may build on: only for a table rebuilt whole, unforced, under the same configuration."""
+    """What the job may build on: entities' ids, or else a whole table's last result, if that still holds."""
 
 
 @final
@@ -897,7 +918,7 @@ class JobPlan(TypedDict):
     slices: list[JobSlice]
     """In order."""
     sources: dict[str, SourceTable]
-    """The lake tables that the recipe reads. A product built by day gets only the planned days of a daily one."""
+    """The lake tables that the recipe reads. A product built by period gets only the partitions that it needs."""
     current: NotRequired[CurrentTable]
     guards: NotRequired[list[GuardedSlices]]
     """A slice that would break its guard fails, unwritten."""
@@ -908,6 +929,10 @@ class JobPlan(TypedDict):
     """Whether a slice whose rows are all rejected may be published."""
     retyped: NotRequired[list[str]]
     """The columns for which all days are to share the widest type, in any mode."""
+    summarises: NotRequired[bool]
+    """Whether each day is to report what an addition would need."""
+    eventColumns: NotRequired[list[str]]
+    """The columns for which each slice is to report the days of its events."""
     variables: dict[str, str]
     """The values of `{name}` in SQL that do not depend on the day."""
     library: list[LibraryFile]
@@ -962,4 +987,6 @@ class SqlRecipe(TypedDict):
     partitionBy: NotRequired[list[str]]
     """Absent: year, month and day if the result has them."""
     wholeSources: list[str]
+    eventTime: NotRequired[str]
+    """The column whose date stands in for a source's year, month and day."""
     rules: list[Rule]

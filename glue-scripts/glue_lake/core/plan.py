@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import calendar
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeGuard
@@ -13,12 +14,15 @@ from glue_lake.contract.types import (
     Guard,
     JobFormat,
     JobPlan,
+    JobSlice,
     LibraryFile,
     MappedColumns,
     OutputRole,
     PeriodDigests,
     SourceTable,
 )
+from glue_lake.core.columns import DAY_KEYS
+from glue_lake.core.summary import DaySummary
 from glue_lake.runtime.errors import BuildError
 
 FORMAT: JobFormat = 1
@@ -35,22 +39,62 @@ class InputFile:
 
 
 @dataclass(frozen=True)
+class Addition:
+    """What is published of a day that some files join."""
+
+    summary: DaySummary
+    # All the day's files, in case it must be built whole after all.
+    files: tuple[InputFile, ...]
+    vault: Sequence[str]
+
+
+@dataclass(frozen=True)
 class Slice:
-    """What is built as one: a day (`YYYY-MM-DD`), or a whole table."""
+    """What is built as one: a day (`YYYY-MM-DD`), a month (`YYYY-MM`), or a whole table."""
 
     id: str
+    # Those to read.
     files: tuple[InputFile, ...] = ()
     guard: Guard | None = field(default=None, compare=False)
+    addition: Addition | None = field(default=None, compare=False)
+
+    @staticmethod
+    def parse(document: JobSlice, guard: Guard | None) -> Slice:
+        files = tuple(InputFile(file["uri"], file["name"], file["size"]) for file in document["files"])
+        planned = document.get("addition")
+        summary = planned and DaySummary.parse(planned["summary"])
+        if not (planned and summary):
+            return Slice(document["id"], files, guard)
+        new = tuple(files[index] for index in planned["files"])
+        return Slice(document["id"], new, guard, Addition(summary, files, planned["vault"]))
+
+    def whole(self) -> Slice:
+        return Slice(self.id, self.addition.files, self.guard) if self.addition else self
+
+    @property
+    def earlier(self) -> DaySummary | None:
+        return self.addition.summary if self.addition else None
 
     @property
     def number(self) -> int:
-        """The slice as rows carry it: 20260115 for a day, 0 for a whole table."""
-        return 0 if self.id == WHOLE else int(self.id.replace("-", ""))
+        """The slice as rows carry it: 20260115 for a day, that of its last day for a month, and 0 for a whole table."""
+        if self.id == WHOLE:
+            return 0
+        year, month, *day = map(int, self.values)
+        return year * 10_000 + month * 100 + (day[0] if day else calendar.monthrange(year, month)[1])
 
     @property
-    def day_values(self) -> tuple[str, ...]:
-        """The zero-padded year, month and day; none for a whole table."""
+    def values(self) -> tuple[str, ...]:
+        """Of its partition keys, padded with zeros. A whole table has none."""
         return () if self.id == WHOLE else tuple(self.id.split("-"))
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        return DAY_KEYS[: len(self.values)]
+
+    @property
+    def first_day(self) -> str:
+        return f"{self.id}-01"[:10]
 
 
 @dataclass(frozen=True)
@@ -67,6 +111,8 @@ class Plan:
     variables: Mapping[str, str]
     library: Sequence[LibraryFile]
     allow_empty: bool = False
+    summarises: bool = False
+    event_columns: Sequence[str] = ()
 
     @staticmethod
     def parse(document: JobPlan) -> Plan:
@@ -76,16 +122,12 @@ class Plan:
                 "use the version of cdktf-glue-lake that deployed the lake"
             )
         guards = {slice_id: some["guard"] for some in document.get("guards", ()) for slice_id in some["slices"]}
-        slices = (
-            Slice(s["id"], tuple(InputFile(f["uri"], f["name"], f["size"]) for f in s["files"]), guards.get(s["id"]))
-            for s in document["slices"]
-        )
         return Plan(
             run=document["run"],
             table=document["table"],
             report_uri=document["reportUri"],
             outputs=document["outputs"],
-            slices=tuple(slices),
+            slices=tuple(Slice.parse(one, guards.get(one["id"])) for one in document["slices"]),
             sources=document["sources"],
             current=document.get("current"),
             permissive=document["permissive"],
@@ -93,6 +135,8 @@ class Plan:
             variables=document["variables"],
             library=document["library"],
             allow_empty=document.get("allowEmpty", False),
+            summarises=document.get("summarises", False),
+            event_columns=document.get("eventColumns", ()),
         )
 
     def writes(self, role: OutputRole) -> bool:
@@ -118,6 +162,11 @@ class Plan:
     def _carryover(self) -> Carryover | None:
         """Of the table's last build, which may have had another kind of recipe."""
         return self.current.get("memo") if self.current else None
+
+
+def period_of(values: Sequence[str]) -> str:
+    """The id of the slice with these values of its keys. `7` and `07` agree."""
+    return "-".join(value.zfill(2) for value in values)
 
 
 def _is_mapped_columns(carryover: Carryover | None) -> TypeGuard[MappedColumns]:

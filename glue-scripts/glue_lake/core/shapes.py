@@ -21,7 +21,7 @@ STRING = T.StringType()
 
 
 class Style(IntEnum):
-    """Whose rules choose a type. Of two, the later applies."""
+    """Whose rules choose a type. Of two, the later applies. Run records hold these numbers, and those of `Fits`."""
 
     TYPED = 0
     TEXT = 1

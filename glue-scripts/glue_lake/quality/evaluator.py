@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from pyspark.sql import DataFrame
@@ -26,6 +28,16 @@ class RuleEvaluator:
     stage_input: StageInput | None = None
     cached: list[DataFrame] = field(default_factory=list)
 
+    @cached_property
+    def measures(self) -> dict[str, Count]:
+        """The counts, under names that last from one run to the next."""
+        return {hashlib.sha256(f"{self.stage} {c.condition}".encode()).hexdigest()[:16]: c for c in self.flags}
+
+    def totals(self, slice_: Slice, flagged: Callable[[Flag, Slice], int]) -> dict[str, int]:
+        """Over the whole slice, also where only an addition was read."""
+        earlier = slice_.earlier.measures if slice_.earlier else dict.fromkeys(self.measures, 0)
+        return {name: earlier[name] + flagged(self.flags[count], slice_) for name, count in self.measures.items()}
+
     def results(
         self,
         slices: Sequence[Slice],
@@ -40,7 +52,7 @@ class RuleEvaluator:
         secret = frozenset(name for name, origin in self.origins.items() if not protected.isdisjoint(origin.inputs))
         results = {}
         for slice_ in slices:
-            values: dict[Measure, Any] = {count: flagged(flag, slice_) for count, flag in self.flags.items()}
+            values: dict[Measure, Any] = {self.measures[name]: n for name, n in self.totals(slice_, flagged).items()}
             values.update(taken.get(slice_.number, {}).items())
             results[slice_.id] = [self._result(rule, check, Measurements(values, secret)) for rule, check in self.rules]
         return results

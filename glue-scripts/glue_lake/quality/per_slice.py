@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 
-from py4j.protocol import Py4JJavaError
-from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from glue_lake.core.columns import HIDDEN_PREFIX, quoted
+from glue_lake.core.lateral import if_spark_can_plan, without_scalar_subqueries
 from glue_lake.core.plan import WHOLE, Slice
 from glue_lake.core.rows import SLICE
 from glue_lake.core.sql_tokens import find_all, syntax
@@ -40,6 +40,21 @@ def result_columns(sql: str, rows: DataFrame) -> list[str]:
 
 def _correlated(sql: str, rows: DataFrame, slices: Sequence[Slice]) -> DataFrame | None:
     """As a lateral subquery, which Spark rewrites to group, join and partition by slice. None if it cannot."""
+    days = f"VALUES {', '.join(f'({slice_.number})' for slice_ in slices)} AS days({SLICE})"
+    # Spark refuses a subquery beside an aggregate, as in a share of all rows, so those are first tried apart.
+    rest, subqueries = without_scalar_subqueries(sql)
+    for query, values in [*([(rest, subqueries)] if subqueries else []), (sql, {})]:
+        texts = [_of_the_slice_asked(text, rows) for text in (query, *values.values())]
+        if all(texts):
+            columns = ", ".join([SLICE, *(f"({text}) AS {name}" for name, text in zip(values, texts[1:], strict=True))])
+            asked = f"(SELECT {columns} FROM {days}) days"
+            lateral = f"SELECT days.{SLICE} AS {ASKED}, answer.* FROM {asked}, LATERAL ({texts[0]}) answer"
+            if (result := if_spark_can_plan(partial(_run, lateral, rows))) is not None:
+                return result
+    return None
+
+
+def _of_the_slice_asked(sql: str, rows: DataFrame) -> str | None:
     tokens = syntax(sql)
     starts, withs = [tokens[index].end for index in find_all(tokens, "(", "select")], find_all(tokens, "with")
     if withs and len(starts) > len(find_all(tokens, "as", "(", "select")):
@@ -51,15 +66,7 @@ def _correlated(sql: str, rows: DataFrame, slices: Sequence[Slice]) -> DataFrame
     primary = _primary(rows, SLICE)
     for start in reversed(starts):
         sql = f"{sql[:start]}{primary} {sql[start:]}"
-    days = f"VALUES {', '.join(f'({slice_.number})' for slice_ in slices)} AS days({SLICE})"
-    query = f"SELECT days.{SLICE} AS {ASKED}, answer.* FROM {days}, LATERAL ({primary} SELECT * FROM ({sql})) answer"
-    try:
-        result = _run(query, rows)
-        # Some shapes are refused only by the optimiser. This runs it, and starts no job.
-        result.inputFiles()
-    except (PySparkException, Py4JJavaError):
-        return None
-    return result
+    return f"{primary} SELECT * FROM ({sql})"
 
 
 def _alone(sql: str, rows: DataFrame, slice_: Slice) -> str:

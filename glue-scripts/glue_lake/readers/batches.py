@@ -20,6 +20,7 @@ from glue_lake.contract.types import CleanseRecipe, MappedColumns, OnBadValue
 from glue_lake.core.columns import ColumnUses
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.rows import RAW, Origin, Rows
+from glue_lake.core.summary import Delivered
 from glue_lake.readers.day_schemas import Day, KnownColumns, gather_day, settle_days, signature
 from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError
 from glue_lake.readers.files.options import Options
@@ -39,7 +40,7 @@ Pick = Callable[[Sequence[int], Sequence[Slice]], Rows]
 
 @dataclass(frozen=True)
 class Batch:
-    """Days whose rows have the same columns and types, and so can share one write."""
+    """Days whose rows have the same columns and types, and so can share one write. All are additions, or none."""
 
     slices: Sequence[Slice]
     # The rows of any of these days. It reads no other day's files, and always gives the same columns and types.
@@ -51,6 +52,13 @@ class Batch:
     mapped_columns: MappedColumns
     # For each day of records: the source columns that it has only because other days do.
     filled: Mapping[str, frozenset[str]]
+    delivered: Mapping[str, Delivered]
+    # The types with which the files are read, in order of name.
+    types: Sequence[tuple[str, str]]
+
+
+class NoDataError(BadFileError):
+    """All the files that were read are manifests or the like."""
 
 
 def open_inputs(
@@ -95,7 +103,7 @@ def _profile_days(plan: Plan, table: KnownColumns) -> tuple[list[Day], dict[str,
 def _gathered(slice_: Slice, profiles: Sequence[FileProfile], table: KnownColumns) -> Day:
     data = [profile for profile in profiles if profile.is_data]
     if not data:
-        raise BadFileError(
+        raise NoDataError(
             f"cannot load {profiles[0].file.label}: it is {profiles[0].format}, and the day has no data file. "
             'Wait for the data. With "files": "latest", or if none will come, withdraw it with input_spec.exclude'
         )
@@ -110,7 +118,9 @@ def _batch(spark: SparkSession, on_bad_value: OnBadValue, table: KnownColumns, d
     filled = {day.slice_.id: day.filled for day in days if day.filled is not None}
     is_for_tasks = not any(p.native or p.file.stored.content for day in days for p in day.profiles)
     slices, mapped = [day.slice_ for day in days], table.mapped_columns(days[0].fields)
-    return Batch(slices, partial(read, None), read if is_for_tasks else None, notes, mapped, filled)
+    delivered = {day.slice_.id: day.delivered for day in days}
+    types = sorted((key, column.kind.json()) for key, column in days[0].fields.items())
+    return Batch(slices, partial(read, None), read if is_for_tasks else None, notes, mapped, filled, delivered, types)
 
 
 def _shortened(notes: Sequence[str]) -> Sequence[str]:

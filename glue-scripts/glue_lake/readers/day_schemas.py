@@ -14,6 +14,7 @@ from glue_lake.core.catalog_types import parse_type
 from glue_lake.core.columns import ADDED_COLUMNS, ColumnUses
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.shapes import BLANK, STRING, Scalar, Shape, is_blank, merge, type_of
+from glue_lake.core.summary import Delivered
 from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError
 from glue_lake.readers.files.mapping import shape_at, strict_refusal
 from glue_lake.readers.files.options import Options
@@ -45,9 +46,16 @@ class Day:
     filled: frozenset[str] | None = None
 
     @property
+    def delivered(self) -> Delivered:
+        columns = [(f.name, f.source, f.shape) for f in self.fields.values() if f.source not in (self.filled or ())]
+        earlier = _earlier(self.slice_)
+        sparse = earlier.sparse and all(profile.sparse for profile in self.profiles if profile.columns)
+        return Delivered(columns, sparse, _headings(self.profiles, earlier))
+
+    @property
     def is_open(self) -> bool:
         """Whether a column that the day lacks is only one for which it has no value."""
-        return not self.fields or all(profile.sparse for profile in self.profiles if profile.columns)
+        return not self.fields or self.delivered.sparse
 
 
 @dataclass(frozen=True)
@@ -131,9 +139,15 @@ def _remembered(entry: MappedColumn, published: Fields) -> Field:
     return Field(entry["name"], entry["source"], holder.dataType)
 
 
+def _earlier(slice_: Slice) -> Delivered:
+    """For an addition: what the files that are not read again have shown."""
+    return slice_.earlier.delivered if slice_.earlier else Delivered()
+
+
 def gather_day(slice_: Slice, profiles: Sequence[FileProfile], table: KnownColumns) -> Day:
     """Puts a day's files together, by column name."""
-    fields: dict[str, Field] = {}
+    earlier = _earlier(slice_)
+    fields = {name.lower(): Field(name, source, shape=shape) for name, source, shape in earlier.columns}
     notes = [
         f"{profile.file.label}: {note}" for profile in profiles for note in (*profile.notes, *profile.mapped.notes)
     ]
@@ -144,10 +158,9 @@ def gather_day(slice_: Slice, profiles: Sequence[FileProfile], table: KnownColum
     for profile in (profile for profile in profiles if profile.columns):
         notes += _check_complete(profile, fields, table)
     if not table.options.mapping:
-        notes += _check_positions(profiles)
-    day = Day(
-        slice_, profiles, _ordered(fields, table.options, sort=all(profile.sparse for profile in profiles)), notes
-    )
+        notes += _check_positions(profiles, earlier)
+    is_sparse = earlier.sparse and all(profile.sparse for profile in profiles)
+    day = Day(slice_, profiles, _ordered(fields, table.options, sort=is_sparse), notes)
     if table.options.strict_mapping and not table.options.cdc and any(profile.columns for profile in profiles):
         rows = [row for row in table.options.mapping if row.dest and row.threshold is None]
         if absent := [row.source for row in rows if str(row.dest).lower() not in fields]:
@@ -171,10 +184,14 @@ def _check_complete(profile: FileProfile, fields: Fields, table: KnownColumns) -
     return [f"{profile.file.label}: it lacks {names}, left null in its rows"] if lacking and not profile.sparse else []
 
 
-def _check_positions(profiles: Sequence[FileProfile]) -> list[str]:
+def _headings(profiles: Sequence[FileProfile], earlier: Delivered) -> dict[str, str]:
+    return {**{name.lower(): own for p in profiles for name, own in p.headings.items()}, **earlier.headings}
+
+
+def _check_positions(profiles: Sequence[FileProfile], earlier: Delivered) -> list[str]:
     """With no mapping, `Team` and `team` are named by position, so they must stand alike in all of a day's files."""
     advice = "Name them in a mapping, which tells them apart by their spelling"
-    headings: dict[str, str] = {}
+    headings = dict(earlier.headings)
     for profile in profiles:
         for name, heading in profile.headings.items():
             if (other := headings.setdefault(name.lower(), heading)) != heading:
@@ -233,4 +250,5 @@ def _kept_as_text(name: str) -> str:
 
 def signature(day: Day) -> str:
     """Equal for days that can share a write."""
-    return json.dumps([(column.name, column.kind.jsonValue()) for column in day.fields.values()])
+    columns = [(column.name, column.kind.jsonValue()) for column in day.fields.values()]
+    return json.dumps([columns, day.slice_.addition is not None])

@@ -85,8 +85,8 @@ def _paths(profile: FileProfile, fields: Sequence[Field]) -> tuple[Path | None, 
 
 def _day_sql(stored: InputFile, slice_: Slice) -> str:
     """Finds the day's digits in the path, and gives SQL that reads those places, whatever the layout."""
-    year, month, day = (f"(0?{int(part)})" for part in slice_.day_values)
-    folders = "/".join(slice_.day_values)
+    year, month, day = (f"(0?{int(part)})" for part in slice_.values)
+    folders = "/".join(slice_.values)
     if stored.uri.endswith(f"/{folders}/{stored.name}"):
         # This runs for every row, and the usual padded folders need no decoding or splitting.
         tail = f"substring_index({_PATH}, '/', {-stored.name.count('/') - 4})"

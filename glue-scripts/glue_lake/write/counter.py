@@ -6,6 +6,7 @@ import json
 import math
 from collections import Counter, defaultdict
 from collections.abc import Mapping, Sequence
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -15,6 +16,7 @@ from pyspark.sql.types import FractionalType
 
 from glue_lake.contract.types import RowCounts
 from glue_lake.core.columns import HIDDEN_PREFIX, col
+from glue_lake.core.events import event_day
 from glue_lake.core.plan import Slice
 from glue_lake.core.rows import ADDED, FILTERED, ORDER, REJECTED, SLICE, Flag, Rows
 
@@ -24,6 +26,7 @@ _BITS = 10
 MOST_PLACES = 1_000_000
 _LEAST_TASK_BYTES = 32 * 2**20
 _PLACE = f"{HIDDEN_PREFIX}rejected_place"
+_ORDINALS = date.max.toordinal() + 1
 
 
 class RowCounter:
@@ -32,7 +35,9 @@ class RowCounter:
     A row's key is its slice, and then a bit for each flag.
     """
 
-    def __init__(self, rows: Rows, slices: Sequence[Slice], *, notes_rejected: bool = False) -> None:
+    def __init__(
+        self, rows: Rows, slices: Sequence[Slice], event_columns: Sequence[str] = (), *, notes_rejected: bool = False
+    ) -> None:
         self._flags = [REJECTED, FILTERED, ADDED, *(flag.column for flag in rows.flags)]
         self._money = [name for name in rows.columns if isinstance(rows.type_of(name), FractionalType)]
         self._observation = Observation()
@@ -41,8 +46,11 @@ class RowCounter:
         keys = {_key(number): F.expr(_key_sql(flags)) for number, flags in enumerate(groups)}
         bins = len(slices) * 2**_BITS + 1
         places = {_PLACE: _place_if_rejected(slices)} if notes_rejected else {}
-        self.df: DataFrame = rows.df.withColumns(keys | places).observe(
+        self._events = {name: f"{HIDDEN_PREFIX}events_{number}" for number, name in enumerate(event_columns)}
+        events = {hidden: _event_key(rows, name) for name, hidden in self._events.items()}
+        self.df: DataFrame = rows.df.withColumns(keys | places | events).observe(
             self._observation,
+            *(F.expr(f"to_json(collect_set({name}))").alias(name) for name in events),
             *(F.expr(f"to_json(collect_list({name}))").alias(name) for name in places),
             *(F.expr(f"to_json(histogram_numeric({key}, {bins}))").alias(key) for key in keys),
             *(F.sum(F.when(rows.live, col(n))).cast("string").alias(f"sum_{i}") for i, n in enumerate(self._money)),
@@ -66,12 +74,28 @@ class RowCounter:
         rejected = (rows for (n, _), of in self._histograms.items() for bits, rows in of.items() if not n and bits & 1)
         return places if len(places) == sum(rejected) else None
 
+    def event_days(self, slice_: Slice) -> dict[str, list[str]]:
+        """For each event column, the days that the live rows have in it. One with none counts for the slice's own."""
+        ordinals = {name: self._event_ordinals[name, slice_.number] for name in self._events}
+        return {
+            name: sorted({date.fromordinal(n).isoformat() if n else slice_.first_day for n in found})
+            for name, found in ordinals.items()
+        }
+
     def sums(self) -> dict[str, str | None]:
         return {name.lower(): self._metrics.get(f"sum_{number}") for number, name in enumerate(self._money)}
 
     @cached_property
     def _metrics(self) -> Mapping[str, Any]:
         return self._observation.get
+
+    @cached_property
+    def _event_ordinals(self) -> Mapping[tuple[str, int], list[int]]:
+        found = defaultdict(list)
+        for name, hidden in self._events.items():
+            for key in json.loads(self._metrics.get(hidden) or "[]"):
+                found[name, key // _ORDINALS].append(key % _ORDINALS)
+        return found
 
     @cached_property
     def _histograms(self) -> Mapping[tuple[int, int], Counter[int]]:
@@ -90,6 +114,13 @@ def _place_if_rejected(slices: Sequence[Slice]) -> Column:
     tasks = 1 + sum(file.size for slice_ in slices for file in slice_.files) // _LEAST_TASK_BYTES
     is_in_share = f"monotonically_increasing_id() & {2**33 - 1} < {MOST_PLACES // tasks}"
     return F.expr(f"if({REJECTED}, if({is_in_share}, {ORDER}[0], NULL), NULL)")
+
+
+def _event_key(rows: Rows, name: str) -> Column:
+    """A live row's slice, and the ordinal of its event's day, or 0."""
+    column = rows.find(name)
+    ordinal = f"datediff({event_day(column, rows.type_of(column))}, DATE '0001-01-01') + 1" if column else "NULL"
+    return F.when(rows.live, F.expr(f"bigint({SLICE}) * {_ORDINALS} + coalesce({ordinal}, 0)"))
 
 
 def _key(number: int) -> str:

@@ -10,7 +10,7 @@ from pyspark.sql.types import StructField
 
 from glue_lake.contract.types import BatchReport, CatalogColumn, OutputRole, Schema
 from glue_lake.core.catalog_types import published_type
-from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX, RUN_KEY, col
+from glue_lake.core.columns import HIDDEN_PREFIX, RUN_KEY, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.rows import SLICE
@@ -48,7 +48,7 @@ def write_empty_tables(spark: SparkSession, plan: Plan, batch: BatchReport) -> N
 def discard(spark: SparkSession, plan: Plan, slices: Sequence[Slice]) -> None:
     """Removes what this run has written for some days, so that writing them again cannot double a row."""
     for role in plan.outputs:
-        for slice_ in (slice_ for slice_ in slices if slice_.day_values):
+        for slice_ in (slice_ for slice_ in slices if slice_.values):
             # A query whose month and day are numbers writes them without zeros.
             for folder in {run_folder(plan, role, slice_), run_folder(plan, role, slice_, padded=False)}:
                 file_system, path = hadoop_path(spark, folder)
@@ -56,10 +56,10 @@ def discard(spark: SparkSession, plan: Plan, slices: Sequence[Slice]) -> None:
 
 
 def run_folder(plan: Plan, role: OutputRole, slice_: Slice, *, padded: bool = True) -> str:
-    """Where this run writes one day of an output."""
-    values = slice_.day_values if padded else map(int, slice_.day_values)
-    day = "/".join(f"{key}={value}" for key, value in zip(DAY_KEYS, values, strict=True))
-    return f"{plan.outputs[role]}{day}/{RUN_KEY}={plan.run}/"
+    """Where this run writes one day or month of an output."""
+    values = slice_.values if padded else map(int, slice_.values)
+    period = "/".join(f"{key}={value}" for key, value in zip(slice_.keys, values, strict=True))
+    return f"{plan.outputs[role]}{period}/{RUN_KEY}={plan.run}/"
 
 
 def schema_of(df: DataFrame, keys: Sequence[str]) -> Schema:
@@ -78,11 +78,13 @@ def _visible(df: DataFrame) -> list[StructField]:
     return [field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX)]
 
 
-def day_columns(plan: Plan) -> dict[str, Column]:
-    """`year`, `month` and `day` of each row's slice, as zero-padded text. Looking them up makes no new text."""
+def period_columns(plan: Plan) -> dict[str, Column]:
+    """The partition keys of each row's slice, as zero-padded text. Looking them up makes no new text."""
     columns = {}
-    for place, (key, number) in enumerate(zip(DAY_KEYS, ("DIV 10000", "DIV 100 % 100", "% 100"), strict=True)):
-        texts = sorted({slice_.day_values[place] for slice_ in plan.slices})
+    for place, (key, number) in enumerate(
+        zip(plan.slices[0].keys, ("DIV 10000", "DIV 100 % 100", "% 100"), strict=False)
+    ):
+        texts = sorted({slice_.values[place] for slice_ in plan.slices})
         pairs = ", ".join(f"{int(text)}, '{text}'" for text in texts)
         columns[key] = F.expr(f"coalesce(map({pairs})[int({SLICE} {number})], '')")
     return columns

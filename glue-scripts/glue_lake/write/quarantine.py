@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
@@ -9,7 +11,7 @@ from glue_lake.contract.types import CatalogColumn, Schema
 from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, MASK, quoted, text_literal
 from glue_lake.core.plan import Plan
 from glue_lake.core.rows import FILE, RAW, REJECTED, VALUES, Rows
-from glue_lake.write.output import day_columns
+from glue_lake.write.output import period_columns
 
 _DAY_PARTITIONS: list[CatalogColumn] = [{"name": key, "type": "string"} for key in DAY_KEYS]
 _QUARANTINE_TYPES = {
@@ -25,13 +27,13 @@ VAULT_SCHEMA: Schema = {
 }
 
 
-def quarantine_schema(by_day: bool) -> Schema:
+def quarantine_schema(keys: Sequence[str]) -> Schema:
     """The same for every table, so that no change of configuration changes it."""
     columns = [CatalogColumn(name=name, type=kind) for name, kind in _QUARANTINE_TYPES.items()]
-    return {"columns": columns, "partitionKeys": _DAY_PARTITIONS if by_day else []}
+    return {"columns": columns, "partitionKeys": _DAY_PARTITIONS[: len(keys)]}
 
 
-def rejected_rows(rows: Rows, plan: Plan, by_day: bool) -> DataFrame:
+def rejected_rows(rows: Rows, plan: Plan) -> DataFrame:
     reasons = [F.when(F.col(flag.column), flag.reason) for flag in rows.flags if flag.rejects]
     return rows.only(F.col(REJECTED)).select(
         F.col(FILE).alias("source_file"),
@@ -39,18 +41,18 @@ def rejected_rows(rows: Rows, plan: Plan, by_day: bool) -> DataFrame:
         _masked_values(rows).alias("source_values"),
         _masked(F.col(RAW), F.lit(rows.holds_secrets)).alias("raw_text"),
         F.lit(plan.run).alias(EXECUTION_ID),
-        *(_days(plan) if by_day else ()),
+        *_periods(plan),
     )
 
 
 def vault_rows(rows: Rows, plan: Plan) -> DataFrame:
     """Each day's distinct tokens, with their clear text."""
     pairs = [F.struct(F.col(t.token).alias("hash_key"), F.col(t.clear).alias("raw_data")) for t in rows.tokens]
-    return rows.only(rows.live).select(F.inline(F.array(*pairs)), *_days(plan)).dropna(subset="hash_key").distinct()
+    return rows.only(rows.live).select(F.inline(F.array(*pairs)), *_periods(plan)).dropna(subset="hash_key").distinct()
 
 
-def _days(plan: Plan) -> list[Column]:
-    return [value.alias(key) for key, value in day_columns(plan).items()]
+def _periods(plan: Plan) -> list[Column]:
+    return [value.alias(key) for key, value in period_columns(plan).items()]
 
 
 def _masked_values(rows: Rows) -> Column:

@@ -13,6 +13,7 @@ from glue_lake.builders.entities.comparisons import score
 from glue_lake.builders.entities.similarity import similarities
 from glue_lake.core.plan import WHOLE
 from harness import Workshop
+from published import table_of
 
 NAME = {"fieldname": "name", "type": "string", "weight": 3}
 SPEC = {
@@ -139,7 +140,7 @@ def test_the_report_agrees_with_the_files(people):
     assert report["counts"] == {"read": 15, "added": 0, "filtered": 5, "quarantined": 0, "published": 10}
     assert {role: written[0]["rows"] for role, written in report["partitions"].items()} == {"main": 10, "xref": 14}
     assert (len(people.rows()), len(people.rows("xref"))) == (10, 14)
-    assert list(people.types("xref")) == ["person_id", "key", "system"]
+    assert list(people.types("xref")) == ["person_id", "key", "system", "previous_id", "id_change"]
 
 
 def test_an_oversized_block_is_reported_and_keeps_its_earlier_matches(people):
@@ -157,6 +158,62 @@ def test_later_records_change_no_id(workshop, made, people):
 
     assert len(at_first) == 6
     assert at_first.items() <= ids(people).items()
+
+
+def rematch(workshop, recipe, earlier, rows):
+    current = {"columns": [], "partitionKeys": [], "outputs": {"xref": table_of(earlier, "xref")}}
+    sources = {"crm": source(workshop.folder, rows)}
+    return workshop.build(recipe, [{"id": WHOLE, "files": []}], ("main", "xref"), sources=sources, current=current)
+
+
+def changes(built):
+    return {row["key"]: (row["previous_id"], row["id_change"]) for row in built.rows("xref") if row["id_change"]}
+
+
+def person(key, name, day):
+    return (key, "crm", name, "York", key, 1, day)
+
+
+def test_published_ids_outlive_a_backfill_and_merges_and_splits_are_recorded(workshop, made):
+    recipe = made["People"]
+    rows = [person("1", "aaaaaaaaaa", "05"), person("2", "aaaaaaaaaa", "05"), person("3", "aaaaaabbbb", "05")]
+    first = match(workshop, recipe, crm=source(workshop.folder, rows))
+    large, small = ids(first)["crm", "1"], ids(first)["crm", "3"]
+    assert large != small
+
+    # It is older than all, and close to both.
+    merged = rematch(workshop, recipe, first, [*rows, person("0", "aaaaaaaabb", "01")])
+    assert set(ids(merged).values()) == {large}
+    assert changes(merged) == {"3": (small, "merge")}
+
+    split = rematch(workshop, recipe, merged, rows)
+    assert ids(split) == ids(first)
+    assert changes(split) == {"3": (large, "split")}
+
+    without_founder = rematch(workshop, recipe, split, rows[1:])
+    assert (ids(without_founder)["crm", "2"], changes(without_founder)) == (large, changes(split))
+
+    # The founder comes back as someone else, and must not share the id that it once gave.
+    back = rematch(workshop, recipe, without_founder, [person("1", "zzzzzzzzzz", "05"), *rows[1:]])
+    assert ids(back)["crm", "2"] == large != ids(back)["crm", "1"]
+
+
+def test_ids_are_kept_from_a_cross_reference_that_has_only_the_keys(workshop, made):
+    old = pa.table({"person_id": ["kept"], "key": ["2"], "system": ["crm"]})
+    pq.write_table(old, file := workshop.folder / "xref.parquet")
+    columns = [{"name": name, "type": "string"} for name in old.column_names]
+    xref = {"columns": columns, "partitionKeys": [], "partitions": [{"values": [], "files": [str(file)]}]}
+    sources = {"crm": source(workshop.folder, [person("1", "aaaaaaaaaa", "01"), person("2", "aaaaaaaaaa", "05")])}
+
+    built = workshop.build(
+        made["People"],
+        [{"id": WHOLE, "files": []}],
+        ("main", "xref"),
+        sources=sources,
+        current={"outputs": {"xref": xref}},
+    )
+
+    assert set(ids(built).values()) == {"kept"}
 
 
 def test_without_keys_or_levels_each_row_is_an_entity(workshop, made):

@@ -182,7 +182,12 @@ def test_now_is_the_end_of_the_latest_source_day_for_a_whole_table(spark, worksh
         ("with q as (select id from primary) select count(*) from q a, q b where a.id = b.id", [3, 4, 0], False),
         ("select count(*) from (select id from primary union select qty from primary)", [6, 3, 0], True),
         ("select count(*) from primary where id + 1 not in (select id from primary)", [1, 2, 0], False),
-        ("select count(*) + (select count(*) from primary) from primary", [6, 4, 0], False),
+        ("select count(*) + (select count(*) from primary) from primary", [6, 4, 0], True),
+        ("select 100 * count(*) div (select count(*) + 1 from primary) from primary where qty > 4", [50, 33, 0], True),
+        ("select round(max(qty) / (select avg(qty) from primary), 1) from primary", [2.0, 1.2, None], True),
+        ("select count(*) - (select count(*) from primary) from primary having count(*) >= 0", [0, 0, 0], False),
+        ("select (select count(*) from primary where qty < 0) - (select count(*) from primary)", [-2, -2, 0], True),
+        ("select count(*) from primary a where qty = (select max(qty) from primary where id = a.id)", [3, 1, 0], True),
         (
             "with q as (select qty from primary) select count(*) from q where qty = (select max(qty) from q)",
             [1, 1, 0],

@@ -1,5 +1,6 @@
 import type { Recipe } from "../../contract/recipes";
 import type { OutputRole, TableName } from "../../lake/names";
+import type { Grain } from "../../lake/periods";
 import type { Source, Statement } from "../../lake/ports";
 import type { SchemaChangeMode } from "../../lake/schema";
 
@@ -37,13 +38,18 @@ export interface Target {
   readonly description?: string;
   readonly recipe: Recipe;
   readonly outputs: { readonly main: TableName } & Partial<Record<OutputRole, TableName>>;
-  /** Whether each day is built and fingerprinted alone, or the table whole. */
-  readonly grain: "day" | "whole";
+  readonly grain: Grain;
+  /** The column of a product's sources that says to which period a row belongs. */
+  readonly eventTime?: string;
+  /** The `eventTime` of each product that reads this table. A table that is built whole records none. */
+  readonly eventColumns?: readonly string[];
+  /** The workflow starts no run until this long after the last. */
+  readonly buildEveryMs?: number;
   /** Set for a cleanse table, whose inputs are files of the collect tier. */
   readonly collect?: FileSelection;
   /** The lake tables that a product is made from. A change in one cascades to it. */
   readonly sources: readonly TableName[];
-  /** Those sources that a product built by day reads whole although they are partitioned by day. */
+  /** Those sources that a product built by period reads whole, whatever their partitions are. */
   readonly wholeSources?: readonly TableName[];
   /** Whether the product can be built while only some of its sources exist. */
   readonly sourcesAreOptional?: boolean;

@@ -1,5 +1,7 @@
 import { z } from "zod";
 import { unique } from "../../../util/collections";
+import { DAY_MS } from "../../../util/days";
+import { durationOf } from "../../../util/durations";
 import { didYouMean } from "../../../util/text";
 import { type CleanseRecipe, cdcFormatShape, onBadValueShape, type ReaderOptions } from "../../contract/recipes";
 import { secretReferenceShape } from "../../contract/secrets";
@@ -86,6 +88,11 @@ export const inputSpecSchema = z.looseObject({
   files: oneOf(["all", "latest"]).optional().describe("Whether a day is built from all its files, or the newest."),
   exclude: z.array(z.string().min(1)).default([]).describe("Files that are withdrawn."),
   trigger_file: z.string().min(1).optional().describe("A day is not built until a file of this name has arrived."),
+  build_every: z
+    .string()
+    .refine((text) => (durationOf(text) ?? Number.POSITIVE_INFINITY) <= DAY_MS, "must be such as 15m or 2h, up to 24h")
+    .optional()
+    .describe("Such as 15m. The workflow builds the table no more often."),
   source: z
     .string()
     .min(1)
@@ -122,6 +129,7 @@ export interface InputSpec extends Pick<CleanseRecipe, "reader" | "cdc" | "onBad
   readonly description?: string;
   readonly schemaChange?: SchemaChangeMode;
   readonly selection: FileSelection;
+  readonly buildEveryMs?: number;
   readonly secrets: readonly string[];
   /** The spec, when it declares fixed-width files: only a mapping can give their widths. */
   readonly fixedWidthIn?: JsonFile;
@@ -145,6 +153,7 @@ export function readInputSpec(spec: JsonFile | undefined): InputSpec {
     description: input.table_description,
     schemaChange: input.allow_schema_change,
     selection: fileSelection(input),
+    buildEveryMs: durationOf(input.build_every ?? ""),
     onBadValue: input.on_bad_value,
     cdc: input.cdc,
     reader: readerOptions(input),

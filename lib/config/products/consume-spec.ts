@@ -16,9 +16,16 @@ export const consumeSpecSchema = z.strictObject({
     .boolean()
     .describe("Promises that a day of the SQL result depends only on the same day of its sources.")
     .default(false),
+  by_month: z
+    .boolean()
+    .describe("Promises that a month of the SQL result depends only on the same month of its sources.")
+    .default(false),
+  event_time: column
+    .describe("With by_day or by_month: the source's date or timestamp that the query sees as year, month and day.")
+    .optional(),
   whole_sources: z
     .array(z.string().regex(/^\w+\.[\w-]+$/, "must be database.table"))
-    .describe("With by_day: the daily tables of which every day is read, such as a list of customers.")
+    .describe("With by_day or by_month: the daily tables of which every day is read, such as a list of customers.")
     .default([]),
   current_state: z
     .strictObject({

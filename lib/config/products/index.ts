@@ -74,7 +74,7 @@ function warnOfLongBatches(files: readonly StatementFile[], problems: Problems):
 
 function warnOfUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
   const reason = `no effect without transformation-sql/spark-${files.spelling.database}-${files.spelling.table}.sql`;
-  for (const key of ["partition_by", "by_day", "whole_sources"]) {
+  for (const key of ["partition_by", "by_day", "by_month", "event_time", "whole_sources"]) {
     if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.warn(["consume_spec", key], `has ${reason}`);
   }
   if (files.rules && afterSparkSql.rules.length > 0) {

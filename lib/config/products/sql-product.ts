@@ -1,7 +1,8 @@
 /** The table that a `spark-` file makes. */
 
 import { didYouMean } from "../../../util/text";
-import { DAY_KEYS, inDerivedDatabase, splitName, type TableName } from "../../lake/names";
+import { inDerivedDatabase, splitName, type TableName } from "../../lake/names";
+import { type Grain, KEYS_OF_GRAIN } from "../../lake/periods";
 import type { TableFiles } from "../core/files";
 import type { JsonFile } from "../core/json-file";
 import type { Problems } from "../core/problems";
@@ -31,16 +32,18 @@ export function sqlTarget(
     const message = `the database ${query.targetDatabase} after CREATE TABLE is ignored; the table is ${name}`;
     problems.warn({ file: files.spark?.path ?? name }, message);
   }
-  const byDay = isByDay(consume, context);
-  const wholeSources = byDay ? readWholeSources(query, consume, context) : [];
-  const partitionBy = byDay ? DAY_KEYS : consume.partition_by;
+  const grain = grainOf(consume, context);
+  const wholeSources = grain === "whole" ? [] : readWholeSources(query, consume, grain, context);
+  const partitionBy = grain === "whole" ? consume.partition_by : KEYS_OF_GRAIN[grain];
+  const dating = consume.event_time && { eventTime: consume.event_time };
   const { rules, references } = afterSparkSql;
   const quarantines = rules.some(({ action }) => action === "quarantine");
   return {
     name,
-    recipe: { kind: "sql", query: query.pieces, owner: files.name, partitionBy, wholeSources, rules },
+    recipe: { kind: "sql", query: query.pieces, owner: files.name, partitionBy, wholeSources, rules, ...dating },
     outputs: { main: name, ...(quarantines && { quarantine: inDerivedDatabase(name, "_quarantine") }) },
-    grain: byDay ? "day" : "whole",
+    grain,
+    ...dating,
     sources: query.sources,
     wholeSources,
     references,
@@ -52,13 +55,23 @@ export function sqlTarget(
   };
 }
 
-function isByDay({ by_day, partition_by = [...DAY_KEYS] }: ConsumeSpec, { spec }: ProductContext): boolean {
-  if (!by_day || partition_by.join() === DAY_KEYS.join()) return by_day;
-  spec?.warn(["consume_spec", "by_day"], "needs partition_by to be year, month, day, so the table is rebuilt whole");
-  return false;
+function grainOf({ by_day, by_month, event_time, partition_by }: ConsumeSpec, { spec }: ProductContext): Grain {
+  const unit = by_month ? "month" : by_day ? "day" : undefined;
+  if (by_day && by_month) spec?.error(["consume_spec", "by_month"], "cannot be set together with by_day");
+  if (event_time && !unit) spec?.error(["consume_spec", "event_time"], "needs by_day or by_month");
+  if (!unit) return "whole";
+  const keys = KEYS_OF_GRAIN[unit];
+  if (!partition_by || partition_by.join() === keys.join()) return unit;
+  const need = `needs partition_by to be ${keys.join(", ")}`;
+  // Built whole, the query would see the collect day, and give other rows.
+  if (event_time) spec?.error(["consume_spec", `by_${unit}`], need);
+  else spec?.warn(["consume_spec", `by_${unit}`], `${need}, so the table is rebuilt whole`);
+  return "whole";
 }
 
-function readWholeSources(query: Query, consume: ConsumeSpec, { spec, files }: ProductContext): TableName[] {
+function readWholeSources(query: Query, consume: ConsumeSpec, unit: Grain, context: ProductContext): TableName[] {
+  const { spec, files } = context;
+  const place = ["consume_spec", `by_${unit}`];
   const whole = consume.whole_sources.map((name) => name.toLowerCase());
   for (const [index, name] of whole.entries()) {
     if (query.sources.includes(name)) continue;
@@ -66,14 +79,14 @@ function readWholeSources(query: Query, consume: ConsumeSpec, { spec, files }: P
     spec?.error(["consume_spec", "whole_sources", index], message);
   }
   const daily = query.sources.filter((name) => !whole.includes(name));
-  if (daily.length === 0) spec?.error(["consume_spec", "by_day"], "needs a source that is read day by day");
+  if (daily.length === 0) spec?.error(place, `needs a source that is read ${unit} by ${unit}`);
 
   // A cleanse table is always partitioned by day. A product that is a dimension seldom is.
   const main = daily.includes(files.name) ? files.name : daily[0];
   const suspects = daily.filter((name) => name !== main && !splitName(name).database.endsWith("_consume"));
   for (const name of query.joinsAcrossDays ? suspects : []) {
     const advice = "If the query needs all of it, as with a list of customers, name it in whole_sources";
-    spec?.warn(["consume_spec", "by_day"], `each day is joined with only the same day of ${name}. ${advice}`);
+    spec?.warn(place, `each ${unit} is joined with only the same ${unit} of ${name}. ${advice}`);
   }
   return whole.sort();
 }

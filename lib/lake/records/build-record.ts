@@ -20,6 +20,10 @@ export interface BuildRecord extends Fingerprint {
   readonly recipe?: string;
   /** For a day of JSON or XML records: the columns that it has only because other days do. */
   readonly filled?: readonly string[];
+  /** The runs that have each added a file to the day since it was last built whole, in order. */
+  readonly additions?: readonly string[];
+  /** For each column that is some product's `event_time`: the days that it holds, as `packDays` gives them. */
+  readonly events?: Readonly<Record<string, string>>;
 }
 
 type Parameters = Readonly<Record<string, string>>;
@@ -58,6 +62,8 @@ export function buildRecordParameters(build: BuildRecord): Parameters {
     ...(build.lastInput && { lake_last_input: build.lastInput }),
     ...(build.recipe && { lake_recipe: build.recipe }),
     ...(build.filled && { lake_filled: build.filled.map(encodeURIComponent).join() || "," }),
+    ...(build.additions && { lake_added: build.additions.join() }),
+    ...(build.events && { lake_events: JSON.stringify(build.events) }),
   };
 }
 
@@ -81,7 +87,37 @@ export function readBuildRecord(parameters: Parameters): BuildRecord | undefined
     lastInput: parameters.lake_last_input,
     recipe: parameters.lake_recipe,
     filled: parameters.lake_filled?.split(",").filter(Boolean).map(decodeURIComponent),
+    additions: parameters.lake_added?.split(","),
+    events: readEvents(parameters.lake_events),
   };
+}
+
+/** Events that cannot be read count as not recorded, which makes their partition stale. */
+function readEvents(text = ""): BuildRecord["events"] {
+  try {
+    return z.record(z.string(), z.string()).parse(JSON.parse(text));
+  } catch {
+    return undefined;
+  }
+}
+
+/** The same build, matching no inputs. */
+export function whileChanging(parameters: Parameters): Parameters {
+  return { ...parameters, lake_inputs: "changing" };
+}
+
+/** The name of the file that a run adds to a published folder. */
+export function addedFile(run: string): string {
+  return `added-${run}.parquet`;
+}
+
+/** Whether an entry vouches for a file in its folder. It does not for an addition that is unfinished or undone. */
+export function isOwnFile(
+  { location, parameters }: { location: string; parameters: Parameters },
+  key: string,
+): boolean {
+  const [, run] = /^added-([\w-]+)\.parquet$/.exec(key.slice(location.length)) ?? [];
+  return !run || !!parameters.lake_added?.includes(run);
 }
 
 /** What outlasts a build: the table's own parameters, and those that other tools put on it. */

@@ -15,6 +15,8 @@ export const plannedSliceShape = z.object({
   reasons: z.array(z.string()).readonly(),
   inputs: z.array(z.object({ key: z.string(), etag: z.string(), size: z.number().optional() })).readonly(),
   lastInput: z.string().optional(),
+  /** Set when only these new inputs are read. `wholeBytes` is the size of the inputs of the last whole build. */
+  addition: z.object({ keys: z.array(z.string()).readonly(), wholeBytes: z.number() }).optional(),
   /** The pre-run files. */
   replaces: z.array(fileRefShape).readonly(),
   /** Whether it may lose all its rows without `--allow-empty`. */
@@ -34,7 +36,12 @@ const outcomeShape = plannedSliceShape.extend({
   wasHeld: z.boolean().optional(),
   counts: rowCountsShape.optional(),
   rules: z.array(ruleResultShape).readonly(),
-  /** The files that the new entries point at. For a rollback, `version` is the old version to bring back. */
+  /** What the job must know of a cleanse day to add to it. */
+  summary: z.string().optional(),
+  /**
+   * The files that the new entries point at, or that an addition copies there. For a rollback, `version` is the old
+   * version to bring back.
+   */
   files: z.array(fileRefShape.extend({ version: z.string().optional() })),
   /** Null is no entry. An unpartitioned table has none of these: its switch is in `tables`. */
   partitions: z.array(

@@ -5,6 +5,7 @@ import { chunks, groupBy, unique } from "../../../util/collections";
 import { byFolder, runOfKey, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import type { RefusedDelete } from "../../lake/ports";
+import { isOwnFile } from "../../lake/records/build-record";
 import type { Lock } from "../../lake/records/lock";
 import type { FileRef } from "../../lake/records/publication";
 import type { Lake } from "../../state/lake";
@@ -17,14 +18,19 @@ export interface Deletion {
   readonly refused: (RefusedDelete & { readonly table: TableName })[];
 }
 
-/** Those of a table's files that a reader of these partitions does not get. */
+/** Those of a table's files that none of these partitions vouches for. */
 export function withoutPublished(files: readonly FileRef[], partitions: readonly PublishedPartition[]): FileRef[] {
-  const locations = partitions.map(({ entry }) => entry.location);
-  const live = new Set<FileRef>();
-  for (const [location, held] of byFolder(files, locations)) {
-    // Readers skip a staging folder, even inside a published one.
-    for (const file of held) if (!isStaging(file.key.slice(location.length))) live.add(file);
-  }
+  const held = byFolder(
+    files,
+    partitions.map(({ entry }) => entry.location),
+  );
+  const live = new Set(
+    partitions.flatMap(({ entry }) => {
+      // Readers skip a staging folder, even inside a published one.
+      const isLive = ({ key }: FileRef) => !isStaging(key.slice(entry.location.length)) && isOwnFile(entry, key);
+      return held.get(entry.location)?.filter(isLive) ?? [];
+    }),
+  );
   return files.filter((file) => !live.has(file));
 }
 

@@ -33,7 +33,7 @@ export async function decide(view: LakeView, build: FinishedBuild, request: Rebu
   const context = { ...build, allowEmpty: request.allowEmpty, tables: family };
   const { builder, outcomes } = outcomesOf(context, built, superseded);
 
-  const slices = target.grain === "day" ? await withLoosePartitions(view, family, builder.main, outcomes) : outcomes;
+  const slices = target.grain === "whole" ? outcomes : await withLoosePartitions(view, family, builder.main, outcomes);
   const tables = await withProtection(view, build, request, builder.tableChanges(slices), slices);
   const after = slices.some(({ published }) => published) && tables.at(-1)?.after;
   return {
@@ -86,7 +86,7 @@ async function withLoosePartitions(
   const [partitions, replaces] = [[...first.partitions], [...first.replaces]];
   for (const member of family) {
     const table = member.name;
-    const entries = loosePartitions(member, main).flatMap(({ day, entry }) => (planned.has(day) ? [] : entry));
+    const entries = loosePartitions(member, main).flatMap(({ period, entry }) => (planned.has(period) ? [] : entry));
     const listed = await listFolders(
       storeOf(view.lake, table),
       entries.map(({ location }) => location),

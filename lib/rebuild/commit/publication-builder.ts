@@ -4,11 +4,13 @@ import { count } from "../../../util/text";
 import type { Target } from "../../config";
 import { valuesKey } from "../../lake/entries";
 import { catalogProblem } from "../../lake/hive";
-import { dayFolder, runFolder } from "../../lake/layout";
+import { periodFolder, runFolder } from "../../lake/layout";
 import type { OutputRole } from "../../lake/names";
 import { placementOf, type TableName } from "../../lake/names";
+import { packDays } from "../../lake/periods";
 import type { PartitionEntry, TableEntry } from "../../lake/ports";
 import {
+  type BuildRecord,
   buildRecordParameters,
   CARRYOVER_PARAMETER,
   CONFIGURED_PARAMETER,
@@ -27,11 +29,12 @@ import { type Failure, WHOLE } from "../../lake/slice";
 import type { PublishedPartition, PublishedTable } from "../../state/published";
 import type { BuiltSlice, NewPartition } from "../job/verify";
 import { followPartitions } from "../plan/table-entry";
+import { additionTo } from "./added-partition";
 import { withoutPublished } from "./cleanup";
 import { SchemaGate } from "./table-schema";
 
-/** Glue's limit for a parameter is 512,000 characters. Without its carryover, the next job only has more to do. */
-const MAX_CARRYOVER_LENGTH = 400_000;
+/** Glue's limit is 512,000 characters. */
+const MAX_PARAMETER_LENGTH = 400_000;
 
 export interface BuilderContext {
   readonly target: Target;
@@ -46,7 +49,7 @@ export interface BuilderContext {
 export class PublicationBuilder {
   /** What the last slice proposes for each output. */
   private readonly entries = new Map<TableName, TableEntry>();
-  private readonly days: Map<TableName, Map<string | undefined, PublishedPartition[]>>;
+  private readonly periods: Map<TableName, Map<string | undefined, PublishedPartition[]>>;
   private readonly gate: SchemaGate;
   /** The main table, as published before the run. */
   readonly main: PublishedTable;
@@ -54,20 +57,22 @@ export class PublicationBuilder {
   constructor(private readonly context: BuilderContext) {
     const { target, tables, phase } = context;
     this.main = tables.find(({ name }) => name === target.name) ?? { name: target.name, partitions: [] };
-    this.days = new Map(tables.map(({ name, partitions }) => [name, groupBy(partitions, ({ day }) => day)]));
+    this.periods = new Map(tables.map(({ name, partitions }) => [name, groupBy(partitions, ({ period }) => period)]));
     this.gate = new SchemaGate(phase.schemaChange, this.main, phase.slices);
   }
 
   /** Call it in order of day. */
-  add(slice: PlannedSlice, built: BuiltSlice): SliceOutcome {
-    const { counts, rules } = built.report;
+  add(planned: PlannedSlice, built: BuiltSlice): SliceOutcome {
+    const { counts, rules, summary, isAddition } = built.report;
+    const slice = isAddition ? { ...planned, replaces: [] } : { ...planned, addition: undefined };
     const { schemas } = built.batch;
     const notes = [...slice.notes, ...built.report.notes];
     const rows = sum(built.partitions, (partition) => (partition.role === "main" ? partition.rows : 0));
     const failure =
       built.failure ??
       catalogRefusal(built) ??
-      this.emptinessRefusal(slice, rows) ??
+      eventsRefusal(built) ??
+      (isAddition ? undefined : this.emptinessRefusal(slice, rows)) ??
       (schemas.main && this.gate.admit(slice, schemas.main));
     if (failure) return { ...unpublished(slice, failure), counts, rules, notes };
 
@@ -80,9 +85,10 @@ export class PublicationBuilder {
       entry: this.partitionEntry(slice, built, partition),
     }));
     const files = built.partitions.flatMap((partition) => partition.files);
-    const partitions = this.changes(slice, entries);
+    const changes = this.changes(slice, entries);
+    const partitions = isAddition ? changes.flatMap(additionTo) : changes;
     const replaces = this.withoutKeptFiles(slice, built);
-    return { ...slice, published: true, counts, rules, notes, files, replaces, partitions };
+    return { ...slice, published: true, counts, rules, notes, summary, files, replaces, partitions };
   }
 
   /** A day that is made of nothing. A product drops it; a cleanse table keeps it, empty, to show it is up to date. */
@@ -92,7 +98,7 @@ export class PublicationBuilder {
     if (failure) return unpublished(slice, failure);
     const entry = {
       values: slice.id.split("-"),
-      location: runFolder(dayFolder(target.name, slice.id), run),
+      location: runFolder(periodFolder(target.name, slice.id), run),
       columns: [],
       parameters: this.buildRecord(slice, { rows: 0, quarantined: 0, files: 0 }),
     };
@@ -108,14 +114,14 @@ export class PublicationBuilder {
       if (!slices.some(({ published }) => published)) return { table: table.name, before, after: before };
       const isMade = Object.values(target.outputs).includes(table.name);
       const change = { table: table.name, before, after: isMade ? (this.entries.get(table.name) ?? before) : null };
-      return target.grain === "day" ? followPartitions(change, table, slices, { kept: this.gate.kept }) : change;
+      return target.grain === "whole" ? change : followPartitions(change, table, slices, { kept: this.gate.kept });
     });
     return changes.filter(({ table, before }) => before || Object.values(target.outputs).includes(table));
   }
 
   private publishedIn(table: TableName, { id }: PlannedSlice): readonly PublishedPartition[] {
-    const days = this.days.get(table);
-    return id === WHOLE ? [...(days?.values() ?? [])].flat() : (days?.get(id) ?? []);
+    const periods = this.periods.get(table);
+    return id === WHOLE ? [...(periods?.values() ?? [])].flat() : (periods?.get(id) ?? []);
   }
 
   /** A partition that the job kept is not replaced, so its files are no pre-run files. */
@@ -153,7 +159,8 @@ export class PublicationBuilder {
         ...lasting,
         ...(slice.id === WHOLE && this.buildRecord(slice, totalsOf(partitions, built))),
         ...(isMain && target.declaredIn && { [CONFIGURED_PARAMETER]: "true" }),
-        ...(carryover && carryover.length <= MAX_CARRYOVER_LENGTH && { [CARRYOVER_PARAMETER]: carryover }),
+        // Without its carryover, the next job only has more to do.
+        ...(carryover && carryover.length <= MAX_PARAMETER_LENGTH && { [CARRYOVER_PARAMETER]: carryover }),
       },
     };
   }
@@ -161,7 +168,8 @@ export class PublicationBuilder {
   /** Nothing, for a partition that stays as it is. */
   private partitionEntry(slice: PlannedSlice, built: BuiltSlice, partition: NewPartition): PartitionEntry | undefined {
     const { values, location, role, kept } = partition;
-    const totals = { ...totalsOf([partition], built), filled: role === "main" ? built.report.filled : undefined };
+    const found = role === "main" && { filled: built.report.filled, events: eventsOf(built) };
+    const totals = { ...totalsOf([partition], built), ...found };
     // A whole table's rejected rows belong to no one partition.
     const parameters = this.buildRecord(slice, slice.id === WHOLE ? { ...totals, quarantined: 0 } : totals);
     return kept ? undefined : { values, location, columns: built.batch.schemas[role]?.columns ?? [], parameters };
@@ -210,12 +218,19 @@ function catalogRefusal({ batch, partitions }: BuiltSlice): Failure | undefined 
   return message ? { message, runbook: "run-failed" } : undefined;
 }
 
-interface Totals {
-  readonly rows: number;
-  readonly quarantined: number;
-  readonly files: number;
-  readonly filled?: readonly string[];
+function eventsOf({ report: { events } }: BuiltSlice): BuildRecord["events"] {
+  return events && Object.fromEntries(Object.entries(events).map(([column, days]) => [column, packDays(days)]));
 }
+
+function eventsRefusal(built: BuiltSlice): Failure | undefined {
+  const events = eventsOf(built) ?? {};
+  if (JSON.stringify(events).length <= MAX_PARAMETER_LENGTH) return undefined;
+  const advice = "Reject the wrong dates with a rule, or give the product another event_time";
+  const message = `${Object.keys(events).join(" or ")} has more days than the catalog can record. ${advice}`;
+  return { message, runbook: "bad-file-loaded" };
+}
+
+type Totals = Pick<BuildRecord, "rows" | "quarantined" | "files" | "filled" | "events">;
 
 function totalsOf(partitions: readonly NewPartition[], { report }: BuiltSlice): Totals {
   return {

@@ -26,12 +26,17 @@ export async function publish(lake: Lake, lock: Lock, publication: Publication):
         partitions.filter(({ table }) => table === change.table).map((p) => ({ ...p, id })),
       );
     const owners = new Map(changes.map(({ values, id }) => [valuesKey(values), id]));
-    for (const { values, reason } of await publishTable(lake, lock, change, changes)) {
-      const message = `the catalog refused the partition ${values.join("/")} of ${change.table}: ${reason}`;
-      failures.set(owners.get(valuesKey(values)) ?? "", { message, runbook: "run-failed" });
-    }
+    for (const refused of await publishTable(lake, lock, change, changes))
+      failures.set(owners.get(valuesKey(refused.values)) ?? "", refusalOf(change.table, refused));
   }
   return failures;
+}
+
+export function refusalOf(table: TableName, { values, reason }: RefusedPartition): Failure {
+  return {
+    message: `the catalog refused the partition ${values.join("/")} of ${table}: ${reason}`,
+    runbook: "run-failed",
+  };
 }
 
 /** Takes each column that changes its type out of its table, so that a query fails rather than misreads it. */
@@ -103,6 +108,6 @@ async function switchPartitions(
   return refused;
 }
 
-function located<T extends { location: string }>(lake: Lake, table: TableName, entry: T): T {
+export function located<T extends { location: string }>(lake: Lake, table: TableName, entry: T): T {
   return { ...entry, location: keyToLocation(storeOf(lake, table), entry.location) };
 }

@@ -3,13 +3,14 @@ import { groupBy } from "../../../util/collections";
 import { dayAt } from "../../../util/days";
 import type { Target } from "../../config";
 import { renderStatements } from "../../config/sql/statements";
+import { firstDayOf } from "../../lake/periods";
 import type { JournalEntry, PhaseNamed } from "../../lake/records/journal";
 import type { Publication, SliceOutcome } from "../../lake/records/publication";
 import { WHOLE } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import { targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
-import type { PublishedPartition } from "../../state/published";
+import { dayOfPartition, type PublishedPartition } from "../../state/published";
 import { dayVariables, runVariables } from "../job/variables";
 
 type Pending = PhaseNamed<"following">["pending"];
@@ -34,7 +35,7 @@ export async function statementsAfter(
   const days = await sourceDays(lake, target);
   const rendered = published.map((slice: SliceOutcome) => {
     const source = slice.id === WHOLE ? [...days.values()].at(-1) : days.get(slice.id);
-    const day = slice.id === WHOLE ? (source?.day ?? dayAt(startedAt)) : slice.id;
+    const day = slice.id === WHOLE ? (source?.period ?? dayAt(startedAt)) : firstDayOf(slice.id);
     const variables = { ...runVariables(lake, run), ...dayVariables(day, slice.lastInput ?? source?.build?.lastInput) };
     return { id: slice.id, statements: renderStatements(target.statements, variables) };
   });
@@ -46,9 +47,9 @@ export async function statementsAfter(
   return { pending: pending.filter(({ statements }) => statements.length > 0), notes: [] };
 }
 
-/** The days of the product's first daily source, in order. */
+/** The days of the product's first daily source, in order. An event's day is none of them. */
 async function sourceDays(lake: Lake, target: Target): Promise<Map<string | undefined, PublishedPartition>> {
-  const sources = await new LakeView(lake).allPublished(target.sources);
-  const daily = sources.find(({ partitions }) => partitions[0]?.day);
-  return new Map(daily?.partitions.map((partition) => [partition.day, partition]));
+  const sources = await new LakeView(lake).allPublished(target.eventTime ? [] : target.sources);
+  const daily = sources.find(({ partitions: [first] }) => first && dayOfPartition(first));
+  return new Map(daily?.partitions.map((partition) => [partition.period, partition]));
 }

@@ -24,7 +24,7 @@ export class SchemaGate {
   ) {
     this.schema = bindingEntry(table);
     this.standing = standingColumns(mode, table, slices);
-    this.replaced = new Map(table.partitions.flatMap((p) => (p.isVacant ? [] : [[p.day, p.entry.columns]])));
+    this.replaced = new Map(table.partitions.flatMap((p) => (p.isVacant ? [] : [[p.period, p.entry.columns]])));
   }
 
   /** The columns that the table is to keep although its newest day may lack them. */
@@ -72,7 +72,7 @@ export function schemaNotes(before: PublishedTable, after: TableEntry, outcomes:
   if (differences.length > 0) notes.push(`the schema changed: ${differences.join("; ")}`);
   const partitions = partitionsAfter(before, after, outcomes);
   const built = new Set(outcomes.flatMap(({ id, published }) => (published ? id : [])));
-  const own = new Set(partitions.filter(({ day }) => day && built.has(day)).flatMap(deliveredColumns));
+  const own = new Set(partitions.filter(({ period }) => period && built.has(period)).flatMap(deliveredColumns));
   for (const { name } of after.columns) own.delete(name);
   if (own.size > 0) notes.push(`the table does not show ${[...own].join(", ")}, which its newest day lacks`);
   return notes;

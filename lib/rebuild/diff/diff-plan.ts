@@ -1,8 +1,8 @@
 /** The plan of a job that builds some slices where no reader sees them, and compares them with what is published. */
+import { unique } from "../../../util/collections";
 import type { JobPlan } from "../../contract/job";
 import { LakeError } from "../../lake/errors";
-import { DAY_KEYS } from "../../lake/names";
-import { WHOLE } from "../../lake/slice";
+import { KEYS_OF_GRAIN } from "../../lake/periods";
 import type { LakeView } from "../../state/lake-view";
 import { recallProtection } from "../../state/protection";
 import { diffFolder, jobPlan, needsJob, sourceTable } from "../job/job-plan";
@@ -27,8 +27,8 @@ export async function diffJobPlan(
   const roles = Object.keys(build.outputs).filter((role) => role !== "vault");
   const comparison = {
     published: await sourceTable(lake, { ...table, partitions: slices.flatMap(({ published }) => published) }),
-    // A key names a row within its day.
-    keys: keys.length > 0 && slices[0]?.id !== WHOLE ? [...new Set([...keys, ...DAY_KEYS])] : keys,
+    // A key names a row within its day or month.
+    keys: keys.length > 0 && target.grain !== "whole" ? unique([...keys, ...KEYS_OF_GRAIN[target.grain]]) : keys,
     protected: target.collect ? (await recallProtection(lake, table)).columns.map(({ name }) => name) : [],
   };
   const outputs = Object.fromEntries(

@@ -48,7 +48,7 @@ export async function differenceOf(view: LakeView, build: FinishedBuild): Promis
   // With no other day to clash with, the columns are those that were built.
   const built = new Set<string | undefined>(phase.slices.map(({ id }) => id));
   const clashes = asConfigured.outcomes.some(({ failure }) => failure?.retypes);
-  const alone = { ...table, partitions: table.partitions.filter(({ day }) => !clashes || built.has(day)) };
+  const alone = { ...table, partitions: table.partitions.filter(({ period }) => !clashes || built.has(period)) };
   const { outcomes, after } = rehearsal(build, alone, "permissive", true);
   const failed = new Set(unbuilt(build));
   const faults = (some: SliceOutcome[]) => some.flatMap(({ id, failure }) => (failure ? { id, ...failure } : []));

@@ -2,20 +2,28 @@
 
 import { groupBy, unique } from "../../../util/collections";
 import { count } from "../../../util/text";
+import type { Target } from "../../config";
+import { acrossRows } from "../../config/across-rows";
 import { parseCarryover } from "../../contract/carryover";
 import { JOB_FORMAT, type JobPlan, type SourceTable } from "../../contract/job";
 import { isData } from "../../lake/data-files";
 import { LakeError } from "../../lake/errors";
-import { listFolders, storeOf } from "../../lake/layout";
+import { listFolders, runOfKey, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import type { JobRequest, ObjectStore, StoredObject } from "../../lake/ports";
-import { CARRYOVER_PARAMETER, readBuildRecord } from "../../lake/records/build-record";
+import { CARRYOVER_PARAMETER, isOwnFile, readBuildRecord } from "../../lake/records/build-record";
 import { type SchemaChangeMode, sameColumns } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
-import { isReadByDay } from "../../state/product-inputs";
-import { bindingEntry, identityOf, type PublishedPartition, type PublishedTable } from "../../state/published";
+import { inputKey, isReadByPeriod } from "../../state/periods";
+import {
+  bindingEntry,
+  dayOfPartition,
+  identityOf,
+  type PublishedPartition,
+  type PublishedTable,
+} from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
 import { inputStore } from "../../state/table-files";
 import { carryoverFor } from "../plan/table-entry";
@@ -38,7 +46,7 @@ export function jobRequest(
   return { run, table, planUri: lake.stores.control.uri(planKey(run)), requestedAt: startedAt };
 }
 
-/** A day that is made of nothing needs no job. */
+/** A period that is made of nothing needs no job. */
 export function needsJob({ id, inputs }: Pick<SlicePlan, "id"> & { inputs: readonly unknown[] }): boolean {
   return id === WHOLE || inputs.length > 0;
 }
@@ -60,29 +68,43 @@ export async function jobPlan(
     reportUri: lake.stores.control.uri(reportKey(run)),
     recipe: target.recipe,
     outputs: Object.fromEntries(Object.entries(target.outputs).map(([role, table]) => [role, folderOf(table)])),
-    slices: slices.map(({ id, files }) => ({
-      id,
-      files: files.map(({ key, name, size }) => ({ uri: inputStore(lake, target).uri(key), name, size })),
-    })),
-    sources: await sourcesOf(view, plan, new Set(slices.map(({ id }) => id))),
+    slices: slices.map((slice) => jobSlice(lake, target, slice)),
+    sources: await sourcesOf(view, target, slices),
     current: await currentOf(view, plan, mode),
     guards: guardsOf(slices),
     permissive: mode === "permissive",
     retyped: unique(slices.flatMap(({ state, override }) => (state === "failed" && override?.failure?.retypes) || [])),
+    summarises: target.recipe.kind === "cleanse" && !acrossRows(target.recipe),
+    eventColumns: target.eventColumns,
     variables: runVariables(lake, run),
     library: target.library.map((name) => ({ name, uri: lake.libraryUri(name) })),
   };
 }
 
-async function sourcesOf(
-  view: LakeView,
-  { tableState: { target } }: TablePlan,
-  days: ReadonlySet<string | undefined>,
-): Promise<JobPlan["sources"]> {
+function jobSlice(lake: Lake, target: Target, { id, files, addition, replaces }: SlicePlan): JobPlan["slices"][number] {
+  const joining = new Set(addition?.keys);
+  const tokens = replaces.filter(({ table }) => table === target.outputs.vault);
+  return {
+    id,
+    files: files.map(({ key, name, size }) => ({ uri: inputStore(lake, target).uri(key), name, size })),
+    addition: addition && {
+      files: files.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
+      summary: addition.summary,
+      vault: tokens
+        .filter(({ key }) => key.endsWith(".parquet"))
+        .map(({ table, key }) => storeOf(lake, table).uri(key)),
+    },
+  };
+}
+
+async function sourcesOf(view: LakeView, target: Target, slices: readonly SlicePlan[]): Promise<JobPlan["sources"]> {
+  const needed = new Set(slices.flatMap(({ inputs }) => inputs.map(({ key }) => key)));
   const sources: Record<TableName, SourceTable> = {};
   for (const table of await view.allPublished([...target.sources, ...target.references])) {
-    const isNarrowed = isReadByDay(target, table) && !target.references.includes(table.name);
-    const partitions = table.partitions.filter(({ day, isVacant }) => !isVacant && (!isNarrowed || days.has(day)));
+    const isNarrowed = isReadByPeriod(target, table) && !target.references.includes(table.name);
+    const partitions = table.partitions.filter(
+      (one) => !one.isVacant && (!isNarrowed || needed.has(inputKey(table, one))),
+    );
     if (table.entry) sources[table.name] = await sourceTable(view.lake, { ...table, partitions });
   }
   return sources;
@@ -109,20 +131,24 @@ async function currentOf(view: LakeView, plan: TablePlan, mode: SchemaChangeMode
   return columns && { columns, partitionKeys, memo: parseCarryover(carryoverFor(columns, [entry])) };
 }
 
-/** The job may build on a table's last result only if the same configuration made all of it, and it is all there. */
+/**
+ * The job may build on a table's last result only if the same configuration made all of it, and it is all there.
+ * Entities keep their ids through any change.
+ */
 async function reusableOutputs(
   view: LakeView,
   { tableState, slices, isForced }: TablePlan,
 ): Promise<Record<string, SourceTable> | undefined> {
   const [slice] = slices;
-  if (isForced || slice?.id !== WHOLE) return undefined;
-  if (slice.build?.configuration !== slice.fingerprint.configuration) return undefined;
+  const { xref } = tableState.target.outputs;
+  const isSame = !isForced && slice?.build?.configuration === slice?.fingerprint.configuration;
+  if (slice?.id !== WHOLE || !(xref || isSame)) return undefined;
   const outputs: Record<string, SourceTable> = {};
   try {
-    for (const [role, name] of Object.entries(tableState.target.outputs)) {
+    for (const [role, name] of Object.entries(xref ? { xref } : tableState.target.outputs)) {
       const table = await view.published(name);
       if (!table.entry) continue;
-      if (readBuildRecord(table.entry.parameters)?.run !== slice.build.run) return undefined;
+      if (!xref && readBuildRecord(table.entry.parameters)?.run !== slice.build?.run) return undefined;
       outputs[role] = await sourceTable(view.lake, table);
     }
   } catch (error) {
@@ -145,8 +171,9 @@ export async function sourceTable(lake: Lake, { name, entry, partitions }: Publi
     partitionKeys,
     partitions: partitions.map((partition) => ({
       values: partition.entry.values,
-      day: partition.day,
+      day: dayOfPartition(partition),
       run: identityOf(partition),
+      grewFrom: grewFrom(name, partition),
       columns: sameColumns(partition.entry.columns, columns) ? undefined : partition.entry.columns,
       lastInput: partition.build?.lastInput,
       files: publishedFiles(store, name, partition, listed.get(partition.entry.location) ?? []),
@@ -154,13 +181,19 @@ export async function sourceTable(lake: Lake, { name, entry, partitions }: Publi
   };
 }
 
+function grewFrom(table: TableName, { entry, build }: PublishedPartition): string[] | undefined {
+  return build?.additions && [runOfKey(table, entry.location) ?? "", ...build.additions];
+}
+
+/** An addition that is being published while the entry is read belongs to the next build. */
 function publishedFiles(
   store: ObjectStore,
   table: TableName,
-  { entry: { location }, build }: PublishedPartition,
+  { entry, build }: PublishedPartition,
   listed: readonly StoredObject[],
 ): string[] {
-  const files = listed.filter(({ key, size }) => isData(key.slice(location.length), size));
+  const { location } = entry;
+  const files = listed.filter(({ key, size }) => isData(key.slice(location.length), size) && isOwnFile(entry, key));
   if (!build || build.files === files.length) return files.map(({ key }) => store.uri(key));
   const found = `${store.uri(location)} holds ${count(files.length, "file")}`;
   throw new LostFilesError(`${found}, but ${table} was published with ${build.files} there`, {

@@ -56,7 +56,7 @@ export async function verifyFiles(lake: Lake, target: Target, jobReport: JobRepo
       const wrong = partitions.find((p) => !p.kept && contentOf(p)?.rows !== p.rows);
       const fault = wrong
         ? `the job counted ${wrong.rows} rows in ${wrong.location}, but the files there hold ${contentOf(wrong)?.rows}`
-        : imbalance(report, partitions);
+        : (imbalance(report, partitions) ?? scatter(report, partitions));
       const failure =
         report.failure ?? (fault ? { message: `verification failed: ${fault}`, runbook: "run-failed" } : undefined);
       return [report.id, { report, batch, partitions, failure }];
@@ -100,6 +100,13 @@ function imbalance({ counts }: SliceReport, partitions: readonly NewPartition[])
   const agrees = published === counts.published && quarantined === counts.quarantined;
   if (agrees && counts.read + counts.added === published + quarantined + counts.filtered) return undefined;
   return `${counts.read} rows were read and ${counts.added} added, but ${published} were written, ${quarantined} quarantined and ${counts.filtered} filtered`;
+}
+
+function scatter({ isAddition }: SliceReport, partitions: readonly NewPartition[]): string | undefined {
+  const scattered = isAddition && partitions.find(({ files }) => files.length > 1);
+  return scattered
+    ? `an addition must be one file, but ${scattered.location} has ${scattered.files.length}`
+    : undefined;
 }
 
 /**

@@ -2,6 +2,7 @@
 import { count } from "../../../util/text";
 import { type Config, configurationDigest } from "../../config";
 import { LakeError, UsageError } from "../../lake/errors";
+import { isMonth } from "../../lake/periods";
 import type { JobStatus } from "../../lake/ports";
 import type { PhaseNamed } from "../../lake/records/journal";
 import type { Publication } from "../../lake/records/publication";
@@ -35,7 +36,8 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
 }
 
 export function buildingActivity(slices: readonly { id: string }[]): string {
-  return slices[0]?.id === WHOLE ? "building" : `building ${count(slices.length, "day")}`;
+  const id = slices[0]?.id ?? "";
+  return id === WHOLE ? "building" : `building ${count(slices.length, isMonth(id) ? "month" : "day")}`;
 }
 
 async function startJob({ lake, lock, journal }: RunContext): Promise<boolean> {

@@ -5,6 +5,7 @@ import type { JournalEntry, PhaseNamed } from "../../lake/records/journal";
 import type { FileRef, Publication } from "../../lake/records/publication";
 import { type RunRecord, readRun, writeRun } from "../../lake/records/run-record";
 import { type Deletion, deleteUnpublished, leftovers } from "../commit/cleanup";
+import { stagedFiles } from "../commit/in-place";
 import { diffFolder, jobRequest, scratchFolder } from "../job/job-plan";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 
@@ -25,7 +26,7 @@ export async function deleting(
   const dead = discardedBy(journal.entry);
   const hasUnpublishedFiles = publication.job && publication.slices.some(({ published }) => !published);
   const orphans = await leftovers(lake, outputs, hasUnpublishedFiles ? [...dead, run] : dead);
-  const doomed = withoutOwnFiles([...preRun, ...orphans], publication);
+  const doomed = [...withoutOwnFiles([...preRun, ...orphans], publication), ...stagedFiles(publication)];
   return end(context, { ...publication, publishedAt }, await deleteUnpublished(lake, lock, doomed));
 }
 

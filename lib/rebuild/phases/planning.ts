@@ -82,8 +82,10 @@ async function planDiff(context: RunContext, selections: Selection[], keys: stri
   const { lake, journal } = context;
   const { run, table } = journal.entry;
   const view = new LakeView(lake);
-  const plan = await planTable(view, await unchangedTarget(lake, table), { selections, mayUnmask: true });
-  if (plan.slices.length === 0) return nothingToDo(context);
+  const found = await planTable(view, await unchangedTarget(lake, table), { selections, mayUnmask: true });
+  if (found.slices.length === 0) return nothingToDo(context);
+  // Whole days are compared.
+  const plan = { ...found, slices: found.slices.map((slice) => ({ ...slice, addition: undefined })) };
   const canCompare = plan.slices.some(({ obstacle }) => !obstacle);
   return startBuilding(context, plan, canCompare ? await diffJobPlan(view, run, plan, keys) : undefined);
 }
@@ -93,9 +95,13 @@ async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job
   const { target, recipe } = plan.tableState;
   if (job) await lake.stores.control.put(planKey(run), JSON.stringify(job));
   const followsRollback = request.kind === "rebuild" && request.followsRollback;
+  const mayEmpty = (slice: SlicePlan) =>
+    (followsRollback && losesOnlyUndoneRows(plan.tableState, slice)) ||
+    // Its events have moved to other periods, or a change that was accepted upstream has withdrawn them.
+    (!needsJob(slice) && followsEvents(lake, target));
   const slices = plan.slices.map((slice) => ({
     ...planned(slice),
-    mayEmpty: (followsRollback && losesOnlyUndoneRows(plan.tableState, slice)) || undefined,
+    mayEmpty: mayEmpty(slice) || undefined,
   }));
   const schemaChange = schemaChangeMode(target, lake.settings.environment);
   await journal.update({
@@ -118,6 +124,12 @@ async function unchangedTarget(lake: Lake, table: TableName): Promise<Target> {
   });
 }
 
+/** Whether the product's periods are those of events: by its own `event_time`, or by that of a layer below. */
+function followsEvents(lake: Lake, { eventTime, sources }: Target): boolean {
+  const below = lake.config.targets.filter(({ name }) => sources.includes(name));
+  return eventTime !== undefined || below.some((source) => followsEvents(lake, source));
+}
+
 /** A product that was redefined, or whose last build failed, may be empty for a reason that nobody has accepted. */
 function losesOnlyUndoneRows(tableState: TableState, slice: SlicePlan): boolean {
   if (tableState.target.collect) return false;
@@ -126,8 +138,14 @@ function losesOnlyUndoneRows(tableState: TableState, slice: SlicePlan): boolean 
 }
 
 function planned(slice: SlicePlan): PlannedSlice {
-  const { id, fingerprint, reasons, inputs, files, leftOut = 0, replaces, obstacle } = slice;
+  const { id, fingerprint, reasons, inputs, files, leftOut = 0, replaces, obstacle, addition, wholeBecause } = slice;
   const share = `${leftOut} of its ${count(files.length + leftOut, "file")} ${leftOut === 1 ? "is" : "are"}`;
   const notes = leftOut > 0 ? [`${share} left out by input_spec.exclude or "files": "latest"`] : [];
-  return { id, fingerprint, reasons, inputs, lastInput: files.at(-1)?.name, replaces, notes, failure: obstacle };
+  return {
+    ...{ id, fingerprint, reasons, inputs, replaces },
+    lastInput: files.at(-1)?.name,
+    addition: addition && { keys: addition.keys, wholeBytes: addition.wholeBytes },
+    notes: wholeBecause ? [`the day is built whole, since ${wholeBecause}`, ...notes] : notes,
+    failure: obstacle,
+  };
 }

@@ -8,6 +8,7 @@ import type { Publication } from "../../lake/records/publication";
 import type { Failure, SliceId } from "../../lake/slice";
 import { LakeView } from "../../state/lake-view";
 import { changesType } from "../../state/retyping";
+import { changeFolders, markAsChanging } from "../commit/in-place";
 import { publish, withholdRetyped } from "../commit/publish";
 import { statementsAfter } from "../commit/statements";
 import { withdraw } from "../commit/withdraw";
@@ -21,7 +22,9 @@ export async function publishing(context: RunContext, phase: PhaseNamed<"publish
   if (waitMs > 0) return next("waiting for running queries before changing a column's type", waitMs);
   // A run's own files were verified a moment ago. A dead run's, and a rollback's, must be looked for.
   const isFresh = !context.successor && journal.entry.request.kind === "rebuild";
-  let failures = isFresh ? new Map<SliceId, Failure>() : await restoreFiles(context, publication);
+  let failures = await markAsChanging(lake, lock, publication);
+  if (failures.size === 0 && !isFresh) failures = await restoreFiles(context, publication);
+  if (failures.size === 0) failures = await changeFolders(lake, lock, publication);
   if (failures.size === 0) failures = await publish(lake, lock, publication);
 
   if (failures.size > 0) {

@@ -2,22 +2,32 @@
 import { unique } from "../../../util/collections";
 import type { Target } from "../../config";
 import type { TableName } from "../../lake/names";
+import { isMonth, type Period, periodHolding } from "../../lake/periods";
+import type { PartitionEntry } from "../../lake/ports";
 import type { Publication } from "../../lake/records/publication";
 import type { Selection } from "../../lake/records/request";
 import { type SliceId, WHOLE } from "../../lake/slice";
+import { eventDaysOf } from "../../state/periods";
 
 /** What happened, or will happen, to the tables that one run writes. */
 export interface Change {
   readonly run: string;
   readonly tables: readonly TableName[];
   readonly slices: readonly SliceId[];
+  /** The main table's entries that came and went. A change that is only planned has none yet. */
+  readonly entries?: readonly PartitionEntry[];
 }
 
 export function changeOf({ run, tables, slices }: Publication & { run: string }): Change {
+  const published = slices.filter((slice) => slice.published);
+  const switches = published.flatMap(({ partitions }) =>
+    partitions.filter(({ table }) => table === tables.at(-1)?.table),
+  );
   return {
     run,
     tables: tables.map(({ table }) => table),
-    slices: slices.filter((s) => s.published).map(({ id }) => id),
+    slices: published.map(({ id }) => id),
+    entries: switches.flatMap(({ before, after }) => [before ?? [], after ?? []].flat()),
   };
 }
 
@@ -28,12 +38,22 @@ export function downstreamSelections(target: Target, changes: readonly Change[])
   };
   // What was held back for these tables may go ahead now.
   const released = touching([...(target.waitsFor?.tables ?? []), ...target.references]).length > 0;
-  const slices = unique(touching(target.sources).flatMap((change) => change.slices));
-  const isByDay = target.grain === "day" && !slices.includes(WHOLE) && touching(target.wholeSources ?? []).length === 0;
+  const fed = touching(target.sources);
+  const slices = touching(target.wholeSources ?? []).length > 0 ? undefined : periodsReached(target, fed);
   return [
     ...(released ? [{ kind: "automatic" } as const] : []),
-    ...(slices.length > 0 ? [{ kind: "stale", slices: isByDay ? slices : undefined } as const] : []),
+    ...(fed.length > 0 ? [{ kind: "stale", slices } as const] : []),
   ];
+}
+
+/** Nothing, if the changes may reach any. */
+function periodsReached({ grain, eventTime }: Target, changes: readonly Change[]): Period[] | undefined {
+  const changed = changes.flatMap(({ slices }) => slices);
+  if (grain === "whole" || changed.includes(WHOLE) || (grain === "day" && changed.some(isMonth))) return undefined;
+  const events = eventTime ? changes.flatMap(({ entries }) => entries?.map((one) => eventDaysOf(one, eventTime))) : [];
+  if (events.includes(undefined)) return undefined;
+  const periods = [...changed, ...events.flatMap((days) => days ?? [])];
+  return unique(periods.map((period) => periodHolding(period, grain)));
 }
 
 /**

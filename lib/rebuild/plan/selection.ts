@@ -1,8 +1,9 @@
 /** Which slices of a table a run is for. */
 
 import { dayOf } from "../../../util/days";
-import { isDaily, NULL_PARTITION } from "../../lake/layout";
+import { NULL_PARTITION } from "../../lake/layout";
 import { DAY_KEYS } from "../../lake/names";
+import { unitOf } from "../../lake/periods";
 import type { Selection } from "../../lake/records/request";
 import { namesOf } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
@@ -42,7 +43,7 @@ function testFor(selection: Selection, tableState: TableState): (slice: Slice) =
     case "days":
       return ({ id, published }) => {
         if (id !== WHOLE) return isWithin(id, selection);
-        return !isDaily(keys) || published.some(({ day }) => day && isWithin(day, selection));
+        return unitOf(keys) !== "day" || published.some(({ period }) => period && isWithin(period, selection));
       };
     case "partition":
       return ({ id, published }) => {

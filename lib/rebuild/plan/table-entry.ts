@@ -1,9 +1,9 @@
-/** Makes the entry of a table that is built by day follow its partitions, after a build or an undoing alike. Pure. */
+/** Makes the entry of a table that is built by period follow its partitions, after a build or an undoing alike. Pure. */
 
 import { isMappedColumns, parseCarryover } from "../../contract/carryover";
 import { valuesKey } from "../../lake/entries";
-import { isDaily } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
+import { unitOf } from "../../lake/periods";
 import type { TableEntry } from "../../lake/ports";
 import { CARRYOVER_PARAMETER, TRACKED_PARAMETER, withoutBuildRecord } from "../../lake/records/build-record";
 import type { SliceOutcome, TableChange } from "../../lake/records/publication";
@@ -29,7 +29,7 @@ export function followPartitions(
   const { before } = change;
   const partitions = partitionsAfter(now, change.after ?? before, slices);
   const entry = change.after ?? (partitions.length > 0 ? before : null);
-  if (!entry || !isDaily(entry.partitionKeys)) return { ...change, after: entry };
+  if (!entry || !unitOf(entry.partitionKeys)) return { ...change, after: entry };
   const columns = columnsOf(partitions, kept) ?? entry.columns;
   const isAsBefore = before && covers(before.columns, columns) && covers(columns, before.columns);
   // A build record on the entry is from when the table was built whole, and would vouch for days built since.

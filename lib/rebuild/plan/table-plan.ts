@@ -1,12 +1,13 @@
 /** Step 1: names the slices to build and the files they will replace. Reads only. */
 
+import pMap from "p-map";
 import { isStaging } from "../../../lifecycle-rules/staging";
 import { sum, unique } from "../../../util/collections";
 import type { Target } from "../../config";
 import type { Guard } from "../../contract/job";
-import { dayFolder, listFolders, partitionFolder, storeOf } from "../../lake/layout";
+import { CONCURRENCY, listFolders, partitionFolder, periodFolder, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
-import type { FileRef } from "../../lake/records/publication";
+import type { FileRef, PlannedSlice } from "../../lake/records/publication";
 import type { Selection } from "../../lake/records/request";
 import { type Column, namesOf, type SchemaChangeMode } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
@@ -17,11 +18,12 @@ import type { PublishedTable } from "../../state/published";
 import type { Slice } from "../../state/slice";
 import { readTableState, type TableState } from "../../state/table-state";
 import type { Adoption } from "../../state/undated-files";
+import { type Way, wayOf } from "./additions";
 import { isForced, rangeOf, select } from "./selection";
 import { guardsFor } from "./unmasking";
 
-export interface SlicePlan extends Slice {
-  /** The pre-run files: all that lies in the slice's folders now, in every table of the family. */
+export interface SlicePlan extends Slice, Way {
+  /** The pre-run files: all that lies in the slice's folders now, in every table of the family. An addition keeps them. */
   readonly replaces: readonly FileRef[];
   /** For a cleanse day: what it has kept out of the clear so far. */
   readonly guard?: Guard;
@@ -54,11 +56,16 @@ export async function planTable(
   const family = await familyOf(view, target);
   const found = await Promise.all(family.map((table) => preRunFiles(view, tableState, table, ready)));
   const { guards, unmasks, doubt } = await guardsFor(view, tableState, ready);
-  const slices = ready.map((slice, index): SlicePlan => {
+  const byName = new Set(select(tableState, selections.filter(isForced)));
+  const tables = await view.allPublished(family);
+  const planSlice = async (slice: Slice, index: number): Promise<SlicePlan> => {
     const reasons = slice.reasons.length > 0 ? slice.reasons : (["selected"] as const);
-    const planned = { ...slice, reasons, replaces: found.flatMap((files) => files[index] ?? []) };
+    const replaces = found.flatMap((files) => files[index] ?? []);
+    const way = await wayOf(view, tableState, slice, { isByName: byName.has(slice), family: tables, preRun: replaces });
+    const planned = { ...slice, ...way, reasons, replaces };
     return mayUnmask ? planned : { ...planned, guard: guards[index], obstacle: slice.obstacle ?? doubt };
-  });
+  };
+  const slices = await pMap(ready, planSlice, { concurrency: CONCURRENCY });
   const waiting = selected.filter(({ waiting }) => waiting);
   const adoptions = adoptionsFor(tableState, selected);
   return { tableState, slices, waiting, isForced: selections.some(isForced), adoptions, family, unmasks, mayUnmask };
@@ -84,7 +91,7 @@ export function standingColumns(
   slices: readonly { id: string; reasons: readonly string[] }[],
 ): Column[] | undefined {
   const replaced = new Set(slices.filter(({ reasons }) => reasons.join() !== "schema").map(({ id }) => id));
-  const standing = partitions.filter(({ day }) => day && !replaced.has(day) && !replaced.has(WHOLE));
+  const standing = partitions.filter(({ period }) => period && !replaced.has(period) && !replaced.has(WHOLE));
   return columnsOf(standing, keptColumns(mode, entry));
 }
 
@@ -101,7 +108,7 @@ async function preRunFiles(
     // A query that gives its days as numbers has them in `month=7`.
     const asPublished =
       table === tableState.target.name ? published.map(({ entry }) => partitionFolder(table, keys, entry.values)) : [];
-    return id === WHOLE ? [folder] : unique([dayFolder(table, id), ...asPublished]);
+    return id === WHOLE ? [folder] : unique([periodFolder(table, id), ...asPublished]);
   };
   const listed = await listFolders(storeOf(view.lake, table), slices.flatMap(foldersOf));
   return slices.map((slice) => {
@@ -112,8 +119,15 @@ async function preRunFiles(
   });
 }
 
-export function inputBytes(slices: readonly { inputs: readonly { size?: number }[] }[]): number {
-  return sum(slices, ({ inputs }) => sum(inputs, ({ size }) => size ?? 0));
+type Reading = Pick<PlannedSlice, "inputs" | "addition">;
+
+export function inputsRead({ inputs, addition }: Reading): PlannedSlice["inputs"] {
+  const keys = addition && new Set(addition.keys);
+  return inputs.filter(({ key }) => !keys || keys.has(key));
+}
+
+export function inputBytes(slices: readonly Reading[]): number {
+  return sum(slices.flatMap(inputsRead), ({ size }) => size ?? 0);
 }
 
 /** From the table's earlier jobs on Glue: the cheapest stands for start-up, and the rest grows with the input. */

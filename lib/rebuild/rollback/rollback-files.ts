@@ -5,7 +5,7 @@ import { LakeError } from "../../lake/errors";
 import { byFolder, listFolders, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import type { ObjectVersion, PartitionEntry, TableEntry } from "../../lake/ports";
-import { readBuildRecord } from "../../lake/records/build-record";
+import { isOwnFile, readBuildRecord } from "../../lake/records/build-record";
 import type { SliceOutcome } from "../../lake/records/publication";
 import type { Lake } from "../../state/lake";
 
@@ -33,10 +33,12 @@ export async function filesOfSwitches(lake: Lake, switches: readonly Switch[]): 
     const listed = await listFolders(store, locationsOf("after"));
     for (const one of own) {
       const { before, after } = one;
-      const earlier = before ? newestData(before.location, versions.get(before.location) ?? []) : [];
+      const earlier = before ? newestData(before, versions.get(before.location) ?? []) : [];
       if (before)
         refuseIfIncomplete(store.uri(before.location), earlier.length, readBuildRecord(before.parameters)?.files);
-      const present = (after && listed.get(after.location)) ?? [];
+      const staying = new Set(earlier.map(({ key }) => key));
+      // An addition shares its folder with the build before it.
+      const present = (after && listed.get(after.location))?.filter(({ key }) => !staying.has(key)) ?? [];
       found.set(one, {
         earlier: earlier.map(({ key, size, version }) => ({ table, key, size, version })),
         present: present.map(({ key, size }) => ({ table, key, size })),
@@ -57,8 +59,10 @@ async function versionsByFolder(
   return byFolder(await storeOf(lake, table).listVersions(second ? placementOf(table).folder : first), folders);
 }
 
-function newestData(folder: string, versions: readonly ObjectVersion[]): ObjectVersion[] {
-  const data = versions.filter(({ key, size }) => isData(key.slice(folder.length), size));
+function newestData(entry: PartitionEntry | TableEntry, versions: readonly ObjectVersion[]): ObjectVersion[] {
+  const data = versions.filter(
+    ({ key, size }) => isData(key.slice(entry.location.length), size) && isOwnFile(entry, key),
+  );
   return [...groupBy(data, ({ key }) => key).values()].flatMap((versionsOfKey) => versionsOfKey.slice(0, 1));
 }
 

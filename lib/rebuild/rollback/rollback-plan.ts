@@ -130,6 +130,7 @@ function reversedSlice({ request }: RunRecord, slice: SliceOutcome, override: St
     wasHeld: hold !== undefined,
     reasons: ["rollback"],
     inputs: [],
+    addition: slice.addition,
     rules: [],
     notes: [],
     published: true,

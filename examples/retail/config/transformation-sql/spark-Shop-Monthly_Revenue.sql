@@ -1,4 +1,4 @@
--- Built whole, but from the daily sums, so it never reads the orders again.
+-- Built by month, from the daily sums: a corrected day rebuilds one month, and reads no order again.
 SELECT
   year, month, category,
   cast(sum(revenue) AS decimal(14, 2)) AS revenue

@@ -1,4 +1,4 @@
--- Built by day: a corrected day of orders rebuilds one partition of this table.
+-- Built by the day of the order: year, month and day are those of ordered_at, however late its file came.
 CREATE TABLE daily_sales AS
 SELECT
   category,

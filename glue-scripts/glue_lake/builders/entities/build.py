@@ -7,8 +7,9 @@ from pyspark.sql import functions as F
 
 from glue_lake.builders.entities.blocks import blocked, candidates, oversized
 from glue_lake.builders.entities.clusters import clusters
+from glue_lake.builders.entities.ids import CHANGE_COLUMNS, CLUSTER, ENTITY, published_ids, with_ids
 from glue_lake.builders.entities.links import links
-from glue_lake.builders.entities.records import GIVEN_ID, RECORD, TABLE, Records, gather, recency, seniority
+from glue_lake.builders.entities.records import RECORD, TABLE, Records, gather, recency
 from glue_lake.contract.types import (
     BatchReport,
     ColumnLineage,
@@ -23,8 +24,6 @@ from glue_lake.core.plan import WHOLE, Plan
 from glue_lake.core.report import job_report, partition_of
 from glue_lake.write.output import append, schema_of
 
-_ENTITY = "_lake_entity"
-_CLUSTER = "_lake_cluster"
 # By output: true for the newest row of an entity, and for that of a record.
 _NEWEST: dict[OutputRole, str] = {"main": "_lake_newest_of_entity", "xref": "_lake_newest_of_record"}
 
@@ -34,27 +33,27 @@ def build(spark: SparkSession, plan: Plan, recipe: EntityRecipe) -> JobReport:
     longer than matching."""
     records = gather(spark, plan, recipe)
     rows, notes = _clustered(records.df.localCheckpoint(), recipe)
-    rows = _with_entities(rows, recipe).localCheckpoint()
+    xref = plan.reusable("xref")
+    if plan.current and not xref:
+        notes.append("the published cross-reference is gone or has lost files, so every id is made anew")
+    rows = with_ids(rows, xref and published_ids(spark, xref, recipe), recipe, plan.run)
+    rows = _with_newest(rows, recipe).localCheckpoint()
     return job_report(plan, [_write(rows, records, plan, recipe, [*records.notes, *notes])])
 
 
 def _clustered(rows: DataFrame, recipe: EntityRecipe) -> tuple[DataFrame, list[str]]:
     if not recipe["levels"]:
-        return rows.withColumn(_CLUSTER, F.col(RECORD)), []
+        return rows.withColumn(CLUSTER, F.col(RECORD)), []
     versions = blocked(rows, recipe).localCheckpoint()
     notes = oversized(versions, recipe)
-    found = clusters(links(candidates(versions, recipe), recipe).localCheckpoint()).toDF(RECORD, _CLUSTER)
-    return rows.join(found, RECORD, "left").withColumn(_CLUSTER, F.coalesce(_CLUSTER, RECORD)), notes
+    found = clusters(links(candidates(versions, recipe), recipe).localCheckpoint()).toDF(RECORD, CLUSTER)
+    return rows.join(found, RECORD, "left").withColumn(CLUSTER, F.coalesce(CLUSTER, RECORD)), notes
 
 
-def _with_entities(rows: DataFrame, recipe: EntityRecipe) -> DataFrame:
-    """An entity has the id that one of its records brought, or else that of its first record."""
-    cluster = Window.partitionBy(_CLUSTER)
-    founder = F.min_by(RECORD, seniority(recipe)).over(cluster)
-    rows = rows.withColumn(_ENTITY, F.coalesce(F.max(GIVEN_ID).over(cluster), founder))
+def _with_newest(rows: DataFrame, recipe: EntityRecipe) -> DataFrame:
     groups: dict[OutputRole, WindowSpec] = {
-        "main": Window.partitionBy(_ENTITY),
-        "xref": Window.partitionBy(_ENTITY, RECORD),
+        "main": Window.partitionBy(ENTITY),
+        "xref": Window.partitionBy(ENTITY, RECORD),
     }
     newest = {_NEWEST[role]: F.row_number().over(g.orderBy(recency(recipe).desc())) == 1 for role, g in groups.items()}
     return rows.withColumns(newest)
@@ -62,15 +61,16 @@ def _with_entities(rows: DataFrame, recipe: EntityRecipe) -> DataFrame:
 
 def _write(rows: DataFrame, records: Records, plan: Plan, recipe: EntityRecipe, notes: list[str]) -> BatchReport:
     id_column, keys = recipe["idColumn"], recipe["keys"]
+    changes = [F.col(hidden).alias(name) for name, hidden in CHANGE_COLUMNS.items() if name not in (id_column, *keys)]
     columns: dict[OutputRole, list[Column]] = {
         "main": [col(name) for name in records.columns],
-        "xref": [col(name) for name in keys] or [F.col(TABLE).alias("source_table")],
+        "xref": [*([col(name) for name in keys] or [F.col(TABLE).alias("source_table")]), *changes, F.col(RECORD)],
     }
     read, *written = rows.select(F.count(F.lit(1)), *(F.count_if(_NEWEST[role]) for role in columns)).collect()[0]
     counts: dict[OutputRole, int] = dict(zip(columns, written, strict=True))
     schemas = {}
     for role, selected in columns.items():
-        table = rows.where(_NEWEST[role]).select(F.col(_ENTITY).alias(id_column), *selected)
+        table = rows.where(_NEWEST[role]).select(F.col(ENTITY).alias(id_column), *selected)
         append(table, plan, role, ())
         schemas[role] = schema_of(table, ())
 

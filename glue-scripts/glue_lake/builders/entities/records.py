@@ -110,13 +110,19 @@ def _labelled(df: DataFrame, table: str, as_text: set[str]) -> DataFrame:
     )
 
 
-def _identified(df: DataFrame, recipe: EntityRecipe) -> DataFrame:
+def keyed_record(recipe: EntityRecipe) -> Column:
+    """RECORD, for a row that has its keys."""
     keys = [col(name).cast("string") for name in recipe["keys"]]
-    has_keys = reduce(Column.__and__, (key.isNotNull() & (key != "") for key in keys), F.lit(bool(keys)))
+    if not keys:
+        return F.lit(None).cast("string")
+    has_keys = reduce(Column.__and__, (key.isNotNull() & (key != "") for key in keys))
+    return F.when(has_keys, uuid_of(F.to_json(F.array(*keys))))
+
+
+def _identified(df: DataFrame, recipe: EntityRecipe) -> DataFrame:
     # A row without keys is a record of its own, even beside an identical row.
     copy = F.row_number().over(Window.partitionBy(TABLE, CONTENT).orderBy(DAY)).cast("string")
-    identity = F.when(has_keys, F.array(*keys)).otherwise(F.array(TABLE, CONTENT, copy))
-    df = df.withColumn(RECORD, _uuid(F.to_json(identity)))
+    df = df.withColumn(RECORD, F.coalesce(keyed_record(recipe), uuid_of(F.to_json(F.array(TABLE, CONTENT, copy)))))
 
     name = recipe["idColumn"]
     given = F.nullif(col(name).cast("string"), F.lit("")) if name in df.columns else F.lit(None).cast("string")
@@ -125,6 +131,6 @@ def _identified(df: DataFrame, recipe: EntityRecipe) -> DataFrame:
     return df.withColumns({FIRST_DAY: F.min(DAY).over(versions), GIVEN_ID: latest_given})
 
 
-def _uuid(text: Column) -> Column:
+def uuid_of(text: Column) -> Column:
     """A UUID of version 8, made from SHA-256."""
     return F.regexp_replace(F.sha2(text, 256), r"^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*", "$1-$2-8$3-8$4-$5")

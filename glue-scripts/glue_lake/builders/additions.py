@@ -1,0 +1,51 @@
+"""Files that join a published day, and are read without its others where that gives the rows of a whole build."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import replace
+
+from pyspark.sql import Column, DataFrame
+from pyspark.sql import functions as F
+
+from glue_lake.builders.checked_write import Prepared
+from glue_lake.core.columns import DAY_KEYS
+from glue_lake.core.lake_tables import read_table
+from glue_lake.core.plan import Plan, Slice
+from glue_lake.core.rows import SLICE, Rows
+from glue_lake.readers.batches import Batch
+from glue_lake.readers.tasks import TASK_BYTES
+from glue_lake.write.quarantine import VAULT_SCHEMA
+
+BUILT_WHOLE = "the day is built whole, since its new files change its columns or their types"
+
+
+def signature_of(batch: Batch, read: Rows, prepared: Prepared) -> str:
+    """The day's earlier rows are still right if this is as it was: they would be made again in just the same way."""
+    rows, evaluators = prepared
+    types = [sorted((name.lower(), stage.type_of(name).json()) for name in stage.columns) for stage in (read, rows)]
+    measures = [sorted(evaluator.measures) for evaluator in evaluators]
+    return hashlib.sha256(json.dumps([batch.types, types, measures]).encode()).hexdigest()[:32]
+
+
+def in_one_file_a_day(rows: Rows, slices: Sequence[Slice]) -> Rows:
+    """An addition is published by copying one object."""
+    is_little = sum(file.size for slice_ in slices for file in slice_.files) < TASK_BYTES // 4
+    return replace(rows, df=rows.df.coalesce(1) if is_little else rows.df.repartition(SLICE))
+
+
+def rows_before(slices: Sequence[Slice]) -> Column:
+    """How many rows each row's day has published already."""
+    pairs = (F.lit(n) for s in slices for n in (s.number, s.earlier.counts["published"] if s.earlier else 0))
+    return F.create_map(*pairs)[F.col(SLICE)]
+
+
+def without_known_tokens(tokens: DataFrame, plan: Plan, slices: Sequence[Slice]) -> DataFrame:
+    """A day's vault has each token once."""
+    files = [file for slice_ in slices if slice_.addition for file in slice_.addition.vault]
+    known = read_table(
+        tokens.sparkSession, {**VAULT_SCHEMA, "partitions": [{"values": [], "run": plan.run, "files": files}]}
+    )
+    return tokens.join(known, ["hash_key", "raw_data", *DAY_KEYS], "left_anti").coalesce(1)

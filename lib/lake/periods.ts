@@ -1,0 +1,58 @@
+/** The days and months by which tables are built. A month is `YYYY-MM`, so a period starts with any that holds it. */
+import { type Day, dayOf, daysBetween, nextDay } from "../../util/days";
+import { DAY_KEYS } from "./names";
+import { type Column, namesOf } from "./schema";
+
+export type Period = string;
+
+/** Whether each day or month of a table is built and fingerprinted alone, or the table whole. */
+export type Grain = "day" | "month" | "whole";
+
+const MONTH_LENGTH = "YYYY-MM".length;
+
+export const KEYS_OF_GRAIN = { day: DAY_KEYS, month: DAY_KEYS.slice(0, 2) } as const;
+
+/** What a partition of a table with these keys is, if it is a period. */
+export function unitOf(keys: readonly Column[]): "day" | "month" | undefined {
+  return (["day", "month"] as const).find((unit) => KEYS_OF_GRAIN[unit].join() === namesOf(keys).join());
+}
+
+/** The period that a year, a month and perhaps a day name, if there is one. `7` and `07` agree. */
+export function periodOf(values: readonly string[]): Period | undefined {
+  return values.length === 2 ? dayOf([...values, "1"])?.slice(0, MONTH_LENGTH) : dayOf(values);
+}
+
+export function keysOf(period: Period): readonly string[] {
+  return DAY_KEYS.slice(0, period.split("-").length);
+}
+
+export function isMonth(period: Period): boolean {
+  return period.length === MONTH_LENGTH;
+}
+
+export function firstDayOf(period: Period): Day {
+  return isMonth(period) ? `${period}-01` : period;
+}
+
+/** The slice of a table of this grain that holds a day. A month holds itself. */
+export function periodHolding(period: Period, grain: Grain): Period {
+  return grain === "month" ? period.slice(0, MONTH_LENGTH) : period;
+}
+
+/** Days in order, as `2026-01-01/2026-01-31,2026-03-02`. */
+export function packDays(days: readonly Day[]): string {
+  const runs: Day[][] = [];
+  for (const day of days) {
+    const last = runs.at(-1);
+    if (last && nextDay(last.at(-1) ?? day) === day) last[1] = day;
+    else runs.push([day]);
+  }
+  return runs.map((run) => run.join("/")).join();
+}
+
+export function unpackDays(packed: string): Day[] {
+  return packed.split(",").flatMap((run) => {
+    const [from = "", to] = run.split("/");
+    return to ? daysBetween(from, to) : from || [];
+  });
+}

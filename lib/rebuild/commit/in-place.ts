@@ -1,0 +1,112 @@
+/**
+ * An addition, and its undoing, change a folder that readers are using. One copy or delete does that, and the entry
+ * follows. In between, the entry vouches only for the files that stay and matches no inputs, so the day is stale.
+ */
+import pMap from "p-map";
+import { groupBy } from "../../../util/collections";
+import { sameEntry, valuesKey } from "../../lake/entries";
+import { LakeError } from "../../lake/errors";
+import { CONCURRENCY, storeOf } from "../../lake/layout";
+import type { TableName } from "../../lake/names";
+import type { PartitionEntry } from "../../lake/ports";
+import { addedFile, isOwnFile, readBuildRecord, whileChanging } from "../../lake/records/build-record";
+import type { Lock } from "../../lake/records/lock";
+import type { FileRef, Publication, SliceOutcome } from "../../lake/records/publication";
+import type { Failure, SliceId } from "../../lake/slice";
+import type { Lake } from "../../state/lake";
+import { entriesByValues, readPublished } from "../../state/published";
+import { deleteUnpublished } from "./cleanup";
+import { located, refusalOf } from "./publish";
+
+interface InPlace {
+  readonly slice: SliceOutcome;
+  readonly table: TableName;
+  readonly before: PartitionEntry;
+  readonly after: PartitionEntry;
+  /** The file that the job wrote in its run's own folder. */
+  readonly staged?: FileRef;
+}
+
+/** Gives the slices with an entry that the catalog refused. */
+export async function markAsChanging(lake: Lake, lock: Lock, publication: Publication): Promise<Map<SliceId, Failure>> {
+  const failures = new Map<SliceId, Failure>();
+  for (const [table, changes] of groupBy(changesInPlace(publication), (change) => change.table)) {
+    // Only the catalog knows how far a slice had got before it was withdrawn.
+    const hasWithdrawn = changes.some(({ slice }) => !slice.published);
+    const present = hasWithdrawn ? entriesByValues(await readPublished(lake, table)) : undefined;
+    const entries = changes.flatMap(({ before, after }) => {
+      const now = present?.get(valuesKey(after.values)) ?? before;
+      const smaller = additionsIn(after).length < additionsIn(now).length ? after : now;
+      return sameEntry(now, after)
+        ? []
+        : located(lake, table, { ...smaller, parameters: whileChanging(smaller.parameters) });
+    });
+    if (entries.length === 0) continue;
+    await lock.keep();
+    for (const refused of await lake.catalog.putPartitions(table, entries, lock)) {
+      const change = changes.find(({ after }) => valuesKey(after.values) === valuesKey(refused.values));
+      failures.set(change?.slice.id ?? "", refusalOf(table, refused));
+    }
+  }
+  return failures;
+}
+
+/** Gives each folder just the additions that its new entry has. Gives the slices that lack one. */
+export async function changeFolders(lake: Lake, lock: Lock, publication: Publication): Promise<Map<SliceId, Failure>> {
+  const failures = new Map<SliceId, Failure>();
+  const change = async (one: InPlace) => {
+    const store = storeOf(lake, one.table);
+    const listed = await store.list(one.after.location);
+    const undone = listed.filter(({ key }) => !isOwnFile(one.after, key));
+    await remove(lake, lock, one.table, undone);
+    const key = additionsIn(one.after).at(-1);
+    if (!key || listed.some((file) => file.key === key)) return;
+    // No other bytes have ever had this key, so any version will do.
+    const from = one.staged?.key ?? key;
+    const source = (await store.listVersions(from)).find((version) => version.key === from);
+    await lock.keep();
+    if (source) await store.copy(source, key);
+    else failures.set(one.slice.id, { message: `${store.uri(from)} is gone`, runbook: "catalog-or-tier-lost" });
+  };
+  await pMap(changesInPlace(publication), change, { concurrency: CONCURRENCY });
+  return failures;
+}
+
+/** The files that were copied into place. No reader has ever had them. */
+export function stagedFiles(publication: Publication): FileRef[] {
+  return changesInPlace(publication).flatMap(({ staged }) => staged ?? []);
+}
+
+/** No grace period is possible, since readers list the folder. */
+async function remove(
+  lake: Lake,
+  lock: Lock,
+  table: TableName,
+  files: readonly Omit<FileRef, "table">[],
+): Promise<void> {
+  const doomed = files.map(({ key, size }) => ({ table, key, size }));
+  const [refused] = (await deleteUnpublished(lake, lock, doomed)).refused;
+  if (!refused) return;
+  const uri = storeOf(lake, table).uri(refused.key);
+  throw new LakeError(`cannot delete ${uri}, whose rows readers still get: ${refused.reason}`, {
+    next: "Remove the cause. The next run on the table then finishes this one.",
+    runbook: "run-failed",
+  });
+}
+
+function changesInPlace({ slices }: Publication): InPlace[] {
+  return slices
+    .filter(({ addition }) => addition)
+    .flatMap((slice) => {
+      return slice.partitions.flatMap(({ table, before, after }) => {
+        if (!before || !after || before.location !== after.location) return [];
+        const staged = slice.files.find((file) => file.table === table && !file.key.startsWith(after.location));
+        return { slice, table, before, after, staged };
+      });
+    });
+}
+
+/** Their keys, in order. */
+function additionsIn({ location, parameters }: PartitionEntry): string[] {
+  return readBuildRecord(parameters)?.additions?.map((run) => location + addedFile(run)) ?? [];
+}

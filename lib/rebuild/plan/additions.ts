@@ -1,0 +1,97 @@
+/** Whether the files that have joined a published day can be read without its others. Reads only. */
+import { sum } from "../../../util/collections";
+import { acrossRows } from "../../config/across-rows";
+import type { BuildRecord } from "../../lake/records/build-record";
+import { DamagedRecordError } from "../../lake/records/envelope";
+import type { FileRef, PlannedSlice, SliceOutcome } from "../../lake/records/publication";
+import type { CollectFile } from "../../state/collect";
+import { configurationsOf } from "../../state/collect-inputs";
+import type { LakeView } from "../../state/lake-view";
+import type { PublishedTable } from "../../state/published";
+import type { Input, Slice } from "../../state/slice";
+import type { TableState } from "../../state/table-state";
+
+/** The day's catalog entry lists them all. */
+const MAX_ADDITIONS = 1000;
+
+export interface Addition extends NonNullable<PlannedSlice["addition"]> {
+  /** What the job left of the day's other files. */
+  readonly summary: string;
+}
+
+/** How a cleanse day that is published is built again. */
+export interface Way {
+  readonly addition?: Addition;
+  /** Why it is no addition, where its inputs have changed. */
+  readonly wholeBecause?: string;
+}
+
+/** `preRun` is all that lies in the day's folders, in every table of the `family`. */
+export async function wayOf(
+  view: LakeView,
+  tableState: TableState,
+  slice: Slice,
+  { isByName, family, preRun }: { isByName: boolean; family: readonly PublishedTable[]; preRun: readonly FileRef[] },
+): Promise<Way> {
+  const { recipe } = tableState.target;
+  const { build, reasons } = slice;
+  if (recipe.kind !== "cleanse" || !build || build.inputs === slice.fingerprint.inputs || slice.obstacle) return {};
+  if (isByName) return { wholeBecause: "it is selected by name" };
+  if (slice.state === "failed") return { wholeBecause: "its last build failed" };
+  const across = acrossRows(recipe);
+  if (across) return { wholeBecause: `${across} looks across rows` };
+  if (reasons.some((reason) => reason !== "inputs" && reason !== "configuration"))
+    return { wholeBecause: "its published files must be rebuilt anyway" };
+  const published = family.flatMap(({ partitions }) => partitions.filter(({ period }) => period === slice.id));
+  if (sum(published, ({ build }) => build?.files ?? Number.NaN) !== preRun.length)
+    return { wholeBecause: "its folders hold other files than were published" };
+  const earlier = await outcomeBehind(view, slice.id, build);
+  if (!earlier?.summary) return { wholeBecause: "no record says what its last build found" };
+
+  const known = new Set(earlier.inputs.map(identify));
+  const files = slice.files.filter((file) => !known.has(identify(file)));
+  const wholeBytes = earlier.addition?.wholeBytes ?? bytesOf(earlier.inputs);
+  const wholeBecause = objectionTo({ files, known: known.size, wholeBytes }, tableState, slice, build);
+  if (wholeBecause) return { wholeBecause };
+  return { addition: { keys: files.map(({ key }) => key), wholeBytes, summary: earlier.summary } };
+}
+
+function objectionTo(
+  { files, known, wholeBytes }: { files: readonly CollectFile[]; known: number; wholeBytes: number },
+  { target: { recipe }, configuration }: TableState,
+  slice: Slice,
+  build: BuildRecord,
+): string | undefined {
+  const joining = new Set(files);
+  const staying = slice.files.filter((file) => !joining.has(file));
+  const [first] = files;
+  if (staying.length < known) return "a file was changed or withdrawn";
+  if (!first) return "it has no new file to load";
+  if (!configurationsOf(configuration, staying).includes(build.configuration)) return "the configuration changed";
+  // Spark orders names by their bytes.
+  const isAfter = ({ name }: CollectFile) =>
+    files.some((file) => Buffer.from(file.name).compare(Buffer.from(name)) < 0);
+  if (recipe.kind === "cleanse" && recipe.keepsOrder && staying.some(isAfter))
+    return "a new file's name sorts before an earlier one's, and current_state breaks ties by that order";
+  // So a day is read about twice in all, however many files it comes in.
+  if (bytesOf(slice.files) > 2 * wholeBytes) return "its additions outweigh its last whole build";
+  return (build.additions?.length ?? 0) >= MAX_ADDITIONS ? `it has had ${MAX_ADDITIONS} additions` : undefined;
+}
+
+/** The day in the record of the run that published it. A damaged record only costs a whole build. */
+async function outcomeBehind(view: LakeView, day: string, build: BuildRecord): Promise<SliceOutcome | undefined> {
+  const record = await view.run(build.run).catch((error) => {
+    if (!(error instanceof DamagedRecordError)) throw error;
+  });
+  return record?.slices.find(({ id, published, fingerprint }) => {
+    return id === day && published && fingerprint.inputs === build.inputs;
+  });
+}
+
+function identify({ key, etag, size }: Input): string {
+  return `${etag} ${size} ${key}`;
+}
+
+function bytesOf(inputs: readonly Input[]): number {
+  return sum(inputs, ({ size }) => size ?? 0);
+}
