@@ -1,13 +1,13 @@
 /** Whether the files that have joined a published day can be read without its others. Reads only. */
 import { sum } from "../../../util/collections";
 import { acrossRows } from "../../config/across-rows";
+import type { TableName } from "../../lake/names";
 import type { BuildRecord } from "../../lake/records/build-record";
 import { DamagedRecordError } from "../../lake/records/envelope";
 import type { FileRef, PlannedSlice, SliceOutcome } from "../../lake/records/publication";
 import type { CollectFile } from "../../state/collect";
 import { configurationsOf } from "../../state/collect-inputs";
 import type { LakeView } from "../../state/lake-view";
-import type { PublishedTable } from "../../state/published";
 import type { Input, Slice } from "../../state/slice";
 import type { TableState } from "../../state/table-state";
 
@@ -31,7 +31,7 @@ export async function wayOf(
   view: LakeView,
   tableState: TableState,
   slice: Slice,
-  { isByName, family, preRun }: { isByName: boolean; family: readonly PublishedTable[]; preRun: readonly FileRef[] },
+  { isByName, family, preRun }: { isByName: boolean; family: readonly TableName[]; preRun: readonly FileRef[] },
 ): Promise<Way> {
   const { recipe } = tableState.target;
   const { build, reasons } = slice;
@@ -42,7 +42,8 @@ export async function wayOf(
   if (across) return { wholeBecause: `${across} looks across rows` };
   if (reasons.some((reason) => reason !== "inputs" && reason !== "configuration"))
     return { wholeBecause: "its published files must be rebuilt anyway" };
-  const published = family.flatMap(({ partitions }) => partitions.filter(({ period }) => period === slice.id));
+  const tables = await view.allPublished(family);
+  const published = tables.flatMap(({ partitions }) => partitions.filter(({ period }) => period === slice.id));
   if (sum(published, ({ build }) => build?.files ?? Number.NaN) !== preRun.length)
     return { wholeBecause: "its folders hold other files than were published" };
   const earlier = await outcomeBehind(view, slice.id, build);

@@ -57,11 +57,10 @@ export async function planTable(
   const found = await Promise.all(family.map((table) => preRunFiles(view, tableState, table, ready)));
   const { guards, unmasks, doubt } = await guardsFor(view, tableState, ready);
   const byName = new Set(select(tableState, selections.filter(isForced)));
-  const tables = await view.allPublished(family);
   const planSlice = async (slice: Slice, index: number): Promise<SlicePlan> => {
     const reasons = slice.reasons.length > 0 ? slice.reasons : (["selected"] as const);
     const replaces = found.flatMap((files) => files[index] ?? []);
-    const way = await wayOf(view, tableState, slice, { isByName: byName.has(slice), family: tables, preRun: replaces });
+    const way = await wayOf(view, tableState, slice, { isByName: byName.has(slice), family, preRun: replaces });
     const planned = { ...slice, ...way, reasons, replaces };
     return mayUnmask ? planned : { ...planned, guard: guards[index], obstacle: slice.obstacle ?? doubt };
   };
