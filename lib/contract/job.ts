@@ -27,6 +27,7 @@ export const additionPlanShape = z
     files: listOf(z.int()).describe("The places of the new files among the day's."),
     summary: z.string().describe("From the report of the day's last build."),
     vault: texts.describe("The day's files in the vault."),
+    staging: z.string().describe("The folder that takes the main table's place for the new rows."),
   })
   .describe("Set when only a day's new files need be read. The job may still find that it must read all.");
 

@@ -39,6 +39,14 @@ export function runFolder(partition: string, run: string): string {
   return `${partition}${RUN_KEY}=${run}/`;
 }
 
+/**
+ * Where a job writes the rows that are to be copied into a published folder, laid out as in the table's own. Deleted
+ * staging files are not kept for undo, so the copy costs no storage.
+ */
+export function additionsFolder(table: TableName, run: string): string {
+  return `${placementOf(table).folder}.spark-staging-${run}/`;
+}
+
 /** The run in whose folder a key lies. A key in a staging folder belongs to no run yet. */
 export function runOfKey(table: TableName, key: string): string | undefined {
   const path = key.slice(placementOf(table).folder.length);

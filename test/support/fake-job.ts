@@ -79,7 +79,8 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
     const folderOf = (row: Row) => partitionFolder("db.t", keys, valuesOf(row)).slice("db/t/".length);
     for (const [index, part] of parts.entries()) {
       for (const [folder, rows] of groupBy(part, folderOf)) {
-        const uri = `${plan.outputs[role]}${folder}lake_run=${plan.run}/part-${index}.parquet`;
+        const root = role === "main" && built.slice?.isAddition ? slice.addition!.staging : plan.outputs[role];
+        const uri = `${root}${folder}lake_run=${plan.run}/part-${index}.parquet`;
         await files.write(uri, toParquet(rows, names));
       }
     }

@@ -56,7 +56,7 @@ def write_checked(
         counter = RowCounter(held((rows, evaluators)), slices, plan.event_columns, notes_rejected=pick is not None)
         kept = [*rows.columns, *([POSITION] if POSITION in rows.df.columns else [])]
         live = counter.df.where(rows.live).select(*(rows.by_slice.get(n, col(n)).alias(n.lower()) for n in kept))
-        append(live, plan, "main", keys)
+        append(live, plan, "main", keys, like=slices[0])
 
         def only_rejected() -> Rows | None:
             picked = pick and (places := counter.rejected_places()) and held(pick(places))

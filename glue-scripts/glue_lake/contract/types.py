@@ -105,6 +105,8 @@ class AdditionPlan(TypedDict):
     """From the report of the day's last build."""
     vault: list[str]
     """The day's files in the vault."""
+    staging: str
+    """The folder that takes the main table's place for the new rows."""
 
 
 OutputRole: TypeAlias = Literal["main", "quarantine", "vault", "xref", "state"]

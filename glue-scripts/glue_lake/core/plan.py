@@ -46,6 +46,7 @@ class Addition:
     # All the day's files, in case it must be built whole after all.
     files: tuple[InputFile, ...]
     vault: Sequence[str]
+    staging: str
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ class Slice:
         if not (planned and summary):
             return Slice(document["id"], files, guard)
         new = tuple(files[index] for index in planned["files"])
-        return Slice(document["id"], new, guard, Addition(summary, files, planned["vault"]))
+        return Slice(document["id"], new, guard, Addition(summary, files, planned["vault"], planned["staging"]))
 
     def whole(self) -> Slice:
         return Slice(self.id, self.addition.files, self.guard) if self.addition else self

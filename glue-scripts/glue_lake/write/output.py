@@ -19,18 +19,19 @@ from glue_lake.runtime.storage import hadoop_path
 _SUCCESS_MARKER = "mapreduce.fileoutputcommitter.marksuccessfuljobs"
 
 
-def append(df: DataFrame, plan: Plan, role: OutputRole, keys: Sequence[str]) -> None:
+def append(df: DataFrame, plan: Plan, role: OutputRole, keys: Sequence[str], like: Slice | None = None) -> None:
     """Appends to the table's folder, under this run's own `lake_run` folders.
 
     An append replaces nothing, so a killed job can harm nothing, and it works under every committer. Dynamic
-    partition overwrite deletes before it renames, and on S3 can silently append instead.
+    partition overwrite deletes before it renames, and on S3 can silently append instead. `like` is one of the
+    slices written, where they may be additions.
     """
     kinds = {field.name: (field.dataType, published_type(field)) for field in _visible(df)}
     casts = {
         name: col(name).cast(new) for name, (old, new) in kinds.items() if old.simpleString() != new.simpleString()
     }
     writer = df.withColumns({**casts, RUN_KEY: F.lit(plan.run)}).write.mode("append").partitionBy(*keys, RUN_KEY)
-    writer.option(_SUCCESS_MARKER, "false").parquet(plan.outputs[role])
+    writer.option(_SUCCESS_MARKER, "false").parquet(_root(plan, role, like))
 
 
 def write_empty_tables(spark: SparkSession, plan: Plan, batch: BatchReport) -> None:
@@ -59,7 +60,11 @@ def run_folder(plan: Plan, role: OutputRole, slice_: Slice, *, padded: bool = Tr
     """Where this run writes one day or month of an output."""
     values = slice_.values if padded else map(int, slice_.values)
     period = "/".join(f"{key}={value}" for key, value in zip(slice_.keys, values, strict=True))
-    return f"{plan.outputs[role]}{period}/{RUN_KEY}={plan.run}/"
+    return f"{_root(plan, role, slice_)}{period}/{RUN_KEY}={plan.run}/"
+
+
+def _root(plan: Plan, role: OutputRole, slice_: Slice | None) -> str:
+    return slice_.addition.staging if role == "main" and slice_ and slice_.addition else plan.outputs[role]
 
 
 def schema_of(df: DataFrame, keys: Sequence[str]) -> Schema:

@@ -23,7 +23,7 @@ interface InPlace {
   readonly table: TableName;
   readonly before: PartitionEntry;
   readonly after: PartitionEntry;
-  /** The file that the job wrote in its run's own folder. */
+  /** The file that the job wrote, where no reader looks. */
   readonly staged?: FileRef;
 }
 

@@ -8,7 +8,7 @@ import { parseCarryover } from "../../contract/carryover";
 import { JOB_FORMAT, type JobPlan, type SourceTable } from "../../contract/job";
 import { isData } from "../../lake/data-files";
 import { LakeError } from "../../lake/errors";
-import { listFolders, runOfKey, storeOf } from "../../lake/layout";
+import { additionsFolder, listFolders, runOfKey, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import type { JobRequest, ObjectStore, StoredObject } from "../../lake/ports";
 import { CARRYOVER_PARAMETER, isOwnFile, readBuildRecord } from "../../lake/records/build-record";
@@ -68,7 +68,7 @@ export async function jobPlan(
     reportUri: lake.stores.control.uri(reportKey(run)),
     recipe: target.recipe,
     outputs: Object.fromEntries(Object.entries(target.outputs).map(([role, table]) => [role, folderOf(table)])),
-    slices: slices.map((slice) => jobSlice(lake, target, slice)),
+    slices: slices.map((slice) => jobSlice(lake, target, run, slice)),
     sources: await sourcesOf(view, target, slices),
     current: await currentOf(view, plan, mode),
     guards: guardsOf(slices),
@@ -81,7 +81,8 @@ export async function jobPlan(
   };
 }
 
-function jobSlice(lake: Lake, target: Target, { id, files, addition, replaces }: SlicePlan): JobPlan["slices"][number] {
+function jobSlice(lake: Lake, target: Target, run: string, slice: SlicePlan): JobPlan["slices"][number] {
+  const { id, files, addition, replaces } = slice;
   const joining = new Set(addition?.keys);
   const tokens = replaces.filter(({ table }) => table === target.outputs.vault);
   return {
@@ -90,6 +91,7 @@ function jobSlice(lake: Lake, target: Target, { id, files, addition, replaces }:
     addition: addition && {
       files: files.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
       summary: addition.summary,
+      staging: storeOf(lake, target.name).uri(additionsFolder(target.name, run)),
       vault: tokens
         .filter(({ key }) => key.endsWith(".parquet"))
         .map(({ table, key }) => storeOf(lake, table).uri(key)),

@@ -4,8 +4,8 @@ import type { Target } from "../../config";
 import type { BatchReport, JobReport, SliceReport, WrittenPartition } from "../../contract/job";
 import { isData } from "../../lake/data-files";
 import { footerRows } from "../../lake/footers";
-import { listFolders, partitionFolder, runFolder, storeOf } from "../../lake/layout";
-import type { OutputRole, TableName } from "../../lake/names";
+import { additionsFolder, listFolders, partitionFolder, runFolder, storeOf } from "../../lake/layout";
+import { type OutputRole, placementOf, type TableName } from "../../lake/names";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
 import { namesOf } from "../../lake/schema";
 import type { Failure, SliceId } from "../../lake/slice";
@@ -71,13 +71,12 @@ function locate(target: Target, run: string, batch: BatchReport, report: SliceRe
     // An unpartitioned table always has its one partition, even when the job had nothing to write to it.
     const implied = schema && keys.length === 0 ? [{ values: [], rows: 0 }] : [];
     const written = report.partitions[role]?.length ? report.partitions[role] : implied;
-    return written.map((p) => ({
-      ...p,
-      role,
-      table,
-      location: runFolder(partitionFolder(table, keys, p.values), run),
-      files: [],
-    }));
+    const { folder } = placementOf(table);
+    const root = report.isAddition && role === "main" ? additionsFolder(table, run) : folder;
+    return written.map((p) => {
+      const location = root + runFolder(partitionFolder(table, keys, p.values), run).slice(folder.length);
+      return { ...p, role, table, location, files: [] };
+    });
   });
 }
 

@@ -74,7 +74,7 @@ function objectionTo(
     files.some((file) => Buffer.from(file.name).compare(Buffer.from(name)) < 0);
   if (recipe.kind === "cleanse" && recipe.keepsOrder && staying.some(isAfter))
     return "a new file's name sorts before an earlier one's, and current_state breaks ties by that order";
-  // So a day is read about twice in all, however many files it comes in.
+  // So a day is read two or three times in all, however many files it comes in.
   if (bytesOf(slice.files) > 2 * wholeBytes) return "its additions outweigh its last whole build";
   return (build.additions?.length ?? 0) >= MAX_ADDITIONS ? `it has had ${MAX_ADDITIONS} additions` : undefined;
 }

@@ -46,6 +46,7 @@ test("the new file alone is read, nothing is replaced, and the day's totals and 
   });
   expect([await lake.strayFiles(), (await lake.json("doctor")).findings]).toEqual([[], []]);
   expect((await lake.ok("sweep", "--yes")).stdout).toContain("Nothing to sweep");
+  expect(lake.files("control/trash/cleanse")).toEqual([]);
 });
 
 const warn = (rule: string) => ({ [RULES]: { after_transform: { warn_rules: [rule] } } });
