@@ -3,6 +3,8 @@ const ORDER = [
   ["modules", "scripts"],
   ["lib"],
   ["lib/api", "lib/workflow"],
+  ["lib/config-tests", "lib/project", "lib/report/page"],
+  ["lib/report"],
   ["lib/backends/aws", "lib/backends/local", "lib/selftest"],
   ["lib/backends"],
   ["lib/maintenance", "lib/external-job", "lib/plan-review", "lib/suggest"],
@@ -51,7 +53,7 @@ module.exports = {
     rule("import-the-provider-deeply", {}, { path: "node_modules/@cdktf/provider-aws/lib/index\\." }),
     rule(
       "the-protocol-knows-only-its-ports",
-      { path: "^lib/(selftest|maintenance|rebuild|state|contract|lake)/" },
+      { path: "^lib/(selftest|report|maintenance|rebuild|state|contract|lake)/" },
       { path: ["node_modules/@aws-sdk/", "^(node:)?(fs|child_process)", "^lib/config/folder"] },
     ),
   ],

@@ -8,6 +8,7 @@ import { FEED_CASES } from "./feeds";
 import { addition, lateEvents, monthly, trickle } from "./increments";
 import { oneDay } from "./one-day";
 import { synth } from "./synth";
+import { watch } from "./watch";
 import { type Figure, SCRATCH } from "./workbench";
 
 const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
@@ -19,6 +20,7 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   addition,
   monthly,
   "late-events": lateEvents,
+  watch,
   synth,
   entities,
   // Last, and loaded late: they give this process the tests' environment.

@@ -4,10 +4,11 @@ export type { LakeClient } from "./api/client";
 export type { DiffRequest, DiffResult } from "./api/diff";
 export type { DoctorRequest, DoctorResult, RegistrationPlan } from "./api/doctor";
 export type { DropPlan, DropRequest, DropResult } from "./api/drop";
-export type { GraphNode, GraphResult } from "./api/graph";
+export type { GraphResult } from "./api/graph";
 export type { LoadPlan, LoadRequest, LoadResult } from "./api/load";
-export { type InitResult, initLake, type OpenOptions, openLake } from "./api/open";
+export { type InitResult, initLake, initProject, type OpenOptions, openLake, type ProjectResult } from "./api/open";
 export type { RebuildPlan } from "./api/rebuild-plan";
+export type { ReportRequest, ReportResult } from "./api/report";
 export type { ReprocessRequest, ReprocessResult } from "./api/reprocess";
 export { type JobReprocessRequest, type JobReprocessResult, planJob, reprocessJob } from "./api/reprocess-job";
 export { reviewPlan } from "./api/review-plan";
@@ -19,9 +20,19 @@ export type { SelftestPlan, SelftestResult, SelftestStep } from "./api/selftest"
 export type { StatusResult } from "./api/status";
 export type { SuggestRequest, SuggestResult } from "./api/suggest";
 export type { SweepOutline, SweepReport, SweepRequest } from "./api/sweep";
+export {
+  type TestOptions,
+  type TestRequest,
+  type TestResult,
+  testConfig,
+  type WatchOptions,
+  watchConfig,
+} from "./api/test";
 export { type Validation, validateConfig } from "./api/validate";
 export type { QueryResult } from "./backends/backend";
 export { ConfigError, describeProblem, type Problem } from "./config/core/problems";
+export type { RowDifference } from "./config-tests/differences";
+export type { CaseResult } from "./config-tests/suite";
 export type { Outcome as JobOutcome } from "./external-job/outcome";
 export type { Plan as JobReprocessPlan } from "./external-job/plan";
 export {
@@ -37,5 +48,6 @@ export {
 export { type SliceId, WHOLE } from "./lake/slice";
 export type { Finding } from "./maintenance/finding";
 export type { Level as ReviewLevel, Review } from "./plan-review";
+export type { GraphNode } from "./state/graph";
 export { REASONS, type Reason, type SliceState } from "./state/slice";
 export type { PartitionStatus, TableStatus } from "./state/status";

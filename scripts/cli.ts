@@ -4,6 +4,7 @@ import { Command, CommanderError } from "commander";
 import { EXIT, openLake } from "../lib";
 import { codeOf } from "../util/errors";
 import { packagePath } from "../util/package-root";
+import { completionCommand, serveCompletions } from "./completion";
 import { diffCommand } from "./diff";
 import { doctorCommand } from "./doctor";
 import { dropCommand } from "./drop";
@@ -11,6 +12,7 @@ import { graphCommand } from "./graph";
 import { initCommand } from "./init";
 import { loadCommand } from "./load";
 import { queryCommand } from "./query";
+import { reportCommand } from "./report";
 import { reprocessCommand } from "./reprocess";
 import { reviewPlanCommand } from "./review-plan";
 import { rollbackCommand } from "./rollback";
@@ -22,17 +24,20 @@ import { reportError } from "./support/error-report";
 import { Session } from "./support/session";
 import { processTerminal, type Terminal } from "./support/terminal";
 import { sweepCommand } from "./sweep";
+import { testCommand } from "./test";
 import { validateCommand } from "./validate";
 
 const COMMANDS = [
   initCommand,
   validateCommand,
+  testCommand,
   suggestCommand,
   loadCommand,
   reprocessCommand,
   diffCommand,
   statusCommand,
   graphCommand,
+  reportCommand,
   queryCommand,
   runsCommand,
   rollbackCommand,
@@ -41,6 +46,7 @@ const COMMANDS = [
   doctorCommand,
   selftestCommand,
   reviewPlanCommand,
+  completionCommand,
 ];
 
 const EXIT_STATUSES = `
@@ -72,7 +78,9 @@ export function program(session: Session): Command {
 export async function main(args: readonly string[], terminal: Terminal, open = openLake): Promise<number> {
   const session = new Session(terminal, open);
   try {
-    await program(session).parseAsync(args, { from: "user" });
+    // What follows it is a half-typed line, which must not be parsed as options.
+    if (args[0] === "completion-server") await serveCompletions(session, program(session));
+    else await program(session).parseAsync(args, { from: "user" });
     return session.exitStatus;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;

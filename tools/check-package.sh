@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
 # Installs the committed package outside the checkout, from a tarball and from a git URL, and uses it as a user would.
+# Then it takes a new project through install, test and synth, and follows the tutorial word for word.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
@@ -51,6 +52,25 @@ APP
   grep -q aws_glue_job cdktf.out/stacks/prod/cdk.tf.json || fail "the stack has no Glue job"
 }
 
+check_project() {
+  echo "== project"
+  cd "$scratch/tarball"
+  npx glue-lake init --project "$scratch/project"
+  cd "$scratch/project"
+  npm install --silent
+  npm ci --silent
+  npm test
+  npx --no-install cdktf synth
+  grep -q aws_glue_job cdktf.out/stacks/prod/cdk.tf.json || fail "the project's stack has no Glue job"
+}
+
+check_tutorial() {
+  echo "== tutorial"
+  mkdir "$scratch/tutorial"
+  cp "$tarball" "$scratch/tutorial"
+  "$checkout/node_modules/.bin/tsx" "$checkout/tools/tutorial.ts" "$scratch/tutorial"
+}
+
 check_install() {
   echo "== $1"
   mkdir "$scratch/$1"
@@ -67,8 +87,11 @@ contents=$(tar -tzf "$tarball")
 for wanted in glue-scripts/build_table.py glue-scripts/glue_lake/job.py runbooks/reprocess-partition.md LICENSE; do
   grep -qx "package/$wanted" <<<"$contents" || fail "the tarball lacks $wanted"
 done
-! grep -E '/tests?/|\.test\.|__pycache__' <<<"$contents" || fail "the tarball holds tests or caches"
+! grep -v ^package/templates/ <<<"$contents" | grep -E '/tests?/|\.test\.|__pycache__' ||
+  fail "the tarball holds tests or caches"
 
 check_install tarball "$tarball"
 check_install git "git+file://$checkout"
-echo "Both installs work."
+check_project
+check_tutorial
+echo "Both installs, the project and the tutorial work."

@@ -7,15 +7,21 @@ npm run --silent build
 rm -rf .results
 mkdir .results
 
-# The jest files that need no Spark run beside pytest, and the others after it: one Spark at a time.
+# One core takes the tests that need Spark, one suite at a time, and the other takes the rest.
 with_spark=($(grep -rlE --include='*.test.ts' 'useSpark\(|starts its own Spark' test))
+spark_suites() {
+  local status=0
+  .venv/bin/python -m pytest -q --junitxml .results/pytest.xml || status=1
+  npx jest --runInBand --json --outputFile .results/jest-spark.json "${with_spark[@]}" || status=1
+  return "$status"
+}
+
 status=0
-.venv/bin/python -m pytest -q --junitxml .results/pytest.xml >.results/pytest.log 2>&1 &
-pytest=$!
+spark_suites >.results/spark.log 2>&1 &
+spark=$!
 npx jest --runInBand --json --outputFile .results/jest.json --testPathIgnorePatterns "${with_spark[@]}" || status=1
-wait "$pytest" || status=1
-cat .results/pytest.log
-npx jest --runInBand --json --outputFile .results/jest-spark.json "${with_spark[@]}" || status=1
+wait "$spark" || status=1
+cat .results/spark.log
 
 node tools/count-results.mjs || status=1
 exit "$status"

@@ -19,9 +19,22 @@ jobs:
         with:
           node-version: 22
           cache: npm
+      - uses: actions/setup-python@v5
+        with:
+          python-version: "3.12"
+      - uses: actions/setup-java@v4
+        with:
+          distribution: temurin
+          java-version: 17
       - run: npm ci
       - run: npx --no-install glue-lake validate config
-      - run: npm test
+      - run: npx --no-install glue-lake test config --junit test-results.xml
+      - if: failure()
+        uses: actions/upload-artifact@v4
+        with:
+          name: test-results
+          path: test-results.xml
+          if-no-files-found: ignore
       - run: npm run synth
       # Every environment is planned and applied from this one synthesis.
       - uses: actions/upload-artifact@v4

@@ -1,6 +1,7 @@
 /** An open lake: a method for each command, which gives what the command prints with `--json`. */
 import type { Backend, Connector, OpenMode, QueryResult } from "../backends/backend";
 import { throwIfAborted, UsageError } from "../lake/errors";
+import type { TableName } from "../lake/names";
 import { type Call, type CallOptions, type ChangeOptions, invoke } from "./call";
 import { type DiffRequest, type DiffResult, diff } from "./diff";
 import { type DoctorRequest, type DoctorResult, doctor, type RegistrationPlan } from "./doctor";
@@ -8,13 +9,14 @@ import { type DropPlan, type DropRequest, type DropResult, drop } from "./drop";
 import { type GraphResult, graph } from "./graph";
 import { type LoadPlan, type LoadRequest, type LoadResult, load } from "./load";
 import type { RebuildPlan } from "./rebuild-plan";
+import { type ReportRequest, type ReportResult, report } from "./report";
 import { plan, type ReprocessRequest, type ReprocessResult, reprocess } from "./reprocess";
 import { type RollbackPlan, rollback } from "./rollback";
 import type { RunDocument } from "./run-document";
 import type { RunsOutcome } from "./run-tables";
 import { listRuns, type OpenRunSummary, type RunsRequest, type RunsResult, showRun } from "./runs";
 import { type SelftestPlan, type SelftestResult, selftest } from "./selftest";
-import { type StatusResult, status } from "./status";
+import { type StatusResult, status, tableNames } from "./status";
 import { type SuggestRequest, type SuggestResult, suggest } from "./suggest";
 import { type SweepOutline, type SweepReport, type SweepRequest, sweep } from "./sweep";
 
@@ -63,6 +65,16 @@ export class LakeClient {
   /** The tables in build order, with their dependencies. */
   graph(options: CallOptions = {}): Promise<GraphResult> {
     return this.command(options, (lake, call) => graph(call.view(lake)));
+  }
+
+  /** The name of every table that can be built, and every retired one. It costs far less than `status`. */
+  tables(options: CallOptions = {}): Promise<{ readonly tables: readonly TableName[] }> {
+    return this.recovery(options, async (lake, call) => ({ tables: await tableNames(call.view(lake)) }));
+  }
+
+  /** Writes the state of the lake as one HTML file. */
+  report(request: ReportRequest, options: CallOptions = {}): Promise<ReportResult> {
+    return this.command(options, (lake, call) => report(call.view(lake), request));
   }
 
   /** Every row of a query's result, as an object. */

@@ -1,4 +1,5 @@
 /** From an address to a lake. */
+import { resolve } from "node:path";
 import type { Connector } from "../backends/backend";
 import { processHost } from "../backends/host";
 import { initLocalLake, localConnector } from "../backends/local";
@@ -17,6 +18,12 @@ export interface InitResult {
   readonly configDir: string;
 }
 
+export interface ProjectResult {
+  readonly folder: string;
+  /** By their paths in the folder. */
+  readonly files: readonly string[];
+}
+
 const isUri = (address: string) => /^\w+:\/\//.test(address);
 
 /** `address` is a local lake's folder, or `s3://CONTROL_BUCKET`. */
@@ -29,6 +36,14 @@ export function initLake(folder: string, { configDir }: { configDir?: string } =
   return invoke({}, async () => {
     if (!isUri(folder)) return initLocalLake(folder, configDir);
     throw new UsageError("init makes only local lakes", { next: "A lake on AWS is made by `cdktf deploy`." });
+  });
+}
+
+/** Writes a repository of the user's own into a new folder: an app, a configuration with a test, and a pipeline. */
+export function initProject(folder: string): Promise<ProjectResult> {
+  return invoke({}, async () => {
+    const { writeProject } = await import("../project/index.js");
+    return { folder: resolve(folder), files: await writeProject(folder) };
   });
 }
 

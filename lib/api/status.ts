@@ -26,3 +26,7 @@ export async function status(view: LakeView, table: string | undefined): Promise
     misplaced: [...(named ? [] : (await view.collectFolders()).misplaced), ...states.flatMap((s) => s.misplaced)],
   };
 }
+
+export async function tableNames(view: LakeView): Promise<TableName[]> {
+  return [...(await view.targets()).map(({ name }) => name), ...(await retiredTables(view))].sort();
+}

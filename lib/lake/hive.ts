@@ -31,6 +31,33 @@ export function columnProblem({ name, type }: Column): string | undefined {
   return afterType(type.toLowerCase()) === "" ? undefined : `Athena cannot read ${type}, the type of ${column}`;
 }
 
+export type NestedType =
+  | { readonly kind: "array"; readonly element: string }
+  | { readonly kind: "map"; readonly key: string; readonly value: string }
+  | { readonly kind: "struct"; readonly members: readonly Column[] };
+
+/** The outermost level of a type. Nothing, for a plain one. */
+export function nestedType(type: string): NestedType | undefined {
+  const [, kind, inner = ""] = /^(array|map|struct)<(.*)>$/s.exec(type) ?? [];
+  if (!kind) return undefined;
+  if (kind === "array") return { kind, element: inner };
+  const parts = topLevelParts(inner);
+  if (kind === "map") return { kind, key: parts[0] ?? "string", value: parts[1] ?? "string" };
+  const members = parts.map((part) => /^([^:]*):(.*)$/s.exec(part) ?? [part, part, "string"]);
+  return { kind: "struct", members: members.map(([, name = "", type = ""]) => ({ name, type })) };
+}
+
+function topLevelParts(list: string): string[] {
+  const parts = [""];
+  let depth = 0;
+  for (const character of list) {
+    depth += Number("<(".includes(character)) - Number(">)".includes(character));
+    if (character === "," && depth === 0) parts.push("");
+    else parts[parts.length - 1] += character;
+  }
+  return parts;
+}
+
 function valueProblem({ name, type }: Column, value: string | undefined): string | undefined {
   const key = `the partition key "${name}"`;
   if (value === "\\N") return `${key} has the value \\N, which Athena reads as null. Replace it in the query`;

@@ -1,14 +1,12 @@
 /** Whether a table can still be rebuilt, and has been. */
 import { groupBy } from "../../util/collections";
 import { daysBetween } from "../../util/days";
-import { needsRebuild, type Slice } from "../state/slice";
+import { failureOf, needsRebuild, type Slice } from "../state/slice";
 import type { TableState } from "../state/table-state";
 import { type Finding, findingAbout } from "./finding";
 
 export function checkSources({ target, slices, misplaced }: TableState): Finding[] {
   const subject = target.name;
-  const failureOf = ({ obstacle, state, override }: Slice) =>
-    obstacle ?? (state === "failed" ? override?.failure : undefined);
   const failing = slices.filter(failureOf);
   const behind = slices.filter((slice) => needsRebuild(slice) && !failureOf(slice));
   const warning = (runbook: string) => ({ level: "warning", subject, runbook }) as const;

@@ -69,6 +69,11 @@ export interface Slice extends SliceInputs {
   readonly override?: StateOverride;
 }
 
+/** Why it failed, or why building it would. */
+export function failureOf({ obstacle, state, override }: Slice): Failure | undefined {
+  return obstacle ?? (state === "failed" ? override?.failure : undefined);
+}
+
 export function needsRebuild({ state }: Slice): boolean {
   return state !== "current" && state !== "held";
 }

@@ -25,7 +25,8 @@ test.each(root.commands.map((command) => [command.name(), command] as const))(
   },
 );
 
-const pagesIn = (folder: string) => readdirSync(packagePath(folder)).map((page) => `${folder}/${page}`);
+const pagesIn = (folder: string) =>
+  readdirSync(packagePath(folder)).flatMap((page) => (page.endsWith(".md") ? `${folder}/${page}` : []));
 const anchorsOf = (page: string) => {
   return [...read(page).matchAll(/^#+ (.+)/gm)].map(([, title]) =>
     title!

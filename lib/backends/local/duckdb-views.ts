@@ -1,5 +1,6 @@
 /** SQL that shows DuckDB a table as Athena would see it: the catalog's columns, over the catalog's files. */
 import { groupBy } from "../../../util/collections";
+import { nestedType } from "../../lake/hive";
 import { NULL_PARTITION } from "../../lake/layout";
 import { splitName, type TableName } from "../../lake/names";
 
@@ -11,7 +12,7 @@ export interface PartitionFiles {
   readonly files: readonly string[];
 }
 
-const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
+export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
 const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;
 /** DuckDB reads every path as a glob. */
 const fileList = (paths: readonly string[]) =>
@@ -64,24 +65,11 @@ function selectFrom({ columns, partitionKeys }: Schema, partitions: readonly Par
 
 /** DuckDB knows Hive's names for plain types, and spells nested ones its own way. */
 function duckType(hive: string): string {
-  const [, kind, inner = ""] = /^(array|map|struct)<(.*)>$/s.exec(hive) ?? [];
-  const parts = topLevelParts(inner);
-  if (kind === "array") return `${duckType(inner)}[]`;
-  if (kind === "map") return `map(${parts.map(duckType).join(", ")})`;
-  if (kind === "struct") {
-    const members = parts.map((part) => /^([^:]*):(.*)$/s.exec(part) ?? [part, part, "string"]);
-    return `struct(${members.map(([, name = "", type = ""]) => `${identifier(name)} ${duckType(type)}`).join(", ")})`;
+  const nested = nestedType(hive);
+  if (nested?.kind === "array") return `${duckType(nested.element)}[]`;
+  if (nested?.kind === "map") return `map(${duckType(nested.key)}, ${duckType(nested.value)})`;
+  if (nested?.kind === "struct") {
+    return `struct(${nested.members.map(({ name, type }) => `${identifier(name)} ${duckType(type)}`).join(", ")})`;
   }
   return /^[a-z]+(\(\d+(,\s*\d+)?\))?$/.test(hive) && hive !== "void" ? hive : "varchar";
-}
-
-function topLevelParts(list: string): string[] {
-  const parts = [""];
-  let depth = 0;
-  for (const character of list) {
-    depth += Number("<(".includes(character)) - Number(">)".includes(character));
-    if (character === "," && depth === 0) parts.push("");
-    else parts[parts.length - 1] += character;
-  }
-  return parts;
 }

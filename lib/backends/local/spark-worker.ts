@@ -37,8 +37,11 @@ export class SparkWorker implements Worker {
   private jars: readonly Jar[] = [];
   private loadedJars: readonly Jar[] = [];
 
-  /** `log` gets Spark's own output, which is otherwise not shown. */
-  constructor(private readonly log?: (text: string) => void) {}
+  /** `log` gets Spark's own output, which is otherwise not shown. `secrets` replaces the machine's folder of secrets. */
+  constructor(
+    private readonly log?: (text: string) => void,
+    private readonly secrets?: string,
+  ) {}
 
   get pid(): number | undefined {
     return this.child?.pid;
@@ -83,7 +86,7 @@ export class SparkWorker implements Worker {
     });
     const child = spawn(python, ["-m", "glue_lake.local_worker", ...this.jars.map(({ path }) => path)], {
       cwd: packagePath("glue-scripts"),
-      env: { ...process.env, ...workerEnvironment() },
+      env: { ...process.env, ...workerEnvironment(this.secrets) },
     });
     this.child = child;
     this.loadedJars = this.jars;
@@ -102,9 +105,9 @@ export class SparkWorker implements Worker {
   }
 }
 
-export function workerEnvironment(): NodeJS.ProcessEnv {
+export function workerEnvironment(secrets = process.env.GLUE_LAKE_SECRETS): NodeJS.ProcessEnv {
   return {
-    GLUE_LAKE_SECRETS: resolve(process.env.GLUE_LAKE_SECRETS || join(homedir(), ".config", "glue-lake", "secrets")),
+    GLUE_LAKE_SECRETS: resolve(secrets || join(homedir(), ".config", "glue-lake", "secrets")),
     // Java names files in the locale's encoding, and a plain C locale cannot spell Köln.
     LC_ALL: process.platform === "darwin" ? "en_US.UTF-8" : "C.UTF-8",
     TZ: "UTC",

@@ -46,7 +46,7 @@ export function readCsv(file: TextFile, problems: Problems): { header: CsvRecord
 }
 
 /** Spreadsheets save semicolons or tabs in some countries. A header without a comma shows it. */
-function delimiterOf(text: string): string {
+export function delimiterOf(text: string): string {
   const header = /\S[^\r\n]*/.exec(text)?.[0] ?? "";
   return [",", ";", "\t"].find((delimiter) => header.includes(delimiter)) ?? ",";
 }

@@ -1,0 +1,70 @@
+/** `glue-lake test`: a configuration's cases, through the real job. */
+import { z } from "zod";
+import { SparkWorker } from "../backends/local/spark-worker";
+import { readConfigFolder } from "../config/folder";
+import { secretsOf } from "../config-tests/cases";
+import type { CaseResult, Suite } from "../config-tests/suite";
+import { asLakeError, EXIT, type LakeError, throwIfAborted } from "../lake/errors";
+import { type Call, type CallOptions, checked, invoke } from "./call";
+import type { OpenOptions } from "./open";
+
+const requestShape = z.strictObject({
+  /** Default: every case. */
+  cases: z.array(z.string()).readonly().default([]),
+  /** First write the rows that the job gives into the expected files. */
+  update: z.boolean().default(false),
+});
+
+export type TestRequest = z.input<typeof requestShape>;
+
+export interface TestResult {
+  readonly cases: readonly CaseResult[];
+  readonly exitStatus: number;
+}
+
+export interface TestOptions extends CallOptions, OpenOptions {}
+
+export interface WatchOptions extends TestOptions {
+  /** Ends the watch, which then resolves. */
+  readonly signal: AbortSignal;
+  /** Hears of the first run, and of each that an edit brings. */
+  readonly onResult: (result: TestResult) => void | Promise<void>;
+  /** Hears of what stopped a run, such as a mistake in the configuration. The watch goes on. */
+  readonly onError: (error: LakeError) => void;
+}
+
+/** Builds each case of `tests/` in a lake of its own, and compares the rows with the expected ones. */
+export function testConfig(folder: string, request: TestRequest = {}, options: TestOptions = {}): Promise<TestResult> {
+  return withSuite(folder, request, options, async (suite) => resultOf(await suite.run()));
+}
+
+/** The same, and again after each edit: for the cases that it affects, on the Spark that is already up. */
+export function watchConfig(folder: string, request: TestRequest, options: WatchOptions): Promise<void> {
+  return withSuite(folder, request, options, async (suite) => {
+    const { onEachEdit } = await import("../config-tests/edits.js");
+    let reported: string | undefined;
+    await onEachEdit(folder, options.signal, async () => {
+      const cases = await suite.run().catch((error) => {
+        throwIfAborted(options.signal);
+        options.onError(asLakeError(error));
+      });
+      const names = cases?.map(({ name }) => name).join("/");
+      if (cases && (names !== reported || cases.some(({ ran }) => ran))) await options.onResult(resultOf(cases));
+      reported = names;
+    });
+  });
+}
+
+function withSuite<T>(folder: string, request: TestRequest, options: TestOptions, use: (suite: Suite) => Promise<T>) {
+  return invoke(options, async ({ signal, progress }: Call) => {
+    readConfigFolder(folder);
+    const { Suite } = await import("../config-tests/suite.js");
+    const worker = new SparkWorker(options.onSparkLog, secretsOf(folder));
+    const suite = new Suite(folder, worker, { ...checked(requestShape, request), signal, progress });
+    return use(suite).finally(() => suite.close());
+  });
+}
+
+function resultOf(cases: readonly CaseResult[]): TestResult {
+  return { cases, exitStatus: cases.every(({ passed }) => passed) ? EXIT.done : EXIT.failed };
+}

@@ -1,0 +1,118 @@
+/** Runs the cases of one configuration folder on one Spark, and remembers each case's lake for as long as it holds. */
+import { mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { digest } from "../../util/text";
+import type { Worker } from "../backends/local/spark-worker";
+import { type Config, configurationDigest, loadConfig, upstreamOf } from "../config";
+import { readConfigFolder } from "../config/folder";
+import { throwIfAborted } from "../lake/errors";
+import { CaseLake, type Workshop } from "./case-lake";
+import { filesIn, findCases, secretsOf, type TestCase } from "./cases";
+import { judge, type Verdict } from "./expectations";
+import { update } from "./update";
+
+export interface CaseResult extends Verdict {
+  readonly name: string;
+  readonly passed: boolean;
+  /** The expected files that were written. */
+  readonly updated: readonly string[];
+  readonly seconds: number;
+  /** False while watching, for a case that no edit has touched since its result was last given. */
+  readonly ran: boolean;
+}
+
+export interface SuiteOptions {
+  /** Empty: every case. */
+  readonly cases: readonly string[];
+  readonly update: boolean;
+  readonly signal?: AbortSignal;
+  readonly progress: (message: string) => void;
+}
+
+interface Remembered {
+  readonly inputs: string;
+  readonly folder: string;
+  readonly lake: CaseLake;
+  last?: { readonly expected: string; readonly result: CaseResult };
+}
+
+export class Suite {
+  private readonly scratch = realpathSync(mkdtempSync(join(tmpdir(), "glue-lake-cases-")));
+  private readonly remembered = new Map<string, Remembered>();
+
+  constructor(
+    private readonly configDir: string,
+    private readonly worker: Worker,
+    private readonly options: SuiteOptions,
+  ) {}
+
+  /** Reads the folder afresh. */
+  async run(): Promise<CaseResult[]> {
+    const config = loadConfig(readConfigFolder(this.configDir));
+    const results: CaseResult[] = [];
+    for (const testCase of findCases(this.configDir, this.options.cases)) {
+      throwIfAborted(this.options.signal);
+      results.push(await this.runCase(testCase, config));
+    }
+    return results;
+  }
+
+  async close(): Promise<void> {
+    await this.worker.stop();
+    rmSync(this.scratch, { recursive: true, force: true });
+  }
+
+  private async runCase(testCase: TestCase, config: Config): Promise<CaseResult> {
+    const started = performance.now();
+    const built = await this.lakeFor(testCase, config);
+    const { lake, last } = built;
+    if (last?.expected === digestOf(testCase.expected)) return { ...last.result, updated: [], ran: false };
+    const buildAgain = async () => (await this.build(testCase, config)).lake;
+    const updated = this.options.update ? await update(testCase, lake, buildAgain) : [];
+    // Taken first, so that an edit during the comparison brings another.
+    const expected = digestOf(testCase.expected);
+    const verdict = await judge(testCase, lake);
+    const passed = verdict.problems.length + verdict.differences.length === 0;
+    const seconds = Math.round(performance.now() - started) / 1000;
+    built.last = { expected, result: { name: testCase.name, passed, ...verdict, updated, seconds, ran: true } };
+    return built.last.result;
+  }
+
+  /** A lake is never brought up to date, since a case must pass on a new one. */
+  private async lakeFor(testCase: TestCase, config: Config): Promise<Remembered> {
+    const inputs = digest([digestOf(testCase.collect), digestOf(secretsOf(this.configDir)), reachOf(testCase, config)]);
+    const earlier = this.remembered.get(testCase.name);
+    if (earlier?.inputs === inputs) return earlier;
+    const built = { inputs, ...(await this.build(testCase, config)) };
+    this.remembered.set(testCase.name, built);
+    if (earlier) rmSync(earlier.folder, { recursive: true, force: true });
+    return built;
+  }
+
+  private async build(testCase: TestCase, config: Config): Promise<{ folder: string; lake: CaseLake }> {
+    const { configDir, worker, options } = this;
+    const onActivity: Workshop["onActivity"] = (table, activity) =>
+      options.progress(`${testCase.name}: ${table}: ${activity}`);
+    const folder = mkdtempSync(join(this.scratch, "lake-"));
+    return {
+      folder,
+      lake: await CaseLake.build(testCase, folder, { configDir, config, worker, signal: options.signal, onActivity }),
+    };
+  }
+}
+
+function digestOf(folder: string): string {
+  return digest(filesIn(folder).map((file) => [file, digest(readFileSync(join(folder, file)))]));
+}
+
+/** Every table's name, and the whole configuration of those that the case's files reach. */
+function reachOf({ collect }: TestCase, config: Config): unknown[] {
+  const reached = new Set(filesIn(collect).map((file) => file.split("/", 2).join(".").toLowerCase()));
+  return config.targets.map((target) => {
+    const needsNoFile = !target.collect && target.sources.length === 0;
+    if (!needsNoFile && ![target.name, ...upstreamOf(target)].some((name) => reached.has(name))) return target.outputs;
+    for (const table of Object.values(target.outputs)) reached.add(table);
+    return [target, configurationDigest(config, target)];
+  });
+}

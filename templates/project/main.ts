@@ -1,0 +1,24 @@
+import { AwsProvider } from "@cdktf/provider-aws/lib/provider";
+import { App, LocalBackend, S3Backend, TerraformStack } from "cdktf";
+import { DataLake } from "cdktf-glue-lake";
+
+// It is in the name of every bucket and database, so choose it before the first deploy.
+const name = "acme";
+
+const app = new App();
+const stateBucket = process.env.TF_STATE_BUCKET;
+
+for (const environment of ["dev", "test", "prod"]) {
+  const stack = new TerraformStack(app, environment);
+  // The account and the region are those of the credentials and of AWS_REGION.
+  new AwsProvider(stack, "aws");
+  if (stateBucket) {
+    const key = `${name}/${environment}.tfstate`;
+    new S3Backend(stack, { bucket: stateBucket, key, encrypt: true }).addOverride("use_lockfile", true);
+  } else {
+    new LocalBackend(stack, { path: `../../../terraform.${environment}.tfstate` });
+  }
+  new DataLake(stack, "lake", { name, environment, configDir: "config" });
+}
+
+app.synth();
