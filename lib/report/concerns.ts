@@ -55,7 +55,10 @@ function unbuiltSlices({ target: { name, grain }, slices }: TableState): Concern
   const noun = grain === "whole" ? "build" : grain;
   const newestFirst = slices.toReversed();
   const failing = groupBy(newestFirst.filter(failureOf), (slice) => failureOf(slice)?.runbook ?? "run-failed");
-  const behind = newestFirst.filter((slice) => needsRebuild(slice) && !failureOf(slice));
+  const pending = newestFirst.filter((slice) => needsRebuild(slice) && !failureOf(slice));
+  // Rebuilding these alone would do nothing.
+  const following = pending.filter(({ reasons }) => reasons.includes("upstream"));
+  const behind = pending.filter(({ reasons }) => !reasons.includes("upstream"));
   const held = newestFirst.filter(({ state }) => state === "held");
   return [
     ...[...failing].flatMap(([runbook, some]) =>
@@ -65,6 +68,11 @@ function unbuiltSlices({ target: { name, grain }, slices }: TableState): Concern
       behind.map(({ id, state, waiting }) => `${nameOf(id)}: ${waiting ? `waits for ${waiting}` : state}`),
       noun,
       (n) => `${n} still to be built`,
+    ),
+    ...about("warning", name, "partition-stale", ["reprocess", "--stale"])(
+      following.map(({ id }) => nameOf(id)),
+      noun,
+      (n) => `a source must be rebuilt for ${n}`,
     ),
     ...about("warning", name, "undo-rebuild", ["status", name])(
       held.map(({ id }) => nameOf(id)),

@@ -42,7 +42,8 @@ th { color: var(--quiet); font-size: .85rem }
 
 .concerns { margin: .6rem 0; padding: 0; list-style: none }
 .concerns > li { margin-bottom: .5rem; padding: .2rem .8rem; border-left: 4px solid var(--state); background: var(--panel) }
-.concerns ul { margin: 0; color: var(--quiet) }
+.concerns ul { display: flex; flex-wrap: wrap; gap: 0 2rem; margin: 0; padding-left: 1.2rem; color: var(--quiet) }
+.concerns ul li { min-width: 0 }
 .command { margin-right: .6rem; padding: .15rem .4rem; border: 1px solid var(--line); background: var(--paper); user-select: all }
 
 .definitions { position: absolute; width: 0; height: 0 }
