@@ -92,10 +92,12 @@ export function readBuildRecord(parameters: Parameters): BuildRecord | undefined
   };
 }
 
+const eventsShape = z.record(z.string(), z.string());
+
 /** Events that cannot be read count as not recorded, which makes their partition stale. */
-function readEvents(text = ""): BuildRecord["events"] {
+function readEvents(text: string | undefined): BuildRecord["events"] {
   try {
-    return z.record(z.string(), z.string()).parse(JSON.parse(text));
+    return text ? eventsShape.parse(JSON.parse(text)) : undefined;
   } catch {
     return undefined;
   }

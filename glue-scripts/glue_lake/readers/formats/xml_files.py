@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NoReturn
+from itertools import chain, groupby
+from operator import attrgetter
+from typing import NamedTuple, NoReturn
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from xml.parsers import expat
 
@@ -18,17 +20,25 @@ from glue_lake.readers.files.blocks import Span
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_RECORD, BadFileError, too_deep, too_long
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import FileProfile
+from glue_lake.readers.files.profile import CHUNK_CHARACTERS, CHUNK_ROWS, FileProfile
 from glue_lake.readers.files.text import encoding_notes, open_text, read_in_its_encoding
 from glue_lake.readers.formats.documents import Reading, profile_documents
-from glue_lake.readers.formats.pages import Document, Page, Records, paged
-from glue_lake.readers.formats.regular_xml import columns_in
+from glue_lake.readers.formats.pages import Page, Records
+from glue_lake.readers.formats.regular_xml import columns_in, joined
 
 DEFAULT_ROW_TAG = "row"
 # In characters: what is parsed before the finished elements are taken from the tree.
-FEED = 32 * 1024
+FEED = 16 * 1024
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
+
+
+class _Siblings(NamedTuple):
+    """Elements of one name, in a row. Taking them together spares a Python call for each."""
+
+    name: str
+    depth: int
+    elements: list[Element]
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
@@ -56,49 +66,52 @@ def _profile(file: DataFile, options: Options, encoding: str) -> FileProfile:
 
 
 def child_tags(file: DataFile, encoding: str) -> Counter[str]:
-    found = (elements for elements, _ in _finished(file, encoding, lambda element: False))
-    return Counter(local_name(element.tag) for elements in found for element, depth in elements if depth == 2)
+    runs = (run for runs, _ in _finished(file, encoding, None) for run in runs if run.depth == 2)
+    return Counter(run.name for run in runs for _ in run.elements)
 
 
 def _pages(file: DataFile, encoding: str, tag: str, span: Span, reading: Reading) -> Iterator[Page]:
-    def is_row(element: Element) -> bool:
-        return local_name(element.tag) == tag
+    """Rows become columns a few at a time, while their elements are still in the processor's cache."""
+    pieces: list[Page] = []
+    rows, characters = 0, 0
+    for runs, size in _finished(file, encoding, tag):
+        found = list(chain.from_iterable(run.elements for run in runs if run.name == tag))
+        if found:
+            pieces.append(columns_in(found) or Records([as_record(row, verbatim=False) for row in found]))
+        rows, characters = rows + len(found), characters + size
+        if pieces and (rows >= CHUNK_ROWS or characters > CHUNK_CHARACTERS):
+            yield joined(pieces)
+            pieces, rows, characters = [], 0, 0
+    if pieces:
+        yield joined(pieces)
 
-    found = _finished(file, encoding, is_row)
-    rows = (Document(row, size // len(elements)) for elements, size in found for row, _ in elements if is_row(row))
-    for page in paged(rows):
-        yield columns_in(page.records) or Records([as_record(row, verbatim=False) for row in page.records])
 
-
-def _finished(
-    file: DataFile, encoding: str, is_row: Callable[[Element], bool]
-) -> Iterator[tuple[list[tuple[Element, int]], int]]:
-    """The rows and the elements outside them, each with its depth, a few at a time and with the size of those few."""
+def _finished(file: DataFile, encoding: str, row_tag: str | None) -> Iterator[tuple[list[_Siblings], int]]:
+    """The rows and the elements outside them, a few at a time and with the size of those few."""
     pending = 0
     for top, size in _growing_tree(file, encoding):
-        elements = list(_pruned(top, 1, is_row, is_whole=not size))
+        runs = list(_pruned(top, 1, row_tag, is_whole=not size))
         pending += size
-        if elements:
-            yield elements, pending
+        if runs:
+            yield runs, pending
             pending = 0
         elif pending > MAX_RECORD:
             raise too_long("one of its elements")
 
 
-def _pruned(
-    parent: Element, depth: int, is_row: Callable[[Element], bool], *, is_whole: bool
-) -> Iterator[tuple[Element, int]]:
+def _pruned(parent: Element, depth: int, row_tag: str | None, *, is_whole: bool) -> Iterator[_Siblings]:
     """Takes from the tree what has ended for certain: all that has a later sibling, or an ancestor with one."""
     if depth > MAX_DEPTH + 1 and len(parent):
         raise too_deep()
     ended = parent[:] if is_whole else parent[:-1]
     del parent[: len(ended)]
-    for element in ended:
-        if not is_row(element):
-            yield from _pruned(element, depth + 1, is_row, is_whole=True)
-        yield element, depth
-    if len(parent) and not is_row(parent[0]):
-        yield from _pruned(parent[0], depth + 1, is_row, is_whole=False)
+    for tag, alike in groupby(ended, attrgetter("tag")):
+        run = _Siblings(local_name(tag), depth, list(alike))
+        for element in run.elements if run.name != row_tag else ():
+            yield from _pruned(element, depth + 1, row_tag, is_whole=True)
+        yield run
+    if len(parent) and local_name(parent[0].tag) != row_tag:
+        yield from _pruned(parent[0], depth + 1, row_tag, is_whole=False)
 
 
 def _growing_tree(file: DataFile, encoding: str) -> Iterator[tuple[Element, int]]:
