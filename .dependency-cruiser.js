@@ -1,6 +1,7 @@
 /** Holds the order of the folders: each may import only those that come after it. `npm run lint` checks it. */
 const ORDER = [
-  ["modules", "scripts"],
+  ["scripts"],
+  ["modules"],
   ["lib"],
   ["lib/api", "lib/workflow"],
   ["lib/config-tests", "lib/project", "lib/report/page"],
@@ -45,6 +46,7 @@ module.exports = {
     rule("folder-has-no-place-in-the-order", { path: "^lib/", pathNot: ORDER.flat().map(filesOf) }, {}),
     rule("no-cycle", {}, { circular: true }),
     rule("commands-use-the-door", { path: "^scripts/" }, { path: "^lib/", pathNot: "^lib/index\\.ts$" }),
+    rule("commands-load-the-constructs-late", { path: "^scripts/" }, { path: "^modules/", dynamic: false }),
     rule(
       "only-the-constructs-load-cdktf",
       { path: "^(lib|scripts|lifecycle-rules|util)/" },

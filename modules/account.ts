@@ -2,15 +2,28 @@ import { DataAwsCallerIdentity } from "@cdktf/provider-aws/lib/data-aws-caller-i
 import { DataAwsPartition } from "@cdktf/provider-aws/lib/data-aws-partition";
 import { DataAwsRegion } from "@cdktf/provider-aws/lib/data-aws-region";
 import { Construct } from "constructs";
+import type { AwsAccount } from "./props/types";
 
-/** Where the provider deploys. Terraform finds it out, so nothing assumes an account, a region or a partition. */
+/** Where the provider deploys. Unless the caller says, Terraform finds it out, so nothing is assumed. */
 export class Account extends Construct {
-  readonly id = new DataAwsCallerIdentity(this, "identity").accountId;
-  readonly region = new DataAwsRegion(this, "region").region;
-  readonly partition = new DataAwsPartition(this, "partition").partition;
+  readonly id: string;
+  readonly region: string;
+  readonly partition: string;
+
+  constructor(scope: Construct, id: string, given?: AwsAccount) {
+    super(scope, id);
+    this.id = given?.id ?? new DataAwsCallerIdentity(this, "identity").accountId;
+    this.region = given?.region ?? new DataAwsRegion(this, "region").region;
+    this.partition = given ? (given.partition ?? "aws") : new DataAwsPartition(this, "partition").partition;
+  }
 
   /** The ARN of a resource in this account and region. */
   arn(service: string, resource: string): string {
     return `arn:${this.partition}:${service}:${this.region}:${this.id}:${resource}`;
+  }
+
+  /** Of a role of this account that has no path. */
+  roleArn(name: string): string {
+    return `arn:${this.partition}:iam::${this.id}:role/${name}`;
   }
 }

@@ -40,6 +40,11 @@ export class Catalog extends Construct {
     return `${this.context.props.databasePrefix}${database}`;
   }
 
+  /** Throws for a database that the lake does not make. */
+  resourceOf(database: string): GlueCatalogDatabase {
+    return this.node.findChild(database) as GlueCatalogDatabase;
+  }
+
   /** Glue checks a call on a table against the catalog, the database and the table. */
   arnsOf(databases: readonly string[]): string[] {
     if (databases.length === 0) return [];

@@ -1,7 +1,7 @@
 import { Construct } from "constructs";
 import { digest } from "../util/text";
 import { Account } from "./account";
-import { lakeKey } from "./key";
+import { LakeKey } from "./key";
 import { literalRecord } from "./literal";
 import type { ResolvedProps } from "./props/defaults";
 
@@ -15,6 +15,8 @@ export class LakeContext extends Construct {
   readonly keyArn: string;
   /** S3 never encrypts a file anew, so each key that the lake has had must stay, and stay usable. */
   readonly earlierKeyArns: readonly string[];
+  /** The key that the lake makes, which is an earlier one once the caller gives another. */
+  readonly ownKey?: LakeKey;
 
   constructor(
     scope: Construct,
@@ -25,10 +27,10 @@ export class LakeContext extends Construct {
     const { name, environment, tags, encryptionKey } = props;
     this.prefix = `${name}-${environment}`;
     this.tags = { ...literalRecord(tags), "glue-lake:name": name, "glue-lake:environment": environment };
-    this.account = new Account(this, "account");
-    const makeKey = () => lakeKey(this, { ...this, protect: props.protect });
-    const keptKeys = encryptionKey && props.keepOwnKey ? [makeKey()] : [];
-    this.keyArn = (encryptionKey ?? makeKey()).arn;
+    this.account = new Account(this, "account", props.account);
+    this.ownKey = props.keepOwnKey ? new LakeKey(this, { ...this, protect: props.protect }) : undefined;
+    const keptKeys = encryptionKey && this.ownKey ? [this.ownKey] : [];
+    this.keyArn = encryptionKey?.arn ?? this.ownKey?.arn ?? "";
     this.earlierKeyArns = [...keptKeys, ...props.earlierEncryptionKeys].map(({ arn }) => arn);
   }
 

@@ -1,27 +1,36 @@
 import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
 import type { S3Bucket } from "@cdktf/provider-aws/lib/s3-bucket";
 import type { SnsTopic } from "@cdktf/provider-aws/lib/sns-topic";
+import type { Vpc } from "@cdktf/provider-aws/lib/vpc";
 import { TerraformOutput, type TerraformResource, TerraformStack, Token } from "cdktf";
 import { Construct } from "constructs";
 import { describeProblem } from "../lib/config";
+import { UsageError } from "../lib/lake/errors";
 import { AUDIT_DATABASE } from "../lib/lake/names";
 import { MANIFEST_KEY } from "../lib/lake/records/manifest";
-import { Grants, type ReadScope } from "./access/grants";
+import { addToBucketPolicy, addToKeyPolicy } from "./access/callers-statement";
+import { deliverStatements, openDatabases, type ReadScope } from "./access/granted";
+import { Grants } from "./access/grants";
+import { LakeFormation } from "./access/lake-formation";
 import type { Grantee } from "./access/permissions";
 import type { LakeResources } from "./access/rebuild";
+import type { Role, RoleNeeds } from "./access/role";
+import { Shares } from "./access/shares";
+import { policyJson } from "./access/statement";
 import { Catalog } from "./catalog";
 import { LakeContext } from "./context";
+import { type DeployerOptions, deployerPolicies } from "./deployer";
 import { Configuration } from "./deployment/configuration";
 import { manifestOf } from "./deployment/manifest";
 import { Uploads } from "./deployment/uploads";
 import { BuildJobs } from "./jobs/build-jobs";
 import { type CustomJob, CustomJobs } from "./jobs/custom-jobs";
+import { Network } from "./jobs/network";
 import { JobPlatform } from "./jobs/platform";
 import { Monitoring } from "./monitoring";
 import { fault, refuse } from "./props/checks";
-import type { BucketStatement, CustomJobProps, DataLakeProps, Tier } from "./props/types";
+import type { BucketStatement, CustomJobProps, DataLakeProps, RolePurpose, Tier } from "./props/types";
 import { defineLake } from "./props/validate";
-import { addCallersStatement } from "./storage/callers-statement";
 import { Storage } from "./storage/storage";
 import { addUsageGraphs } from "./usage-graphs";
 import { warn } from "./warn";
@@ -36,11 +45,11 @@ export class DataLake extends Construct {
   readonly keyArn: string;
   /** Receives the outcome of each run, and the alarms. */
   readonly topic: SnsTopic;
-  /** The role of the job that builds tables. */
-  readonly jobRole: IamRole;
-  /** The role of the workflow's function. A source in another account must admit it, and the job's. */
-  readonly functionRole: IamRole;
+  /** The VPC that the lake has made, if `vpc` has a `cidr`. */
+  readonly vpc?: Vpc;
 
+  private readonly roles: { readonly job: Role; readonly function: Role } & Partial<Record<RolePurpose, Role>>;
+  private readonly shares: Shares;
   private readonly parts: LakeResources;
   private readonly grants: Grants;
   private readonly customJobs: CustomJobs;
@@ -56,7 +65,10 @@ export class DataLake extends Construct {
     const workgroup = lakeWorkgroup(this, "workgroup", context, control);
     const uploads = new Uploads(context, control);
     const configuration = new Configuration(this, "config", { uploads, files, config });
-    const platform = new JobPlatform(this, "platform", context);
+    const { vpc } = props;
+    const network =
+      vpc && "cidr" in vpc ? new Network(this, "network", { ...vpc, context, config, logs: storage.logs }) : vpc;
+    const platform = new JobPlatform(this, "platform", context, network);
     const jobs = new BuildJobs(this, "jobs", { platform, storage, uploads, config, jarUris: configuration.jarUris });
     const manifest = manifestOf(context, storage, {
       configKey: configuration.bundle.key,
@@ -72,9 +84,13 @@ export class DataLake extends Construct {
     addUsageGraphs(monitoring, storage, workgroup.name);
 
     const workgroupArn = context.account.arn("athena", `workgroup/${context.prefix}`);
-    this.parts = { context, config, storage, catalog, jobArns: jobs.arns, workgroupArn };
+    const lakeFormation = props.lakeFormation
+      ? new LakeFormation(this, "lake-formation", { context, storage, catalog })
+      : undefined;
+    this.parts = { context, config, storage, catalog, jobArns: jobs.arns, workgroupArn, lakeFormation };
     const workflow = new Workflow(this, "workflow", { parts: this.parts, monitoring, addManifest });
     this.grants = new Grants(this, "grants", this.parts);
+    this.shares = new Shares(this, "shares", this.parts);
     this.customJobs = new CustomJobs(this, "custom", { platform, storage, uploads, layout });
 
     this.uri = `s3://${control.name}`;
@@ -86,8 +102,8 @@ export class DataLake extends Construct {
     };
     this.keyArn = context.keyArn;
     this.topic = monitoring.topic;
-    this.jobRole = jobs.role;
-    this.functionRole = workflow.functionRole;
+    this.vpc = network instanceof Network ? network.vpc : undefined;
+    this.roles = { job: jobs.role, ...workflow.roles, lakeFormation: lakeFormation?.role };
     new TerraformOutput(this, "uri", { value: this.uri, description: "Pass this to glue-lake as --lake" });
     new TerraformOutput(this, "collect", {
       value: collect.uri(""),
@@ -97,6 +113,31 @@ export class DataLake extends Construct {
 
     this.checkNeighbours();
     this.warnOfConfiguration();
+  }
+
+  /** The role of the job that builds tables. It throws if you have supplied that role. */
+  get jobRole(): IamRole {
+    return this.roles.job.resource;
+  }
+
+  /** The role of the workflow's function, likewise. A source in another account must admit it, and the job's. */
+  get functionRole(): IamRole {
+    return this.roles.function.resource;
+  }
+
+  /** The databases that `grantRead` takes. */
+  get readableDatabases(): string[] {
+    return openDatabases(this.parts);
+  }
+
+  /** The ARN of one of the lake's roles, whether it is made or supplied. */
+  roleArn(purpose: RolePurpose): string {
+    return this.roleOf(purpose).arn;
+  }
+
+  /** The trust policy and the policy to give a role that you supply in `roles`. */
+  roleNeeds(purpose: RolePurpose): RoleNeeds {
+    return this.roleOf(purpose).needs;
   }
 
   /** Lets a role put files into collect, or into one folder of it. It can neither read nor delete them. */
@@ -114,14 +155,60 @@ export class DataLake extends Construct {
     this.grants.operate(role);
   }
 
+  /** What `grantDeliver` gives, as a policy document for a role that is managed elsewhere. */
+  deliverPolicy(folder = ""): string {
+    return policyJson(deliverStatements(this.parts, folder));
+  }
+
+  /** What `grantRead` gives, as a document. Under Lake Formation, name the role too, and it gets those grants. */
+  readPolicy(scope: ReadScope, role?: { readonly arn: string }): string {
+    return this.grants.readPolicy(scope, role);
+  }
+
+  /** What `grantOperate` gives, as a document. Under Lake Formation, name the role too, and it gets those grants. */
+  operatePolicy(role?: { readonly arn: string }): string {
+    return this.grants.operatePolicy(role);
+  }
+
+  /** Admits a role of another account to deliver. It gives the policy that the role needs in its own account. */
+  shareDeliver(roleArn: string, folder?: string): string {
+    return this.shares.deliver(roleArn, folder);
+  }
+
+  /** Admits a role of another account to read, likewise. The lake outputs the statements for the catalog's policy. */
+  shareRead(roleArn: string, scope: ReadScope): string {
+    return this.shares.read(roleArn, scope);
+  }
+
+  /** What the shares so far need in the catalog's one resource policy, which the lake never owns. */
+  get catalogStatements(): string | undefined {
+    return this.shares.catalogStatements;
+  }
+
+  /** What Terraform needs to deploy this lake, as documents that each fit a managed policy. Call it last. */
+  deployerPolicies(options: DeployerOptions = {}): string[] {
+    return deployerPolicies(this, this.parts, options);
+  }
+
   /** Adds to a bucket's policy. A bucket has only one, so an `S3BucketPolicy` of your own would erase the lake's. */
   addToBucketPolicy(bucket: Tier | "control", statement: BucketStatement): void {
-    addCallersStatement(this.parts.storage, bucket, statement);
+    addToBucketPolicy(this.parts.storage, bucket, statement);
+  }
+
+  /** Adds to the policy of the key that the lake makes. */
+  addToKeyPolicy(statement: BucketStatement): void {
+    addToKeyPolicy(this.parts.context, statement);
   }
 
   /** Declares a Glue job of your own: bookmarks off, encrypted, logged, and with staging rules for its outputs. */
   addJob(name: string, props: CustomJobProps): CustomJob {
     return this.customJobs.add(name, props);
+  }
+
+  private roleOf(purpose: RolePurpose): Role {
+    const role = this.roles[purpose];
+    if (role) return role;
+    throw new UsageError(fault("the purpose of a role", purpose, "one that this lake has", 'Try "job".'));
   }
 
   private checkNeighbours(): void {

@@ -12,17 +12,34 @@ interface KeyProps {
   readonly protect: boolean;
 }
 
-export function lakeKey(scope: Construct, { account, prefix, tags, protect }: KeyProps): KmsKey {
-  const key = new KmsKey(scope, "key", {
-    description: `Encrypts the data lake ${prefix}`,
-    enableKeyRotation: true,
-    deletionWindowInDays: 30,
-    policy: policyJson(keyPolicy(account)),
-    tags,
-    lifecycle: protect ? { preventDestroy: true } : undefined,
-  });
-  new KmsAlias(scope, "key-alias", { name: `alias/${prefix}`, targetKeyId: key.keyId });
-  return key;
+/** The key that the lake makes. */
+export class LakeKey {
+  readonly arn: string;
+  private readonly resource: KmsKey;
+  private readonly statements: Statement[];
+
+  constructor(scope: Construct, { account, prefix, tags, protect }: KeyProps) {
+    this.statements = keyPolicy(account);
+    this.resource = new KmsKey(scope, "key", {
+      description: `Encrypts the data lake ${prefix}`,
+      enableKeyRotation: true,
+      deletionWindowInDays: 30,
+      policy: policyJson(this.statements),
+      tags,
+      lifecycle: protect ? { preventDestroy: true } : undefined,
+    });
+    new KmsAlias(scope, "key-alias", { name: `alias/${prefix}`, targetKeyId: this.resource.keyId });
+    this.arn = this.resource.arn;
+  }
+
+  hasStatement(sid: string): boolean {
+    return this.statements.some((statement) => statement.sid === sid);
+  }
+
+  addToPolicy(statement: Statement): void {
+    this.statements.push(statement);
+    this.resource.policy = policyJson(this.statements);
+  }
 }
 
 function keyPolicy(account: Account): Statement[] {

@@ -24,6 +24,7 @@ import { reportError } from "./support/error-report";
 import { Session } from "./support/session";
 import { processTerminal, type Terminal } from "./support/terminal";
 import { sweepCommand } from "./sweep";
+import { terraformCommand } from "./terraform";
 import { testCommand } from "./test";
 import { validateCommand } from "./validate";
 
@@ -45,6 +46,7 @@ const COMMANDS = [
   sweepCommand,
   doctorCommand,
   selftestCommand,
+  terraformCommand,
   reviewPlanCommand,
   completionCommand,
 ];

@@ -13,4 +13,5 @@ if [ ! -e "$venv/ready" ]; then
 fi
 
 npm run --silent synth
+npx tsx examples/platform/app.ts
 CKV_SKIP_PACKAGE_UPDATE_CHECK=true exec "$venv/bin/checkov" --directory cdktf.out/stacks --config-file tools/checkov.yaml "$@"

@@ -13,16 +13,37 @@ export interface Deployment {
   readonly databases: readonly string[];
   /** Whether CloudWatch has a metric from the workflow's function, or from the build job, for a time after `since`. */
   hasMetrics(from: "function" | "job", since: number): Promise<boolean>;
+  /** Whether the lake was deployed with Lake Formation's grants. */
+  readonly hasLakeFormationGrants: boolean;
+  /** Those of the databases on which Lake Formation is enforced. */
+  underLakeFormation(): Promise<Enforcement[]>;
   /** `rules` are the enabled ones that need no tag, since the lake tags no file. */
   bucket(area: Area): Promise<{ isVersioned: boolean; rules: LifecycleRule[] }>;
   /** `bookmarks` is the job's non-overridable option, or else its default one. */
   jobs(): Promise<{ name: string; exists: boolean; bookmarks?: string; isPinned: boolean }[]>;
 }
 
+export interface Enforcement {
+  readonly database: string;
+  /** Whether Lake Formation refuses even to describe it to this caller. */
+  readonly isDenied: boolean;
+}
+
 /** The keys that are really there. */
 export type KeysByArea = Record<Area, { live: string[]; staging: string[] }>;
 
 const REDEPLOY = "terraform-destroy";
+
+/** While the caller can see the databases it is only a warning, since someone may have made the grants by hand. */
+export async function checkLakeFormation(deployment: Deployment): Promise<Finding[]> {
+  const enforced = deployment.hasLakeFormationGrants ? [] : await deployment.underLakeFormation();
+  return findingAbout(
+    enforced.map(({ database }) => database),
+    "database",
+    (n) => `Lake Formation is enforced on ${n}, but the lake was deployed without lakeFormation: true`,
+    { level: enforced.some(({ isDenied }) => isDenied) ? "problem" : "warning", subject: "catalog", runbook: REDEPLOY },
+  );
+}
 
 export async function checkDeployment(lake: Lake, deployment: Deployment, keys: KeysByArea): Promise<Finding[]> {
   const buckets = await Promise.all(

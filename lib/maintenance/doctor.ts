@@ -12,7 +12,7 @@ import { retiredTables } from "../state/retired";
 import { UnlistedSourceError } from "../state/table-files";
 import { readTableState } from "../state/table-state";
 import { type Activity, readActivity } from "./activity";
-import { checkDeployment, type Deployment, type KeysByArea } from "./check-deployment";
+import { checkDeployment, checkLakeFormation, type Deployment, type KeysByArea } from "./check-deployment";
 import { checkEntries, checkLeftovers } from "./check-files";
 import { checkSources } from "./check-sources";
 import { type Finding, findingAbout } from "./finding";
@@ -25,9 +25,13 @@ const FAMILIES_AT_ONCE = 4;
 
 /** Problems come before warnings. */
 export async function diagnose(lake: Lake, deployment?: Deployment): Promise<Finding[]> {
+  const ungranted = deployment ? await checkLakeFormation(deployment) : [];
+  // Every other check would be refused too, or take a hidden table for a lost one.
+  if (ungranted.some(({ level }) => level === "problem")) return ungranted;
   const inventory = await Inventory.take(lake);
   const doctor = new Doctor(lake, inventory);
   const findings = [
+    ...ungranted,
     ...(await inventory.history.readAll()).damaged.map(({ error }) => unreadableRecord("control", error)),
     ...(await retiredTables(inventory.view)).map(retired),
     ...(await checkWorkflowRecords(lake)),

@@ -15,6 +15,7 @@ const ATTACHMENT_TYPES = /^aws_iam_((role|user|group)_)?policy_attachment$/;
 export function reviewPolicies(resource: Resource, all: readonly Resource[]): Finding[] {
   if (!resource.type.startsWith("aws_") || resource.action === "forget") return [];
   if (ATTACHMENT_TYPES.test(resource.type)) return reviewAttachment(resource, all);
+  if (resource.type === "aws_lakeformation_permissions") return reviewGrant(resource, all);
   // What is destroyed along with its policy gains nothing.
   if (resource.action === "destroy" && HOLDER_TYPES.test(resource.type)) return [];
   const documents = DOCUMENT_ARGUMENTS.flatMap((argument) => reviewDocument(resource, argument, all));
@@ -67,6 +68,29 @@ function reviewAttachment(resource: Resource, all: readonly Resource[]): Finding
     return [];
   if (hasExistingHolder(resource, all) || (typeof arn === "string" && isBroad(arn))) return [attachment(resource, arn)];
   return [unchecked(resource, "policy", `It attaches ${nameOf(arn)}, whose effect was not checked.`)];
+}
+
+/** Any change replaces a Lake Formation grant. One that comes with its database, or with a whole lake, widens nothing. */
+function reviewGrant(grant: Resource, all: readonly Resource[]): Finding[] {
+  if (grant.action !== "create" && grant.action !== "replace") return [];
+  const named = (block: string, argument: string) => textAt(blocks(at(grant.after, block))[0], argument);
+  const database = named("database", "name") ?? named("table", "database_name");
+  const isMade = (type: string, name?: string) =>
+    all.some((one) => one.type === type && one.action === "create" && (!name || textAt(one.after, "name") === name));
+  const isLakeNew = isMade("aws_lakeformation_resource") && isMade("aws_s3_bucket");
+  if (database && database !== "default" ? isMade("aws_glue_catalog_database", database) : isLakeNew) return [];
+  const permissions = blocks(at(grant.after, "permissions"))
+    .filter((one) => typeof one === "string")
+    .join(", ");
+  const principal = textAt(grant.after, "principal") ?? "a role that is unknown until apply";
+  const subject = database ?? named("data_location", "arn") ?? "the catalog";
+  return [
+    danger(
+      grant,
+      "policy",
+      `Access would be wider: Lake Formation would give ${principal} ${permissions} in ${subject}.`,
+    ),
+  ];
 }
 
 function attachment(resource: Resource, arn: unknown): Finding {

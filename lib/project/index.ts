@@ -1,9 +1,10 @@
 /** `init --project`: a user's own repository, ready to install, test and synthesize. */
 import { randomUUID } from "node:crypto";
 import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync, statSync, writeFileSync } from "node:fs";
-import { basename, join, relative, resolve } from "node:path";
+import { basename, join, resolve } from "node:path";
 import picomatch from "picomatch";
 import { create } from "tar";
+import { filesBelow } from "../../util/files";
 import { packagePath } from "../../util/package-root";
 import { UsageError } from "../lake/errors";
 
@@ -40,7 +41,7 @@ export async function writeProject(folder: string): Promise<string[]> {
     projectId: randomUUID(),
     sendCrashReports: "false",
   });
-  return filesBelow(folder);
+  return filesBelow(folder).filter((path) => !path.startsWith(".git/"));
 }
 
 /** A new git repository counts as empty. */
@@ -80,10 +81,4 @@ async function packSelf({ files }: Manifest, file: string): Promise<void> {
   const shipped = [...roots].flatMap((root) => filesBelow(packagePath(root)).map((path) => `${root}/${path}`));
   const paths = ["package.json", "README.md", "LICENSE", ...shipped.filter((path) => isShipped(path))];
   await create({ file, cwd: packagePath(), prefix: "package", gzip: true, portable: true }, paths);
-}
-
-function filesBelow(folder: string): string[] {
-  const entries = readdirSync(folder, { recursive: true, withFileTypes: true }).filter((entry) => entry.isFile());
-  const paths = entries.map(({ parentPath, name }) => relative(folder, join(parentPath, name)));
-  return paths.filter((path) => !path.startsWith(".git/")).sort();
 }

@@ -6,6 +6,7 @@ export const S3 = {
   listUploads: ["s3:ListBucketMultipartUploads"],
   locate: ["s3:GetBucketLocation"],
   inspect: ["s3:GetBucketVersioning", "s3:GetLifecycleConfiguration"],
+  readAcl: ["s3:GetBucketAcl"],
   read: ["s3:GetObject"],
   readVersions: ["s3:GetObjectVersion"],
   put: ["s3:PutObject"],
@@ -105,5 +106,15 @@ export const WORKFLOW = {
 export const QUEUE = { send: ["sqs:SendMessage"], drain: ["sqs:ReceiveMessage", "sqs:PurgeQueue"] } as const;
 
 export const TOPIC = { publish: ["sns:Publish"] } as const;
+
+export const LAKE_FORMATION = { getData: ["lakeformation:GetDataAccess"] } as const;
+
+export const PIPELINE = {
+  /** A connection's ARN has either of the service's two names, and AWS asks for the action under both. */
+  useConnection: ["codeconnections:UseConnection", "codestar-connections:UseConnection"],
+  build: ["codebuild:StartBuild", "codebuild:BatchGetBuilds"],
+  inspectBucket: ["s3:GetBucketAcl", "s3:GetBucketLocation", "s3:GetBucketVersioning"],
+  assumeRole: ["sts:AssumeRole"],
+} as const;
 
 export const METRICS = { read: ["cloudwatch:GetMetricStatistics"] } as const;

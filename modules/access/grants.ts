@@ -1,21 +1,23 @@
 import { Token } from "cdktf";
 import { Construct } from "constructs";
 import { UsageError } from "../../lib/lake/errors";
-import { databasePlacement } from "../../lib/lake/names";
-import { chunks } from "../../util/collections";
-import { didYouMean, digest } from "../../util/text";
-import { fault } from "../props/checks";
-import type { Tier } from "../props/types";
-import { CATALOG, KEY, S3 } from "./actions";
-import { earlierKeysThrough, keyThrough } from "./keys";
+import { digest } from "../../util/text";
+import { fault, having, optional, refuse } from "../props/checks";
+import { roleArn } from "../props/shapes";
+import {
+  deliverStatements,
+  isGoverned,
+  operateStatements,
+  type ReadScope,
+  readersExtras,
+  readingOf,
+  readStatements,
+} from "./granted";
+import type { Principal } from "./lake-formation";
 import { type Grantee, Permissions } from "./permissions";
-import { INLINE_POLICY_SIZE, merged, RESOURCES_A_STATEMENT, sizeOf } from "./policy-size";
-import { type LakeResources, operatorStatements, runbookStatements } from "./rebuild";
-import { selftestStatements } from "./selftest";
-import { allow, type Statement } from "./statement";
-
-/** A whole tier, or one catalog database by its name without the lake's prefix: `retail`, `retail_consume`. */
-export type ReadScope = { readonly tier: Tier } | { readonly database: string };
+import { INLINE_POLICY_SIZE, merged, sizeOf } from "./policy-size";
+import type { LakeResources } from "./rebuild";
+import { policyJson, type Statement } from "./statement";
 
 /** The caller's role has other inline policies too, so a larger grant becomes managed policies. */
 const LARGEST_INLINE_GRANT = 0.3 * INLINE_POLICY_SIZE;
@@ -39,18 +41,35 @@ export class Grants extends Construct {
   }
 
   read(role: Grantee, scope: ReadScope): void {
-    const statements = readStatements(this.parts, scope);
-    this.grant(role, "tier" in scope ? `read-tier-${scope.tier}` : `read-${scope.database.toLowerCase()}`, statements);
-    // A role needs these two once, however many databases it reads.
-    const { context } = this.parts;
-    if (context.earlierKeyArns.length > 0) this.grant(role, "earlier-keys", [earlierKeysThrough("s3", context)]);
-    if ("tier" in scope && scope.tier === "collect") return;
-    this.grant(role, "find-default", [findDefaultDatabase(this.parts)]);
+    const reading = readingOf(this.parts, scope);
+    const purpose = "tier" in scope ? `read-tier-${scope.tier}` : `read-${scope.database.toLowerCase()}`;
+    this.grant(role, purpose, readStatements(this.parts, reading));
+    for (const [extra, statement] of Object.entries(readersExtras(this.parts, reading)))
+      this.grant(role, extra, [statement]);
+    if (isGoverned(this.parts, reading)) this.parts.lakeFormation?.query(this.principalOf(role), reading.databases);
   }
 
   operate(role: Grantee): void {
-    const statements = [operatorStatements, runbookStatements, selftestStatements].flatMap((of) => of(this.parts));
-    this.grant(role, "operate", statements);
+    this.grant(role, "operate", operateStatements(this.parts));
+    this.parts.lakeFormation?.operate(this.principalOf(role));
+  }
+
+  /** Lake Formation's grants are in no document, so a role that is named gets those. */
+  readPolicy(scope: ReadScope, role?: { readonly arn: string }): string {
+    const reading = readingOf(this.parts, scope);
+    const principal = outsiderOf("readPolicy", role);
+    if (principal && isGoverned(this.parts, reading)) this.parts.lakeFormation?.query(principal, reading.databases);
+    return policyJson([...readStatements(this.parts, reading), ...Object.values(readersExtras(this.parts, reading))]);
+  }
+
+  operatePolicy(role?: { readonly arn: string }): string {
+    const principal = outsiderOf("operatePolicy", role);
+    if (principal) this.parts.lakeFormation?.operate(principal);
+    return policyJson(operateStatements(this.parts));
+  }
+
+  private principalOf(role: Grantee): Principal {
+    return { arn: role.arn ?? this.parts.context.account.roleArn(role.name), id: identityOf(role) };
   }
 
   private grant(role: Grantee, purpose: string, statements: readonly Statement[]): void {
@@ -84,57 +103,13 @@ function identityOf(role: Grantee): string {
   throw new UsageError(fault("the role of a grant", got, allowed, "Pass the role itself."));
 }
 
-function deliverStatements({ context, storage }: LakeResources, folder: string): Statement[] {
-  if (!/^([a-z0-9][\w.=-]*(\/|$))*$/i.test(folder)) {
-    const allowed = "a folder of collect, with no wildcard";
-    throw new UsageError(fault("grantDeliver's folder", folder, allowed, 'Try "Retail/Orders/".'));
-  }
-  const prefix = folder.replace(/[^/]$/, "$&/");
-  const objects = storage.buckets.collect.objects(prefix);
-  return [allow([...S3.upload, ...S3.tag], [objects]), keyThrough("s3", context, KEY.write)];
-}
-
-/** Spark's catalog client looks this database up before any other, whatever the query names. */
-function findDefaultDatabase({ context: { account } }: LakeResources): Statement {
-  return allow(CATALOG.findDatabase, [account.arn("glue", "catalog"), account.arn("glue", "database/default")]);
-}
-
-function readStatements(parts: LakeResources, scope: ReadScope): Statement[] {
-  const { context, storage, catalog } = parts;
-  const key = keyThrough("s3", context, KEY.read);
-  const { tier, databases } = resolveScope(catalog.databases, scope);
-  const bucket = storage.buckets[tier];
-  if (tier === "collect")
-    return [allow([...S3.list, ...S3.locate], [bucket.arn]), allow(S3.read, [bucket.objects()]), key];
-  // Restricted databases share these buckets, so even a whole tier is granted folder by folder.
-  const folders = databases.map((database) => databasePlacement(database).folder);
-  const listings = chunks(folders, RESOURCES_A_STATEMENT).map((some) =>
-    allow(S3.list, [bucket.arn], { StringLike: { "s3:prefix": some.map((folder) => `${folder}*`) } }),
-  );
-  return [
-    allow(S3.locate, [bucket.arn]),
-    ...listings,
-    allow(S3.read, folders.map(bucket.objects)),
-    allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf(databases)),
-    key,
-  ];
-}
-
-function resolveScope(all: readonly string[], scope: ReadScope): { tier: Tier; databases: string[] } {
-  const open = all.filter((database) => !databasePlacement(database).restricted);
-  const { tier, database } = { ...scope } as { tier?: unknown; database?: unknown };
-  if (tier === undefined && typeof database === "string") {
-    const name = database.toLowerCase();
-    const area = databasePlacement(name).area === "consume" ? "consume" : "cleanse";
-    if (open.includes(name)) return { tier: area, databases: [name] };
-    const fix = databasePlacement(name).restricted
-      ? "Quarantine, vault and state tables are for operators: use grantOperate."
-      : didYouMean(database, open).trim() || "Choose one of them.";
-    throw new UsageError(fault("grantRead's database", database, `one of ${open.join(", ")}`, fix));
-  }
-  if (database === undefined && (tier === "collect" || tier === "cleanse" || tier === "consume")) {
-    return { tier, databases: open.filter((name) => databasePlacement(name).area === tier) };
-  }
-  const allowed = "either a tier (collect, cleanse or consume) or a database";
-  throw new UsageError(fault("grantRead's scope", tier ?? scope, allowed, 'Try { tier: "consume" }.'));
+/** Of a role that is managed elsewhere. */
+function outsiderOf(method: string, role?: { readonly arn: string }): Principal | undefined {
+  refuse(method, optional(having({ arn: roleArn }))(role, "role"));
+  if (!role) return undefined;
+  const isKnown = Construct.isConstruct(role) || Token.isUnresolved(role.arn);
+  return {
+    arn: role.arn,
+    id: identityOf(isKnown ? (role as unknown as Grantee) : { name: role.arn.replace(/.*\//, "") }),
+  };
 }

@@ -13,6 +13,8 @@ const MANAGED_POLICIES_A_ROLE = 10;
 /** An IAM role, such as an `IamRole` or a `DataAwsIamRole`. */
 export interface Grantee {
   readonly name: string;
+  /** Lake Formation needs it, for a role with a path. */
+  readonly arn?: string;
 }
 
 /** What the lakes of one stack have taken of a role's room. */
@@ -42,6 +44,11 @@ export class Permissions extends Construct {
   ) {
     super(scope, id);
     this.usage = usageOf(TerraformStack.of(this), props.role);
+  }
+
+  /** As the caller wrote it, and not as a reference to the role. */
+  get roleName(): string {
+    return writtenName(this.props.role);
   }
 
   private get policyName(): string {
@@ -87,10 +94,13 @@ export class Permissions extends Construct {
 
 /** A role is known by its name where synth knows that, so that `{ name }` and the construct count as one. */
 function usageOf(stack: TerraformStack, role: Grantee): Usage {
-  const { nameInput = role.name } = role as { nameInput?: string };
-  const key = Token.isUnresolved(nameInput) ? role : nameInput;
+  const key = Token.isUnresolved(writtenName(role)) ? role : writtenName(role);
   const byRole = usages.get(stack) ?? new Map<Grantee | string, Usage>();
   const usage = byRole.get(key) ?? { inlineSize: 0, attachments: 0 };
   usages.set(stack, byRole.set(key, usage));
   return usage;
+}
+
+function writtenName(role: Grantee): string {
+  return (role as { nameInput?: string }).nameInput ?? role.name;
 }

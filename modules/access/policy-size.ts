@@ -11,7 +11,7 @@ const MANAGED_POLICY_SIZE = 6_144;
 export const RESOURCES_A_STATEMENT = 16;
 
 /** The statements of each managed policy. More statements never need fewer policies. */
-export function pack(statements: readonly Statement[], context: LakeContext): Statement[][] {
+export function pack(statements: readonly Statement[], context: Pick<LakeContext, "account">): Statement[][] {
   const pieces = statements.flatMap((statement) =>
     chunks(statement.resources ?? [], RESOURCES_A_STATEMENT).map((resources) => ({ ...statement, resources })),
   );
@@ -34,7 +34,7 @@ export function merged(statements: readonly Statement[]): Statement[] {
 }
 
 /** The most characters that the policy can have once Terraform has filled in its tokens. */
-export function sizeOf(statements: readonly Statement[], { account }: LakeContext): number {
+export function sizeOf(statements: readonly Statement[], { account }: Pick<LakeContext, "account">): number {
   const longest = { [account.partition]: 10, [account.region]: 15, [account.id]: 12 };
   return policyJson(statements).replace(/\$\{TfToken\[.*?\]\}/g, (token) => "x".repeat(longest[token] ?? 100)).length;
 }

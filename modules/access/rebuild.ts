@@ -8,6 +8,7 @@ import type { LakeContext } from "../context";
 import type { Storage } from "../storage/storage";
 import { ATHENA, CATALOG, JOB, KEY, QUEUE, REDSHIFT, S3, WORKFLOW } from "./actions";
 import { earlierKeysThrough, keyThrough } from "./keys";
+import type { LakeFormation } from "./lake-formation";
 import { listSources } from "./sources";
 import { allow, type Statement } from "./statement";
 
@@ -25,6 +26,8 @@ export interface LakeResources {
   readonly catalog: Catalog;
   readonly jobArns: readonly string[];
   readonly workgroupArn: string;
+  /** Absent unless the prop is set. */
+  readonly lakeFormation?: LakeFormation;
 }
 
 /** Everything that a rebuild calls, with Athena and Redshift only if the configuration has statements for them. */

@@ -16,6 +16,7 @@ export function manifestOf({ props, account }: LakeContext, { buckets }: Storage
     buckets: { collect: buckets.collect.name, cleanse: buckets.cleanse.name, consume: buckets.consume.name },
     databasePrefix,
     ...deployed,
+    lakeFormation: props.lakeFormation || undefined,
     redshift: redshift && {
       database: redshift.database,
       clusterId: redshift.cluster?.clusterIdentifier,

@@ -1,6 +1,5 @@
 import { readFileSync } from "node:fs";
 import type { GlueJob } from "@cdktf/provider-aws/lib/glue-job";
-import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
 import { Construct } from "constructs";
 import type { Config } from "../../lib/config";
 import { AREAS } from "../../lib/lake/names";
@@ -8,6 +7,7 @@ import type { AwsManifest } from "../../lib/lake/records/manifest";
 import { unique } from "../../util/collections";
 import { packagePath } from "../../util/package-root";
 import { JOB, S3 } from "../access/actions";
+import type { Role } from "../access/role";
 import { readSources } from "../access/sources";
 import { allow, type Statement } from "../access/statement";
 import type { Account } from "../account";
@@ -35,7 +35,7 @@ export interface BuildJobsProps {
 
 /** The job that builds every table, and one more for each table with settings of its own. */
 export class BuildJobs extends Construct {
-  readonly role: IamRole;
+  readonly role: Role;
   readonly names: AwsManifest["jobs"];
   readonly arns: string[] = [];
 
@@ -55,7 +55,12 @@ export class BuildJobs extends Construct {
       "--python-modules-installer-option": "--no-index",
       ...(jarUris.length > 0 && { "--extra-jars": jarUris.join(",") }),
     };
-    const family = new JobFamily(this, "glue", { platform, purpose: "build", statements: scriptStatements(props) });
+    const family = new JobFamily(this, "glue", {
+      platform,
+      purpose: "build",
+      statements: scriptStatements(props),
+      supplied: lake.roles.job,
+    });
     const queued: string[] = [];
     const add = (purpose: string, description: string, settings: JobSettings): GlueJob => {
       this.arns.push(account.arn("glue", `job/${platform.context.nameOf(purpose)}`));

@@ -5,6 +5,7 @@ import { Construct } from "constructs";
 import { databasePlacement } from "../../lib/lake/names";
 import { unique } from "../../util/collections";
 import { S3 } from "../access/actions";
+import type { RoleNeeds } from "../access/role";
 import { allow, type Statement } from "../access/statement";
 import type { Uploads } from "../deployment/uploads";
 import type { LakeLayout } from "../layout";
@@ -26,6 +27,8 @@ export interface CustomJob {
   readonly job: GlueJob;
   /** It can reach the job's outputs and nothing else. Pass it to `grantRead` for the job's inputs. */
   readonly role: IamRole;
+  /** For a job with a `role` of yours, which has no `role` of the lake's: what to give it. */
+  readonly needs: RoleNeeds;
 }
 
 export interface CustomJobsProps {
@@ -50,7 +53,7 @@ export class CustomJobs extends Construct {
   add(name: string, given: CustomJobProps): CustomJob {
     const owner = `the job "${name}" of ${this.node.scope?.node.path}`;
     refuse(owner, [...known(namePart("export-orders"))(name, "its name"), ...shape(CUSTOM_JOB_PROPS)(given, "")]);
-    const { scriptPath, outputs: _, arguments: defaults = {}, ...settings } = given;
+    const { scriptPath, outputs: _, arguments: defaults = {}, role: supplied, ...settings } = given;
     const outputs = given.outputs.map(({ tier, folder }) => ({ tier, folder: folder.replace(/\/?$/, "/") }));
     const { platform, storage, uploads } = this.props;
     refuse(owner, [
@@ -62,7 +65,12 @@ export class CustomJobs extends Construct {
 
     const purpose = `job-${name}`;
     const codeFolder = `code/jobs/${name}/`;
-    const family = new JobFamily(this, name, { platform, purpose, statements: this.statements(codeFolder, outputs) });
+    const family = new JobFamily(this, name, {
+      platform,
+      purpose,
+      statements: this.statements(codeFolder, outputs),
+      supplied,
+    });
     const job = family.addJob("job", {
       purpose,
       description: `Runs beside the data lake ${platform.context.prefix}.`,
@@ -75,7 +83,13 @@ export class CustomJobs extends Construct {
       this.outputs.push(output);
       storage.addStagingRules(output.tier, [{ name: output.folder, folder: output.folder, byDay: false }]);
     }
-    return { job, role: family.role };
+    return {
+      job,
+      needs: family.role.needs,
+      get role() {
+        return family.role.resource;
+      },
+    };
   }
 
   private statements(codeFolder: string, outputs: readonly JobOutput[]): Statement[] {

@@ -1,5 +1,4 @@
 import { GlueJob } from "@cdktf/provider-aws/lib/glue-job";
-import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
 import type { TerraformResource } from "cdktf";
 import { Construct } from "constructs";
 import { LOGS } from "../access/actions";
@@ -25,6 +24,8 @@ export interface JobFamilyProps {
   readonly purpose: string;
   /** What the script needs. What Glue needs is added. */
   readonly statements: readonly Statement[];
+  /** The caller's own role. */
+  readonly supplied?: { readonly arn: string };
 }
 
 export interface SparkJobProps {
@@ -39,18 +40,18 @@ export interface SparkJobProps {
 
 /** Glue jobs that share a role and encrypted log groups, and have bookmarks off. */
 export class JobFamily extends Construct {
-  readonly role: IamRole;
+  readonly role: Role;
   private readonly platform: JobPlatform;
   private readonly logPrefix: string;
   private readonly prerequisites: TerraformResource[];
 
-  constructor(scope: Construct, id: string, { platform, purpose, statements }: JobFamilyProps) {
+  constructor(scope: Construct, id: string, { platform, purpose, statements, supplied }: JobFamilyProps) {
     super(scope, id);
     const { context, securityConfiguration } = platform;
     this.platform = platform;
     this.logPrefix = `/aws-glue/${context.prefix}/${purpose}`;
-    const role = new Role(this, "identity", { context, purpose, service: "glue" });
-    this.role = role.resource;
+    const role = new Role(this, "identity", { context, purpose, service: "glue", supplied });
+    this.role = role;
     // Glue derives these names when logs are encrypted. A group that it made itself would be kept for ever.
     const logFolder = `${this.logPrefix}/${securityConfiguration.name}-role/${this.role.name}`;
     const groups = ["error", "output"].map((kind) => logGroup(this, `${kind}-logs`, context, `${logFolder}/${kind}`));

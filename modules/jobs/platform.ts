@@ -5,6 +5,7 @@ import { JOB, KEY, NETWORK } from "../access/actions";
 import { earlierKeysThrough } from "../access/keys";
 import { allow, type Statement } from "../access/statement";
 import type { LakeContext } from "../context";
+import type { JobNetwork } from "../props/types";
 
 /** What all of a lake's Glue jobs share: their encryption and their network. */
 export class JobPlatform extends Construct {
@@ -15,9 +16,10 @@ export class JobPlatform extends Construct {
     scope: Construct,
     id: string,
     readonly context: LakeContext,
+    private readonly network: JobNetwork | undefined,
   ) {
     super(scope, id);
-    const { prefix, keyArn: kmsKeyArn, props, tags } = context;
+    const { prefix, keyArn: kmsKeyArn, tags } = context;
     this.securityConfiguration = new GlueSecurityConfiguration(this, "security", {
       name: prefix,
       encryptionConfiguration: {
@@ -26,8 +28,8 @@ export class JobPlatform extends Construct {
         jobBookmarksEncryption: { jobBookmarksEncryptionMode: "CSE-KMS", kmsKeyArn },
       },
     });
-    const securityGroupIdList = props.vpc?.securityGroups.map(({ id }) => id);
-    this.connections = (props.vpc?.subnets ?? []).map(
+    const securityGroupIdList = network?.securityGroups.map(({ id }) => id);
+    this.connections = (network?.subnets ?? []).map(
       ({ id: subnetId, availabilityZone }, index) =>
         new GlueConnection(this, `subnet-${index}`, {
           name: context.nameOf(`subnet-${index}`),
@@ -51,14 +53,17 @@ export class JobPlatform extends Construct {
   }
 
   private networkStatements(): Statement[] {
-    const { account, props } = this.context;
-    if (!props.vpc) return [];
+    const {
+      context: { account },
+      network,
+    } = this;
+    if (!network) return [];
     const connections = ["catalog", ...this.connections.map(({ name }) => `connection/${name}`)];
     const interfaces = account.arn("ec2", "network-interface/*");
     // A shared subnet belongs to another account.
     const places = [
-      ...props.vpc.subnets.map(({ id }) => `subnet/${id}`),
-      ...props.vpc.securityGroups.map(({ id }) => `security-group/${id}`),
+      ...network.subnets.map(({ id }) => `subnet/${id}`),
+      ...network.securityGroups.map(({ id }) => `security-group/${id}`),
     ].map((place) => `arn:${account.partition}:ec2:${account.region}:*:${place}`);
     return [
       allow(

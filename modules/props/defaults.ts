@@ -18,6 +18,8 @@ export const DEFAULTS = {
   glueVersion: "6.0",
   job: {},
   tableJobs: {},
+  roles: {},
+  lakeFormation: false,
   notificationEmails: [],
   staleAlarmHours: 24,
   quarantineAlarmPercent: 5,

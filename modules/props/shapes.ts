@@ -6,7 +6,17 @@ import { LONGEST_JOB_DAYS } from "../../lifecycle-rules";
 import * as is from "./checks";
 import { DEFAULTS, JOB_DEFAULTS } from "./defaults";
 import { days, lifecycleRule, transitions } from "./lifecycle-shapes";
-import type { CustomJobProps, DataLakeProps, JobNetwork, JobOutput, JobSettings, SourceBucket } from "./types";
+import type {
+  AwsAccount,
+  CustomJobProps,
+  DataLakeProps,
+  JobNetwork,
+  JobOutput,
+  JobSettings,
+  NewNetwork,
+  RolePurpose,
+  SourceBucket,
+} from "./types";
 
 const WORKER_TYPES = ["G.1X", "G.2X", "G.4X", "G.8X", "G.12X", "G.16X", "R.1X", "R.2X", "R.4X", "R.8X"];
 /** CloudWatch Logs takes no other retention. */
@@ -14,13 +24,44 @@ const RETENTION_DAYS = [
   1, 3, 5, 7, 14, 30, 60, 90, 120, 150, 180, 365, 400, 545, 731, 1096, 1827, 2192, 2557, 2922, 3288, 3653,
 ];
 
-const someText = (example: string) => is.text("text that is not empty", example, /\S/);
-const arn = (service: string, resource: string) =>
+export const someText = (example: string) => is.text("text that is not empty", example, /\S/);
+export const arn = (service: string, resource: string) =>
   is.text(
     `the ARN of a ${resource}`,
     `${resource}.arn`,
     new RegExp(`^arn:[a-z-]+:${service}:[^:]*:\\w+:${resource}/.`),
   );
+
+/** A wildcard in a principal would admit nobody, and in a resource everybody. */
+export const roleArn = is.text(
+  "the ARN of a role",
+  "arn:aws:iam::111122223333:role/loader",
+  /^arn:[a-z-]+:iam::\d{12}:role\/[\w+=,.@/-]+$/,
+);
+export const role = is.having({ arn: roleArn });
+export const region = is.text("a region", "eu-west-1", /^[a-z]+(-[a-z]+)+-\d+$/);
+export const accountId = is.text("an account's 12 digits", "111122223333", /^\d{12}$/);
+export const account = is.shape<AwsAccount>({
+  id: accountId,
+  region,
+  partition: is.optional(is.text("a partition", "aws-cn", /^aws(-[a-z]+)*$/)),
+});
+
+function isNetworkAddress(given: unknown): boolean {
+  const [, ...numbers] = (/^(\d{1,3})\.(\d{1,3})\.(\d{1,3})\.(0)\/(\d\d)$/.exec(String(given)) ?? []).map(Number);
+  const [third = 1, length = 0] = [numbers[2], numbers[4]];
+  return length >= 16 && length <= 24 && numbers.every((part) => part < 256) && third % 2 ** (24 - length) === 0;
+}
+
+const newNetwork = is.shape<NewNetwork>({
+  cidr: is.value("the first address of a block from /16 to /24", "10.20.0.0/22", isNetworkAddress),
+  endpoints: is.optional(is.list(is.known(is.text("a service other than s3", "glue", /^(?!s3$)[a-z][a-z0-9.-]*$/)))),
+});
+
+const givenNetwork = is.shape<JobNetwork>({
+  subnets: is.list(is.having({ id: someText("subnet-0a1b2c3d"), availabilityZone: someText("eu-west-1a") }), 1),
+  securityGroups: is.list(is.having({ id: someText("sg-0a1b2c3d") }), 1),
+});
 
 function path(kind: "file" | "folder", example: string): is.Check {
   const exists = (given: unknown) => {
@@ -69,7 +110,7 @@ const MOST_TAGS = 47;
 const TAG_CHARACTER = String.raw`[\p{L}\p{Z}\p{N}_.:/=+\-@]`;
 const TAG_CHARACTERS = "letters, digits, spaces and _.:/=+-@";
 
-const tags = is.refined<object>(
+export const tags = is.refined<object>(
   is.record(
     is.text(
       `1 to 128 ${TAG_CHARACTERS}, not starting with aws: or glue-lake:`,
@@ -108,7 +149,7 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
       is.known(someText("acme-raw")),
       is.shape<SourceBucket>({
         kmsKey: is.optional(is.having({ arn: arn("kms", "key") })),
-        eventsFromAccount: is.optional(is.known(is.text("an account's 12 digits", "111122223333", /^\d{12}$/))),
+        eventsFromAccount: is.optional(is.known(accountId)),
       }),
     ),
   ),
@@ -134,12 +175,18 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
   glueVersion: is.optional(is.known(is.oneOf(["6.0", "5.1"]))),
   job: is.optional(is.shape(JOB_SETTINGS)),
   tableJobs: is.optional(is.record(is.known(someText("retail.orders")), is.shape(JOB_SETTINGS))),
-  vpc: is.optional(
-    is.shape<JobNetwork>({
-      subnets: is.list(is.having({ id: someText("subnet-0a1b2c3d"), availabilityZone: someText("eu-west-1a") }), 1),
-      securityGroups: is.list(is.having({ id: someText("sg-0a1b2c3d") }), 1),
+  vpc: is.optional((given, at) => (Object.hasOwn(Object(given), "cidr") ? newNetwork : givenNetwork)(given, at)),
+  account: is.optional(account),
+  roles: is.optional(
+    is.shape<Record<RolePurpose, unknown>>({
+      job: is.optional(role),
+      function: is.optional(role),
+      workflow: is.optional(role),
+      events: is.optional(role),
+      lakeFormation: is.optional(role),
     }),
   ),
+  lakeFormation: is.optional(is.flag),
   wheelsDir: is.optional(path("folder", "./wheels")),
   permissionsBoundary: is.optional(is.having({ arn: arn("iam", "policy") })),
   notificationEmails: is.optional(is.list(is.known(is.text("an email address", "data@example.com", /^\S+@\S+$/)))),
@@ -150,6 +197,7 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
 
 export const CUSTOM_JOB_PROPS: Record<keyof CustomJobProps, is.Check> = {
   ...JOB_SETTINGS,
+  role: is.optional(role),
   scriptPath: path("file", "./jobs/export.py"),
   outputs: is.list(
     is.shape<JobOutput>({

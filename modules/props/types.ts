@@ -113,16 +113,31 @@ export interface DataLakeProps {
    */
   readonly tableJobs?: Readonly<Record<string, JobSettings>>;
   /**
-   * Runs the jobs in your subnets.
+   * Runs the jobs in your subnets, or in a private VPC that the lake makes.
    * @default - Glue's own network
    */
-  readonly vpc?: JobNetwork;
+  readonly vpc?: JobNetwork | NewNetwork;
   /**
    * A folder with a wheel for each line of `glue-scripts/requirements.txt`, for a synth with no network.
    * @default - fetched once with pip, and cached
    */
   readonly wheelsDir?: string;
 
+  /**
+   * The provider's account and region. Given them, the lake reads no data source that its names depend on.
+   * @default - asked of the provider
+   */
+  readonly account?: AwsAccount;
+  /**
+   * Roles of your own, in place of those that the lake would make. It outputs what each needs.
+   * @default {}
+   */
+  readonly roles?: { readonly [purpose in RolePurpose]?: { readonly arn: string } };
+  /**
+   * For an account in which Lake Formation is enforced: registers the curated buckets, and makes its grants.
+   * @default false
+   */
+  readonly lakeFormation?: boolean;
   /**
    * The permissions boundary of every role, such as an `IamPolicy`.
    * @default - none
@@ -149,6 +164,16 @@ export interface DataLakeProps {
    */
   readonly tags?: Readonly<Record<string, string>>;
 }
+
+export interface AwsAccount {
+  readonly id: string;
+  readonly region: string;
+  /** Absent: `aws`. */
+  readonly partition?: string;
+}
+
+/** The build job, the workflow's function, its state machine, its EventBridge rules, and Lake Formation. */
+export type RolePurpose = "job" | "function" | "workflow" | "events" | "lakeFormation";
 
 export interface SourceBucket {
   /**
@@ -203,14 +228,14 @@ export interface ObjectLock {
   readonly days: number;
 }
 
-/** A statement of a bucket's policy. A `${aws:username}` in it reaches S3 as it is written. */
+/** A statement of a bucket's policy, or of the key's. A `${aws:username}` in it reaches S3 as it is written. */
 export interface BucketStatement {
   readonly sid?: string;
   readonly effect: "Allow" | "Deny";
   /** `"*"`, or such as `{ AWS: role.arn }` or `{ Service: "inventory.s3.amazonaws.com" }`. */
   readonly principal: "*" | Readonly<Record<string, string | readonly string[]>>;
   readonly actions: readonly string[];
-  /** ARNs. Absent: the bucket, and every object in it. */
+  /** ARNs. Absent: the bucket and every object in it, or the key. */
   readonly resources?: readonly string[];
   /** By operator and then by key, as in IAM. */
   readonly condition?: Readonly<Record<string, Readonly<Record<string, string | readonly string[]>>>>;
@@ -221,6 +246,14 @@ export interface JobNetwork {
   readonly subnets: readonly { readonly id: string; readonly availabilityZone: string }[];
   /** Such as `SecurityGroup`s. One must allow all TCP from itself. */
   readonly securityGroups: readonly { readonly id: string }[];
+}
+
+/** A VPC with no route to the internet. */
+export interface NewNetwork {
+  /** From `/16` to `/24`, such as `10.20.0.0/22`. It is split between two zones, and each worker takes an address. */
+  readonly cidr: string;
+  /** More interface endpoints, such as `glue`, for what your own jobs and transforms call. */
+  readonly endpoints?: readonly string[];
 }
 
 /** Give a cluster or a serverless workgroup, not both. */
@@ -243,6 +276,11 @@ export interface CustomJobProps extends JobSettings {
    * @default {}
    */
   readonly arguments?: Readonly<Record<string, string>>;
+  /**
+   * A role of your own for the job. The lake outputs what it needs.
+   * @default - a new role
+   */
+  readonly role?: { readonly arn: string };
 }
 
 export interface JobOutput {

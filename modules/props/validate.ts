@@ -40,6 +40,16 @@ export function defineLake(owner: string, given: DataLakeProps): LakeDefinition 
     ...shapeFaults,
     ...nameFaults(props),
     ...keyFaults(props),
+    ...(props.roles.lakeFormation && !props.lakeFormation
+      ? [
+          fault(
+            "roles.lakeFormation",
+            props.roles.lakeFormation,
+            "a role only beside lakeFormation: true",
+            "Remove it, or set that.",
+          ),
+        ]
+      : []),
     ...flexFaults("job", props.job),
     ...tableJobFaults(props, props.configDir && errors.length === 0 ? config : undefined),
     ...lifecycleFaults(props, layout),

@@ -14,7 +14,7 @@ import { providerRules } from "./lifecycle";
 
 export interface BucketProps {
   readonly context: LakeContext;
-  readonly area: Area | "logs";
+  readonly area: Area | "logs" | "builds";
   readonly rules: readonly LifecycleRule[];
   readonly accessLogs?: Bucket;
 }
@@ -26,7 +26,7 @@ export class Bucket extends Construct {
   readonly name: string;
   /** Built from the name, so that the policies which hold it can be reviewed before the bucket exists. */
   readonly arn: string;
-  private readonly policy: S3BucketPolicy;
+  readonly policy: S3BucketPolicy;
   private readonly statements: Statement[];
   private rules: readonly LifecycleRule[];
 

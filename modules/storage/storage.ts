@@ -2,12 +2,12 @@ import { S3BucketNotification } from "@cdktf/provider-aws/lib/s3-bucket-notifica
 import { S3BucketObjectLockConfigurationA } from "@cdktf/provider-aws/lib/s3-bucket-object-lock-configuration";
 import { Construct } from "constructs";
 import { AREAS, type Area } from "../../lib/lake/names";
-import { accessLogRules, MOST_RULES, type TableFolder } from "../../lifecycle-rules";
+import { MOST_RULES, type TableFolder } from "../../lifecycle-rules";
 import { count } from "../../util/text";
-import { S3 } from "../access/actions";
 import type { LakeContext } from "../context";
 import type { LakeLayout } from "../layout";
 import { warn } from "../warn";
+import { withAccessLogs } from "./access-logs";
 import { Bucket } from "./bucket";
 import { bucketWideRules } from "./lifecycle";
 import { warnOfRivals } from "./rivals";
@@ -15,35 +15,20 @@ import { warnOfRivals } from "./rivals";
 /** The lake's four buckets, and a fifth for their access logs. */
 export class Storage extends Construct {
   readonly buckets: Readonly<Record<Area, Bucket>>;
+  readonly logs: Bucket;
 
   constructor(scope: Construct, id: string, { context, layout }: { context: LakeContext; layout: LakeLayout }) {
     super(scope, id);
-    const { props, account } = context;
-    const accessLogs = new Bucket(this, "logs", {
-      context,
-      area: "logs",
-      rules: accessLogRules(props.logRetentionDays),
+    const { props } = context;
+    const { logs, buckets } = withAccessLogs(this, context, (accessLogs) => {
+      const of = (area: Area) => {
+        const rules = [...bucketWideRules(area, props), ...(props.lifecycleRules[area] ?? [])];
+        return new Bucket(this, area, { context, area, rules, accessLogs });
+      };
+      return { collect: of("collect"), cleanse: of("cleanse"), consume: of("consume"), control: of("control") };
     });
-    const bucketOf = (area: Area) => {
-      const rules = [...bucketWideRules(area, props), ...(props.lifecycleRules[area] ?? [])];
-      return new Bucket(this, area, { context, area, rules, accessLogs });
-    };
-    this.buckets = {
-      collect: bucketOf("collect"),
-      cleanse: bucketOf("cleanse"),
-      consume: bucketOf("consume"),
-      control: bucketOf("control"),
-    };
-    accessLogs.addToPolicy({
-      sid: "DeliverAccessLogs",
-      principal: { Service: "logging.s3.amazonaws.com" },
-      actions: S3.put,
-      resources: [accessLogs.objects()],
-      condition: {
-        ArnEquals: { "aws:SourceArn": AREAS.map((area) => this.buckets[area].arn) },
-        StringEquals: { "aws:SourceAccount": account.id },
-      },
-    });
+    this.buckets = buckets;
+    this.logs = logs;
     for (const area of AREAS) {
       this.addStagingRules(area, layout.tablesIn(area));
       warnOfRivals(this.buckets[area]);

@@ -1,11 +1,11 @@
 import { existsSync, readFileSync } from "node:fs";
-import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
 import { LambdaFunction } from "@cdktf/provider-aws/lib/lambda-function";
 import type { TerraformResource } from "cdktf";
 import { Construct } from "constructs";
 import { LakeError } from "../../lib/lake/errors";
 import { packagePath } from "../../util/package-root";
 import { KEY, LOGS } from "../access/actions";
+import { ASK_LAKE_FORMATION } from "../access/granted";
 import { keyThrough } from "../access/keys";
 import { type LakeResources, rebuildStatements } from "../access/rebuild";
 import { Role } from "../access/role";
@@ -21,7 +21,7 @@ export class WorkflowFunction extends Construct {
   readonly resource: LambdaFunction;
   /** The function, and its policies. */
   readonly resources: readonly TerraformResource[];
-  readonly role: IamRole;
+  readonly role: Role;
   /** Built from the name, so that the policy which holds it can be reviewed before the function exists. */
   readonly arn: string;
 
@@ -31,19 +31,26 @@ export class WorkflowFunction extends Construct {
     const name = context.nameOf("workflow");
     const logName = `/aws/lambda/${name}`;
     const logs = logGroup(this, "logs", context, logName);
-    const role = new Role(this, "identity", { context, purpose: "function", service: "lambda" });
+    const role = new Role(this, "identity", {
+      context,
+      purpose: "function",
+      service: "lambda",
+      supplied: context.props.roles.function,
+    });
     const writeLogs = allow(LOGS.write, [context.account.arn("logs", `log-group:${logName}:*`)]);
     const permissions = [
       ...role.permit([...rebuildStatements(parts), writeLogs]),
       ...role.permit([keyThrough("logs", context, KEY.encryptLogs)], "log-key"),
       ...role.permit([publishSelftest(parts)], "selftest"),
+      ...(parts.lakeFormation ? role.permit([ASK_LAKE_FORMATION], "lake-formation") : []),
+      ...(parts.lakeFormation?.rebuild({ arn: role.arn, id: "function" }) ?? []),
     ];
-    this.role = role.resource;
+    this.role = role;
     this.arn = context.account.arn("lambda", `function:${name}`);
     this.resource = new LambdaFunction(this, "function", {
       functionName: name,
       description: `Takes the steps of rebuilds in the data lake ${context.prefix}.`,
-      role: role.resource.arn,
+      role: role.arn,
       runtime: "nodejs24.x",
       architectures: ["arm64"],
       handler: "index.handler",

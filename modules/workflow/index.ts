@@ -1,4 +1,3 @@
-import type { IamRole } from "@cdktf/provider-aws/lib/iam-role";
 import { SfnStateMachine } from "@cdktf/provider-aws/lib/sfn-state-machine";
 import type { TerraformResource } from "cdktf";
 import { Construct } from "constructs";
@@ -23,19 +22,22 @@ export interface WorkflowProps {
 
 /** Rebuilds what lands in collect with no one asking: EventBridge, Step Functions, a function, and Glue in between. */
 export class Workflow extends Construct {
-  /** The role of the function, which lists each table's files. */
-  readonly functionRole: IamRole;
+  readonly roles: Readonly<Record<"function" | "workflow" | "events", Role>>;
 
   constructor(scope: Construct, id: string, { parts, monitoring, addManifest }: WorkflowProps) {
     super(scope, id);
     const { context, storage } = parts;
     const { account, prefix, tags } = context;
     const turns = new WorkflowFunction(this, "turns", parts);
-    this.functionRole = turns.role;
     const machineArn = account.arn("states", `stateMachine:${prefix}`);
     const topicArn = account.arn("sns", prefix);
 
-    const role = new Role(this, "identity", { context, purpose: "workflow", service: "states" });
+    const role = new Role(this, "identity", {
+      context,
+      purpose: "workflow",
+      service: "states",
+      supplied: context.props.roles.workflow,
+    });
     const permissions = role.permit([
       allow(WORKFLOW.invoke, [turns.arn]),
       allow(WORKFLOW.start, [machineArn]),
@@ -51,7 +53,7 @@ export class Workflow extends Construct {
     });
     const machine = new SfnStateMachine(this, "machine", {
       name: prefix,
-      roleArn: role.resource.arn,
+      roleArn: role.arn,
       definition: JSON.stringify(definition),
       tags,
       dependsOn: [turns.resource, monitoring.topic, ...permissions],
@@ -65,6 +67,7 @@ export class Workflow extends Construct {
       machineArn,
       dependsOn: [machine, addManifest(turns.resources)],
     });
+    this.roles = { function: turns.role, workflow: role, events: triggers.role };
     watchWorkflow(monitoring, context, { machineArn, queueName: triggers.undelivered.name });
   }
 }

@@ -33,6 +33,7 @@ export interface TriggersProps {
 export class Triggers extends Construct {
   /** Holds the events that started no execution. */
   readonly undelivered: SqsQueue;
+  readonly role: Role;
 
   constructor(scope: Construct, id: string, props: TriggersProps) {
     super(scope, id);
@@ -45,7 +46,13 @@ export class Triggers extends Construct {
       messageRetentionSeconds: FOURTEEN_DAYS,
       tags,
     });
-    const role = new Role(this, "identity", { context, purpose: "events", service: "events" });
+    const role = new Role(this, "identity", {
+      context,
+      purpose: "events",
+      service: "events",
+      supplied: context.props.roles.events,
+    });
+    this.role = role;
     const permissions = role.permit([allow(WORKFLOW.start, [machineArn])]);
 
     const add = (purpose: string, when: CloudwatchEventRuleConfig, input: Partial<CloudwatchEventTargetConfig>) => {
@@ -55,7 +62,7 @@ export class Triggers extends Construct {
         rule: rule.name,
         targetId: "workflow",
         arn: machineArn,
-        roleArn: role.resource.arn,
+        roleArn: role.arn,
         deadLetterConfig: { arn: this.undelivered.arn },
         ...input,
         dependsOn: [...dependsOn, ...permissions],

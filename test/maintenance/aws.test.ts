@@ -16,6 +16,7 @@ import { LocalRunner } from "../../lib/backends/local/runner";
 import { packConfig } from "../../lib/config/bundle";
 import { AREAS } from "../../lib/lake/names";
 import { main } from "../../scripts/cli";
+import { Endpoint, Reply } from "../backends/endpoint";
 import { runFakeJob } from "../support/fake-job";
 import { Moto } from "../support/moto";
 
@@ -110,6 +111,33 @@ test("--erase leaves only current versions", async () => {
   expect((await versions()).length).toBeGreaterThan(1);
   expect((await cli("sweep", "--erase", "shop.orders", "--yes")).status).toBe(0);
   expect(await versions()).toMatchObject([{ current: true }]);
+});
+
+test("doctor recognises Lake Formation, unless the lake was deployed for it", async () => {
+  const glue = await Endpoint.start({ variable: "AWS_ENDPOINT_URL_GLUE", fallback: process.env.AWS_ENDPOINT_URL });
+  const findingsWhen = async (reply: object) => {
+    glue.follow(({ operation }) => (operation === "GetDatabase" ? reply : undefined));
+    return (await cli("doctor")).findings.filter(({ subject }: any) => subject === "catalog");
+  };
+  const giving = (...names: string[]) => ({
+    Database: {
+      CreateTableDefaultPermissions: names.map((name) => ({ Principal: { DataLakePrincipalIdentifier: name } })),
+    },
+  });
+  const message = "Insufficient Lake Formation permission(s) on p_shop";
+  const manifest = String(await files.read("s3://control/lake.json"));
+  try {
+    expect(await findingsWhen(giving("IAM_ALLOWED_PRINCIPALS"))).toEqual([]);
+    expect(await findingsWhen(giving())).toMatchObject([{ level: "warning", examples: ["shop", "shop_quarantine"] }]);
+    expect(
+      await findingsWhen(new Reply(400, JSON.stringify({ __type: "AccessDeniedException", message }))),
+    ).toMatchObject([{ level: "problem", message: expect.stringContaining("without lakeFormation: true") }]);
+    await store("control").put("lake.json", JSON.stringify({ ...JSON.parse(manifest), lakeFormation: true }));
+    expect(await findingsWhen(giving())).toEqual([]);
+  } finally {
+    await store("control").put("lake.json", manifest);
+    await glue.stop();
+  }
 });
 
 test("doctor finds settings that were changed by hand", async () => {

@@ -26,6 +26,10 @@ export function withStandIns(stack: any, place: Place): object {
     JSON.parse(
       JSON.stringify(value)
         .replace(/\$\{data\.aws_\w+\.[\w-]+\.(\w+)\}/g, (whole, name) => facts[name] ?? whole)
+        .replace(
+          /data\.aws_availability_zones\.[\w-]+\.names/g,
+          `split(\\",\\", \\"${place.region}a,${place.region}b\\")`,
+        )
         .replace(/(?<![\w.])(aws_\w+)\.([\w-]+)\.(?=\w)/g, `terraform_data.$1${SEPARATOR}$2.input.`),
     );
   const standIns = Object.entries<any>(stack.resource).flatMap(([type, resources]) =>
@@ -40,7 +44,11 @@ export function withStandIns(stack: any, place: Place): object {
       },
     ]),
   );
-  return { resource: { terraform_data: Object.fromEntries(standIns) }, output: rewrite(stack.output ?? {}) };
+  return {
+    variable: stack.variable,
+    resource: { terraform_data: Object.fromEntries(standIns) },
+    output: stack.output && rewrite(stack.output),
+  };
 }
 
 /** What AWS would answer on making the resource. */
@@ -65,6 +73,7 @@ function computed(type: string, address: string, given: any, { partition, region
     id: name,
     arn: arns[type] ?? regional(type.split("_")[1]!, name),
     ...(type === "aws_kms_key" && { key_id: name }),
+    ...(type === "aws_vpc_endpoint" && { prefix_list_id: "pl-s3" }),
     ...(type === "aws_sqs_queue" && { url: `https://sqs.${region}.amazonaws.com/${account}/${name}` }),
   };
 }

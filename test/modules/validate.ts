@@ -8,10 +8,10 @@ import { folderOf } from "./synth";
 /**
  * Runs `terraform validate` against a provider that has only the real one's schema. It finds unknown and missing
  * arguments, wrong types, bad references and cycles. It cannot find what the provider's own code checks, such as enums.
+ * `folder` is a root module that uses `stack`.
  */
-export function validate(stack: any): void {
-  const folder = folderOf({ "main.tf.json": stack });
-  const { version } = stack.terraform.required_providers.aws;
+export function validate(stack: any, folder = folderOf({ "main.tf.json": stack })): void {
+  const [version] = /\d+\.\d+\.\d+/.exec(stack.terraform.required_providers.aws.version)!;
   const platform = `${process.platform}_${process.arch === "x64" ? "amd64" : process.arch}`;
   const plugin = join(folder, "plugins", "registry.terraform.io", "hashicorp", "aws", version, platform);
   const schema = join(folder, "schema.bin");

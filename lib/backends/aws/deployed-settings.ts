@@ -1,4 +1,4 @@
-import { GetJobCommand, type GlueClient } from "@aws-sdk/client-glue";
+import { GetDatabaseCommand, GetJobCommand, type GlueClient } from "@aws-sdk/client-glue";
 import {
   GetBucketLifecycleConfigurationCommand,
   GetBucketVersioningCommand,
@@ -11,12 +11,12 @@ import { unique } from "../../../util/collections";
 import { BOOKMARK_ARGUMENT } from "../../lake/bookmarks";
 import type { Area } from "../../lake/names";
 import type { AwsManifest } from "../../lake/records/manifest";
-import type { Deployment } from "../../maintenance/check-deployment";
+import type { Deployment, Enforcement } from "../../maintenance/check-deployment";
 import { inParallel } from "./calls";
 import { hasMetrics } from "./cloudwatch";
-import { unless } from "./errors";
+import { isLakeFormationDenial, unless } from "./errors";
 
-const JOBS_AT_ONCE = 4;
+const CALLS_AT_ONCE = 4;
 
 export function deployedSettings(
   buckets: Readonly<Record<Area, string>>,
@@ -27,6 +27,8 @@ export function deployedSettings(
   return {
     databases,
     hasMetrics: (from, since) => hasMetrics(manifest, from, since),
+    hasLakeFormationGrants: manifest.lakeFormation === true,
+    underLakeFormation: () => underLakeFormation(glue, manifest),
     async bucket(area) {
       const input = { Bucket: buckets[area] };
       const { Status } = await s3.send(new GetBucketVersioningCommand(input));
@@ -37,13 +39,34 @@ export function deployedSettings(
       return { isVersioned: Status === "Enabled", rules: (lifecycle?.Rules ?? []).filter(applies).map(toRule) };
     },
     jobs: () =>
-      inParallel(unique([jobs.default, ...Object.values(jobs.tables)]), JOBS_AT_ONCE, async (name) => {
+      inParallel(unique([jobs.default, ...Object.values(jobs.tables)]), CALLS_AT_ONCE, async (name) => {
         const job = (await unless(glue.send(new GetJobCommand({ JobName: name })), "EntityNotFoundException"))?.Job;
         const pinned = job?.NonOverridableArguments?.[BOOKMARK_ARGUMENT];
         const bookmarks = pinned ?? job?.DefaultArguments?.[BOOKMARK_ARGUMENT];
         return { name, exists: job !== undefined, bookmarks, isPinned: pinned !== undefined };
       }),
   };
+}
+
+/** While IAM alone decides, a database gives each new table to a group that stands for all whom IAM allows. */
+async function underLakeFormation(
+  glue: GlueClient,
+  { databases, databasePrefix }: AwsManifest,
+): Promise<Enforcement[]> {
+  const look = async (database: string): Promise<Enforcement[]> => {
+    try {
+      const asked = glue.send(new GetDatabaseCommand({ Name: databasePrefix + database }));
+      const defaults = (await unless(asked, "EntityNotFoundException"))?.Database?.CreateTableDefaultPermissions;
+      const isEnforced = defaults?.every(
+        ({ Principal }) => Principal?.DataLakePrincipalIdentifier !== "IAM_ALLOWED_PRINCIPALS",
+      );
+      return isEnforced ? [{ database, isDenied: false }] : [];
+    } catch (error) {
+      if (isLakeFormationDenial(error)) return [{ database, isDenied: true }];
+      throw error;
+    }
+  };
+  return (await inParallel(databases, CALLS_AT_ONCE, look)).flat();
 }
 
 function applies({ Status, Filter }: S3Rule): boolean {

@@ -33,6 +33,7 @@ const manifestShape: z.ZodType<AwsManifest> = z.object({
     queued: z.array(z.string()).optional(),
   }),
   athenaWorkgroup: z.string(),
+  lakeFormation: z.boolean().optional(),
   redshift: z
     .object({ database: z.string(), clusterId: z.string().optional(), workgroupName: z.string().optional() })
     .optional(),

@@ -29,14 +29,28 @@ const NEXT_STEPS: readonly (readonly [RegExp, string])[] = [
   [/^(E[A-Z_]+|TimeoutError)$/, "Check the network, the region and AWS_ENDPOINT_URL, and try again."],
 ];
 
+/** Only its message tells this refusal from one of IAM's. */
+const LAKE_FORMATION_DENIAL = /Insufficient Lake Formation permission/i;
+
+const NEXT_STEPS_BY_MESSAGE: typeof NEXT_STEPS = [
+  [/^Region is missing/, "Set AWS_REGION, or a region in the AWS profile."],
+  [
+    LAKE_FORMATION_DENIAL,
+    "Lake Formation is enforced. Deploy the lake with `lakeFormation: true`, and grant this role.",
+  ],
+];
+
+export function isLakeFormationDenial(error: unknown): boolean {
+  return LAKE_FORMATION_DENIAL.test(messageOf(error));
+}
+
 /** Says which call failed, on what, and what to do. `operation` is like `S3 GetObject`. */
 export function explain(error: unknown, operation: string, input: object): AwsError {
   const { name, $metadata } = error as { name?: string; $metadata?: { httpStatusCode?: number } };
   const code = String(codeOf(error) ?? name);
   const cause = code === "CredentialsProviderError" ? "no AWS credentials were found" : messageOf(error);
-  const next = /^Region is missing/.test(cause)
-    ? "Set AWS_REGION, or a region in the AWS profile."
-    : NEXT_STEPS.find(([pattern]) => pattern.test(code))?.[1];
+  const adviceOn = (steps: typeof NEXT_STEPS, text: string) => steps.find(([pattern]) => pattern.test(text))?.[1];
+  const next = adviceOn(NEXT_STEPS_BY_MESSAGE, cause) ?? adviceOn(NEXT_STEPS, code);
   const message = `${operation}${subjectOf(input)} failed: ${cause} (${code})`;
   return new AwsError(message, code, $metadata?.httpStatusCode, { next, cause: error });
 }

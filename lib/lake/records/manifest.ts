@@ -34,5 +34,7 @@ export interface AwsManifest {
     readonly queued?: readonly string[];
   };
   readonly athenaWorkgroup: string;
+  /** Whether the module makes Lake Formation's grants. */
+  readonly lakeFormation?: boolean;
   readonly redshift?: { readonly database: string; readonly clusterId?: string; readonly workgroupName?: string };
 }

@@ -1,0 +1,96 @@
+/** What each grant allows. It is the same for a role of the stack, for a document and for another account. */
+import { UsageError } from "../../lib/lake/errors";
+import { databasePlacement } from "../../lib/lake/names";
+import { chunks } from "../../util/collections";
+import { didYouMean } from "../../util/text";
+import { fault } from "../props/checks";
+import type { Tier } from "../props/types";
+import { CATALOG, KEY, LAKE_FORMATION, S3 } from "./actions";
+import { earlierKeysThrough, keyThrough } from "./keys";
+import { RESOURCES_A_STATEMENT } from "./policy-size";
+import { type LakeResources, operatorStatements, runbookStatements } from "./rebuild";
+import { selftestStatements } from "./selftest";
+import { allow, type Statement } from "./statement";
+
+/** A whole tier, or one catalog database by its name without the lake's prefix: `retail`, `retail_consume`. */
+export type ReadScope = { readonly tier: Tier } | { readonly database: string };
+
+export interface Reading {
+  readonly tier: Tier;
+  readonly databases: readonly string[];
+}
+
+/** Athena asks Lake Formation for the files with it. It takes no resource. */
+export const ASK_LAKE_FORMATION = allow(LAKE_FORMATION.getData, ["*"]);
+
+export function deliverStatements({ context, storage }: LakeResources, folder: string): Statement[] {
+  if (!/^([a-z0-9][\w.=-]*(\/|$))*$/i.test(folder)) {
+    const allowed = "a folder of collect, with no wildcard";
+    throw new UsageError(fault("grantDeliver's folder", folder, allowed, 'Try "Retail/Orders/".'));
+  }
+  const prefix = folder.replace(/[^/]$/, "$&/");
+  const objects = storage.buckets.collect.objects(prefix);
+  return [allow([...S3.upload, ...S3.tag], [objects]), keyThrough("s3", context, KEY.write)];
+}
+
+export function operateStatements(parts: LakeResources): Statement[] {
+  const statements = [operatorStatements, runbookStatements, selftestStatements].flatMap((of) => of(parts));
+  return parts.context.props.lakeFormation ? [...statements, ASK_LAKE_FORMATION] : statements;
+}
+
+/** Direct access to the files would get round Lake Formation's filters. Collect has no tables, so it is not governed. */
+export function isGoverned({ context }: LakeResources, { tier }: Reading): boolean {
+  return context.props.lakeFormation && tier !== "collect";
+}
+
+export function readStatements(parts: LakeResources, reading: Reading): Statement[] {
+  const { context, storage, catalog } = parts;
+  const { tier, databases } = reading;
+  const key = keyThrough("s3", context, KEY.read);
+  const bucket = storage.buckets[tier];
+  if (tier === "collect")
+    return [allow([...S3.list, ...S3.locate], [bucket.arn]), allow(S3.read, [bucket.objects()]), key];
+  const entries = allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf(databases));
+  if (isGoverned(parts, reading)) return [entries, ASK_LAKE_FORMATION];
+  // Restricted databases share these buckets, so even a whole tier is granted folder by folder.
+  const folders = databases.map((database) => databasePlacement(database).folder);
+  const listings = chunks(folders, RESOURCES_A_STATEMENT).map((some) =>
+    allow(S3.list, [bucket.arn], { StringLike: { "s3:prefix": some.map((folder) => `${folder}*`) } }),
+  );
+  return [allow(S3.locate, [bucket.arn]), ...listings, allow(S3.read, folders.map(bucket.objects)), entries, key];
+}
+
+/** What a role needs once, however many databases it reads. Each is a grant of its own, by this name. */
+export function readersExtras(parts: LakeResources, reading: Reading): Record<string, Statement> {
+  const { account, earlierKeyArns } = parts.context;
+  const catalog = ["catalog", "database/default"].map((resource) => account.arn("glue", resource));
+  return {
+    ...(earlierKeyArns.length > 0 &&
+      !isGoverned(parts, reading) && { "earlier-keys": earlierKeysThrough("s3", parts.context) }),
+    // Spark's catalog client looks this database up before any other, whatever the query names.
+    ...(reading.tier !== "collect" && { "find-default": allow(CATALOG.findDatabase, catalog) }),
+  };
+}
+
+export function openDatabases({ catalog }: Pick<LakeResources, "catalog">): string[] {
+  return catalog.databases.filter((database) => !databasePlacement(database).restricted);
+}
+
+export function readingOf(parts: LakeResources, scope: ReadScope): Reading {
+  const open = openDatabases(parts);
+  const { tier, database } = { ...scope } as { tier?: unknown; database?: unknown };
+  if (tier === undefined && typeof database === "string") {
+    const name = database.toLowerCase();
+    const area = databasePlacement(name).area === "consume" ? "consume" : "cleanse";
+    if (open.includes(name)) return { tier: area, databases: [name] };
+    const fix = databasePlacement(name).restricted
+      ? "Quarantine, vault and state tables are for operators: use grantOperate."
+      : didYouMean(database, open).trim() || "Choose one of them.";
+    throw new UsageError(fault("grantRead's database", database, `one of ${open.join(", ")}`, fix));
+  }
+  if (database === undefined && (tier === "collect" || tier === "cleanse" || tier === "consume")) {
+    return { tier, databases: open.filter((name) => databasePlacement(name).area === tier) };
+  }
+  const allowed = "either a tier (collect, cleanse or consume) or a database";
+  throw new UsageError(fault("grantRead's scope", tier ?? scope, allowed, 'Try { tier: "consume" }.'));
+}

@@ -1,0 +1,88 @@
+/** Access for a role in another account, which both accounts must allow. */
+import { TerraformOutput } from "cdktf";
+import { Construct } from "constructs";
+import { AREAS } from "../../lib/lake/names";
+import { groupBy } from "../../util/collections";
+import { digest } from "../../util/text";
+import { known, refuse } from "../props/checks";
+import { roleArn as isRoleArn } from "../props/shapes";
+import { deliverStatements, isGoverned, type ReadScope, readersExtras, readingOf, readStatements } from "./granted";
+import type { LakeResources } from "./rebuild";
+import { policyJson, type Statement } from "./statement";
+
+/** Each method admits the role on our side, and gives the policy that its own account must attach to it. */
+export class Shares extends Construct {
+  private readonly admitted = new Set<string>();
+  /** By output: the statements for a policy that the lake does not own. */
+  private readonly handed = new Map<string, { output: TerraformOutput; statements: Statement[] }>();
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly parts: LakeResources,
+  ) {
+    super(scope, id);
+  }
+
+  deliver(roleArn: string, folder = ""): string {
+    check("shareDeliver", roleArn);
+    const statements = deliverStatements(this.parts, folder);
+    this.admit(roleArn, statements);
+    return policyJson(statements);
+  }
+
+  read(roleArn: string, scope: ReadScope): string {
+    check("shareRead", roleArn);
+    const reading = readingOf(this.parts, scope);
+    const statements = [...readStatements(this.parts, reading), ...Object.values(readersExtras(this.parts, reading))];
+    if (isGoverned(this.parts, reading)) {
+      this.parts.lakeFormation?.read({ arn: roleArn, id: digest(roleArn).slice(0, 12) }, reading.databases);
+    } else this.admit(roleArn, statements);
+    return policyJson(statements);
+  }
+
+  /** Each statement goes into the policy of the resource that it names. */
+  private admit(roleArn: string, statements: readonly Statement[]): void {
+    const { context, storage } = this.parts;
+    const isNew = (one: Statement) => !this.admitted.has(JSON.stringify(one)) && this.admitted.add(JSON.stringify(one));
+    const fresh = statements
+      .filter(({ resources }) => resources?.length)
+      .map((statement) => ({ ...statement, principal: { AWS: roleArn } }))
+      .filter(isNew);
+    const byService = groupBy(fresh, ({ actions }) => actions[0]?.split(":")[0]);
+    for (const statement of byService.get("s3") ?? []) {
+      const buckets = AREAS.map((area) => storage.buckets[area]);
+      buckets.find(({ arn }) => statement.resources?.[0]?.startsWith(arn))?.addToPolicy(statement);
+    }
+    for (const { resources = [], ...statement } of byService.get("kms") ?? []) {
+      // In a key's own policy, `*` is that key.
+      const onKey = { ...statement, resources: ["*"] };
+      if (resources.some((arn) => arn === context.ownKey?.arn)) context.ownKey?.addToPolicy(onKey);
+      if (resources.some((arn) => arn !== context.ownKey?.arn))
+        this.hand("key-statements", "the policy of each key of yours", onKey);
+    }
+    for (const statement of byService.get("glue") ?? []) {
+      this.hand("catalog-statements", "the Glue Data Catalog's resource policy", statement);
+    }
+  }
+
+  /** An account has one catalog policy in a region, so a lake that owned it would erase everyone else's statements. */
+  private hand(id: string, place: string, statement: Statement): void {
+    const entry = this.handed.get(id) ?? {
+      output: new TerraformOutput(this, id, { value: "", description: `Add these statements to ${place}` }),
+      statements: [],
+    };
+    this.handed.set(id, entry);
+    entry.statements.push(statement);
+    entry.output.value = policyJson(entry.statements);
+  }
+
+  get catalogStatements(): string | undefined {
+    const statements = this.handed.get("catalog-statements")?.statements;
+    return statements && policyJson(statements);
+  }
+}
+
+function check(method: string, roleArn: string): void {
+  refuse(method, known(isRoleArn)(roleArn, "roleArn"));
+}

@@ -1,0 +1,141 @@
+/** A private VPC for the jobs. It has no gateway, so they reach only the services that have an endpoint. */
+import { DataAwsAvailabilityZones } from "@cdktf/provider-aws/lib/data-aws-availability-zones";
+import { DefaultSecurityGroup } from "@cdktf/provider-aws/lib/default-security-group";
+import { FlowLog } from "@cdktf/provider-aws/lib/flow-log";
+import { RouteTable } from "@cdktf/provider-aws/lib/route-table";
+import { RouteTableAssociation } from "@cdktf/provider-aws/lib/route-table-association";
+import { SecurityGroup } from "@cdktf/provider-aws/lib/security-group";
+import { Subnet } from "@cdktf/provider-aws/lib/subnet";
+import { Vpc } from "@cdktf/provider-aws/lib/vpc";
+import { VpcEndpoint } from "@cdktf/provider-aws/lib/vpc-endpoint";
+import { VpcSecurityGroupEgressRule } from "@cdktf/provider-aws/lib/vpc-security-group-egress-rule";
+import { VpcSecurityGroupIngressRule } from "@cdktf/provider-aws/lib/vpc-security-group-ingress-rule";
+import { Fn } from "cdktf";
+import { Construct } from "constructs";
+import type { Config } from "../../lib/config";
+import { unique } from "../../util/collections";
+import { S3 } from "../access/actions";
+import type { LakeContext } from "../context";
+import type { JobNetwork, NewNetwork } from "../props/types";
+import type { Bucket } from "../storage/bucket";
+
+const FLOW_LOGS_FOLDER = "flow-logs/";
+
+export interface NetworkProps extends NewNetwork {
+  readonly context: LakeContext;
+  readonly config: Config;
+  readonly logs: Bucket;
+}
+
+export class Network extends Construct implements JobNetwork {
+  readonly vpc: Vpc;
+  readonly subnets: readonly Subnet[];
+  readonly securityGroups: readonly SecurityGroup[];
+  private readonly tags: Record<string, string>;
+
+  constructor(
+    scope: Construct,
+    id: string,
+    private readonly props: NetworkProps,
+  ) {
+    super(scope, id);
+    const { context, config, cidr, endpoints = [] } = props;
+    const tags = { Name: context.prefix, ...context.tags };
+    this.tags = tags;
+    // An endpoint's private name needs both.
+    this.vpc = new Vpc(this, "vpc", { cidrBlock: cidr, enableDnsSupport: true, enableDnsHostnames: true, tags });
+    const vpcId = this.vpc.id;
+    // With no rule, the group that every VPC comes with admits nothing.
+    new DefaultSecurityGroup(this, "default-group", { vpcId, tags });
+    const routes = new RouteTable(this, "routes", { vpcId, tags });
+    this.subnets = this.addSubnets(routes);
+    const endpoint = (service: string, config: Partial<ConstructorParameters<typeof VpcEndpoint>[2]>) => {
+      const serviceName = `com.amazonaws.${context.account.region}.${service}`;
+      return new VpcEndpoint(this, `endpoint-${service}`, { vpcId, serviceName, tags, ...config });
+    };
+    const group = this.addGroup(endpoint("s3", { vpcEndpointType: "Gateway", routeTableIds: [routes.id] }));
+    this.securityGroups = [group];
+    const hasSecrets = config.targets.some(({ secrets }) => secrets.length > 0);
+    for (const service of unique(["kms", ...(hasSecrets ? ["secretsmanager"] : []), ...endpoints])) {
+      const subnetIds = this.subnets.map(({ id }) => id);
+      endpoint(service, {
+        vpcEndpointType: "Interface",
+        privateDnsEnabled: true,
+        subnetIds,
+        securityGroupIds: [group.id],
+      });
+    }
+    this.logFlows();
+  }
+
+  private addSubnets(routes: RouteTable): Subnet[] {
+    const filter = [{ name: "opt-in-status", values: ["opt-in-not-required"] }];
+    const zones = new DataAwsAvailabilityZones(this, "zones", { state: "available", filter });
+    return [0, 1].map((index) => {
+      const subnet = new Subnet(this, `subnet-${index}`, {
+        vpcId: this.vpc.id,
+        cidrBlock: Fn.cidrsubnet(this.props.cidr, 1, index),
+        availabilityZone: Fn.element(zones.names, index),
+        mapPublicIpOnLaunch: false,
+        tags: this.tags,
+        // The list can change, or be unknown while a plan is made, and neither must replace a subnet.
+        lifecycle: { ignoreChanges: ["availability_zone"] },
+      });
+      new RouteTableAssociation(this, `subnet-${index}-routes`, { subnetId: subnet.id, routeTableId: routes.id });
+      return subnet;
+    });
+  }
+
+  /** Glue demands that its workers reach each other on every TCP port. The interface endpoints share the group. */
+  private addGroup(s3: VpcEndpoint): SecurityGroup {
+    const { tags } = this;
+    const name = this.props.context.nameOf("jobs");
+    const group = new SecurityGroup(this, "group", {
+      name,
+      description: "Glue jobs and their endpoints",
+      vpcId: this.vpc.id,
+      tags,
+    });
+    const rule = { securityGroupId: group.id, ipProtocol: "tcp", tags };
+    const within = {
+      ...rule,
+      description: "Within the group",
+      referencedSecurityGroupId: group.id,
+      fromPort: 0,
+      toPort: 65_535,
+    };
+    new VpcSecurityGroupIngressRule(this, "from-group", within);
+    new VpcSecurityGroupEgressRule(this, "to-group", within);
+    new VpcSecurityGroupEgressRule(this, "to-s3", {
+      ...rule,
+      description: "S3",
+      prefixListId: s3.prefixListId,
+      fromPort: 443,
+      toPort: 443,
+    });
+    return group;
+  }
+
+  /** Into the bucket of access logs, which needs no role and has the lake's retention. */
+  private logFlows(): void {
+    const { context, logs } = this.props;
+    logs.addToPolicy({
+      sid: "DeliverFlowLogs",
+      principal: { Service: "delivery.logs.amazonaws.com" },
+      actions: [...S3.put, ...S3.readAcl],
+      resources: [logs.arn, logs.objects(FLOW_LOGS_FOLDER)],
+      condition: {
+        ArnLike: { "aws:SourceArn": context.account.arn("logs", "*") },
+        StringEquals: { "aws:SourceAccount": context.account.id },
+      },
+    });
+    new FlowLog(this, "flow-logs", {
+      vpcId: this.vpc.id,
+      trafficType: "ALL",
+      logDestinationType: "s3",
+      logDestination: `${logs.arn}/${FLOW_LOGS_FOLDER}`,
+      tags: this.tags,
+      dependsOn: [logs.policy],
+    });
+  }
+}

@@ -1,0 +1,100 @@
+/**
+ * What each build runs. They are the same in every pipeline: a user's text reaches them only as a variable.
+ *
+ * Each step hands the next its whole folder as a tar file, since CodePipeline's zip loses modes and links. So what is
+ * planned is what was tested, and what is applied is what was reviewed.
+ */
+
+export const WORKSPACE = "workspace.tgz";
+
+const GLUE_LAKE = "npx --no-install glue-lake";
+const TERRAFORM = 'terraform -chdir="cdktf.out/stacks/$LAKE_STACK"';
+
+const UNPACK = `tar -xzf ${WORKSPACE} && rm ${WORKSPACE}`;
+const PACK = `packed=$(mktemp) && tar -czf "$packed" --exclude=./node_modules --exclude=.terraform . && mv "$packed" ${WORKSPACE}`;
+
+const INSTALL_TERRAFORM = `command -v terraform || {
+  tools=$(mktemp -d) && release="terraform_$LAKE_TERRAFORM" &&
+  (cd "$tools" &&
+    for file in linux_amd64.zip SHA256SUMS; do
+      curl -fsSLO "https://releases.hashicorp.com/terraform/$LAKE_TERRAFORM/$release"_"$file" || exit
+    done &&
+    sha256sum --check --ignore-missing "$release"_SHA256SUMS && unzip -q "$release"_linux_amd64.zip terraform) &&
+  export PATH="$tools:$PATH"
+}`;
+
+/** Through a profile, so that the SDKs renew the role's session in a long apply. */
+const ASSUME_ROLE = `export AWS_CONFIG_FILE=$(mktemp) AWS_PROFILE=lake AWS_REGION="$LAKE_REGION" AWS_DEFAULT_REGION="$LAKE_REGION" &&
+printf '[profile lake]\\nrole_arn = %s\\ncredential_source = EcsContainer\\n' "$LAKE_ROLE" > "$AWS_CONFIG_FILE"`;
+
+/** A build's disk is thrown away, and with it would go the record of every bucket. */
+const REFUSE_LOCAL_STATE = `node -e '
+  const { backend, cloud } = require("./cdktf.out/stacks/" + process.env.LAKE_STACK + "/cdk.tf.json").terraform;
+  if (cloud || (backend && !backend.local)) process.exit();
+  console.error("error: the stack keeps its state in a local file, which a build would lose. Give it a backend.");
+  process.exit(1);'`;
+
+/** Only a danger, which is status 1 with a verdict, can be accepted, and only for the commit that was named. */
+const REVIEW = `${GLUE_LAKE} review-plan plan.json || {
+  { ${GLUE_LAKE} review-plan plan.json --json || true; } | grep -q '"verdict": "danger"' &&
+  echo "To apply this all the same, start the pipeline with ACCEPT_DANGERS=$LAKE_COMMIT" &&
+  [ -n "$LAKE_COMMIT" ] && [ "$LAKE_ACCEPT_DANGERS" = "$LAKE_COMMIT" ]
+}`;
+
+/** Of the stack's outputs, those that name a lake. */
+const LIST_LAKES = `${TERRAFORM} output -json | node -e '
+  const outputs = Object.entries(JSON.parse(require("fs").readFileSync(0, "utf8")));
+  const lakes = outputs.filter(([name, { value }]) => /_uri_[0-9A-F]{8}$/.test(name) && /^s3:..[a-z0-9.-]+$/.test(value));
+  for (const [, { value }] of lakes) console.log(value);' > lakes.txt`;
+
+export const COMMANDS = {
+  build: [
+    "npm ci",
+    `${GLUE_LAKE} validate -- "$LAKE_CONFIG"`,
+    `if [ -d "$LAKE_CONFIG/tests" ]; then ${GLUE_LAKE} test -- "$LAKE_CONFIG"; fi`,
+    "npm run synth",
+    PACK,
+  ],
+  plan: [
+    UNPACK,
+    REFUSE_LOCAL_STATE,
+    "npm ci",
+    INSTALL_TERRAFORM,
+    ASSUME_ROLE,
+    `${TERRAFORM} init -input=false`,
+    // The role may only read, so it takes no lock. Terraform refuses to apply a plan whose state has moved on.
+    `${TERRAFORM} plan -input=false -lock=false -out=lake.tfplan`,
+    `${TERRAFORM} show -json lake.tfplan > plan.json`,
+    REVIEW,
+    PACK,
+  ],
+  apply: [
+    UNPACK,
+    INSTALL_TERRAFORM,
+    ASSUME_ROLE,
+    `${TERRAFORM} init -input=false -lockfile=readonly`,
+    `${TERRAFORM} apply -input=false lake.tfplan`,
+    LIST_LAKES,
+    PACK,
+  ],
+  selftest: [
+    UNPACK,
+    '[ -s lakes.txt ] || { echo "error: no output of the stack names a lake" >&2; false; }',
+    "npm ci",
+    ASSUME_ROLE,
+    `xargs -n 1 ${GLUE_LAKE} selftest --yes --lake < lakes.txt`,
+  ],
+} as const;
+
+export type Step = keyof typeof COMMANDS;
+
+/** JSON is YAML. CodeBuild runs the commands in one shell, and stops at the first that fails. */
+export function buildspecOf(step: Step): string {
+  const runtimes = step === "build" ? { nodejs: 22, python: "3.12", java: "corretto17" } : { nodejs: 22 };
+  return JSON.stringify({
+    version: "0.2",
+    env: { shell: "bash", variables: { TF_IN_AUTOMATION: "true", CHECKPOINT_DISABLE: "1" } },
+    phases: { install: { "runtime-versions": runtimes }, build: { commands: COMMANDS[step] } },
+    ...(step !== "selftest" && { artifacts: { files: [WORKSPACE] } }),
+  });
+}
