@@ -125,7 +125,7 @@ test("doctor recognises Lake Formation, unless the lake was deployed for it", as
     },
   });
   const message = "Insufficient Lake Formation permission(s) on p_shop";
-  const manifest = String(await files.read("s3://control/lake.json"));
+  const manifest = Buffer.from(await files.read("s3://control/lake.json")).toString();
   try {
     expect(await findingsWhen(giving("IAM_ALLOWED_PRINCIPALS"))).toEqual([]);
     expect(await findingsWhen(giving())).toMatchObject([{ level: "warning", examples: ["shop", "shop_quarantine"] }]);
