@@ -17,3 +17,8 @@ skip-check:
   # The state machine
   - CKV_AWS_284 # X-Ray: as for the function.
   - CKV_AWS_285 # Logging: it needs logs:PutResourcePolicy on every log group. Step Functions keeps 90 days of history.
+  # The jobs' VPC. A test holds its one ingress rule to the group itself.
+  - CKV_AWS_24 # SSH from anywhere: checkov takes Glue's rule, all TCP within the group, for one that is open to all.
+  - CKV_AWS_25 # Remote desktop: the same.
+  - CKV_AWS_260 # HTTP: the same.
+  - CKV_AWS_394 # Pinned zones: the subnets ignore any later change of the list.

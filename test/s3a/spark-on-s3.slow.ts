@@ -42,7 +42,7 @@ async function published({ lake }: DeployedLake) {
 }
 
 test.each(Object.entries(COMMITTERS))(
-  "under the %s committer every row loads once, a day is rebuilt alone, and the job's role allows each request",
+  "under the %s committer every row loads once, a day is rebuilt alone and added to, and the job's role allows each request",
   async (name, committer) => {
     const deployed = await DeployedLake.deploy(aws, applied, { versioned: false });
     const sparksS3 = await Endpoint.start({ variable: "S3A_ENDPOINT", fallback: aws.moto.endpoint });
@@ -69,6 +69,13 @@ test.each(Object.entries(COMMITTERS))(
       expect(rebuilt.keys.filter((key) => loaded.keys.includes(key))).toEqual(
         loaded.keys.filter((key) => !isOfDay(key)),
       );
+
+      await deployed.lake.deliver(join(data, files[0]!), `${keyOf(files[0]!)}.again.csv`);
+      expect(await deployed.cli("reprocess", "--stale", "--yes")).toMatchObject({ status: 0 });
+      const added = await published(deployed);
+      const twice = [...files, files[0]!].map((file) => join(data, file));
+      expect(added).toMatchObject({ totals: await totalsOf("read_csv", twice), strays: [] });
+      expect(added.keys.filter((key) => !rebuilt.keys.includes(key))).toEqual([expect.stringContaining("/added-")]);
 
       const needs = sparksS3.calls.flatMap(needsOfRequest);
       const writes = needs.filter(({ action }) => action === "s3:PutObject").map(({ resource }) => resource);
