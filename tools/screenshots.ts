@@ -50,7 +50,7 @@ async function main(): Promise<void> {
   const scratch = mkdtempSync(join(tmpdir(), "glue-lake-pictures-"));
   await writeReport(join(scratch, "acme"), join(scratch, "lake.html"));
   const browser = await chromium.launch({ executablePath: process.env.CHROMIUM });
-  const page = await browser.newPage({ viewport: { width: 1120, height: 1040 } });
+  const page = await browser.newPage({ viewport: { width: 1260, height: 1040 } });
   for (const [name, target] of Object.entries({ report: "", "report-table": "#shop.orders" })) {
     await page.goto(`file://${scratch}/lake.html${target}`);
     await page.screenshot({ path: packagePath("docs/images", `${name}.png`) });

@@ -72,7 +72,7 @@ function unbuiltSlices({ target: { name, grain }, slices }: TableState): Concern
     ...about("warning", name, "partition-stale", ["reprocess", "--stale"])(
       following.map(({ id }) => nameOf(id)),
       noun,
-      (n) => `a source must be rebuilt for ${n}`,
+      (n) => `${n} stale until a source is rebuilt`,
     ),
     ...about("warning", name, "undo-rebuild", ["status", name])(
       held.map(({ id }) => nameOf(id)),
