@@ -16,7 +16,7 @@ import { LocalRunner } from "../../lib/backends/local/runner";
 import { packConfig } from "../../lib/config/bundle";
 import { AREAS } from "../../lib/lake/names";
 import { main } from "../../scripts/cli";
-import { Endpoint, Reply } from "../backends/endpoint";
+import { Endpoint, fault, Reply } from "../backends/endpoint";
 import { runFakeJob } from "../support/fake-job";
 import { Moto } from "../support/moto";
 
@@ -128,6 +128,7 @@ test("doctor recognises Lake Formation, unless the lake was deployed for it", as
   const manifest = Buffer.from(await files.read("s3://control/lake.json")).toString();
   try {
     expect(await findingsWhen(giving("IAM_ALLOWED_PRINCIPALS"))).toEqual([]);
+    expect(await findingsWhen(fault("AccessDeniedException"))).toEqual([]);
     expect(await findingsWhen(giving())).toMatchObject([{ level: "warning", examples: ["shop", "shop_quarantine"] }]);
     expect(
       await findingsWhen(new Reply(400, JSON.stringify({ __type: "AccessDeniedException", message }))),

@@ -23,7 +23,6 @@ const UNSEEN: Record<string, string> = {
   "glue:CreatePartition": PER_PARTITION,
   "glue:UpdatePartition": PER_PARTITION,
   "glue:DeletePartition": PER_PARTITION,
-  "glue:GetDatabase": BY_ATHENA,
   "glue:GetDatabases": BY_ATHENA,
   "glue:GetPartition": BY_ATHENA,
   "glue:BatchGetPartition": BY_ATHENA,
@@ -51,6 +50,7 @@ const ROLES = {
     role: "acme-prod-function-eu-west-1",
     unseen: {
       ...UNSEEN,
+      "glue:GetDatabase": BY_ATHENA,
       "logs:CreateLogStream": "Lambda writes the function's log with its role",
       "logs:PutLogEvents": "Lambda writes the function's log with its role",
       ...because("the function's log is encrypted", [

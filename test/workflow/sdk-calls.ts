@@ -69,6 +69,7 @@ function s3Needs(name: string, { Bucket, Key, CopySource, Delete, IfMatch, Versi
 /** Glue checks a call on a table against the catalog, the database and the table. */
 function glueNeeds(name: string, { JobName, DatabaseName, TableName, Name, TableInput }: any): Need[] {
   if (JobName) return on(`glue:${name}`, arn("glue", `job/${JobName}`));
+  if (name === "GetDatabase") return on(`glue:${name}`, arn("glue", "catalog"), arn("glue", `database/${Name}`));
   const table = `table/${DatabaseName}/${TableName ?? Name ?? TableInput?.Name ?? "any"}`;
   return on(`glue:${name}`, ...["catalog", `database/${DatabaseName}`, table].map((path) => arn("glue", path)));
 }

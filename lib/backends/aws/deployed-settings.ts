@@ -14,7 +14,7 @@ import type { AwsManifest } from "../../lake/records/manifest";
 import type { Deployment, Enforcement } from "../../maintenance/check-deployment";
 import { inParallel } from "./calls";
 import { hasMetrics } from "./cloudwatch";
-import { isLakeFormationDenial, unless } from "./errors";
+import { hasCode, isLakeFormationDenial, unless } from "./errors";
 
 const CALLS_AT_ONCE = 4;
 
@@ -63,6 +63,8 @@ async function underLakeFormation(
       return isEnforced ? [{ database, isDenied: false }] : [];
     } catch (error) {
       if (isLakeFormationDenial(error)) return [{ database, isDenied: true }];
+      // No other check needs this call, so a role of the user's own making may lack it.
+      if (hasCode(error, "AccessDeniedException")) return [];
       throw error;
     }
   };
