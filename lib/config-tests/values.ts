@@ -1,6 +1,6 @@
 /** One spelling for each value of a type, so that `3.5` equals `3.50` and no digit is lost on the way. */
 import { compareText } from "../../util/text";
-import { nestedType } from "../lake/hive";
+import { type NestedType, nestedType } from "../lake/hive";
 
 /** A scalar is text, so that a number of any length is exact. */
 export type Value = string | null | readonly Value[] | { readonly [member: string]: Value };
@@ -15,6 +15,11 @@ export function isNumeric(type: string): boolean {
   return /^(\w*int$|decimal|float|double)/.test(type);
 }
 
+function typeOfPart(nested: NestedType | undefined, key: string): string {
+  if (nested?.kind === "struct") return nested.members.find(({ name }) => name === key)?.type ?? "string";
+  return (nested?.kind === "map" ? nested.value : nested?.element) ?? "string";
+}
+
 /** What does not fit the type stays as it is, and so equals no value of the table. */
 export function canonical(value: Value, type: string): Value {
   const nested = nestedType(type);
@@ -22,12 +27,10 @@ export function canonical(value: Value, type: string): Value {
   if (value === null || typeof value === "string") return value;
   if (nested.kind === "array") return isList(value) ? value.map((one) => canonical(one, nested.element)) : value;
   if (isList(value)) return value;
-  const typeOf = (key: string) =>
-    nested.kind === "map" ? nested.value : nested.members.find(({ name }) => name === key)?.type;
   const members = Object.entries(value).flatMap(([given, member]): [string, Value][] => {
     const key = nested.kind === "map" ? String(canonical(given, nested.key)) : given.toLowerCase();
     // A reader gets null for a member that is absent, so the two are the same.
-    return member === null ? [] : [[key, canonical(member, typeOf(key) ?? "string")]];
+    return member === null ? [] : [[key, canonical(member, typeOfPart(nested, key))]];
   });
   return Object.fromEntries(members.sort(([left], [right]) => compareText(left, right)));
 }
@@ -54,11 +57,7 @@ export function asJson(value: Value, type: string): string {
     return (isNumeric(type) || type === "boolean") && bare.test(value) ? value : JSON.stringify(value);
   }
   const nested = nestedType(type);
-  const typeOf = (key: string) => {
-    if (nested?.kind === "struct") return nested.members.find(({ name }) => name === key)?.type;
-    return nested?.kind === "map" ? nested.value : nested?.element;
-  };
-  const part = (key: string, member: Value) => asJson(member, typeOf(key) ?? "string");
+  const part = (key: string, member: Value) => asJson(member, typeOfPart(nested, key));
   if (isList(value)) return `[${value.map((element) => part("", element)).join(", ")}]`;
   const members = Object.entries(value).map(([key, member]) => `${JSON.stringify(key)}: ${part(key, member)}`);
   return `{${members.join(", ")}}`;

@@ -1,7 +1,7 @@
 /** What needs attention, each with the command to run first and its runbook. */
 import { groupBy, sum } from "../../util/collections";
 import { count, shellWord } from "../../util/text";
-import { splitName } from "../lake/names";
+import { inDerivedDatabase, splitName } from "../lake/names";
 import { WHOLE } from "../lake/slice";
 import { findingAbout } from "../maintenance/finding";
 import { findDeadRuns } from "../state/dead-runs";
@@ -99,8 +99,8 @@ function doubtfulRows({ name, grain, slices, rules }: TableFacts): Concern[] {
     sum(rejecting, (slice) => slice.rejected ?? 0),
     "row",
   );
-  const { database, table } = splitName(name);
-  const quarantine = `${database}_quarantine.${/^[a-z]\w*$/.test(table) ? table : `"${table}"`}`;
+  const { database, table } = splitName(inDerivedDatabase(name, "_quarantine"));
+  const quarantine = `${database}.${/^[a-z]\w*$/.test(table) ? table : `"${table}"`}`;
   const reasons = `select reasons, count(*) as n from ${quarantine} group by 1`;
   const warnings = rules.filter(({ action, failed }) => action === "warn" && failed.length > 0);
   const results = `select slice, rule, message from lake_audit.rule_results where table_name = '${name}' and not passed`;

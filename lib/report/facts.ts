@@ -4,6 +4,7 @@
  */
 import type { RunOutcome } from "../lake/records/run-record";
 import type { RuleResult, SliceId } from "../lake/slice";
+import type { Finding } from "../maintenance/finding";
 import type { GraphNode } from "../state/graph";
 import type { SliceState } from "../state/slice";
 
@@ -20,16 +21,9 @@ export interface LakeFacts {
   readonly tables: readonly TableFacts[];
 }
 
-export interface Concern {
-  readonly level: "problem" | "warning";
-  /** A table, or `collect`. */
-  readonly subject: string;
-  readonly message: string;
-  /** The first few of the days, files or rules concerned. */
-  readonly examples: readonly string[];
+/** A finding about a table or `collect`, with the command to run next. */
+export interface Concern extends Finding {
   readonly command: string;
-  /** A page of `runbooks/`, without the folder or the extension. */
-  readonly runbook: string;
 }
 
 export interface TableFacts extends GraphNode {

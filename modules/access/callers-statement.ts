@@ -4,6 +4,7 @@ import { AREAS, type Area } from "../../lib/lake/names";
 import type { LakeContext } from "../context";
 import { literal } from "../literal";
 import * as is from "../props/checks";
+import { someText } from "../props/shapes";
 import type { BucketStatement } from "../props/types";
 import type { Storage } from "../storage/storage";
 import type { Statement } from "./statement";
@@ -12,8 +13,6 @@ interface Holder {
   hasStatement(sid: string): boolean;
   addToPolicy(statement: Statement): void;
 }
-
-const someText = (example: string) => is.text("text that is not empty", example, /\S/);
 
 function texts(example: string): is.Check {
   return (given, path) => (Array.isArray(given) ? is.list(someText(example), 1) : someText(example))(given, path);
