@@ -1,5 +1,6 @@
 /** The parameters of each transform, as a user writes them. Their defaults are the job's, in `glue_lake/transforms/`. */
 import { z } from "zod";
+import { COMPREHEND_KINDS, SHAPE_KINDS, unknownKind } from "./free-text";
 import { secretReferenceShape } from "./secrets";
 
 function entries<Shape extends z.ZodRawShape>(shape: Shape) {
@@ -23,6 +24,8 @@ const flag = z.boolean().optional();
 export const scalar = z.union([z.string(), z.number(), z.boolean(), z.null()], "must be text, a number, true or false");
 const constant = z.unknown().refine((value) => !hasEmptyObject(value), "a table cannot hold an empty object");
 const wholeNumber = z.union([z.int().min(0).max(38), z.string().regex(/^\d\d?$/)], "must be a whole number, 0 to 38");
+const FRACTION = "must be a number from 0 to 1";
+const freeTextKind = z.enum([...SHAPE_KINDS, ...COMPREHEND_KINDS], { error: ({ input }) => unknownKind(input) });
 
 const output = { field: name };
 const fromSource = { field: name, source: name.optional() };
@@ -74,10 +77,10 @@ export function transformParameters(checked: Partial<Record<TextKind, z.ZodStrin
     ),
     redact: z.record(name, constant).describe("Replaces every value with a constant."),
     redacttext: namesOr({
-      kinds: z
-        .array(z.enum(["email", "iban", "card", "ssn", "phone"]))
-        .min(1)
-        .optional(),
+      detector: z.enum(["shapes", "comprehend"]).optional(),
+      kinds: z.array(freeTextKind).min(1).optional(),
+      threshold: z.number(FRACTION).min(0, FRACTION).max(1, FRACTION).optional(),
+      language: z.enum(["en", "es"], 'must be "en" or "es": Comprehend finds personal data in no other').optional(),
     }).describe("Masks personal data inside free text."),
     encrypt: z
       .array(z.strictObject({ ...output, key: secretReferenceShape }))

@@ -24,29 +24,37 @@ from glue_lake.core.summary import DaySummary
 from glue_lake.quality.apply import apply_rules
 from glue_lake.readers.batches import Batch, NoDataError, open_inputs
 from glue_lake.readers.files.names import with_plain_members
-from glue_lake.runtime.errors import BuildError, stack_of
+from glue_lake.runtime.errors import BuildError, SlicesRefusedError, stack_of
 from glue_lake.transforms.apply import apply_steps
 from glue_lake.transforms.column_uses import column_uses
+from glue_lake.transforms.comprehend.answers import Answers
 from glue_lake.write.output import append, period_columns
 from glue_lake.write.quarantine import VAULT_SCHEMA, vault_rows
 
 
 def build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> JobReport:
+    return _build(spark, plan, recipe, Answers(plan))
+
+
+def _build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answers) -> JobReport:
     batches, unreadable = open_inputs(spark, plan, recipe, column_uses(recipe["steps"]))
-    builds = [_Build(plan, recipe, batch) for batch in batches]
-    misfits = {slice_.id for one in builds for slice_ in one.misfits()}
+    builds = [_Build(plan, recipe, batch, answers) for batch in batches]
+    misfits = {slice_.id for one in builds for slice_ in one.misfits(one.batch.slices)}
     misfits |= {s.id for s in plan.slices if s.addition and isinstance(unreadable.get(s.id), NoDataError)}
     if misfits:
-        return _with_days_whole(spark, plan, recipe, misfits)
+        return _with_days_whole(spark, plan, recipe, answers, misfits)
     report = job_report(plan, failures=unreadable)
     for one in builds:
         build_apart(spark, plan, one.batch.slices, one.write, report)
     return report
 
 
-def _with_days_whole(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, days: set[str]) -> JobReport:
+def _with_days_whole(
+    spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answers, days: set[str]
+) -> JobReport:
     """All days are opened again, since they settle their types together."""
-    report = build(spark, replace(plan, slices=tuple(s.whole() if s.id in days else s for s in plan.slices)), recipe)
+    slices = tuple(s.whole() if s.id in days else s for s in plan.slices)
+    report = _build(spark, replace(plan, slices=slices), recipe, answers)
     for built in (built for batch in report["batches"] for built in batch["slices"] if built["id"] in days):
         built["notes"].insert(0, additions.BUILT_WHOLE)
     return report
@@ -59,15 +67,18 @@ class _Build:
     plan: Plan
     recipe: CleanseRecipe
     batch: Batch
+    answers: Answers
     _known: dict[tuple[Slice, ...], tuple[Rows, Prepared]] = field(default_factory=dict)
 
-    def misfits(self) -> Sequence[Slice]:
+    def misfits(self, slices: Sequence[Slice]) -> Sequence[Slice]:
         """The additions that would not give the rows of a whole build."""
-        slices = self.batch.slices
-        if not slices[0].addition:
+        if not (slices and slices[0].addition):
             return ()
         try:
             signature = self._signature(slices)
+        except SlicesRefusedError as refusal:
+            # The write will refuse them too. A whole build would first send the day's earlier texts to Comprehend.
+            return self.misfits([slice_ for slice_ in slices if slice_.id not in refusal.causes])
         except Exception as error:
             # A whole build finds the day at fault, and says what is wrong.
             logging.getLogger(__name__).warning("An addition failed:\n%s", stack_of(error))
@@ -80,7 +91,8 @@ class _Build:
         filled = {slice_id: _made_only_from(sources, rows) for slice_id, sources in batch.filled.items()}
         check_guards(plan.table, slices, rows.origins, filled)
         prepared = (additions.in_one_file_a_day(rows, slices) if slices[0].addition else rows), evaluators
-        pick = partial(self._picked, batch.pick, slices) if batch.pick else None
+        # Read apart from the others, a rejected row may seem live, and its text would be sent.
+        pick = partial(self._picked, batch.pick, slices) if batch.pick and not self.answers.are_used else None
         written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick)
         written["memo"] = batch.mapped_columns
         written["leftOut"] = sorted(rows.left_out)
@@ -118,7 +130,7 @@ class _Build:
     def _transformed(self, rows: Rows, slices: Sequence[Slice]) -> Prepared:
         plan, recipe = self.plan, self.recipe
         rows, before = apply_rules(_with_deletes(rows, recipe), "before_transform", recipe["beforeTransform"], plan)
-        rows = _with_lake_columns(apply_steps(rows, recipe["steps"], plan), plan)
+        rows = _with_lake_columns(apply_steps(rows, recipe["steps"], plan, self.answers), plan)
         rows, after = apply_rules(_with_deletes(rows, recipe), "after_transform", recipe["afterTransform"], plan)
         rows = with_plain_members(rows)
         if recipe["keepsOrder"]:

@@ -4,11 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from glue_lake.builders.isolation import SlicesRefusedError
 from glue_lake.contract.types import Guard
 from glue_lake.core.plan import Slice
 from glue_lake.core.rows import Origin
-from glue_lake.runtime.errors import BuildError
+from glue_lake.runtime.errors import BuildError, SlicesRefusedError
 from glue_lake.transforms.protection import NAMES, is_within, overlap
 
 

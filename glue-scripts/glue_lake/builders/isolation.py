@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 from glue_lake.contract.types import BatchReport, JobReport
 from glue_lake.core.plan import InputFile, Plan, Slice
 from glue_lake.core.report import failure_of
-from glue_lake.runtime.errors import BuildError, as_build_error, stack_of
+from glue_lake.runtime.errors import BuildError, SlicesRefusedError, as_build_error, stack_of
 from glue_lake.runtime.service_faults import service_fault_in
 from glue_lake.write.output import discard
 
@@ -20,14 +20,6 @@ from glue_lake.write.output import discard
 MAX_HALVINGS = 12
 
 Write = Callable[[Sequence[Slice]], BatchReport]
-
-
-class SlicesRefusedError(Exception):
-    """Some of a write's days must not be written. The others can be."""
-
-    def __init__(self, causes: dict[str, BuildError]) -> None:
-        super().__init__(f"refused: {', '.join(causes)}")
-        self.causes = causes
 
 
 def build_apart(spark: SparkSession, plan: Plan, slices: Sequence[Slice], write: Write, report: JobReport) -> None:

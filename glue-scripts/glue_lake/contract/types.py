@@ -447,7 +447,53 @@ class TokenizeEntry(TypedDict):
 @final
 class RedacttextEntry(TypedDict):
     field: str
-    kinds: NotRequired[list[Literal["email", "iban", "card", "ssn", "phone"]]]
+    detector: NotRequired[Literal["shapes", "comprehend"]]
+    kinds: NotRequired[
+        list[
+            Literal[
+                "email",
+                "iban",
+                "card",
+                "ssn",
+                "phone",
+                "name",
+                "address",
+                "age",
+                "date_time",
+                "url",
+                "username",
+                "password",
+                "ip_address",
+                "mac_address",
+                "aws_access_key",
+                "aws_secret_key",
+                "bank_account_number",
+                "bank_routing",
+                "international_bank_account_number",
+                "swift_code",
+                "credit_debit_number",
+                "credit_debit_cvv",
+                "credit_debit_expiry",
+                "pin",
+                "driver_id",
+                "passport_number",
+                "license_plate",
+                "vehicle_identification_number",
+                "us_individual_tax_identification_number",
+                "ca_health_number",
+                "ca_social_insurance_number",
+                "in_aadhaar",
+                "in_nrega",
+                "in_permanent_account_number",
+                "in_voter_number",
+                "uk_national_health_service_number",
+                "uk_national_insurance_number",
+                "uk_unique_taxpayer_reference_number",
+            ]
+        ]
+    ]
+    threshold: NotRequired[float]
+    language: NotRequired[Literal["en", "es"]]
 
 
 @final

@@ -27,6 +27,14 @@ class MissingColumnError(BuildError):
         super().__init__(f'{needed_by} needs the column "{name}", but the columns are: {", ".join(columns)}.{hint}')
 
 
+class SlicesRefusedError(Exception):
+    """Some of a write's days must not be written. The others can be."""
+
+    def __init__(self, causes: dict[str, BuildError]) -> None:
+        super().__init__(f"refused: {', '.join(causes)}")
+        self.causes = causes
+
+
 def raised(message: str) -> Column:
     """A column that fails the query where it is evaluated, with a message that `as_build_error` passes on."""
     return F.raise_error(f"{BuildError.__module__}.BuildError: {message}\n")

@@ -1,4 +1,4 @@
-"""Tells a fault of S3 or of the cluster from a fault of a file, which no retry would mend."""
+"""Tells a fault of an AWS service or of the cluster from a fault of a file, which no retry would mend."""
 
 from __future__ import annotations
 
@@ -17,7 +17,7 @@ _CODE_IN_SPARK = re.compile("|".join(map(re.escape, ("InvalidObjectState", *_PAS
 
 
 class ServiceError(BuildError):
-    """The bytes could not be had, so nothing is known against the file."""
+    """A service did not give what the job asked of it, so nothing is known against the file."""
 
     def __init__(self, message: str, runbook: str = "run-failed", *, passing: bool = False) -> None:
         super().__init__(message, runbook)
@@ -27,9 +27,13 @@ class ServiceError(BuildError):
         return ServiceError(f"cannot read {file}: {self}", self.runbook, passing=self.passing)
 
 
-def s3_fault(status: int | None, code: str) -> ServiceError:
+def is_passing(status: int | None, code: str) -> bool:
     """`status` is None if no reply came."""
-    if status is None or status >= 500 or status == 429 or code in _PASSING_CODES:
+    return status is None or status >= 500 or status == 429 or code in _PASSING_CODES
+
+
+def s3_fault(status: int | None, code: str) -> ServiceError:
+    if is_passing(status, code):
         return ServiceError(f"S3 was busy or out of reach ({code}). No file is at fault", passing=True)
     if status in (404, 412, 416):
         return ServiceError("a file has gone or changed since the run was planned", "source-missing")

@@ -1,4 +1,4 @@
-"""The Spark settings that results depend on. Each job sets them, whatever its Glue version's defaults."""
+"""The Spark settings that results depend on, which each job sets whatever its Glue version, and those of boto3."""
 
 import os
 
@@ -53,3 +53,13 @@ def pass_on_region(spark: SparkSession) -> None:
     if region := spark.conf.get("spark.hadoop.fs.s3a.endpoint.region", None):
         os.environ.setdefault("AWS_REGION", region)
         spark.sparkContext.environment.setdefault("AWS_REGION", region)
+
+
+def aws_region() -> str | None:
+    """boto3 does not read AWS_REGION, which is the one that some of AWS's runtimes set."""
+    return os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+
+
+def most_attempts() -> int:
+    """Of one request to AWS."""
+    return int(os.environ.get("AWS_MAX_ATTEMPTS", "8"))

@@ -26,6 +26,7 @@ from glue_lake.transforms import (
     protection,
     strings,
 )
+from glue_lake.transforms.comprehend.answers import Answers
 from glue_lake.transforms.context import StepContext
 from glue_lake.transforms.parameters import Entry, entries_of, field_of
 
@@ -95,18 +96,18 @@ TRANSFORMS: dict[str, Transform] = {
 }
 
 
-def apply_steps(rows: Rows, steps: Sequence[Step], plan: Plan) -> Rows:
+def apply_steps(rows: Rows, steps: Sequence[Step], plan: Plan, answers: Answers) -> Rows:
     mapped = rows.origins
     for done, step in enumerate(steps, start=1):
         try:
-            rows = _apply(rows, step, steps[done:], plan)
+            rows = _apply(rows, step, steps[done:], plan, answers)
         except AnalysisException as error:
             raise _refusal(error, step["label"], rows) from None
     return protection.with_copies_protected(rows, mapped)
 
 
-def _apply(rows: Rows, step: Step, later_steps: Sequence[Step], plan: Plan) -> Rows:
-    context_of = partial(StepContext, label=step["label"], plan=plan, later_steps=later_steps)
+def _apply(rows: Rows, step: Step, later_steps: Sequence[Step], plan: Plan, answers: Answers) -> Rows:
+    context_of = partial(StepContext, label=step["label"], plan=plan, later_steps=later_steps, answers=answers)
     if "module" in step:
         with custom.user_function(step, plan) as function:
             return together(partial(custom.call, function))(rows, entries_of(step), context_of)

@@ -12,11 +12,13 @@ from pyspark.sql.types import DataType, StringType
 
 from glue_lake.contract.types import Step
 from glue_lake.core.columns import HIDDEN_PREFIX, col
+from glue_lake.core.joins import hinted
 from glue_lake.core.plan import Plan
-from glue_lake.core.rows import Rows
+from glue_lake.core.rows import SLICE, Rows
 from glue_lake.core.sql_text import names_in
 from glue_lake.runtime.errors import BuildError
 from glue_lake.transforms.casts import advice, convert, is_given, was_lost
+from glue_lake.transforms.comprehend.answers import Answers
 from glue_lake.transforms.parameters import FromSource
 
 
@@ -42,8 +44,8 @@ class SourceColumn:
 class StepContext:
     """Entries that all read the same rows. Nothing that they write replaces a column before `finish`."""
 
-    def __init__(self, rows: Rows, label: str, plan: Plan, later_steps: Sequence[Step]) -> None:
-        self.label, self.plan, self.later_steps = label, plan, later_steps
+    def __init__(self, rows: Rows, label: str, plan: Plan, later_steps: Sequence[Step], answers: Answers) -> None:
+        self.label, self.plan, self.later_steps, self.answers = label, plan, later_steps, answers
         self._rows = rows
         self._outputs: dict[str, tuple[Column, Sequence[str]]] = {}
         self._bad_values: list[tuple[Column, str]] = []
@@ -124,12 +126,13 @@ class StepContext:
         self._rows = self.rows.expand(elements, index, element)
         return F.col(index) + 1, F.col(element)
 
-    def join(self, table: DataFrame, keys: Sequence[Column] = ()) -> list[Column]:
-        """The other columns of the row of a small table whose first columns equal `keys`. No two rows may."""
+    def join(self, table: DataFrame, keys: Sequence[Column] = (), *, is_small: bool = True) -> list[Column]:
+        """The other columns of the row of a table whose first columns equal `keys`. No two rows may."""
         names = [self._hidden_name() for _ in table.columns]
         equal = [key == F.col(name) for key, name in zip(keys, names, strict=False)]
-        joined = self.rows.df.join(F.broadcast(table.toDF(*names)), equal or F.lit(True), "left")
-        self._rows = replace(self._rows, df=joined)
+        joined = self.rows.df.join(hinted(table.toDF(*names), is_small), equal or F.lit(True), "left")
+        # A shuffle by the keys leaves every day in every task, and each task would write a file of it.
+        self._rows = replace(self._rows, df=joined if is_small else joined.repartition(SLICE))
         return [F.col(name) for name in names[len(keys) :]]
 
     def error(self, problem: str) -> BuildError:

@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
+from pyspark.sql.types import StringType
 
 from glue_lake.contract.types import (
     EncryptEntry,
@@ -20,9 +21,9 @@ from glue_lake.contract.types import (
     TokenizeEntry,
 )
 from glue_lake.core.rows import Origin, Rows
-from glue_lake.runtime.errors import MissingColumnError
+from glue_lake.runtime.errors import MissingColumnError, raised
 from glue_lake.runtime.secrets import fetch_secret
-from glue_lake.transforms.casts import as_text
+from glue_lake.transforms.casts import as_text, is_given
 from glue_lake.transforms.constants import constant
 from glue_lake.transforms.context import SourceColumn, StepContext
 from glue_lake.transforms.free_text import masked
@@ -56,7 +57,10 @@ def redact(context: StepContext, entry: ValueEntry[Any]) -> None:
 
 def redacttext(context: StepContext, entry: RedacttextEntry) -> None:
     source = _protected(context, entry["field"])
-    context.write(source.name, masked(as_text(source.value, source.type), entry.get("kinds")), source)
+    text = as_text(source.value, source.type)
+    uses_comprehend = entry.get("detector") == "comprehend"
+    value = _by_comprehend(context, text, entry) if uses_comprehend else masked(text, entry.get("kinds"))
+    context.write(source.name, value, source)
 
 
 def encrypt(context: StepContext, entry: EncryptEntry) -> None:
@@ -94,6 +98,18 @@ def _protected(context: StepContext, field: str) -> SourceColumn:
         raise MissingColumnError(f"{context.label}, which heeds case,", field, context.rows.columns)
     context.change(lambda rows: rows.protect(source.name))
     return source
+
+
+def _by_comprehend(context: StepContext, text: Column, entry: RedacttextEntry) -> Column:
+    """A row that is already rejected or filtered is not sent, and loses its text."""
+    subject, language = f'{context.label} cannot redact "{entry["field"]}"', entry.get("language", "en")
+    live, has_words = context.rows.live, is_given(text, StringType())
+    sent = F.when(live & has_words, text.cast("binary"))
+    context.answers.ask(context.rows, sent, language, subject)
+    table, is_small = context.answers.redactions(language, entry.get("kinds"), entry.get("threshold", 0))
+    (redacted,) = context.join(table, [sent], is_small=is_small)
+    unasked = raised(f"{subject}: its text changes each time it is read. Put this step before any that is random")
+    return F.when(live, F.when(has_words, F.coalesce(redacted, unasked)).otherwise(text))
 
 
 def _digest(context: StepContext, text: Column, entry: HashEntry | TokenizeEntry) -> Column:

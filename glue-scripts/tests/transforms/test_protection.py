@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from glue_lake.transforms.apply import apply_steps
+from glue_lake.transforms.comprehend.answers import Answers
 from harness import DAY, ROLES, cleanse_recipe, step
 from transform_cases import assert_cases, column, numbered
 
@@ -82,7 +83,7 @@ def test_no_secret_shows_in_sparks_plans(workshop):
     steps = [ENCRYPT, step("hash", [{"field": "name", **SALTED}])]
     slices = [workshop.deliver(DAY, {"f.csv": "iban,name\nx,y\n"})]
     plan, (batch,), _ = workshop.open_inputs(cleanse_recipe(steps=steps), slices)
-    execution = apply_steps(batch.read(plan.slices), steps, plan).df._jdf.queryExecution()
+    execution = apply_steps(batch.read(plan.slices), steps, plan, Answers(plan)).df._jdf.queryExecution()
 
     printed = execution.toString().lower()
     assert "aes" in printed

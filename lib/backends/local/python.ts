@@ -11,6 +11,10 @@ import { LakeError, messageOf } from "../../lake/errors";
 
 const REQUIREMENTS = ["requirements.txt", "requirements-local.txt"].map((name) => packagePath("glue-scripts", name));
 const INTERPRETERS = ["python3", "python3.13", "python3.12", "python3.11", "python"];
+/** Only a lake that may call Amazon Comprehend needs it, so no other waits for it. */
+const AWS_SDK = "boto3==1.45.8";
+
+const run = promisify(execFile);
 
 export type Progress = (activity: string) => void;
 
@@ -19,14 +23,16 @@ export async function localPython(progress: Progress): Promise<string> {
   if (process.env.GLUE_LAKE_PYTHON) return process.env.GLUE_LAKE_PYTHON;
   const folder = cachePath(`python-${digest(REQUIREMENTS.map((file) => readFileSync(file, "utf8"))).slice(0, 12)}`);
   const python = join(folder, "bin", "python");
-  const isReady = () => existsSync(join(folder, "ready")) && existsSync(python);
-  if (isReady()) return python;
+  const hasSpark = () => existsSync(join(folder, "ready")) && existsSync(python);
+  const lacksSdk = () => process.env.GLUE_LAKE_COMPREHEND === "1" && !existsSync(join(folder, AWS_SDK));
+  if (hasSpark() && !lacksSdk()) return python;
 
-  progress(`Setting up PySpark in ${folder}; this happens once and takes about a minute`);
+  progress(`Setting up ${hasSpark() ? "boto3" : "PySpark"} in ${folder}; this happens once and takes about a minute`);
   mkdirSync(dirname(folder), { recursive: true });
   const release = await lock(folder, { realpath: false, stale: 30_000, retries: { retries: 1800, maxTimeout: 1000 } });
   try {
-    if (!isReady()) await install(folder, python);
+    if (!hasSpark()) await install(folder, python);
+    if (lacksSdk()) await installSdk(folder, python);
   } finally {
     await release();
   }
@@ -34,19 +40,30 @@ export async function localPython(progress: Progress): Promise<string> {
 }
 
 async function install(folder: string, python: string): Promise<void> {
-  const run = promisify(execFile);
   const interpreter = findInterpreter();
   rmSync(folder, { recursive: true, force: true });
   try {
     await run(interpreter, ["-m", "venv", folder]);
     await run(python, ["-m", "pip", "install", "--quiet", ...REQUIREMENTS.flatMap((file) => ["-r", file])]);
   } catch (cause) {
-    throw new LakeError(`could not install PySpark: ${messageOf(cause).trim().split("\n").slice(-3).join(" ")}`, {
+    throw new LakeError(`could not install PySpark: ${lastLines(cause)}`, {
       next: "Check that pip reaches a package index and that Python has its venv module (Debian: apt install python3-venv).",
       cause,
     });
   }
   writeFileSync(join(folder, "ready"), "");
+}
+
+async function installSdk(folder: string, python: string): Promise<void> {
+  await run(python, ["-m", "pip", "install", "--quiet", AWS_SDK]).catch((cause) => {
+    const next = "Check that pip reaches a package index, or unset GLUE_LAKE_COMPREHEND.";
+    throw new LakeError(`could not install boto3: ${lastLines(cause)}`, { next, cause });
+  });
+  writeFileSync(join(folder, AWS_SDK), "");
+}
+
+function lastLines(error: unknown): string {
+  return messageOf(error).trim().split("\n").slice(-3).join(" ");
 }
 
 function findInterpreter(): string {

@@ -8,11 +8,13 @@ import { customEntryShape, type TransformName } from "../../contract/transforms"
 import type { JsonFile, JsonPath } from "../core/json-file";
 import { customTransforms } from "./custom";
 import { type Entry, readParameters } from "./entries";
+import { checkFreeText } from "./free-text";
 import { type LookupEntry, lookupValues, type MultiLookupEntry, multiLookupRows } from "./inline-lookups";
 import type { Lookups } from "./lookups";
 import { ALIASES, TRANSFORMS } from "./schemas";
 import { verbatim } from "./verbatim";
 
+export { usesComprehend } from "./free-text";
 export { transformSpecSchema } from "./schemas";
 
 export interface TransformContext {
@@ -63,6 +65,7 @@ function readStep(spec: JsonFile, label: string, context: TransformContext): Ste
     return { label, transform, parameters: Object.fromEntries(constants) };
   }
   if (!Array.isArray(parameters)) return { label, transform, parameters };
+  if (transform === "redacttext") checkFreeText(spec, path, parameters);
   const entries = parameters.map((entry, index) => completed(spec, [...path, index], transform, entry, context));
   return { label, transform, parameters: entries };
 }

@@ -192,6 +192,6 @@ test("the examples of the manual are valid", () => {
     .join("");
   const files = Object.fromEntries([...manual.matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map((match) => match.slice(1)));
   const examples = [...manual.matchAll(/^```json\n(.*?)^```/gms)].map((match) => JSON.parse(match[1]!));
-  expect(examples).toHaveLength(10);
+  expect(examples).toHaveLength(11);
   expect(examples.flatMap((example) => read(example.transform_spec ?? example, files).messages)).toEqual([]);
 });

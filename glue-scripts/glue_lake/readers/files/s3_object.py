@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import os
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
@@ -14,6 +13,7 @@ from typing import Any
 
 from glue_lake.readers.files.limits import MIB
 from glue_lake.runtime.service_faults import ServiceError, s3_fault
+from glue_lake.runtime.settings import aws_region, most_attempts
 
 # A file is opened several times before it is read through, each time for less than this.
 KEPT_HEAD = 4 * MIB
@@ -154,9 +154,7 @@ def s3_client() -> Any:
     import boto3
     from botocore.config import Config
 
-    retries = {"mode": "standard", "total_max_attempts": int(os.environ.get("AWS_MAX_ATTEMPTS", "8"))}
-    # boto3 does not read AWS_REGION, which is the one that some of AWS's runtimes set.
-    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    retries = {"mode": "standard", "total_max_attempts": most_attempts()}
     return boto3.session.Session().client(
-        "s3", region_name=region, config=Config(retries=retries, max_pool_connections=64)
+        "s3", region_name=aws_region(), config=Config(retries=retries, max_pool_connections=64)
     )
