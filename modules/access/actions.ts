@@ -60,6 +60,7 @@ export const JOB = {
   inspect: ["glue:GetJob"],
   readSecurityConfiguration: ["glue:GetSecurityConfiguration"],
   readSecret: ["secretsmanager:GetSecretValue"],
+  detectPersonalData: ["comprehend:DetectPiiEntities"],
   putMetrics: ["cloudwatch:PutMetricData"],
 } as const;
 

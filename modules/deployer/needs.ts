@@ -225,6 +225,8 @@ export const NEEDS: Readonly<Record<string, readonly Need[]>> = {
     "CreateVpcEndpoint",
     "ModifyVpcEndpoint DeleteVpcEndpoints",
   ),
+  // A data source, which only a VPC with Comprehend's endpoint has.
+  aws_vpc_endpoint_service: [on("anything", "ec2", "DescribeVpcEndpointServices")],
   aws_flow_log: [
     ...network("DescribeFlowLogs", "CreateFlowLogs", "DeleteFlowLogs"),
     on("anything", "logs", "CreateLogDelivery DeleteLogDelivery"),

@@ -17,6 +17,7 @@ import type { Uploads } from "../deployment/uploads";
 import { jobWheels } from "../deployment/wheels";
 import type { JobSettings } from "../props/types";
 import type { Storage } from "../storage/storage";
+import { comprehendTables, warnOfComprehendRegion } from "./comprehend";
 import { JobFamily } from "./job-family";
 import type { JobPlatform } from "./platform";
 
@@ -75,6 +76,7 @@ export class BuildJobs extends Construct {
     const shared = add("build", "Builds the partitions that a plan names. Start it with glue-lake.", {});
     this.role = family.role;
     this.names = { default: shared.name, tables: Object.fromEntries(tables), queued };
+    warnOfComprehendRegion(this, account, props.config);
   }
 }
 
@@ -104,6 +106,8 @@ function scriptStatements({ platform, storage, config }: BuildJobsProps): Statem
       JOB.readSecret,
       secrets.flatMap((secret) => secretArns(platform.context.account, secret)),
     ),
+    // The action takes no resource.
+    allow(JOB.detectPersonalData, comprehendTables(config).length > 0 ? ["*"] : []),
   ];
 }
 

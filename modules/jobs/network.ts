@@ -7,7 +7,7 @@ import { RouteTableAssociation } from "@cdktf/provider-aws/lib/route-table-assoc
 import { SecurityGroup } from "@cdktf/provider-aws/lib/security-group";
 import { Subnet } from "@cdktf/provider-aws/lib/subnet";
 import { Vpc } from "@cdktf/provider-aws/lib/vpc";
-import { VpcEndpoint } from "@cdktf/provider-aws/lib/vpc-endpoint";
+import { VpcEndpoint, type VpcEndpointConfig } from "@cdktf/provider-aws/lib/vpc-endpoint";
 import { VpcSecurityGroupEgressRule } from "@cdktf/provider-aws/lib/vpc-security-group-egress-rule";
 import { VpcSecurityGroupIngressRule } from "@cdktf/provider-aws/lib/vpc-security-group-ingress-rule";
 import { Fn } from "cdktf";
@@ -18,6 +18,7 @@ import { S3 } from "../access/actions";
 import type { LakeContext } from "../context";
 import type { JobNetwork, NewNetwork } from "../props/types";
 import type { Bucket } from "../storage/bucket";
+import { comprehendTables, inComprehendZones } from "./comprehend";
 
 const FLOW_LOGS_FOLDER = "flow-logs/";
 
@@ -39,7 +40,7 @@ export class Network extends Construct implements JobNetwork {
     private readonly props: NetworkProps,
   ) {
     super(scope, id);
-    const { context, config, cidr, endpoints = [] } = props;
+    const { context, cidr } = props;
     const tags = { Name: context.prefix, ...context.tags };
     this.tags = tags;
     // An endpoint's private name needs both.
@@ -49,23 +50,35 @@ export class Network extends Construct implements JobNetwork {
     new DefaultSecurityGroup(this, "default-group", { vpcId, tags });
     const routes = new RouteTable(this, "routes", { vpcId, tags });
     this.subnets = this.addSubnets(routes);
-    const endpoint = (service: string, config: Partial<ConstructorParameters<typeof VpcEndpoint>[2]>) => {
-      const serviceName = `com.amazonaws.${context.account.region}.${service}`;
-      return new VpcEndpoint(this, `endpoint-${service}`, { vpcId, serviceName, tags, ...config });
-    };
-    const group = this.addGroup(endpoint("s3", { vpcEndpointType: "Gateway", routeTableIds: [routes.id] }));
+    const group = this.addGroup(this.addEndpoint("s3", { vpcEndpointType: "Gateway", routeTableIds: [routes.id] }));
     this.securityGroups = [group];
+    this.addInterfaceEndpoints(group);
+    this.logFlows();
+  }
+
+  private addInterfaceEndpoints(group: SecurityGroup): void {
+    const { config, endpoints = [] } = this.props;
     const hasSecrets = config.targets.some(({ secrets }) => secrets.length > 0);
-    for (const service of unique(["kms", ...(hasSecrets ? ["secretsmanager"] : []), ...endpoints])) {
-      const subnetIds = this.subnets.map(({ id }) => id);
-      endpoint(service, {
+    const detects = comprehendTables(config).length > 0;
+    const needed = ["kms", ...(hasSecrets ? ["secretsmanager"] : []), ...(detects ? ["comprehend"] : [])];
+    for (const service of unique([...needed, ...endpoints])) {
+      this.addEndpoint(service, {
         vpcEndpointType: "Interface",
         privateDnsEnabled: true,
-        subnetIds,
+        subnetIds: this.subnets.map(({ id }) => id),
         securityGroupIds: [group.id],
+        ...(detects && service === "comprehend" && inComprehendZones(this, this.serviceName(service), this.subnets)),
       });
     }
-    this.logFlows();
+  }
+
+  private addEndpoint(service: string, config: Partial<VpcEndpointConfig>): VpcEndpoint {
+    const common = { vpcId: this.vpc.id, serviceName: this.serviceName(service), tags: this.tags };
+    return new VpcEndpoint(this, `endpoint-${service}`, { ...common, ...config });
+  }
+
+  private serviceName(service: string): string {
+    return `com.amazonaws.${this.props.context.account.region}.${service}`;
   }
 
   private addSubnets(routes: RouteTable): Subnet[] {
