@@ -23,7 +23,7 @@ const ORDER = [
   ["lib/config/transforms"],
   ["lib/config/sql"],
   ["lib/config/core"],
-  ["lib/contract"],
+  ["lib/contract", "lib/iceberg"],
   ["lib/lake/records"],
   ["lib/lake"],
   ["lifecycle-rules", "util"],
@@ -55,7 +55,7 @@ module.exports = {
     rule("import-the-provider-deeply", {}, { path: "node_modules/@cdktf/provider-aws/lib/index\\." }),
     rule(
       "the-protocol-knows-only-its-ports",
-      { path: "^lib/(selftest|report|maintenance|rebuild|state|contract|lake)/" },
+      { path: "^lib/(selftest|report|maintenance|rebuild|state|contract|iceberg|lake)/" },
       { path: ["node_modules/@aws-sdk/", "^(node:)?(fs|child_process)", "^lib/config/folder"] },
     ),
   ],

@@ -45,6 +45,7 @@ export {
   UnexpectedError,
   UsageError,
 } from "./lake/errors";
+export { icebergName } from "./lake/names";
 export { type SliceId, WHOLE } from "./lake/slice";
 export type { Finding } from "./maintenance/finding";
 export type { Level as ReviewLevel, Review } from "./plan-review";

@@ -2,34 +2,52 @@ import { GlueCatalogDatabase } from "@cdktf/provider-aws/lib/glue-catalog-databa
 import { GlueCatalogTable } from "@cdktf/provider-aws/lib/glue-catalog-table";
 import { Construct } from "constructs";
 import { AUDIT_TABLES, type AuditTable } from "../lib/lake/audit";
-import { AUDIT_DATABASE, databasePlacement, SELFTEST_DATABASES } from "../lib/lake/names";
+import {
+  AUDIT_DATABASE,
+  databasePlacement,
+  icebergDatabase,
+  icebergRoot,
+  SELFTEST_DATABASES,
+  splitName,
+  type TableName,
+} from "../lib/lake/names";
 import { unique } from "../util/collections";
 import type { LakeContext } from "./context";
+import type { LakeLayout } from "./layout";
 import type { Storage } from "./storage/storage";
 
 export interface CatalogProps {
   readonly context: LakeContext;
   readonly storage: Storage;
-  readonly databases: readonly string[];
+  readonly layout: Pick<LakeLayout, "databases" | "icebergTables">;
 }
 
 /** Terraform owns the databases. Rebuilds own the tables in them, so an apply never undoes a change of schema. */
 export class Catalog extends Construct {
   /** The databases that the configuration's tables are published to, without the lake's prefix. */
   readonly databases: readonly string[];
+  /** The tables with an Iceberg form, and their databases. */
+  readonly icebergTables: readonly TableName[];
+  readonly withIceberg: readonly string[];
+  /** `databases`, and those of the Iceberg forms. */
+  readonly published: readonly string[];
   /** Those, and the selftest's. */
   readonly made: readonly string[];
   readonly resources: readonly GlueCatalogDatabase[];
   private readonly context: LakeContext;
 
-  constructor(scope: Construct, id: string, { context, storage, databases }: CatalogProps) {
+  constructor(scope: Construct, id: string, { context, storage, layout }: CatalogProps) {
     super(scope, id);
     this.context = context;
-    this.databases = databases;
-    this.made = unique([...databases, ...SELFTEST_DATABASES]);
+    this.databases = layout.databases;
+    this.icebergTables = layout.icebergTables;
+    this.withIceberg = unique(layout.icebergTables.map((table) => splitName(table).database)).sort();
+    this.published = unique([...this.databases, ...this.withIceberg.map(icebergDatabase)]);
+    this.made = unique([...this.published, ...SELFTEST_DATABASES]);
     this.resources = this.made.map((database) => {
-      const { area, folder } = databasePlacement(database);
-      return this.addDatabase(database, storage.buckets[area].uri(folder));
+      const source = this.sourceOf(database);
+      const { area, folder } = databasePlacement(source ?? database);
+      return this.addDatabase(database, storage.buckets[area].uri(source ? icebergRoot(source) : folder));
     });
     const { control } = storage.buckets;
     const audit = this.addDatabase(AUDIT_DATABASE, control.uri("audit/"));
@@ -38,6 +56,11 @@ export class Catalog extends Construct {
 
   nameOf(database: string): string {
     return `${this.context.props.databasePrefix}${database}`;
+  }
+
+  /** For a database of Iceberg forms: that of their tables. */
+  sourceOf(database: string): string | undefined {
+    return this.withIceberg.find((source) => icebergDatabase(source) === database);
   }
 
   /** Throws for a database that the lake does not make. */

@@ -11,6 +11,7 @@ import { MANIFEST_KEY } from "../lib/lake/records/manifest";
 import { addToBucketPolicy, addToKeyPolicy } from "./access/callers-statement";
 import { deliverStatements, openDatabases, type ReadScope } from "./access/granted";
 import { Grants } from "./access/grants";
+import { IcebergGuard } from "./access/iceberg-guard";
 import { LakeFormation } from "./access/lake-formation";
 import type { Grantee } from "./access/permissions";
 import type { LakeResources } from "./access/rebuild";
@@ -61,7 +62,7 @@ export class DataLake extends Construct {
     const context = new LakeContext(this, "shared", props);
     const storage = new Storage(this, "storage", { context, layout });
     const { collect, cleanse, consume, control } = storage.buckets;
-    const catalog = new Catalog(this, "catalog", { context, storage, databases: layout.databases });
+    const catalog = new Catalog(this, "catalog", { context, storage, layout });
     const workgroup = lakeWorkgroup(this, "workgroup", context, control);
     const uploads = new Uploads(context, control);
     const configuration = new Configuration(this, "config", { uploads, files, config });
@@ -89,7 +90,9 @@ export class DataLake extends Construct {
       : undefined;
     this.parts = { context, config, storage, catalog, jobArns: jobs.arns, workgroupArn, lakeFormation };
     const workflow = new Workflow(this, "workflow", { parts: this.parts, monitoring, addManifest });
-    this.grants = new Grants(this, "grants", this.parts);
+    const guard = new IcebergGuard(this.parts);
+    for (const { name } of [jobs.role, workflow.roles.function]) guard.admitNamed(name);
+    this.grants = new Grants(this, "grants", this.parts, guard);
     this.shares = new Shares(this, "shares", this.parts);
     this.customJobs = new CustomJobs(this, "custom", { platform, storage, uploads, layout });
 
@@ -165,7 +168,7 @@ export class DataLake extends Construct {
     return this.grants.readPolicy(scope, role);
   }
 
-  /** What `grantOperate` gives, as a document. Under Lake Formation, name the role too, and it gets those grants. */
+  /** What `grantOperate` gives, as a document. Name the role too under Lake Formation, or with Iceberg tables. */
   operatePolicy(role?: { readonly arn: string }): string {
     return this.grants.operatePolicy(role);
   }
@@ -231,7 +234,7 @@ export class DataLake extends Construct {
 
   private databaseNames(): string[] {
     const { catalog } = this.parts;
-    return [...catalog.databases, AUDIT_DATABASE].map((database) => catalog.nameOf(database));
+    return [...catalog.published, AUDIT_DATABASE].map((database) => catalog.nameOf(database));
   }
 
   private warnOfConfiguration(): void {

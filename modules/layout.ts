@@ -1,4 +1,4 @@
-import { type Config, databasesOf, type Target, unconfiguredTarget } from "../lib/config";
+import { type Config, databasesOf, icebergTables, type Target, unconfiguredTarget } from "../lib/config";
 import { type Area, databasePlacement, placementOf, type TableName } from "../lib/lake/names";
 import type { TableFolder } from "../lifecycle-rules";
 import { unique } from "../util/collections";
@@ -14,12 +14,15 @@ export class LakeLayout {
   readonly databases: readonly string[];
   /** Main tables come first: they have the most scratch files, so they get staging rules when those are scarce. */
   readonly tables: readonly LakeTable[];
+  /** Those with an Iceberg form. */
+  readonly icebergTables: readonly TableName[];
 
   constructor({ targets, sourceDatabases }: Config, extraDatabases: readonly string[]) {
     const unconfigured = [...sourceDatabases, ...extraDatabases].map((database) =>
       unconfiguredTarget(`${database.toLowerCase()}.any`),
     );
     this.databases = databasesOf([...targets, ...unconfigured]);
+    this.icebergTables = icebergTables(targets);
     const tables = [
       ...targets.map((target) => tableOf(target.outputs.main, target)),
       ...targets.flatMap((target) => Object.values(target.outputs).map((name) => tableOf(name, target))),

@@ -19,11 +19,14 @@ export function dropCommand(session: Session): Command {
     });
 }
 
-function describeDrop({ tables, isUndoable }: DropPlan): string[] {
+function describeDrop({ tables, isUndoable, iceberg = [] }: DropPlan): string[] {
   if (tables.length === 0) return ["A run on the table did not end. It will be finished or discarded."];
   const rows = tables.map(({ name, files, bytes }) => [name, `${count(files, "file")} (${formatBytes(bytes)})`]);
   const undoing = isUndoable
     ? "`glue-lake rollback` undoes it."
     : "A rollback cannot bring back what the catalog has lost.";
-  return [...tabulate(rows, "  "), `Plan: ${count(tables.length, "table")} to drop. ${undoing}`];
+  return [
+    ...tabulate([...rows, ...iceberg.map((name) => [name, "its metadata"])], "  "),
+    `Plan: ${count(tables.length + iceberg.length, "table")} to drop. ${undoing}`,
+  ];
 }

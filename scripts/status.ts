@@ -1,5 +1,5 @@
 import { Command } from "commander";
-import { REASONS, type TableStatus, WHOLE } from "../lib";
+import { icebergName, REASONS, type TableStatus, WHOLE } from "../lib";
 import { groupBy, sum } from "../util/collections";
 import { count } from "../util/text";
 import { describeMisplaced } from "./support/plan-report";
@@ -14,7 +14,7 @@ export function statusCommand(session: Session): Command {
     .action(async (table: string | undefined) => {
       const status = await (await session.lake()).status(table);
       const { verbose } = session.options;
-      const shown = status.tables.filter(({ companionOf }) => table || !companionOf);
+      const shown = status.tables.filter(({ companionOf, icebergBehind }) => table || !companionOf || icebergBehind);
       const nothing = table ? `${table} has not been built.` : "The lake has no tables yet.";
       session.result(status, [
         ...(shown.length > 0 ? shown.flatMap((one) => describeTable(one, verbose)) : [nothing]),
@@ -40,7 +40,15 @@ function describeTable(table: TableStatus, verbose?: boolean): string[] {
     const chosen = alike.map(({ id }) => id);
     return alike.slice(0, 1).map(({ state, cause }) => [state, ...amount, spans(chosen, ids), cause]);
   });
-  return [`${table.name}: ${totals.join(", ")}`, ...abridged(tabulate(lines, "  "), verbose, 12)];
+  return [
+    `${table.name}: ${totals.join(", ")}`,
+    ...abridged(tabulate(lines, "  "), verbose, 12),
+    ...describeIceberg(table),
+  ];
+}
+
+function describeIceberg({ name, icebergBehind: why }: TableStatus): string[] {
+  return why === undefined ? [] : [`  ${icebergName(name)} is ${why ? `not current: ${why}` : "current"}`];
 }
 
 /** The partitions of a table that is built whole share one state, and one that is current may have none. */

@@ -3,11 +3,12 @@ import { sum } from "../../util/collections";
 import { didYouMean } from "../../util/text";
 import type { Backend } from "../backends/backend";
 import { UsageError } from "../lake/errors";
-import type { TableName } from "../lake/names";
+import { icebergName, type TableName } from "../lake/names";
 import type { Publication } from "../lake/records/publication";
 import { planDrop } from "../rebuild/plan/drop-plan";
 import { findDeadRuns } from "../state/dead-runs";
 import { ownerOf } from "../state/family";
+import { icebergStates } from "../state/iceberg";
 import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
 import { type Call, checked } from "./call";
@@ -22,6 +23,8 @@ export interface DropPlan {
   readonly tables: readonly { readonly name: TableName; readonly files: number; readonly bytes: number }[];
   /** False if the catalog has lost its entries, so that a rollback would have nothing to bring back. */
   readonly isUndoable: boolean;
+  /** The Iceberg forms that go with them, if they have any. */
+  readonly iceberg?: readonly TableName[];
 }
 
 export interface DropResult extends RunsOutcome {
@@ -31,7 +34,13 @@ export interface DropResult extends RunsOutcome {
 export async function drop(lake: Backend, request: DropRequest, call: Call<DropPlan>): Promise<DropResult> {
   const { table, dryRun } = checked(requestShape, request);
   const name = table.toLowerCase();
-  const plan = describe(await plannedDrop(call.view(lake), name));
+  const view = call.view(lake);
+  const outline = describe(await plannedDrop(view, name));
+  const forms = await icebergStates(
+    view,
+    outline.tables.map((one) => one.name),
+  );
+  const plan = { ...outline, ...(forms.length > 0 && { iceberg: forms.map((form) => icebergName(form.table.name)) }) };
   if (dryRun) return { plan, ...NO_RUNS };
   await call.confirm(plan);
   const { graceMs } = lake.settings;

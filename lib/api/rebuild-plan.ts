@@ -1,5 +1,6 @@
 /** A rebuild's plan as JSON. */
 import { sum } from "../../util/collections";
+import { icebergName } from "../lake/names";
 import type { Preview } from "../rebuild/plan/preview";
 import { estimateDpuSeconds, inputBytes } from "../rebuild/plan/table-plan";
 
@@ -12,7 +13,7 @@ function amountOf(files: readonly { size: number }[]) {
 export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview) {
   const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
   return {
-    tables: plans.map(({ tableState, slices, waiting, unmasks, mayUnmask }) => ({
+    tables: plans.map(({ tableState, slices, waiting, icebergDue, unmasks, mayUnmask }) => ({
       name: tableState.target.name,
       slices: slices.map((slice) => ({
         id: slice.id,
@@ -29,6 +30,10 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
       unmasks: mayUnmask ? unmasks : [],
       /** The same, for a command that does not name the table: a day that has one of them fails. */
       refusesToUnmask: mayUnmask ? [] : unmasks,
+      /** Only if some Iceberg form needs a commit, or to be removed, whatever is built. */
+      ...(icebergDue.length > 0 && {
+        iceberg: icebergDue.map(({ table, lag }) => ({ name: icebergName(table.name), reason: lag?.reason })),
+      }),
       // A dependant's wait ends within this plan.
       waiting: dependants.some(({ name }) => name === tableState.target.name)
         ? []

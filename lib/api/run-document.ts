@@ -28,6 +28,8 @@ export function runDocument(lake: Ports, record: RunRecord) {
     slices: record.slices.map(sliceDocument),
     failure: failure ?? null,
     notes,
+    /** Only for a table with an Iceberg form. */
+    ...(record.iceberg && { iceberg: record.iceberg }),
     batches,
     job: job ?? null,
     deleted,

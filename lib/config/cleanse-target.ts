@@ -57,6 +57,7 @@ export function readTable(
     },
     grain: "day",
     buildEveryMs: input.buildEveryMs,
+    iceberg: input.iceberg,
     collect: input.selection,
     sources: [],
     references: unique([...rules.beforeTransform.references, ...rules.afterTransform.references]),

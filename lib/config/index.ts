@@ -6,6 +6,7 @@ import { type DeclaredTable, readTable } from "./cleanse-target";
 import { type ConfigFiles, sortFiles } from "./core/files";
 import { ConfigError, type Problem, Problems } from "./core/problems";
 import type { Target } from "./core/target";
+import { checkIcebergNames } from "./iceberg";
 import { inBuildOrder, upstreamOf } from "./order";
 import { readEntityMatch } from "./products/entity-match";
 import { hashed } from "./revisions";
@@ -14,6 +15,7 @@ import { readLookups } from "./transforms/lookups";
 export type { ConfigFiles } from "./core/files";
 export { describeProblem, type Problem } from "./core/problems";
 export type { FileSelection, Target } from "./core/target";
+export { icebergTables } from "./iceberg";
 export { upstreamOf } from "./order";
 
 /** Raise this when the job gives other rows for the same inputs: it makes every partition stale. */
@@ -43,8 +45,10 @@ export function checkConfig(files: ConfigFiles): { config: Config; problems: rea
     const sources = members.map(({ cleanse, products }) => products.sqlTable ?? cleanse.name);
     return readEntityMatch(file, database, sources, problems) ?? [];
   });
+  const targets = inBuildOrder(targetsOf(tables, entities), problems);
+  checkIcebergNames(targets, problems);
   const config = {
-    targets: inBuildOrder(targetsOf(tables, entities), problems),
+    targets,
     sourceDatabases: unique(tables.map(({ cleanse }) => splitName(cleanse.name).database)),
     library: new Map([...sorted.library].map(([path, bytes]) => [path, digest(bytes)])),
     warnings: problems.found.filter(({ severity }) => severity === "warning"),

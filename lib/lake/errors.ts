@@ -35,6 +35,9 @@ export class LockHeldError extends LakeError {
   override readonly exitStatus = EXIT.locked;
 }
 
+/** The catalog lacks the database of a table that was to be published. */
+export class MissingDatabaseError extends LakeError {}
+
 /** The caller's `AbortSignal` ended the work. */
 export class AbortError extends LakeError {
   constructor(advice: Advice) {

@@ -1,37 +1,36 @@
-import { parquetMetadataAsync } from "hyparquet";
+import { parquetMetadata } from "hyparquet";
 import pMap from "p-map";
 import { CONCURRENCY } from "./layout";
-import type { ObjectStore } from "./ports";
+import type { ObjectStore, StoredObject } from "./ports";
 
 /** Enough for most footers; a larger one costs a second request. */
 const FIRST_READ_BYTES = 16 * 1024;
 
+/** A Parquet file ends in its footer's length and `PAR1`. */
+const TRAILER_BYTES = 8;
+
+type File = Pick<StoredObject, "key" | "size">;
+
 /** The rows that each Parquet file's own footer counts, by key. A file that is not Parquet has `NaN`. */
-export async function footerRows(
-  store: ObjectStore,
-  files: readonly { key: string; size: number }[],
-): Promise<Map<string, number>> {
-  const read = async (file: { key: string; size: number }) =>
-    [file.key, await rowsOf(store, file.key, file.size)] as const;
+export async function footerRows(store: ObjectStore, files: readonly File[]): Promise<Map<string, number>> {
+  const read = async (file: File) => [file.key, rowsIn(await readFooter(store, file))] as const;
   return new Map(await pMap(files, read, { concurrency: CONCURRENCY }));
 }
 
-async function rowsOf(store: ObjectStore, key: string, size: number): Promise<number> {
-  let storeFailure: unknown;
-  const slice = async (start: number, end = size) => {
-    const bytes = await store.readRange(key, start, end).catch((error) => {
-      storeFailure = error;
-      throw error;
-    });
-    return new Uint8Array(bytes).buffer;
-  };
+/** The end of a file, from where its footer starts. It is empty for a file that is not Parquet. */
+export async function readFooter(store: ObjectStore, { key, size }: File): Promise<Buffer> {
+  const last = async (bytes: number) => Buffer.from(await store.readRange(key, Math.max(0, size - bytes), size));
+  const end = await last(FIRST_READ_BYTES);
+  const isParquet = end.length >= TRAILER_BYTES && end.subarray(-4).toString() === "PAR1";
+  const length = isParquet ? end.readUInt32LE(end.length - TRAILER_BYTES) + TRAILER_BYTES : size + 1;
+  if (length > size) return Buffer.alloc(0);
+  return length > end.length ? last(length) : end.subarray(-length);
+}
+
+function rowsIn(footer: Uint8Array): number {
   try {
-    return Number(
-      (await parquetMetadataAsync({ byteLength: size, slice }, { initialFetchSize: FIRST_READ_BYTES })).num_rows,
-    );
+    return Number(parquetMetadata(new Uint8Array(footer).buffer).num_rows);
   } catch {
-    // A store that does not answer says nothing about the file.
-    if (storeFailure) throw storeFailure;
     return Number.NaN;
   }
 }

@@ -74,6 +74,38 @@ export function inDerivedDatabase(
   return `${database}${suffix}.${table}`;
 }
 
+/** `retail` gives `retail_iceberg`. A source database may have such a name too, so it is no derived database. */
+export function icebergDatabase(database: string): string {
+  return `${database}_iceberg`;
+}
+
+/** The catalog's name for a table's Iceberg form. */
+export function icebergName(name: TableName): TableName {
+  const { database, table } = splitName(name);
+  return `${icebergDatabase(database)}.${table}`;
+}
+
+/** The table whose Iceberg form would have this name, if any's would. */
+export function icebergSource(name: TableName): TableName | undefined {
+  const source = name.replace(/_iceberg(?=\.)/, "");
+  return source === name ? undefined : source;
+}
+
+/** Where the Iceberg forms of a database's tables lie. No table's name starts with `_`. */
+export function icebergRoot(database: string): string {
+  return `${databasePlacement(database).folder}_iceberg/`;
+}
+
+/** The folder of a table's Iceberg form. An engine that drops that form may empty it, so it holds no rows. */
+export function icebergFolder(name: TableName): string {
+  const { database, table } = splitName(name);
+  return `${icebergRoot(database)}${table}/`;
+}
+
+export function metadataFolder(name: TableName): string {
+  return `${icebergFolder(name)}metadata/`;
+}
+
 /** Why a database and table of the collect tier cannot have these names, if they cannot. */
 export function sourceNameProblem(database: string, table: string): string | undefined {
   if (!/^[a-z0-9][a-z0-9_]{0,199}$/i.test(database)) {

@@ -99,7 +99,7 @@ export interface Fence {
 }
 
 /**
- * Parquet tables and their partitions. Each entry is written whole, and reads give back what was written.
+ * Parquet tables, their partitions and their Iceberg forms. Each entry is written whole, and reads give back what was written.
  * A write that its fence stops rejects with the fence's own error; what it had sent before may have landed.
  */
 export interface Catalog {

@@ -14,6 +14,7 @@ import { readTableState } from "../state/table-state";
 import { type Activity, readActivity } from "./activity";
 import { checkDeployment, checkLakeFormation, type Deployment, type KeysByArea } from "./check-deployment";
 import { checkEntries, checkLeftovers } from "./check-files";
+import { checkIceberg } from "./check-iceberg";
 import { checkSources } from "./check-sources";
 import { type Finding, findingAbout } from "./finding";
 import { type Family, Inventory } from "./inventory";
@@ -96,7 +97,7 @@ class Doctor {
     for (const table of family.tables) {
       const contents = await readContents(lake, table);
       this.noteKeys(contents);
-      findings.push(...(await checkEntries(lake, contents)));
+      findings.push(...(await checkEntries(lake, contents)), ...(await checkIceberg(lake, contents, !family.target)));
     }
     const leftovers = await planFamily(lake, family, activity, inventory, {});
     const { reason = "", runbook } = leftovers.skip ?? {};
@@ -121,6 +122,7 @@ class Doctor {
     const { live, staging } = this.keys[area];
     const entries = contents.table.partitions.map(({ entry }) => entry);
     for (const { key } of [...dataFilesOf(contents, entries).values()].flat()) live.push(key);
+    for (const { key } of this.inventory.iceberg.get(contents.table.name) ?? []) live.push(key);
     for (const { key } of contents.files) if (isStaging(key.slice(folder.length))) staging.push(key);
   }
 }

@@ -3,9 +3,10 @@ import { sum, unique } from "../../util/collections";
 import type { Target } from "../config";
 import { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
-import { placementOf, type TableName } from "../lake/names";
+import { icebergFolder, icebergName, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { ObjectVersion } from "../lake/ports";
 import { listOpenRuns } from "../lake/records/journal";
+import { icebergStates } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { readLakeState } from "../state/lake-state";
 import { retiredTables } from "../state/retired";
@@ -23,7 +24,7 @@ export interface ErasurePlan {
 export async function planErasure(lake: Lake, table: string): Promise<ErasurePlan> {
   // Without the configuration, or with a record that cannot be read, it is not sure what was made from the table.
   if (lake.configError) throw lake.configError;
-  const { families: present, history, view } = await Inventory.take(lake);
+  const { families: present, history, view, iceberg } = await Inventory.take(lake);
   const [damaged] = (await history.readAll()).damaged;
   if (damaged) throw damaged.error;
   const all = present.map((family) => withItsPast(family, history));
@@ -46,10 +47,20 @@ export async function planErasure(lake: Lake, table: string): Promise<ErasurePla
   const behind = tableStates.filter(({ slices }) =>
     slices.some(({ state, published }) => state !== "current" && published.length > 0),
   );
+  const tables = families.flatMap((family) => family.tables);
+  // A snapshot that is behind keeps old files in place, and an engine that has written to it has made copies.
+  const lagging = (await icebergStates(view, tables)).flatMap(({ table, lag, entry }) =>
+    lag && entry ? table.name : [],
+  );
+  const copied = tables.filter((name) => iceberg.get(name)?.some(({ key }) => !key.startsWith(metadataFolder(name))));
   return {
     families,
-    tables: await Promise.all(families.flatMap(({ tables }) => tables).map(describe)),
-    outOfDate: [...retired.filter((name) => name === named), ...behind.map(({ target }) => target.name)],
+    tables: await Promise.all(tables.map(describe)),
+    outOfDate: [
+      ...retired.filter((name) => name === named),
+      ...behind.map(({ target }) => target.name),
+      ...unique([...lagging, ...copied]).map(icebergName),
+    ],
   };
 }
 
@@ -116,6 +127,10 @@ export async function erase(lake: Lake, { families }: ErasurePlan): Promise<numb
   return destroyed;
 }
 
+/** Iceberg's manifests hold the least and the greatest value of each column. */
 async function oldVersions(lake: Lake, table: TableName): Promise<ObjectVersion[]> {
-  return (await storeOf(lake, table).listVersions(placementOf(table).folder)).filter(({ current }) => !current);
+  const { folder, restricted } = placementOf(table);
+  const folders = restricted ? [folder] : [folder, icebergFolder(table)];
+  const versions = await Promise.all(folders.map((one) => storeOf(lake, table).listVersions(one)));
+  return versions.flat().filter(({ current }) => !current);
 }

@@ -7,7 +7,13 @@ import type { TableName } from "../lake/names";
 import type { PartitionEntry, TableEntry } from "../lake/ports";
 import { readBuildRecord, withoutBuildRecord } from "../lake/records/build-record";
 import type { Lock } from "../lake/records/lock";
+import { deleteUnpublished } from "../rebuild/commit/cleanup";
+import { commitIceberg } from "../rebuild/commit/iceberg";
+import { newRunId } from "../rebuild/run";
+import { icebergStates } from "../state/iceberg";
+import { spareMetadata } from "../state/iceberg-files";
 import type { Lake } from "../state/lake";
+import { LakeView } from "../state/lake-view";
 import { readActivity } from "./activity";
 import { type Family, Inventory } from "./inventory";
 import { withTableLock } from "./locked";
@@ -48,9 +54,20 @@ export async function register(lake: Lake, planned: readonly FamilyRegistration[
         await write(lake, lock, registration);
         done.push(registration);
       }
+      await restoreIceberg(lake, lock, family);
     });
   }
   return done;
+}
+
+/** An Iceberg form that has lost its entry has no reader to wait for, so it is made anew. An open run sees to its own. */
+async function restoreIceberg(lake: Lake, lock: Lock, family: Family): Promise<void> {
+  const lost = (await icebergStates(new LakeView(lake), family.tables)).filter(({ entry }) => !entry);
+  if (lost.length === 0 || (await readActivity(lake, family)).openRuns.length > 0) return;
+  for (const state of lost) {
+    await commitIceberg({ lake, lock, run: newRunId() }, state);
+    await deleteUnpublished(lake, lock, await spareMetadata(lake, state.table.name));
+  }
 }
 
 /** The main table comes last, so that it is current only once the tables beside it are. */

@@ -4,8 +4,9 @@ import { isStaging } from "../../lifecycle-rules/staging";
 import { DAY_MS } from "../../util/days";
 import type { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
-import { type Area, placementOf, type TableName } from "../lake/names";
+import { type Area, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { ObjectVersion, Upload } from "../lake/ports";
+import { namedByIceberg } from "../state/iceberg-files";
 import type { Lake } from "../state/lake";
 import { type Activity, readActivity } from "./activity";
 import { type AreaFile, type Family, Inventory } from "./inventory";
@@ -44,6 +45,7 @@ export interface FamilySweep {
 
 export interface SweepPlan {
   readonly families: readonly FamilySweep[];
+  readonly iceberg: Inventory["iceberg"];
   /** Outside every table's folder. */
   readonly looseStaging: readonly AreaFile[];
   readonly looseStrays: readonly AreaFile[];
@@ -64,6 +66,7 @@ export async function planSweep(lake: Lake, scope: SweepScope): Promise<SweepPla
   const isOurs = (file: AreaFile) => !scope.isShared && isStaging(file.key) && !isBorrowed(lake, inventory, file);
   return {
     families: await pMap(inventory.families, plan, { concurrency: FAMILIES_AT_ONCE }),
+    iceberg: inventory.iceberg,
     looseStaging: inventory.outside.filter(isOurs),
     looseStrays: inventory.outside.filter((file) => !isOurs(file) && file.size > 0),
     expired: await expiredVersions(lake),
@@ -73,6 +76,7 @@ export async function planSweep(lake: Lake, scope: SweepScope): Promise<SweepPla
 export interface Evidence {
   readonly borrowed: readonly string[];
   readonly history: RunHistory;
+  readonly iceberg: Inventory["iceberg"];
 }
 
 export async function planFamily(
@@ -93,9 +97,11 @@ export async function planFamily(
   if (all instanceof UnreadableRecord) return skipped(damage(all.error));
 
   const uploads = isUnattended ? [] : await uploadsOf(lake, family);
-  const tables = all.map((contents) => ({ contents, candidates: candidatesOf(lake, contents, evidence) }));
+  const tables = await pMap(all, (contents) => spareFilesOf(lake, contents, evidence));
+  const metadata = tables.flatMap((one) => one.metadata);
+  const foreign = tables.flatMap((one) => one.foreign);
   if (uploads.length + openRuns.length === 0 && tables.every(({ candidates }) => candidates.length === 0))
-    return { ...nothing, hasDeadLock };
+    return { ...nothing, hasDeadLock, orphans: metadata, strays: foreign };
 
   const sorted = await pMap(tables, async ({ contents, candidates }) => {
     const testimony = await testimonyOn(contents, candidates, evidence.history);
@@ -107,19 +113,38 @@ export async function planFamily(
   const lost = sorted.findLast(({ isCatalogLost }) => isCatalogLost);
   if (lost)
     return skipped({ reason: `the catalog has lost entries of ${lost.table}`, runbook: "catalog-or-tier-lost" });
+  const orphans = sorted.flatMap(({ table, orphans }) =>
+    orphans.map(({ key, size, kind }) => ({ table, key, size, kind })),
+  );
+  const strays = sorted.flatMap(({ table, strays }) =>
+    strays.map((file) => ({ ...file, area: placementOf(table).area })),
+  );
   return {
     family,
     hasDeadLock,
     deadRuns: openRuns.map(({ run }) => run),
-    orphans: sorted.flatMap(({ table, orphans }) => orphans.map(({ key, size, kind }) => ({ table, key, size, kind }))),
+    orphans: [...orphans, ...metadata],
     uploads,
-    strays: sorted.flatMap(({ table, strays }) => strays.map((file) => ({ ...file, area: placementOf(table).area }))),
+    strays: [...strays, ...foreign],
   };
 }
 
-function candidatesOf(lake: Lake, contents: TableContents, evidence: Evidence) {
-  const { area } = placementOf(contents.table.name);
-  return unpublishedFiles(contents).filter(({ key }) => !isBorrowed(lake, evidence, { area, key }));
+/** `candidates` may be orphans. Iceberg `metadata` is made from the table, so what no snapshot needs is one. */
+async function spareFilesOf(lake: Lake, contents: TableContents, evidence: Evidence) {
+  const { name: table } = contents.table;
+  const { area } = placementOf(table);
+  const unpublished = unpublishedFiles(contents).filter(({ key }) => !isBorrowed(lake, evidence, { area, key }));
+  const inForm = evidence.iceberg.get(table) ?? [];
+  const isNamed = unpublished.length + inForm.length > 0 ? await namedByIceberg(lake, contents.table) : () => false;
+  const isMetadata = ({ key }: AreaFile) => key.startsWith(metadataFolder(table));
+  const spare = inForm.filter((file) => isMetadata(file) && !isNamed(file.key));
+  return {
+    contents,
+    candidates: unpublished.filter(({ key }) => !isNamed(key)),
+    metadata: spare.map(({ key, size }): OrphanFile => ({ table, key, size, kind: "unpublished" })),
+    /** Such as the rows that an engine has written to the Iceberg form. */
+    foreign: inForm.filter((file) => !isMetadata(file) && file.size > 0),
+  };
 }
 
 function isBorrowed(lake: Lake, { borrowed }: Evidence, { area, key }: Pick<AreaFile, "area" | "key">): boolean {

@@ -10,6 +10,7 @@ import { type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import type { Lake } from "../state/lake";
 import { building } from "./phases/building";
+import { committing } from "./phases/committing";
 import { next, type Progress, type RunContext, type Waiting } from "./phases/context";
 import { deleting, discarding } from "./phases/ending";
 import { following } from "./phases/following";
@@ -154,7 +155,7 @@ export class Run {
 }
 
 function isCommitted({ name }: Phase): boolean {
-  return name === "publishing" || name === "following" || name === "deleting";
+  return ["publishing", "committing", "following", "deleting"].includes(name);
 }
 
 function advance(context: RunContext): Promise<Progress> {
@@ -166,6 +167,8 @@ function advance(context: RunContext): Promise<Progress> {
       return building(context, phase);
     case "publishing":
       return publishing(context, phase);
+    case "committing":
+      return committing(context, phase);
     case "following":
       return following(context, phase);
     case "deleting":

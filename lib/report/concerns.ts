@@ -1,10 +1,12 @@
 /** What needs attention, each with the command to run first and its runbook. */
 import { groupBy, sum } from "../../util/collections";
 import { count, shellWord } from "../../util/text";
-import { inDerivedDatabase, splitName } from "../lake/names";
+import { icebergName, inDerivedDatabase, splitName } from "../lake/names";
 import { WHOLE } from "../lake/slice";
+import { lagFindings } from "../maintenance/check-iceberg";
 import { findingAbout } from "../maintenance/finding";
 import { findDeadRuns } from "../state/dead-runs";
+import { type IcebergState, icebergStates, needsCommit } from "../state/iceberg";
 import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
 import { failureOf, needsRebuild, type Slice } from "../state/slice";
@@ -24,6 +26,12 @@ export async function concernsOf(
   const lost = misplaced.map(({ key, reason }) => `${key}: ${reason}`);
   const all = [
     ...states.flatMap(unbuiltSlices),
+    ...(
+      await icebergStates(
+        view,
+        states.flatMap(({ target }) => Object.values(target.outputs)),
+      )
+    ).flatMap(laggingForm),
     ...(await findDeadRuns(view.lake)).flatMap(({ run, table }) =>
       about("problem", table, "run-failed", ["reprocess", table, "--stale"])(
         [run],
@@ -80,6 +88,13 @@ function unbuiltSlices({ target: { name, grain }, slices }: TableState): Concern
       (n) => `${n} held by a rollback`,
     ),
   ];
+}
+
+/** The reason can quote a partition's values. */
+function laggingForm(state: IcebergState): Concern[] {
+  const { name } = state.table;
+  const command = commandOf(needsCommit(state) ? ["reprocess", name, "--stale"] : ["status", name]);
+  return lagFindings(state).map((finding) => ({ ...finding, message: `${icebergName(name)} is not current`, command }));
 }
 
 /** A failure's message may quote a row, so only the files that it names are shown: or else all the slice's. */

@@ -3,11 +3,12 @@ import { compareText, didYouMean } from "../../util/text";
 import { type Target, unconfiguredTarget } from "../config";
 import { UsageError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
-import { splitName, type TableName } from "../lake/names";
+import { icebergSource, splitName, type TableName } from "../lake/names";
 import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import { listLockedTables } from "../lake/records/lock";
 import { type RunRecord, readRun } from "../lake/records/run-record";
 import { type CollectFolders, findCollectFolders } from "./collect";
+import { ownIcebergEntry } from "./iceberg-files";
 import type { Lake } from "./lake";
 import { targetOf } from "./lake";
 import { type PublishedTable, readPublished } from "./published";
@@ -91,6 +92,10 @@ export class LakeView {
   /** What builds the table that a person named, which may be one that is built beside another. */
   async target(given: string): Promise<Target> {
     const name = given.toLowerCase();
+    const mirrored = icebergSource(name);
+    if (mirrored && (await ownIcebergEntry(this.lake, mirrored))) {
+      throw new UsageError(`${name} is the Iceberg form of ${mirrored}, and follows it`, { next: `Name ${mirrored}.` });
+    }
     const source = name.replace(/_quarantine\./, ".");
     const target = targetOf(this.lake, name) ?? targetOf(this.lake, source);
     const exists = async () => (await this.foldersOf(source)).length > 0 || (await this.published(source)).entry;

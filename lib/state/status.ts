@@ -6,6 +6,7 @@ import { keyToLocation, NULL_PARTITION, storeOf } from "../lake/layout";
 import { DAY_KEYS, type TableName } from "../lake/names";
 import { namesOf } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
+import { type IcebergState, icebergStates } from "./iceberg";
 import type { LakeView } from "./lake-view";
 import type { PublishedPartition } from "./published";
 import type { Reason, Slice, SliceState } from "./slice";
@@ -32,11 +33,16 @@ export interface TableStatus {
   /** How many rows the published builds rejected. */
   readonly quarantined: number;
   readonly partitions: readonly PartitionStatus[];
+  /** Only for a table that has an Iceberg form, or should: its current metadata file, once there is one. */
+  readonly iceberg?: string | null;
+  /** Why the Iceberg form does not show what the table does. Null when it is current. */
+  readonly icebergBehind?: string | null;
 }
 
 /** The main table, then its companions, whose partitions share the state of their slice. */
 export async function tableStatuses(view: LakeView, { target, slices }: TableState): Promise<TableStatus[]> {
   const tables = await view.allPublished(Object.values(target.outputs));
+  const forms = await icebergStates(view, Object.values(target.outputs));
   return tables
     .filter(({ name, entry }) => entry || name === target.name)
     .map(({ name, entry, partitions }) => {
@@ -51,8 +57,15 @@ export async function tableStatuses(view: LakeView, { target, slices }: TableSta
       });
       const isMain = name === target.name;
       const quarantined = isMain ? sum(slices, ({ build }) => build?.quarantined ?? 0) : 0;
-      return { name, companionOf: isMain ? null : target.name, grain: target.grain, quarantined, partitions: statuses };
+      const form = forms.find(({ table }) => table.name === name);
+      const about = { name, companionOf: isMain ? null : target.name, grain: target.grain, quarantined };
+      return { ...about, partitions: statuses, ...(form && icebergStatus(form, locate)) };
     });
+}
+
+function icebergStatus({ table, entry, lag }: IcebergState, locate: (key: string) => string) {
+  const unbuilt = table.entry ? null : "the table has not been built";
+  return { iceberg: entry ? locate(entry.metadata) : null, icebergBehind: lag?.reason ?? unbuilt };
 }
 
 function detailOf({ state, override, obstacle, waiting }: Slice): string | null {

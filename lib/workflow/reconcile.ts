@@ -6,6 +6,7 @@ import { LakeError, messageOf } from "../lake/errors";
 import { listOpenRuns } from "../lake/records/journal";
 import { isHeld, lockKey, readLock } from "../lake/records/lock";
 import { select } from "../rebuild/plan/selection";
+import { icebergStates, needsCommit } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 import { readTableState } from "../state/table-state";
@@ -55,7 +56,9 @@ async function inspect(view: LakeView, target: Target): Promise<Finding> {
   const isBusy = lock !== undefined && isHeld(lock.value, lake.host);
   const hasDeadRun = !isBusy && (await listOpenRuns(control, target.name)).length > 0;
   const hasNewData = select(tableState, [{ kind: "automatic" }]).some(({ waiting }) => !waiting);
-  return { table: target.name, needsRun: hasDeadRun || hasNewData, hours: await staleHours(lake, tableState) };
+  const isIcebergDue = !isBusy && (await icebergStates(view, Object.values(target.outputs))).some(needsCommit);
+  const needsRun = hasDeadRun || hasNewData || isIcebergDue;
+  return { table: target.name, needsRun, hours: await staleHours(lake, tableState) };
 }
 
 /** One table that cannot be read must not hide the others. */

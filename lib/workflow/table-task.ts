@@ -86,8 +86,8 @@ async function ended(lake: Lake, task: TaskAt<"running">, records: readonly RunR
   // Whoever took the run for dead and discarded it may have been asked for other days.
   if (own?.endedBy && own.failure) return wait(task);
   const pauseMs = pauseAfter(task.attempt ?? 0);
-  if (pauseMs && records.length === 1 && own?.slices.every(({ failure }) => failure?.passing) && !own.failure)
-    return wait({ ...task, attempt: (task.attempt ?? 0) + 1 }, pauseMs);
+  const isPassing = own?.slices[0] && own.slices.every(({ failure }) => failure?.passing) && !own.failure;
+  if (pauseMs && records.length === 1 && isPassing) return wait({ ...task, attempt: (task.attempt ?? 0) + 1 }, pauseMs);
   const failed = own !== undefined && !["succeeded", "superseded"].includes(outcomeOf(own));
   const publishing = records.filter(({ slices }) => slices.some(({ published }) => published));
   const causes = [...task.causes, ...publishing.map(({ run }) => run)];

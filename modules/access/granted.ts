@@ -1,6 +1,6 @@
 /** What each grant allows. It is the same for a role of the stack, for a document and for another account. */
 import { UsageError } from "../../lib/lake/errors";
-import { databasePlacement } from "../../lib/lake/names";
+import { databasePlacement, icebergFolder, placementOf, splitName } from "../../lib/lake/names";
 import { chunks } from "../../util/collections";
 import { didYouMean } from "../../util/text";
 import { fault } from "../props/checks";
@@ -18,6 +18,7 @@ export type ReadScope = { readonly tier: Tier } | { readonly database: string };
 export interface Reading {
   readonly tier: Tier;
   readonly databases: readonly string[];
+  readonly folders: readonly string[];
 }
 
 /** Athena asks Lake Formation for the files with it. It takes no resource. */
@@ -45,15 +46,13 @@ export function isGoverned({ context }: LakeResources, { tier }: Reading): boole
 
 export function readStatements(parts: LakeResources, reading: Reading): Statement[] {
   const { context, storage, catalog } = parts;
-  const { tier, databases } = reading;
+  const { tier, databases, folders } = reading;
   const key = keyThrough("s3", context, KEY.read);
   const bucket = storage.buckets[tier];
   if (tier === "collect")
     return [allow([...S3.list, ...S3.locate], [bucket.arn]), allow(S3.read, [bucket.objects()]), key];
   const entries = allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf(databases));
   if (isGoverned(parts, reading)) return [entries, ASK_LAKE_FORMATION];
-  // Restricted databases share these buckets, so even a whole tier is granted folder by folder.
-  const folders = databases.map((database) => databasePlacement(database).folder);
   const listings = chunks(folders, RESOURCES_A_STATEMENT).map((some) =>
     allow(S3.list, [bucket.arn], { StringLike: { "s3:prefix": some.map((folder) => `${folder}*`) } }),
   );
@@ -73,7 +72,23 @@ export function readersExtras(parts: LakeResources, reading: Reading): Record<st
 }
 
 export function openDatabases({ catalog }: Pick<LakeResources, "catalog">): string[] {
-  return catalog.databases.filter((database) => !databasePlacement(database).restricted);
+  return catalog.published.filter((database) => !databasePlacement(database).restricted);
+}
+
+/**
+ * Restricted databases share the buckets, so even a whole tier is granted folder by folder. A database comes with its
+ * Iceberg forms. A database of Iceberg forms comes with the files of just those tables.
+ */
+function reachOf({ catalog }: LakeResources, databases: readonly string[]): Omit<Reading, "tier"> {
+  const forms = catalog.published.filter((name) => databases.includes(catalog.sourceOf(name) ?? ""));
+  const folders = databases.flatMap((database) => {
+    const source = catalog.sourceOf(database);
+    const tables = catalog.icebergTables.filter((table) => splitName(table).database === source);
+    return source
+      ? tables.flatMap((table) => [placementOf(table).folder, icebergFolder(table)])
+      : databasePlacement(database).folder;
+  });
+  return { databases: [...databases, ...forms], folders };
 }
 
 export function readingOf(parts: LakeResources, scope: ReadScope): Reading {
@@ -81,15 +96,16 @@ export function readingOf(parts: LakeResources, scope: ReadScope): Reading {
   const { tier, database } = { ...scope } as { tier?: unknown; database?: unknown };
   if (tier === undefined && typeof database === "string") {
     const name = database.toLowerCase();
-    const area = databasePlacement(name).area === "consume" ? "consume" : "cleanse";
-    if (open.includes(name)) return { tier: area, databases: [name] };
+    const area = databasePlacement(parts.catalog.sourceOf(name) ?? name).area === "consume" ? "consume" : "cleanse";
+    if (open.includes(name)) return { tier: area, ...reachOf(parts, [name]) };
     const fix = databasePlacement(name).restricted
       ? "Quarantine, vault and state tables are for operators: use grantOperate."
       : didYouMean(database, open).trim() || "Choose one of them.";
     throw new UsageError(fault("grantRead's database", database, `one of ${open.join(", ")}`, fix));
   }
   if (database === undefined && (tier === "collect" || tier === "cleanse" || tier === "consume")) {
-    return { tier, databases: open.filter((name) => databasePlacement(name).area === tier) };
+    const databases = open.filter((name) => !parts.catalog.sourceOf(name) && databasePlacement(name).area === tier);
+    return { tier, ...reachOf(parts, databases) };
   }
   const allowed = "either a tier (collect, cleanse or consume) or a database";
   throw new UsageError(fault("grantRead's scope", tier ?? scope, allowed, 'Try { tier: "consume" }.'));

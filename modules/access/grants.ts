@@ -4,6 +4,7 @@ import { UsageError } from "../../lib/lake/errors";
 import { digest } from "../../util/text";
 import { fault, having, optional, refuse } from "../props/checks";
 import { roleArn } from "../props/shapes";
+import { warn } from "../warn";
 import {
   deliverStatements,
   isGoverned,
@@ -13,6 +14,7 @@ import {
   readingOf,
   readStatements,
 } from "./granted";
+import type { IcebergGuard } from "./iceberg-guard";
 import type { Principal } from "./lake-formation";
 import { type Grantee, Permissions } from "./permissions";
 import { INLINE_POLICY_SIZE, merged, sizeOf } from "./policy-size";
@@ -26,11 +28,13 @@ const LARGEST_INLINE_GRANT = 0.3 * INLINE_POLICY_SIZE;
 export class Grants extends Construct {
   /** By role: the small grants that found no room inline. They share policies, since a role can have only ten. */
   private readonly overflows = new Map<string, { permissions: Permissions; statements: Statement[] }>();
+  private hasOperator = false;
 
   constructor(
     scope: Construct,
     id: string,
     private readonly parts: LakeResources,
+    private readonly guard: IcebergGuard,
   ) {
     super(scope, id);
   }
@@ -52,6 +56,8 @@ export class Grants extends Construct {
   operate(role: Grantee): void {
     this.grant(role, "operate", operateStatements(this.parts));
     this.parts.lakeFormation?.operate(this.principalOf(role));
+    this.guard.admitNamed(role.name);
+    this.hasOperator = true;
   }
 
   /** Lake Formation's grants are in no document, so a role that is named gets those. */
@@ -64,7 +70,14 @@ export class Grants extends Construct {
 
   operatePolicy(role?: { readonly arn: string }): string {
     const principal = outsiderOf("operatePolicy", role);
-    if (principal) this.parts.lakeFormation?.operate(principal);
+    if (principal) {
+      this.parts.lakeFormation?.operate(principal);
+      this.guard.admit(principal.arn);
+      this.hasOperator = true;
+    } else if (this.guard.isNeeded && !this.hasOperator) {
+      const cause = "The lake has Iceberg tables, whose files only the roles that it knows may delete";
+      warn(this, `${cause}. Name each operator's role, with grantOperate or operatePolicy({ arn }).`);
+    }
     return policyJson(operateStatements(this.parts));
   }
 

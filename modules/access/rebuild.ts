@@ -81,7 +81,7 @@ function protocolStatements(parts: LakeResources): Statement[] {
     allow([...S3.read, ...S3.put], HISTORY_FOLDERS.map(control.objects)),
     keyThrough("s3", context, KEY.write),
     earlierKeysThrough("s3", context),
-    allow([...CATALOG.read, ...CATALOG.publish], catalog.arnsOf(catalog.databases)),
+    allow([...CATALOG.read, ...CATALOG.publish], catalog.arnsOf(catalog.published)),
     allow(JOB.run, jobArns),
     ...(uses(parts, "redshift") ? redshiftStatements(context) : []),
   ];
@@ -92,7 +92,7 @@ function athenaStatements({ storage, catalog, workgroupArn }: LakeResources): St
   const { cleanse, consume, control } = storage.buckets;
   return [
     allow(ATHENA.execute, [workgroupArn]),
-    allow(CATALOG.query, catalog.arnsOf(catalog.databases)),
+    allow(CATALOG.query, catalog.arnsOf(catalog.published)),
     allow(S3.locate, [cleanse.arn, consume.arn, control.arn]),
     allow([...S3.read, ...S3.upload, ...S3.listParts], [control.objects(QUERY_RESULTS_FOLDER)]),
   ];

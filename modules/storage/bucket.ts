@@ -27,7 +27,7 @@ export class Bucket extends Construct {
   /** Built from the name, so that the policies which hold it can be reviewed before the bucket exists. */
   readonly arn: string;
   readonly policy: S3BucketPolicy;
-  private readonly statements: Statement[];
+  private statements: Statement[];
   private rules: readonly LifecycleRule[];
 
   constructor(scope: Construct, id: string, { context, area, rules, accessLogs }: BucketProps) {
@@ -79,8 +79,9 @@ export class Bucket extends Construct {
     return this.statements.some((statement) => statement.sid === sid);
   }
 
+  /** It replaces a statement with the same sid. */
   addToPolicy(statement: Statement): void {
-    this.statements.push(statement);
+    this.statements = [...this.statements.filter(({ sid }) => !sid || sid !== statement.sid), statement];
     this.policy.policy = policyJson(this.statements);
   }
 

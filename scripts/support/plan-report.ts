@@ -35,7 +35,7 @@ export function describeMisplaced(misplaced: RebuildPlan["misplaced"], verbose?:
 }
 
 function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean): string[] {
-  const { name, slices, waiting, unmasks, refusesToUnmask: refused } = table;
+  const { name, slices, waiting, iceberg = [], unmasks, refusesToUnmask: refused } = table;
   const amount = ({ files, bytes }: { files: number; bytes: number }) =>
     `${count(files, "file")} (${formatBytes(bytes)})`;
   const rows = slices.map(({ id, reasons, inputs, replaces, obstacle, isAddition, wholeBecause }) => [
@@ -54,11 +54,16 @@ function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean):
     ...(unmasks.length > 0 ? [`  No longer protected, and published in clear: ${unmasks.join(", ")}`] : []),
     ...(refused.length > 0 ? [`  No longer protected, so a day that has it will fail: ${refused.join(", ")}`] : []),
   ];
-  return lines.length > 0 ? [name, ...abridged(lines, verbose), ...warnings] : [];
+  const commits = iceberg.map(({ name, reason }) => `  ${name}: ${reason}`);
+  if (lines.length === 0) return commits.length > 0 ? [name, ...commits] : [];
+  return [name, ...abridged(lines, verbose), ...commits, ...warnings];
 }
 
 function summary({ tables, estimatedDpuSeconds: seconds }: RebuildPlan): string {
   const slices = tables.flatMap((table) => table.slices.filter(({ obstacle }) => !obstacle));
+  const commits = sum(tables, ({ iceberg = [] }) => iceberg.length);
+  if (slices.length === 0 && commits > 0)
+    return `Plan: ${count(commits, "Iceberg table")} to update, with no Spark job.`;
   if (slices.length === 0) return "Nothing to rebuild.";
   const [files, bytes] = [sum(slices, ({ replaces }) => replaces.files), sum(slices, ({ replaces }) => replaces.bytes)];
   const hours = (seconds ?? 0) / 3600;

@@ -1,5 +1,5 @@
 /** A run's outcome for people. */
-import type { RunDocument } from "../../lib";
+import { icebergName, type RunDocument } from "../../lib";
 import { groupBy, unique } from "../../util/collections";
 import { runbookPath } from "../../util/package-root";
 import { count, formatBytes } from "../../util/text";
@@ -16,6 +16,7 @@ export function describeOutcome(run: RunDocument, verbose?: boolean): string[] {
     ...run.notes.map((note) => `  ${note}`),
     ...abridged(remarks(run.slices, noticesOf), verbose, 10),
     ...abridged(failures, verbose),
+    ...(run.iceberg ?? []).flatMap(({ failure }) => (failure ? `  FAILED: ${failure.message}` : [])),
     ...abridged(refusals, verbose, 10),
     ...runbooksOf(run).map((name) => `  Runbook: ${runbookPath(name)}`),
   ];
@@ -36,12 +37,12 @@ function noticesOf({ notes, rules }: SliceDocument): string[] {
   return [...notes, ...broken.map(({ action, rule, message }) => `${action} rule ${rule}: ${message}`)];
 }
 
-function runbooksOf({ failure, slices, undeleted }: RunDocument): string[] {
-  const named = [failure, ...slices.map((slice) => slice.failure)].flatMap((one) => one?.runbook ?? []);
+function runbooksOf({ failure, slices, iceberg = [], undeleted }: RunDocument): string[] {
+  const named = [failure, ...[...slices, ...iceberg].map((one) => one.failure)].flatMap((one) => one?.runbook ?? []);
   return unique(undeleted.length > 0 ? [...named, "staging-files"] : named);
 }
 
-function headline({ run, table, kind, slices, rows, deleted, failure }: RunDocument): string {
+function headline({ run, table, kind, slices, rows, iceberg = [], deleted, failure }: RunDocument): string {
   if (failure) return `${table}: run ${run} was discarded, and changed nothing: ${failure.message}`;
   const published = slices.filter((slice) => slice.published);
   const which = spansWhere(slices, (slice) => slice.published);
@@ -50,8 +51,9 @@ function headline({ run, table, kind, slices, rows, deleted, failure }: RunDocum
   const rebuild = `${verb} ${which} (${count(rows.published, "row")}${quarantined})`;
   const done = kind === "rebuild" ? rebuild : kind === "drop" ? "dropped" : `rolled back ${which}`;
   const parts = [
-    published.length > 0 ? done : "published nothing",
+    published.length > 0 ? done : slices.length === 0 && iceberg.length > 0 ? "built nothing" : "published nothing",
     ...(published.length < slices.length ? [`${slices.length - published.length} left as before`] : []),
+    ...iceberg.map(({ table, result }) => `${icebergName(table)} is ${result}`),
     ...(deleted.files > 0 ? [`deleted ${count(deleted.files, "file")} (${formatBytes(deleted.bytes)})`] : []),
   ];
   return `${table}: ${parts.join("; ")}. Run ${run}`;

@@ -1,10 +1,13 @@
 /** Plays a history on a lake, and holds the lake against one that is built afresh from the same files. */
-import { cpSync, readdirSync, rmSync, utimesSync } from "node:fs";
-import { basename, join } from "node:path";
-import type { StatusResult } from "../../lib";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, utimesSync } from "node:fs";
+import { basename, join, relative } from "node:path";
+import { icebergName, type StatusResult } from "../../lib";
 import type { Worker } from "../../lib/backends/local/spark-worker";
+import { namesOf } from "../../lib/lake/schema";
 import { DAY_MS } from "../../util/days";
+import { readParquet } from "../support/fake-job";
 import { type Interceptor, World } from "../support/faults";
+import { snapshotOf } from "../support/iceberg";
 import { TestLake, temporaryFolder, write } from "../support/lake";
 import { type Change, configFiles, DAYS, FIRST_SETTINGS, ordersFile, type Settings } from "./shop";
 
@@ -70,6 +73,7 @@ export class History {
     if (!interceptor) expect(stderr).not.toContain("--verbose shows where this happened");
     if (wasMasked && !mayUnmask) expect(await this.isMasked()).not.toBe(false);
     const status = await this.status();
+    await this.expectSoundSnapshots(status);
     if (unsettled(status).length === 0) await this.expectFreshBuild(status);
   }
 
@@ -87,9 +91,31 @@ export class History {
     }
     const status = await this.status();
     await this.expectFreshBuild(status);
+    await this.expectSoundSnapshots(status);
+    expect(status.tables.filter(({ icebergBehind }) => icebergBehind)).toEqual([]);
     expect([unsettled(status), await this.lake.strayFiles()]).toEqual([[], []]);
     const { findings } = JSON.parse((await this.run(["doctor", "--json"])).stdout);
     expect(findings.filter(({ level }: { level: string }) => level === "problem")).toEqual([]);
+  }
+
+  /** No snapshot ever names a file that is gone, and one that is called current has its table's files and columns. */
+  private async expectSoundSnapshots({ tables, openRuns }: StatusResult): Promise<void> {
+    for (const form of this.lake.icebergForms()) {
+      const { files, metadata } = (await snapshotOf(this.lake, form))!;
+      const table = tables.find(({ name }) => icebergName(name) === form);
+      expect(files.filter((file) => !existsSync(file))).toEqual([]);
+      // Until its run has ended, an added file may be in its folder and not yet in its entry.
+      if (table?.icebergBehind !== null || openRuns.length > 0) continue;
+      const { catalog } = this.lake.open();
+      const { location, columns, partitionKeys } = (await catalog.getTable(table.name))!;
+      const folders = partitionKeys.length > 0 ? await catalog.listPartitions(table.name) : [{ location }];
+      const published = folders.flatMap(({ location }) => {
+        return this.lake.files(relative(this.lake.root, location)).map((file) => location + file);
+      });
+      const hasRows = await Promise.all(published.map(async (file) => (await readParquet(readFileSync(file))).length));
+      expect(files.sort()).toEqual(published.filter((_, n) => hasRows[n]).sort());
+      expect(namesOf(metadata.schemas.at(-1).fields)).toEqual(namesOf([...columns, ...partitionKeys]));
+    }
   }
 
   private async expectFreshBuild({ retired = [] }: StatusResult): Promise<void> {

@@ -13,6 +13,7 @@ export const CHOICES = {
   exclude: [[], ["b.*"], ["2026/01/04/*"], ["2026/01/03/*", "2026/01/04/*"], ["2026/01/01/*"]],
   files: ["all", "latest"],
   hasSpec: [true, false],
+  iceberg: [true, false],
   mapping: [null, `${MAPPED}\nnote,note`, MAPPED, `${MAPPED}\nnote,remark`],
   ordersRules: [
     {},
@@ -46,7 +47,7 @@ export const FIRST_SETTINGS = Object.fromEntries(
 
 export function configFiles(settings: Settings): Record<string, string | object> {
   const { protection, exclude, files, hasSpec, mapping, ordersRules, salesName, sales, salesRules, totals } = settings;
-  const { takings, monthly } = settings;
+  const { takings, monthly, iceberg } = settings;
   const product = sales ? `shop_consume.${salesName}` : "shop.orders";
   return {
     "transformation-spec/Shop-Stores.json": {},
@@ -54,12 +55,12 @@ export function configFiles(settings: Settings): Record<string, string | object>
     // With no spec, this file still declares the table.
     "transformation-sql/spark-Shop-Orders.sql": "create table ids as select id from shop.orders",
     ...(hasSpec && {
-      "transformation-spec/Shop-Orders.json": { input_spec: { exclude, files }, transform_spec: protection },
+      "transformation-spec/Shop-Orders.json": { input_spec: { exclude, files, iceberg }, transform_spec: protection },
     }),
     ...(mapping && { "transformation-spec/Shop-Orders.csv": `SourceName,DestName\n${mapping}\n` }),
     ...(sales && {
       "transformation-sql/spark-Shop-Sales.sql": `create table ${salesName} as ${sales.sql}`,
-      "transformation-spec/Shop-Sales.json": { consume_spec: { by_day: sales.byDay } },
+      "transformation-spec/Shop-Sales.json": { consume_spec: { by_day: sales.byDay, iceberg } },
       "dq-rules/dq-Shop-Sales.json": salesRules,
     }),
     ...(takings && {

@@ -50,7 +50,8 @@ function holds(condition: Record<string, Record<string, string | string[]>>, req
 }
 
 function passes(operator: string, wanted: readonly string[], given: string): boolean {
-  const [, type, not, test] = /^(String|Arn|Bool)(Not)?(Equals|Like)?(?:IfExists)?$/.exec(operator) ?? [];
+  const [, type, not, test] =
+    /^(?:ForAnyValue:)?(String|Arn|Bool)(Not)?(Equals|Like)?(?:IfExists)?$/.exec(operator) ?? [];
   if (!type) throw new Error(`teach the tests' evaluator the operator ${operator}`);
   const fits = (value: string) => (type === "Arn" || test === "Like" ? matches(value, given) : value === given);
   return wanted.some(fits) !== Boolean(not);

@@ -3,7 +3,14 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import type { Backend } from "../../lib/backends/backend";
 import { processHost } from "../../lib/backends/host";
+import { icebergSource } from "../../lib/lake/names";
 import type { Host } from "../../lib/lake/ports";
+import { withTableLock } from "../../lib/maintenance/locked";
+import { deleteUnpublished } from "../../lib/rebuild/commit/cleanup";
+import { commitIceberg } from "../../lib/rebuild/commit/iceberg";
+import { icebergState } from "../../lib/state/iceberg";
+import { spareMetadata } from "../../lib/state/iceberg-files";
+import { readPublished } from "../../lib/state/published";
 import { TestLake, temporaryFolder } from "./lake";
 
 export interface Call {
@@ -106,10 +113,24 @@ export function copyOf(lake: TestLake): TestLake {
   return new TestLake({}, lake.worker, root);
 }
 
+/** A copy whose Iceberg tables name its own files, as the original's do. */
+export async function twinOf(lake: TestLake): Promise<TestLake> {
+  const copy = copyOf(lake);
+  for (const table of copy.icebergForms().map((name) => icebergSource(name)!)) {
+    const opened = copy.open();
+    await withTableLock(opened, table, async (lock) => {
+      const state = await icebergState(opened, await readPublished(opened, table));
+      await commitIceberg({ lake: opened, lock, run: "copy" }, { ...state, isWanted: true });
+      await deleteUnpublished(opened, lock, await spareMetadata(opened, table));
+    });
+  }
+  return copy;
+}
+
 /** The calls that a command makes on a copy of the lake when nothing goes wrong. */
 export async function callsOf(lake: TestLake, args: readonly string[]): Promise<Call[]> {
   const calls: Call[] = [];
-  await new World().run(copyOf(lake), args, (call, proceed) => {
+  await new World().run(await twinOf(lake), args, (call, proceed) => {
     calls.push(call);
     return proceed();
   });

@@ -26,6 +26,7 @@ import { namesOf } from "../../lib/lake/schema";
 import type { PartitionStatus } from "../../lib/state/status";
 import { main } from "../../scripts/cli";
 import { type Files, type Row, readParquet, runFakeJob } from "./fake-job";
+import { snapshotOf } from "./iceberg";
 
 /** Text, bytes, or a value to be written as JSON. */
 export type Content = string | Uint8Array | object;
@@ -181,17 +182,30 @@ export class TestLake {
     return found;
   }
 
-  /** The files of tables that no catalog entry points at. */
+  /** The files of tables that no catalog entry points at, and the Iceberg metadata that no snapshot needs. */
   async strayFiles(): Promise<string[]> {
     const locations = (await Promise.all(this.catalogued().map((table) => this.entries(table))))
       .flat()
       .map((entry) => entry.location);
+    for (const name of this.icebergForms()) {
+      // In a copy of the lake, they are still the original's.
+      const { own } = (await snapshotOf(this, name))!;
+      locations.push(...own.map((path) => path.replace(/^.*(?=\/(cleanse|consume)\/)/, this.root)));
+    }
     const folders = ["cleanse", "consume", "control/vault"];
     const files = folders.flatMap((folder) => this.files(folder).map((file) => `${folder}/${file}`));
     return files.filter((file) => !locations.some((location) => join(this.root, file).startsWith(location)));
   }
 
   catalogued(): string[] {
+    return this.everyEntry().filter((name) => !this.icebergForms().includes(name));
+  }
+
+  icebergForms(): string[] {
+    return this.everyEntry().filter((name) => name.includes("_iceberg."));
+  }
+
+  private everyEntry(): string[] {
     return this.files("control/catalog").map((file) => file.replace("/", ".").replace(/\.json$/, ""));
   }
 

@@ -1,5 +1,6 @@
 /** The lake that the fault tests break, and what must hold of it afterwards. */
-import { callsOf, copyOf, type Fault, faultAt, type Interceptor, World } from "./faults";
+import { callsOf, type Fault, faultAt, type Interceptor, twinOf, World } from "./faults";
+import { icebergRows } from "./iceberg";
 import { TestLake } from "./lake";
 
 export const ORDERS = "shop.orders";
@@ -17,7 +18,12 @@ export const WITH_PRODUCTS = {
 /** Each table's ids, by partition. */
 export type Contents = Record<string, Record<string, string[]>>;
 
+/** An Iceberg table switches as one, so it has one partition here. */
 export async function ids(lake: TestLake, table = ORDERS): Promise<Record<string, string[]>> {
+  if (table.includes("_iceberg.")) {
+    const rows = await icebergRows(lake, table).catch((error) => [{ id: `an error: ${error.message}` }]);
+    return rows ? { "": rows.map(({ id }) => id!).sort() } : {};
+  }
   const partitions = Object.entries(await lake.read(table));
   return Object.fromEntries(partitions.map(([key, rows]) => [key, rows.map(({ id }) => id!).sort()]));
 }
@@ -73,7 +79,7 @@ export interface Trial {
 
 /** Runs the command unbroken on a copy, to learn what it should lead to. */
 export async function trialOf(lake: TestLake, command: string[], tables: string[], retry = [command]): Promise<Trial> {
-  const finished = copyOf(lake);
+  const finished = await twinOf(lake);
   expect((await new World().run(finished, command)).status).toBe(0);
   return { lake, command, retry, before: await contents(lake, tables), after: await contents(finished, tables) };
 }
@@ -83,7 +89,7 @@ export async function atEveryCall(trial: Trial, fault: Fault, only = /./): Promi
   expect(calls.length).toBeGreaterThan(5);
   const found: string[] = [];
   for (const { index } of calls)
-    found.push(...(await violations({ ...trial, lake: copyOf(trial.lake) }, index, fault)));
+    found.push(...(await violations({ ...trial, lake: await twinOf(trial.lake) }, index, fault)));
   return found;
 }
 

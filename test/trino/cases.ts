@@ -53,6 +53,11 @@ export const PRODUCTS: Record<string, { sql: string; partitionBy?: string[] }> =
           from odd.events where id = 1`,
     partitionBy: ["k", "d", "n"],
   },
+  Typed: {
+    sql: `select id as Mixed, 4000000000 as l, true as b, -1.50 as m, 0.1d as f, timestamp'2026-01-15 09:05:00.25' as t
+          from odd.events where id = 1`,
+    partitionBy: ["l", "b", "m", "f", "t"],
+  },
   Nothing: { sql: "select id, kind from odd.events where id < 0" },
   Kinds: { sql: "select id, kind from odd.events", partitionBy: ["kind"] },
   // The two engines show these differently, so it has a test of its own.

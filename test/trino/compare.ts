@@ -1,4 +1,5 @@
 /** Holds Trino's answers about a table against those of the local `query`, which is given the same files. */
+import { icebergName } from "../../lib";
 import { chunks } from "../../util/collections";
 import type { Answer, Trino, TrinoType } from "./trino";
 
@@ -30,6 +31,15 @@ export async function expectSameAnswers(trino: Trino, local: LocalQuery, table: 
   return all;
 }
 
+/** The same rows, filters and sums from a table's Iceberg form as from the table, both through Trino. */
+export function expectSameAsHive(trino: Trino, table: string): Promise<Answer> {
+  const fromHive = async (sql: string) => {
+    const { columns, rows } = await trino.query(sql.replaceAll(icebergName(table), table));
+    return rows.map((row) => Object.fromEntries(columns.map(({ name }, n) => [name, row[n]])));
+  };
+  return expectSameAnswers(trino, fromHive, icebergName(table));
+}
+
 async function expectSameRows(trino: Trino, local: LocalQuery, sql: string): Promise<Answer> {
   const answer = await trino.query(sql);
   const shown = (rows: readonly unknown[][]) =>
@@ -53,7 +63,7 @@ function plain(value: any, { rawType, arguments: parts }: TrinoType): unknown {
     const entries = Array.isArray(value) ? value.map((entry) => [entry.key, entry.value]) : Object.entries(value);
     return entries.map(([key, item]) => [String(key), plain(item, parts[1]!.value)]).sort();
   }
-  if (rawType === "timestamp") return Date.parse(`${value.replace(" ", "T")}Z`);
+  if (rawType.startsWith("timestamp")) return Date.parse(`${value.replace(" UTC", "").replace(" ", "T")}Z`);
   if (rawType === "real") return Math.fround(Number(value));
   if (rawType === "decimal") return String(value).replace(/^(-?)\./, "$10.");
   return /^(double|bigint)$/.test(rawType) ? String(Number(value)) : value;

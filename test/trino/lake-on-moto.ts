@@ -57,7 +57,9 @@ export async function localCopyOf({ lake }: DeployedLake): Promise<TestLake> {
     for (const { key } of files) write(join(copy.root, area, key), (await lake.stores[area].get(key))!.body);
   }
   const local = copy.open();
-  for (const table of await lake.catalog.listTables(lake.manifest.databases.filter((name) => name !== "lake_audit"))) {
+  for (const table of await lake.catalog.listTables(
+    lake.manifest.databases.filter((name) => !/^lake_audit$|_iceberg$/.test(name)),
+  )) {
     const { entry, partitions } = await readPublished(lake, table);
     const moved = <T extends { location: string }>(one: T) => {
       return { ...one, location: keyToLocation(storeOf(local, table), one.location) };

@@ -2,13 +2,14 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join, parse } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
+import { loadConfig } from "../../lib/config";
 import { readConfigFolder } from "../../lib/config/folder";
 import { packagePath } from "../../util/package-root";
 import { Applied } from "../modules/apply";
 import { folderOf, synthLake } from "../modules/synth";
 import { DeployedLake, useAws } from "../workflow/deployed-lake";
 import { CLEANSE_TABLES, type Delivery, PRODUCTS } from "./cases";
-import { expectSameAnswers } from "./compare";
+import { expectSameAnswers, expectSameAsHive } from "./compare";
 import { createAuditTables, localCopyOf, useSparkOnS3 } from "./lake-on-moto";
 import { Trino } from "./trino";
 
@@ -35,7 +36,22 @@ function configuration({ without = "", graceSeconds = 0 } = {}): Applied {
     files[`transformation-sql/spark-Odd-${name}.sql`] = sql;
     files[`transformation-spec/Odd-${name}.json`] = { consume_spec: { partition_by: partitionBy } };
   }
-  return new Applied(synthLake({ environment: "dev", configDir: folderOf(files), graceSeconds }));
+  return new Applied(synthLake({ environment: "dev", configDir: folderOf(withIceberg(files)), graceSeconds }));
+}
+
+/** Gives every table an Iceberg form. */
+function withIceberg(files: Record<string, string | object>): Record<string, string | object> {
+  const turnOn = (path: string, section?: string) => {
+    const given = files[path] ?? {};
+    const spec = typeof given === "string" ? JSON.parse(given) : given;
+    files[path] = { ...spec, ...(section ? { [section]: { ...spec[section], iceberg: true } } : { iceberg: true }) };
+  };
+  for (const { declaredIn, collect, recipe } of loadConfig(readConfigFolder(folderOf(files))).targets) {
+    const spec = `transformation-spec/${/(\w+-\w+)\.\w+$/.exec(declaredIn!)![1]}.json`;
+    if (recipe.kind === "entities") turnOn(declaredIn!);
+    else turnOn(spec, collect ? "input_spec" : "consume_spec");
+  }
+  return files;
 }
 
 async function deliver(folder: string, day: string, delivery: Delivery | Buffer, name = "data"): Promise<void> {
@@ -103,6 +119,7 @@ describe.each(changing)("the second day of Odd.%s", (name, { days, retypes, type
     await run("reprocess", table, "--stale");
 
     await expectAlike([table]);
+    await expectSameAsHive(trino, table);
     const { columns } = (await deployed.lake.catalog.getTable(table))!;
     expect(Object.fromEntries(columns.map(({ name, type }) => [name, type]))).toMatchObject(types);
     expect((await trino.query(`select count(*) from ${table}`)).rows).toEqual([[2]]);
@@ -119,6 +136,28 @@ test("every other table gives Trino and the local query the same rows, filters a
 
   expect(rows.flat().sort()).toEqual(declared.sort());
   await expectAlike(declared.filter((table) => !done.includes(table)));
+});
+
+test("the Iceberg form of every example, and of every awkward table, gives the same as its Hive form", async () => {
+  const { tables } = JSON.parse((await deployed.cli("status", "--json")).said);
+  const forReaders = tables.filter(({ name }: any) => !/_(quarantine|vault|state)\./.test(name));
+  expect(forReaders.filter(({ icebergBehind }: any) => icebergBehind !== null)).toEqual([]);
+
+  const names: string[] = forReaders.map(({ name }: any) => name);
+  expect(names).toEqual(
+    expect.arrayContaining(["shop.orders", "cover_consume.earned_premium", "bank_consume.accounts"]),
+  );
+  for (const table of names.filter((name) => name !== "odd_consume.unlike")) await expectSameAsHive(trino, table);
+});
+
+test("Trino takes the manifests' bounds as they were meant, and keeps microseconds", async () => {
+  const { rows } =
+    await trino.query(`select data.d9.min, data.d38.max, data.words.min, data.first_day.min, data.nothing.null_count
+    from odd_iceberg."types$partitions"`);
+  const late = await trino.query("select cast(late as varchar) from odd_consume_iceberg.unlike");
+
+  expect(rows).toEqual([["1.25", "7.500000000000000000", "Zoë 茶 🙂", "0001-01-01", 1]]);
+  expect(late.rows).toEqual([["2026-01-15 23:59:59.999999 UTC"]]);
 });
 
 test.each([
@@ -151,6 +190,19 @@ test("a reader that counts during a reprocess gets the old figure or the new one
   expect(await answersDuring("select count(*) from odd.events", reprocess)).toEqual(new Set([3, 5]));
 });
 
+test("a reader of the Iceberg form that counts during a backfill of many days gets the first total or the last", async () => {
+  const days = Array.from({ length: 28 }, (_, n) => `2026-02-${String(n + 1).padStart(2, "0")}`);
+  for (const day of days) await deliver("Odd/Removed", day, "b\ny\n");
+  await run("reprocess", "odd.removed", "--stale");
+  for (const day of days) await deliver("Odd/Removed", day, "b\ny\nz\n");
+  const backfill = run("reprocess", "odd.removed", "--stale", ...GRACE);
+
+  // A filter makes it read the files, and not only the manifests.
+  expect(await answersDuring("select count(*) from odd_iceberg.removed where length(b) = 1", backfill)).toEqual(
+    new Set([30, 58]),
+  );
+});
+
 test("a reader that filters during a change of type gets the old figure, an error or the new one", async () => {
   await deliver("Odd/Room", DAY_3, '{"v": 1.125}');
   const reprocess = run("reprocess", "odd.room", "--stale", ...GRACE);
@@ -158,6 +210,7 @@ test("a reader that filters during a change of type gets the old figure, an erro
   expect(await answersDuring("select count(*) from odd.room where v > 1", reprocess)).toEqual(
     new Set([2, "COLUMN_NOT_FOUND", 3]),
   );
+  await expectSameAsHive(trino, "odd.room");
 });
 
 test("a reader that counts while a partition and then its table are dropped gets no wrong figure", async () => {

@@ -3,7 +3,7 @@
 #
 #   npm run test:trino [-- JEST_ARGUMENTS...]
 #
-# Needs Maven, which fetches 1.1 GB into its own cache the first time, and Java 24 or later beside Spark's: set
+# Needs Maven, which fetches 1.4 GB into its own cache the first time, and Java 24 or later beside Spark's: set
 # TRINO_JAVA_HOME if it is not in /usr/lib/jvm.
 set -eu
 TRINO_VERSION=476
@@ -24,12 +24,12 @@ scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
 maven() { mvn --batch-mode --quiet --file test/s3a/pom.xml "$@"; }
 maven dependency:build-classpath -Dmdep.outputFile="$scratch/s3a"
-for artifact in "trino-server-core:$TRINO_VERSION:tar.gz" "trino-hive:$TRINO_VERSION:zip"; do
+for artifact in "trino-server-core:$TRINO_VERSION:tar.gz" "trino-hive:$TRINO_VERSION:zip" "trino-iceberg:$TRINO_VERSION:zip"; do
   maven dependency:copy -Dartifact="io.trino:$artifact" -DoutputDirectory="$scratch"
 done
 tar -xzf "$scratch"/*.tar.gz -C "$scratch"
 export TRINO_HOME="$scratch/trino-server-core-$TRINO_VERSION"
 rm -r "$TRINO_HOME"/plugin/*
-.venv/bin/python -m zipfile --extract "$scratch"/*.zip "$TRINO_HOME/plugin"
+for plugin in "$scratch"/*.zip; do .venv/bin/python -m zipfile --extract "$plugin" "$TRINO_HOME/plugin"; done
 
 S3A_CLASS_PATH=$(cat "$scratch/s3a") npx jest --runInBand --testMatch '**/test/trino/*.slow.ts' "$@"

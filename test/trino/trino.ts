@@ -43,8 +43,10 @@ export class Trino {
     return new Trino(`http://127.0.0.1:${port}`, server, glue);
   }
 
+  /** A name that ends in `_iceberg` is a database of Iceberg tables. Athena tells them apart by itself. */
   async query(sql: string): Promise<Answer> {
-    const headers = { "X-Trino-User": "test", "X-Trino-Catalog": "hive", "X-Trino-Time-Zone": "UTC" };
+    const catalog = /\w_iceberg\./.test(sql) ? "iceberg" : "hive";
+    const headers = { "X-Trino-User": "test", "X-Trino-Catalog": catalog, "X-Trino-Time-Zone": "UTC" };
     const answer = { columns: [], rows: [] as any[][] };
     for (let reply = await fetch(`${this.url}/v1/statement`, { method: "POST", headers, body: sql }); ; ) {
       const { columns = answer.columns, data = [], error, nextUri }: any = await reply.json();
@@ -82,19 +84,23 @@ function configure(home: string, port: number, s3: string, glue: string): void {
     "http-server.http.port": port,
     "discovery.uri": `http://127.0.0.1:${port}`,
   });
-  properties("catalog/hive.properties", {
-    "connector.name": "hive",
-    "hive.metastore": "glue",
+  const onMoto = {
     "hive.metastore.glue.endpoint-url": glue,
     ...access("hive.metastore.glue"),
-    // moto gives every partition to each segment.
-    "hive.metastore.glue.partitions-segments": 1,
-    "hive.recursive-directories": true,
     "fs.native-s3.enabled": true,
     "s3.endpoint": s3,
     "s3.path-style-access": true,
     ...access("s3"),
+  };
+  properties("catalog/hive.properties", {
+    ...onMoto,
+    "connector.name": "hive",
+    "hive.metastore": "glue",
+    // moto gives every partition to each segment.
+    "hive.metastore.glue.partitions-segments": 1,
+    "hive.recursive-directories": true,
   });
+  properties("catalog/iceberg.properties", { ...onMoto, "connector.name": "iceberg", "iceberg.catalog.type": "glue" });
 }
 
 function started(server: ChildProcess): Promise<void> {

@@ -1,6 +1,8 @@
 /** The synthesized state machine, with the real function, against moto. */
 import { setTimeout as sleep } from "node:timers/promises";
+import { CreateDatabaseCommand, GetTableCommand } from "@aws-sdk/client-glue";
 import { inParallel } from "../../lib/backends/aws/calls";
+import { glueClient } from "../../lib/backends/aws/clients";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { listOpenRuns } from "../../lib/lake/records/journal";
 import { Lock, tableLock } from "../../lib/lake/records/lock";
@@ -285,4 +287,43 @@ test("the reconciliation builds a table from a bucket that sends no events and k
 
   expect((await theirs.read("shop.orders")).sort()).toEqual(["orders/dt=2026-01-15/a.csv", "orders/loose.csv"]);
   expect([await raw.list(""), await theirs.lake.stores.collect.list("")]).toEqual([before, []]);
+});
+
+describe("Iceberg", () => {
+  const WITH = lakeWith({ ...CONFIG, "transformation-spec/Shop-Orders.json": { input_spec: { iceberg: true } } });
+  const status = async () => JSON.parse((await shop.cli("status", "shop.orders", "--json")).said).tables[0];
+
+  beforeEach(async () => {
+    await (await shop.deliver(orders(15), csv(1))).ended;
+    await shop.upload(WITH);
+  });
+
+  test("once deployed, is published by the reconciliation with no job, in an entry that engines know", async () => {
+    await glueClient().send(new CreateDatabaseCommand({ DatabaseInput: { Name: "shop_iceberg" } }));
+    expect(await shop.scheduled("pass")).toEqual(Array(3).fill("succeeded"));
+
+    const { iceberg, icebergBehind } = await status();
+    const { Table } = await glueClient().send(new GetTableCommand({ DatabaseName: "shop_iceberg", Name: "orders" }));
+    expect([shop.jobs.runs.length, icebergBehind, iceberg]).toEqual([
+      1,
+      null,
+      expect.stringMatching(/^s3:.*\.metadata\.json$/),
+    ]);
+    expect(Table).toMatchObject({
+      TableType: "EXTERNAL_TABLE",
+      Parameters: { table_type: "ICEBERG", metadata_location: iceberg },
+    });
+    expect([Table!.StorageDescriptor!.SerdeInfo, Table!.Parameters!.classification]).toEqual([undefined, undefined]);
+    expect(await shop.scheduled("pass")).toHaveLength(4);
+  });
+
+  test("without its database, fails with a notice, and the table's own rows are still published", async () => {
+    await (await shop.deliver(orders(16), csv(2))).ended;
+
+    expect([await shop.read("shop.orders"), await listOpenRuns(shop.lake.stores.control)]).toEqual([["1", "2"], []]);
+    expect(shop.notices.at(-1)).toMatchObject({
+      outcome: "partly failed",
+      failures: [{ message: expect.stringContaining("the Glue database shop_iceberg does not exist") }],
+    });
+  });
 });

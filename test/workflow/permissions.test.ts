@@ -67,7 +67,7 @@ const ROLES = {
 
 const aws = useAws();
 const configDir = folderOf({
-  "transformation-spec/Shop-Orders.json": {},
+  "transformation-spec/Shop-Orders.json": { input_spec: { iceberg: true }, consume_spec: { iceberg: true } },
   "transformation-spec/Shop-Prices.json": {},
   "transformation-sql/spark-Shop-Orders.sql": "SELECT * FROM shop.orders",
   "transformation-sql/athena-Shop-Orders.sql": "CREATE OR REPLACE VIEW recent AS SELECT * FROM orders",
@@ -156,9 +156,13 @@ beforeAll(async () => {
 function refusedTo(who: string, role: string) {
   const key = applied.one("aws_kms_key").arn;
   const statements = [...applied.statementsOf(role), ...applied.denials()];
+  const caller = {
+    "aws:PrincipalArn": applied.one("aws_iam_role", { name: /-build-/ }).arn.replace(/[^/]*$/, role),
+    "aws:CalledVia": "",
+  };
   return calls
     .needsOf(who)
-    .filter(({ action, resource }) => !allows(statements, action, resource === "key" ? key : resource));
+    .filter(({ action, resource }) => !allows(statements, action, resource === "key" ? key : resource, "", caller));
 }
 
 describe.each(Object.entries(ROLES))("the %s", (who, { role, unseen }) => {

@@ -13,7 +13,7 @@ import {
 } from "@aws-sdk/client-glue";
 import { chunks } from "../../../util/collections";
 import { compareText } from "../../../util/text";
-import { LakeError } from "../../lake/errors";
+import { LakeError, MissingDatabaseError } from "../../lake/errors";
 import { splitName, type TableName } from "../../lake/names";
 import type { Catalog, Fence, PartitionEntry, RefusedPartition, TableEntry } from "../../lake/ports";
 import { type ItemError, inParallel, retrying, sendBatch } from "./calls";
@@ -61,7 +61,7 @@ export class GlueCatalog implements Catalog {
     const write = async () => (await unless(update(), NOT_FOUND)) ?? (await unless(create(), NOT_FOUND));
     const isRace = (error: unknown) => hasCode(error, EXISTS, "ConcurrentModificationException");
     if (this.isOurs(table) && (await retrying(isRace, write))) return;
-    throw new LakeError(`${table} cannot be published: the Glue database ${DatabaseName} does not exist`, {
+    throw new MissingDatabaseError(`${table} cannot be published: the Glue database ${DatabaseName} does not exist`, {
       next: "Terraform makes the databases that the configuration names. Add one, or list it in extraDatabases, and deploy.",
       runbook: "catalog-or-tier-lost",
     });

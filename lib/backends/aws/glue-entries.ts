@@ -7,13 +7,15 @@ const MAX_DESCRIPTION = 2048;
 const FORMAT_PARAMETERS = { EXTERNAL: "TRUE", classification: "parquet" };
 
 export function toTableInput(name: string, entry: TableEntry): TableInput {
+  // An Iceberg table's format is in its metadata. Hive's would lead a reader to take that for Parquet.
+  const isIceberg = entry.parameters.table_type === "ICEBERG";
   return {
     Name: name,
     Description: entry.description?.slice(0, MAX_DESCRIPTION),
     TableType: "EXTERNAL_TABLE",
-    Parameters: { ...FORMAT_PARAMETERS, ...entry.parameters },
+    Parameters: { ...(!isIceberg && FORMAT_PARAMETERS), ...entry.parameters },
     PartitionKeys: entry.partitionKeys.map(toGlueColumn),
-    StorageDescriptor: parquetAt(entry),
+    StorageDescriptor: isIceberg ? storageAt(entry) : parquetAt(entry),
   };
 }
 
@@ -35,10 +37,13 @@ export function fromPartition(partition: Partition): PartitionEntry {
   return { values: partition.Values ?? [], ...storageOf(partition), parameters: partition.Parameters ?? {} };
 }
 
-function parquetAt({ location, columns }: TableEntry | PartitionEntry): TableInput["StorageDescriptor"] {
+function storageAt({ location, columns }: TableEntry | PartitionEntry): TableInput["StorageDescriptor"] {
+  return { Location: location, Columns: columns.map(toGlueColumn) };
+}
+
+function parquetAt(entry: TableEntry | PartitionEntry): TableInput["StorageDescriptor"] {
   return {
-    Location: location,
-    Columns: columns.map(toGlueColumn),
+    ...storageAt(entry),
     InputFormat: "org.apache.hadoop.hive.ql.io.parquet.MapredParquetInputFormat",
     OutputFormat: "org.apache.hadoop.hive.ql.io.parquet.MapredParquetOutputFormat",
     SerdeInfo: {

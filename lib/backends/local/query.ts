@@ -11,10 +11,12 @@ import {
 } from "@duckdb/node-api";
 import { AUDIT_TABLES } from "../../lake/audit";
 import { LakeError, messageOf, throwIfAborted, UsageError } from "../../lake/errors";
-import { AUDIT_DATABASE, splitName, type TableName } from "../../lake/names";
+import { AUDIT_DATABASE, icebergSource, splitName, type TableName } from "../../lake/names";
 import { sourceTable } from "../../rebuild/job/job-plan";
+import { describeLag, icebergState } from "../../state/iceberg";
+import { ownIcebergEntry } from "../../state/iceberg-files";
 import type { Lake } from "../../state/lake";
-import { readPublished } from "../../state/published";
+import { type PublishedTable, readPublished } from "../../state/published";
 import type { QueryResult } from "../backend";
 import { jsonLinesView, parquetView } from "./duckdb-views";
 
@@ -59,7 +61,7 @@ async function viewsFor(lake: Lake, tables: readonly TableName[], sql: string): 
     );
   };
   const published = tables.filter(mayBeMeant).map(async (name) => {
-    const { partitions, ...schema } = await sourceTable(lake, await readPublished(lake, name));
+    const { partitions, ...schema } = await sourceTable(lake, await tableBehind(lake, name));
     return parquetView(
       name,
       schema,
@@ -73,6 +75,20 @@ async function viewsFor(lake: Lake, tables: readonly TableName[], sql: string): 
     },
   );
   return Promise.all([...published, ...audit]);
+}
+
+/** DuckDB would have to download its Iceberg reader. An Iceberg form that is current has the same files as its table. */
+async function tableBehind(lake: Lake, name: TableName): Promise<PublishedTable> {
+  const source = icebergSource(name);
+  if (!source || !(await ownIcebergEntry(lake, source))) return readPublished(lake, name);
+  const state = await icebergState(lake, await readPublished(lake, source));
+  const lag = describeLag(state);
+  if (lag)
+    throw new LakeError(lag, {
+      next: `Query ${source}, or use an engine that reads Iceberg.`,
+      runbook: "iceberg-behind",
+    });
+  return state.table;
 }
 
 async function select(connection: DuckDBConnection, sql: string): Promise<DuckDBResult> {

@@ -59,6 +59,8 @@ export interface Target {
   readonly waitsFor?: { readonly tables: readonly TableName[]; readonly lookbackMs?: number };
   /** Absent: the environment's default. */
   readonly schemaChange?: SchemaChangeMode;
+  /** Whether the outputs that readers may have are also published as Iceberg tables. It is no part of the recipe. */
+  readonly iceberg?: boolean;
   /** Run after each publish. */
   readonly statements: readonly StatementFile[];
   /** The files of `lib/` that the recipe needs, by their path below it. */

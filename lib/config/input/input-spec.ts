@@ -93,6 +93,7 @@ export const inputSpecSchema = z.looseObject({
     .refine((text) => (durationOf(text) ?? Number.POSITIVE_INFINITY) <= DAY_MS, "must be such as 15m or 2h, up to 24h")
     .optional()
     .describe("Such as 15m. The workflow builds the table no more often."),
+  iceberg: z.boolean().optional().describe("Also publish the table as <db>_iceberg.<table>, over the same files."),
   source: z
     .string()
     .min(1)
@@ -130,6 +131,7 @@ export interface InputSpec extends Pick<CleanseRecipe, "reader" | "cdc" | "onBad
   readonly schemaChange?: SchemaChangeMode;
   readonly selection: FileSelection;
   readonly buildEveryMs?: number;
+  readonly iceberg?: boolean;
   readonly secrets: readonly string[];
   /** The spec, when it declares fixed-width files: only a mapping can give their widths. */
   readonly fixedWidthIn?: JsonFile;
@@ -154,6 +156,7 @@ export function readInputSpec(spec: JsonFile | undefined): InputSpec {
     schemaChange: input.allow_schema_change,
     selection: fileSelection(input),
     buildEveryMs: durationOf(input.build_every ?? ""),
+    iceberg: input.iceberg,
     onBadValue: input.on_bad_value,
     cdc: input.cdc,
     reader: readerOptions(input),

@@ -27,6 +27,7 @@ export const consumeSpecSchema = z.strictObject({
     .array(z.string().regex(/^\w+\.[\w-]+$/, "must be database.table"))
     .describe("With by_day or by_month: the daily tables of which every day is read, such as a list of customers.")
     .default([]),
+  iceberg: z.boolean().describe("Also publish each product in <db>_consume_iceberg, over the same files.").optional(),
   current_state: z
     .strictObject({
       table: table.describe("Its name in <db>_consume. Default: <table>_current.").optional(),

@@ -35,6 +35,7 @@ export const entityMatchSchema = z.looseObject({
   exact_match_fields: z.looseObject({ source_primary_key: column, source_system_key: column }).optional(),
   levels: z.array(levelSchema).default([]),
   sort_field: column.optional().describe("The entity takes its values from the record with the greatest of these."),
+  iceberg: z.boolean().optional().describe("Also publish both tables in <db>_consume_iceberg, over the same files."),
   max_block_size: z.int().min(2).default(DEFAULT_MAX_BLOCK_SIZE).describe("A larger block is reported, not compared."),
 });
 
@@ -76,6 +77,7 @@ export function readEntityMatch(
     grain: "whole",
     sources,
     sourcesAreOptional: true,
+    iceberg: spec.iceberg,
     references: [],
     // Its columns are those of its sources together, so they change whenever one more source first loads.
     schemaChange: "permissive",

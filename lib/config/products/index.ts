@@ -42,8 +42,14 @@ export function readProducts(context: ProductContext): Products {
 
   const product = query && sqlTarget(query, consume, statements, context);
   const folds = spec ? foldTargets(files.name, consume, input.cdc !== undefined, spec) : [];
+  const targets = [...folds, ...(product ? [product] : [])];
+  if (consume.iceberg && !files.spark && !consume.current_state)
+    spec?.warn(
+      ["consume_spec", "iceberg"],
+      "has no effect without a product. For the cleanse table, set it in input_spec",
+    );
   return {
-    targets: [...folds, ...(product ? [product] : [])],
+    targets: targets.map((target) => ({ ...target, iceberg: consume.iceberg })),
     sqlTable: product?.name,
     cleanseStatements: product ? [] : statements,
     keepsOrder: folds.length > 0,

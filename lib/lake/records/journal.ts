@@ -8,7 +8,7 @@ import { SCHEMA_CHANGE_MODES } from "../schema";
 import { failureShape } from "../slice";
 import { readRecord, writeRecord } from "./envelope";
 import { LockLostError } from "./lock";
-import { plannedSliceShape, publicationShape } from "./publication";
+import { fileRefShape, plannedSliceShape, publicationShape } from "./publication";
 import { requestShape } from "./request";
 
 export const JOURNAL_FOLDER = "journal/";
@@ -36,6 +36,8 @@ const phaseShape = z.discriminatedUnion("name", [
     /** When the columns that change their type were taken out of the table. */
     withheldAt: z.number().optional(),
   }),
+  /** `tables` are those with an Iceberg form. A run with none has no such phase. */
+  z.object({ name: z.literal("committing"), publication: publicationShape, tables: z.array(z.string()) }),
   z.object({
     name: z.literal("following"),
     publication: publicationShape,
@@ -43,7 +45,13 @@ const phaseShape = z.discriminatedUnion("name", [
     /** The Athena and Redshift statements to run, and the slices that each list is for. */
     pending: z.array(z.object({ slices: z.array(z.string()), statements: z.array(statementShape) })),
   }),
-  z.object({ name: z.literal("deleting"), publication: publicationShape, publishedAt: z.number() }),
+  z.object({
+    name: z.literal("deleting"),
+    publication: publicationShape,
+    publishedAt: z.number(),
+    /** The files that earlier runs had to leave to an Iceberg snapshot, and the metadata that this run superseded. */
+    superseded: z.array(fileRefShape).optional(),
+  }),
 ]);
 
 const journalShape = z.object({

@@ -7,7 +7,7 @@ import type { Failure } from "../slice";
 import { columnLineageShape, failureShape, rowCountsShape, ruleResultShape } from "../slice";
 import { fingerprintShape } from "./build-record";
 
-const fileRefShape = z.object({ table: z.string(), key: z.string(), size: z.number() });
+export const fileRefShape = z.object({ table: z.string(), key: z.string(), size: z.number() });
 
 export const plannedSliceShape = z.object({
   id: z.string(),
@@ -54,6 +54,14 @@ const outcomeShape = plannedSliceShape.extend({
   ),
 });
 
+/** What became of a table's Iceberg form. One that was `held` keeps its last snapshot, and the files in that. */
+const icebergOutcomeShape = z.object({
+  table: z.string(),
+  result: z.enum(["current", "removed", "held"]),
+  /** Absent if it was held only until other partitions are rebuilt. */
+  failure: failureShape.optional(),
+});
+
 export const publicationShape = z.object({
   /** The main table is last, so that it is current only once the tables beside it are. */
   tables: z.array(
@@ -68,15 +76,19 @@ export const publicationShape = z.object({
       sums: z.record(z.string(), z.string().nullable()),
     }),
   ),
+  iceberg: z.array(icebergOutcomeShape).optional(),
   job: z.object({ id: z.string().optional(), dpuSeconds: z.number().optional() }).optional(),
 });
 
 export type FileRef = z.infer<typeof fileRefShape>;
+export type IcebergOutcome = z.infer<typeof icebergOutcomeShape>;
 export type PlannedSlice = z.infer<typeof plannedSliceShape>;
 export type SliceOutcome = z.infer<typeof outcomeShape>;
 export type PartitionChange = SliceOutcome["partitions"][number];
 export type Publication = z.infer<typeof publicationShape>;
 export type TableChange = Publication["tables"][number];
+
+export const NOTHING_PUBLISHED: Publication = { tables: [], slices: [], notes: [], batches: [] };
 
 export function unpublished(slice: PlannedSlice, failure: Failure): SliceOutcome {
   return { rules: [], ...slice, failure, published: false, files: [], partitions: [] };

@@ -7,10 +7,10 @@ import { DAY_MS } from "../../../util/days";
 import { RULE_RESULTS_TABLE, RUNS_TABLE } from "../audit";
 import { CONCURRENCY } from "../layout";
 import type { ObjectStore, Ports } from "../ports";
-import type { RowCounts } from "../slice";
+import type { Failure, RowCounts } from "../slice";
 import { failureShape } from "../slice";
 import { RECORD_FORMAT, readRecord, writeRecord } from "./envelope";
-import { publicationShape } from "./publication";
+import { type Publication, publicationShape } from "./publication";
 import { requestShape } from "./request";
 
 export const RECORDS_FOLDER = "records/";
@@ -62,12 +62,18 @@ export async function writeRun(control: ObjectStore, record: RunRecord): Promise
   await writeRecord(control, keyOf(record.run), record);
 }
 
-export function outcomeOf({ failure, slices, undeleted }: RunRecord): RunOutcome {
+export function outcomeOf(record: RunRecord): RunOutcome {
+  const { failure, slices, undeleted } = record;
   if (failure) return "discarded";
   const faults = slices.filter((slice) => slice.failure);
-  if (faults.length === 0 && undeleted.length === 0) return "succeeded";
-  if (undeleted.length === 0 && faults.every(({ superseded }) => superseded)) return "superseded";
+  const isRestDone = undeleted.length + icebergFailures(record).length === 0;
+  if (isRestDone && faults.length === 0) return "succeeded";
+  if (isRestDone && faults.every(({ superseded }) => superseded)) return "superseded";
   return slices.some(({ published }) => published) ? "partly failed" : "failed";
+}
+
+export function icebergFailures({ iceberg = [] }: Publication): Failure[] {
+  return iceberg.flatMap(({ failure }) => failure ?? []);
 }
 
 /** Over the published slices. */
@@ -108,7 +114,9 @@ function runRow(record: RunRecord): object {
     slices_failed: record.slices.filter(({ failure }) => failure).length,
     ...Object.fromEntries(Object.entries(totalCounts(record)).map(([kind, rows]) => [`rows_${kind}`, rows])),
     dpu_seconds: record.job?.dpuSeconds ?? null,
-    error: (record.failure ?? record.slices.find(({ failure }) => failure)?.failure)?.message ?? null,
+    error:
+      (record.failure ?? record.slices.find(({ failure }) => failure)?.failure ?? icebergFailures(record)[0])
+        ?.message ?? null,
   };
 }
 

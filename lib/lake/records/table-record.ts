@@ -6,6 +6,7 @@ import { failureShape } from "../slice";
 
 import { fingerprintShape } from "./build-record";
 import { readRecord, writeRecord } from "./envelope";
+import { fileRefShape } from "./publication";
 
 export const TABLE_RECORDS_FOLDER = "marks/";
 
@@ -22,6 +23,8 @@ const tableRecordShape = z.object({
   slices: z.record(z.string(), overrideShape),
   /** The latest jobs, oldest first. */
   costs: z.array(z.object({ bytes: z.number(), dpuSeconds: z.number() })),
+  /** Pre-run files that an Iceberg snapshot still names. The first run after which it does not deletes them. */
+  pinned: z.array(fileRefShape).optional(),
 });
 
 export type StateOverride = z.infer<typeof overrideShape>;

@@ -3,11 +3,12 @@
 import { isStaging } from "../../../lifecycle-rules/staging";
 import { chunks, groupBy, unique } from "../../../util/collections";
 import { byFolder, runOfKey, storeOf } from "../../lake/layout";
-import { placementOf, type TableName } from "../../lake/names";
+import { metadataFolder, placementOf, type TableName } from "../../lake/names";
 import type { RefusedDelete } from "../../lake/ports";
 import { isOwnFile } from "../../lake/records/build-record";
 import type { Lock } from "../../lake/records/lock";
 import type { FileRef } from "../../lake/records/publication";
+import { namedByIceberg } from "../../state/iceberg-files";
 import type { Lake } from "../../state/lake";
 import { type PublishedPartition, readPublished } from "../../state/published";
 
@@ -15,6 +16,8 @@ const BATCH = 1000;
 
 export interface Deletion {
   readonly deleted: FileRef[];
+  /** Left, because an Iceberg snapshot still names them. */
+  readonly pinned: FileRef[];
   readonly refused: (RefusedDelete & { readonly table: TableName })[];
 }
 
@@ -34,13 +37,21 @@ export function withoutPublished(files: readonly FileRef[], partitions: readonly
   return files.filter((file) => !live.has(file));
 }
 
-/** Rereads the catalog, and deletes those of the files that lie in their table's folder and that no entry points at. */
+/**
+ * Rereads the catalog, and deletes those of the files that lie in their table's folder, or that of its Iceberg
+ * metadata, and that no entry or snapshot points at.
+ */
 export async function deleteUnpublished(lake: Lake, lock: Lock, files: readonly FileRef[]): Promise<Deletion> {
-  const outcome: Deletion = { deleted: [], refused: [] };
+  const outcome: Deletion = { deleted: [], pinned: [], refused: [] };
   for (const [table, listed] of groupBy(files, (file) => file.table)) {
-    const { partitions } = await readPublished(lake, table);
-    const doomed = withoutPublished(listed, partitions).filter(({ key }) => key.startsWith(placementOf(table).folder));
-    for (const batch of chunks([...new Map(doomed.map((file) => [file.key, file])).values()], BATCH)) {
+    const published = await readPublished(lake, table);
+    const isNamed = await namedByIceberg(lake, published);
+    const folders = [placementOf(table).folder, metadataFolder(table)];
+    const own = listed.filter(({ key }) => folders.some((folder) => key.startsWith(folder)));
+    const spare = [...new Map(withoutPublished(own, published.partitions).map((file) => [file.key, file])).values()];
+    outcome.pinned.push(...spare.filter(({ key }) => isNamed(key)));
+    const doomed = spare.filter(({ key }) => !isNamed(key));
+    for (const batch of chunks(doomed, BATCH)) {
       await lock.keep();
       const refused = await storeOf(lake, table).delete(batch.map(({ key }) => key));
       const refusedKeys = new Set(refused.map(({ key }) => key));

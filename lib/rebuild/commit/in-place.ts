@@ -3,7 +3,7 @@
  * follows. In between, the entry vouches only for the files that stay and matches no inputs, so the day is stale.
  */
 import pMap from "p-map";
-import { groupBy } from "../../../util/collections";
+import { groupBy, unique } from "../../../util/collections";
 import { sameEntry, valuesKey } from "../../lake/entries";
 import { LakeError } from "../../lake/errors";
 import { CONCURRENCY, storeOf } from "../../lake/layout";
@@ -16,6 +16,7 @@ import type { Failure, SliceId } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import { entriesByValues, readPublished } from "../../state/published";
 import { deleteUnpublished } from "./cleanup";
+import { type Committer, unpinFor } from "./iceberg";
 import { located, refusalOf } from "./publish";
 
 interface InPlace {
@@ -52,13 +53,14 @@ export async function markAsChanging(lake: Lake, lock: Lock, publication: Public
 }
 
 /** Gives each folder just the additions that its new entry has. Gives the slices that lack one. */
-export async function changeFolders(lake: Lake, lock: Lock, publication: Publication): Promise<Map<SliceId, Failure>> {
+export async function changeFolders(context: Committer, publication: Publication): Promise<Map<SliceId, Failure>> {
+  const { lake, lock } = context;
   const failures = new Map<SliceId, Failure>();
+  const undone: FileRef[] = [];
   const change = async (one: InPlace) => {
     const store = storeOf(lake, one.table);
     const listed = await store.list(one.after.location);
-    const undone = listed.filter(({ key }) => !isOwnFile(one.after, key));
-    await remove(lake, lock, one.table, undone);
+    for (const { key, size } of listed) if (!isOwnFile(one.after, key)) undone.push({ table: one.table, key, size });
     const key = additionsIn(one.after).at(-1);
     if (!key || listed.some((file) => file.key === key)) return;
     // No other bytes have ever had this key, so any version will do.
@@ -69,6 +71,7 @@ export async function changeFolders(lake: Lake, lock: Lock, publication: Publica
     else failures.set(one.slice.id, { message: `${store.uri(from)} is gone`, runbook: "catalog-or-tier-lost" });
   };
   await pMap(changesInPlace(publication), change, { concurrency: CONCURRENCY });
+  await remove(context, publication, undone);
   return failures;
 }
 
@@ -77,17 +80,14 @@ export function stagedFiles(publication: Publication): FileRef[] {
   return changesInPlace(publication).flatMap(({ staged }) => staged ?? []);
 }
 
-/** No grace period is possible, since readers list the folder. */
-async function remove(
-  lake: Lake,
-  lock: Lock,
-  table: TableName,
-  files: readonly Omit<FileRef, "table">[],
-): Promise<void> {
-  const doomed = files.map(({ key, size }) => ({ table, key, size }));
-  const [refused] = (await deleteUnpublished(lake, lock, doomed)).refused;
+/** No grace period is possible, since readers list the folder. So an Iceberg snapshot must let go of the files now. */
+async function remove(context: Committer, publication: Publication, files: readonly FileRef[]): Promise<void> {
+  const { lake, lock } = context;
+  const first = await deleteUnpublished(lake, lock, files);
+  for (const table of unique(first.pinned.map((file) => file.table))) await unpinFor(context, publication, table);
+  const [refused] = [...first.refused, ...(await deleteUnpublished(lake, lock, first.pinned)).refused];
   if (!refused) return;
-  const uri = storeOf(lake, table).uri(refused.key);
+  const uri = storeOf(lake, refused.table).uri(refused.key);
   throw new LakeError(`cannot delete ${uri}, whose rows readers still get: ${refused.reason}`, {
     next: "Remove the cause. The next run on the table then finishes this one.",
     runbook: "run-failed",

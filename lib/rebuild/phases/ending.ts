@@ -2,8 +2,9 @@
 import { sum } from "../../../util/collections";
 import { LakeError } from "../../lake/errors";
 import type { JournalEntry, PhaseNamed } from "../../lake/records/journal";
-import type { FileRef, Publication } from "../../lake/records/publication";
+import { type FileRef, NOTHING_PUBLISHED, type Publication } from "../../lake/records/publication";
 import { type RunRecord, readRun, writeRun } from "../../lake/records/run-record";
+import { readTableRecord, writeTableRecord } from "../../lake/records/table-record";
 import { type Deletion, deleteUnpublished, leftovers } from "../commit/cleanup";
 import { stagedFiles } from "../commit/in-place";
 import { diffFolder, jobRequest, scratchFolder } from "../job/job-plan";
@@ -11,11 +12,12 @@ import { ENDED, next, type Progress, type RunContext } from "./context";
 
 export async function deleting(
   context: RunContext,
-  { publication, publishedAt }: PhaseNamed<"deleting">,
+  { publication, publishedAt, superseded = [] }: PhaseNamed<"deleting">,
 ): Promise<Progress> {
   const { lake, lock, journal } = context;
   const { run, outputs, request } = journal.entry;
-  const preRun = publication.slices.flatMap(({ published, replaces }) => (published ? replaces : []));
+  const replaced = publication.slices.flatMap(({ published, replaces }) => (published ? replaces : []));
+  const preRun = [...replaced, ...superseded];
   const wasWithdrawn = publication.slices.some(({ published, partitions }) => !published && partitions.length > 0);
   const waitMs = publishedAt + request.graceMs - lake.host.now();
   if (waitMs > 0 && (preRun.length > 0 || wasWithdrawn)) {
@@ -27,7 +29,17 @@ export async function deleting(
   const hasUnpublishedFiles = publication.job && publication.slices.some(({ published }) => !published);
   const orphans = await leftovers(lake, outputs, hasUnpublishedFiles ? [...dead, run] : dead);
   const doomed = [...withoutOwnFiles([...preRun, ...orphans], publication), ...stagedFiles(publication)];
-  return end(context, { ...publication, publishedAt }, await deleteUnpublished(lake, lock, doomed));
+  const deletion = await deleteUnpublished(lake, lock, doomed);
+  if (superseded.length + deletion.pinned.length > 0) await notePinned(context, deletion.pinned);
+  return end(context, { ...publication, publishedAt }, deletion);
+}
+
+async function notePinned({ lake, lock, journal }: RunContext, pinned: FileRef[]): Promise<void> {
+  const { table } = journal.entry;
+  const tableRecord = await readTableRecord(lake, table);
+  if (pinned.length === 0 && !tableRecord.pinned) return;
+  await lock.keep();
+  await writeTableRecord(lake, table, { ...tableRecord, pinned: pinned.length > 0 ? pinned : undefined });
 }
 
 /** What the run published is never an orphan file, even if the catalog has been lost since. */
@@ -52,7 +64,7 @@ export async function discarding(context: RunContext, { reason }: PhaseNamed<"di
   }
   const orphans = await leftovers(lake, outputs, [...discardedBy(journal.entry), run]);
   const deletion = await deleteUnpublished(lake, lock, orphans);
-  return end(context, { tables: [], slices: [], notes: [], batches: [], failure: reason }, deletion);
+  return end(context, { ...NOTHING_PUBLISHED, failure: reason }, deletion);
 }
 
 type Result = Publication & Pick<RunRecord, "publishedAt" | "failure">;

@@ -11,6 +11,8 @@ import type { PhaseNamed } from "../../lake/records/journal";
 import type { Publication } from "../../lake/records/publication";
 import { readTableRecord, writeTableRecord } from "../../lake/records/table-record";
 import { failureShape } from "../../lake/slice";
+import { spareMetadata } from "../../state/iceberg-files";
+import { statementsAfter } from "../commit/statements";
 import { scratchFolder } from "../job/job-plan";
 import { inputBytes } from "../plan/table-plan";
 import { next, type Progress, type RunContext } from "./context";
@@ -23,6 +25,17 @@ const failedGroupShape = z.object({ slices: z.array(z.string()), failure: failur
 
 const cursorKey = (run: string) => `${scratchFolder(run)}statements.json`;
 const failuresFolder = (run: string) => `${scratchFolder(run)}failed-statements/`;
+
+/** The grace period starts here, once every kind of reader has been switched. */
+export async function startFollowing(context: RunContext, publication: Publication): Promise<Progress> {
+  const { lake, journal } = context;
+  const { pending, notes } = await statementsAfter(lake, journal.entry, publication);
+  const noted = { ...publication, notes: [...publication.notes, ...notes] };
+  const publishedAt = lake.host.now();
+  if (pending.length === 0) return settle(context, noted, publishedAt);
+  await journal.update({ phase: { name: "following", publication: noted, publishedAt, pending } });
+  return next("running statements");
+}
 
 export async function following(context: RunContext, phase: PhaseNamed<"following">): Promise<Progress> {
   const { lake, lock, journal } = context;
@@ -58,7 +71,7 @@ async function withFailures({ lake, journal }: RunContext, publication: Publicat
 }
 
 /** Every slice's fate is known now, so its state can say so during the grace period. */
-export async function settle(context: RunContext, publication: Publication, publishedAt: number): Promise<Progress> {
+async function settle(context: RunContext, publication: Publication, publishedAt: number): Promise<Progress> {
   const { lake, lock, journal } = context;
   const { run, table, request } = journal.entry;
   const tableRecord = await readTableRecord(lake, table);
@@ -73,6 +86,8 @@ export async function settle(context: RunContext, publication: Publication, publ
   tableRecord.costs = [...tableRecord.costs, ...costs].slice(-COSTS_KEPT);
   await lock.keep();
   if (JSON.stringify(tableRecord) !== before) await writeTableRecord(lake, table, tableRecord);
-  await journal.update({ phase: { name: "deleting", publication, publishedAt } });
+  const metadata = await Promise.all(publication.iceberg?.map((one) => spareMetadata(lake, one.table)) ?? []);
+  const superseded = [...(tableRecord.pinned ?? []), ...metadata.flat()];
+  await journal.update({ phase: { name: "deleting", publication, publishedAt, superseded } });
   return next("deleting pre-run files");
 }

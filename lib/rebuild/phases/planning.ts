@@ -4,7 +4,7 @@ import { type Config, configurationDigest, type Target } from "../../config";
 import type { JobPlan } from "../../contract/job";
 import { LakeError } from "../../lake/errors";
 import type { TableName } from "../../lake/names";
-import type { PlannedSlice } from "../../lake/records/publication";
+import { NOTHING_PUBLISHED, type PlannedSlice } from "../../lake/records/publication";
 import type { RebuildRequest, Selection } from "../../lake/records/request";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
@@ -17,6 +17,7 @@ import { planDrop } from "../plan/drop-plan";
 import { planTable, type SlicePlan, type TablePlan } from "../plan/table-plan";
 import { findUndoing, planRollback } from "../rollback/rollback-plan";
 import { buildingActivity } from "./building";
+import { startCommitting } from "./committing";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 
 export function planning(context: RunContext): Promise<Progress> {
@@ -70,7 +71,10 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
     return next(`copied ${count(adoptions.length, "undated file")} into day folders`);
   }
   await recordUploads(lake, lock, table, plan.tableState.unrecorded);
-  if (plan.slices.length === 0) return nothingToDo(context);
+  if (plan.slices.length === 0) {
+    const due = plan.icebergDue.map((state) => state.table.name);
+    return due.length > 0 ? startCommitting(context, NOTHING_PUBLISHED, due) : nothingToDo(context);
+  }
 
   const forJob = plan.slices.filter((slice) => !slice.obstacle && needsJob(slice));
   if (forJob.length === 0) return startBuilding(context, plan);

@@ -10,10 +10,10 @@ import { LakeView } from "../../state/lake-view";
 import { changesType } from "../../state/retyping";
 import { changeFolders, markAsChanging } from "../commit/in-place";
 import { publish, withholdRetyped } from "../commit/publish";
-import { statementsAfter } from "../commit/statements";
 import { withdraw } from "../commit/withdraw";
+import { icebergTablesOf, startCommitting } from "./committing";
 import { next, type Progress, type RunContext } from "./context";
-import { settle } from "./following";
+import { startFollowing } from "./following";
 
 export async function publishing(context: RunContext, phase: PhaseNamed<"publishing">): Promise<Progress> {
   const { lake, lock, journal } = context;
@@ -24,7 +24,7 @@ export async function publishing(context: RunContext, phase: PhaseNamed<"publish
   const isFresh = !context.successor && journal.entry.request.kind === "rebuild";
   let failures = await markAsChanging(lake, lock, publication);
   if (failures.size === 0 && !isFresh) failures = await restoreFiles(context, publication);
-  if (failures.size === 0) failures = await changeFolders(lake, lock, publication);
+  if (failures.size === 0) failures = await changeFolders({ lake, lock, run: journal.entry.run }, publication);
   if (failures.size === 0) failures = await publish(lake, lock, publication);
 
   if (failures.size > 0) {
@@ -37,12 +37,8 @@ export async function publishing(context: RunContext, phase: PhaseNamed<"publish
     return next("publishing");
   }
 
-  const { pending, notes } = await statementsAfter(lake, journal.entry, publication);
-  const noted = { ...publication, notes: [...publication.notes, ...notes] };
-  const publishedAt = lake.host.now();
-  if (pending.length === 0) return settle(context, noted, publishedAt);
-  await journal.update({ phase: { name: "following", publication: noted, publishedAt, pending } });
-  return next("running statements");
+  const tables = await icebergTablesOf(context, publication);
+  return tables.length > 0 ? startCommitting(context, publication, tables) : startFollowing(context, publication);
 }
 
 /** A query that has read the old types must not go on to find the new files. Gives how long that may still happen. */

@@ -5,6 +5,7 @@ import { placementOf, type TableName } from "../../lake/names";
 import type { FileRef, Publication } from "../../lake/records/publication";
 import { WHOLE } from "../../lake/slice";
 import { familyOf } from "../../state/family";
+import { ownIcebergEntry } from "../../state/iceberg-files";
 import { targetOf } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
 
@@ -14,7 +15,10 @@ export async function planDrop(view: LakeView, name: TableName): Promise<Publica
   const [, ...companions] = await familyOf(view, { name, outputs: { main: name } });
   const family = await view.allPublished([...companions, name]);
   const replaces = (await Promise.all(family.map((table) => filesOfRuns(view, table.name)))).flat();
-  const present = family.filter(({ name, entry }) => entry || replaces.some(({ table }) => table === name));
+  const forms = await Promise.all(family.map((table) => ownIcebergEntry(view.lake, table.name)));
+  const present = family.filter(
+    ({ name, entry }, n) => entry || forms[n] || replaces.some(({ table }) => table === name),
+  );
   if (present.length === 0) return undefined;
   const partitions = present.flatMap(({ name: table, partitions }) => {
     const listed = partitions.filter(({ entry }) => entry.values.length > 0);

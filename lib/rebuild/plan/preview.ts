@@ -45,8 +45,9 @@ export async function preview(
   const asked = { selections: [selection], mayUnmask };
   const plans = await pMap(targets, (target) => planTable(view, target, asked), { concurrency: CONCURRENCY });
   const deadRuns = (await findDeadRuns(view.lake)).filter(({ table }) => targets.some(({ name }) => name === table));
-  const busy = plans.filter(({ tableState, slices, adoptions }) => {
-    return slices.length + adoptions.length > 0 || deadRuns.some(({ table }) => table === tableState.target.name);
+  const busy = plans.filter(({ tableState, slices, adoptions, icebergDue }) => {
+    const work = slices.length + adoptions.length + icebergDue.length;
+    return work > 0 || deadRuns.some(({ table }) => table === tableState.target.name);
   });
   const changes = plans.map(({ tableState: { target }, slices }) => {
     const buildable = slices.filter(({ obstacle }) => !obstacle).map(({ id }) => id);

@@ -13,6 +13,7 @@ import { type Column, namesOf, type SchemaChangeMode } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
 import { columnsOf, keptColumns } from "../../state/columns";
 import { familyOf } from "../../state/family";
+import { type IcebergState, icebergStates, needsCommit } from "../../state/iceberg";
 import type { LakeView } from "../../state/lake-view";
 import type { PublishedTable } from "../../state/published";
 import type { Slice } from "../../state/slice";
@@ -40,6 +41,8 @@ export interface TablePlan {
   readonly adoptions: readonly Adoption[];
   /** The tables that the run may change. */
   readonly family: readonly TableName[];
+  /** The Iceberg forms that need a commit, or to be removed, even if nothing is built. */
+  readonly icebergDue: readonly IcebergState[];
   /** The columns that the configuration no longer protects. */
   readonly unmasks: readonly string[];
   readonly mayUnmask: boolean;
@@ -67,7 +70,9 @@ export async function planTable(
   const slices = await pMap(ready, planSlice, { concurrency: CONCURRENCY });
   const waiting = selected.filter(({ waiting }) => waiting);
   const adoptions = adoptionsFor(tableState, selected);
-  return { tableState, slices, waiting, isForced: selections.some(isForced), adoptions, family, unmasks, mayUnmask };
+  const icebergDue = (await icebergStates(view, family)).filter(needsCommit);
+  const rest = { adoptions, family, icebergDue, unmasks, mayUnmask };
+  return { tableState, slices, waiting, isForced: selections.some(isForced), ...rest };
 }
 
 /**
