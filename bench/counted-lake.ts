@@ -53,9 +53,10 @@ export async function withLake<T>(days: number, config: Record<string, string>, 
 
 async function deploy(moto: Moto, days: number, config: Record<string, string>): Promise<void> {
   for (const area of AREAS) await moto.createBucket(area, { versioned: false });
-  for (const Name of MANIFEST.databases)
-    await glueClient().send(new CreateDatabaseCommand({ DatabaseInput: { Name } }));
-  await files.write(`s3://control/${MANIFEST_KEY}`, JSON.stringify(MANIFEST));
+  const hasIceberg = JSON.stringify(config).includes("iceberg");
+  const databases = [...MANIFEST.databases, ...(hasIceberg ? ["shop_iceberg"] : [])];
+  for (const Name of databases) await glueClient().send(new CreateDatabaseCommand({ DatabaseInput: { Name } }));
+  await files.write(`s3://control/${MANIFEST_KEY}`, JSON.stringify({ ...MANIFEST, databases }));
   await files.write(
     `s3://control/${MANIFEST.configKey}`,
     packConfig(new Map(Object.entries(config).map(([path, text]) => [path, Buffer.from(text)]))),

@@ -33,6 +33,23 @@ export function requests(): Promise<Figure[]> {
   });
 }
 
+/** What an Iceberg form adds to a backfill, and to one day after a short and a long history. */
+export async function iceberg(): Promise<Figure[]> {
+  const withForm = { "transformation-spec/Shop-Orders.json": '{"input_spec": {"iceberg": true}}' };
+  const oneDay = ["reprocess", "shop.orders", "--date", "2025-12-31", "--yes"];
+  const measure = (days: number, config: Record<string, string>) =>
+    withLake(days, config, async () => ({ all: await costOf(...BACKFILL), day: await costOf(...oneDay) }));
+  const [plain, short, long] = [await measure(730, SPEC), await measure(31, withForm), await measure(730, withForm)];
+  const ratio = (what: string, ours: Cost, other: Cost): Figure => {
+    return [what, `${(ours.requests / other.requests).toFixed(2)} x`, `${ours.requests} against ${other.requests}`];
+  };
+  return [
+    ratio("Requests to backfill 730 days with an Iceberg form, against without", long.all, plain.all),
+    ratio("The same to reprocess one day", long.day, plain.day),
+    ratio("One day with an Iceberg form: 730 days of history, against 31", long.day, short.day),
+  ];
+}
+
 /** Statements that follow each day make a run take the most steps, and each step writes to the control area. */
 export async function history(): Promise<Figure[]> {
   const config = { ...SPEC, "transformation-sql/athena-Shop-Orders.sql": "select '{p_month}{p_day}'; select 1" };

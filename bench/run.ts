@@ -26,6 +26,7 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   // Last, and loaded late: they give this process the tests' environment.
   history: async () => (await import("./requests.js")).history(),
   requests: async () => (await import("./requests.js")).requests(),
+  iceberg: async () => (await import("./requests.js")).iceberg(),
   "file-requests": async () => (await import("./requests.js")).fileRequests(),
 };
 

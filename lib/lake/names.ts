@@ -102,6 +102,12 @@ export function icebergFolder(name: TableName): string {
   return `${icebergRoot(database)}${table}/`;
 }
 
+/** The table's own folder, and that of its Iceberg form if it could have one. */
+export function foldersOf(name: TableName): string[] {
+  const { folder, restricted } = placementOf(name);
+  return restricted ? [folder] : [folder, icebergFolder(name)];
+}
+
 export function metadataFolder(name: TableName): string {
   return `${icebergFolder(name)}metadata/`;
 }

@@ -122,7 +122,7 @@ class Doctor {
     const { live, staging } = this.keys[area];
     const entries = contents.table.partitions.map(({ entry }) => entry);
     for (const { key } of [...dataFilesOf(contents, entries).values()].flat()) live.push(key);
-    for (const { key } of this.inventory.iceberg.get(contents.table.name) ?? []) live.push(key);
+    for (const { key } of contents.icebergFiles) live.push(key);
     for (const { key } of contents.files) if (isStaging(key.slice(folder.length))) staging.push(key);
   }
 }

@@ -3,12 +3,13 @@ import { sum, unique } from "../../util/collections";
 import type { Target } from "../config";
 import { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
-import { icebergFolder, icebergName, metadataFolder, placementOf, type TableName } from "../lake/names";
+import { foldersOf, icebergFolder, icebergName, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { ObjectVersion } from "../lake/ports";
 import { listOpenRuns } from "../lake/records/journal";
 import { icebergStates } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { readLakeState } from "../state/lake-state";
+import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
 import { type Family, Inventory } from "./inventory";
 import { withTableLock } from "./locked";
@@ -24,7 +25,7 @@ export interface ErasurePlan {
 export async function planErasure(lake: Lake, table: string): Promise<ErasurePlan> {
   // Without the configuration, or with a record that cannot be read, it is not sure what was made from the table.
   if (lake.configError) throw lake.configError;
-  const { families: present, history, view, iceberg } = await Inventory.take(lake);
+  const { families: present, history, view } = await Inventory.take(lake);
   const [damaged] = (await history.readAll()).damaged;
   if (damaged) throw damaged.error;
   const all = present.map((family) => withItsPast(family, history));
@@ -48,20 +49,24 @@ export async function planErasure(lake: Lake, table: string): Promise<ErasurePla
     slices.some(({ state, published }) => state !== "current" && published.length > 0),
   );
   const tables = families.flatMap((family) => family.tables);
-  // A snapshot that is behind keeps old files in place, and an engine that has written to it has made copies.
-  const lagging = (await icebergStates(view, tables)).flatMap(({ table, lag, entry }) =>
-    lag && entry ? table.name : [],
-  );
-  const copied = tables.filter((name) => iceberg.get(name)?.some(({ key }) => !key.startsWith(metadataFolder(name))));
   return {
     families,
     tables: await Promise.all(tables.map(describe)),
     outOfDate: [
       ...retired.filter((name) => name === named),
       ...behind.map(({ target }) => target.name),
-      ...unique([...lagging, ...copied]).map(icebergName),
+      ...(await formsWithOldRows(view, tables)),
     ],
   };
+}
+
+/** A snapshot that is behind keeps old files in place, and an engine that has written to a form has made copies. */
+async function formsWithOldRows(view: LakeView, tables: readonly TableName[]): Promise<TableName[]> {
+  const forms = (await icebergStates(view, tables)).map(async ({ table: { name }, entry, lag }) => {
+    const files = await storeOf(view.lake, name).list(icebergFolder(name));
+    return (entry && lag) || files.some(({ key }) => !key.startsWith(metadataFolder(name))) ? icebergName(name) : [];
+  });
+  return (await Promise.all(forms)).flat();
 }
 
 interface TracedFamily extends Family {
@@ -129,8 +134,6 @@ export async function erase(lake: Lake, { families }: ErasurePlan): Promise<numb
 
 /** Iceberg's manifests hold the least and the greatest value of each column. */
 async function oldVersions(lake: Lake, table: TableName): Promise<ObjectVersion[]> {
-  const { folder, restricted } = placementOf(table);
-  const folders = restricted ? [folder] : [folder, icebergFolder(table)];
-  const versions = await Promise.all(folders.map((one) => storeOf(lake, table).listVersions(one)));
+  const versions = await Promise.all(foldersOf(table).map((folder) => storeOf(lake, table).listVersions(folder)));
   return versions.flat().filter(({ current }) => !current);
 }

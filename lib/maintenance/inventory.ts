@@ -2,7 +2,7 @@
 import pMap from "p-map";
 import { groupBy, unique } from "../../util/collections";
 import { databasesOf, type Target } from "../config";
-import { byFolder, CONCURRENCY, keyToLocation, runOfKey, storeOf } from "../lake/layout";
+import { CONCURRENCY, keyToLocation, runOfKey, storeOf } from "../lake/layout";
 import { type Area, databasePlacement, icebergFolder, placementOf, type TableName } from "../lake/names";
 import type { StoredObject } from "../lake/ports";
 import { ownerOf } from "../state/family";
@@ -39,8 +39,6 @@ export class Inventory {
     readonly outside: readonly AreaFile[],
     /** The folders that entries point at outside their own table's folder, as URIs. */
     readonly borrowed: readonly string[],
-    /** What lies in the folder of each table's Iceberg form. */
-    readonly iceberg: ReadonlyMap<TableName, readonly AreaFile[]>,
     readonly history = new RunHistory(view.lake.stores.control),
   ) {}
 
@@ -56,19 +54,11 @@ export class Inventory {
     const families = [...groupBy(tables, (table) => ownerOf(lake.config, locked, table))].map(([name, members]) => {
       return { name, tables: members, target: targets.find((target) => target.name === name) };
     });
-    const loose = found.flatMap(({ outside }) => outside);
-    const iceberg = icebergFiles(tables, loose);
-    const claimed = new Set([...iceberg.values()].flat());
-    const outside = loose.filter((file) => !claimed.has(file));
-    return new Inventory(view, families, outside, borrowed, iceberg);
+    const forms = new Set(tables.map((table) => `${placementOf(table).area} ${icebergFolder(table)}`));
+    const isInForm = ({ area, key }: AreaFile) => forms.has(`${area} ${key.split("/", 3).join("/")}/`);
+    const outside = found.flatMap(({ outside }) => outside).filter((file) => !isInForm(file));
+    return new Inventory(view, families, outside, borrowed);
   }
-}
-
-function icebergFiles(tables: readonly TableName[], files: readonly AreaFile[]): Map<TableName, AreaFile[]> {
-  const held = byFolder(files, tables.map(icebergFolder));
-  const of = (table: TableName) =>
-    held.get(icebergFolder(table))?.filter(({ area }) => area === placementOf(table).area);
-  return new Map(tables.map((table) => [table, of(table) ?? []]));
 }
 
 /** A folder that the configuration does not name is the lake's only if a run has written to it. */

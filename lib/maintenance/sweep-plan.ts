@@ -4,7 +4,7 @@ import { isStaging } from "../../lifecycle-rules/staging";
 import { DAY_MS } from "../../util/days";
 import type { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
-import { type Area, metadataFolder, placementOf, type TableName } from "../lake/names";
+import { type Area, foldersOf, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { ObjectVersion, Upload } from "../lake/ports";
 import { namedByIceberg } from "../state/iceberg-files";
 import type { Lake } from "../state/lake";
@@ -45,7 +45,6 @@ export interface FamilySweep {
 
 export interface SweepPlan {
   readonly families: readonly FamilySweep[];
-  readonly iceberg: Inventory["iceberg"];
   /** Outside every table's folder. */
   readonly looseStaging: readonly AreaFile[];
   readonly looseStrays: readonly AreaFile[];
@@ -66,7 +65,6 @@ export async function planSweep(lake: Lake, scope: SweepScope): Promise<SweepPla
   const isOurs = (file: AreaFile) => !scope.isShared && isStaging(file.key) && !isBorrowed(lake, inventory, file);
   return {
     families: await pMap(inventory.families, plan, { concurrency: FAMILIES_AT_ONCE }),
-    iceberg: inventory.iceberg,
     looseStaging: inventory.outside.filter(isOurs),
     looseStrays: inventory.outside.filter((file) => !isOurs(file) && file.size > 0),
     expired: await expiredVersions(lake),
@@ -76,7 +74,6 @@ export async function planSweep(lake: Lake, scope: SweepScope): Promise<SweepPla
 export interface Evidence {
   readonly borrowed: readonly string[];
   readonly history: RunHistory;
-  readonly iceberg: Inventory["iceberg"];
 }
 
 export async function planFamily(
@@ -134,7 +131,7 @@ async function spareFilesOf(lake: Lake, contents: TableContents, evidence: Evide
   const { name: table } = contents.table;
   const { area } = placementOf(table);
   const unpublished = unpublishedFiles(contents).filter(({ key }) => !isBorrowed(lake, evidence, { area, key }));
-  const inForm = evidence.iceberg.get(table) ?? [];
+  const inForm = contents.icebergFiles.map((file): AreaFile => ({ ...file, area }));
   const isNamed = unpublished.length + inForm.length > 0 ? await namedByIceberg(lake, contents.table) : () => false;
   const isMetadata = ({ key }: AreaFile) => key.startsWith(metadataFolder(table));
   const spare = inForm.filter((file) => isMetadata(file) && !isNamed(file.key));
@@ -153,8 +150,8 @@ function isBorrowed(lake: Lake, { borrowed }: Evidence, { area, key }: Pick<Area
 
 async function uploadsOf(lake: Lake, { tables }: Family): Promise<FamilySweep["uploads"]> {
   const list = async (table: TableName) => {
-    const uploads = await storeOf(lake, table).listUploads(placementOf(table).folder);
-    return uploads.map((upload) => ({ ...upload, table }));
+    const uploads = await Promise.all(foldersOf(table).map((folder) => storeOf(lake, table).listUploads(folder)));
+    return uploads.flat().map((upload) => ({ ...upload, table }));
   };
   return (await Promise.all(tables.map(list))).flat();
 }

@@ -32,7 +32,7 @@ export async function sweepUnattended(lake: Lake): Promise<SweepResult> {
 
 /** One table's trouble does not stop the others. */
 export async function sweep(lake: Lake, plan: SweepPlan, signal?: AbortSignal): Promise<SweepResult> {
-  const sweeper = new Sweeper(lake, plan.iceberg);
+  const sweeper = new Sweeper(lake);
   for (const family of plan.families) {
     throwIfAborted(signal);
     await sweeper.sweepFamily(family);
@@ -58,7 +58,6 @@ class Sweeper {
 
   constructor(
     private readonly lake: Lake,
-    private readonly iceberg: SweepPlan["iceberg"],
     private readonly history = new RunHistory(lake.stores.control),
   ) {}
 
@@ -93,7 +92,7 @@ class Sweeper {
     const { lake } = this;
     const activity = { ...(await readActivity(lake, planned.family)), isBusy: false };
     if (activity.openRuns.length > 0) return { reason: "a run has not ended" };
-    const evidence = { borrowed: [], history: this.history, iceberg: this.iceberg };
+    const evidence = { borrowed: [], history: this.history };
     const now = await planFamily(lake, planned.family, activity, evidence, {
       isUnattended: planned.uploads.length === 0,
     });

@@ -3,7 +3,7 @@
 import { isData } from "../lake/data-files";
 import { valuesKey } from "../lake/entries";
 import { byFolder, storeOf } from "../lake/layout";
-import { placementOf, type TableName } from "../lake/names";
+import { foldersOf, type TableName } from "../lake/names";
 import type { PartitionEntry, StoredObject } from "../lake/ports";
 import { readBuildRecord } from "../lake/records/build-record";
 import type { Lake } from "../state/lake";
@@ -13,12 +13,16 @@ export interface TableContents {
   readonly table: PublishedTable;
   /** Everything in the table's folder. */
   readonly files: readonly StoredObject[];
+  /** Everything in the folder of its Iceberg form. */
+  readonly icebergFiles: readonly StoredObject[];
 }
 
 export async function readContents(lake: Lake, name: TableName): Promise<TableContents> {
   // Files first: whatever a run publishes in between is then known to be published.
-  const files = await storeOf(lake, name).list(placementOf(name).folder);
-  return { files, table: await readPublished(lake, name) };
+  const [files = [], icebergFiles = []] = await Promise.all(
+    foldersOf(name).map((one) => storeOf(lake, name).list(one)),
+  );
+  return { files, icebergFiles, table: await readPublished(lake, name) };
 }
 
 /** The data files that each entry points at, by its location. */

@@ -1,5 +1,5 @@
 /** The policy that Terraform itself needs, from the resources that a lake has. */
-import { TerraformResource, Token } from "cdktf";
+import { TerraformDataSource, TerraformResource, Token } from "cdktf";
 import type { Construct } from "constructs";
 import { LakeError } from "../../lib/lake/errors";
 import { AREAS, AUDIT_DATABASE } from "../../lib/lake/names";
@@ -37,7 +37,7 @@ export function deployerPolicies(lake: Construct, parts: LakeResources, options:
   const types = unique(
     lake.node
       .findAll()
-      .filter(TerraformResource.isTerraformResource)
+      .filter((one) => TerraformResource.isTerraformResource(one) || isListedDataSource(one))
       .map((one) => one.terraformResourceType),
   );
   const needs = [...types.sort().flatMap(needsOf), ...(context.props.protect ? [] : TO_DESTROY)];
@@ -57,6 +57,11 @@ export function deployerPolicies(lake: Construct, parts: LakeResources, options:
     .filter(({ actions }) => actions.length > 0);
   const resolved: Statement[] = JSON.parse(JSON.stringify(wanted).replace(/\$\{TfToken\[.*?\]\}/g, "*"));
   return pack(resolved, context).map(policyJson);
+}
+
+/** The other data sources need no permission, or only what their resources need anyway. */
+function isListedDataSource(one: Construct): one is TerraformDataSource {
+  return TerraformDataSource.isTerraformDataSource(one) && one.terraformResourceType in NEEDS;
 }
 
 function needsOf(type: string): readonly Need[] {

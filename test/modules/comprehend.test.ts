@@ -44,6 +44,17 @@ test("only the job may call it, through one endpoint in the zones that offer it"
   });
 });
 
+test("the deployer may look up the endpoint's zones, and only then", () => {
+  const mayLookUp = (detector: string) => {
+    let policies = "";
+    synthLake({ configDir: folderOf({ [SPEC]: specOf(detector) }), vpc }, (lake) => {
+      policies = lake.deployerPolicies({ readOnly: true }).join();
+    });
+    return policies.includes("ec2:DescribeVpcEndpointServices");
+  };
+  expect(["comprehend", "shapes"].map(mayLookUp)).toEqual([true, false]);
+});
+
 test("plain Terraform tells a supplied role of the action", async () => {
   const roles = { job: { arn: "arn:aws:iam::123456789012:role/job" } };
   const props = { name: "acme", environment: "prod", configDir: "config", roles };

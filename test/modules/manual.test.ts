@@ -10,7 +10,7 @@ test("a job in a VPC is given a route to each service that it calls", () => {
     .split(/^## /m)
     .find((part) => part.startsWith("Jobs in your VPC"));
   const endpoints = section?.match(/(?<=com\.amazonaws\.<region>\.)\w+/g);
-  expect(endpoints).toEqual(["s3", "kms", "secretsmanager"]);
+  expect(endpoints).toEqual(["s3", "kms", "secretsmanager", "comprehend"]);
 });
 
 test("the pipeline's trust policy admits both forms of GitHub's subject, and no other environment or repository", () => {

@@ -1,5 +1,5 @@
 /** For each runbook: break a real lake, built by real Spark, in that way; follow the page; check the rows. */
-import { copyFileSync, readFileSync } from "node:fs";
+import { copyFileSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { S3Store } from "../../lib/backends/aws/s3-store";
@@ -8,6 +8,7 @@ import { ScriptedGlue } from "../external-job/scripted-glue";
 import { plant, remove } from "../maintenance/scenario";
 import { change, planOf } from "../plan-review/plans";
 import { copyOf, World } from "../support/faults";
+import { icebergRows, metadataOf } from "../support/iceberg";
 import { TestLake, useSpark, write } from "../support/lake";
 import { Moto } from "../support/moto";
 import { Drill, SPEC } from "./drill";
@@ -98,6 +99,16 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
     expect([(await ids()).status, lake.files("consume")]).toEqual([1, []]);
     await expectUndo(drill, AS_BUILT);
     expect((await ids()).stderr).toBe("3 rows\n");
+  },
+
+  async "iceberg-behind"(drill) {
+    drill.addToSpec({ input_spec: { iceberg: true } });
+    await lake.build();
+    rmSync((await metadataOf(lake, "shop_iceberg.orders"))!);
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toContain("its metadata is missing or damaged");
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).toContain("shop_iceberg.orders is current");
+    expect((await icebergRows(lake, "shop_iceberg.orders"))!.map(({ amount }) => amount)).toEqual(AS_BUILT);
   },
 
   async "run-failed"(drill) {

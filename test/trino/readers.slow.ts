@@ -63,7 +63,8 @@ async function deliver(folder: string, day: string, delivery: Delivery | Buffer,
 }
 
 async function run(...args: string[]): Promise<void> {
-  expect(await deployed.cli(...args, "--yes")).toEqual({ status: 0, said: expect.any(String) });
+  const { status, said } = await deployed.cli(...args, "--yes");
+  if (status !== 0) throw new Error(`${args.join(" ")} exited ${status}:\n${said}`);
 }
 
 async function expectAlike(tables: readonly string[]): Promise<void> {
@@ -225,4 +226,20 @@ test("a reader that counts while a partition and then its table are dropped gets
 
   const figures = (all: Set<unknown>) => [...all].filter((answer) => typeof answer === "number");
   expect([figures(answers), figures(last), last.has("TABLE_NOT_FOUND")]).toEqual([[5, 2], [2], true]);
+});
+
+test("an engine that writes to an Iceberg form, or drops it, costs the table no row, and the next run mends it", async () => {
+  const count = async (table: string) => (await trino.query(`select count(*) from ${table} where length(b) = 1`)).rows;
+  const behind = async () =>
+    JSON.parse((await deployed.cli("status", "odd.added", "--json")).said).tables[0].icebergBehind;
+  const harms = {
+    "delete from odd_iceberg.added where b = 'x'": "something other than the lake has written to it",
+    "drop table odd_iceberg.added": "it has not been published yet",
+  };
+  for (const [sql, why] of Object.entries(harms)) {
+    await trino.query(sql);
+    expect([await behind(), await count("odd.added")]).toEqual([why, [[2]]]);
+    await run("reprocess", "odd.added", "--stale");
+    expect([await behind(), await count("odd_iceberg.added")]).toEqual([null, [[2]]]);
+  }
 });
