@@ -48,10 +48,12 @@ def local_session(scratch: str, jars: Sequence[str] = ()) -> SparkSession:
     os.environ["SPARK_LOCAL_IP"] = "127.0.0.1"
     classes = Path(scratch, "classes")
     classes.mkdir(parents=True, exist_ok=True)
+    # Not spark.driver.extraClassPath, which would replace the one in a user's spark-defaults.conf.
+    others = os.environ.get("SPARK_DIST_CLASSPATH")
+    os.environ["SPARK_DIST_CLASSPATH"] = os.pathsep.join(filter(None, [str(classes), others]))
     places = {
         "spark.local.dir": scratch,
         "spark.sql.warehouse.dir": f"{scratch}/warehouse",
-        "spark.driver.extraClassPath": str(classes),
         "spark.jars": ",".join(jars),
     }
     settings = {**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places, "spark.master": "local[*]"}
