@@ -1,10 +1,12 @@
 /** Every later version must open the lakes that earlier ones wrote. Never change a fixture to make this pass. */
-import { cpSync, readdirSync, utimesSync } from "node:fs";
+import { cpSync, readdirSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { RECORD_FORMAT } from "../../lib/lake/records/envelope";
 import { World } from "../support/faults";
+import { usePyIceberg } from "../support/iceberg";
 import { TestLake, temporaryFolder } from "../support/lake";
 
+const scan = usePyIceberg();
 const FIXTURES = readdirSync(__dirname).filter((name) => name.startsWith("format-"));
 
 function open(fixture: string): TestLake {
@@ -43,6 +45,18 @@ describe.each(FIXTURES)("the lake of %s", (fixture) => {
       ...Array(5).fill("succeeded"),
       "unfinished",
     ]);
+  });
+
+  test("gets an Iceberg form of the files that it has, although its failed day fails again", async () => {
+    const lake = open(fixture);
+    const path = "transformation-spec/Shop-Orders.json";
+    const spec = JSON.parse(readFileSync(join(lake.configDir, path), "utf8"));
+    lake.configure({ [path]: { ...spec, input_spec: { ...spec.input_spec, iceberg: true } } });
+    await lake.client().reprocess({ table: "shop.orders", date: "2026-01-03", downstream: false });
+
+    const { rows } = await scan(lake, "shop_iceberg.orders");
+    const expected = await lake.query("select id, amount, day from shop.orders order by id, day");
+    expect([rows.length > 0, rows.sort((a, b) => a.id - b.id || a.day - b.day)]).toMatchObject([true, expected]);
   });
 
   test("has its unfinished run finished, and then undone from the retained files", async () => {
