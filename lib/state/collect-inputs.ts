@@ -69,10 +69,9 @@ export async function collectInputs(
  */
 function fingerprinted(day: Day, { delivered, chosen }: DayInputs, own: string): SliceInputs {
   const isNarrowed = chosen.length < delivered.length;
-  const [plain, narrowed] = configurationsOf(own, chosen);
   return {
     id: day,
-    fingerprint: { inputs: inputsDigest(delivered), configuration: isNarrowed ? narrowed : plain },
+    fingerprint: { inputs: inputsDigest(delivered), configuration: dayConfiguration(own, chosen, isNarrowed) },
     inputs: chosen.map(({ key, etag, size }) => ({ key, etag, size })),
     files: chosen,
     leftOut: delivered.length - chosen.length,
@@ -80,10 +79,10 @@ function fingerprinted(day: Day, { delivered, chosen }: DayInputs, own: string):
   };
 }
 
-/** What a day of these files has in its fingerprint: if they are all its files, and if others are left out. */
-export function configurationsOf(own: string, chosen: readonly CollectFile[]): [string, string] {
+/** What a day of these files has in its fingerprint. It is narrowed if it has others, which are left out. */
+export function dayConfiguration(own: string, chosen: readonly CollectFile[], isNarrowed: boolean): string {
   const plain = chosen.some(({ name }) => MAY_BE_NO_DATA.test(name)) ? digest([own, "sidecars"]) : own;
-  return [plain, digest([plain, chosen.map(({ name }) => name)])];
+  return isNarrowed ? digest([plain, chosen.map(({ name }) => name)]) : plain;
 }
 
 function obstacleOf({ delivered, chosen, doubt }: DayInputs, { source }: FileSelection): Failure | undefined {

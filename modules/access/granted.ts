@@ -71,6 +71,11 @@ export function readersExtras(parts: LakeResources, reading: Reading): Record<st
   };
 }
 
+/** All that a reader needs, for a policy that is one document. */
+export function readersPolicy(parts: LakeResources, reading: Reading): Statement[] {
+  return [...readStatements(parts, reading), ...Object.values(readersExtras(parts, reading))];
+}
+
 export function openDatabases({ catalog }: Pick<LakeResources, "catalog">): string[] {
   return catalog.published.filter((database) => !databasePlacement(database).restricted);
 }

@@ -11,6 +11,7 @@ import {
   operateStatements,
   type ReadScope,
   readersExtras,
+  readersPolicy,
   readingOf,
   readStatements,
 } from "./granted";
@@ -65,7 +66,7 @@ export class Grants extends Construct {
     const reading = readingOf(this.parts, scope);
     const principal = outsiderOf("readPolicy", role);
     if (principal && isGoverned(this.parts, reading)) this.parts.lakeFormation?.query(principal, reading.databases);
-    return policyJson([...readStatements(this.parts, reading), ...Object.values(readersExtras(this.parts, reading))]);
+    return policyJson(readersPolicy(this.parts, reading));
   }
 
   operatePolicy(role?: { readonly arn: string }): string {

@@ -6,7 +6,7 @@ import { groupBy } from "../../util/collections";
 import { digest } from "../../util/text";
 import { known, refuse } from "../props/checks";
 import { roleArn as isRoleArn } from "../props/shapes";
-import { deliverStatements, isGoverned, type ReadScope, readersExtras, readingOf, readStatements } from "./granted";
+import { deliverStatements, isGoverned, type ReadScope, readersPolicy, readingOf } from "./granted";
 import type { LakeResources } from "./rebuild";
 import { policyJson, type Statement } from "./statement";
 
@@ -34,7 +34,7 @@ export class Shares extends Construct {
   read(roleArn: string, scope: ReadScope): string {
     check("shareRead", roleArn);
     const reading = readingOf(this.parts, scope);
-    const statements = [...readStatements(this.parts, reading), ...Object.values(readersExtras(this.parts, reading))];
+    const statements = readersPolicy(this.parts, reading);
     if (isGoverned(this.parts, reading)) {
       this.parts.lakeFormation?.read({ arn: roleArn, id: digest(roleArn).slice(0, 12) }, reading.databases);
     } else this.admit(roleArn, statements);

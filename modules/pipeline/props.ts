@@ -55,7 +55,7 @@ export interface PipelineEnvironment {
   readonly region?: string;
 }
 
-export const PIPELINE_DEFAULTS = { configDir: "config", environmentVariables: {}, terraformVersion: "1.11.4" } as const;
+export const PIPELINE_DEFAULTS = { configDir: "config", terraformVersion: "1.11.4" } as const;
 
 const shortName = (example: string, longest: number) =>
   is.known(

@@ -6,7 +6,7 @@ import type { BuildRecord } from "../../lake/records/build-record";
 import { DamagedRecordError } from "../../lake/records/envelope";
 import type { FileRef, PlannedSlice, SliceOutcome } from "../../lake/records/publication";
 import type { CollectFile } from "../../state/collect";
-import { configurationsOf } from "../../state/collect-inputs";
+import { dayConfiguration } from "../../state/collect-inputs";
 import type { LakeView } from "../../state/lake-view";
 import type { Input, Slice } from "../../state/slice";
 import type { TableState } from "../../state/table-state";
@@ -68,7 +68,8 @@ function objectionTo(
   const [first] = files;
   if (staying.length < known) return "a file was changed or withdrawn";
   if (!first) return "it has no new file to load";
-  if (!configurationsOf(configuration, staying).includes(build.configuration)) return "the configuration changed";
+  const unchanged = [false, true].map((isNarrowed) => dayConfiguration(configuration, staying, isNarrowed));
+  if (!unchanged.includes(build.configuration)) return "the configuration changed";
   // Spark orders names by their bytes.
   const isAfter = ({ name }: CollectFile) =>
     files.some((file) => Buffer.from(file.name).compare(Buffer.from(name)) < 0);
