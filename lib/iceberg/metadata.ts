@@ -46,6 +46,8 @@ export interface Definition {
   readonly partitionKeys: readonly Column[];
   /** Those that some partitions have and the table does not show. They keep their ids, for when they come back. */
   readonly hidden: readonly Column[];
+  /** Whether some file has a `tinyint` or `smallint` where the table has a `bigint`. */
+  readonly widensSmallIntegers: boolean;
 }
 
 /** The metadata that follows `earlier`, while its manifests are being written. */
@@ -107,8 +109,14 @@ export class NextMetadata {
       "last-partition-id": spec.lastId,
       "default-sort-order-id": 0,
       "sort-orders": [{ "order-id": 0, fields: [] }],
-      // With `gc.enabled` off, Iceberg's own library refuses to delete the table's files.
-      properties: { [MAPPING]: JSON.stringify(this.mapping), "gc.enabled": "false", comment: table.description },
+      properties: {
+        [MAPPING]: JSON.stringify(this.mapping),
+        comment: table.description,
+        // Iceberg's own library then refuses to delete the table's files.
+        "gc.enabled": "false",
+        // Its vectorized reader, in 1.11, fails on such a file.
+        ...(table.widensSmallIntegers && { "read.parquet.vectorization.enabled": "false" }),
+      },
       "current-snapshot-id": id,
       refs: { main: { "snapshot-id": id, type: "branch" } },
       snapshots: [

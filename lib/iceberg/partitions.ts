@@ -36,7 +36,7 @@ export class PartitionSpec {
   get avroFields(): object[] {
     return this.keys.map(({ name, type }, n) => {
       return {
-        name: avroName(name),
+        name: avroName(name, n),
         type: ["null", avroType(type, n)],
         default: null,
         "field-id": FIRST_PARTITION_ID + n,
@@ -45,7 +45,7 @@ export class PartitionSpec {
   }
 
   record(values: readonly string[]): object {
-    const cells = this.keys.map(({ name, type }, n) => [avroName(name), avroValue(type, this.valueOf(values, n))]);
+    const cells = this.keys.map(({ name, type }, n) => [avroName(name, n), avroValue(type, this.valueOf(values, n))]);
     return Object.fromEntries(cells);
   }
 
@@ -69,9 +69,9 @@ export class PartitionSpec {
   }
 }
 
-/** Spelt as Iceberg's own writers do: `order date` is `order_x20date`. */
-function avroName(name: string): string {
-  return name.replace(/^\d/, "_$&").replace(/\W/g, (unit) => `_x${unit.charCodeAt(0).toString(16).toUpperCase()}`);
+/** Readers go by the field's id, so a name that Avro does not allow need only be unlike the others. */
+function avroName(name: string, position: number): string {
+  return /^[a-z]\w*$/i.test(name) ? name : `_${position}`;
 }
 
 function avroType(type: IcebergType, position: number): object | string {

@@ -4,7 +4,7 @@ import { LakeError, messageOf, throwIfAborted } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { LockLostError } from "../lake/records/lock";
 import type { RebuildRequest, RunRequest } from "../lake/records/request";
-import { outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
+import { isCommitOnly, outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Lake } from "../state/lake";
 import type { Difference } from "./diff/difference";
 import type { Waiting } from "./phases/context";
@@ -122,8 +122,8 @@ class Driver {
     if (step && !step.ended) this.inGrace.push(run);
     const changes = step ? await run.changes() : [];
     if (this.options.downstream) this.cascade.addChanges(changes);
-    const hasFailed =
-      !step || (step.ended && step.records.some((r) => r.run === run.id && outcomeOf(r) !== "succeeded"));
+    const own = step?.ended ? step.records.find((record) => record.run === run.id) : undefined;
+    const hasFailed = !step || (!!own && outcomeOf(own) !== "succeeded" && !isCommitOnly(own));
     return { run: step && run, hasFailed: hasFailed && changes.every(({ slices }) => slices.length === 0) };
   }
 

@@ -5,6 +5,7 @@ import { ambiguousPath, icebergType, promotes } from "../iceberg/schema";
 import { partitionValue } from "../iceberg/values";
 import { icebergName, placementOf, type TableName } from "../lake/names";
 import type { TableEntry } from "../lake/ports";
+import { CHANGING, CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import { type Column, namesOf } from "../lake/schema";
 import { type IcebergEntry, readIcebergEntry, readSnapshot, type Snapshot, tableIdentity } from "./iceberg-files";
 import { type Lake, targetOf } from "./lake";
@@ -25,7 +26,7 @@ export interface Lag {
   /** For people, of the Iceberg form. */
   readonly reason: string;
   /**
-   * `due` and `broken` are mended by a commit. `waiting` ends with the rebuild of stale partitions, and `refused`
+   * `due` and `broken` are mended by a commit. `waiting` ends with a run that is due anyway, and `refused`
    * needs a person.
    */
   readonly kind: "due" | "broken" | "waiting" | "refused";
@@ -47,14 +48,15 @@ export async function concernsIceberg(lake: Lake, table: TableName): Promise<boo
   return isAskedFor(lake, table) || typeof (await readIcebergEntry(lake, table)) === "object";
 }
 
-/** For a table that some configuration asks it for, or that has had one: unless one says no, it is wanted. */
+/** For a table that is configured to have an Iceberg form, or that has had one. */
 export async function icebergState(lake: Lake, table: PublishedTable): Promise<IcebergState> {
   const found = await readIcebergEntry(lake, table.name);
   const entry = found === "taken" ? undefined : found;
   const snapshot = entry && (await readSnapshot(lake, table.name, entry));
-  const isWanted = !!table.entry && (isAskedFor(lake, table.name) ?? true);
+  const isWanted = !!table.entry && (isAskedFor(lake, table.name) ?? keepsWhatItHas(lake, table));
   const state = { table, entry, snapshot, isWanted };
-  if (!isWanted) return { ...state, lag: entry && { kind: "due", reason: "it is to be removed" } };
+  const reason = table.entry ? "it is to be removed" : "its table is not in the catalog";
+  if (!isWanted) return { ...state, lag: entry && { kind: "due", reason } };
   if (found !== "taken") return { ...state, lag: lagOf(lake, state) };
   return { ...state, lag: { kind: "refused", reason: "a table that is not the lake's has its name" } };
 }
@@ -82,9 +84,19 @@ function isAskedFor(lake: Lake, table: TableName): boolean | undefined {
   return target?.declaredIn ? icebergTables([target]).includes(table) : undefined;
 }
 
+/** Of a table that no configuration speaks for. One that is loaded with none has the defaults; any other is left alone. */
+function keepsWhatItHas(lake: Lake, { name, entry }: PublishedTable): boolean {
+  return !!lake.configError || !targetOf(lake, name) || !!entry?.parameters[CONFIGURED_PARAMETER];
+}
+
 function lagOf(lake: Lake, { table, entry, snapshot }: IcebergState): Lag | undefined {
   const isSame = entry?.identity === tableIdentity(lake, table);
-  if (isSame && snapshot && !entry.isOverwritten) return undefined;
+  if (isSame && snapshot && !entry.isOverwritten) {
+    const isChanging = table.partitions.some(({ build }) => build?.inputs === CHANGING);
+    return isChanging
+      ? { kind: "waiting", reason: "a run that has not ended is changing the table's files" }
+      : undefined;
+  }
   const obstacle = table.entry && (refusal(table, table.entry) ?? typeChange(table, table.entry));
   if (obstacle) return obstacle;
   if (!entry) return { kind: "due", reason: "it has not been published yet" };

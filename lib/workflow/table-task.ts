@@ -1,7 +1,7 @@
 /** One table's way through the workflow: queued, starting, running. Each turn is safe to repeat. */
 import { LockHeldError } from "../lake/errors";
 import { isHeld, LEASE_MS, LockLostError, lockKey, readLock } from "../lake/records/lock";
-import { outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
+import { isCommitOnly, outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import { pauseAfter } from "../rebuild/retry";
 import { newRunId, Run } from "../rebuild/run";
@@ -91,7 +91,8 @@ async function ended(lake: Lake, task: TaskAt<"running">, records: readonly RunR
   const failed = own !== undefined && !["succeeded", "superseded"].includes(outcomeOf(own));
   const publishing = records.filter(({ slices }) => slices.some(({ published }) => published));
   const causes = [...task.causes, ...publishing.map(({ run }) => run)];
-  const failures = failed && publishing.length === 0 ? [...task.failures, task.table] : task.failures;
+  const blocks = failed && publishing.length === 0 && !isCommitOnly(own);
+  const failures = blocks ? [...task.failures, task.table] : task.failures;
   const next = await moveOn(lake, { ...task, causes, failures });
   return { ...next, failed, notices: records.map(runNotice), measures: own && runMeasures(own) };
 }

@@ -38,12 +38,13 @@ export function describeRuns({ runs, blocked }: RunsOutcome, verbose?: boolean):
 
 /** Standard output may be going to a file or a program, so each failure is also said where a person looks. */
 export function sayWhatFailed(session: Session, { runs, errors }: RunsOutcome): void {
-  for (const { table, slices, undeleted } of failedRuns(runs)) {
+  for (const { table, slices, iceberg = [], undeleted } of failedRuns(runs)) {
     const cause = slices.find(({ failure }) => failure)?.failure?.message;
     if (cause) {
       const failed = spansWhere(slices, ({ failure }) => failure);
       session.say(`error: ${table}: ${failed} failed; the first because ${cause}`);
     }
+    for (const { failure } of iceberg) if (failure) session.say(`error: ${failure.message}`);
     if (undeleted[0]) {
       const fault = `the new rows are published, but ${undeleted[0].key} could not be deleted`;
       session.say(`error: ${table}: ${fault}. Remove the cause, and run glue-lake sweep`);

@@ -3,7 +3,7 @@ import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { LocalCatalog } from "../../lib/backends/local/catalog";
 import { toParquet } from "../support/fake-job";
-import { callsOf, copyOf, intercept, World } from "../support/faults";
+import { callsOf, copyOf, faultAt, intercept, World } from "../support/faults";
 import { metadataOf, snapshotOf, usePyIceberg } from "../support/iceberg";
 import { TestLake, write } from "../support/lake";
 import { csv, DAY_1, DAY_2, ORDERS } from "../support/scenario";
@@ -76,6 +76,40 @@ test("turning it on starts no job and makes nothing stale; turning it off leaves
     files,
     undefined,
   ]);
+});
+
+test("a table that goes back to having no configuration loses it", async () => {
+  const lake = await built({});
+  lake.configure(spec(true));
+  await lake.build();
+  lake.unconfigure(SPEC);
+  expect((await lake.build()).stdout).toContain(`${FORM} is removed`);
+});
+
+test("it is not called current while a killed run has left an added file in the table", async () => {
+  const lake = await built();
+  lake.drop("Shop.Orders", DAY_1, csv("a4"), "b.csv");
+  const command = ["reprocess", "--stale", "--yes"];
+  const copy = (await callsOf(lake, command)).find(({ name }) => name === "cleanse.copy")!;
+  await new World().run(lake, command, faultAt(copy.index, "killed after"));
+
+  expect([(await lake.read(ORDERS))[DAY_1]!.length, await idsIn(lake)]).toEqual([4, FIRST]);
+  expect((await statusOf(lake)).icebergBehind).toContain("a run that has not ended");
+});
+
+test("a product whose commit fails holds up nothing that reads it", async () => {
+  const lake = await built({
+    [SPEC]: {},
+    "transformation-sql/spark-Shop-Ids.sql": "select id from shop.orders",
+  });
+  const theirs = { location: "/elsewhere/", columns: [], partitionKeys: [], parameters: {} };
+  await new LocalCatalog(lake.root).putTable("shop_consume_iceberg.ids", theirs);
+  lake.configure({
+    "transformation-spec/Shop-Ids.json": { consume_spec: { iceberg: true } },
+    "transformation-sql/spark-Shop-Totals.sql": "select id from shop_consume.ids",
+  });
+  const { exitStatus, blocked, runs } = await lake.client().reprocess({ stale: true });
+  expect([exitStatus, blocked, runs.map(({ outcome }) => outcome)]).toEqual([1, [], ["failed", "succeeded"]]);
 });
 
 test("a correction, an addition, and the undoing and redoing of each, are one commit apiece", async () => {
@@ -353,6 +387,8 @@ describe("damage", () => {
   test("a lost catalog: doctor --register makes it again, and sweep meanwhile deletes nothing", async () => {
     const lake = await built();
     const files = lake.files("cleanse");
+    rmSync(join(lake.root, "control/catalog/shop"), { recursive: true });
+    expect((await statusOf(lake)).icebergBehind).toBe("its table is not in the catalog");
     rmSync(join(lake.root, "control/catalog"), { recursive: true });
     await lake.cli("sweep", "--yes");
     expect(lake.files("cleanse")).toEqual(files);
@@ -386,8 +422,11 @@ describe("names", () => {
     lake.drop("Shop_Iceberg.Orders", DAY_1, csv("theirs"));
     await lake.build();
     lake.configure(spec(true));
-    await lake.build();
 
+    expect(await lake.cli("reprocess", "--stale", "--yes")).toMatchObject({
+      status: 1,
+      stderr: expect.stringMatching(/error: .* has its name/),
+    });
     expect((await statusOf(lake)).icebergBehind).toBe("a table that is not the lake's has its name");
     expect(await lake.query(`select id from ${FORM}`)).toEqual([{ id: "theirs" }]);
   });

@@ -2,6 +2,7 @@
 import fc from "fast-check";
 import { metricsOf } from "../../lib/iceberg/metrics";
 import { NameMapping } from "../../lib/iceberg/name-mapping";
+import { PartitionSpec } from "../../lib/iceberg/partitions";
 import { ambiguousPath, evolve, icebergType } from "../../lib/iceberg/schema";
 import type { ColumnChunk } from "../../lib/iceberg/statistics";
 import { partitionValue, twosComplement } from "../../lib/iceberg/values";
@@ -102,4 +103,14 @@ test("a column with the name of another's member is found before a reader trips 
     { name: "a", type: "struct<B:int>" },
   ];
   expect([ambiguousPath(columns), ambiguousPath(columns.slice(1))]).toEqual(["a.B", undefined]);
+});
+
+test("keys whose names Avro does not allow never share a field", () => {
+  const keys = ["a b", "a_x20b", "_0", "9"].map((name) => ({ name, type: "string" }));
+  expect(Object.keys(new PartitionSpec(evolve(keys, [], 0).fields).record(["w", "x", "y", "z"]))).toEqual([
+    "_0",
+    "a_x20b",
+    "_2",
+    "_3",
+  ]);
 });

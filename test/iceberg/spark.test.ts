@@ -15,11 +15,11 @@ async function parquet(select: string): Promise<Buffer> {
   return readFileSync(file);
 }
 
-const FIRST = `1 as id, true as flag, -1::tinyint as tiny, -3 as n, 0.5::float as f4, -0.25::double as f8,
+const FIRST = `1 as id, true as flag, -1::tinyint as tiny, 7::smallint as grown, -3 as n, 0.5::float as f4, -0.25::double as f8,
   -1.28::decimal(9,2) as d9, 0.000128::decimal(18,6) as d18, 12345678901234567890.123456789012345678::decimal(38,18) as d38,
   'Zoë 茶 🙂 is longer than a bound' as words, date '0001-01-01' as first_day, timestamp '2026-01-15 23:59:59.999999' as moment,
   [1, null] as list, {'a': 1, 'Inner': {'c': 'x'}} as members, map {'k': 1.5} as pairs, [{'n': 1}] as lines`;
-const SECOND = `2 as id, false as flag, 1::tinyint as tiny, 4000000000 as n, 1.5::float as f4, 0.25::double as f8,
+const SECOND = `2 as id, false as flag, 1::tinyint as tiny, 5000000000 as grown, 4000000000 as n, 1.5::float as f4, 0.25::double as f8,
   1.28::decimal(9,2) as d9, 1::decimal(18,6) as d18, 12345678901234567890.123456789012345679::decimal(38,18) as d38,
   'a' as words, date '2026-01-16' as first_day, timestamp '2026-01-16 00:00:00' as moment,
   [2] as list, {'a': 2, 'Inner': {'c': null::text}} as members, map {'k': 2.5} as pairs, [{'n': 2}] as lines, 'new' as added`;
@@ -58,7 +58,7 @@ test("every type reads back, through an added and a widened column that rewrote 
   const { rows, types } = await scan(lake, FORM);
 
   expect(rows.find(({ id }) => id === 1)).toEqual({
-    ...{ id: 1, flag: true, tiny: -1, n: -3, f4: 0.5, f8: -0.25 },
+    ...{ id: 1, flag: true, tiny: -1, grown: 7, n: -3, f4: 0.5, f8: -0.25 },
     ...{ d9: "-1.28", d18: "0.000128", d38: "12345678901234567890.123456789012345678" },
     ...{
       words: "Zoë 茶 🙂 is longer than a bound",
@@ -94,6 +94,12 @@ test.each([
   ["month = '02'", 2],
 ])("%s reads one file of the two, and finds its row", async (filter, id) => {
   expect(await scan(lake, FORM, filter)).toMatchObject({ files: 1, rows: [{ id }] });
+});
+
+test("Iceberg's vectorized reader, which fails on a smallint under a bigint, is turned off only where there is one", async () => {
+  const setting = async (name: string) =>
+    (await snapshotOf(lake, name))!.metadata.properties["read.parquet.vectorization.enabled"];
+  expect([await setting(FORM), await setting("odd_consume_iceberg.types_current")]).toEqual(["false", undefined]);
 });
 
 test("a filter on the added column finds the rows from before it", async () => {

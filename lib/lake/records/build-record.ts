@@ -103,9 +103,12 @@ function readEvents(text: string | undefined): BuildRecord["events"] {
   }
 }
 
+/** In place of the inputs' hash, while a run changes the files of a published folder. */
+export const CHANGING = "changing";
+
 /** The same build, matching no inputs. */
 export function whileChanging(parameters: Parameters): Parameters {
-  return { ...parameters, lake_inputs: "changing" };
+  return { ...parameters, lake_inputs: CHANGING };
 }
 
 /** The name of the file that a run adds to a published folder. */

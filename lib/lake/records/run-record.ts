@@ -72,6 +72,11 @@ export function outcomeOf(record: RunRecord): RunOutcome {
   return slices.some(({ published }) => published) ? "partly failed" : "failed";
 }
 
+/** Such a run says nothing of the table's rows, so its failure holds up no dependant. */
+export function isCommitOnly({ slices, iceberg }: RunRecord): boolean {
+  return slices.length === 0 && iceberg !== undefined;
+}
+
 export function icebergFailures({ iceberg = [] }: Publication): Failure[] {
   return iceberg.flatMap(({ failure }) => failure ?? []);
 }

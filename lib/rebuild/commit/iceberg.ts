@@ -4,7 +4,7 @@
  */
 import { randomUUID } from "node:crypto";
 import { encodeManifestList } from "../../iceberg/manifests";
-import { NextMetadata } from "../../iceberg/metadata";
+import { type Definition, NextMetadata } from "../../iceberg/metadata";
 import { hiveType } from "../../iceberg/schema";
 import { MissingDatabaseError } from "../../lake/errors";
 import { storeOf } from "../../lake/layout";
@@ -12,10 +12,11 @@ import { icebergFolder, icebergName, metadataFolder, type TableName } from "../.
 import type { TableEntry } from "../../lake/ports";
 import type { Lock } from "../../lake/records/lock";
 import type { IcebergOutcome, Publication } from "../../lake/records/publication";
+import { type Column, namesOf } from "../../lake/schema";
 import { describeLag, hiddenColumns, type IcebergState, icebergState, needsCommit } from "../../state/iceberg";
 import { icebergParameters } from "../../state/iceberg-files";
 import type { Lake } from "../../state/lake";
-import { readPublished } from "../../state/published";
+import { type PublishedTable, readPublished } from "../../state/published";
 import { partitionsAfter } from "../plan/table-entry";
 import { ManifestWriter, UnsoundFilesError } from "./manifest-writer";
 
@@ -64,6 +65,13 @@ async function remove({ lake, lock }: Committer, table: TableName): Promise<void
   await lake.catalog.dropTable(icebergName(table), lock);
 }
 
+function definitionOf(table: PublishedTable, entry: TableEntry, location: string): Definition {
+  const longs = new Set(namesOf(entry.columns.filter(({ type }) => type === "bigint")));
+  const isWidened = ({ name, type }: Column) => (type === "tinyint" || type === "smallint") && longs.has(name);
+  const widensSmallIntegers = table.partitions.some((partition) => partition.entry.columns.some(isWidened));
+  return { ...entry, location, hidden: hiddenColumns(table), widensSmallIntegers };
+}
+
 async function commit(
   { lake, lock, run }: Committer,
   { table, snapshot }: IcebergState,
@@ -71,7 +79,7 @@ async function commit(
 ): Promise<void> {
   const store = storeOf(lake, table.name);
   const location = store.uri(icebergFolder(table.name)).slice(0, -1);
-  const next = new NextMetadata({ ...entry, location, hidden: hiddenColumns(table) }, snapshot?.metadata);
+  const next = new NextMetadata(definitionOf(table, entry, location), snapshot?.metadata);
   const earlier = next.keepsIds ? (snapshot?.manifests ?? []) : [];
   const manifests = await new ManifestWriter(lake, lock, table, next).write(earlier);
 

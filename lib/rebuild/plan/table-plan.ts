@@ -70,7 +70,10 @@ export async function planTable(
   const slices = await pMap(ready, planSlice, { concurrency: CONCURRENCY });
   const waiting = selected.filter(({ waiting }) => waiting);
   const adoptions = adoptionsFor(tableState, selected);
-  const icebergDue = (await icebergStates(view, family)).filter(needsCommit);
+  // A person who asks is told of a refusal by a run that fails. The workflow would only repeat that every hour.
+  const isAsked = selections.some(({ kind }) => kind !== "automatic");
+  const forms = await icebergStates(view, family);
+  const icebergDue = forms.filter((form) => needsCommit(form) || (isAsked && form.lag?.kind === "refused"));
   const rest = { adoptions, family, icebergDue, unmasks, mayUnmask };
   return { tableState, slices, waiting, isForced: selections.some(isForced), ...rest };
 }
