@@ -21,7 +21,9 @@ test.each(FAULTS)(
       { "": ["a1", "b1", "c1"] },
       { "": ["a2", "a3", "b1", "c1", "d1"] },
     ]);
-    expect(await atEveryCall(trial, fault, fault === "failed" ? /^(cleanse|catalog)/ : CHANGES)).toEqual([]);
+    expect(
+      await atEveryCall(trial, fault, fault === "failed" ? /^cleanse\.(get|put|delete)|^catalog\.put/ : STEPS),
+    ).toEqual([]);
   },
 );
 

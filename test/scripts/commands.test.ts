@@ -68,8 +68,9 @@ describe("reprocess", () => {
     const lake = await correctedLake();
     await lake.build();
     const calls: string[] = [];
-    lake.wrap = intercept(({ name }, proceed) => {
-      calls.push(name);
+    lake.wrap = intercept(({ name, args }, proceed) => {
+      // On AWS this is no request, since Terraform has made no such database.
+      if (name !== "catalog.getTable" || args[0] !== "shop_iceberg.orders") calls.push(name);
       return proceed();
     });
 
