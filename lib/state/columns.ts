@@ -21,8 +21,9 @@ export function columnsOf(partitions: readonly PublishedPartition[], kept: reado
   const anywhere = new Set(days.toReversed().flatMap(deliveredColumns));
   const shown = isSparse(newest) ? [...namesOf(newest.entry.columns), ...anywhere] : namesOf(newest.entry.columns);
   const names = unique([...shown, ...namesOf(kept)]).filter((name) => anywhere.has(name));
+  // Readers apply the table's types to every day, so one that a new configuration has not reached counts here.
   const types = groupBy(
-    inOrderOfBuild(days).flatMap(({ entry }) => entry.columns),
+    inOrderOfBuild(builtDays(partitions)).flatMap(({ entry }) => entry.columns),
     ({ name }) => name,
   );
   return names.flatMap((name) => types.get(name)?.reduce(newerType) ?? []);
@@ -45,9 +46,13 @@ export function sameColumnNames(left: readonly Column[], right: readonly Column[
 
 /** While a change of configuration has reached only some days, those days decide. */
 function decidingDays(partitions: readonly PublishedPartition[]): PublishedPartition[] {
-  const days = partitions.filter((partition) => partition.period && partition.build && !partition.isVacant);
+  const days = builtDays(partitions);
   const recipe = inOrderOfBuild(days).at(-1)?.build?.recipe;
   return days.filter(({ build }) => !recipe || (build?.recipe ?? recipe) === recipe);
+}
+
+function builtDays(partitions: readonly PublishedPartition[]): PublishedPartition[] {
+  return partitions.filter(({ period, build, isVacant }) => period && build && !isVacant);
 }
 
 function inOrderOfBuild(days: readonly PublishedPartition[]): PublishedPartition[] {

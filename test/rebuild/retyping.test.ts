@@ -8,7 +8,10 @@ import { csv, DAY_1, DAY_2, DAY_3, ORDERS } from "../support/scenario";
 
 const STALE = ["reprocess", "--stale", "--yes"];
 
-/** As the real job does, it gives `id` the type that a day's values need, or the widest in the run where it is told to. */
+/**
+ * As the real job does, it gives `id` its declared type, or else the type that a day's values need, or the widest in the
+ * run where it is told to.
+ */
 const typingWorker = {
   ...fakeWorker,
   async run(planUri: string) {
@@ -17,10 +20,11 @@ const typingWorker = {
     const report: JobReport = JSON.parse(readFileSync(plan.reportUri, "utf8"));
     const isWide = ({ files }: JobPlan["slices"][number]) =>
       files.some(({ uri }) => readFileSync(uri).includes("wide"));
+    const declared = /"(int|bigint)"/.exec(JSON.stringify(plan.recipe))?.[1];
     for (const { slices, schemas } of report.batches) {
       const together = plan.slices.filter(({ id }) => id === slices[0]!.id || plan.retyped?.includes("id"));
       const isWideAlready = plan.current?.columns.some(({ type }) => type === "double");
-      const type = isWideAlready || together.some(isWide) ? "double" : "float";
+      const type = declared ?? (isWideAlready || together.some(isWide) ? "double" : "float");
       schemas.main!.columns = schemas.main!.columns.map((one) => (one.name === "id" ? { ...one, type } : one));
     }
     write(plan.reportUri, report);
@@ -147,6 +151,26 @@ test("a change of type can be undone, but not from under a day that was built on
   await lake.ok("rollback", await lastRun(lake), "--yes");
   await lake.ok("rollback", change, "--yes");
   expect(await types(lake)).toEqual(["float", "float"]);
+});
+
+test.each([DAY_1, DAY_2])("an integer narrows in the table with its last day, and not with %s alone", async (day) => {
+  const declaring = (id: string) => ({
+    "transformation-spec/Shop-Orders.json": { transform_spec: { changetype: { id } } },
+  });
+  const lake = new TestLake(declaring("bigint"), typingWorker);
+  for (const one of [DAY_1, DAY_2]) lake.drop("Shop.Orders", one, csv("1"));
+  await lake.build();
+  lake.configure(declaring("int"));
+  const partly = ["bigint", ...[DAY_1, DAY_2].map((one) => (one === day ? "int" : "bigint"))];
+
+  await lake.ok("reprocess", ORDERS, "--date", day, "--yes");
+  expect([await types(lake), (await lake.states(ORDERS))[day]]).toEqual([partly, "current"]);
+
+  await lake.build();
+  expect(await types(lake)).toEqual(["int", "int", "int"]);
+
+  await lake.ok("rollback", await lastRun(lake), "--yes");
+  expect(await types(lake)).toEqual(partly);
 });
 
 test("a table that an earlier version left with two types is stale, takes new days, and is mended by --stale", async () => {
