@@ -11,6 +11,8 @@ export interface Call {
   readonly headers: IncomingMessage["headers"];
   readonly text: string;
   readonly input: any;
+  /** Whether an earlier call came over the same connection. */
+  readonly isReused: boolean;
 }
 
 export class Reply {
@@ -38,6 +40,7 @@ export class Endpoint {
   /** What `fallback` gets instead of a call's input, if anything. */
   rewrite: (call: Call) => object | undefined = () => undefined;
   private readonly server: Server = createServer((from, to) => void this.serve(from, to));
+  private readonly used = new WeakSet<object>();
   private readonly former: string | undefined;
 
   private constructor(
@@ -87,7 +90,9 @@ export class Endpoint {
       headers,
       text: `${body}`,
       input,
+      isReused: this.used.has(from.socket),
     };
+    this.used.add(from.socket);
     this.calls.push(call);
     const reply = this.script(call);
     if (reply === LOST) to.destroy();

@@ -149,6 +149,14 @@ describe("the runner", () => {
     expect(jobs.runs).toHaveLength(1);
   });
 
+  test("starts a second job although the network has dropped every connection that lay idle", async () => {
+    const [jobs, one] = [new JobRuns(async () => {}), runner()];
+    glue.follow((call) => (call.isReused ? LOST : jobs.script(call)));
+    await one.start(request);
+    await one.start({ ...request, planUri: `${request.planUri}.2` });
+    expect(jobs.runs).toHaveLength(2);
+  });
+
   test("fails, without starting again, when a lost start never shows up", async () => {
     glue.follow(({ operation }) => (operation === "StartJobRun" ? LOST : {}));
     await expect(runner().start(request)).rejects.toThrow("Glue lists no job run for r1");

@@ -24,9 +24,19 @@ export function s3Client(region?: string): S3Client {
   return explaining(new S3Client({ ...clientSettings(region), forcePathStyle, followRegionRedirects: true }));
 }
 
-/** `{ maxAttempts: 1 }` gives a client for calls that are not safe to repeat. */
-export function glueClient(region?: string, overrides: { maxAttempts?: number } = {}): GlueClient {
-  return explaining(new GlueClient({ ...clientSettings(region), ...overrides }));
+export function glueClient(region?: string): GlueClient {
+  return explaining(new GlueClient(clientSettings(region)));
+}
+
+/**
+ * For StartJobRun, since a retry could start a second job. Its one attempt gets a new connection: one that lay idle
+ * during the last job may have been closed, which looks just like a lost reply.
+ */
+export function glueStarter(region?: string): GlueClient {
+  const settings = clientSettings(region);
+  const agent = { keepAlive: false };
+  const requestHandler = { ...settings.requestHandler, httpAgent: agent, httpsAgent: agent };
+  return explaining(new GlueClient({ ...settings, maxAttempts: 1, requestHandler }));
 }
 
 /** Makes any service's client fail with an `AwsError`, once its retries are spent. */

@@ -1,7 +1,7 @@
 import { GetBucketVersioningCommand, type S3Client } from "@aws-sdk/client-s3";
 import type { Bucket, ExternalPorts } from "../../external-job/ports";
 import { UsageError } from "../../lake/errors";
-import { glueClient, s3Client } from "./clients";
+import { glueClient, glueStarter, s3Client } from "./clients";
 import { hasCode } from "./errors";
 import { GlueJob } from "./glue-job";
 import { S3Store } from "./s3-store";
@@ -11,7 +11,7 @@ export interface Connection extends Pick<ExternalPorts, "job" | "jobNamed" | "bu
 }
 
 export function connect(jobName: string): Connection {
-  const [s3, glue, glueOnce] = [s3Client(), glueClient(), glueClient(undefined, { maxAttempts: 1 })];
+  const [s3, glue, glueOnce] = [s3Client(), glueClient(), glueStarter()];
   const jobNamed = (name: string) => new GlueJob(name, glue, glueOnce);
   const buckets = new Map<string, Promise<Bucket>>();
   return {

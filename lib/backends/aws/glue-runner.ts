@@ -10,7 +10,7 @@ import { unique } from "../../../util/collections";
 import { LakeError, messageOf } from "../../lake/errors";
 import type { Host, JobRequest, JobRunner, JobStatus } from "../../lake/ports";
 import type { AwsManifest } from "../../lake/records/manifest";
-import { glueClient } from "./clients";
+import { glueClient, glueStarter } from "./clients";
 import { AwsError, hasCode, unless } from "./errors";
 
 const PLAN_ARGUMENT = "--plan";
@@ -29,7 +29,6 @@ const LOOK_AFTER_MS = [1000, 2000, 4000, 8000, 15_000];
 export class GlueRunner implements JobRunner {
   readonly pollMs = 10_000;
   private readonly client: GlueClient;
-  /** A retry of StartJobRun could start a second job, so this client makes none. */
   private readonly starter: GlueClient;
   private readonly known = new Map<string, { JobName?: string; RunId?: string }>();
 
@@ -39,7 +38,7 @@ export class GlueRunner implements JobRunner {
     region?: string,
   ) {
     this.client = glueClient(region);
-    this.starter = glueClient(region, { maxAttempts: 1 });
+    this.starter = glueStarter(region);
   }
 
   async start(request: JobRequest): Promise<"started" | "busy"> {
