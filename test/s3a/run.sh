@@ -20,6 +20,7 @@ if [ $# -gt 0 ]; then
 fi
 
 cd "$(dirname "$0")/../.."
+tools/python-env.sh .venv -r glue-scripts/requirements-dev.txt
 class_path=$(mktemp)
 trap 'rm -f "$class_path"' EXIT
 mvn --batch-mode --quiet --file test/s3a/pom.xml dependency:build-classpath -Dmdep.outputFile="$class_path"
