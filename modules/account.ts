@@ -22,6 +22,12 @@ export class Account extends Construct {
     return `arn:${this.partition}:${service}:${this.region}:${this.id}:${resource}`;
   }
 
+  /** Secrets Manager ends each ARN with six random characters, which a name or a partial ARN lacks. */
+  secretArns(secret: string): string[] {
+    if (secret.startsWith("arn:")) return [secret, `${secret}-??????`];
+    return [this.arn("secretsmanager", `secret:${secret}-??????`)];
+  }
+
   /** Of a role of this account that has no path. */
   roleArn(name: string): string {
     return `arn:${this.partition}:iam::${this.id}:role/${name}`;

@@ -8,6 +8,7 @@ import { describeProblem } from "../lib/config";
 import { UsageError } from "../lib/lake/errors";
 import { AUDIT_DATABASE } from "../lib/lake/names";
 import { MANIFEST_KEY } from "../lib/lake/records/manifest";
+import { unique } from "../util/collections";
 import { addToBucketPolicy, addToKeyPolicy } from "./access/callers-statement";
 import { deliverStatements, openDatabases, type ReadScope } from "./access/granted";
 import { Grants } from "./access/grants";
@@ -32,6 +33,7 @@ import { Monitoring } from "./monitoring";
 import { fault, refuse } from "./props/checks";
 import type { BucketStatement, CustomJobProps, DataLakeProps, RolePurpose, Tier } from "./props/types";
 import { defineLake } from "./props/validate";
+import { GeneratedSecret } from "./secrets";
 import { Storage } from "./storage/storage";
 import { addUsageGraphs } from "./usage-graphs";
 import { warn } from "./warn";
@@ -60,6 +62,7 @@ export class DataLake extends Construct {
     super(scope, id);
     const { props, files, config, layout } = defineLake(`the DataLake ${this.node.path}`, given);
     const context = new LakeContext(this, "shared", props);
+    const secrets = unique(props.generateSecrets).map((name) => new GeneratedSecret(this, name, context).version);
     const storage = new Storage(this, "storage", { context, layout });
     const { collect, cleanse, consume, control } = storage.buckets;
     const catalog = new Catalog(this, "catalog", { context, storage, layout });
@@ -78,7 +81,7 @@ export class DataLake extends Construct {
       athenaWorkgroup: workgroup.name,
     });
     // The manifest is what makes a deploy take effect, so it is written once everything that it implies exists.
-    const implied = [...configuration.library, ...catalog.resources];
+    const implied = [...configuration.library, ...catalog.resources, ...secrets];
     const addManifest = (after: readonly TerraformResource[]) =>
       uploads.json(this, "manifest", MANIFEST_KEY, manifest, [...implied, ...after]);
     const monitoring = new Monitoring(this, "monitoring", context);
@@ -223,6 +226,11 @@ export class DataLake extends Construct {
       if (other.parts.context.prefix === prefix && !Token.isUnresolved(prefix)) {
         const allowed = `a name and environment that ${other.node.path} does not have`;
         refuse(`the DataLake ${this.node.path}`, [fault("name", props.name, allowed, "Rename one of the lakes.")]);
+      }
+      const secrets = props.generateSecrets.filter((name) => other.parts.context.props.generateSecrets.includes(name));
+      if (secrets.length > 0) {
+        const clash = `${other.node.path} also makes the secrets ${secrets.join(", ")}`;
+        warn(this, `${clash}, and Terraform will fail to make them twice. List each in one lake's generateSecrets.`);
       }
       const theirs = other.databaseNames();
       const shared = this.databaseNames().filter((name) => theirs.includes(name));

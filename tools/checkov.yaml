@@ -8,6 +8,9 @@ skip-check:
   - CKV_AWS_144 # Replication: a second region is the caller's choice. Only collect cannot be rebuilt.
   - CKV_AWS_145 # KMS: S3 delivers access logs only to a bucket with its own keys. A test holds the other four to KMS.
   - CKV2_AWS_62 # Event notifications: only a file that lands in collect starts anything, and collect has them.
+  # The generated secrets
+  - CKV_AWS_149 # A key of your own: a salt must outlive any key that can be deleted.
+  - CKV2_AWS_57 # Rotation: a new salt would change every digest.
   # The workflow's function
   - CKV_AWS_50 # X-Ray: it needs permissions on every resource, and each run has a record of its own.
   - CKV_AWS_115 # Reserved concurrency: it fails in an account with the default quota, and table locks bound the work.

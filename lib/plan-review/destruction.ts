@@ -5,11 +5,16 @@ import { type Resource, textAt } from "./plan";
 
 const KEY = { noun: "key", name: "key_id", loss: "Once it is deleted, nothing encrypted with it can be read." };
 
+const SALT_LOSS = "If it is a salt, no later digest would match an earlier one.";
+const SECRET_VERSION = "aws_secretsmanager_secret_version";
+
 const PRECIOUS: Record<string, { noun: string; name: string; loss: string }> = {
   aws_s3_bucket: { noun: "bucket", name: "bucket", loss: "Its files and their old versions would be lost." },
   aws_kms_key: KEY,
   aws_kms_external_key: KEY,
   aws_kms_replica_key: KEY,
+  aws_secretsmanager_secret: { noun: "secret", name: "name", loss: SALT_LOSS },
+  [SECRET_VERSION]: { noun: "value of the secret", name: "secret_id", loss: SALT_LOSS },
   aws_glue_catalog_database: {
     noun: "database",
     name: "name",
@@ -27,7 +32,15 @@ export function reviewDestruction(resource: Resource): Finding[] {
   const subject = ["The", precious.noun, textAt(before, precious.name)].filter(Boolean).join(" ");
   if (action === "destroy") return [danger(resource, "destroy", `${subject} would be destroyed. ${precious.loss}`)];
   if (action === "forget") return [notice(resource, "destroy", `${subject} stays, but Terraform stops managing it.`)];
+  if (action === "create" && type === SECRET_VERSION) return reviewNewValue(resource);
   if (action !== "replace") return [];
   const cause = replacedFor.length > 0 ? `, because ${replacedFor.join(" and ")} changed` : "";
   return [danger(resource, "destroy", `${subject} would be replaced by a new one${cause}. ${precious.loss}`)];
+}
+
+/** The ARN of a secret that the same plan makes is unknown. So one that is known exists, and may have a value. */
+function reviewNewValue(version: Resource): Finding[] {
+  const secret = textAt(version.after, "secret_id");
+  if (!secret) return [];
+  return [danger(version, "destroy", `The secret ${secret} exists, and would get a new value. ${SALT_LOSS}`)];
 }

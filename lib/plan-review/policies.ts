@@ -12,6 +12,9 @@ const HOLDER_ARGUMENTS = ["role", "roles", "user", "users", "group", "groups", "
 const HOLDER_TYPES = /^aws_(iam_(role|user|group)|s3_bucket|kms_key|sns_topic|sqs_queue)$/;
 const ATTACHMENT_TYPES = /^aws_iam_((role|user|group)_)?policy_attachment$/;
 
+/** A new one of these shows its policy as unknown although none is set. */
+const COMPUTES_POLICY = /^aws_(s3_bucket|sns_topic|sqs_queue|secretsmanager_secret)$/;
+
 export function reviewPolicies(resource: Resource, all: readonly Resource[]): Finding[] {
   if (!resource.type.startsWith("aws_") || resource.action === "forget") return [];
   if (ATTACHMENT_TYPES.test(resource.type)) return reviewAttachment(resource, all);
@@ -27,8 +30,7 @@ function reviewDocument(resource: Resource, argument: string, all: readonly Reso
   const isMoved = resource.after !== undefined && holdersOf(resource.type, resource.after).some(isNewTo(resource));
   if (was === willBe && !isMoved) return [];
   if (willBe === UNKNOWN) {
-    // A new topic, queue or bucket shows its policy as unknown although none is set.
-    const isComputed = resource.action === "create" && /^aws_(s3_bucket|sns_topic|sqs_queue)$/.test(resource.type);
+    const isComputed = resource.action === "create" && COMPUTES_POLICY.test(resource.type);
     return isComputed ? [] : [unchecked(resource, "policy", `${argument} is unknown until apply, so it may be wider.`)];
   }
   const [before, after] = [clausesOf(was), clausesOf(willBe)];

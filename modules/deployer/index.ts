@@ -109,6 +109,7 @@ function resourcesOf(lake: Construct, { context, storage, catalog }: LakeResourc
     tagged: ["*"],
     keys: inRegion("kms", "key/*"),
     alias: inRegion("kms", `alias/${prefix}`),
+    secrets: props.generateSecrets.flatMap((name) => account.secretArns(name)),
     buckets: buckets.map(({ arn }) => arn),
     uploads: [`${control.arn}/${MANIFEST_KEY}`, control.objects("config/"), control.objects("code/")],
     files: buckets.map(({ objects }) => objects()),

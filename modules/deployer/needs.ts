@@ -6,6 +6,7 @@ export type Scope =
   | "tagged"
   | "keys"
   | "alias"
+  | "secrets"
   | "buckets"
   | "uploads"
   | "files"
@@ -70,6 +71,14 @@ export const NEEDS: Readonly<Record<string, readonly Need[]>> = {
   aws_kms_alias: [
     on("anything", "kms", "ListAliases"),
     ...(["alias", "tagged"] as const).map((scope) => on(scope, "kms", "CreateAlias UpdateAlias DeleteAlias")),
+  ],
+  aws_secretsmanager_secret: [
+    on("secrets", "secretsmanager", `CreateSecret DescribeSecret GetResourcePolicy UpdateSecret ${TAGGING}`),
+  ],
+  // Provider 6.25 fetches the value to see that the version exists. Later ones list the versions.
+  aws_secretsmanager_secret_version: [
+    on("secrets", "secretsmanager", "PutSecretValue GetSecretValue ListSecretVersionIds"),
+    on("anything", "secretsmanager", "GetRandomPassword"),
   ],
 
   // Reading a bucket reads every one of its settings.
@@ -239,4 +248,5 @@ export const TO_DESTROY: readonly Need[] = [
   on("files", "s3", "DeleteObject DeleteObjectVersion"),
   on("databases", "glue", "DeleteDatabase DeleteTable"),
   on("tagged", "kms", "ScheduleKeyDeletion"),
+  on("secrets", "secretsmanager", "DeleteSecret UpdateSecretVersionStage"),
 ];

@@ -10,7 +10,6 @@ import { JOB, S3 } from "../access/actions";
 import type { Role } from "../access/role";
 import { readSources } from "../access/sources";
 import { allow, type Statement } from "../access/statement";
-import type { Account } from "../account";
 import type { Content } from "../deployment/asset";
 import { jobPackage } from "../deployment/job-package";
 import type { Uploads } from "../deployment/uploads";
@@ -85,7 +84,8 @@ function scriptStatements({ platform, storage, config }: BuildJobsProps): Statem
   const { collect, cleanse, consume, control } = storage.buckets;
   // No slash after `vault` or `diffs`: Hadoop looks for an object of each parent folder's name.
   const vault = config.targets.some(({ outputs }) => outputs.vault) ? [control.objects("vault")] : [];
-  const secrets = unique(config.targets.flatMap((target) => target.secrets)).sort();
+  const { account, props } = platform.context;
+  const secrets = unique([...config.targets.flatMap((target) => target.secrets), ...props.generateSecrets]).sort();
   return [
     // Hadoop tells a missing object from a forbidden one only if it may list the bucket.
     allow(
@@ -104,15 +104,9 @@ function scriptStatements({ platform, storage, config }: BuildJobsProps): Statem
     allow(S3.listUploads, [cleanse.arn, consume.arn, control.arn]),
     allow(
       JOB.readSecret,
-      secrets.flatMap((secret) => secretArns(platform.context.account, secret)),
+      secrets.flatMap((secret) => account.secretArns(secret)),
     ),
     // The action takes no resource.
     allow(JOB.detectPersonalData, comprehendTables(config).length > 0 ? ["*"] : []),
   ];
-}
-
-/** Secrets Manager ends each ARN with six random characters, which a name or a partial ARN lacks. */
-function secretArns(account: Account, secret: string): string[] {
-  if (secret.startsWith("arn:")) return [secret, `${secret}-??????`];
-  return [account.arn("secretsmanager", `secret:${secret}-??????`)];
 }

@@ -17,9 +17,13 @@ const PATH_ARGUMENTS: Readonly<Record<string, string>> = { aws_s3_object: "sourc
 type Blocks = Record<string, Record<string, unknown>>;
 
 interface Stack {
-  readonly terraform: { readonly required_providers: { readonly aws: { readonly version: string } } };
+  readonly terraform: {
+    readonly required_version?: string;
+    readonly required_providers: { readonly aws: { readonly version: string } };
+  };
   readonly variable: Blocks;
   readonly data?: Record<string, Blocks>;
+  readonly ephemeral?: Record<string, Blocks>;
   readonly resource: Record<string, Blocks>;
   readonly output: Blocks;
 }
@@ -79,7 +83,7 @@ function addOutputs(stack: TerraformStack, { lake, sharePolicies }: DescribedLak
 }
 
 /** It has no provider and no backend, which are the caller's, and finds its files from wherever it is called. */
-function asChildModule({ terraform, variable, data, resource, output }: Stack): object {
+function asChildModule({ terraform, variable, data, ephemeral, resource, output }: Stack): object {
   const { version } = terraform.required_providers.aws;
   const aws = { source: "hashicorp/aws", version: `>= ${version}, < ${Number.parseInt(version, 10) + 1}.0.0` };
   for (const [type, blocks] of [...Object.entries(resource), ...Object.entries(data ?? {})]) {
@@ -91,9 +95,10 @@ function asChildModule({ terraform, variable, data, resource, output }: Stack): 
   }
   return {
     "//": NOTICE,
-    terraform: { required_version: ">= 1.5", required_providers: { aws } },
+    terraform: { required_version: terraform.required_version ?? ">= 1.5", required_providers: { aws } },
     variable,
     data,
+    ephemeral,
     resource,
     output,
   };

@@ -7,6 +7,7 @@ export const DEFAULTS = {
   files: "all",
   earlierEncryptionKeys: [],
   keepOwnKey: true,
+  generateSecrets: [],
   sourceBuckets: {},
   collectTransitions: [{ days: 90, storageClass: "STANDARD_IA" }],
   allowCollectArchive: false,

@@ -144,6 +144,9 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
   encryptionKey: is.optional(is.having({ arn: arn("kms", "key") })),
   earlierEncryptionKeys: is.optional(is.list(is.having({ arn: arn("kms", "key") }))),
   keepOwnKey: is.optional(is.flag),
+  generateSecrets: is.optional(
+    is.list(is.known(is.text("a name of up to 512 letters, digits and /_+=.@-", "lake/salt", /^[\w/+=.@-]{1,512}$/))),
+  ),
   sourceBuckets: is.optional(
     is.record(
       is.known(someText("acme-raw")),

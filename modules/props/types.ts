@@ -25,7 +25,7 @@ export interface DataLakeProps {
   readonly files?: "all" | "latest";
 
   /**
-   * Whether Terraform refuses to destroy the buckets, the key and the databases.
+   * Whether Terraform refuses to destroy the buckets, the key, the secrets and the databases.
    * @default - true, except in `dev`
    */
   readonly protect?: boolean;
@@ -45,6 +45,12 @@ export interface DataLakeProps {
    * @default true
    */
   readonly keepOwnKey?: boolean;
+  /**
+   * Secrets to make in Secrets Manager, by name, each with a random value that never changes. Use one as a salt:
+   * `salt: {secret: NAME}`. It needs Terraform 1.11 or later.
+   * @default []
+   */
+  readonly generateSecrets?: readonly string[];
   /**
    * What the lake must know of the buckets that `input_spec.source` names, by name. Most need no entry.
    * @default {}

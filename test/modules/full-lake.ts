@@ -1,4 +1,4 @@
-/** A lake that uses every prop, grant and kind of configuration, so that one apply can answer many questions. */
+/** A lake that uses nearly every prop, grant and kind of configuration, so that one apply can answer many questions. */
 import { join } from "node:path";
 import { IamRole } from "@cdktf/provider-aws/lib/iam-role";
 import { folderOf, type Synthesized, synthLake } from "./synth";

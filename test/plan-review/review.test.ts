@@ -1,21 +1,34 @@
 import { change, found, LATER, review } from "./plans";
 
 describe("destruction", () => {
-  test.each(["aws_s3_bucket", "aws_kms_key", "aws_glue_catalog_database"])(
-    "of an %s is a danger, in any order",
-    (type) => {
-      const values = { name: "x" };
-      expect(found(change(`module.lake.${type}.a`, values, null))).toEqual(["danger destroy"]);
-      for (const actions of [
-        ["delete", "create"],
-        ["create", "delete"],
-      ]) {
-        expect(found(change(`${type}.a`, values, values, { actions }))).toEqual(["danger destroy"]);
-      }
-      expect(found(change(`${type}.a`, values, null, { actions: ["forget"] }))).toEqual(["notice destroy"]);
-      expect(found(change(`${type}.a`, null, values))).toEqual([]);
-    },
-  );
+  test.each([
+    "aws_s3_bucket",
+    "aws_kms_key",
+    "aws_secretsmanager_secret",
+    "aws_secretsmanager_secret_version",
+    "aws_glue_catalog_database",
+  ])("of an %s is a danger, in any order", (type) => {
+    const values = { name: "x" };
+    expect(found(change(`module.lake.${type}.a`, values, null))).toEqual(["danger destroy"]);
+    for (const actions of [
+      ["delete", "create"],
+      ["create", "delete"],
+    ]) {
+      expect(found(change(`${type}.a`, values, values, { actions }))).toEqual(["danger destroy"]);
+    }
+    expect(found(change(`${type}.a`, values, null, { actions: ["forget"] }))).toEqual(["notice destroy"]);
+    expect(found(change(`${type}.a`, null, values))).toEqual([]);
+  });
+
+  test("a new value for a secret that exists is a danger, and a new secret is not", () => {
+    const version = (secret_id: unknown) => change("aws_secretsmanager_secret_version.a", null, { secret_id });
+    expect(found(version("arn:aws:secretsmanager:eu-west-1:123456789012:secret:salt-Ab12Cd"))).toEqual([
+      "danger destroy",
+    ]);
+    expect(found(change("aws_secretsmanager_secret.a", null, { name: "salt", policy: LATER }), version(LATER))).toEqual(
+      [],
+    );
+  });
 
   test("says what forces a replacement", () => {
     const more = { actions: ["delete", "create"], replace_paths: [["bucket"]] };

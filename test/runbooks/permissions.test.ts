@@ -23,6 +23,7 @@ const VALUES: Record<string, string[]> = {
   KEY_ID: [key],
   QUEUE_URL: [lake.one("aws_sqs_queue").url],
   RUN: ["r1"],
+  SECRET_ARN: [arn("secretsmanager", "secret:lake/salt-Ab12Cd")],
   STATE_MACHINE_ARN: [machine],
   VERSION: ["v1"],
 };
@@ -71,6 +72,8 @@ const NEEDS: Record<string, (options: Options) => Need[]> = {
   "glue get-job": (o) => [["glue:GetJob", arn("glue", `job/${o["job-name"]}`)]],
   "glue get-job-runs": (o) => [["glue:GetJobRuns", arn("glue", `job/${o["job-name"]}`)]],
   "kms cancel-key-deletion": (o) => [["kms:CancelKeyDeletion", o["key-id"]!]],
+  "secretsmanager restore-secret": (o) => [["secretsmanager:RestoreSecret", o["secret-id"]!]],
+  "secretsmanager list-secret-version-ids": (o) => [["secretsmanager:ListSecretVersionIds", o["secret-id"]!]],
   "kms enable-key": (o) => [["kms:EnableKey", o["key-id"]!]],
 };
 
