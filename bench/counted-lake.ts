@@ -1,9 +1,11 @@
 /** A lake on moto that counts what the command line asks of AWS. A stand-in writes the Parquet, uncounted. */
+
 import { AsyncLocalStorage } from "node:async_hooks";
 import { CreateDatabaseCommand } from "@aws-sdk/client-glue";
 import { S3Client } from "@aws-sdk/client-s3";
 import pMap from "p-map";
 import { LakeClient } from "../lib/api/client";
+import { VERSION } from "../util/version";
 import "../test/support/environment";
 import { openAwsLake } from "../lib/backends/aws";
 import { glueClient, s3Client } from "../lib/backends/aws/clients";
@@ -22,7 +24,14 @@ import { lastDays } from "./data";
 const GLUE_PAGE = 1000;
 
 const MANIFEST: AwsManifest = {
-  ...{ format: 1, backend: "aws", name: "bench", region: "eu-west-1", configKey: "config/bundle.json" },
+  ...{
+    format: 1,
+    backend: "aws",
+    version: VERSION,
+    name: "bench",
+    region: "eu-west-1",
+    configKey: "config/bundle.json",
+  },
   ...{ databasePrefix: "", databases: ["shop", "shop_quarantine"], athenaWorkgroup: "bench" },
   settings: { environment: "dev", graceMs: 0, undoDays: 7, files: "all" },
   buckets: { collect: "collect", cleanse: "cleanse", consume: "consume" },

@@ -1,9 +1,8 @@
 /** The command line: one file a command, put together here. */
-import { readFileSync } from "node:fs";
 import { Command, CommanderError } from "commander";
 import { EXIT, openLake } from "../lib";
 import { codeOf } from "../util/errors";
-import { packagePath } from "../util/package-root";
+import { VERSION } from "../util/version";
 import { completionCommand, serveCompletions } from "./completion";
 import { diffCommand } from "./diff";
 import { doctorCommand } from "./doctor";
@@ -61,7 +60,7 @@ Exit status:
 export function program(session: Session): Command {
   const root = new Command("glue-lake")
     .description("Load, rebuild and repair a three-tier data lake, on AWS or in a folder.")
-    .version(JSON.parse(readFileSync(packagePath("package.json"), "utf8")).version)
+    .version(VERSION)
     .option("--lake <address>", "a local lake's folder, or s3://CONTROL_BUCKET (default: $GLUE_LAKE)")
     .option("--json", "print the result as one JSON document")
     .option("--verbose", "show every partition, Spark's log and stack traces")

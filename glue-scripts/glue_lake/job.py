@@ -24,7 +24,7 @@ def run_job(spark: SparkSession, plan_uri: str) -> None:
     document: JobPlan = json.loads(read_bytes(spark, plan_uri))
     plan = Plan.parse(document)
     report = build(spark, plan, document["recipe"]) if plan.slices else job_report(plan)
-    if "comparison" in document:
+    if document["comparison"]:
         report["comparison"] = compare(spark, plan, report, document["comparison"])
     write_bytes(spark, plan.report_uri, json.dumps(report, allow_nan=False).encode())
 

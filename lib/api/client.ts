@@ -2,6 +2,7 @@
 import type { Backend, Connector, OpenMode, QueryResult } from "../backends/backend";
 import { throwIfAborted, UsageError } from "../lake/errors";
 import type { TableName } from "../lake/names";
+import { checkVersion } from "../state/lake";
 import { type Call, type CallOptions, type ChangeOptions, invoke } from "./call";
 import { type DiffRequest, type DiffResult, diff } from "./diff";
 import { type DoctorRequest, type DoctorResult, doctor, type RegistrationPlan } from "./doctor";
@@ -39,7 +40,7 @@ export class LakeClient {
 
   /** Puts files in the collect tier, and builds their day. */
   load(request: LoadRequest, options: ChangeOptions<LoadPlan> = {}): Promise<LoadResult> {
-    return this.command(options, (lake, call) => load(lake, request, call));
+    return this.change(options, (lake, call) => load(lake, request, call));
   }
 
   /** What `reprocess` would do. */
@@ -49,12 +50,12 @@ export class LakeClient {
 
   /** Rebuilds partitions, and deletes the files that they replace. */
   reprocess(request: ReprocessRequest, options: ChangeOptions<RebuildPlan> = {}): Promise<ReprocessResult> {
-    return this.command(options, (lake, call) => reprocess(lake, request, call));
+    return this.change(options, (lake, call) => reprocess(lake, request, call));
   }
 
   /** What a rebuild would do to a table's rows. It builds them where no reader sees them, and publishes nothing. */
   diff(request: DiffRequest, options: CallOptions = {}): Promise<DiffResult> {
-    return this.command(options, (lake, call) => diff(lake, request, call));
+    return this.change(options, (lake, call) => diff(lake, request, call));
   }
 
   /** The state of each partition, of one table or of all. */
@@ -110,7 +111,7 @@ export class LakeClient {
 
   /** Brings back what a run replaced, and brings its dependants in line. */
   rollback(run: string, options: ChangeOptions<RollbackPlan> = {}): Promise<RunsOutcome> {
-    return this.recovery(options, (lake, call) => rollback(lake, run, call));
+    return this.change(options, (lake, call) => rollback(lake, run, call), { despiteConfig: true });
   }
 
   /** Removes a table that the configuration no longer declares, as a run that can be undone. */
@@ -130,13 +131,22 @@ export class LakeClient {
 
   /** Proves that the lake works from end to end, on a table of its own. */
   selftest(options: ChangeOptions<SelftestPlan> = {}): Promise<SelftestResult> {
-    return this.command(options, selftest);
+    return this.change(options, selftest);
   }
 
   /** Stops the lake's Spark, which would otherwise keep the process alive. Safe to repeat. */
   async close(): Promise<void> {
     this.isClosed = true;
     await this.connector.close?.();
+  }
+
+  /** A command that always writes. One that may only read checks the version itself, once it has work to do. */
+  private change<T, Plan>(options: ChangeOptions<Plan>, act: Action<T, Plan>, mode?: OpenMode) {
+    const checked: Action<T, Plan> = async (lake, call) => {
+      checkVersion(lake);
+      return act(lake, call);
+    };
+    return this.command(options, checked, mode);
   }
 
   /** A command that only reads or recovers is needed most while the configuration has a mistake. */

@@ -5,6 +5,7 @@ import type { TableName } from "../lake/names";
 import { diagnose } from "../maintenance/doctor";
 import type { Finding } from "../maintenance/finding";
 import { planRegistration, type Registration, register } from "../maintenance/register";
+import { checkVersion } from "../state/lake";
 import { type Call, checked } from "./call";
 
 const requestShape = z.strictObject({
@@ -45,6 +46,7 @@ async function registerLost(lake: Backend, call: Call<RegistrationPlan>): Promis
   call.progress("Reading the run records");
   const planned = await planRegistration(call.view(lake).lake);
   if (planned.length === 0) return [];
+  checkVersion(lake);
   await call.confirm(countsOf(planned.flatMap(({ registrations }) => registrations)));
   return countsOf(await register(lake, planned));
 }

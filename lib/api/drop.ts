@@ -9,6 +9,7 @@ import { planDrop } from "../rebuild/plan/drop-plan";
 import { findDeadRuns } from "../state/dead-runs";
 import { ownerOf } from "../state/family";
 import { icebergStates } from "../state/iceberg";
+import { checkVersion } from "../state/lake";
 import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
 import { type Call, checked } from "./call";
@@ -42,6 +43,7 @@ export async function drop(lake: Backend, request: DropRequest, call: Call<DropP
   );
   const plan = { ...outline, ...(forms.length > 0 && { iceberg: forms.map((form) => icebergName(form.table.name)) }) };
   if (dryRun) return { plan, ...NO_RUNS };
+  checkVersion(lake);
   await call.confirm(plan);
   const { graceMs } = lake.settings;
   const first = { target: { name, outputs: { main: name } }, request: { kind: "drop", graceMs } } as const;

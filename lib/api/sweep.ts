@@ -7,7 +7,7 @@ import { type ErasurePlan, erase, planErasure } from "../maintenance/erase";
 import { sweep as carryOut, needsSweep, type SweepResult } from "../maintenance/sweep";
 import { planSweep, type SweepPlan } from "../maintenance/sweep-plan";
 import { byName, type Compaction, compactionsDue } from "../rebuild/plan/compaction";
-import type { Lake } from "../state/lake";
+import { checkVersion, type Lake } from "../state/lake";
 import { type Call, checked } from "./call";
 import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
 
@@ -70,6 +70,7 @@ export async function sweep(lake: Backend, given: SweepRequest, call: Call<Sweep
     const skipped = plan.families.flatMap(({ family, skip }) => (skip ? { table: family.name, ...skip } : []));
     return { ...outline, skipped, exitStatus: exitStatusOf({ skipped, refused: [] }) };
   }
+  checkVersion(lake);
   await call.confirm(outline);
   const { skipped, refused, ...removed } = await carryOut(lake, plan, call.signal);
   if (erasure) {

@@ -10,7 +10,6 @@ import { readInputSpec } from "./input/input-spec";
 import { readMapping } from "./input/mapping";
 import { type Products, readProducts } from "./products";
 import { readQualityRules } from "./quality";
-import { withRevisions } from "./revisions";
 import { readTransforms, type TransformContext } from "./transforms";
 
 const SECTIONS = ["input_spec", "transform_spec", "consume_spec"];
@@ -38,7 +37,7 @@ export function readTable(
   const cleanse: Target = {
     name: files.name,
     description: input.description,
-    recipe: withRevisions({
+    recipe: {
       kind: "cleanse",
       reader: input.reader,
       cdc: input.cdc,
@@ -49,7 +48,7 @@ export function readTable(
       afterTransform: rules.afterTransform.rules,
       keepsOrder: products.keepsOrder,
       ...(products.deletedWhen && mayLoseRows(cleanseRules, transforms.steps) && { deletedWhen: products.deletedWhen }),
-    }),
+    },
     outputs: {
       main: files.name,
       quarantine: inDerivedDatabase(files.name, "_quarantine"),

@@ -9,17 +9,14 @@ import type { Target } from "./core/target";
 import { checkIcebergNames } from "./iceberg";
 import { inBuildOrder, upstreamOf } from "./order";
 import { readEntityMatch } from "./products/entity-match";
-import { hashed } from "./revisions";
 import { readLookups } from "./transforms/lookups";
 
 export type { ConfigFiles } from "./core/files";
 export { describeProblem, type Problem } from "./core/problems";
 export type { FileSelection, Target } from "./core/target";
+export { configurationDigest, semanticsOf } from "./fingerprint";
 export { icebergTables } from "./iceberg";
 export { upstreamOf } from "./order";
-
-/** Raise this when the job gives other rows for the same inputs: it makes every partition stale. */
-const SEMANTICS_VERSION = 1;
 
 export interface Config {
   /** Each table after those that it reads. */
@@ -84,12 +81,6 @@ export function loadConfig(files: ConfigFiles): Config {
 export function unconfiguredTarget(name: TableName): Target {
   const files = { name, spelling: splitName(name) };
   return readTable(files, { lookups: readLookups([], new Problems()), library: new Map() }, new Problems()).cleanse;
-}
-
-/** A hash of everything in the configuration that decides a table's rows. */
-export function configurationDigest(config: Config, target: Target): string {
-  const library = target.library.map((path) => [path, config.library.get(path)]);
-  return digest([SEMANTICS_VERSION, hashed(target.recipe), target.wholeSources ?? [], target.statements, library]);
 }
 
 /** Every catalog database that these tables are published to. */

@@ -1,5 +1,6 @@
 /** The plan that the Spark job reads and the report that it writes. `npm run schemas` makes their Python types. */
 import { z } from "zod";
+import { VERSION } from "../../util/version";
 import { OUTPUT_ROLES } from "../lake/names";
 import { columnsShape, schemaShape } from "../lake/schema";
 import { columnLineageShape, failureShape, rowCountsShape, ruleResultShape } from "../lake/slice";
@@ -7,9 +8,8 @@ import { carryoverShape } from "./carryover";
 import { recipeShape } from "./recipes";
 import { listOf, texts } from "./shapes";
 
-export const JOB_FORMAT = 1;
-
-export const jobFormatShape = z.literal(JOB_FORMAT);
+/** Each side refuses a document of another release. The key is `format`, which is the one that every release checks. */
+export const versionShape = z.literal(VERSION);
 export const outputRoleShape = z.enum(OUTPUT_ROLES);
 
 function byRole<Value extends z.ZodType>(value: Value) {
@@ -34,7 +34,7 @@ export const additionPlanShape = z
 export const jobSliceShape = z.object({
   id: z.string().describe("A day, a month, or `all` for a whole table."),
   files: listOf(sliceFileShape).describe("A day's collect files, by name. A product has none."),
-  addition: additionPlanShape.optional(),
+  addition: additionPlanShape.nullable(),
 });
 
 export const sourcePartitionShape = z.object({
@@ -65,7 +65,7 @@ export const libraryFileShape = z.object({ name: z.string().describe("The path b
 export const guardShape = z
   .object({
     protected: z.record(z.string(), texts).describe("The columns that were protected, each with its source columns."),
-    mapped: texts.optional().describe("Set once a mapping has gone: the source columns that it let through."),
+    mapped: texts.nullable().describe("Set once a mapping has gone: the source columns that it let through."),
   })
   .describe("What a cleanse table has kept out of the clear so far.");
 
@@ -80,7 +80,7 @@ export const comparisonPlanShape = z
   .describe("For a diff: what to compare the main table with, once it is built.");
 
 export const jobPlanShape = z.object({
-  format: jobFormatShape,
+  format: versionShape,
   run: z.string(),
   table: z.string(),
   reportUri: z.string(),
@@ -92,16 +92,16 @@ export const jobPlanShape = z.object({
     .describe(
       "The lake tables that the recipe reads. A product built by period gets only the partitions that it needs.",
     ),
-  current: currentTableShape.optional(),
-  guards: listOf(guardedSlicesShape).optional().describe("A slice that would break its guard fails, unwritten."),
-  comparison: comparisonPlanShape.optional(),
+  current: currentTableShape.nullable(),
+  guards: listOf(guardedSlicesShape).describe("A slice that would break its guard fails, unwritten."),
+  comparison: comparisonPlanShape.nullable(),
   permissive: z
     .boolean()
     .describe("Whether any change of schema is allowed, so that all days may share a new column's type."),
-  allowEmpty: z.boolean().optional().describe("Whether a slice whose rows are all rejected may be published."),
-  retyped: texts.optional().describe("The columns for which all days are to share the widest type, in any mode."),
-  summarises: z.boolean().optional().describe("Whether each day is to report what an addition would need."),
-  eventColumns: texts.optional().describe("The columns for which each slice is to report the days of its events."),
+  allowEmpty: z.boolean().describe("Whether a slice whose rows are all rejected may be published."),
+  retyped: texts.describe("The columns for which all days are to share the widest type, in any mode."),
+  summarises: z.boolean().describe("Whether each day is to report what an addition would need."),
+  eventColumns: texts.describe("The columns for which each slice is to report the days of its events."),
   variables: z.record(z.string(), z.string()).describe("The values of `{name}` in SQL that do not depend on the day."),
   library: listOf(libraryFileShape).describe("The user's own Python modules."),
 });
@@ -153,7 +153,7 @@ export const comparisonShape = z.object({
 });
 
 export const jobReportShape = z.object({
-  format: jobFormatShape,
+  format: versionShape,
   run: z.string(),
   batches: listOf(batchReportShape),
   failures: z.record(z.string(), failureShape).describe("Slices that could not be built at all."),

@@ -61,7 +61,6 @@ export const cleanseRecipeShape = z.object({
   afterTransform: listOf(ruleShape),
   keepsOrder: z.boolean().describe("Whether each row's place in its day is kept, for products that break ties by it."),
   deletedWhen: z.string().optional().describe("The current state's, where a rule or a step could lose a delete."),
-  revisions: texts.optional().describe("The fixes since 0.1.0 that can change its rows. Only fingerprints use them."),
 });
 
 export const queryTableShape = z.object({ table: z.string() });

@@ -7,39 +7,28 @@ import { sourceUri } from "../config/input/source";
 import { SELFTEST_TABLE, splitName } from "../lake/names";
 import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import type { Failure } from "../lake/slice";
-import {
-  type CollectFile,
-  type DayInputs,
-  type DayRange,
-  excluder,
-  inputChooser,
-  inputsDigest,
-  isWithin,
-} from "./collect";
+import { type CollectFile, type DayInputs, excluder, inputChooser, inputsDigest, isWithin } from "./collect";
 import type { LakeView } from "./lake-view";
 import type { PublishedTable } from "./published";
-import type { SliceInputs, TableInputs } from "./slice";
+import type { Scope, SliceInputs, TableInputs } from "./slice";
 import { listTableFiles } from "./table-files";
 import { withUndatedFiles } from "./undated-files";
 import { withUploadTimes } from "./upload-times";
-
-/** Version 0.1.0 loaded manifests and checksums as rows, so a day with such a name has a fingerprint that it lacked. */
-const MAY_BE_NO_DATA =
-  /(manifest(-summary|-files)?(\.json)?|\.(md5|checksum|sha\d+|sql)|symlink\.txt|crawler-cfn\.yml|export_(tables_)?info_[^/]*\.json)$/i;
 
 export async function collectInputs(
   view: LakeView,
   target: Target,
   selection: FileSelection,
-  { configuration, range }: { configuration: string; range?: DayRange },
+  scope: Scope,
 ): Promise<TableInputs> {
+  const { configuration, range } = scope;
   const { lake } = view;
   const table = await view.published(target.name);
   const listing = await listTableFiles(view, target.name, selection, range);
   const { files, adoptions } = await withUndatedFiles(lake, target.name, listing, { ...selection, range });
   const choose = inputChooser(selection, lake.settings.files);
   const onlyLatest = (selection.files ?? lake.settings.files) === "latest";
-  const { byDay: filesByDay, unrecorded } = await withUploadTimes(lake, table, files, { onlyLatest, choose });
+  const { byDay: filesByDay, unrecorded } = await withUploadTimes(lake, target.name, files, onlyLatest);
   const publishedDays = new Set(
     table.partitions.flatMap(({ period }) => (period && isWithin(period, range) ? [period] : [])),
   );
@@ -53,7 +42,7 @@ export async function collectInputs(
       const waiting =
         inputs.awaitsTrigger && inputs.delivered.length > 0 ? `the file ${selection.triggerFile}` : undefined;
       return {
-        ...fingerprinted(day, inputs, configuration),
+        ...fingerprinted(day, inputs, scope),
         obstacle: refusal ?? obstacleOf(inputs, selection),
         waiting,
       };
@@ -67,11 +56,11 @@ export async function collectInputs(
  * Which files are left out counts as configuration, and only for the days it affects. So withdrawing a file makes
  * one day stale, and switching `files` is not mistaken for new data, which would start a backfill.
  */
-function fingerprinted(day: Day, { delivered, chosen }: DayInputs, own: string): SliceInputs {
-  const isNarrowed = chosen.length < delivered.length;
+function fingerprinted(day: Day, { delivered, chosen }: DayInputs, scope: Scope): SliceInputs {
+  const configuration = dayConfiguration(scope.configuration, chosen, chosen.length < delivered.length);
   return {
     id: day,
-    fingerprint: { inputs: inputsDigest(delivered), configuration: dayConfiguration(own, chosen, isNarrowed) },
+    fingerprint: { inputs: inputsDigest(delivered), configuration, semantics: scope.semantics },
     inputs: chosen.map(({ key, etag, size }) => ({ key, etag, size })),
     files: chosen,
     leftOut: delivered.length - chosen.length,
@@ -81,8 +70,7 @@ function fingerprinted(day: Day, { delivered, chosen }: DayInputs, own: string):
 
 /** What a day of these files has in its fingerprint. It is narrowed if it has others, which are left out. */
 export function dayConfiguration(own: string, chosen: readonly CollectFile[], isNarrowed: boolean): string {
-  const plain = chosen.some(({ name }) => MAY_BE_NO_DATA.test(name)) ? digest([own, "sidecars"]) : own;
-  return isNarrowed ? digest([plain, chosen.map(({ name }) => name)]) : plain;
+  return isNarrowed ? digest([own, chosen.map(({ name }) => name)]) : own;
 }
 
 function obstacleOf({ delivered, chosen, doubt }: DayInputs, { source }: FileSelection): Failure | undefined {

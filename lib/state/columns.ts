@@ -7,9 +7,6 @@ import { type Column, namesOf, type Schema, type SchemaChangeMode } from "../lak
 import type { PublishedPartition } from "./published";
 import { isReadableAs } from "./schema-change";
 
-/** How to tell a day of records that was built before `filled` was recorded. */
-const RECORDS_FILE = /\.(jsonl?|ndjson|xml)(\.\w+)?$/i;
-
 /**
  * The newest day decides, as it does in a new lake. If it is a day of records, which leave out what they lack, then
  * it hides nothing: the table has every column that any day delivered. Nothing, if no day can say.
@@ -19,7 +16,7 @@ export function columnsOf(partitions: readonly PublishedPartition[], kept: reado
   const newest = days.at(-1);
   if (!newest) return undefined;
   const anywhere = new Set(days.toReversed().flatMap(deliveredColumns));
-  const shown = isSparse(newest) ? [...namesOf(newest.entry.columns), ...anywhere] : namesOf(newest.entry.columns);
+  const shown = newest.build?.filled ? [...namesOf(newest.entry.columns), ...anywhere] : namesOf(newest.entry.columns);
   const names = unique([...shown, ...namesOf(kept)]).filter((name) => anywhere.has(name));
   // Readers apply the table's types to every day, so one that a new configuration has not reached counts here.
   const types = groupBy(
@@ -44,11 +41,14 @@ export function sameColumnNames(left: readonly Column[], right: readonly Column[
   return JSON.stringify(namesOf(left).sort()) === JSON.stringify(namesOf(right).sort());
 }
 
-/** While a change of configuration has reached only some days, those days decide. */
+/**
+ * While a change of configuration has reached only some days, those days decide. An upgrade is no such change, so
+ * it hides no column.
+ */
 function decidingDays(partitions: readonly PublishedPartition[]): PublishedPartition[] {
   const days = builtDays(partitions);
-  const recipe = inOrderOfBuild(days).at(-1)?.build?.recipe;
-  return days.filter(({ build }) => !recipe || (build?.recipe ?? recipe) === recipe);
+  const last = inOrderOfBuild(days).at(-1)?.build;
+  return days.filter(({ build }) => build?.recipe === last?.recipe || build?.semantics !== last?.semantics);
 }
 
 function builtDays(partitions: readonly PublishedPartition[]): PublishedPartition[] {
@@ -57,10 +57,6 @@ function builtDays(partitions: readonly PublishedPartition[]): PublishedPartitio
 
 function inOrderOfBuild(days: readonly PublishedPartition[]): PublishedPartition[] {
   return days.toSorted((left, right) => (left.build?.builtAt ?? 0) - (right.build?.builtAt ?? 0));
-}
-
-function isSparse({ build }: PublishedPartition): boolean {
-  return build?.recipe ? build.filled !== undefined : RECORDS_FILE.test(build?.lastInput ?? "");
 }
 
 export function deliveredColumns({ entry, build }: PublishedPartition): string[] {

@@ -1,16 +1,14 @@
 /** What each slice of a product should be made of: the published builds of its sources. */
 import { groupBy, unique } from "../../util/collections";
-import { compareText, digest } from "../../util/text";
+import { digest } from "../../util/text";
 import type { Target } from "../config";
-import { valuesKey } from "../lake/entries";
 import { firstDayOf, isMonth, KEYS_OF_GRAIN, type Period, periodHolding } from "../lake/periods";
-import { TRACKED_PARAMETER } from "../lake/records/build-record";
 import { type Failure, type SliceId, WHOLE } from "../lake/slice";
-import { type DayRange, isWithin } from "./collect";
+import { isWithin } from "./collect";
 import type { LakeView } from "./lake-view";
 import { inputKey, isDatedByEvent, isReadByPeriod, periodsFed } from "./periods";
-import { dayOfPartition, identityOf, type PublishedPartition, type PublishedTable } from "./published";
-import type { Input, SliceInputs } from "./slice";
+import { identityOf, type PublishedPartition, type PublishedTable } from "./published";
+import type { Input, Scope, SliceInputs } from "./slice";
 
 /** A partition of a source that is read by period. */
 interface Part extends PublishedPartition {
@@ -21,7 +19,7 @@ interface Part extends PublishedPartition {
 export async function productInputs(
   view: LakeView,
   target: Target,
-  { configuration: own, range }: { configuration: string; range?: DayRange },
+  { configuration: own, semantics, range }: Scope,
 ): Promise<SliceInputs[]> {
   const sources = await view.allPublished(target.sources);
   const periodic = sources.filter((source) => isReadByPeriod(target, source));
@@ -31,7 +29,7 @@ export async function productInputs(
   const waiting = awaitedBy(target, sources, parts);
   const configuration = withColumnsOf(periodic, own);
   const slice = (id: SliceId, inputs: Input[]): SliceInputs => {
-    return { id, fingerprint: { inputs: digest(inputs), configuration }, inputs, files: [], waiting };
+    return { id, fingerprint: { inputs: digest(inputs), configuration, semantics }, inputs, files: [], waiting };
   };
 
   const shared = sources.filter((source) => source.entry && !periodic.includes(source)).map(wholeInput);
@@ -108,16 +106,10 @@ function obstacleTo(view: LakeView, target: Target, periodic: readonly Published
  * that a new column starts no backfill. Their order does not count, or a feed that shuffles it would never be current.
  */
 function withColumnsOf(periodic: readonly PublishedTable[], configuration: string): string {
-  const tracked = periodic.flatMap(({ name, entry }) => {
-    if (!entry?.parameters[TRACKED_PARAMETER]) return [];
-    return [[name, entry.columns.map((column) => `${column.name} ${column.type}`).sort()]];
-  });
-  return tracked.length > 0 ? digest([configuration, tracked]) : configuration;
+  const columns = periodic.map(({ name, entry }) => [name, entry?.columns.map((c) => `${c.name} ${c.type}`).sort()]);
+  return columns.length > 0 ? digest([configuration, columns]) : configuration;
 }
 
 export function wholeInput({ name, partitions }: PublishedTable): Input {
-  // Stored fingerprints have months in the order of their text, where 10 comes before 2.
-  const rank = (one: PublishedPartition) => dayOfPartition(one) ?? valuesKey(one.entry.values);
-  const ordered = partitions.toSorted((left, right) => compareText(rank(left), rank(right)));
-  return { key: name, etag: digest(ordered.map((one) => [one.entry.values, identityOf(one)])) };
+  return { key: name, etag: digest(partitions.map((one) => [one.entry.values, identityOf(one)])) };
 }

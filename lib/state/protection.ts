@@ -1,14 +1,11 @@
 /** What a cleanse table remembers of the columns that it has kept out of the clear, in its catalog entry. */
 import { z } from "zod";
 import { groupBy, unique } from "../../util/collections";
-import { isMappedColumns, parseCarryover } from "../contract/carryover";
 import type { BatchReport, Guard } from "../contract/job";
 import type { CleanseRecipe } from "../contract/recipes";
 import { protectingTransformShape } from "../contract/transforms";
-import type { Ports } from "../lake/ports";
-import { type BuildRecord, CARRYOVER_PARAMETER, PROTECTION_PARAMETER } from "../lake/records/build-record";
+import { type BuildRecord, PROTECTION_PARAMETER } from "../lake/records/build-record";
 import { parseRecord, RECORD_FORMAT } from "../lake/records/envelope";
-import { readRuns } from "../lake/records/run-record";
 import type { PublishedTable } from "./published";
 
 /** The run that was told to give a protection up. Days built before it keep theirs until they are named too. */
@@ -25,29 +22,8 @@ export type Protection = z.infer<typeof protectionShape>;
 export type Lineage = BatchReport["lineage"];
 type Lifted = z.infer<typeof liftedShape>;
 
-export interface RecalledProtection extends Protection {
-  /** The builds of which neither the catalog nor a record says what they protected. */
-  readonly unknown: readonly BuildRecord[];
-}
-
-/** A table that an earlier version built has no such parameter, and the records of its runs say the same. */
-export async function recallProtection(lake: Ports, table: PublishedTable): Promise<RecalledProtection> {
-  const stored = storedProtection(table.name, table.entry?.parameters);
-  if (stored) return { ...stored, unknown: [] };
-  const builds = table.partitions.flatMap(({ build }) => (build?.lastInput ? [build] : []));
-  const alike = groupBy(builds, ({ configuration }) => configuration);
-  const samples = [...alike.values()].flatMap((some) => some.slice(-1));
-  const records = await readRuns(lake.stores.control, unique(samples.map(({ run }) => run)));
-  const lineages = records.flatMap(({ batches }) => batches.map(({ lineage }) => lineage));
-  const carryover = parseCarryover(table.entry?.parameters[CARRYOVER_PARAMETER]);
-  const mapped = isMappedColumns(carryover) && carryover.mapped;
-  const latest = records.toSorted((left, right) => left.startedAt - right.startedAt).at(-1);
-  const kept = sourcesOf(latest?.batches.map(({ lineage }) => lineage) ?? []);
-  return {
-    columns: protectedColumns(lineages),
-    mapping: mapped && latest ? { kept, leftOut: [] } : undefined,
-    unknown: samples.filter(({ run }) => !records.some((record) => record.run === run)),
-  };
+export function protectionOf({ name, entry }: PublishedTable): Protection {
+  return storedProtection(name, entry?.parameters) ?? { columns: [] };
 }
 
 export function storedProtection(table: string, parameters?: Readonly<Record<string, string>>): Protection | undefined {
@@ -64,7 +40,7 @@ export function guardOf({ columns, mapping }: Protection, recipe: CleanseRecipe,
   const holds = ({ lifted }: { lifted?: Lifted }) => !lifted || (build !== undefined && build.builtAt < lifted.at);
   return {
     protected: Object.fromEntries(columns.filter(holds).map(({ name, sources }) => [name, sources])),
-    mapped: mapping && holds(mapping) && recipe.mapping.length === 0 ? mapping.kept : undefined,
+    mapped: mapping && holds(mapping) && recipe.mapping.length === 0 ? mapping.kept : null,
   };
 }
 

@@ -31,10 +31,7 @@ export function typeClashes(table: PublishedTable, slices: readonly SliceOutcome
   const [staying, arriving] = [new Types(), new Types()];
   for (const { period, entry, isVacant } of table.partitions)
     if (period && !isVacant && !replaced.has(period)) staying.add(period, entry.columns);
-  // An earlier version left two types behind. A day with the table's own makes that no worse.
-  const shown = new Map(table.entry?.columns.map(({ name, type }) => [name, type]));
-  const clashOf = (column: Column) =>
-    arriving.clashWith(column) ?? (shown.get(column.name) === column.type ? undefined : staying.clashWith(column));
+  const clashOf = (column: Column) => arriving.clashWith(column) ?? staying.clashWith(column);
 
   const failures = new Map<SliceId, Failure>();
   for (const { id, partitions } of incoming) {

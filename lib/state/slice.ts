@@ -2,7 +2,7 @@
 import type { BuildRecord, Fingerprint } from "../lake/records/build-record";
 import type { StateOverride } from "../lake/records/table-record";
 import type { Failure, SliceId } from "../lake/slice";
-import type { CollectFile, MisplacedFile } from "./collect";
+import type { CollectFile, DayRange, MisplacedFile } from "./collect";
 import type { PublishedPartition } from "./published";
 import type { Adoption } from "./undated-files";
 
@@ -13,6 +13,7 @@ export const REASONS = {
   new: "never built",
   inputs: "inputs changed",
   configuration: "configuration changed",
+  release: "an earlier release built it",
   schema: "columns no longer match the table",
   leftover: "it has what the configuration no longer makes",
   events: "a product needs the days of its events",
@@ -27,6 +28,11 @@ export interface Input {
   readonly key: string;
   readonly etag: string;
   readonly size?: number;
+}
+
+/** The share of a fingerprint that all of a table's slices have in common, and the days that are asked for. */
+export interface Scope extends Omit<Fingerprint, "inputs"> {
+  readonly range?: DayRange;
 }
 
 /** What a slice should be made of. */

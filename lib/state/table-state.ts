@@ -1,8 +1,8 @@
 /** Compares what each slice of a table should be made of with what is published. Reads only. */
 import { groupBy } from "../../util/collections";
 import { digest } from "../../util/text";
-import { configurationDigest, type Target } from "../config";
-import { type BuildRecord, readBuildRecord, sameFingerprint } from "../lake/records/build-record";
+import { configurationDigest, semanticsOf, type Target } from "../config";
+import { type BuildRecord, readBuildRecord } from "../lake/records/build-record";
 import { readTableRecord, type StateOverride, type TableRecord } from "../lake/records/table-record";
 import { WHOLE } from "../lake/slice";
 import type { DayRange } from "./collect";
@@ -23,8 +23,8 @@ export interface TableState extends TableInputs {
 }
 
 /** Whether the table's own configuration has changed since a build, as opposed to something that it reads. */
-export function isRedefined({ recipe }: TableState, { fingerprint }: Slice, build: BuildRecord): boolean {
-  return build.recipe ? build.recipe !== recipe : build.configuration !== fingerprint.configuration;
+export function isRedefined({ recipe }: TableState, build: BuildRecord): boolean {
+  return build.recipe !== recipe;
 }
 
 /** With `range`, a table built by day or month is read for those days only. */
@@ -56,14 +56,18 @@ export async function readTableState(view: LakeView, target: Target, range?: Day
 export async function inputsOf(view: LakeView, target: Target, range?: DayRange): Promise<TableInputs> {
   const own = configurationDigest(view.lake.config, target);
   const references = (await view.allPublished(target.references)).map(wholeInput);
-  const scope = { configuration: references.length > 0 ? digest([own, references]) : own, range };
+  const configuration = references.length > 0 ? digest([own, references]) : own;
+  const scope = { configuration, semantics: semanticsOf(target), range };
   if (target.collect) return collectInputs(view, target, target.collect, scope);
   const slices = await productInputs(view, target, scope);
-  return { configuration: scope.configuration, slices, adoptions: [], misplaced: [] };
+  return { configuration, slices, adoptions: [], misplaced: [] };
 }
 
+/** An upgrade changes the configuration's hash, and must not lift a hold: the rolled-back rows would come back. */
 function standing(override: StateOverride | undefined, { fingerprint }: SliceInputs): StateOverride | undefined {
-  return override && sameFingerprint(override.fingerprint, fingerprint) ? override : undefined;
+  if (override?.fingerprint.inputs !== fingerprint.inputs) return undefined;
+  const { configuration, semantics } = override.fingerprint;
+  return configuration === fingerprint.configuration || semantics < fingerprint.semantics ? override : undefined;
 }
 
 function withState(
@@ -79,7 +83,8 @@ function withState(
   const reasons: Reason[] = [];
   if (!build) reasons.push("new");
   if (build && build.inputs !== wanted.fingerprint.inputs) reasons.push("inputs");
-  if (build && build.configuration !== wanted.fingerprint.configuration) reasons.push("configuration");
+  if (build && build.configuration !== wanted.fingerprint.configuration)
+    reasons.push(build.semantics < wanted.fingerprint.semantics ? "release" : "configuration");
   reasons.push(...traces);
 
   if (override && standing(override, wanted)) {

@@ -5,11 +5,10 @@
 import { groupBy, unique } from "../../util/collections";
 import type { Day } from "../../util/days";
 import { isData } from "../lake/data-files";
+import type { TableName } from "../lake/names";
 import { readAdopted, type Sighting, wasElsewhere } from "../lake/records/adopted";
-import type { BuildRecord } from "../lake/records/build-record";
-import { type CollectFile, type DayInputs, inputsDigest, uploadTime } from "./collect";
+import type { CollectFile } from "./collect";
 import type { Lake } from "./lake";
-import type { PublishedTable } from "./published";
 
 /** The longest that copying one table's folder is taken to last. */
 export const COPYING_MS = 12 * 3_600_000;
@@ -22,20 +21,18 @@ export interface DayFiles {
 
 export async function withUploadTimes(
   lake: Lake,
-  table: PublishedTable,
+  table: TableName,
   files: readonly CollectFile[],
-  { onlyLatest, choose }: { onlyLatest: boolean; choose: (all: readonly CollectFile[]) => DayInputs },
+  onlyLatest: boolean,
 ): Promise<DayFiles> {
   const byDay = groupBy(files, ({ day }) => day);
   const contested = [...byDay].filter(([, all]) => needsOrder(all.filter(isDataFile), onlyLatest));
   if (contested.length === 0) return { byDay, unrecorded: [] };
-  const { copies, uploads } = await readAdopted(lake, table.name);
+  const { copies, uploads } = await readAdopted(lake, table);
   const sightingOf = ({ key }: CollectFile) => uploads[key] ?? copies[key]?.made;
-  const builds = new Map(table.partitions.map(({ period, build }) => [period, build]));
   const unrecorded: CollectFile[] = [];
   for (const [day, all] of contested) {
-    const data = all.filter(isDataFile);
-    const timed = data.some(sightingOf) ? asRecorded(lake, data, sightingOf) : asBuilt(data, builds.get(day), choose);
+    const timed = asRecorded(lake, all.filter(isDataFile), sightingOf);
     byDay.set(day, [...timed, ...all.filter((file) => !isDataFile(file))]);
     unrecorded.push(...timed.filter((file) => !isAsSeen(file, sightingOf(file))));
   }
@@ -77,24 +74,4 @@ function asRecorded(
     if (!seen) return file;
     return { ...file, uploaded: isAsSeen(file, seen) || cameInTheCopy(file, seen) ? seen.uploaded : file.modified };
   });
-}
-
-/**
- * Version 0.1.0 recorded no times. If all of a day's files are newer than its build and are still the files that it
- * was built from, they were copied, and the build's own choice stands.
- */
-function asBuilt(
-  data: readonly CollectFile[],
-  build: BuildRecord | undefined,
-  choose: (all: readonly CollectFile[]) => DayInputs,
-): readonly CollectFile[] {
-  if (!build || data.some(({ modified }) => modified <= build.builtAt)) return data;
-  const last = data.reduce((latest, file) => Math.max(latest, uploadTime(file)), 0);
-  const folderOf = ({ key, name }: CollectFile) => key.slice(0, -name.length);
-  const preferring = (folder: string) => {
-    const rank = (file: CollectFile) => 2 * Number(file.name === build.lastInput) + Number(folderOf(file) === folder);
-    return data.map((file) => ({ ...file, uploaded: last - 3 + rank(file) }));
-  };
-  const orders = unique(data.map(folderOf)).map(preferring);
-  return orders.find((order) => inputsDigest(choose(order).delivered) === build.inputs) ?? data;
 }

@@ -2,8 +2,7 @@
 import { digest } from "../../util/text";
 import { sourceNameProblem, type TableName } from "../lake/names";
 import type { Failure } from "../lake/slice";
-
-import type { Lake } from "../state/lake";
+import { checkVersion, type Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 import type { Measures } from "./metrics";
 import { errorNotice } from "./notices";
@@ -35,6 +34,7 @@ export async function takeTurn(lake: Lake, call: Call): Promise<{ reply: Reply; 
 }
 
 async function advance(lake: Lake, { input, execution }: Call): Promise<Turn> {
+  checkVersion(lake);
   if ("pass" in input) return reconcile(lake, { stage: "passing", after: "" });
   if ("sweep" in input) return sweeping(lake);
   if ("table" in input) return arrive(lake, (await new LakeView(lake).target(input.table)).name, execution);

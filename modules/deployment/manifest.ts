@@ -1,4 +1,5 @@
 import type { AwsManifest } from "../../lib/lake/records/manifest";
+import { VERSION } from "../../util/version";
 import type { LakeContext } from "../context";
 import type { Storage } from "../storage/storage";
 
@@ -10,6 +11,7 @@ export function manifestOf({ props, account }: LakeContext, { buckets }: Storage
   return {
     format: 1,
     backend: "aws",
+    version: VERSION,
     name,
     region: account.region,
     settings: { environment, graceMs: graceSeconds * 1000, undoDays, files },

@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { configurationDigest, loadConfig } from "../../lib/config";
+import { loadConfig } from "../../lib/config";
 import { readConfigFolder } from "../../lib/config/folder";
 import { type Recipe, recipeShape } from "../../lib/contract/recipes";
 import { parametersShapeOf, stepParametersShape } from "../../lib/contract/steps";
@@ -28,28 +28,6 @@ function expectToFit(recipes: readonly Recipe[]): void {
     expect(parametersShapeOf(step).parse(step.parameters)).toEqual(step.parameters);
   }
 }
-
-// A digest may change only with its example's files. Any other change makes every user's partitions stale.
-test("the examples have the digests that version 0.1.0 gave them, but for change events and a currency step", () => {
-  // Its retail example had neither event_time nor by_month.
-  const retail = filesOf("retail");
-  retail.delete("transformation-spec/Shop-Monthly_Revenue.json");
-  retail.set(SPEC, Buffer.from(String(Buffer.from(retail.get(SPEC)!)).replace(/,\s*"event_time": "\w+"/, "")));
-  const digests = [...EXAMPLES.slice(0, 2), loadConfig(retail)].flatMap((config) =>
-    config.targets.map((t) => [t.name, configurationDigest(config, t)]),
-  );
-
-  expect(Object.fromEntries(digests)).toEqual({
-    "bank.changes": "c0f27935d5a4cd898e5faa2efa67cb72",
-    "bank_consume.accounts": "a502c85a06217c5e7941b100ab89c7c1",
-    "bank_consume.accounts_monthly": "c1ecd6089b04b74c2bd116ed868e9399",
-    "cover.policies": "462c7728bc8cd4bb06a80594fc76dfa1",
-    "cover_consume.earned_premium": "4dd084d2e7fffdccb362f96fbf5f6a6f",
-    "shop.orders": "25bccb227ec655775f185becc7667ec1",
-    "shop_consume.daily_sales": "54f1b4b3df0e75eedabd4941e85b1979",
-    "shop_consume.monthly_revenue": "d6144547ed9c1176d5fab4671aeb5078",
-  });
-});
 
 describe("the contract describes every key of", () => {
   test("the examples", () => {

@@ -2,9 +2,12 @@
 import { cpSync, readdirSync, readFileSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { RECORD_FORMAT } from "../../lib/lake/records/envelope";
+import { select } from "../../lib/rebuild/plan/selection";
+import { readLakeState } from "../../lib/state/lake-state";
+import { LakeView } from "../../lib/state/lake-view";
 import { World } from "../support/faults";
 import { usePyIceberg } from "../support/iceberg";
-import { TestLake, temporaryFolder } from "../support/lake";
+import { fakeWorker, TestLake, temporaryFolder } from "../support/lake";
 
 const scan = usePyIceberg();
 const FIXTURES = readdirSync(__dirname).filter((name) => name.startsWith("format-"));
@@ -22,13 +25,19 @@ test("there is a fixture of the present format", () => {
 });
 
 describe.each(FIXTURES)("the lake of %s", (fixture) => {
-  test("has the states that it had: an upgrade makes nothing stale", async () => {
+  test("is stale wherever it was current, and keeps its failure and its hold", async () => {
     const lake = open(fixture);
-    expect(Object.values(await lake.states("shop.orders"))).toEqual(["current", "current", "failed"]);
-    expect(Object.values(await lake.states("shop.stores"))).toEqual(["held", "current", "current"]);
-    for (const product of ["shop_consume.revenue", "shop_consume.latest"]) {
-      expect((await lake.partitions(product))[""]!.reasons).toEqual(["upstream"]);
+    expect(Object.values(await lake.states("shop.orders"))).toEqual(["stale", "stale", "failed"]);
+    expect(Object.values(await lake.states("shop.stores"))).toEqual(["held", "stale", "stale"]);
+    for (const table of ["shop.orders", "shop_consume.revenue", "shop_consume.latest"]) {
+      expect(Object.values(await lake.partitions(table))[0]!.reasons).toEqual(["release"]);
     }
+  });
+
+  test("gets no backfill from the workflow", async () => {
+    const view = new LakeView(open(fixture).open());
+    const states = await readLakeState(view);
+    expect(states.flatMap((state) => select(state, [{ kind: "automatic" }]))).toEqual([]);
   });
 
   test("has all its rows, and its record of runs", async () => {
@@ -40,7 +49,8 @@ describe.each(FIXTURES)("the lake of %s", (fixture) => {
     expect(await values("select source_values['amount'] from shop_quarantine.orders")).toEqual(["unknown"]);
     expect(await values("select distinct raw_data from shop_vault.orders order by 1")).toEqual(["c-1", "c-3"]);
     expect(await values("select count(*) from lake_audit.rule_results where not passed")).toEqual(["1"]);
-    expect((await lake.json("runs")).runs.map(({ outcome }: any) => outcome).sort()).toEqual([
+    const runs = (await lake.json("runs")).runs.filter(({ table }: any) => table !== "shop.visits");
+    expect(runs.map(({ outcome }: any) => outcome).sort()).toEqual([
       "partly failed",
       ...Array(5).fill("succeeded"),
       "unfinished",
@@ -70,6 +80,38 @@ describe.each(FIXTURES)("the lake of %s", (fixture) => {
       { town: "York", staff: 2 },
       { town: "Wells", staff: 1 },
     ]);
-    expect([await lake.strayFiles(), lake.files("control/journal")]).toEqual([[], []]);
+    expect([lake.files("cleanse/shop/stores").length, lake.files("control/journal")]).toEqual([3, []]);
+  });
+});
+
+describe("the day that 0.2.0 added to, with a vault and an Iceberg table,", () => {
+  const visits = async (lake: TestLake) => ({
+    ids: (await lake.query("select id from shop.visits order by id")).map(({ id }) => id),
+    cards: (await lake.query("select raw_data from shop_vault.visits order by 1")).map(({ raw_data }) => raw_data),
+  });
+
+  test("has all its rows", async () => {
+    expect(await visits(open("format-1-0.2.0"))).toEqual({ ids: [1, 2, 3, 4], cards: ["c-1", "c-2", "c-3", "c-4"] });
+  });
+
+  test("has its addition undone, in its Iceberg table too", async () => {
+    const lake = open("format-1-0.2.0");
+
+    await lake.ok("rollback", (await lake.partitions("shop.visits"))["2026-01-01"]!.run!, "--yes");
+
+    expect(await visits(lake)).toEqual({ ids: [1, 2, 3], cards: ["c-1", "c-2", "c-3"] });
+    expect((await scan(lake, "shop_iceberg.visits")).rows.map(({ id }) => id).sort()).toEqual([1, 2, 3]);
+  });
+
+  test("is built whole for its next file, and is still guarded", async () => {
+    const lake = open("format-1-0.2.0");
+    lake.worker = fakeWorker;
+    lake.drop("Shop.Visits", "2026-01-01", "id,card\n5,c-5\n", "c.csv");
+    const { plan } = await lake.json("reprocess", "shop.visits", "--stale", "--dry-run");
+    expect(plan.tables[0].slices).toMatchObject([{ reasons: ["inputs", "release"], wholeBecause: expect.any(String) }]);
+
+    lake.configure({ "transformation-spec/Shop-Visits.json": {} });
+
+    expect((await lake.cli("reprocess", "--date", "2026-01-01", "--yes")).stdout).toContain("publish card in clear");
   });
 });

@@ -1,7 +1,7 @@
 /** A table's columns follow from the days that are published now, and its products follow its columns. */
 import { editJson } from "../maintenance/scenario";
 import { TestLake } from "../support/lake";
-import { DAY_1, DAY_2, DAY_3, ORDERS, PRODUCT, WITH_PRODUCTS } from "../support/scenario";
+import { DAY_1, DAY_2, DAY_3, ORDERS, WITH_PRODUCTS } from "../support/scenario";
 
 const SPEC = "transformation-spec/Shop-Orders.json";
 const STALE = ["reprocess", "--stale", "--yes", "--allow-empty"];
@@ -107,28 +107,15 @@ test("one --stale rebuilds a table whose rule refers to another, which shows as 
   expect((await lake.partitions(ORDERS))[DAY_1]).toMatchObject({ state: "current", rows: 2 });
 });
 
-describe("a table that an earlier version left with the wrong columns", () => {
-  test("is stale on its newest day, whose rebuild mends it", async () => {
-    const lake = new TestLake();
-    for (const day of [DAY_1, DAY_2]) await load(lake, day, "id,amount\n1,10\n");
-    editJson(lake, "control/catalog/shop/orders.json", ({ table }) =>
-      table.columns.splice(0, 2, { name: "sku", type: "string" }),
-    );
-    expect(await lake.states(ORDERS)).toEqual({ [DAY_1]: "current", [DAY_2]: "stale" });
+test("a table whose columns were changed by hand is stale on its newest day, whose rebuild puts them back", async () => {
+  const lake = new TestLake();
+  for (const day of [DAY_1, DAY_2]) await load(lake, day, "id,amount\n1,10\n");
+  editJson(lake, "control/catalog/shop/orders.json", ({ table }) =>
+    table.columns.splice(0, 2, { name: "sku", type: "string" }),
+  );
+  expect(await lake.states(ORDERS)).toEqual({ [DAY_1]: "current", [DAY_2]: "stale" });
 
-    await lake.build();
+  await lake.build();
 
-    expect(await columns(lake)).toBe("id,amount");
-  });
-
-  test("is stale on each day of a product that missed a column of its source", async () => {
-    const lake = new TestLake(WITH_PRODUCTS);
-    for (const day of [DAY_1, DAY_2]) await load(lake, day, "id,note\n1,keep\n");
-    editJson(lake, "control/catalog/shop_consume/orders.json", ({ partitions: [first] }) => {
-      first.columns.pop();
-      delete first.parameters.lake_recipe;
-    });
-
-    expect(await lake.states(PRODUCT)).toEqual({ [DAY_1]: "stale", [DAY_2]: "current" });
-  });
+  expect(await columns(lake)).toBe("id,amount");
 });

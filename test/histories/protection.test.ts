@@ -1,5 +1,4 @@
 /** Protection is never lost by accident. `glue-scripts/tests/builders/test_guard.py` has the job's own part. */
-import { rmSync } from "node:fs";
 import { join } from "node:path";
 import { editJson } from "../maintenance/scenario";
 import { type Content, TestLake, temporaryFolder, write } from "../support/lake";
@@ -25,9 +24,6 @@ async function daysInClear(lake: TestLake): Promise<string[]> {
 
 const load = (lake: TestLake, day: string, content = PEOPLE) =>
   lake.cli("load", write(join(temporaryFolder(), "a.csv"), content), "--table", "Shop.Orders", "--date", day);
-
-const asEarlierVersion = (lake: TestLake) =>
-  editJson(lake, "control/catalog/shop/orders.json", ({ table }) => delete table.parameters.lake_protection);
 
 describe.each<[string, Record<string, Content>, (lake: TestLake) => void, string]>([
   ["the spec is deleted", HASHED, (lake) => lake.unconfigure(SPEC), "email"],
@@ -101,29 +97,14 @@ test.each<[string, Record<string, Content>]>([
   expect((await lake.build()).stderr).not.toContain("No longer protected");
 });
 
-describe("a table that an earlier version built", () => {
-  test("is guarded by the records of its runs", async () => {
-    const lake = await built(HASHED);
-    asEarlierVersion(lake);
-    lake.unconfigure(SPEC);
+test("a table with no record of what it protected builds only when it is named", async () => {
+  const lake = await built(HASHED);
+  editJson(lake, "control/catalog/shop/orders.json", ({ table }) => delete table.parameters.lake_protection);
 
-    expect([(await load(lake, DAY_2)).status, await daysInClear(lake)]).toEqual([1, []]);
-  });
+  expect(await load(lake, DAY_2)).toMatchObject({ status: 1, stdout: expect.stringContaining("has no record of") });
+  await lake.ok("reprocess", ORDERS, "--stale", "--yes");
 
-  test("and whose records are gone loads as long as its configuration stands, and is in doubt once it changes", async () => {
-    const lake = await built(HASHED);
-    rmSync(join(lake.root, "control/records"), { recursive: true });
-    asEarlierVersion(lake);
-    expect((await load(lake, DAY_2)).status).toBe(0);
-
-    rmSync(join(lake.root, "control/records"), { recursive: true });
-    asEarlierVersion(lake);
-    lake.unconfigure(SPEC);
-    expect(await load(lake, DAY_3)).toMatchObject({
-      status: 1,
-      stdout: expect.stringMatching(/record of run .* is gone/),
-    });
-  });
+  expect([(await load(lake, DAY_3)).status, await daysInClear(lake)]).toEqual([0, []]);
 });
 
 describe("a mask that is added", () => {

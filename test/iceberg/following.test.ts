@@ -275,13 +275,16 @@ test("--erase destroys the old manifests, whose bounds are values of the table",
 });
 
 describe("a snapshot that cannot be replaced", () => {
-  /** Two types for one column, as the first release could leave them. */
+  /** Two types for one column, which a stored lake can have. */
   async function withTwoTypes(): Promise<TestLake> {
     const lake = await built();
     const catalog = new LocalCatalog(lake.root);
-    const february = (await catalog.listPartitions(ORDERS)).at(-1)!;
-    const parameters = { ...february.parameters, lake_built_at: "2020-01-01T00:00:00.000Z" };
-    await catalog.putPartitions(ORDERS, [{ ...february, parameters, columns: [{ name: "id", type: "int" }] }]);
+    const [first, , february] = await catalog.listPartitions(ORDERS);
+    const parameters = { ...february!.parameters, lake_built_at: "2020-01-01T00:00:00.000Z" };
+    await catalog.putPartitions(ORDERS, [
+      { ...first!, columns: [...first!.columns, { name: "n", type: "string" }] },
+      { ...february!, parameters, columns: [...february!.columns, { name: "n", type: "int" }] },
+    ]);
     return lake;
   }
 
@@ -291,7 +294,7 @@ describe("a snapshot that cannot be replaced", () => {
     const { stdout } = await lake.ok("reprocess", ORDERS, "--date", DAY_2, "--yes");
     await lake.ok("sweep", "--yes");
 
-    const why = "Iceberg cannot read id, which is int in 2026-02-01, as string";
+    const why = "Iceberg cannot read n, which is int in 2026-02-01, as string";
     expect([stdout, (await statusOf(lake)).icebergBehind]).toEqual(Array(2).fill(expect.stringContaining(why)));
     expect(await idsIn(lake)).toEqual(FIRST);
     expect((await findings(lake)).filter((one: string) => one.startsWith("problem"))).toEqual([]);

@@ -16,6 +16,7 @@ import { LocalRunner } from "../../lib/backends/local/runner";
 import { packConfig } from "../../lib/config/bundle";
 import { AREAS } from "../../lib/lake/names";
 import { main } from "../../scripts/cli";
+import { VERSION } from "../../util/version";
 import { Endpoint, fault, Reply } from "../backends/endpoint";
 import { runFakeJob } from "../support/fake-job";
 import { Moto } from "../support/moto";
@@ -70,7 +71,7 @@ beforeAll(async () => {
     packConfig(new Map([["transformation-spec/Shop-Orders.json", Buffer.from("{}")]])),
   );
   const manifest = {
-    ...{ format: 1, backend: "aws", name: "acme", region: "eu-west-1", athenaWorkgroup: "w" },
+    ...{ format: 1, backend: "aws", version: VERSION, name: "acme", region: "eu-west-1", athenaWorkgroup: "w" },
     ...{ configKey: "config/bundle.json", databasePrefix: "p_", databases, jobs: { default: "build", tables: {} } },
     settings: { environment: "prod", graceMs: 0, undoDays: 7, files: "all" },
     buckets: { collect: "collect", cleanse: "cleanse", consume: "consume" },

@@ -98,6 +98,7 @@ describe("what is uploaded", () => {
     expect(manifest).toMatchObject({
       format: 1,
       backend: "aws",
+      version: require("../../package.json").version,
       name: "acme",
       region: "cn-northwest-1",
       settings: { environment: "prod", graceMs: 300_000, undoDays: 30, files: "latest" },

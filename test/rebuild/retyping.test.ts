@@ -173,7 +173,7 @@ test.each([DAY_1, DAY_2])("an integer narrows in the table with its last day, an
   expect(await types(lake)).toEqual(partly);
 });
 
-test("a table that an earlier version left with two types is stale, takes new days, and is mended by --stale", async () => {
+test("a day with another type than its table's is stale, and --stale gives every day one type", async () => {
   const lake = await lakeWithWiderDay();
   await lake.build();
   const { catalog } = lake.open();
@@ -181,8 +181,7 @@ test("a table that an earlier version left with two types is stale, takes new da
   await catalog.putPartitions(ORDERS, [{ ...first!, columns: [{ name: "id", type: "float" }] }]);
   lake.drop("Shop.Orders", DAY_3, csv("c"));
 
-  await lake.ok("reprocess", ORDERS, "--date", DAY_3, "--yes");
-  expect(await lake.states(ORDERS)).toEqual({ [DAY_1]: "stale", [DAY_2]: "current", [DAY_3]: "current" });
+  expect(await lake.states(ORDERS)).toEqual({ [DAY_1]: "stale", [DAY_2]: "current", [DAY_3]: "missing" });
 
   await lake.build();
   expect(await types(lake)).toEqual(Array(4).fill("double"));

@@ -36,14 +36,17 @@ const anchorsOf = (page: string) => {
   );
 };
 
-test.each(["README.md", ...pagesIn("docs"), ...pagesIn("runbooks")])("every link of %s leads somewhere", (page) => {
-  const prose = read(page).replace(/```.*?```|`[^`\n]*`/gs, "");
-  const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, path, anchor]) => {
-    const target = path ? join(dirname(page), path) : page;
-    return !existsSync(packagePath(target)) || (anchor && !anchorsOf(target).includes(anchor));
-  });
-  expect(broken.map(([link]) => link)).toEqual([]);
-});
+test.each(["README.md", "CHANGELOG.md", ...pagesIn("docs"), ...pagesIn("runbooks")])(
+  "every link of %s leads somewhere",
+  (page) => {
+    const prose = read(page).replace(/```.*?```|`[^`\n]*`/gs, "");
+    const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, path, anchor]) => {
+      const target = path ? join(dirname(page), path) : page;
+      return !existsSync(packagePath(target)) || (anchor && !anchorsOf(target).includes(anchor));
+    });
+    expect(broken.map(([link]) => link)).toEqual([]);
+  },
+);
 
 test("the README lists every page", () => {
   expect(pagesIn("docs").filter((page) => !read("README.md").includes(`](${page})`))).toEqual([]);

@@ -130,7 +130,7 @@ describe("an undated file", () => {
 
   test("in the stored lake of version 0.1.0 is not adopted again", async () => {
     const stored = { root: join(__dirname, "../formats/format-1") } as TestLake;
-    expect(Object.values(await copyOf(stored).states("shop.stores"))).toEqual(["held", "current", "current"]);
+    expect(Object.values(await copyOf(stored).states("shop.stores"))).toEqual(["held", "stale", "stale"]);
   });
 });
 
@@ -146,9 +146,8 @@ describe.each([
     return lake;
   }
 
-  test.each(["the same etags", "new etags", "no record"])("stays the newest in a copy with %s", async (kind) => {
+  test.each(["the same etags", "new etags"])("stays the newest in a copy with %s", async (kind) => {
     const lake = await built();
-    if (kind === "no record") rmSync(join(lake.root, RECORD));
     const copy = copyOf(lake, { newEtags: kind === "new etags" });
 
     expect(await copy.states(ORDERS)).toEqual({ [DAY_1]: kind === "new etags" ? "stale" : "current" });

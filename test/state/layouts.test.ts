@@ -198,11 +198,9 @@ test.each([
   expect(checked({ input_spec: input }).problems).toContain(cause);
 });
 
-test("where files lie is no part of a fingerprint, and a fix is part of only those that it can affect", () => {
+test("where files lie is no part of a fingerprint", () => {
   const moved = { input_spec: { source: "s3://raw/", layout: "{year}{month}{day}-*" } };
   expect(checked(moved).digest).toBe(checked({}).digest);
-  const specs = [{}, { transform_spec: { currency: [{ field: "a" }] } }, { input_spec: { cdc: "dms" } }];
-  expect(specs.map((spec) => "revisions" in checked(spec).target!.recipe)).toEqual([false, true, true]);
 });
 
 test("the job is told what marks a delete wherever a step could reject one", () => {

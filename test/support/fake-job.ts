@@ -14,6 +14,7 @@ import { DAY_KEYS, type OutputRole } from "../../lib/lake/names";
 import { firstDayOf } from "../../lib/lake/periods";
 import { WHOLE } from "../../lib/lake/slice";
 import { groupBy, sum, unique } from "../../util/collections";
+import { VERSION } from "../../util/version";
 import { type Built, cleansed, type Reader, type Row, selected } from "./fake-recipes";
 
 export type { Row };
@@ -43,7 +44,7 @@ export async function runFakeJob(planUri: string, files: Files): Promise<void> {
   const text = async (uri: string) => Buffer.from(await files.read(uri)).toString();
   const reader = { text, rows: async (uri: string) => readParquet(await files.read(uri)) };
   const plan: JobPlan = JSON.parse(await text(planUri));
-  const report: JobReport = { format: 1, run: plan.run, batches: [], failures: {} };
+  const report: JobReport = { format: VERSION, run: plan.run, batches: [], failures: {} };
   for (const slice of plan.slices) {
     const built = await (plan.recipe.kind === "cleanse" ? cleansed : selected)(plan, slice, reader);
     if (typeof built === "string") report.failures[slice.id] = { message: built, runbook: "run-failed" };
@@ -105,7 +106,10 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
     partitions,
     rules: [],
     notes: [],
-    events: plan.eventColumns && Object.fromEntries(plan.eventColumns.map((name) => [name, daysOf(name)])),
+    events:
+      plan.eventColumns.length > 0
+        ? Object.fromEntries(plan.eventColumns.map((name) => [name, daysOf(name)]))
+        : undefined,
     ...built.slice,
   };
   return { schemas, slices: [report], lineage: {}, sums: {}, ...built.batch };

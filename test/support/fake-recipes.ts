@@ -51,7 +51,7 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const known = [...namesOf(plan.current?.columns ?? []), ...mapped(recipe, others.flat()).map(({ dest }) => dest)];
   const names = unique([...(isSparse ? known : []), ...own.map(({ dest }) => dest)]);
   const signature = names.toSorted().join();
-  if (earlier && earlier.signature !== signature) return cleansed(plan, { ...slice, addition: undefined }, reader);
+  if (earlier && earlier.signature !== signature) return cleansed(plan, { ...slice, addition: null }, reader);
   const filled = isSparse ? names.filter((name) => !own.some(({ dest }) => dest === name)) : undefined;
   const parts = files.map(({ rows }) => {
     return rows.map((row): Row => Object.fromEntries(own.map(({ source, dest }) => [dest, row[source]!])));
@@ -74,7 +74,7 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
     }
   }
   const sources = unique(files.flatMap((file) => file.names));
-  const guard = plan.guards?.find(({ slices }) => slices.includes(slice.id))?.guard;
+  const guard = plan.guards.find(({ slices }) => slices.includes(slice.id))?.guard;
   const unmasked = guard ? exposed(lineage, guard) : [];
   if (unmasked.length > 0) return `it would publish ${unmasked.join()} in clear`;
   const leftOut = sources.filter((name) => !own.some(({ source }) => source === name));

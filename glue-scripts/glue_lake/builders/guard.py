@@ -32,9 +32,9 @@ def _refusal(guard: Guard, origins: Mapping[str, Origin], table: str) -> BuildEr
     unmasked = [name for name, sources in clear.items() if name in guard["protected"] or _meet(sources, bare)]
     if unmasked:
         return _error(unmasked, "which the table has protected until now", "spec", table)
-    if "mapped" not in guard:
-        return None
     mapped = guard["mapped"]
+    if mapped is None:
+        return None
     unmapped = [name for name, sources in clear.items() if not all(_is_mapped(source, mapped) for source in sources)]
     return _error(unmapped, "which its mapping left out until it was removed", "mapping", table) if unmapped else None
 

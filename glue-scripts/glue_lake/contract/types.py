@@ -196,7 +196,7 @@ class Guard(TypedDict):
 
     protected: dict[str, list[str]]
     """The columns that were protected, each with its source columns."""
-    mapped: NotRequired[list[str]]
+    mapped: list[str] | None
     """Set once a mapping has gone: the source columns that it let through."""
 
 
@@ -206,7 +206,7 @@ class GuardedSlices(TypedDict):
     guard: Guard
 
 
-JobFormat: TypeAlias = Literal[1]
+Version: TypeAlias = Literal["0.3.0"]
 
 
 @final
@@ -788,7 +788,7 @@ class JobSlice(TypedDict):
     """A day, a month, or `all` for a whole table."""
     files: list[SliceFile]
     """A day's collect files, by name. A product has none."""
-    addition: NotRequired[AdditionPlan]
+    addition: AdditionPlan | None
 
 
 @final
@@ -932,7 +932,7 @@ class SimpleCheck(TypedDict):
 
 @final
 class JobReport(TypedDict):
-    format: JobFormat
+    format: Version
     run: str
     batches: list[BatchReport]
     failures: dict[str, Failure]
@@ -956,7 +956,7 @@ class EntityRecipe(TypedDict):
 
 @final
 class JobPlan(TypedDict):
-    format: JobFormat
+    format: Version
     run: str
     table: str
     reportUri: str
@@ -967,19 +967,19 @@ class JobPlan(TypedDict):
     """In order."""
     sources: dict[str, SourceTable]
     """The lake tables that the recipe reads. A product built by period gets only the partitions that it needs."""
-    current: NotRequired[CurrentTable]
-    guards: NotRequired[list[GuardedSlices]]
+    current: CurrentTable | None
+    guards: list[GuardedSlices]
     """A slice that would break its guard fails, unwritten."""
-    comparison: NotRequired[ComparisonPlan]
+    comparison: ComparisonPlan | None
     permissive: bool
     """Whether any change of schema is allowed, so that all days may share a new column's type."""
-    allowEmpty: NotRequired[bool]
+    allowEmpty: bool
     """Whether a slice whose rows are all rejected may be published."""
-    retyped: NotRequired[list[str]]
+    retyped: list[str]
     """The columns for which all days are to share the widest type, in any mode."""
-    summarises: NotRequired[bool]
+    summarises: bool
     """Whether each day is to report what an addition would need."""
-    eventColumns: NotRequired[list[str]]
+    eventColumns: list[str]
     """The columns for which each slice is to report the days of its events."""
     variables: dict[str, str]
     """The values of `{name}` in SQL that do not depend on the day."""
@@ -1004,8 +1004,6 @@ class CleanseRecipe(TypedDict):
     """Whether each row's place in its day is kept, for products that break ties by it."""
     deletedWhen: NotRequired[str]
     """The current state's, where a rule or a step could lose a delete."""
-    revisions: NotRequired[list[str]]
-    """The fixes since 0.1.0 that can change its rows. Only fingerprints use them."""
 
 
 @final

@@ -5,14 +5,13 @@ from __future__ import annotations
 import calendar
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TypeGuard
+from typing import TypeGuard, get_args
 
 from glue_lake.contract.types import (
     Carryover,
     CurrentTable,
     FoldedDays,
     Guard,
-    JobFormat,
     JobPlan,
     JobSlice,
     LibraryFile,
@@ -20,12 +19,13 @@ from glue_lake.contract.types import (
     OutputRole,
     PeriodDigests,
     SourceTable,
+    Version,
 )
 from glue_lake.core.columns import DAY_KEYS
 from glue_lake.core.summary import DaySummary
 from glue_lake.runtime.errors import BuildError
 
-FORMAT: JobFormat = 1
+VERSION: Version = get_args(Version)[0]
 WHOLE = "all"
 
 
@@ -62,7 +62,7 @@ class Slice:
     @staticmethod
     def parse(document: JobSlice, guard: Guard | None) -> Slice:
         files = tuple(InputFile(file["uri"], file["name"], file["size"]) for file in document["files"])
-        planned = document.get("addition")
+        planned = document["addition"]
         summary = planned and DaySummary.parse(planned["summary"])
         if not (planned and summary):
             return Slice(document["id"], files, guard)
@@ -111,18 +111,18 @@ class Plan:
     retyped: frozenset[str]
     variables: Mapping[str, str]
     library: Sequence[LibraryFile]
-    allow_empty: bool = False
-    summarises: bool = False
-    event_columns: Sequence[str] = ()
+    allow_empty: bool
+    summarises: bool
+    event_columns: Sequence[str]
 
     @staticmethod
     def parse(document: JobPlan) -> Plan:
-        if document["format"] != FORMAT:
+        if document["format"] != VERSION:
             raise BuildError(
-                f"the plan has format {document['format']} and the job reads format {FORMAT}; "
-                "use the version of cdktf-glue-lake that deployed the lake"
+                f"the job is of cdktf-glue-lake {VERSION}, and the command or workflow that planned this run is not. "
+                f"Install {VERSION}, or deploy the version that you have"
             )
-        guards = {slice_id: some["guard"] for some in document.get("guards", ()) for slice_id in some["slices"]}
+        guards = {slice_id: some["guard"] for some in document["guards"] for slice_id in some["slices"]}
         return Plan(
             run=document["run"],
             table=document["table"],
@@ -130,14 +130,14 @@ class Plan:
             outputs=document["outputs"],
             slices=tuple(Slice.parse(one, guards.get(one["id"])) for one in document["slices"]),
             sources=document["sources"],
-            current=document.get("current"),
+            current=document["current"],
             permissive=document["permissive"],
-            retyped=frozenset(document.get("retyped", ())),
+            retyped=frozenset(document["retyped"]),
             variables=document["variables"],
             library=document["library"],
-            allow_empty=document.get("allowEmpty", False),
-            summarises=document.get("summarises", False),
-            event_columns=document.get("eventColumns", ()),
+            allow_empty=document["allowEmpty"],
+            summarises=document["summarises"],
+            event_columns=document["eventColumns"],
         )
 
     def writes(self, role: OutputRole) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from glue_lake.contract.types import BatchReport, ColumnLineage, Failure, JobReport, WrittenPartition
-from glue_lake.core.plan import FORMAT, Plan
+from glue_lake.core.plan import VERSION, Plan
 from glue_lake.core.rows import Origin
 from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.service_faults import ServiceError
@@ -15,7 +15,7 @@ def job_report(
     plan: Plan, batches: Iterable[BatchReport] = (), failures: Mapping[str, BuildError] | None = None
 ) -> JobReport:
     failed = {slice_id: failure_of(error) for slice_id, error in (failures or {}).items()}
-    return JobReport(format=FORMAT, run=plan.run, batches=list(batches), failures=failed)
+    return JobReport(format=VERSION, run=plan.run, batches=list(batches), failures=failed)
 
 
 def failure_of(error: BuildError) -> Failure:

@@ -7,7 +7,7 @@ from urllib.parse import unquote
 
 import pyarrow.parquet as pq
 
-from glue_lake.core.plan import Plan
+from glue_lake.core.plan import VERSION, Plan
 from glue_lake.job import build
 from glue_lake.readers.batches import open_inputs
 from glue_lake.transforms.column_uses import column_uses
@@ -83,14 +83,21 @@ class Workshop:
     def plan(self, slices, roles=ROLES, **changes):
         return Plan.parse(
             {
-                "format": 1,
+                "format": VERSION,
                 "run": str(uuid.uuid4()),
                 "table": "shop.orders",
                 "reportUri": str(self.folder / "report.json"),
                 "outputs": {role: f"{self.folder}/{role}/" for role in roles},
-                "slices": slices,
+                "slices": [{"addition": None, **one} for one in slices],
                 "sources": {},
+                "current": None,
+                "guards": [],
+                "comparison": None,
                 "permissive": True,
+                "allowEmpty": False,
+                "retyped": [],
+                "summarises": False,
+                "eventColumns": [],
                 "variables": {},
                 "library": [],
                 **changes,

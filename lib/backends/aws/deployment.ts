@@ -15,6 +15,7 @@ const FIND_THE_LAKE = "Pass the control bucket of a deployed lake; `terraform ou
 const manifestShape: z.ZodType<AwsManifest> = z.object({
   format: z.literal(1),
   backend: z.literal("aws"),
+  version: z.string().optional(),
   name: z.string(),
   region: z.string(),
   settings: z.object({

@@ -42,6 +42,7 @@ export async function openAwsLake(controlBucket: string, host: Host, mode?: Open
   const redshift = manifest.redshift && new Redshift(manifest.redshift, host, region);
   return {
     manifest,
+    version: manifest.version,
     settings: manifest.settings,
     config,
     configError,

@@ -5,6 +5,7 @@ import { z } from "zod";
 import { isStaging } from "../../../lifecycle-rules/staging";
 import { cachePath } from "../../../util/cache-folder";
 import { digest } from "../../../util/text";
+import { VERSION } from "../../../util/version";
 import { loadConfig } from "../../config";
 import { readConfigFolder } from "../../config/folder";
 import { UsageError } from "../../lake/errors";
@@ -82,6 +83,7 @@ export function openLocalLake(folder: string, host: Host, runner: JobRunner, mod
   const catalog = new LocalCatalog(root);
 
   const lake: Backend = {
+    version: VERSION,
     settings: manifest.settings,
     ...configOrError(readConfig, mode),
     readConfig: async () => readConfig(),

@@ -3,9 +3,14 @@ import { z } from "zod";
 import { LakeError } from "../errors";
 import { RECORD_FORMAT } from "./envelope";
 
-export const fingerprintShape = z.object({ inputs: z.string(), configuration: z.string() });
+export const fingerprintShape = z.object({
+  inputs: z.string(),
+  configuration: z.string(),
+  /** The version of the job's rules for this kind of table. Hashes of two versions' configurations never agree. */
+  semantics: z.int().default(1),
+});
 
-/** Two parts, so that a plan can say why a partition is stale. */
+/** In parts, so that a plan can say why a partition is stale. */
 export type Fingerprint = z.infer<typeof fingerprintShape>;
 
 export interface BuildRecord extends Fingerprint {
@@ -16,7 +21,7 @@ export interface BuildRecord extends Fingerprint {
   readonly builtAt: number;
   /** The name of the last collect file behind a cleanse partition. */
   readonly lastInput?: string;
-  /** A hash of the table's own configuration, without what other tables or its files add. Older builds have none. */
+  /** A hash of the table's own configuration, without what other tables or its files add. */
   readonly recipe?: string;
   /** For a day of JSON or XML records: the columns that it has only because other days do. */
   readonly filled?: readonly string[];
@@ -37,17 +42,7 @@ export const CONFIGURED_PARAMETER = "lake_configured";
 /** A table's parameter: the columns that it has protected, or that its mapping left out, as JSON. */
 export const PROTECTION_PARAMETER = "lake_protection";
 
-/**
- * A table's parameter: its columns count in the fingerprints of the products that read it by day. A table that an
- * earlier version made gets it when its columns first change, so that an upgrade makes no product stale.
- */
-export const TRACKED_PARAMETER = "lake_columns_tracked";
-
-const TABLE_PARAMETERS = [CARRYOVER_PARAMETER, CONFIGURED_PARAMETER, PROTECTION_PARAMETER, TRACKED_PARAMETER];
-
-export function sameFingerprint(left: Fingerprint, right: Fingerprint): boolean {
-  return left.inputs === right.inputs && left.configuration === right.configuration;
-}
+const TABLE_PARAMETERS = [CARRYOVER_PARAMETER, CONFIGURED_PARAMETER, PROTECTION_PARAMETER];
 
 export function buildRecordParameters(build: BuildRecord): Parameters {
   return {
@@ -55,6 +50,7 @@ export function buildRecordParameters(build: BuildRecord): Parameters {
     lake_run: build.run,
     lake_inputs: build.inputs,
     lake_configuration: build.configuration,
+    lake_semantics: String(build.semantics),
     lake_rows: String(build.rows),
     lake_quarantined: String(build.quarantined),
     lake_files: String(build.files),
@@ -80,6 +76,7 @@ export function readBuildRecord(parameters: Parameters): BuildRecord | undefined
     run,
     inputs,
     configuration,
+    semantics: Number(parameters.lake_semantics ?? 1),
     rows: Number(parameters.lake_rows),
     quarantined: Number(parameters.lake_quarantined),
     files: Number(parameters.lake_files),

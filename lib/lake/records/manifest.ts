@@ -16,6 +16,8 @@ export interface LocalManifest {
 export interface AwsManifest {
   readonly format: 1;
   readonly backend: "aws";
+  /** The release that deployed the job and the workflow. Those before 0.3.0 wrote none. */
+  readonly version?: string;
   readonly name: string;
   readonly region: string;
   readonly settings: LakeSettings;

@@ -8,7 +8,7 @@ import type { RebuildRequest } from "../../lake/records/request";
 import type { Failure, SliceId } from "../../lake/slice";
 import { loosePartitions } from "../../state/family";
 import type { LakeView } from "../../state/lake-view";
-import { protectionAfter, protectionParameter, recallProtection } from "../../state/protection";
+import { protectionAfter, protectionOf, protectionParameter } from "../../state/protection";
 import type { PublishedTable } from "../../state/published";
 import { typeClashes } from "../../state/retyping";
 import { needsJob } from "../job/job-plan";
@@ -108,7 +108,7 @@ async function withProtection(
   const published = new Set(slices.flatMap(({ id, published }) => (published ? id : [])));
   if (recipe.kind !== "cleanse" || published.size === 0) return tables;
   const batches = report.batches.filter((batch) => batch.slices.some(({ id }) => published.has(id)));
-  const before = await recallProtection(view.lake, await view.published(name));
+  const before = protectionOf(await view.published(name));
   const lifted = mayUnmask ? { run, at: now } : undefined;
   const parameter = protectionParameter(batches.length > 0 ? protectionAfter(before, recipe, batches, lifted) : before);
   return tables.map((change) => {

@@ -4,7 +4,7 @@ import type { JobPlan } from "../../contract/job";
 import { LakeError } from "../../lake/errors";
 import { KEYS_OF_GRAIN } from "../../lake/periods";
 import type { LakeView } from "../../state/lake-view";
-import { recallProtection } from "../../state/protection";
+import { protectionOf } from "../../state/protection";
 import { diffFolder, jobPlan, needsJob, sourceTable } from "../job/job-plan";
 import type { SlicePlan, TablePlan } from "../plan/table-plan";
 
@@ -29,7 +29,7 @@ export async function diffJobPlan(
     published: await sourceTable(lake, { ...table, partitions: slices.flatMap(({ published }) => published) }),
     // A key names a row within its day or month.
     keys: keys.length > 0 && target.grain !== "whole" ? unique([...keys, ...KEYS_OF_GRAIN[target.grain]]) : keys,
-    protected: target.collect ? (await recallProtection(lake, table)).columns.map(({ name }) => name) : [],
+    protected: target.collect ? protectionOf(table).columns.map(({ name }) => name) : [],
   };
   const outputs = Object.fromEntries(
     roles.map((role) => [role, lake.stores.control.uri(`${diffFolder(run)}${role}/`)]),

@@ -5,7 +5,7 @@ import type { SliceOutcome } from "../../lake/records/publication";
 import type { Column, SchemaChangeMode } from "../../lake/schema";
 import type { Failure, SliceId } from "../../lake/slice";
 import type { LakeView } from "../../state/lake-view";
-import { guardOf, recallProtection } from "../../state/protection";
+import { guardOf, protectionOf } from "../../state/protection";
 import type { PublishedTable } from "../../state/published";
 import { describeDifferences } from "../../state/schema-change";
 import { type FinishedBuild, outcomesOf } from "../commit/decide";
@@ -54,7 +54,7 @@ export async function differenceOf(view: LakeView, build: FinishedBuild): Promis
   const faults = (some: SliceOutcome[]) => some.flatMap(({ id, failure }) => (failure ? { id, ...failure } : []));
   const refusals = faults(asConfigured.outcomes).filter(({ id }) => !failed.has(id));
   const [before, columns] = [table.entry?.columns ?? [], refusals.length > 0 ? after : asConfigured.after];
-  const unmasks = await unmaskedColumns(view, build, table);
+  const unmasks = unmaskedColumns(build, table);
   const { samples, ...comparison } = report.comparison ?? NO_ROWS;
   return {
     slices: phase.slices.map(({ id }) => id).filter((id) => !failed.has(id)),
@@ -80,15 +80,11 @@ function unbuilt({ phase, report }: FinishedBuild): SliceId[] {
   return [...Object.keys(report.failures), ...reported.flatMap(({ id, failure }) => (failure ? id : []))];
 }
 
-async function unmaskedColumns(
-  view: LakeView,
-  { target, report }: FinishedBuild,
-  table: PublishedTable,
-): Promise<string[]> {
+function unmaskedColumns({ target, report }: FinishedBuild, table: PublishedTable): string[] {
   const { recipe } = target;
   if (recipe.kind !== "cleanse") return [];
   const [oldest] = table.partitions.flatMap(({ build }) => build ?? []).sort((a, b) => a.builtAt - b.builtAt);
-  const guard = guardOf(await recallProtection(view.lake, table), recipe, oldest);
+  const guard = guardOf(protectionOf(table), recipe, oldest);
   return unique(report.batches.flatMap(({ lineage }: JobReport["batches"][number]) => exposed(lineage, guard)));
 }
 

@@ -2,10 +2,11 @@
 
 import { groupBy, unique } from "../../../util/collections";
 import { count } from "../../../util/text";
+import { VERSION } from "../../../util/version";
 import type { Target } from "../../config";
 import { acrossRows } from "../../config/across-rows";
 import { parseCarryover } from "../../contract/carryover";
-import { JOB_FORMAT, type JobPlan, type SourceTable } from "../../contract/job";
+import type { JobPlan, SourceTable } from "../../contract/job";
 import { isData } from "../../lake/data-files";
 import { LakeError } from "../../lake/errors";
 import { additionsFolder, listFolders, runOfKey, storeOf } from "../../lake/layout";
@@ -62,7 +63,7 @@ export async function jobPlan(
   const folderOf = (table: TableName) => storeOf(lake, table).uri(placementOf(table).folder);
   const mode = schemaChangeMode(target, lake.settings.environment);
   return {
-    format: JOB_FORMAT,
+    format: VERSION,
     run,
     table: target.name,
     reportUri: lake.stores.control.uri(reportKey(run)),
@@ -72,29 +73,31 @@ export async function jobPlan(
     sources: await sourcesOf(view, target, slices),
     current: await currentOf(view, plan, mode),
     guards: guardsOf(slices),
+    comparison: null,
+    allowEmpty: false,
     permissive: mode === "permissive",
     retyped: unique(slices.flatMap(({ state, override }) => (state === "failed" && override?.failure?.retypes) || [])),
     summarises: target.recipe.kind === "cleanse" && !acrossRows(target.recipe),
-    eventColumns: target.eventColumns,
+    eventColumns: target.eventColumns ?? [],
     variables: runVariables(lake, run),
     library: target.library.map((name) => ({ name, uri: lake.libraryUri(name) })),
   };
 }
 
 function jobSlice(lake: Lake, target: Target, run: string, slice: SlicePlan): JobPlan["slices"][number] {
-  const { id, files, addition, replaces } = slice;
-  const joining = new Set(addition?.keys);
-  const tokens = replaces.filter(({ table }) => table === target.outputs.vault);
+  const { id, addition, replaces } = slice;
+  const files = slice.files.map(({ key, name, size }) => ({ uri: inputStore(lake, target).uri(key), name, size }));
+  if (!addition) return { id, files, addition: null };
+  const joining = new Set(addition.keys);
+  const tokens = replaces.filter(({ table, key }) => table === target.outputs.vault && key.endsWith(".parquet"));
   return {
     id,
-    files: files.map(({ key, name, size }) => ({ uri: inputStore(lake, target).uri(key), name, size })),
-    addition: addition && {
-      files: files.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
+    files,
+    addition: {
+      files: slice.files.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
       summary: addition.summary,
       staging: storeOf(lake, target.name).uri(additionsFolder(target.name, run)),
-      vault: tokens
-        .filter(({ key }) => key.endsWith(".parquet"))
-        .map(({ table, key }) => storeOf(lake, table).uri(key)),
+      vault: tokens.map(({ table, key }) => storeOf(lake, table).uri(key)),
     },
   };
 }
@@ -123,14 +126,14 @@ function guardsOf(slices: readonly SlicePlan[]): JobPlan["guards"] {
 async function currentOf(view: LakeView, plan: TablePlan, mode: SchemaChangeMode): Promise<JobPlan["current"]> {
   const { target, table } = plan.tableState;
   const entry = bindingEntry(table);
-  if (!entry) return undefined;
+  if (!entry) return null;
   const { partitionKeys, parameters } = entry;
   if (target.grain === "whole") {
     const memo = parseCarryover(parameters[CARRYOVER_PARAMETER]);
     return { columns: entry.columns, partitionKeys, memo, outputs: await reusableOutputs(view, plan) };
   }
   const columns = standingColumns(mode, table, plan.slices) ?? (mode === "permissive" ? undefined : entry.columns);
-  return columns && { columns, partitionKeys, memo: parseCarryover(carryoverFor(columns, [entry])) };
+  return columns ? { columns, partitionKeys, memo: parseCarryover(carryoverFor(columns, [entry])) } : null;
 }
 
 /**

@@ -1,6 +1,7 @@
 /** Reads the job's report, which is not believed until it fits the contract. */
 import { z } from "zod";
-import { JOB_FORMAT, type JobReport, jobReportShape } from "../../contract/job";
+import { VERSION } from "../../../util/version";
+import { type JobReport, jobReportShape } from "../../contract/job";
 import type { JobStatus, Ports } from "../../lake/ports";
 import type { SliceId } from "../../lake/slice";
 import { reportKey } from "./job-plan";
@@ -16,12 +17,15 @@ export async function readReport(
 ): Promise<JobReport> {
   const failed = (message: string, passing?: boolean): JobReport => {
     const failures = Object.fromEntries(slices.map(({ id }) => [id, { message, runbook: "run-failed", passing }]));
-    return { format: JOB_FORMAT, run, batches: [], failures };
+    return { format: VERSION, run, batches: [], failures };
   };
   if (job?.state === "failed") return failed(`the job failed: ${job.message}`, job.passing);
   const found = job?.state === "succeeded" ? await lake.stores.control.get(reportKey(run)) : undefined;
   const document = found && parsed(found.body);
   if (!document) return failed(UNREADABLE);
+  // A deploy can land while a job runs. The next run's job is then of this version.
+  if ("format" in document && document.format !== VERSION)
+    return failed(`the job that ran is not of version ${VERSION}`, true);
   const { data: report, error } = jobReportShape.safeParse(document);
   const [issue] = error?.issues ?? [];
   if (issue) return failed(`${UNREADABLE}: ${z.core.toDotPath(issue.path)}: ${issue.message}`);

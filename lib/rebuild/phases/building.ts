@@ -61,7 +61,7 @@ async function finishedBuild(
   const { run, table, outputs } = journal.entry;
   const config = await configNow(lake);
   const target = targetOf({ config }, table);
-  if (!target || (phase.recipe && phase.recipe !== configurationDigest(config, target))) return undefined;
+  if (!target || phase.recipe !== configurationDigest(config, target)) return undefined;
   const report = await readReport(lake, run, phase.slices, job);
   return { run, outputs, target, phase, report, now: lake.host.now(), view: new LakeView({ ...lake, config }) };
 }

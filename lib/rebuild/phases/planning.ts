@@ -138,7 +138,7 @@ function followsEvents(lake: Lake, { eventTime, sources }: Target): boolean {
 function losesOnlyUndoneRows(tableState: TableState, slice: SlicePlan): boolean {
   if (tableState.target.collect) return false;
   if (!needsJob(slice)) return true;
-  return !!slice.build && !isRedefined(tableState, slice, slice.build) && slice.override?.state !== "failed";
+  return !!slice.build && !isRedefined(tableState, slice.build) && slice.override?.state !== "failed";
 }
 
 function planned(slice: SlicePlan): PlannedSlice {

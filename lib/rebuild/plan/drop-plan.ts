@@ -24,7 +24,8 @@ export async function planDrop(view: LakeView, name: TableName): Promise<Publica
     const listed = partitions.filter(({ entry }) => entry.values.length > 0);
     return listed.map(({ entry }) => ({ table, values: entry.values, before: entry, after: null }));
   });
-  const slice = { id: WHOLE, fingerprint: { inputs: "", configuration: "" }, reasons: ["drop"], inputs: [], notes: [] };
+  const fingerprint = { inputs: "", configuration: "", semantics: 0 };
+  const slice = { id: WHOLE, fingerprint, reasons: ["drop"], inputs: [], notes: [] };
   return {
     tables: present.map(({ name: table, entry }) => ({ table, before: entry ?? null, after: null })),
     slices: [{ ...slice, published: true, rules: [], files: [], replaces, partitions }],

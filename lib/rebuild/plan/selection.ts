@@ -76,14 +76,13 @@ function hasNewData(slice: Slice, tableState: TableState, firstBuiltAt: number):
   if (build?.inputs === fingerprint.inputs || wasTried) return false;
   if (tableState.target.collect) return true;
   // A product that is new or was redefined is a backfill, and so is each day that its sources had before it.
-  return build ? !isRedefined(tableState, slice, build) : sourceBuiltAt > firstBuiltAt;
+  return build ? !isRedefined(tableState, build) : sourceBuiltAt > firstBuiltAt;
 }
 
 /** When the table was first built as it is now defined, as far as its partitions show. */
 function firstBuildOf(tableState: TableState): number {
-  const [slice] = tableState.slices;
   const builds = tableState.table.partitions.flatMap(({ build }) => build ?? []);
   return builds
-    .filter((build) => slice && !isRedefined(tableState, slice, build))
+    .filter((build) => !isRedefined(tableState, build))
     .reduce((first, { builtAt }) => Math.min(first, builtAt), Number.POSITIVE_INFINITY);
 }

@@ -5,7 +5,7 @@ import { valuesKey } from "../../lake/entries";
 import type { TableName } from "../../lake/names";
 import { unitOf } from "../../lake/periods";
 import type { TableEntry } from "../../lake/ports";
-import { CARRYOVER_PARAMETER, TRACKED_PARAMETER, withoutBuildRecord } from "../../lake/records/build-record";
+import { CARRYOVER_PARAMETER, withoutBuildRecord } from "../../lake/records/build-record";
 import type { SliceOutcome, TableChange } from "../../lake/records/publication";
 import { type Column, namesOf } from "../../lake/schema";
 import { columnsOf } from "../../state/columns";
@@ -31,15 +31,10 @@ export function followPartitions(
   const entry = change.after ?? (partitions.length > 0 ? before : null);
   if (!entry || !unitOf(entry.partitionKeys)) return { ...change, after: entry };
   const columns = columnsOf(partitions, kept) ?? entry.columns;
-  const isAsBefore = before && covers(before.columns, columns) && covers(columns, before.columns);
   // A build record on the entry is from when the table was built whole, and would vouch for days built since.
   const { [CARRYOVER_PARAMETER]: _, ...lasting } = withoutBuildRecord(entry.parameters);
   const carryover = carryoverFor(columns, earlier ? [entry, earlier] : [entry]);
-  const parameters = {
-    ...lasting,
-    ...(carryover && { [CARRYOVER_PARAMETER]: carryover }),
-    ...(!isAsBefore && { [TRACKED_PARAMETER]: "true" }),
-  };
+  const parameters = { ...lasting, ...(carryover && { [CARRYOVER_PARAMETER]: carryover }) };
   return { ...change, after: { ...entry, columns, parameters } };
 }
 

@@ -58,7 +58,7 @@ export async function planTable(
   const ready = selected.filter(({ waiting }) => !waiting);
   const family = await familyOf(view, target);
   const found = await Promise.all(family.map((table) => preRunFiles(view, tableState, table, ready)));
-  const { guards, unmasks, doubt } = await guardsFor(view, tableState, ready);
+  const { guards, unmasks, doubt } = guardsFor(tableState, ready);
   const byName = new Set(select(tableState, selections.filter(isForced)));
   const planSlice = async (slice: Slice, index: number): Promise<SlicePlan> => {
     const reasons = slice.reasons.length > 0 ? slice.reasons : (["selected"] as const);

@@ -6,8 +6,8 @@ import { unique } from "../../../util/collections";
 import type { Guard } from "../../contract/job";
 import type { CleanseRecipe } from "../../contract/recipes";
 import type { Failure } from "../../lake/slice";
-import type { LakeView } from "../../state/lake-view";
-import { guardOf, isProtecting, type Lineage, type RecalledProtection, recallProtection } from "../../state/protection";
+import { guardOf, isProtecting, type Lineage, protectionOf, storedProtection } from "../../state/protection";
+import type { PublishedTable } from "../../state/published";
 import type { Slice } from "../../state/slice";
 import type { TableState } from "../../state/table-state";
 
@@ -20,21 +20,17 @@ export interface Guards {
   readonly doubt?: Failure;
 }
 
-export async function guardsFor(
-  view: LakeView,
-  { target, table }: TableState,
-  slices: readonly Slice[],
-): Promise<Guards> {
+export function guardsFor({ target, table }: TableState, slices: readonly Slice[]): Guards {
   const { recipe } = target;
   if (recipe.kind !== "cleanse" || slices.length === 0) return { guards: [], unmasks: [] };
-  const protection = await recallProtection(view.lake, table);
+  const protection = protectionOf(table);
   const guards = slices.map(({ build }) => guardOf(protection, recipe, build));
   const leftOut = protection.mapping?.leftOut.length ? protection.mapping.leftOut : [UNNAMED];
   const unmasks = [...new Map(guards.map((guard) => [JSON.stringify(guard), guard])).values()].flatMap((guard) => [
     ...exposed(foreseenLineage(recipe, guard), guard),
     ...(guard.mapped ? leftOut : []),
   ]);
-  return { guards, unmasks: unique(unmasks), doubt: doubtAbout(protection, slices, target.name) };
+  return { guards, unmasks: unique(unmasks), doubt: doubtAbout(table) };
 }
 
 /**
@@ -55,14 +51,11 @@ export function exposed(lineage: Lineage, guard: Guard): string[] {
     .map(({ name }) => name);
 }
 
-/** A build under another configuration may have protected anything. */
-function doubtAbout({ unknown }: RecalledProtection, slices: readonly Slice[], table: string): Failure | undefined {
-  const present = new Set(slices.map(({ fingerprint }) => fingerprint.configuration));
-  const build = unknown.find(({ configuration }) => !present.has(configuration));
-  if (!build) return undefined;
-  const doubt = `the record of run ${build.run} is gone, so a column that it protected could now be published in clear`;
+function doubtAbout({ name, entry, partitions }: PublishedTable): Failure | undefined {
+  if (storedProtection(name, entry?.parameters) || !partitions.some(({ build }) => build?.lastInput)) return undefined;
+  const doubt = "the table has no record of what it protected, so such a column could now be published in clear";
   return {
-    message: `${doubt}. Check the spec, and name the table: glue-lake reprocess ${table} --stale`,
+    message: `${doubt}. Check the spec, and name the table: glue-lake reprocess ${name} --stale`,
     runbook: "personal-data",
   };
 }

@@ -35,7 +35,7 @@ function producing(keys: string[], result: Result): Worker {
     };
     const schemas = { main: { columns: strings(["id"]), partitionKeys: strings(keys) } };
     const batches = [{ schemas, slices: [slice], lineage: {}, sums: {} }];
-    write(plan.reportUri, { format: 1, run: plan.run, batches, failures: {} });
+    write(plan.reportUri, { format: plan.format, run: plan.run, batches, failures: {} });
   };
   return { ...fakeWorker, run };
 }
@@ -140,7 +140,7 @@ describe("a product with a quarantine that changes grain", () => {
           sums: {},
         };
       });
-      write(plan.reportUri, { format: 1, run: plan.run, batches, failures: {} });
+      write(plan.reportUri, { format: plan.format, run: plan.run, batches, failures: {} });
     },
   };
 

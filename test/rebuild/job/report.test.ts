@@ -1,5 +1,7 @@
 import { readFileSync } from "node:fs";
 import type { JobPlan } from "../../../lib/contract/job";
+import { VERSION } from "../../../util/version";
+import { World } from "../../support/faults";
 import { fakeWorker, type TestLake, write } from "../../support/lake";
 import { correctedLake, DAY_1, DAY_3, ids } from "../../support/scenario";
 
@@ -20,7 +22,6 @@ async function rebuild(lake: TestLake, change: (report: any) => void = () => {},
 test.each<[string, (report: any) => void]>([
   ["batches[1].slices[0].counts.read", (report) => Object.assign(report.batches[1].slices[0].counts, { read: "3" })],
   ["batches[0].schemas.main.columns", (report) => delete report.batches[0].schemas.main.columns],
-  ["format", (report) => Object.assign(report, { format: 2 })],
   ["run", (report) => Object.assign(report, { run: "another" })],
 ])("a report with a wrong %s fails every day, and the field is named", async (field, change) => {
   const lake = await correctedLake();
@@ -30,6 +31,20 @@ test.each<[string, (report: any) => void]>([
 
   expect([status, await ids(lake), await lake.strayFiles()]).toEqual([1, before, []]);
   expect(stdout).toContain(`the job left no readable report: ${field}: `);
+});
+
+test("the report of another release's job is never published, and the run is tried again", async () => {
+  const lake = await correctedLake();
+  lake.host = new World().newHost();
+  const formats = [1, "9.9.9"];
+
+  const { status, stdout } = await rebuild(lake, (report) =>
+    Object.assign(report, { format: formats.shift() ?? VERSION }),
+  );
+
+  expect(stdout).toContain(`the job that ran is not of version ${VERSION}`);
+  const { runs } = await lake.json("runs");
+  expect([status, runs.slice(0, 3).map(({ outcome }: any) => outcome)]).toEqual([0, ["succeeded", "failed", "failed"]]);
 });
 
 describe("what a build carries over", () => {

@@ -1,0 +1,31 @@
+/** What of a table's configuration decides its rows. */
+import { digest } from "../../util/text";
+import type { Recipe } from "../contract/recipes";
+import type { Target } from "./core/target";
+
+/**
+ * For each kind of table, the version of the rules by which the job makes its rows. A release raises it when the one
+ * before may have got such a table wrong. Every partition of that kind is then stale, and stays readable.
+ */
+const SEMANTICS: Readonly<Record<Recipe["kind"], number>> = {
+  cleanse: 2,
+  sql: 2,
+  currentState: 2,
+  snapshots: 2,
+  entities: 2,
+};
+
+export function semanticsOf({ recipe }: Target): number {
+  return SEMANTICS[recipe.kind];
+}
+
+/** A hash of everything in the configuration that decides a table's rows. */
+export function configurationDigest(config: { library: ReadonlyMap<string, string> }, target: Target): string {
+  const library = target.library.map((path) => [path, config.library.get(path)]);
+  return digest([semanticsOf(target), hashed(target.recipe), target.wholeSources ?? [], target.statements, library]);
+}
+
+/** A recipe as fingerprints have it. A default that is spelt out only lets a doubtful file load, and changes no row. */
+function hashed(recipe: Recipe): Recipe {
+  return recipe.kind === "cleanse" ? { ...recipe, reader: { ...recipe.reader, stated: undefined } } : recipe;
+}

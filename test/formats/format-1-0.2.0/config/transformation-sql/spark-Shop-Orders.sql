@@ -1,0 +1,1 @@
+create table revenue as select sum(amount) as total from shop.orders

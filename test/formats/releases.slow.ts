@@ -1,0 +1,50 @@
+/** One release's command line against the other's job, on real Spark. It needs the repository's history. */
+import { execFileSync, spawnSync } from "node:child_process";
+import { chmodSync, symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { packagePath } from "../../util/package-root";
+import { VERSION } from "../../util/version";
+import { TestLake, temporaryFolder, write } from "../support/lake";
+import { csv, DAY_1, ORDERS } from "../support/scenario";
+
+const RELEASE_0_2_0 = "f404e77";
+
+const earlier = temporaryFolder();
+beforeAll(() => {
+  const archive = execFileSync("git", ["archive", RELEASE_0_2_0], { cwd: packagePath(), maxBuffer: 2 ** 28 });
+  execFileSync("tar", ["-x", "-C", earlier], { input: archive });
+  symlinkSync(packagePath("node_modules"), join(earlier, "node_modules"));
+});
+
+/** Runs `reprocess --stale` from one package, with the job of another. */
+async function build({ commandLine, job }: { commandLine: string; job: string }) {
+  const lake = new TestLake();
+  lake.drop("Shop.Orders", DAY_1, csv("a"));
+  const python = write(join(temporaryFolder(), "python"), '#!/bin/sh\ncd "$JOB" && exec "$PYTHON" "$@"\n');
+  chmodSync(python, 0o755);
+  const env = {
+    ...process.env,
+    JOB: join(job, "glue-scripts"),
+    PYTHON: process.env.GLUE_LAKE_PYTHON,
+    GLUE_LAKE_PYTHON: python,
+  };
+  const words = ["--import", "tsx", "scripts/glue-lake.ts", "reprocess", "--stale", "--yes", "--lake", lake.root];
+  const { status, stdout } = spawnSync("node", words, { cwd: commandLine, env, encoding: "utf8" });
+  return { status, stdout, files: lake.files("cleanse"), states: await lake.states(ORDERS) };
+}
+
+const REFUSED = { status: 1, files: [], states: { [DAY_1]: "failed" } };
+
+test("the job of 0.2.0 builds nothing for this command line", async () => {
+  expect(await build({ commandLine: packagePath(), job: earlier })).toEqual({
+    ...REFUSED,
+    stdout: expect.stringContaining("use the version of cdktf-glue-lake that deployed the lake"),
+  });
+});
+
+test("this job builds nothing for the command line of 0.2.0", async () => {
+  expect(await build({ commandLine: earlier, job: packagePath() })).toEqual({
+    ...REFUSED,
+    stdout: expect.stringContaining(`the job is of cdktf-glue-lake ${VERSION}`),
+  });
+});
