@@ -34,6 +34,7 @@ import { fault, refuse } from "./props/checks";
 import type { BucketStatement, CustomJobProps, DataLakeProps, RolePurpose, Tier } from "./props/types";
 import { defineLake } from "./props/validate";
 import { GeneratedSecret } from "./secrets";
+import { keepWithCollect } from "./storage/destroy-order";
 import { Storage } from "./storage/storage";
 import { addUsageGraphs } from "./usage-graphs";
 import { warn } from "./warn";
@@ -65,6 +66,7 @@ export class DataLake extends Construct {
     const secrets = unique(props.generateSecrets).map((name) => new GeneratedSecret(this, name, context).version);
     const storage = new Storage(this, "storage", { context, layout });
     const { collect, cleanse, consume, control } = storage.buckets;
+    keepWithCollect(collect, context, secrets);
     const catalog = new Catalog(this, "catalog", { context, storage, layout });
     const workgroup = lakeWorkgroup(this, "workgroup", context, control);
     const uploads = new Uploads(context, control);
@@ -119,6 +121,10 @@ export class DataLake extends Construct {
 
     this.checkNeighbours();
     this.warnOfConfiguration();
+    if (props.environment !== "dev" && !props.notificationEmails) {
+      const fix = "Set notificationEmails, or set it to [] if you subscribe to the lake's topic yourself";
+      warn(this, `nobody is subscribed to this lake's alarms, so a failed load would go unseen. ${fix}.`);
+    }
   }
 
   /** The role of the job that builds tables. It throws if you have supplied that role. */

@@ -15,7 +15,7 @@ interface KeyProps {
 /** The key that the lake makes. */
 export class LakeKey {
   readonly arn: string;
-  private readonly resource: KmsKey;
+  readonly resource: KmsKey;
   private readonly statements: Statement[];
 
   constructor(scope: Construct, { account, prefix, tags, protect }: KeyProps) {

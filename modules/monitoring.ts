@@ -58,7 +58,7 @@ export class Monitoring extends Construct {
       arn: this.topic.arn,
       policy: policyJson([fromAlarms, denyWithoutTls(TOPIC.publish, resources)]),
     });
-    for (const address of unique(props.notificationEmails)) {
+    for (const address of unique(props.notificationEmails ?? [])) {
       const subscription = { topicArn: this.topic.arn, protocol: "email", endpoint: literal(address) };
       new SnsTopicSubscription(this, `email-${digest(address).slice(0, 12)}`, subscription);
     }

@@ -112,7 +112,7 @@ function resourcesOf(lake: Construct, { context, storage, catalog }: LakeResourc
     secrets: props.generateSecrets.flatMap((name) => account.secretArns(name)),
     buckets: buckets.map(({ arn }) => arn),
     uploads: [`${control.arn}/${MANIFEST_KEY}`, control.objects("config/"), control.objects("code/")],
-    files: buckets.map(({ objects }) => objects()),
+    files: buckets.filter(({ isEmptiedByDestroy }) => isEmptiedByDestroy).map(({ objects }) => objects()),
     ownRoles,
     passedRoles: [...ownRoles, ...supplied.map((arn) => (Token.isUnresolved(arn) ? account.roleArn("*") : arn))],
     // A role's ARN holds its path, which its name does not give.

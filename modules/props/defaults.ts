@@ -21,7 +21,6 @@ export const DEFAULTS = {
   tableJobs: {},
   roles: {},
   lakeFormation: false,
-  notificationEmails: [],
   staleAlarmHours: 24,
   quarantineAlarmPercent: 5,
   tags: {},
@@ -35,10 +34,15 @@ export const JOB_DEFAULTS: Required<JobSettings> = {
   maxConcurrentRuns: 20,
 };
 
-export type ResolvedProps = DataLakeProps & Required<Pick<DataLakeProps, keyof typeof DEFAULTS | "protect">>;
+export type ResolvedProps = DataLakeProps &
+  Required<Pick<DataLakeProps, keyof typeof DEFAULTS | "protect">> & {
+    /** Whether a destroy deletes the delivered files. Nothing can make them again, so no default says yes. */
+    readonly emptiesCollect: boolean;
+  };
 
 export function withDefaults(props: DataLakeProps): ResolvedProps {
-  return { ...DEFAULTS, protect: props.environment !== "dev", ...given(props) };
+  const { environment, protect } = props;
+  return { ...DEFAULTS, protect: environment !== "dev", ...given(props), emptiesCollect: protect === false };
 }
 
 /** Later settings replace earlier ones. */

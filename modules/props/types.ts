@@ -3,7 +3,7 @@ import type { LifecycleRule, Transition } from "../../lifecycle-rules";
 export interface DataLakeProps {
   /** Starts the name of every resource. Lower-case letters, digits and `-`; with `environment`, 25 characters. */
   readonly name: string;
-  /** `dev` loads tables with no configuration and can be destroyed. Every other environment is guarded. */
+  /** `dev` loads tables with no configuration and can be destroyed, but for its delivered files. Every other environment is guarded. */
   readonly environment: string;
   /** The configuration folder, absolute or relative to the working directory. */
   readonly configDir: string;
@@ -25,7 +25,8 @@ export interface DataLakeProps {
   readonly files?: "all" | "latest";
 
   /**
-   * Whether Terraform refuses to destroy the buckets, the key, the secrets and the databases.
+   * Whether Terraform refuses to destroy the buckets, the key, the secrets and the databases. Only a written
+   * `false` lets a destroy empty collect, even in `dev`.
    * @default - true, except in `dev`
    */
   readonly protect?: boolean;
@@ -150,8 +151,8 @@ export interface DataLakeProps {
    */
   readonly permissionsBoundary?: { readonly arn: string };
   /**
-   * Addresses to subscribe to the topic of outcomes and alarms.
-   * @default []
+   * Addresses to subscribe to the topic of outcomes and alarms. `[]` says that you subscribe to `lake.topic` yourself.
+   * @default - none, and outside `dev` a warning
    */
   readonly notificationEmails?: readonly string[];
   /**

@@ -22,6 +22,8 @@ export interface BucketProps {
 /** A versioned, encrypted, private bucket that speaks only TLS, with its one lifecycle configuration. */
 export class Bucket extends Construct {
   readonly resource: S3Bucket;
+  /** Whether a destroy deletes its files. If not, S3 refuses to delete the bucket while it holds any. */
+  readonly isEmptiedByDestroy: boolean;
   readonly versioning: S3BucketVersioningA;
   readonly name: string;
   /** Built from the name, so that the policies which hold it can be reviewed before the bucket exists. */
@@ -34,9 +36,10 @@ export class Bucket extends Construct {
     super(scope, id);
     const { account, props } = context;
     const name = `${context.nameOf(area)}-${account.id}-${account.region}`;
+    this.isEmptiedByDestroy = area === "collect" ? props.emptiesCollect : !props.protect;
     this.resource = new S3Bucket(this, "bucket", {
       bucket: name,
-      forceDestroy: !props.protect,
+      forceDestroy: this.isEmptiedByDestroy,
       tags: { ...context.tags, "glue-lake:area": area },
       lifecycle: props.protect ? { preventDestroy: true } : undefined,
     });

@@ -180,7 +180,6 @@ test.each([
   const { all } = synthLake(props);
   const precious = ["aws_s3_bucket", "aws_kms_key", "aws_glue_catalog_database"].flatMap(all);
   expect(new Set(precious.map(({ lifecycle }) => lifecycle?.prevent_destroy ?? false))).toEqual(new Set([isProtected]));
-  expect(new Set(all("aws_s3_bucket").map(({ force_destroy }) => force_destroy))).toEqual(new Set([!isProtected]));
 });
 
 describe("grants", () => {

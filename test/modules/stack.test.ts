@@ -58,7 +58,12 @@ test("a change of one table's configuration plans a new bundle, and touches noth
 describe("two lakes in one stack", () => {
   const twoLakes = (second: Partial<DataLakeProps>) =>
     synth((stack) => {
-      const props = { name: "acme", environment: "prod", configDir: configOf(["Retail-Orders"]) };
+      const props = {
+        name: "acme",
+        environment: "prod",
+        configDir: configOf(["Retail-Orders"]),
+        notificationEmails: [],
+      };
       new DataLake(stack, "first", props);
       new DataLake(stack, "second", { ...props, ...second });
     });
@@ -141,4 +146,15 @@ test("synth warns of a lake that can load nothing, and of a Redshift file with n
   expect(synthLake({ configDir: folderOf() }).warnings).toEqual([expect.stringContaining("nothing can be loaded")]);
   const configDir = folderOf({ "transformation-sql/redshift-A-B.sql": "SELECT 1" });
   expect(synthLake({ configDir }).warnings).toContainEqual(expect.stringContaining("Set the prop redshift"));
+});
+
+test.each<[Partial<DataLakeProps>, boolean]>([
+  [{ environment: "prod" }, true],
+  [{ environment: "test" }, true],
+  [{ environment: "dev" }, false],
+  [{ notificationEmails: [] }, false],
+  [{ notificationEmails: ["data@example.com"] }, false],
+])("with %j, synth warns that the alarms reach nobody: %s", (props, isWarned) => {
+  const { warnings } = synthLake({ notificationEmails: undefined, ...props });
+  expect(warnings).toEqual(isWarned ? [expect.stringMatching(/nobody is subscribed.*notificationEmails/)] : []);
 });

@@ -61,7 +61,8 @@ export function synthLake(
 ): Synthesized {
   return synth((stack) => {
     const configDir = props.configDir ?? configOf(["Retail-Orders"]);
-    const lake = new DataLake(stack, "lake", { name: "acme", environment: "prod", ...props, configDir });
+    const usual = { name: "acme", environment: "prod", notificationEmails: [] };
+    const lake = new DataLake(stack, "lake", { ...usual, ...props, configDir });
     extend?.(lake, stack);
   });
 }
