@@ -27,7 +27,6 @@ const RANDOM_ID = /[\da-f]{8}(-[\da-f]{4}){3}-[\da-f]{12}|(?=\d*[a-f])[\da-f]{20
 const DAY_WORD = "(?:[a-z\\d_-]*[_-])?(?:day|date|dt|ds|dd?|dom)(?:_?(?:id|key))?";
 /** A folder such as `day=15`. A value that is only a year or a month is more than a day, whatever its key. */
 const DAY_FOLDER = new RegExp(`(?<=^|/)${DAY_WORD}=(?!${YEAR}(?:[-_]?\\d\\d)?/)[^/]+/`, "gi");
-const DAY_ARGUMENT = new RegExp(`^--${DAY_WORD}$`, "i");
 
 interface FoundDate {
   readonly day: Day;
@@ -61,9 +60,4 @@ export function dayBelow(prefix: string, key: string): string | undefined {
   const dateIn = (path: string) => datesIn(path).find(({ end }) => end > prefix.length)?.day;
   const dayFolder = [...folder.matchAll(DAY_FOLDER)].find(({ index }) => index >= prefix.length);
   return dateIn(folder) ?? dayFolder?.[0].slice(0, -1) ?? dateIn(key);
-}
-
-/** Whether an argument's name says that it takes a day, whose value may be no date, as `yesterday` is not. */
-export function isDayArgument(name: string): boolean {
-  return DAY_ARGUMENT.test(name);
 }

@@ -1,6 +1,6 @@
 import { UsageError } from "../lake/errors";
 
-/** Where locks and journals lie while a reprocess is under way. Readers skip a name that starts with `_`. */
+/** Where the locks, the journals and the copies for an undo lie. Readers skip a name that starts with `_`. */
 export const STATE_FOLDER = "_reprocess-partition/";
 
 /** A folder of a bucket. The final slash is what keeps `day=1` from matching `day=10`. */
@@ -22,7 +22,7 @@ export function parseLocation(text: string): Location {
   if (segments.some((segment) => ["", ".", ".."].includes(segment))) throw refuse('has an empty, "." or ".." part');
   if (path.includes("*")) throw refuse("has a wildcard, and S3 would take it literally");
   const prefix = `${segments.join("/")}/`;
-  if (prefix.startsWith(STATE_FOLDER)) throw refuse("is where this command keeps its locks");
+  if (prefix.startsWith(STATE_FOLDER)) throw refuse("is where this command keeps its locks and copies");
   return { bucket, prefix, uri: `s3://${bucket}/${prefix}` };
 }
 

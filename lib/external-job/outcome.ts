@@ -1,8 +1,9 @@
 /** What is reported of one location, with the commands that clean up or undo. */
 import type { Changes } from "./changes";
+import type { KeptCopies } from "./copies";
 import type { JournalEntry } from "./journal";
-import type { Bucket, JobRun } from "./ports";
-import { removalCommands, restoreCommands } from "./remedies";
+import type { JobRun } from "./ports";
+import { copyBackCommands, removalCommands, restoreCommands } from "./remedies";
 import type { Task } from "./tasks";
 
 export interface Outcome {
@@ -22,27 +23,33 @@ export interface Outcome {
   /** After a failure, the files that should not be there, and the commands that remove them. */
   readonly left: readonly string[];
   readonly cleanUp: readonly string[];
-  /** The commands that bring the pre-run files back. Empty without versioning. */
+  /** The commands that bring the pre-run files back. */
   readonly undo: readonly string[];
+  /** In a bucket that is not versioned: the folder with a copy of each file that was deleted or overwritten. */
+  readonly copies?: string;
+  /** The same, of an interrupted command whose run was not taken over. `undo` does not use these. */
+  readonly earlierCopies?: string;
 }
 
 export interface Attempt {
   readonly entry: JournalEntry;
   readonly run: JobRun;
   readonly resumed: boolean;
+  readonly earlierCopies?: KeptCopies;
 }
 
-interface End extends Pick<Outcome, "failure" | "left" | "deleted" | "kept"> {
+export interface End extends Pick<Outcome, "failure" | "left" | "deleted" | "kept"> {
   /** The new files that an undo may remove. */
   readonly own: readonly string[];
 }
 
-export function outcomeOf(task: Task, { versioning }: Bucket, attempt: Attempt, changes: Changes, end: End): Outcome {
+export function outcomeOf(task: Task, attempt: Attempt, changes: Changes, end: End, copies?: KeptCopies): Outcome {
   const { bucket, uri } = task.location;
   const { own, ...result } = end;
   const overwritten = keysOf([...changes.rewritten, ...changes.removed]);
   const gone = new Set([...overwritten, ...end.deleted]);
   const lost = attempt.entry.before.filter(({ key }) => gone.has(key));
+  const restoring = copies ? copyBackCommands(bucket, copies) : restoreCommands(bucket, lost);
   return {
     day: task.day,
     location: uri,
@@ -52,7 +59,9 @@ export function outcomeOf(task: Task, { versioning }: Bucket, attempt: Attempt, 
     overwritten,
     ...result,
     cleanUp: removalCommands(bucket, end.left),
-    undo: versioning === "on" ? [...restoreCommands(bucket, lost), ...removalCommands(bucket, own)] : [],
+    undo: [...restoring, ...removalCommands(bucket, own)],
+    copies: copies?.folder,
+    earlierCopies: attempt.earlierCopies?.folder,
   };
 }
 

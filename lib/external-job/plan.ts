@@ -5,6 +5,7 @@ import { count } from "../../util/text";
 import { BOOKMARK_ARGUMENT } from "../lake/bookmarks";
 import { UsageError } from "../lake/errors";
 import { listFiles } from "./changes";
+import { UNDO_FOLDER } from "./copies";
 import type { Bucket, ExternalPorts, JobDefinition } from "./ports";
 import { checkLocation } from "./refusals";
 import { TableFinder } from "./table-formats";
@@ -23,8 +24,8 @@ export interface Plan {
 
 const VERSIONING_WARNINGS: Record<Bucket["versioning"], string | undefined> = {
   on: undefined,
-  off: "is not versioned, so there is no undo: the deleted files are gone for good.",
-  unknown: "may not be versioned (asking was refused). If it is not, there is no undo.",
+  off: "is not versioned",
+  unknown: "may not be versioned (asking was refused)",
 };
 
 export async function planReprocess(ports: ExternalPorts, tasks: readonly Task[]): Promise<Plan> {
@@ -35,21 +36,16 @@ export async function planReprocess(ports: ExternalPorts, tasks: readonly Task[]
   }
   for (const task of tasks) checkJob(job.name, definition, task);
   const finders = new Map<string, TableFinder>();
-  const planned = await pMap(tasks, (task) => planTask(ports, definition, task, finders), { concurrency: 8 });
+  const planned = await pMap(tasks, (task) => planTask(ports, task, finders), { concurrency: 8 });
   return { job: job.name, tasks: planned, warnings: await warningsOf(ports, definition, planned) };
 }
 
-async function planTask(
-  ports: ExternalPorts,
-  definition: JobDefinition,
-  task: Task,
-  finders: Map<string, TableFinder>,
-): Promise<PlannedTask> {
-  const { store } = await ports.bucket(task.location.bucket);
+async function planTask(ports: ExternalPorts, task: Task, finders: Map<string, TableFinder>): Promise<PlannedTask> {
+  const { store, versioning } = await ports.bucket(task.location.bucket);
   const tables = finders.get(task.location.bucket) ?? new TableFinder(store);
   finders.set(task.location.bucket, tables);
   const files = await listFiles(store, task.location);
-  await checkLocation(tables, task, files, definition.argumentNames);
+  await checkLocation(tables, task, files, versioning);
   return { ...task, files: files.length, bytes: sum(files, ({ size }) => size) };
 }
 
@@ -80,7 +76,8 @@ async function warningsOf(ports: ExternalPorts, definition: JobDefinition, tasks
   ];
   for (const name of unique(tasks.map(({ location }) => location.bucket))) {
     const warning = VERSIONING_WARNINGS[(await ports.bucket(name)).versioning];
-    if (warning) warnings.push(`The bucket ${name} ${warning}`);
+    const remedy = `the files are first copied to s3://${name}/${UNDO_FOLDER}, where those that are replaced stay`;
+    if (warning) warnings.push(`The bucket ${name} ${warning}, so ${remedy} until you remove them.`);
   }
   const empty = tasks.filter(({ files }) => files === 0);
   if (empty[0]) {

@@ -1,13 +1,11 @@
 /** What reprocessing someone else's job needs from the world. `aws.ts` supplies it. */
-import type { Host, ObjectStore } from "../lake/ports";
+import type { Host, ObjectStore, StoredObject } from "../lake/ports";
 
 export interface JobDefinition {
   readonly isStreaming: boolean;
   readonly scriptUri?: string;
   /** Glue's non-overridable arguments, which beat those of a run. */
   readonly fixedArguments: Readonly<Record<string, string>>;
-  /** The names of its default and non-overridable arguments. */
-  readonly argumentNames: readonly string[];
   readonly maxRetries: number;
 }
 
@@ -44,6 +42,8 @@ export interface Bucket {
   readonly store: ObjectStore;
   /** `unknown` when the caller may not ask. */
   readonly versioning: "on" | "off" | "unknown";
+  /** Copies each file, of any size, to `folder` followed by its key. It fails if one is no longer as it was listed. */
+  copyInto(folder: string, files: readonly StoredObject[]): Promise<void>;
 }
 
 export interface ExternalPorts {

@@ -5,20 +5,20 @@ import { UsageError } from "../lake/errors";
 import { RUN_KEY } from "../lake/names";
 import type { StoredObject } from "../lake/ports";
 import { dataFiles } from "./changes";
-import { dayBelow, isDayArgument } from "./days";
+import { dayBelow } from "./days";
+import type { Bucket } from "./ports";
 import type { TableFinder } from "./table-formats";
-import { daysGiven, type Task } from "./tasks";
+import type { Task } from "./tasks";
 
 const NARROW_IT =
   "Name one day's folder in --location, such as s3://silver/orders/dt={date}/. " +
   "If one run writes all of this location's rows again, add --whole-location.";
 
-/** `jobArguments` names the arguments that the job's definition gives to every run. */
 export async function checkLocation(
   tables: TableFinder,
   task: Task,
   files: readonly StoredObject[],
-  jobArguments: readonly string[] = [],
+  versioning: Bucket["versioning"],
 ): Promise<void> {
   const table = await tables.describe(task.location, files);
   if (table) {
@@ -33,10 +33,19 @@ export async function checkLocation(
       runbook: "reprocess-partition",
     });
   }
-  if (!task.fillsLocation) checkWidth(task, data, jobArguments);
+  if (!task.fillsLocation) checkWidth(task, data);
+  const archived = versioning !== "on" && files.find((file) => file.archived);
+  if (archived) {
+    throw new UsageError(
+      `${archived.key} is archived in ${archived.archived}, so no copy of it can be kept for an undo`,
+      {
+        next: "Restore it (`aws s3api restore-object`), or turn the bucket's versioning on.",
+      },
+    );
+  }
 }
 
-function checkWidth(task: Task, files: readonly StoredObject[], jobArguments: readonly string[]): void {
+function checkWidth(task: Task, files: readonly StoredObject[]): void {
   const { uri, prefix } = task.location;
   const dayOfFile = files.map(({ key }) => dayBelow(prefix, key));
   const days = unique(dayOfFile.filter((day) => day !== undefined));
@@ -46,10 +55,9 @@ function checkWidth(task: Task, files: readonly StoredObject[], jobArguments: re
     });
   }
   const undated = files[dayOfFile.indexOf(undefined)];
-  const isGivenDay =
-    daysGiven(task).length > 0 || [...Object.keys(task.arguments), ...jobArguments].some(isDayArgument);
-  if (undated && isGivenDay) {
+  // Even a job that is given no day may pick one by itself.
+  if (undated) {
     const doubt = `${uri} is not one day's folder, and ${undated.key.slice(prefix.length)} may hold other days' rows`;
-    throw new UsageError(`the run is given a day, but ${doubt}`, { next: NARROW_IT });
+    throw new UsageError(doubt, { next: NARROW_IT });
   }
 }

@@ -1,5 +1,6 @@
 /** AWS CLI commands for a person to run. Each names exact keys, so none can reach a file that came later. */
 import { shellWord } from "../../util/text";
+import type { KeptCopies } from "./copies";
 import type { PreRunFile } from "./journal";
 
 export function removalCommands(bucket: string, keys: readonly string[]): string[] {
@@ -13,4 +14,8 @@ export function restoreCommands(bucket: string, files: readonly PreRunFile[]): s
     const source = shellWord(`${bucket}/${key}?versionId=${version}`);
     return `aws s3api copy-object --bucket ${bucket} ${shellWord(`--key=${key}`)} --copy-source ${source}`;
   });
+}
+
+export function copyBackCommands(bucket: string, { folder, keys }: KeptCopies): string[] {
+  return keys.map((key) => `aws s3 cp ${shellWord(folder + key)} ${shellWord(`s3://${bucket}/${key}`)}`);
 }

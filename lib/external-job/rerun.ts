@@ -1,15 +1,17 @@
-/** One location: list it, run the job, check what it wrote, and delete the listed files that it replaced. */
+/** One location: list it, copy it unless it is versioned, run the job, and delete the listed files that it replaced. */
 import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { DAY_MS } from "../../util/days";
 import { count } from "../../util/text";
 import { AbortError, LakeError, messageOf, UsageError } from "../lake/errors";
+import type { StoredObject } from "../lake/ports";
 import { LockLostError } from "../lake/records/lock";
 import { type Changes, compareListings, listFiles, waitForNextSecond, writtenData } from "./changes";
+import { Copies, type KeptCopies } from "./copies";
 import { FaultFinder, type Observed } from "./fault";
-import { Journal, type PreRunFile } from "./journal";
+import { Journal, type JournalEntry, type PreRunFile } from "./journal";
 import { type LocationLock, lockLocation } from "./location-lock";
-import { type Attempt, keysOf, type Outcome, outcomeOf } from "./outcome";
+import { type Attempt, type End, keysOf, type Outcome, outcomeOf } from "./outcome";
 import type { Bucket, ExternalPorts, JobRun } from "./ports";
 import { checkLocation } from "./refusals";
 import { replacementOf } from "./replacement";
@@ -36,6 +38,8 @@ class Rerun {
   private readonly faults: FaultFinder;
   /** What is true of the location now, for a person who is left there. */
   private state = "Nothing was changed.";
+  /** The journal's entry, once this command has read or written one. */
+  private entry?: JournalEntry;
 
   constructor(
     private readonly ports: ExternalPorts,
@@ -51,18 +55,22 @@ class Rerun {
 
   async carryOut(): Promise<Outcome> {
     try {
+      this.entry = await this.journal.read();
       const outcome = (await this.resume()) ?? (await this.conclude(await this.runJob()));
       await this.journal.remove();
       return outcome;
     } catch (cause) {
       if (cause instanceof StartRefusedError) {
+        await this.settleCopies(await listFiles(this.bucket.store, this.task.location));
         await this.journal.remove();
         throw cause;
       }
       if (cause instanceof UsageError) throw cause;
       const remedy = cause instanceof LakeError && !(cause instanceof LockLostError) && cause.next;
+      const folder = this.entry && new Copies(this.bucket, this.entry).uri;
+      const copies = folder && `The copies that were made of pre-run files are in ${folder}.`;
       const advice = {
-        next: [this.state, remedy, "Running the command again ends with one copy."].filter(Boolean).join(" "),
+        next: [this.state, copies, remedy, "Running the command again ends with one copy."].filter(Boolean).join(" "),
         runbook: "duplicate-rows",
         cause,
       };
@@ -72,7 +80,7 @@ class Rerun {
 
   /** Finishes what a killed command began, if its run is the one wanted and did well. */
   private async resume(): Promise<Outcome | undefined> {
-    const entry = await this.journal.read();
+    const { entry } = this;
     if (!entry) return undefined;
     this.state = "An earlier reprocess is unfinished, so old and new rows may both be visible.";
     const isSame = entry.job === this.ports.job.name && isDeepStrictEqual(entry.arguments, this.task.arguments);
@@ -94,9 +102,11 @@ class Rerun {
   private async runJob(): Promise<Attempt> {
     const { host, job } = this.ports;
     const earlierRuns = await this.listEndedRuns();
-    const before = await this.listPreRunFiles();
+    const files = await listFiles(this.bucket.store, this.task.location);
     // The plan checked this too, but a prompt or the earlier days of a range may have taken hours.
-    await checkLocation(new TableFinder(this.bucket.store), this.task, before);
+    await checkLocation(new TableFinder(this.bucket.store), this.task, files, this.bucket.versioning);
+    const before = await this.withVersions(files);
+    const earlierCopies = await this.settleCopies(files);
     await host.sleep(waitForNextSecond(before, host.now()));
     await this.keepAlive();
     const request = randomUUID();
@@ -109,8 +119,27 @@ class Rerun {
       before,
     };
     await this.journal.write(entry);
+    this.entry = entry;
+    // Before the run, since a job that overwrites deletes these files itself.
+    await this.copy(entry, files);
+    await this.keepAlive();
     this.state = "A run may have started. No pre-run file was deleted.";
-    return { entry, run: await this.awaitRun(await this.runs.start(this.task, request)), resumed: false };
+    const run = await this.awaitRun(await this.runs.start(this.task, request));
+    return { entry, run, resumed: false, earlierCopies };
+  }
+
+  private copy(entry: JournalEntry, files: readonly StoredObject[]): Promise<void> {
+    return new Copies(this.bucket, entry).ensure(files, (activity) => {
+      this.ports.progress(activity);
+      return this.keepAlive();
+    });
+  }
+
+  /** Before the journal's entry is given up, removes its copies of the files that `present` shows to be untouched. */
+  private async settleCopies(present: readonly StoredObject[]): Promise<KeptCopies | undefined> {
+    if (!this.entry) return undefined;
+    const { unchanged } = compareListings(this.entry.before, present);
+    return new Copies(this.bucket, this.entry).keepAllBut(keysOf(unchanged));
   }
 
   /** These ended before the listing. Any other run that Glue names later may have written since. */
@@ -124,9 +153,8 @@ class Rerun {
     });
   }
 
-  private async listPreRunFiles(): Promise<PreRunFile[]> {
+  private async withVersions(files: readonly StoredObject[]): Promise<PreRunFile[]> {
     const { store, versioning } = this.bucket;
-    const files = await listFiles(store, this.task.location);
     const versions = versioning === "on" ? await store.listVersions(this.task.location.prefix) : [];
     const current = new Map(versions.filter((found) => found.current).map(({ key, version }) => [key, version]));
     return files.map(({ key, size, etag, modified }) => ({ key, size, etag, modified, version: current.get(key) }));
@@ -146,7 +174,7 @@ class Rerun {
     if (!fault) return this.deletePreRunFiles(attempt, changes);
     const own = fault.mayBeNeeded ? [] : keysOf(changes.added);
     const end = { failure: fault.failure, own, left: own, deleted: [], kept: [] };
-    return outcomeOf(this.task, this.bucket, attempt, changes, end);
+    return this.finish(attempt, changes, end);
   }
 
   private async changesOf({ entry, run }: Attempt): Promise<Observed> {
@@ -157,6 +185,8 @@ class Rerun {
 
   private async deletePreRunFiles(attempt: Attempt, changes: Changes): Promise<Outcome> {
     const { replaced, kept } = replacementOf(this.task, changes);
+    // They have copies already, unless an interrupted command had begun to clear those away.
+    await this.copy(attempt.entry, replaced);
     await this.keepAlive();
     await this.lock.renew();
     await this.journal.write({ ...attempt.entry, accepted: keysOf(writtenData(changes, this.task.location)) });
@@ -164,13 +194,20 @@ class Rerun {
     this.ports.progress(`Deleting ${count(replaced.length, "pre-run file")}`);
     const refused = await this.bucket.store.delete(keysOf(replaced));
     const left = new Set(keysOf(refused));
-    return outcomeOf(this.task, this.bucket, attempt, changes, {
+    return this.finish(attempt, changes, {
       failure: refused[0] && `${count(left.size, "pre-run file")} could not be deleted: ${refused[0].reason}`,
       own: keysOf(changes.added),
       left: [...left],
       deleted: keysOf(replaced).filter((key) => !left.has(key)),
       kept: keysOf(kept),
     });
+  }
+
+  private async finish(attempt: Attempt, changes: Changes, end: End): Promise<Outcome> {
+    const deleted = new Set(end.deleted);
+    const intact = keysOf(changes.unchanged).filter((key) => !deleted.has(key));
+    const copies = await new Copies(this.bucket, attempt.entry).keepAllBut(intact);
+    return outcomeOf(this.task, attempt, changes, end, copies);
   }
 
   private async keepAlive(): Promise<void> {

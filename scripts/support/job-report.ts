@@ -25,7 +25,11 @@ export function describePlan({ job, tasks, warnings }: JobReprocessPlan): string
 }
 
 export async function describeOutcomes(outcomes: readonly JobOutcome[]): Promise<string[]> {
-  const lines = outcomes.flatMap((outcome) => [summaryOf(outcome), ...describeKept(outcome)]);
+  const lines = outcomes.flatMap((outcome) => [
+    summaryOf(outcome),
+    ...describeKept(outcome),
+    ...describeCopies(outcome),
+  ]);
   const last = outcomes.at(-1);
   if (last?.failure && last.overwritten.length > 0) {
     const harm = `The job itself replaced or removed ${count(last.overwritten.length, "pre-run file")}`;
@@ -37,7 +41,7 @@ export async function describeOutcomes(outcomes: readonly JobOutcome[]): Promise
   }
   const undo = outcomes.flatMap((outcome) => (outcome.failure && !hasLostFiles(outcome) ? [] : outcome.undo));
   if (undo.length > 0) {
-    lines.push("To undo, for as long as the bucket keeps its old versions:", ...(await commandLines(undo, "undo.sh")));
+    lines.push("To undo, while the old versions or the copies last:", ...(await commandLines(undo, "undo.sh")));
   }
   return lines;
 }
@@ -47,6 +51,13 @@ function describeKept({ kept }: JobOutcome): string[] {
   return [
     `warning: kept ${count(kept.length, "pre-run file")} that the run wrote nothing in place of, such as ${kept[0]}`,
     "  If those rows are out of date, or the run wrote them elsewhere, remove the files yourself. --json lists them all.",
+  ];
+}
+
+function describeCopies({ copies, earlierCopies }: JobOutcome): string[] {
+  return [
+    ...(copies ? [`  The files that are gone have copies in ${copies}, which stay until you remove them.`] : []),
+    ...(earlierCopies ? [`  Those that an interrupted command's run replaced have copies in ${earlierCopies}.`] : []),
   ];
 }
 

@@ -19,64 +19,84 @@ afterAll(async () => {
   await moto.stop();
 });
 
-test.each(FAULTS)("%s: no rows are lost, and running again ends with one copy", async (fault) => {
-  const aws = connect("legacy");
-  const bucketName = `faults-${FAULTS.indexOf(fault)}`;
-  await moto.createBucket(bucketName);
-  const bucket = await aws.bucket(bucketName);
-  const { store } = bucket;
+const UNDO = "_reprocess-partition/undo/";
 
-  function world(pid: number, guard: <T extends object>(port: T) => T = (port) => port): ExternalPorts {
-    const host = { actor: "test", process: { machine: "m", pid }, now: Date.now, sleep: async () => {} };
-    return {
-      ...aws,
-      job: guard(aws.job),
-      bucket: async () => ({ ...bucket, store: guard(store) }),
-      host: { ...host, hasEnded: (other) => other.pid !== pid },
-      progress() {},
-      signal: new AbortController().signal,
-    };
-  }
+/** A versioned bucket gets the same calls but for the copies, so one kind of fault is enough there. */
+const CASES = [...FAULTS.map((fault) => [fault, "off"] as const), ["killed after the call", "on"] as const];
 
-  let failingCall = 0;
-  // It ends with the first reprocess that makes too few calls to meet the fault.
-  for (let calls = 0; failingCall <= calls; failingCall++) {
-    const folder = `t/${failingCall}/`;
-    const names = async () => (await store.listFolder(folder)).objects.map(({ key }) => key.slice(folder.length));
-    for (const name of ["old-a", "old-b", "untouched/old"]) await store.put(folder + name, "rows");
-    glue.runs = [];
-    // The run writes its second file only when it is next asked about, as a job that outlives the command would.
-    glue.work = async ({ Id }) => ((await store.put(`${folder}${Id}-a`, "rows")) ? "RUNNING" : "FAILED");
-    glue.onPoll = async (run) => {
-      if (run.JobRunState === "RUNNING") await store.put(`${folder}${run.Id}-b`, "rows");
-      run.JobRunState = "SUCCEEDED";
-    };
+test.each(CASES)(
+  "%s, versioning %s: nothing is lost, and running again ends with one copy",
+  async (fault, versioning) => {
+    const aws = connect("legacy");
+    const bucketName = `faults-${FAULTS.indexOf(fault)}-${versioning}`;
+    await moto.createBucket(bucketName, { versioned: versioning === "on" });
+    const bucket = await aws.bucket(bucketName);
+    const { store } = bucket;
 
-    calls = 0;
-    const guard = <T extends object>(port: T): T =>
-      new Proxy(port, {
-        get(target: any, name) {
-          if (typeof target[name] !== "function" || name === "uri") return target[name];
-          return async (...parameters: unknown[]) => {
-            const call = calls++;
-            const isDead = fault !== "reply lost" && call > failingCall;
-            if (isDead || (call === failingCall && fault === "killed before the call")) throw new Error(fault);
-            const result = await target[name](...parameters);
-            if (call === failingCall) throw new Error(fault);
-            return result;
-          };
-        },
-      });
-    const [task] = tasksOf({ location: store.uri(folder) });
-    await rerun(world(1, guard), task!, false).catch((error) => expect(error.message).toContain(fault));
+    function world(pid: number, guard: <T extends object>(port: T) => T = (port) => port): ExternalPorts {
+      const host = { actor: "test", process: { machine: "m", pid }, now: Date.now, sleep: async () => {} };
+      return {
+        ...aws,
+        job: guard(aws.job),
+        bucket: async () => ({ ...bucket, store: guard(store), copyInto: guard(bucket).copyInto }),
+        host: { ...host, hasEnded: (other) => other.pid !== pid },
+        progress() {},
+        signal: new AbortController().signal,
+      };
+    }
 
-    const left = await names();
-    expect(["old", "jr_0"].some((run) => left.includes(`${run}-a`) && left.includes(`${run}-b`))).toBe(true);
-    const { run, failure } = await rerun(world(2), task!, false);
-    expect([failure, await names()]).toEqual([undefined, [`${run}-a`, `${run}-b`]]);
-    expect(await store.list(`${folder}untouched/`)).toHaveLength(1);
-    expect(await store.list("_")).toEqual([]);
-  }
-  expect(failingCall).toBeGreaterThan(15);
-  aws.close();
-});
+    let failingCall = 0;
+    // It ends with the first reprocess that makes too few calls to meet the fault.
+    for (let calls = 0; failingCall <= calls; failingCall++) {
+      const folder = `t/${failingCall}/`;
+      const names = async () => (await store.listFolder(folder)).objects.map(({ key }) => key.slice(folder.length));
+      for (const name of ["old-a", "old-b", "wiped", "untouched/old"]) await store.put(folder + name, "rows");
+      const copies = async () => (await store.list(UNDO)).flatMap(({ key }) => key.split(`/${folder}`)[1] ?? []);
+      glue.runs = [];
+      // The run writes its second file only when it is next asked about, as a job that outlives the command would.
+      glue.work = async ({ Id }) => {
+        await store.delete([`${folder}wiped`]);
+        await store.put(`${folder}${Id}-a`, "rows");
+        return "RUNNING";
+      };
+      glue.onPoll = async (run) => {
+        if (run.JobRunState === "RUNNING") await store.put(`${folder}${run.Id}-b`, "rows");
+        run.JobRunState = "SUCCEEDED";
+      };
+
+      calls = 0;
+      const guard = <T extends object>(port: T): T =>
+        new Proxy(port, {
+          get(target: any, name) {
+            if (typeof target[name] !== "function" || name === "uri") return target[name];
+            return async (...parameters: unknown[]) => {
+              const call = calls++;
+              const isDead = fault !== "reply lost" && call > failingCall;
+              if (isDead || (call === failingCall && fault === "killed before the call")) throw new Error(fault);
+              const result = await target[name](...parameters);
+              if (call === failingCall) throw new Error(fault);
+              return result;
+            };
+          },
+        });
+      const [task] = tasksOf({ location: store.uri(folder), wholeLocation: true });
+      await rerun(world(1, guard), task!, false).catch((error) => expect(error.message).toContain(fault));
+
+      const left = await names();
+      expect(["old", "jr_0"].some((run) => left.includes(`${run}-a`) && left.includes(`${run}-b`))).toBe(true);
+      if (versioning === "off")
+        expect([...left, ...(await copies())]).toEqual(expect.arrayContaining(["old-a", "old-b", "wiped"]));
+      const { run, failure } = await rerun(world(2), task!, false);
+      expect([failure, await names()]).toEqual([undefined, [`${run}-a`, `${run}-b`]]);
+      expect(await store.list(`${folder}untouched/`)).toHaveLength(1);
+      // A run that ended unseen is replaced like any other, so its files may have copies too.
+      const kept = (await copies()).filter((name) => !name.startsWith("jr_"));
+      expect(kept.sort()).toEqual(versioning === "off" ? ["old-a", "old-b", "wiped"] : []);
+      const ours = (await store.list("_")).map(({ key }) => key);
+      expect(ours.filter((key) => !key.startsWith(UNDO))).toEqual([]);
+      await store.delete(ours);
+    }
+    expect(failingCall).toBeGreaterThan(15);
+    aws.close();
+  },
+);

@@ -1,12 +1,16 @@
+import { randomBytes } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { gzipSync } from "node:zlib";
+import { HeadObjectCommand, PutBucketVersioningCommand, PutObjectCommand } from "@aws-sdk/client-s3";
 import { DuckDBInstance } from "@duckdb/node-api";
 import pMap from "p-map";
+import { s3Client } from "../../lib/backends/aws/clients";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { LakeError } from "../../lib/lake/errors";
 import { type ReprocessJobOptions, reprocessExternalJob } from "../../scripts/reprocess-job";
 import { Session } from "../../scripts/support/session";
+import { wordsOf } from "../runbooks/page";
 import { Moto } from "../support/moto";
 import { ScriptedGlue, type ScriptedRun } from "./scripted-glue";
 
@@ -43,7 +47,14 @@ async function writeNewFile({ Id, Arguments }: ScriptedRun) {
   return "SUCCEEDED";
 }
 
-const keys = async () => (await store.list("")).map(({ key }) => key);
+const UNDO = "_reprocess-partition/undo/";
+const keys = async () => (await store.list("")).map(({ key }) => key).filter((key) => !key.startsWith(UNDO));
+const textOf = async (key: string) => Buffer.from((await store.get(key))!.body).toString();
+const contentsOf = async (folder: string) =>
+  Object.fromEntries(
+    await pMap(await store.list(folder), async ({ key }) => [key.slice(folder.length), await textOf(key)]),
+  );
+const copiesIn = (uri: string) => contentsOf(uri.replace(store.uri(""), ""));
 
 const ROWS = "berth,vessel\n7,Aurora\n";
 const HEADER = "berth,vessel\n";
@@ -86,7 +97,7 @@ async function reprocess(options: Partial<ReprocessJobOptions> = {}, { json = fa
 }
 
 describe("a run that succeeds", () => {
-  test("runs with bookmarks off, deletes the pre-run files and leaves no key of ours", async () => {
+  test("runs with bookmarks off, deletes the pre-run files and leaves no lock or journal", async () => {
     await store.put(`${DAY}_SUCCESS`, Buffer.alloc(0));
     await store.put(`${DAY}a b+c.parquet`, "old rows");
     const { status, err } = await reprocess({ argument: ["--day={date}", 'filter={"y":"{year}"}'] });
@@ -97,7 +108,7 @@ describe("a run that succeeds", () => {
       "--filter": '{"y":"2024"}',
     });
     expect(err).toMatch(/old and the new rows together/);
-    expect(err).toMatch(/not versioned, so there is no undo/);
+    expect(err).toMatch(/not versioned, so the files are first copied/);
   });
 
   test("day=1 never matches day=10", async () => {
@@ -127,7 +138,7 @@ describe("a run that succeeds", () => {
     await useBucket({ versioned: true });
     const [{ version }] = (await store.listVersions(OLD)) as any;
     const { out, err } = await reprocess({}, { json: true });
-    expect(err).not.toMatch(/no undo/);
+    expect([err.includes(UNDO), await store.listVersions(UNDO)]).toEqual([false, []]);
     expect(JSON.parse(out).outcomes[0].undo).toEqual([
       `aws s3api copy-object --bucket ${store.bucket} --key=${OLD} --copy-source '${store.bucket}/${OLD}?versionId=${version}'`,
       `aws s3 rm s3://${store.bucket}/${DAY}jr_0.parquet`,
@@ -145,6 +156,107 @@ describe("a run that succeeds", () => {
     expect(status).toBe(1);
     expect(err).toMatch(/1 pre-run file could not be deleted: AccessDenied/);
     expect(out).toContain(`aws s3 rm s3://${store.bucket}/${OLD}`);
+  });
+});
+
+describe("in a bucket that keeps no versions", () => {
+  const outcomeOf = async (options = {}) => JSON.parse((await reprocess(options, { json: true })).out).outcomes[0];
+
+  /** Does what the AWS CLI would. */
+  async function follow(commands: readonly string[]) {
+    for (const command of commands) {
+      const [, , verb, ...uris] = wordsOf(command, {});
+      const [source, target] = uris.map((uri) => uri.replace(store.uri(""), ""));
+      await (verb === "cp" ? store.put(target!, await textOf(source!)) : store.delete([source!]));
+    }
+  }
+
+  test.each(["SUCCEEDED", "FAILED"])("the undo of a run that %s brings back every file", async (state) => {
+    const old = { "it's a+b $x.csv": "deleted by us", "same.csv": "overwritten", "wiped.csv": "deleted by the job" };
+    await put(DAY, { ...old, "port=riga/old.csv": "left alone" });
+    const before = await contentsOf(DAY);
+    glue.work = async () => {
+      await store.delete([`${DAY}wiped.csv`]);
+      return put(DAY, withRows("same.csv", "new.csv")).then(() => state);
+    };
+    const { copies, deleted, overwritten, undo } = await outcomeOf();
+    expect(deleted).toHaveLength(state === "FAILED" ? 0 : 2);
+    expect(Object.keys(await copiesIn(copies))).toEqual([...deleted, ...overwritten].sort());
+    await follow(undo);
+    expect(await contentsOf(DAY)).toEqual(before);
+  });
+
+  test("each reprocess says where its copies are, and spares the earlier ones", async () => {
+    const folders = [];
+    for (const _ of ["first", "second"]) folders.push(/have copies in (\S+),/.exec((await reprocess()).out)![1]!);
+    expect(await pMap(folders, copiesIn)).toEqual([{ [OLD]: "old rows" }, { [`${DAY}jr_0.parquet`]: "new rows" }]);
+  });
+
+  test("a failure that loses nothing leaves no copy", async () => {
+    glue.work = async () => "FAILED";
+    expect([(await outcomeOf()).copies, await keysIn("")]).toEqual([undefined, [OLD]]);
+  });
+
+  test("a copy that fails stops it before the job starts", async () => {
+    jest.spyOn(S3Store.prototype, "copyCurrent").mockRejectedValue(new LakeError("AccessDenied"));
+    expect(await reprocess()).toMatchObject({
+      status: 1,
+      err: expect.stringMatching(/AccessDenied\nNothing was changed/),
+    });
+    expect([glue.runs, await keysIn(DAY)]).toEqual([[], ["old.parquet"]]);
+  });
+
+  test("a copy that has gone by the time of the delete is made again", async () => {
+    glue.work = async (run) => {
+      await store.delete((await store.list(UNDO)).map(({ key }) => key));
+      return writeNewFile(run);
+    };
+    expect(await copiesIn((await outcomeOf()).copies)).toEqual({ [OLD]: "old rows" });
+  });
+
+  test("what an interrupted command's run overwrote is still named by the next", async () => {
+    glue.work = () => store.put(OLD, "half").then(() => "RUNNING");
+    glue.onPoll = () => process.emit("SIGINT");
+    const { err } = await reprocess();
+    glue.runs[0]!.JobRunState = "FAILED";
+    Object.assign(glue, { onPoll() {}, work: writeNewFile });
+    const { copies, earlierCopies } = await outcomeOf();
+    expect(err).toContain(earlierCopies);
+    expect(await pMap([earlierCopies, copies], copiesIn)).toEqual([{ [OLD]: "old rows" }, { [OLD]: "half" }]);
+  });
+
+  test("suspended versioning counts as none", async () => {
+    await useBucket({ versioned: true });
+    const VersioningConfiguration = { Status: "Suspended" } as const;
+    await s3Client().send(new PutBucketVersioningCommand({ Bucket: store.bucket, VersioningConfiguration }));
+    expect(await copiesIn((await outcomeOf()).copies)).toEqual({ [OLD]: "old rows" });
+  });
+
+  test("an archived file, which cannot be copied, is refused", async () => {
+    await s3Client().send(
+      new PutObjectCommand({ Bucket: store.bucket, Key: OLD, Body: ROWS, StorageClass: "GLACIER" }),
+    );
+    expect(await reprocess()).toMatchObject({ status: 2, err: expect.stringContaining("is archived in GLACIER") });
+    expect(glue.runs).toEqual([]);
+  });
+
+  test.each([
+    ["one request", 100],
+    ["parts", 5 * 2 ** 20 + 100],
+  ])("a copy in %s has its file's bytes, key and metadata", async (_, size) => {
+    const [client, Bucket, Body] = [s3Client(), store.bucket, randomBytes(size)];
+    const traits = {
+      ServerSideEncryption: "aws:kms",
+      SSEKMSKeyId: "theirs",
+      ContentEncoding: "gzip",
+      Metadata: { a: "b" },
+    } as const;
+    await client.send(new PutObjectCommand({ Bucket, Key: OLD, Body, ...traits }));
+    const [file] = await store.list(OLD);
+    await new S3Store(Bucket, client, { upload: 5 * 2 ** 20, copy: 5 * 2 ** 20 }).copyCurrent(file!, "copy");
+    const head = await client.send(new HeadObjectCommand({ Bucket, Key: "copy" }));
+    expect(head).toMatchObject({ ...traits, ContentEncoding: expect.stringContaining("gzip") });
+    expect([head.ETag!.endsWith('-2"'), Body.equals((await store.get("copy"))!.body)]).toEqual([size > 100, true]);
   });
 });
 
@@ -242,17 +354,11 @@ describe("only what the run replaced is deleted", () => {
     expect(await keysIn(DAY)).toEqual(["port=riga/old.csv"]);
   });
 
-  test("a table with no days is replaced by a run that is given none", async () => {
+  test("a table with no days is replaced with --whole-location", async () => {
     await put("ports/", withRows("a.csv", "b.csv"));
     jobWrites("ports/", withRows("c.csv"));
-    expect([(await reprocess(undated("ports/"))).status, await keysIn("ports/")]).toEqual([0, ["c.csv"]]);
-  });
-
-  test("a day among the job's own arguments counts as given", async () => {
-    glue.definition = { DefaultArguments: { "--process_date": "yesterday" } };
-    await put("calls/", withRows("a.csv"));
-    expect(await reprocess(undated("calls/"))).toMatchObject({ status: 2, err: expect.stringContaining("other days") });
-    expect(glue.runs).toEqual([]);
+    const { status } = await reprocess({ ...undated("ports/"), wholeLocation: true });
+    expect([status, await keysIn("ports/")]).toEqual([0, ["c.csv"]]);
   });
 
   test("--whole-location takes several days, and still spares those that the run left out", async () => {
@@ -268,6 +374,9 @@ describe("only what the run replaced is deleted", () => {
     ["calls/", ["day=1/a", "day=2/a"], { allowEmpty: true }, "holds 2 days"],
     ["calls/", ["calls_20240113.csv", "calls_20240114.csv"], {}, "holds 2 days"],
     ["calls/2024/01/", ["part-0"], { date: "2024-01-15" }, "may hold other days' rows"],
+    ["calls/", ["part-0", "part-1"], {}, "may hold other days' rows"],
+    ["calls/port=oslo/", ["part-0"], { allowEmpty: true }, "may hold other days' rows"],
+    ["calls/", ["calls_20240113.csv", "part-0"], {}, "may hold other days' rows"],
     ["calls/", ["port=oslo/part-0"], { argument: ["run_date=yesterday"] }, "may hold other days' rows"],
     ["calls/", ["part-0"], { argument: ["source=s3://raw/2024/01/15/"] }, "may hold other days' rows"],
   ])("%s with %j and %j is too wide", async (folder, names, options, words) => {
@@ -426,7 +535,7 @@ describe("starting the job", () => {
   test("a refusal changes nothing", async () => {
     atFirstStart({ refuse: "AccessDeniedException" });
     expect(await reprocess()).toMatchObject({ status: 1, err: expect.stringContaining("Nothing was changed") });
-    expect(await keys()).toEqual([OLD]);
+    expect(await keysIn("")).toEqual([OLD]);
   });
 });
 

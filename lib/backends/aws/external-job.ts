@@ -1,10 +1,13 @@
 import { GetBucketVersioningCommand, type S3Client } from "@aws-sdk/client-s3";
 import type { Bucket, ExternalPorts } from "../../external-job/ports";
 import { UsageError } from "../../lake/errors";
+import { inParallel } from "./calls";
 import { glueClient, glueStarter, s3Client } from "./clients";
 import { hasCode } from "./errors";
 import { GlueJob } from "./glue-job";
 import { S3Store } from "./s3-store";
+
+const COPIES_AT_ONCE = 8;
 
 export interface Connection extends Pick<ExternalPorts, "job" | "jobNamed" | "bucket"> {
   close(): void;
@@ -30,11 +33,21 @@ export function connect(jobName: string): Connection {
 
 async function openBucket(name: string, s3: S3Client): Promise<Bucket> {
   const store = new S3Store(name, s3);
+  return {
+    store,
+    versioning: await versioningOf(name, s3),
+    async copyInto(folder, files) {
+      await inParallel(files, COPIES_AT_ONCE, (file) => store.copyCurrent(file, folder + file.key));
+    },
+  };
+}
+
+async function versioningOf(name: string, s3: S3Client): Promise<Bucket["versioning"]> {
   try {
     const { Status } = await s3.send(new GetBucketVersioningCommand({ Bucket: name }));
-    return { store, versioning: Status === "Enabled" ? "on" : "off" };
+    return Status === "Enabled" ? "on" : "off";
   } catch (cause) {
-    if (hasCode(cause, "AccessDenied")) return { store, versioning: "unknown" };
+    if (hasCode(cause, "AccessDenied")) return "unknown";
     if (!hasCode(cause, "NoSuchBucket")) throw cause;
     throw new UsageError(`the bucket ${name} does not exist`, { next: "Check --location, and the account.", cause });
   }

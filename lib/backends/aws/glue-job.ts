@@ -30,7 +30,6 @@ export class GlueJob implements ExternalJob {
         isStreaming: Job?.Command?.Name === "gluestreaming",
         scriptUri: Job?.Command?.ScriptLocation,
         fixedArguments: Job?.NonOverridableArguments ?? {},
-        argumentNames: Object.keys({ ...Job?.DefaultArguments, ...Job?.NonOverridableArguments }),
         maxRetries: Job?.MaxRetries ?? 0,
       };
     } catch (error) {

@@ -22,7 +22,7 @@ export interface Part {
 /** Writes one object in parts of at least `partBytes`, and gives its etag. A failure leaves the key as it was. */
 export async function writeInParts(
   client: S3Client,
-  object: Pick<CreateMultipartUploadRequest, "Bucket" | "Key" | "ChecksumAlgorithm">,
+  object: CreateMultipartUploadRequest,
   { size, partBytes }: { size: number; partBytes: number },
   writePart: (part: Part) => Promise<CompletedPart>,
 ): Promise<string> {

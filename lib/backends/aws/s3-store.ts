@@ -4,9 +4,12 @@ import { buffer } from "node:stream/consumers";
 import {
   AbortMultipartUploadCommand,
   CopyObjectCommand,
+  type CopyObjectRequest,
+  type CreateMultipartUploadRequest,
   DeleteObjectCommand,
   DeleteObjectsCommand,
   GetObjectCommand,
+  HeadObjectCommand,
   PutObjectCommand,
   type S3Client,
   UploadPartCommand,
@@ -72,23 +75,18 @@ export class S3Store implements ObjectStore {
     return (await unless(write, "PreconditionFailed", "NoSuchKey"))?.ETag;
   }
 
-  async copy(source: Pick<ObjectVersion, "key" | "version" | "size">, key: string): Promise<string> {
-    const path = source.key.split("/").map(encodeURIComponent).join("/");
-    const CopySource = `${this.bucket}/${path}?versionId=${encodeURIComponent(source.version)}`;
-    if (source.size <= this.partBytes.copy) {
-      // Copying tags would need two more permissions, and the lake reads none.
-      const command = new CopyObjectCommand({ ...this.at(key), CopySource, TaggingDirective: "REPLACE" });
-      return (await this.client.send(command)).CopyObjectResult?.ETag ?? "";
-    }
-    const sizes = { size: source.size, partBytes: this.partBytes.copy };
-    return writeInParts(this.client, this.at(key), sizes, async ({ request, start, end }) => {
-      const command = new UploadPartCopyCommand({
-        ...request,
-        CopySource,
-        CopySourceRange: `bytes=${start}-${end - 1}`,
-      });
-      return { ETag: (await this.client.send(command)).CopyPartResult?.ETag };
-    });
+  copy(source: Pick<ObjectVersion, "key" | "version" | "size">, key: string): Promise<string> {
+    const CopySource = `${this.pathOf(source.key)}?versionId=${encodeURIComponent(source.version)}`;
+    return this.copyObject({ CopySource }, source.size, this.at(key));
+  }
+
+  /** Copies an object of a bucket that may have no versions, unless it has changed since it was listed. */
+  async copyCurrent(source: StoredObject, key: string): Promise<void> {
+    // S3 would give the copy the bucket's default encryption, and a copy in parts no metadata.
+    const head = await this.client.send(new HeadObjectCommand(this.at(source.key)));
+    const { ServerSideEncryption, SSEKMSKeyId, ContentType, ContentEncoding, Metadata } = head;
+    const target = { ...this.at(key), ServerSideEncryption, SSEKMSKeyId, ContentType, ContentEncoding, Metadata };
+    await this.copyObject({ CopySource: this.pathOf(source.key), CopySourceIfMatch: source.etag }, source.size, target);
   }
 
   /** Uploads a file of this machine, of any size. */
@@ -139,6 +137,31 @@ export class S3Store implements ObjectStore {
 
   async abortUpload({ key, id }: Upload): Promise<void> {
     await unless(this.client.send(new AbortMultipartUploadCommand({ ...this.at(key), UploadId: id })), "NoSuchUpload");
+  }
+
+  private async copyObject(
+    source: Pick<CopyObjectRequest, "CopySource" | "CopySourceIfMatch">,
+    size: number,
+    target: CreateMultipartUploadRequest,
+  ): Promise<string> {
+    if (size <= this.partBytes.copy) {
+      // Copying tags would need two more permissions, and the lake reads none.
+      const command = new CopyObjectCommand({ ...target, ...source, TaggingDirective: "REPLACE" });
+      return (await this.client.send(command)).CopyObjectResult?.ETag ?? "";
+    }
+    const sizes = { size, partBytes: this.partBytes.copy };
+    return writeInParts(this.client, target, sizes, async ({ request, start, end }) => {
+      const command = new UploadPartCopyCommand({
+        ...request,
+        ...source,
+        CopySourceRange: `bytes=${start}-${end - 1}`,
+      });
+      return { ETag: (await this.client.send(command)).CopyPartResult?.ETag };
+    });
+  }
+
+  private pathOf(key: string): string {
+    return `${this.bucket}/${key.split("/").map(encodeURIComponent).join("/")}`;
   }
 
   private async deleteBatch(keys: readonly string[]): Promise<ItemError<string>[]> {
