@@ -13,6 +13,7 @@ const PROPS = {
   name: "acme",
   environment: "prod",
   configDir: "config",
+  notificationEmails: [],
   job: { maxWorkers: 4 },
   vpc: { cidr: { variable: "cidr" } },
   roles: { job: { arn: { variable: "job_role_arn" } } },
