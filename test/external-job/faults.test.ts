@@ -1,23 +1,21 @@
 /** Kills a reprocess at each of its calls, or loses that call's reply, and then runs it again. */
 import { connect } from "../../lib/backends/aws/external-job";
-import type { ExternalPorts } from "../../lib/external-job/ports";
+import { LocalStore } from "../../lib/backends/local/store";
+import type { Bucket, ExternalPorts } from "../../lib/external-job/ports";
 import { rerun } from "../../lib/external-job/rerun";
 import { tasksOf } from "../../lib/external-job/tasks";
-import { Moto } from "../support/moto";
+import type { ObjectStore } from "../../lib/lake/ports";
+import { temporaryFolder } from "../support/lake";
 import { ScriptedGlue } from "./scripted-glue";
 
 const FAULTS = ["killed before the call", "killed after the call", "reply lost"] as const;
 
-let moto: Moto;
 let glue: ScriptedGlue;
 
 beforeAll(async () => {
-  [moto, glue] = await Promise.all([Moto.start(), ScriptedGlue.start()]);
+  glue = await ScriptedGlue.start();
 });
-afterAll(async () => {
-  glue.stop();
-  await moto.stop();
-});
+afterAll(() => glue.stop());
 
 const UNDO = "_reprocess-partition/undo/";
 
@@ -28,17 +26,22 @@ test.each(CASES)(
   "%s, versioning %s: nothing is lost, and running again ends with one copy",
   async (fault, versioning) => {
     const aws = connect("legacy");
-    const bucketName = `faults-${FAULTS.indexOf(fault)}-${versioning}`;
-    await moto.createBucket(bucketName, { versioned: versioning === "on" });
-    const bucket = await aws.bucket(bucketName);
-    const { store } = bucket;
+    // A folder stands for the bucket, since it answers many times faster than moto.
+    const store = new LocalStore(temporaryFolder(), { trash: temporaryFolder(), retains: () => versioning === "on" });
+    const bucketOf = (store: ObjectStore): Bucket => ({
+      store,
+      versioning,
+      async copyInto(folder, files) {
+        for (const { key } of files) await store.put(folder + key, (await store.get(key))!.body);
+      },
+    });
 
     function world(pid: number, guard: <T extends object>(port: T) => T = (port) => port): ExternalPorts {
       const host = { actor: "test", process: { machine: "m", pid }, now: Date.now, sleep: async () => {} };
       return {
         ...aws,
         job: guard(aws.job),
-        bucket: async () => ({ ...bucket, store: guard(store), copyInto: guard(bucket).copyInto }),
+        bucket: async () => bucketOf(guard(store)),
         host: { ...host, hasEnded: (other) => other.pid !== pid },
         progress() {},
         signal: new AbortController().signal,
@@ -79,7 +82,7 @@ test.each(CASES)(
             };
           },
         });
-      const [task] = tasksOf({ location: store.uri(folder), wholeLocation: true });
+      const [task] = tasksOf({ location: `s3://silver/${folder}`, wholeLocation: true });
       await rerun(world(1, guard), task!, false).catch((error) => expect(error.message).toContain(fault));
 
       const left = await names();
