@@ -1,13 +1,24 @@
-/** Prints `N passed, N failed` from the reports of jest and pytest. A skipped test or a broken file counts as failed. */
-import { readFileSync } from "node:fs";
+/** Prints `N passed, N failed` from the reports in a folder. A skipped test or a broken file counts as failed. */
+import { readdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
 
-const reports = ["jest", "jest-spark"].map((name) => JSON.parse(readFileSync(`.results/${name}.json`, "utf8")));
-const jest = (name) => reports.reduce((total, report) => total + report[name], 0);
-const pytest = readFileSync(".results/pytest.xml", "utf8");
-const attribute = (name) => Number(new RegExp(`<testsuite [^>]*\\b${name}="(\\d+)"`).exec(pytest)[1]);
+function ofJest(text) {
+  const { numPassedTests, numTotalTests, numRuntimeErrorTestSuites } = JSON.parse(text);
+  return { passed: numPassedTests, failed: numTotalTests - numPassedTests + numRuntimeErrorTestSuites };
+}
 
-const pytestFailed = attribute("failures") + attribute("errors") + attribute("skipped");
-const passed = jest("numPassedTests") + attribute("tests") - pytestFailed;
-const failed = jest("numTotalTests") - jest("numPassedTests") + jest("numRuntimeErrorTestSuites") + pytestFailed;
-console.log(`${passed} passed, ${failed} failed`);
-process.exitCode = failed > 0 ? 1 : 0;
+function ofPytest(text) {
+  const attribute = (name) => Number(new RegExp(`<testsuite [^>]*\\b${name}="(\\d+)"`).exec(text)[1]);
+  const failed = attribute("failures") + attribute("errors") + attribute("skipped");
+  return { passed: attribute("tests") - failed, failed };
+}
+
+const readers = { json: ofJest, xml: ofPytest };
+const counts = process.argv.slice(2).flatMap((folder) => {
+  return readdirSync(folder).flatMap((name) => {
+    return readers[name.split(".").at(-1)]?.(readFileSync(join(folder, name), "utf8")) ?? [];
+  });
+});
+const total = (kind) => counts.reduce((sum, count) => sum + count[kind], 0);
+console.log(`${total("passed")} passed, ${total("failed")} failed`);
+process.exitCode = total("failed") > 0 ? 1 : 0;

@@ -1,27 +1,40 @@
 #!/usr/bin/env bash
-# Runs every test, TypeScript and Python, and ends with one line that counts them.
+# usage: tools/test.sh [quick|slow]
+# Runs one tier of the tests in two lanes, one for each core, and ends with one line that counts them.
 set -euo pipefail
 cd "$(dirname "$0")/.."
+tier=${1:-quick}
+results=.results/$tier
 tools/python-env.sh .venv -r glue-scripts/requirements-dev.txt
 npm run --silent build
-rm -rf .results
-mkdir .results
+rm -rf "$results"
+mkdir -p "$results"
 
-# One core takes the tests that need Spark, one suite at a time, and the other takes the rest.
-with_spark=($(grep -rlE --include='*.test.ts' 'useSpark\(|starts its own Spark' test))
-spark_suites() {
+pytest() { .venv/bin/python -m pytest -q --junitxml "$results/pytest.xml" "$@"; }
+jest() { npx jest --runInBand --json --outputFile "$results/jest-$1.json" "${@:2}"; }
+
+quick_first() { jest first --selectProjects test; }
+quick_second() {
   local status=0
-  .venv/bin/python -m pytest -q --junitxml .results/pytest.xml || status=1
-  npx jest --runInBand --json --outputFile .results/jest-spark.json "${with_spark[@]}" || status=1
+  pytest -m "not slow" || status=1
+  jest second --selectProjects spark || status=1
+  return "$status"
+}
+
+slow_first() { jest first --selectProjects slow --shard 1/2; }
+slow_second() {
+  local status=0
+  GLUE_LAKE_SEEDS=150 pytest -m "slow or seeded" || status=1
+  jest second --selectProjects slow --shard 2/2 || status=1
   return "$status"
 }
 
 status=0
-spark_suites >.results/spark.log 2>&1 &
-spark=$!
-npx jest --runInBand --json --outputFile .results/jest.json --testPathIgnorePatterns "${with_spark[@]}" || status=1
-wait "$spark" || status=1
-cat .results/spark.log
+"${tier}_second" >"$results/second.log" 2>&1 &
+second=$!
+"${tier}_first" || status=1
+wait "$second" || status=1
+cat "$results/second.log"
 
-node tools/count-results.mjs || status=1
+node tools/count-results.mjs "$results" || status=1
 exit "$status"

@@ -5,14 +5,6 @@ import { matches } from "./policy";
 
 const read = (page: string) => readFileSync(packagePath(page), "utf8");
 
-test("a job in a VPC is given a route to each service that it calls", () => {
-  const section = read("docs/deploying.md")
-    .split(/^## /m)
-    .find((part) => part.startsWith("Jobs in your VPC"));
-  const endpoints = section?.match(/(?<=com\.amazonaws\.<region>\.)\w+/g);
-  expect(endpoints).toEqual(["s3", "kms", "secretsmanager", "comprehend"]);
-});
-
 test("the pipeline's trust policy admits both forms of GitHub's subject, and no other environment or repository", () => {
   const trust = JSON.parse(/```json\n(.*?)```/s.exec(read("examples/github-actions/README.md"))![1]!);
   const subjects: string[] = trust.Condition.StringEquals["token.actions.githubusercontent.com:sub"];

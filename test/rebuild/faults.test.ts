@@ -22,6 +22,7 @@ import {
   trialOf,
   WITH_PRODUCTS,
 } from "../support/scenario";
+import { sample } from "../support/thorough";
 
 const STALE = ["reprocess", "--stale", "--yes", "--grace", "1m"];
 const TABLES = [ORDERS, "shop_quarantine.orders"];
@@ -49,7 +50,7 @@ describe("a rebuild", () => {
   test("survives its recovery being killed too", async () => {
     const found: string[] = [];
     const moments = (await callsOf(trial.lake, STALE)).filter(({ name }) => /runner.start|putPartitions/.test(name));
-    for (const { index } of moments) {
+    for (const { index } of sample(moments, 3, 1)) {
       const lake = copyOf(trial.lake);
       await new World().run(lake, STALE, faultAt(index, "killed after"));
       found.push(...(await atEveryCall({ ...trial, lake }, "killed after", CHANGES)));
@@ -72,7 +73,7 @@ describe("a rebuild", () => {
   });
 
   test("an input that changes at any moment is never published under the fingerprint of another", async () => {
-    for (const { index } of await callsOf(trial.lake, STALE)) {
+    for (const { index } of sample(await callsOf(trial.lake, STALE), 5)) {
       const lake = copyOf(trial.lake);
       await new World().run(lake, STALE, async (call, proceed) => {
         if (call.index === index) lake.drop("Shop.Orders", DAY_1, csv("late"), "a.csv");
@@ -91,7 +92,7 @@ async function withInterference(
   trial: Trial,
   interfere: (lake: TestLake, world: World) => Promise<void>,
 ): Promise<void> {
-  for (const { index, name } of await callsOf(trial.lake, STALE)) {
+  for (const { index, name } of sample(await callsOf(trial.lake, STALE), 5)) {
     const [lake, world] = [copyOf(trial.lake), new World()];
     let interference: Promise<void> | undefined;
     await world.run(lake, STALE, async (call, proceed) => {
@@ -140,7 +141,7 @@ describe("an addition", () => {
   test("survives its recovery being killed too", async () => {
     const found: string[] = [];
     const moments = (await callsOf(trial.lake, STALE)).filter(({ name }) => name === "cleanse.copy");
-    for (const { index } of moments.slice(0, 2)) {
+    for (const { index } of sample(moments.slice(0, 2), 2)) {
       const lake = copyOf(trial.lake);
       await new World().run(lake, STALE, faultAt(index, "killed after"));
       found.push(...(await atEveryCall({ ...trial, lake }, "killed after", CHANGES)));

@@ -3,6 +3,7 @@ import fc from "fast-check";
 import { faultAt, World } from "../support/faults";
 import { TestLake } from "../support/lake";
 import { csv, DAY_1, DAY_2, DAY_3, ids, ORDERS, PRODUCT } from "../support/scenario";
+import { isThorough } from "../support/thorough";
 
 const day = fc.constantFrom(DAY_1, DAY_2, DAY_3);
 const selection = fc.constantFrom(
@@ -107,6 +108,7 @@ test("any history of additions, corrections, changes of configuration, kills and
     expect([await lake.strayFiles(), lake.files("control/journal")]).toEqual([[], []]);
   });
 
-  await fc.assert(property, { seed: 20260115, numRuns: 80 });
-  expect(additions).toBeGreaterThan(30);
+  const numRuns = isThorough ? 80 : 20;
+  await fc.assert(property, { seed: 20260115, numRuns });
+  expect(additions).toBeGreaterThan(numRuns / 4);
 });

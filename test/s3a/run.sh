@@ -24,4 +24,4 @@ tools/python-env.sh .venv -r glue-scripts/requirements-dev.txt
 class_path=$(mktemp)
 trap 'rm -f "$class_path"' EXIT
 mvn --batch-mode --quiet --file test/s3a/pom.xml dependency:build-classpath -Dmdep.outputFile="$class_path"
-S3A_CLASS_PATH=$(cat "$class_path") npx jest --runInBand --testMatch '**/test/s3a/*.slow.ts' "$@"
+S3A_CLASS_PATH=$(cat "$class_path") npx jest --runInBand test/s3a "$@"

@@ -1,19 +1,20 @@
-/** Runs before every test file: nothing in a test may find real credentials or leave this machine. */
-import { join } from "node:path";
+/** jest gives each test file its own modules. This one lives outside them, so that all files share one Spark and one moto. */
+import { TestEnvironment } from "jest-environment-node";
+import { SparkWorker } from "../../lib/backends/local/spark-worker";
+import { MotoServer } from "./moto-server";
 
-for (const name of Object.keys(process.env)) {
-  if (name.startsWith("AWS_") || name === "GLUE_LAKE") delete process.env[name];
+/** Each starts when it is first used. */
+export const servers = { spark: new SparkWorker(), moto: new MotoServer() };
+
+declare global {
+  var SERVERS: typeof servers | undefined;
+  /** Whether a test tries all its cases, as in `npm run test:slow`, or a sample of them. */
+  var IS_THOROUGH: boolean | undefined;
 }
 
-Object.assign(process.env, {
-  AWS_ACCESS_KEY_ID: "test",
-  AWS_SECRET_ACCESS_KEY: "test",
-  AWS_REGION: "eu-west-1",
-  AWS_ENDPOINT_URL: "http://127.0.0.1:9",
-  AWS_EC2_METADATA_DISABLED: "true",
-  AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED: "true",
-  CHECKPOINT_DISABLE: "1",
-});
-process.env.GLUE_LAKE_PYTHON ??= join(__dirname, "../../.venv/bin/python");
-// Tests run many tiny Spark queries, which the JVM's quick compiler serves best.
-process.env.JAVA_TOOL_OPTIONS = "-XX:TieredStopAtLevel=1 -XX:ReservedCodeCacheSize=256m -XX:+UseSerialGC";
+export default class Environment extends TestEnvironment {
+  override async setup(): Promise<void> {
+    await super.setup();
+    this.global.SERVERS = servers;
+  }
+}

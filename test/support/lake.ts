@@ -20,7 +20,7 @@ import { processHost } from "../../lib/backends/host";
 import { initLocalLake, openLocalLake } from "../../lib/backends/local";
 import { LocalCatalog } from "../../lib/backends/local/catalog";
 import { LocalRunner } from "../../lib/backends/local/runner";
-import { SparkWorker, type Worker } from "../../lib/backends/local/spark-worker";
+import type { Worker } from "../../lib/backends/local/spark-worker";
 import type { Host } from "../../lib/lake/ports";
 import { namesOf } from "../../lib/lake/schema";
 import type { PartitionStatus } from "../../lib/state/status";
@@ -67,12 +67,8 @@ export const localFiles: Files = {
 
 export const fakeWorker: Worker = { run: (planUri) => runFakeJob(planUri, localFiles), stop: async () => {} };
 
-/** One real Spark session for all the tests of a file. Call it at the top of the file. */
-export function useSpark(): SparkWorker {
-  const worker = new SparkWorker();
-  afterAll(() => worker.stop());
-  return worker;
-}
+/** Real Spark. All test files share it. */
+export const spark: Worker = globalThis.SERVERS!.spark;
 
 export class TestLake {
   readonly root: string;

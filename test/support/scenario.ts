@@ -1,7 +1,8 @@
 /** The lake that the fault tests break, and what must hold of it afterwards. */
-import { callsOf, type Fault, faultAt, type Interceptor, twinOf, World } from "./faults";
+import { callsOf, FAULTS, type Fault, faultAt, type Interceptor, twinOf, World } from "./faults";
 import { icebergRows } from "./iceberg";
 import { TestLake } from "./lake";
+import { isThorough, sample } from "./thorough";
 
 export const ORDERS = "shop.orders";
 export const PRODUCT = "shop_consume.orders";
@@ -84,11 +85,15 @@ export async function trialOf(lake: TestLake, command: string[], tables: string[
   return { lake, command, retry, before: await contents(lake, tables), after: await contents(finished, tables) };
 }
 
+/** In a sample, the command is still killed after each change. The other faults take turns. */
 export async function atEveryCall(trial: Trial, fault: Fault, only = /./): Promise<string[]> {
   const calls = (await callsOf(trial.lake, trial.command)).filter(({ name }) => only.test(name));
   expect(calls.length).toBeGreaterThan(5);
+  const changes = calls.filter(({ name }) => isThorough || CHANGES.test(name));
   const found: string[] = [];
-  for (const { index } of calls)
+  for (const { index } of fault === "killed after" || trial.mutation
+    ? changes
+    : sample(changes, 3, FAULTS.indexOf(fault)))
     found.push(...(await violations({ ...trial, lake: await twinOf(trial.lake) }, index, fault)));
   return found;
 }

@@ -8,10 +8,10 @@ import { readPublished } from "../../lib/state/published";
 import type { Applied } from "../modules/apply";
 import { folderOf } from "../modules/synth";
 import { COMMITTERS, platformSettings } from "../s3a/spark-job";
-import { TestLake, useSpark, write } from "../support/lake";
+import { spark, TestLake, write } from "../support/lake";
 import type { DeployedLake, useAws } from "../workflow/deployed-lake";
 
-export function useSparkOnS3(aws: ReturnType<typeof useAws>): SparkWorker {
+export function sparkOnS3(aws: ReturnType<typeof useAws>): SparkWorker {
   beforeAll(() => {
     const settings = {
       ...platformSettings(aws.moto.endpoint),
@@ -23,7 +23,7 @@ export function useSparkOnS3(aws: ReturnType<typeof useAws>): SparkWorker {
     const lines = Object.entries(settings).map((pair) => `${pair.join(" ")}\n`);
     process.env.SPARK_CONF_DIR = folderOf({ "spark-defaults.conf": lines.join("") });
   });
-  return useSpark();
+  return spark;
 }
 
 /** The tables that Terraform makes. */

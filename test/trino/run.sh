@@ -32,4 +32,4 @@ export TRINO_HOME="$scratch/trino-server-core-$TRINO_VERSION"
 rm -r "$TRINO_HOME"/plugin/*
 for plugin in "$scratch"/*.zip; do .venv/bin/python -m zipfile --extract "$plugin" "$TRINO_HOME/plugin"; done
 
-S3A_CLASS_PATH=$(cat "$scratch/s3a") npx jest --runInBand --testMatch '**/test/trino/*.slow.ts' "$@"
+S3A_CLASS_PATH=$(cat "$scratch/s3a") npx jest --runInBand test/trino "$@"

@@ -174,6 +174,7 @@ def person(key, name, day):
     return (key, "crm", name, "York", key, 1, day)
 
 
+@pytest.mark.slow
 def test_published_ids_outlive_a_backfill_and_merges_and_splits_are_recorded(workshop, made):
     recipe = made["People"]
     rows = [person("1", "aaaaaaaaaa", "05"), person("2", "aaaaaaaaaa", "05"), person("3", "aaaaaabbbb", "05")]

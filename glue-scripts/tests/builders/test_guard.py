@@ -13,7 +13,9 @@ def mapping(**rows):
 
 def guarded(workshop, guard, days, **recipe):
     slices = [workshop.deliver(day, files) for day, files in days.items()]
-    return workshop.build(cleanse_recipe(**recipe), slices, guards=[{"slices": [DAY], "guard": {"mapped": None, **guard}}])
+    return workshop.build(
+        cleanse_recipe(**recipe), slices, guards=[{"slices": [DAY], "guard": {"mapped": None, **guard}}]
+    )
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ def outcome(workshop, recipe):
     return sorted(map(str, built.rows("quarantine", keys=True))), [day["rules"] for day in built.slices.values()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "most", "is_picked"),
     [("Plain", 999, True), ("Ordered", 999, True), ("Plain", 5, False), *((t, 999, False) for t in list(TABLES)[2:])],

@@ -132,6 +132,7 @@ def partitions(built):
     return {tuple(p["values"]): p["rows"] for slice_ in built.slices.values() for p in slice_["partitions"]["main"]}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "must_share"),
     [

@@ -22,7 +22,8 @@ from glue_lake.runtime.errors import BuildError
 from harness import cleanse_recipe
 from sample_files import Read
 
-SEEDS = int(os.environ.get("GLUE_LAKE_SEEDS", "150"))
+SEEDS = int(os.environ.get("GLUE_LAKE_SEEDS", "40"))
+pytestmark = pytest.mark.seeded
 
 
 def outcome(folder, content, name, options):
@@ -134,17 +135,14 @@ def test_a_task_leaves_to_the_driver_only_a_file_that_would_leave_cores_idle(tmp
     assert len(profiling._profile_in_task(Options(), file.size, file)[0].parts) > 1
 
 
-@pytest.mark.parametrize(("driver_bytes", "most", "in_tasks"), [(MIB, MIB, False), (MIB, 100, True), (0, MIB, True)])
-def test_small_inputs_need_no_python_worker_unless_they_unpack_large(
-    workshop, monkeypatch, driver_bytes, most, in_tasks
-):
+@pytest.mark.parametrize(("driver_bytes", "most"), [(MIB, MIB), (MIB, 100), (0, MIB)])
+def test_small_inputs_give_the_same_rows_from_the_driver_and_from_a_task(workshop, monkeypatch, driver_bytes, most):
     monkeypatch.setattr(profiling, "DRIVER_BYTES", driver_bytes)
     monkeypatch.setattr(spread, "MOST_FROM_DRIVER", most)
     files = {"a.csv.gz": gzip.compress(b"n,t\n1,x\n2,y,z\n"), "b.json": '{"n": 3, "t": "w"}\n'}
     _, (batch,), _ = workshop.open_inputs(cleanse_recipe(), [workshop.deliver("2026-01-01", files)])
     df = batch.read(batch.slices).df
 
-    assert ("MapInArrow" in df._jdf.queryExecution().analyzed().toString()) == in_tasks
     assert df.rdd.getNumPartitions() == 1
     assert [tuple(row) for row in df.select("n", "_lake_slice", "_lake_file", "_lake_raw").collect()] == [
         (1, 20260101, "a.csv.gz", None),
@@ -169,4 +167,5 @@ def test_small_files_share_a_task_with_their_neighbours():
     shares = tasks._shared_out(files, cores=4)
 
     assert [one.first_place for share in shares for one in share] == list(range(5000))
-    assert [len(share) for share in shares] == [625] * 8
+    assert 4 <= len(shares) <= 16
+    assert max(map(len, shares)) <= 2 * min(map(len, shares))

@@ -15,7 +15,8 @@ from glue_lake.runtime.errors import BuildError
 from packed import PACKERS, avro, orc_file
 from sample_files import Read, parquet, workbook
 
-SEEDS = int(os.environ.get("GLUE_LAKE_SEEDS", "150"))
+SEEDS = int(os.environ.get("GLUE_LAKE_SEEDS", "40"))
+pytestmark = pytest.mark.seeded
 PIECES = [
     "a",
     "Zoë",

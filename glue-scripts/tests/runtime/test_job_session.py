@@ -33,6 +33,7 @@ def own(prelude, result="value"):
     return f"{imports}\n{prelude}\ndef transform_mine(value):\n    return {result}\n"
 
 
+@pytest.mark.slow
 def test_a_replaced_file_is_read_again(job, spark):
     # Spark cannot run this query for all days at once, so the rows are cached: also those of the second pass,
     # which reads only the days that have rejected rows.

@@ -36,6 +36,7 @@ def notes(first, *texts):
     return {"data.csv": as_csv(["n", "note"], enumerate(texts, start=first))}
 
 
+@pytest.mark.slow
 def test_each_text_is_sent_once_whatever_else_the_run_does(workshop, endpoint):
     """It has two entries, a second pass for quarantine and for statistics, a vault, and two kinds of day."""
     header = ["n", "qty", "note", "subject", "card"]

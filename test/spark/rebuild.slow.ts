@@ -4,10 +4,9 @@ import { once } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { effectOf, keysTouched, stagingRule, stagingRules, tierRules } from "../../lifecycle-rules";
 import { packagePath } from "../../util/package-root";
-import { TestLake, temporaryFolder, useSpark } from "../support/lake";
+import { spark, TestLake, temporaryFolder } from "../support/lake";
 import { DAY_1, DAY_2, DAY_3, ORDERS } from "../support/scenario";
 
-const spark = useSpark();
 const GLUE_LAKE = packagePath("dist/scripts/glue-lake.js");
 const specified = (transforms: object, input = {}) => {
   return new TestLake(

@@ -5,9 +5,8 @@ import type { Worker } from "../../lib/backends/local/spark-worker";
 import { Suite } from "../../lib/config-tests/suite";
 import { describeTests } from "../../scripts/support/test-report";
 import { packagePath } from "../../util/package-root";
-import { type Content, temporaryFolder, useSpark, write } from "../support/lake";
+import { type Content, spark, temporaryFolder, write } from "../support/lake";
 
-const spark = useSpark();
 const SPEC = "transformation-spec/Shop-Orders.json";
 const ORDERS = "collect/Shop/Orders/2026/01/15/a.csv";
 

@@ -9,7 +9,7 @@ import { plant, remove } from "../maintenance/scenario";
 import { change, planOf } from "../plan-review/plans";
 import { copyOf, World } from "../support/faults";
 import { icebergRows, metadataOf } from "../support/iceberg";
-import { TestLake, useSpark, write } from "../support/lake";
+import { spark, TestLake, write } from "../support/lake";
 import { Moto } from "../support/moto";
 import { Drill, SPEC } from "./drill";
 import { PAGES } from "./page";
@@ -24,7 +24,6 @@ const CORRECTED = orders("2,bo@example.com,21", "3,cy@example.com,31");
 const AS_BUILT = [10, 20, 30];
 const AS_CORRECTED = [10, 21, 31];
 
-const spark = useSpark();
 let built: TestLake;
 let lake: TestLake;
 

@@ -2,10 +2,9 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join, parse } from "node:path";
 import { readConfigFolder } from "../../lib/config/folder";
-import { TestLake, useSpark } from "../support/lake";
+import { spark, TestLake } from "../support/lake";
 
 const EXAMPLES = join(__dirname, "../../examples");
-const spark = useSpark();
 
 function example(name: string, table: string) {
   const lake = new TestLake(Object.fromEntries(readConfigFolder(join(EXAMPLES, name, "config"))), spark);

@@ -5,10 +5,9 @@ import { gatherFacts } from "../../lib/report/gather";
 import { reportPage } from "../../lib/report/page";
 import { LakeView } from "../../lib/state/lake-view";
 import { wordsOf } from "../runbooks/page";
-import { TestLake, temporaryFolder, useSpark, write } from "../support/lake";
+import { spark, TestLake, temporaryFolder, write } from "../support/lake";
 import { madeUpFacts } from "./facts";
 
-const spark = useSpark();
 const out = join(temporaryFolder(), "reports/lake.html");
 
 describe("a lake with a failed day, rejected rows and a failed rule", () => {

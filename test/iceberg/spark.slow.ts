@@ -3,9 +3,8 @@ import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { snapshotOf, usePyIceberg } from "../support/iceberg";
-import { TestLake, temporaryFolder, useSpark } from "../support/lake";
+import { spark, TestLake, temporaryFolder } from "../support/lake";
 
-const spark = useSpark();
 const scan = usePyIceberg();
 const on = { consume_spec: { iceberg: true } };
 

@@ -1,8 +1,7 @@
 /** Additions and periods with the real job, each held against a lake that got all its files at once. */
-import { type Content, TestLake, useSpark } from "../support/lake";
+import { type Content, spark, TestLake } from "../support/lake";
 import { DAY_1, ORDERS } from "../support/scenario";
 
-const spark = useSpark();
 const SPEC = "transformation-spec/Shop-Orders.json";
 
 /** Builds after each file, and gives each run of the orders. Afterwards the tables must equal those of one build. */

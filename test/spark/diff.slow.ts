@@ -1,8 +1,6 @@
-import { type Content, TestLake, temporaryFolder, useSpark, write } from "../support/lake";
+import { type Content, spark, TestLake, write } from "../support/lake";
 import { DAY_1, DAY_2, ORDERS, PRODUCT } from "../support/scenario";
 
-process.env.GLUE_LAKE_SECRETS = temporaryFolder();
-const spark = useSpark();
 const [SPEC, SQL] = ["transformation-spec/Shop-Orders.json", "transformation-sql/spark-Shop-Orders.sql"];
 
 async function built(config: Record<string, Content>, ...days: string[]): Promise<TestLake> {

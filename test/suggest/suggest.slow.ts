@@ -1,9 +1,8 @@
 import { createHash } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { TestLake, temporaryFolder, useSpark, write } from "../support/lake";
+import { spark, TestLake, temporaryFolder, write } from "../support/lake";
 
-const spark = useSpark();
 const SAMPLE = [
   "Orders of March",
   "Order No;Zip;Year;Sold On;Due;Scanned;Net (EUR);Weight;Contact;Last Name;=1+1;Net EUR",

@@ -4,7 +4,7 @@ import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
 import { parquetWriteBuffer } from "hyparquet-writer";
 import { packagePath } from "../../util/package-root";
-import { type Content, TestLake, temporaryFolder, useSpark, write } from "../support/lake";
+import { type Content, spark, TestLake, temporaryFolder, write } from "../support/lake";
 
 interface Feed {
   /** By path below the table's folder. The first is the sample for `suggest`. */
@@ -158,7 +158,7 @@ const FEEDS: Record<string, Feed> = {
 const sections = readFileSync(packagePath("docs", "feeds.md"), "utf8").split(/^## /m).slice(1);
 const titleOf = (section: string) => section.split("\n")[0]!;
 const tableOf = (title: string) => title.toLowerCase().replaceAll(" ", "_");
-const lake = new TestLake({}, useSpark());
+const lake = new TestLake({}, spark);
 
 beforeAll(async () => {
   for (const section of sections) {

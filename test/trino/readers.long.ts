@@ -10,7 +10,7 @@ import { folderOf, synthLake } from "../modules/synth";
 import { DeployedLake, useAws } from "../workflow/deployed-lake";
 import { CLEANSE_TABLES, type Delivery, PRODUCTS } from "./cases";
 import { expectSameAnswers, expectSameAsHive } from "./compare";
-import { createAuditTables, localCopyOf, useSparkOnS3 } from "./lake-on-moto";
+import { createAuditTables, localCopyOf, sparkOnS3 } from "./lake-on-moto";
 import { Trino } from "./trino";
 
 jest.setTimeout(1_800_000);
@@ -20,7 +20,7 @@ const [DAY_1, DAY_2, DAY_3] = ["2026-01-15", "2026-01-16", "2026-01-17"];
 const GRACE = ["--grace", "15s"];
 
 const aws = useAws();
-const spark = useSparkOnS3(aws);
+const spark = sparkOnS3(aws);
 let deployed: DeployedLake;
 let trino: Trino;
 

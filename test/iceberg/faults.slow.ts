@@ -1,0 +1,2 @@
+/** Every fault at every call. */
+import "./faults.test";
