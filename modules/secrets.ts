@@ -7,9 +7,6 @@ import type { LakeContext } from "./context";
 
 const RANDOM_PASSWORD = "aws_secretsmanager_random_password";
 
-/** The first version of Terraform with write-only arguments. */
-const TERRAFORM_VERSION = ">= 1.11";
-
 /** A secret of `generateSecrets`. AWS draws its value, which reaches neither Terraform's plan nor its state. */
 export class GeneratedSecret extends Construct {
   readonly version: SecretsmanagerSecretVersion;
@@ -41,9 +38,9 @@ class RandomPassword extends TerraformElement {
     return `\${ephemeral.${RANDOM_PASSWORD}.${this.friendlyUniqueId}.random_password}`;
   }
 
+  // It needs Terraform 1.11, but sets no `required_version`: checkov scans nothing in a JSON stack that has one.
   override toTerraform(): object {
     return {
-      terraform: { required_version: TERRAFORM_VERSION },
       ephemeral: { [RANDOM_PASSWORD]: { [this.friendlyUniqueId]: { password_length: 64, exclude_punctuation: true } } },
     };
   }

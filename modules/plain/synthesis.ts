@@ -17,10 +17,7 @@ const PATH_ARGUMENTS: Readonly<Record<string, string>> = { aws_s3_object: "sourc
 type Blocks = Record<string, Record<string, unknown>>;
 
 interface Stack {
-  readonly terraform: {
-    readonly required_version?: string;
-    readonly required_providers: { readonly aws: { readonly version: string } };
-  };
+  readonly terraform: { readonly required_providers: { readonly aws: { readonly version: string } } };
   readonly variable: Blocks;
   readonly data?: Record<string, Blocks>;
   readonly ephemeral?: Record<string, Blocks>;
@@ -95,7 +92,7 @@ function asChildModule({ terraform, variable, data, ephemeral, resource, output 
   }
   return {
     "//": NOTICE,
-    terraform: { required_version: terraform.required_version ?? ">= 1.5", required_providers: { aws } },
+    terraform: { required_version: ephemeral ? ">= 1.11" : ">= 1.5", required_providers: { aws } },
     variable,
     data,
     ephemeral,

@@ -35,12 +35,8 @@ test("the value is drawn at apply, and goes only to an argument that Terraform d
   expect(version.secret_string).toBeUndefined();
 });
 
-test("only a lake with a secret asks for Terraform 1.11, and a stack's own demand stands", () => {
-  const demanding = synthLake({ generateSecrets: ["salt"] }, (_, stack) =>
-    stack.addOverride("terraform.required_version", "1.12.0"),
-  );
-  const demands = [lake, synthLake(), demanding].map(({ json }) => json.terraform.required_version);
-  expect(demands).toEqual([">= 1.11", undefined, "1.12.0"]);
+test("a lake with no secret has nothing that an older Terraform would refuse", () => {
+  expect(synthLake().text).not.toMatch(/ephemeral|_wo"/);
 });
 
 // A secret whose address changes is destroyed, and its digests with it.
