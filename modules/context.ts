@@ -34,6 +34,11 @@ export class LakeContext extends Construct {
     this.earlierKeyArns = [...keptKeys, ...props.earlierEncryptionKeys].map(({ arn }) => arn);
   }
 
+  /** Built from the name, so that a plan shows it before the topic exists. */
+  get topicArn(): string {
+    return this.account.arn("sns", this.prefix);
+  }
+
   /** `<prefix>-<purpose>`. A purpose longer than `room` is cut, and a hash keeps it distinct. */
   nameOf(purpose: string, room = 200): string {
     const fitted = purpose.length <= room ? purpose : `${purpose.slice(0, room - 9)}-${digest(purpose).slice(0, 8)}`;

@@ -81,6 +81,7 @@ export class DataLake extends Construct {
       databases: catalog.made,
       jobs: jobs.names,
       athenaWorkgroup: workgroup.name,
+      topicArn: context.topicArn,
     });
     // The manifest is what makes a deploy take effect, so it is written once everything that it implies exists.
     const implied = [...configuration.library, ...catalog.resources, ...secrets];

@@ -46,7 +46,7 @@ export class Monitoring extends Construct {
     super(scope, id);
     const { prefix, account, keyArn, tags, props } = context;
     this.topic = new SnsTopic(this, "topic", { name: prefix, kmsMasterKeyId: keyArn, tags });
-    const resources = [account.arn("sns", prefix)];
+    const resources = [context.topicArn];
     const fromAlarms = {
       sid: "PublishAlarms",
       principal: { Service: "cloudwatch.amazonaws.com" },

@@ -13,6 +13,8 @@ export interface Deployment {
   readonly databases: readonly string[];
   /** Whether CloudWatch has a metric from the workflow's function, or from the build job, for a time after `since`. */
   hasMetrics(from: "function" | "job", since: number): Promise<boolean>;
+  /** Of the topic that the alarms go to. */
+  subscribers(): Promise<Subscribers>;
   /** Whether the lake was deployed with Lake Formation's grants. */
   readonly hasLakeFormationGrants: boolean;
   /** Those of the databases on which Lake Formation is enforced. */
@@ -22,6 +24,9 @@ export interface Deployment {
   /** `bookmarks` is the job's non-overridable option, or else its default one. */
   jobs(): Promise<{ name: string; exists: boolean; bookmarks?: string; isPinned: boolean }[]>;
 }
+
+/** `unknown` says why they could not be listed. */
+export type Subscribers = { readonly confirmed: number; readonly pending: number } | { readonly unknown: string };
 
 export interface Enforcement {
   readonly database: string;
@@ -43,6 +48,26 @@ export async function checkLakeFormation(deployment: Deployment): Promise<Findin
     (n) => `Lake Formation is enforced on ${n}, but the lake was deployed without lakeFormation: true`,
     { level: enforced.some(({ isDenied }) => isDenied) ? "problem" : "warning", subject: "catalog", runbook: REDEPLOY },
   );
+}
+
+/** A lake in dev is watched by whoever is working on it. */
+export function needsSubscriber({ settings }: Lake): boolean {
+  return settings.environment !== "dev";
+}
+
+/** A problem if the alarms reach nobody, and a warning if that cannot be told. */
+export async function checkSubscribers(deployment: Deployment): Promise<Finding[]> {
+  const found = await deployment.subscribers();
+  if ("unknown" in found) {
+    const message = `whether anybody is subscribed to the alarms was not checked: ${found.unknown}`;
+    return [{ ...problem("alarms", message, REDEPLOY), level: "warning" }];
+  }
+  if (found.confirmed > 0) return [];
+  const remedy =
+    found.pending > 0
+      ? `${count(found.pending, "subscription")} must still be confirmed`
+      : "set the prop notificationEmails, or subscribe to the lake's topic";
+  return [problem("alarms", `nobody is subscribed, so a failed load would go unseen; ${remedy}`, REDEPLOY)];
 }
 
 export async function checkDeployment(lake: Lake, deployment: Deployment, keys: KeysByArea): Promise<Finding[]> {

@@ -12,7 +12,14 @@ import { retiredTables } from "../state/retired";
 import { UnlistedSourceError } from "../state/table-files";
 import { readTableState } from "../state/table-state";
 import { type Activity, readActivity } from "./activity";
-import { checkDeployment, checkLakeFormation, type Deployment, type KeysByArea } from "./check-deployment";
+import {
+  checkDeployment,
+  checkLakeFormation,
+  checkSubscribers,
+  type Deployment,
+  type KeysByArea,
+  needsSubscriber,
+} from "./check-deployment";
 import { checkEntries, checkLeftovers } from "./check-files";
 import { checkIceberg } from "./check-iceberg";
 import { checkSources } from "./check-sources";
@@ -39,6 +46,7 @@ export async function diagnose(lake: Lake, deployment?: Deployment): Promise<Fin
     ...(await pMap(inventory.families, (family) => doctor.examine(family), { concurrency: FAMILIES_AT_ONCE })).flat(),
     ...(await doctor.examineOutside()),
     ...(deployment ? await checkDeployment(lake, deployment, doctor.keys) : []),
+    ...(deployment && needsSubscriber(lake) ? await checkSubscribers(deployment) : []),
   ];
   return [
     ...findings.filter(({ level }) => level === "problem"),

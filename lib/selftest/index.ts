@@ -6,7 +6,7 @@ import { clearUp, prepare } from "./clearing";
 import { missingPermission } from "./permission";
 import { audit, emptyTable, partitionValues, query, timestamps } from "./queries";
 import { build, deliver, products, reprocess, rollback } from "./rebuilds";
-import { conditionalWrites, functionLog, jobMetrics, lifecycle, redshift, staging } from "./services";
+import { conditionalWrites, functionLog, jobMetrics, lifecycle, redshift, staging, subscribers } from "./services";
 import type { Step } from "./step";
 import { Trial } from "./trial";
 import { workflow } from "./workflow";
@@ -30,6 +30,7 @@ const STEPS: readonly Step[] = [
   partitionValues,
   staging,
   lifecycle,
+  subscribers,
   redshift,
   functionLog,
   jobMetrics,
@@ -38,7 +39,7 @@ const STEPS: readonly Step[] = [
 
 export interface StepResult {
   readonly name: string;
-  /** `skipped` when the lake has nothing for it to try, or a step that it needs has not passed. */
+  /** `skipped` when the lake has nothing for it to try, it may not look, or a step that it needs has not passed. */
   readonly outcome: "passed" | "failed" | "skipped";
   /** What it saw, why it failed, or why it was skipped. */
   readonly message: string;
@@ -77,7 +78,10 @@ async function take(step: Step, trial: Trial): Promise<Omit<StepResult, "name" |
   if (excuse) return { outcome: "skipped", message: excuse };
   trial.options.onActivity("started");
   try {
-    return { outcome: "passed", message: await step.attempt(trial) };
+    const seen = await step.attempt(trial);
+    return typeof seen === "string"
+      ? { outcome: "passed", message: seen }
+      : { outcome: "skipped", message: seen.skipped };
   } catch (error) {
     const { message, next, runbook = runbookPath(step.runbook ?? "run-failed") } = describeError(error);
     const permission = missingPermission(message);

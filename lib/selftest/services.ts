@@ -1,10 +1,10 @@
-/** What the lake takes for granted of S3, Spark's committer, Redshift and CloudWatch. */
+/** What the lake takes for granted of S3, Spark's committer, SNS, Redshift and CloudWatch. */
 import { isStaging } from "../../lifecycle-rules";
 import { count } from "../../util/text";
 import { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
 import { type Area, placementOf, SELFTEST_TABLE } from "../lake/names";
-import { checkDeployment, type KeysByArea } from "../maintenance/check-deployment";
+import { checkDeployment, checkSubscribers, type KeysByArea, needsSubscriber } from "../maintenance/check-deployment";
 import type { Lake } from "../state/lake";
 import { remove } from "./clearing";
 import { TABLES } from "./sample";
@@ -86,6 +86,18 @@ function keysToCome({ config }: Lake): KeysByArea {
     control: keysIn("control"),
   };
 }
+
+export const subscribers: Step = {
+  name: "subscribers",
+  needs: [],
+  unless: (trial) => onlyOnAws(trial) ?? (needsSubscriber(trial.lake) ? undefined : "a lake in dev needs none"),
+  async attempt({ lake }) {
+    const [finding] = lake.deployment ? await checkSubscribers(lake.deployment) : [];
+    if (!finding) return "the topic of the alarms has a confirmed subscription";
+    if (finding.level === "warning") return { skipped: finding.message };
+    throw new LakeError(`${finding.subject}: ${finding.message}`, { runbook: finding.runbook });
+  },
+};
 
 export const redshift: Step = {
   name: "redshift",

@@ -9,8 +9,8 @@ export interface Step {
   readonly unless?: (trial: Trial) => string | undefined;
   /** Where to look when its failure names no page. Absent: `run-failed`. */
   readonly runbook?: string;
-  /** Says what it saw, or throws. */
-  attempt(trial: Trial): Promise<string>;
+  /** Says what it saw, or why it turned out that it cannot be tried, or throws. */
+  attempt(trial: Trial): Promise<string | { readonly skipped: string }>;
 }
 
 export function onlyOnAws({ lake }: Trial): string | undefined {

@@ -106,7 +106,7 @@ export const WORKFLOW = {
 
 export const QUEUE = { send: ["sqs:SendMessage"], drain: ["sqs:ReceiveMessage", "sqs:PurgeQueue"] } as const;
 
-export const TOPIC = { publish: ["sns:Publish"] } as const;
+export const TOPIC = { publish: ["sns:Publish"], inspect: ["sns:ListSubscriptionsByTopic"] } as const;
 
 export const LAKE_FORMATION = { getData: ["lakeformation:GetDataAccess"] } as const;
 

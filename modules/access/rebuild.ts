@@ -6,7 +6,7 @@ import { QUERY_RESULTS_FOLDER } from "../../lifecycle-rules";
 import type { Catalog } from "../catalog";
 import type { LakeContext } from "../context";
 import type { Storage } from "../storage/storage";
-import { ATHENA, CATALOG, JOB, KEY, QUEUE, REDSHIFT, S3, WORKFLOW } from "./actions";
+import { ATHENA, CATALOG, JOB, KEY, QUEUE, REDSHIFT, S3, TOPIC, WORKFLOW } from "./actions";
 import { earlierKeysThrough, keyThrough } from "./keys";
 import type { LakeFormation } from "./lake-formation";
 import { listSources } from "./sources";
@@ -48,6 +48,7 @@ export function operatorStatements(parts: LakeResources): Statement[] {
     allow(S3.listUploads, written),
     allow(S3.inspect, bucketArns(storage)),
     allow(JOB.inspect, jobArns),
+    allow(TOPIC.inspect, [parts.context.topicArn]),
   ];
 }
 

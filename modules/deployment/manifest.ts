@@ -3,7 +3,7 @@ import { VERSION } from "../../util/version";
 import type { LakeContext } from "../context";
 import type { Storage } from "../storage/storage";
 
-type Deployed = Pick<AwsManifest, "configKey" | "databases" | "jobs" | "athenaWorkgroup">;
+type Deployed = Pick<AwsManifest, "configKey" | "databases" | "jobs" | "athenaWorkgroup" | "topicArn">;
 
 /** The record from which the command line and the workflow find everything else. */
 export function manifestOf({ props, account }: LakeContext, { buckets }: Storage, deployed: Deployed): AwsManifest {

@@ -7,6 +7,7 @@ import {
   PutBucketLifecycleConfigurationCommand,
   PutBucketVersioningCommand,
 } from "@aws-sdk/client-s3";
+import { CreateTopicCommand, SNSClient, SubscribeCommand } from "@aws-sdk/client-sns";
 import { LakeClient } from "../../lib/api/client";
 import { openAwsLake } from "../../lib/backends/aws";
 import { glueClient, s3Client } from "../../lib/backends/aws/clients";
@@ -18,6 +19,7 @@ import { AREAS } from "../../lib/lake/names";
 import { main } from "../../scripts/cli";
 import { VERSION } from "../../util/version";
 import { Endpoint, fault, Reply } from "../backends/endpoint";
+import { CONFIRMED, snsFault, subscriptions } from "../selftest/sns";
 import { runFakeJob } from "../support/fake-job";
 import { Moto } from "../support/moto";
 
@@ -70,7 +72,11 @@ beforeAll(async () => {
     "config/bundle.json",
     packConfig(new Map([["transformation-spec/Shop-Orders.json", Buffer.from("{}")]])),
   );
+  const sns = new SNSClient({});
+  const { TopicArn } = await sns.send(new CreateTopicCommand({ Name: "acme-prod" }));
+  await sns.send(new SubscribeCommand({ TopicArn, Protocol: "email", Endpoint: "data@example.com" }));
   const manifest = {
+    topicArn: TopicArn,
     ...{ format: 1, backend: "aws", version: VERSION, name: "acme", region: "eu-west-1", athenaWorkgroup: "w" },
     ...{ configKey: "config/bundle.json", databasePrefix: "p_", databases, jobs: { default: "build", tables: {} } },
     settings: { environment: "prod", graceMs: 0, undoDays: 7, files: "all" },
@@ -139,6 +145,31 @@ test("doctor recognises Lake Formation, unless the lake was deployed for it", as
   } finally {
     await store("control").put("lake.json", manifest);
     await glue.stop();
+  }
+});
+
+test("doctor finds that a lake outside dev has nobody subscribed to its alarms", async () => {
+  const sns = await Endpoint.start({ variable: "AWS_ENDPOINT_URL_SNS" });
+  const manifest = JSON.parse(Buffer.from(await files.read("s3://control/lake.json")).toString());
+  const verdictWhen = async (replies: (string | Reply)[], changes = {}) => {
+    await store("control").put("lake.json", JSON.stringify({ ...manifest, ...changes }));
+    sns.replies(...replies);
+    const { status, findings } = await cli("doctor");
+    return [status, ...findings.map(({ level, message }: any) => `${level}: ${message}`)].join(" ");
+  };
+  try {
+    expect(await verdictWhen([subscriptions([])])).toMatch(/^1 problem: nobody is subscribed.*notificationEmails/);
+    expect(await verdictWhen([subscriptions(["PendingConfirmation", "Deleted"])])).toMatch(/^1 .* 1 subscription must/);
+    expect(await verdictWhen([snsFault("NotFound", 404)])).toMatch(/^1 problem: nobody is subscribed/);
+    expect(await verdictWhen([subscriptions(["Deleted"], "more"), subscriptions([CONFIRMED])])).toBe("0");
+    expect(await verdictWhen([snsFault("AuthorizationError", 403)])).toMatch(
+      /^0 warning: .*sns:ListSubscriptionsByTopic/,
+    );
+    expect(await verdictWhen([], { topicArn: undefined })).toMatch(/^0 warning: .*deploy it again/);
+    expect(await verdictWhen([], { settings: { ...manifest.settings, environment: "dev" } })).toBe("0");
+  } finally {
+    await store("control").put("lake.json", JSON.stringify(manifest));
+    await sns.stop();
   }
 });
 

@@ -13,6 +13,7 @@ import { folderOf, synthLake } from "../modules/synth";
 import { caller, DeployedLake, useAws } from "../workflow/deployed-lake";
 import { SdkCalls } from "../workflow/sdk-calls";
 import { DuckAthena } from "./athena";
+import { CONFIRMED, isListingSubscriptions, snsFault, subscriptions } from "./sns";
 
 const aws = useAws();
 const configDir = folderOf({
@@ -35,13 +36,20 @@ interface World {
   readonly script?: Script;
   readonly sendsEvents?: boolean;
   readonly hasRules?: boolean;
+  readonly sns?: ReturnType<Script>;
 }
 
-async function deploy({ script, sendsEvents = true, hasRules = true }: World = {}): Promise<void> {
+async function deploy({
+  script,
+  sendsEvents = true,
+  hasRules = true,
+  sns = subscriptions([CONFIRMED]),
+}: World = {}): Promise<void> {
   shop = await DeployedLake.deploy(aws, applied);
   if (hasRules) await Promise.all(applied.all("aws_s3_bucket_lifecycle_configuration").map(putRules));
   const [athena, rest] = [new DuckAthena(shop.lake), aws.endpoint.script];
-  aws.endpoint.follow((call) => script?.(call) ?? athena.script(call) ?? cloudWatch(call) ?? rest(call));
+  const topic: Script = (call) => (isListingSubscriptions(call) ? sns : undefined);
+  aws.endpoint.follow((call) => script?.(call) ?? topic(call) ?? athena.script(call) ?? cloudWatch(call) ?? rest(call));
   jest.spyOn(S3Store.prototype, "put").mockImplementation(async function (this: S3Store, key, ...more) {
     const etag = await put.call(this, key, ...more);
     if (sendsEvents && this.uri("") === shop.lake.stores.collect.uri("")) shop.announce(key.replaceAll(" ", "+"));
@@ -119,7 +127,7 @@ test("each fault of a deploy fails its own step, with the permission or the runb
       StartJobRun: shop.jobs.runs.length > 0 ? refusal("glue:StartJobRun") : undefined,
       GetMetricStatistics: { Datapoints: [] },
     })[operation];
-  await deploy({ script, sendsEvents: false, hasRules: false });
+  await deploy({ script, sendsEvents: false, hasRules: false, sns: subscriptions(["PendingConfirmation"]) });
   const result = await selftest(1);
   expect(result).toMatchObject({ passed: false, exitStatus: 1 });
   expect(outcomesOf(result, "failed")).toMatchObject([
@@ -128,6 +136,7 @@ test("each fault of a deploy fails its own step, with the permission or the runb
     { name: "reprocess", permission: "glue:StartJobRun" },
     { name: "products", permission: "glue:StartJobRun" },
     { name: "lifecycle", runbook: expect.stringContaining("staging-files.md") },
+    { name: "subscribers", message: expect.stringContaining("1 subscription must still be confirmed") },
     { name: "job-metrics", next: expect.stringContaining("not affected") },
   ]);
   expect(outcomesOf(result, "passed").map(({ name }) => name)).toEqual(expect.arrayContaining(["build", "clear-up"]));
@@ -144,12 +153,14 @@ test("a permission that the job lacks is named by the workflow's step", async ()
 });
 
 test("a lake that an earlier release deployed is told to deploy again, and gets no file", async () => {
-  await deploy();
+  await deploy({ sns: snsFault("AuthorizationError", 403) });
   const { manifest, stores } = shop.lake;
   const databases = manifest.databases.filter((name) => !name.includes("selftest"));
   await stores.control.put("lake.json", JSON.stringify({ ...manifest, databases }));
-  expect(outcomesOf(await selftest(1), "failed")).toMatchObject([
-    { name: "prepare", next: expect.stringContaining("Deploy") },
-  ]);
+  const result = await selftest(1);
+  expect(outcomesOf(result, "failed")).toMatchObject([{ name: "prepare", next: expect.stringContaining("Deploy") }]);
+  expect(outcomesOf(result, "skipped")).toContainEqual(
+    expect.objectContaining({ name: "subscribers", message: expect.stringContaining("sns:ListSubscriptionsByTopic") }),
+  );
   expect(await stores.collect.listVersions("")).toEqual([]);
 });

@@ -33,7 +33,7 @@ test("it passes in prod, time after time, and leaves the lake as it found it", a
   const before = await stateOf(lake);
   const { stdout } = await lake.ok("selftest", "--yes");
   expect(stdout).toMatch(/^passed +rollback .*\n(.*\n)*skipped +lifecycle +a local lake has none/m);
-  expect(stdout).toMatch(/^14 steps passed, 5 skipped\.$/m);
+  expect(stdout).toMatch(/^14 steps passed, 6 skipped\.$/m);
   expect(await lake.json("selftest", "--yes")).toMatchObject({ passed: true, exitStatus: 0 });
   expect(await stateOf(lake)).toEqual(before);
 });

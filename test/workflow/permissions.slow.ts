@@ -1,6 +1,8 @@
 /** Holds the calls of real rebuilds, and of every command, against the synthesized policies: in both directions. */
+
 import { join } from "node:path";
 import { CreateMultipartUploadCommand } from "@aws-sdk/client-s3";
+import { CreateTopicCommand, SNSClient, SubscribeCommand } from "@aws-sdk/client-sns";
 import { s3Client } from "../../lib/backends/aws/clients";
 import { listOpenRuns } from "../../lib/lake/records/journal";
 import { readPublished } from "../../lib/state/published";
@@ -147,6 +149,9 @@ beforeAll(async () => {
   calls.record();
   for (const use of [useTheWorkflow, useEveryCommand]) {
     shop = await DeployedLake.deploy(aws, applied);
+    const sns = new SNSClient({});
+    const { TopicArn } = await sns.send(new CreateTopicCommand({ Name: shop.applied.one("aws_sns_topic").name }));
+    await sns.send(new SubscribeCommand({ TopicArn, Protocol: "email", Endpoint: "data@example.com" }));
     await use();
     expect(await listOpenRuns(shop.lake.stores.control)).toEqual([]);
     expect(shop.notices.filter(({ outcome }) => !/succeeded|discarded/.test(outcome))).toEqual([]);

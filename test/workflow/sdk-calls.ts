@@ -79,6 +79,7 @@ const SERVICES: Record<string, (name: string, input: any) => Need[]> = {
   Glue: glueNeeds,
   // A query's later calls are checked against the workgroup that it started in.
   Athena: (name, { WorkGroup = "acme-prod" }) => on(`athena:${name}`, arn("athena", `workgroup/${WorkGroup}`)),
+  SNS: (name, { TopicArn }) => on(`sns:${name}`, TopicArn),
   CloudWatch: (name) => on(`cloudwatch:${name}`, "*"),
   "Redshift Data": (name, { ClusterIdentifier: id }) =>
     on(`redshift-data:${name}`, id ? arn("redshift", `cluster:${id}`) : "*"),

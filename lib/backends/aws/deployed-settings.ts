@@ -15,6 +15,7 @@ import type { Deployment, Enforcement } from "../../maintenance/check-deployment
 import { inParallel } from "./calls";
 import { hasMetrics } from "./cloudwatch";
 import { hasCode, isLakeFormationDenial, unless } from "./errors";
+import { subscribersOf } from "./sns";
 
 const CALLS_AT_ONCE = 4;
 
@@ -27,6 +28,7 @@ export function deployedSettings(
   return {
     databases,
     hasMetrics: (from, since) => hasMetrics(manifest, from, since),
+    subscribers: () => subscribersOf(manifest),
     hasLakeFormationGrants: manifest.lakeFormation === true,
     underLakeFormation: () => underLakeFormation(glue, manifest),
     async bucket(area) {

@@ -34,6 +34,7 @@ const manifestShape: z.ZodType<AwsManifest> = z.object({
     queued: z.array(z.string()).optional(),
   }),
   athenaWorkgroup: z.string(),
+  topicArn: z.string().optional(),
   lakeFormation: z.boolean().optional(),
   redshift: z
     .object({ database: z.string(), clusterId: z.string().optional(), workgroupName: z.string().optional() })

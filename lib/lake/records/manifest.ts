@@ -36,6 +36,8 @@ export interface AwsManifest {
     readonly queued?: readonly string[];
   };
   readonly athenaWorkgroup: string;
+  /** The SNS topic of outcomes and alarms. Releases before 0.3.0 wrote none. */
+  readonly topicArn?: string;
   /** Whether the module makes Lake Formation's grants. */
   readonly lakeFormation?: boolean;
   readonly redshift?: { readonly database: string; readonly clusterId?: string; readonly workgroupName?: string };
