@@ -1,4 +1,4 @@
-/** A diff as a run. `test/spark/diff.test.ts` has the comparison itself. */
+/** A diff as a run. `test/spark/diff.slow.ts` has the comparison itself. */
 import { join } from "node:path";
 import { callsOf, copyOf, FAULTS, faultAt, killedAt, World } from "../support/faults";
 import { type TestLake, write } from "../support/lake";

@@ -1,4 +1,4 @@
-/** The selftest on a local lake, with the stand-in for Spark. test/spark/examples.test.ts runs it on the real one. */
+/** The selftest on a local lake, with the stand-in for Spark. test/spark/examples.spark.ts runs it on the real one. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { AbortError, type SelftestResult } from "../../lib";

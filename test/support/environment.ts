@@ -16,5 +16,7 @@ export default class Environment extends TestEnvironment {
   override async setup(): Promise<void> {
     await super.setup();
     this.global.SERVERS = servers;
+    // signal-exit, which proper-lockfile loads, would count the copy out here, and end jest when a test emits SIGINT.
+    Reflect.deleteProperty(this.global.process, "__signal_exit_emitter__");
   }
 }

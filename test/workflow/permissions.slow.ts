@@ -46,7 +46,7 @@ const BY_HAND = because("a runbook's command; test/runbooks/permissions.test.ts 
 const ROLES = {
   operator: {
     role: "operator",
-    unseen: { ...UNSEEN, ...BY_HAND, "cloudwatch:GetMetricStatistics": "test/selftest/aws.test.ts shows the call" },
+    unseen: { ...UNSEEN, ...BY_HAND, "cloudwatch:GetMetricStatistics": "test/selftest/aws.slow.ts shows the call" },
   },
   function: {
     role: "acme-prod-function-eu-west-1",
