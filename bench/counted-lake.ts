@@ -5,8 +5,6 @@ import { CreateDatabaseCommand } from "@aws-sdk/client-glue";
 import { S3Client } from "@aws-sdk/client-s3";
 import pMap from "p-map";
 import { LakeClient } from "../lib/api/client";
-import { VERSION } from "../util/version";
-import "../test/support/environment";
 import { openAwsLake } from "../lib/backends/aws";
 import { glueClient, s3Client } from "../lib/backends/aws/clients";
 import { S3Store } from "../lib/backends/aws/s3-store";
@@ -18,7 +16,11 @@ import { type AwsManifest, MANIFEST_KEY } from "../lib/lake/records/manifest";
 import { main } from "../scripts/cli";
 import { type Files, runFakeJob } from "../test/support/fake-job";
 import { Moto } from "../test/support/moto";
+import isolateFromAws from "../test/support/setup";
+import { VERSION } from "../util/version";
 import { lastDays } from "./data";
+
+isolateFromAws();
 
 /** Glue pages partitions at 1,000 and moto does not, so the pages that Glue would add are counted too. */
 const GLUE_PAGE = 1000;

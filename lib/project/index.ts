@@ -78,7 +78,9 @@ async function packSelf({ files }: Manifest, file: string): Promise<void> {
     { ignore },
   );
   const roots = new Set(wanted.map((pattern) => pattern.split("/")[0] ?? pattern));
-  const shipped = [...roots].flatMap((root) => filesBelow(packagePath(root)).map((path) => `${root}/${path}`));
+  const shipped = [...roots].flatMap((root) =>
+    statSync(packagePath(root)).isFile() ? root : filesBelow(packagePath(root)).map((path) => `${root}/${path}`),
+  );
   const paths = ["package.json", "README.md", "LICENSE", ...shipped.filter((path) => isShipped(path))];
   await create({ file, cwd: packagePath(), prefix: "package", gzip: true, portable: true }, paths);
 }

@@ -3,7 +3,7 @@ import { mkdtempSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 
-export default function setup(): void {
+export default function isolateFromAws(): void {
   for (const name of Object.keys(process.env)) {
     if (name.startsWith("AWS_") || name === "GLUE_LAKE") delete process.env[name];
   }
