@@ -32,6 +32,8 @@ class ColumnUses:
     # Those that any step names. Other words of the steps may be among them.
     named: frozenset[str]
     protected: frozenset[str]
+    # Those that a step replaces with their digest.
+    digested: frozenset[str]
 
 
 def quoted(name: str) -> str:

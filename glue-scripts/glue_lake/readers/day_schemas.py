@@ -13,7 +13,7 @@ from glue_lake.contract.types import MappedColumn, MappedColumns
 from glue_lake.core.catalog_types import parse_type
 from glue_lake.core.columns import ADDED_COLUMNS, ColumnUses
 from glue_lake.core.plan import Plan, Slice
-from glue_lake.core.shapes import BLANK, STRING, Scalar, Shape, is_blank, merge, type_of
+from glue_lake.core.shapes import BLANK, STRING, Scalar, Shape, Trait, is_blank, merge, type_of
 from glue_lake.core.summary import Delivered
 from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError
 from glue_lake.readers.files.mapping import shape_at, strict_refusal
@@ -92,7 +92,7 @@ class KnownColumns:
 
     @property
     def typed_by_day(self) -> frozenset[str]:
-        """A digest depends on the value's type, so no other day may have a say in it. InsuranceLake does the same."""
+        """What protects a value may depend on its type, so no other day has a say in it, as in InsuranceLake."""
         protected, text = self.uses.protected, self.uses.text
         return protected | text if self.options.legacy_inference else protected - text
 
@@ -117,8 +117,17 @@ class KnownColumns:
             # A step may go by the value's text, in which spare digits would show.
             return type_of(shared, current, roomy=key not in self.uses.named and not self.options.legacy_inference)
         # Parquet has no text to hand over.
-        is_declared = isinstance(own, Scalar) and own.declared is not None
-        return type_of(own) if is_declared or key in self.typed_by_day else STRING
+        if isinstance(own, Scalar) and own.declared is not None:
+            return type_of(own)
+        # An earlier step may need a digested column's type, but the digest is of the text as delivered.
+        needs_spelling = key in self.uses.digested and not self.options.legacy_inference
+        return type_of(own) if key in self.typed_by_day and (_keeps_spelling(own) or not needs_spelling) else STRING
+
+
+def _keeps_spelling(shape: Shape) -> bool:
+    """Whether values of its type print as they were written, as `250.10` and `TRUE` do not."""
+    is_padded = isinstance(shape, Scalar) and Trait.PADDED in shape.traits
+    return isinstance(type_of(shape), T.IntegralType | T.DateType) and not is_padded
 
 
 def _published(plan: Plan) -> dict[str, Field]:

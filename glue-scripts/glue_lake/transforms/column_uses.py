@@ -12,9 +12,9 @@ from glue_lake.core.sql_text import names_in
 from glue_lake.transforms import protection
 from glue_lake.transforms.parameters import Entry, entries_of, field_of
 
-# These give the same for a value's text as for the value, or better. `hash` is not one: InsuranceLake's digest of
-# 7.50 is that of the double 7.5.
-_READ_TEXT = frozenset(
+_DIGESTS = frozenset({"hash", "tokenize"})
+# These give the same for a value's text as for the value, or better.
+_READ_TEXT = _DIGESTS | frozenset(
     {"changetype", "date", "timestamp", "currency", "implieddecimal"}
     | {"jsonstructured", "xmlstructured", "redact", "redacttext", "encrypt"}
 )
@@ -22,12 +22,16 @@ _NOT_NAMES = ("value", "values", "rows", "pattern", "replacement", "format", "de
 
 
 def column_uses(steps: Sequence[Step]) -> ColumnUses:
-    protections = [step for step in steps if step["transform"] in protection.NAMES]
     return ColumnUses(
         text=frozenset(_text_columns(steps)),
         named=frozenset(_words([entries_of(step) for step in steps])),
-        protected=frozenset(field_of(entry) for step in protections for entry in entries_of(step)),
+        protected=_fields_of(steps, protection.NAMES),
+        digested=_fields_of(steps, _DIGESTS),
     )
+
+
+def _fields_of(steps: Sequence[Step], transforms: frozenset[str]) -> frozenset[str]:
+    return frozenset(field_of(entry) for step in steps if step["transform"] in transforms for entry in entries_of(step))
 
 
 def _words(value: Any) -> Iterator[str]:

@@ -117,7 +117,7 @@ def _digest(context: StepContext, text: Column, entry: HashEntry | TokenizeEntry
     if "salt" not in entry:
         return F.sha2(text, 256)
     salt = fetch_secret(entry["salt"]).encode()
-    if not salt:
+    if not salt.strip():
         raise context.error(f"the secret {entry['salt']['secret']} is empty, so it cannot be a salt")
     block = (hashlib.sha256(salt).digest() if len(salt) > _SHA256_BLOCK_BYTES else salt).ljust(
         _SHA256_BLOCK_BYTES, b"\0"

@@ -35,4 +35,4 @@ def test_json_numbers(typed, value, current, kind):
 
 
 def test_a_column_whose_text_a_step_may_use_has_no_spare_digits(typed):
-    assert typed("1.5", steps=[step("hash", ["v"])]) == "decimal(2,1)"
+    assert typed("1.5", steps=[step("titlecase", ["v"])]) == "decimal(2,1)"

@@ -232,11 +232,15 @@ def test_what_a_transform_types_is_handed_over_as_text_unless_inference_is_legac
     }
 
 
-def test_no_other_day_has_a_say_in_the_type_of_a_hashed_column(workshop):
+def test_a_hashed_column_is_text_unless_each_day_infers_it_as_insurancelake_does(workshop):
     days = numbered({"a.csv": "pin,n\n7,1\n"}, {"a.csv": "pin,n\n7.50,1\n"})
-    types, _ = opened(workshop, days, table(pin="string", n="int"), permissive=True, steps=[step("hash", ["pin"])])
+    current, steps = table(pin="string", n="int"), [step("hash", ["pin"])]
 
-    assert types == {(1,): {"pin": "int", "n": "int"}, (2,): {"pin": "double", "n": "int"}}
+    assert opened(workshop, days, current, permissive=True, steps=steps)[0] == {(1, 2): {"pin": "string", "n": "int"}}
+    assert opened(workshop, days, current, permissive=True, steps=steps, reader={"legacyInference": True})[0] == {
+        (1,): {"pin": "int", "n": "int"},
+        (2,): {"pin": "double", "n": "int"},
+    }
 
 
 def test_a_protected_column_is_never_made_up_from_other_days_or_files(workshop):

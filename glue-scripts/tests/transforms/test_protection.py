@@ -20,7 +20,7 @@ ENCRYPT = step("encrypt", [{"field": "iban", "key": {"secret": "key"}}])
 
 @pytest.fixture(autouse=True)
 def secrets(tmp_path, monkeypatch):
-    for name, value in {"key": KEY, "salt": SALT, "short": "c2hvcnQ="}.items():
+    for name, value in {"key": KEY, "salt": SALT, "short": "c2hvcnQ=", "blank": " "}.items():
         (tmp_path / name).write_text(f"{value}\n")
     monkeypatch.setenv("GLUE_LAKE_SECRETS", str(tmp_path))
 
@@ -48,6 +48,35 @@ def test_hash_is_of_pythons_spelling_and_null_stays_null(workshop):
         step("hash", list(printed)),
     ]
     assert_cases(workshop, steps, {n: {"": None, **{k: sha(v) for k, v in c.items()}} for n, c in printed.items()})
+
+
+@pytest.mark.parametrize(
+    "earlier", [[], [step("filterrows", [{"condition": "code is not null and flag is not null"}])]]
+)
+def test_a_digest_is_of_the_text_as_delivered_whatever_else_its_day_holds(workshop, earlier):
+    days = {
+        "2026-01-01": {"a.csv": "id,code,flag\n1,250.10,TRUE\n2,250.1,false\n"},
+        "2026-01-02": {"a.csv": "id,code,flag\n3,250.10,TRUE\n4,V45.8,maybe\n"},
+        "2026-01-03": {"a.jsonl": '{"id": 5, "code": 250.10, "flag": true}\n{"id": 6, "code": 7, "flag": false}\n'},
+    }
+    built = workshop.cleanse(days, steps=[*earlier, step("hash", ["code"]), step("tokenize", ["flag"])])
+
+    rows = sorted(built.rows(), key=lambda row: row["id"])
+    assert [row["code"] for row in rows] == [sha(t) for t in ("250.10", "250.1", "250.10", "V45.8", "250.10", "7")]
+    assert [row["flag"] for row in rows] == [sha(t) for t in ("TRUE", "false", "TRUE", "maybe", "true", "false")]
+
+
+def test_a_step_before_a_digest_still_sees_whole_numbers_as_numbers(workshop):
+    steps = [step("rownumber", [{"field": "place", "sort": ["id"]}]), step("hash", ["id"])]
+    built = workshop.cleanse("id,x\n10,a\n9,b\n", steps=steps)
+
+    assert {row["id"]: row["place"] for row in built.rows()} == {sha("9"): 1, sha("10"): 2}
+
+
+def test_a_blank_secret_is_no_salt(workshop):
+    built = workshop.cleanse("id,x\n1,a\n", steps=[step("hash", [{"field": "x", "salt": {"secret": "blank"}}])])
+
+    assert "the secret blank is empty" in built.failures[DAY]
 
 
 def test_tokens_move_last_and_each_distinct_one_reaches_the_vault(workshop):

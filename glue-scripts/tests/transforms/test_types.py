@@ -143,7 +143,7 @@ def test_a_column_is_read_as_text_if_its_first_use_converts_it():
         step("currency", [{"field": "fee"}, {"field": "net amount"}, {"field": "x", "source": "eur", "euro": True}]),
         step("changetype", {"badge": "string", "extra": "json"}),
     ]
-    assert column_uses(steps).text == {"on", "fee", "eur"}
+    assert column_uses(steps).text == {"badge", "on", "fee", "eur"}
 
 
 def test_currency_takes_only_what_can_mean_one_amount(workshop):
