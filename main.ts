@@ -22,7 +22,12 @@ for (const environment of ["dev", "test", "prod"]) {
     // Relative to the stack's folder. CDKTF's default is an absolute path of this machine.
     new LocalBackend(stack, { path: `../../../terraform.${environment}.tfstate` });
   }
-  new DataLake(stack, "lake", { name: "retail", environment, configDir: packagePath("examples", "retail", "config") });
+  new DataLake(stack, "lake", {
+    name: "retail",
+    environment,
+    configDir: packagePath("examples", "retail", "config"),
+    generateSecrets: [`lake-salt-${environment}`],
+  });
 }
 
 app.synth();

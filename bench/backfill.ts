@@ -32,7 +32,7 @@ const TRANSFORMS = {
   flipsign: [{ field: "refund", source: "total" }],
   lookup: [{ field: "region", source: "country", lookup: "Region", nomatch: "Other" }],
   literal: { channel: "web" },
-  hash: ["invoice"],
+  hash: [{ field: "invoice", salt: false }],
 };
 
 /** Twenty rules of both stages and all three actions, on rows and on whole days. One quarantines 2% of every day. */

@@ -7,7 +7,7 @@ const TABLES = 100;
 
 export async function synth(rounds: number): Promise<Figure[]> {
   const configDir = emptyFolder("config");
-  const spec = { transform_spec: { changetype: TYPES, hash: ["invoice"] } };
+  const spec = { transform_spec: { changetype: TYPES, hash: [{ field: "invoice", salt: false }] } };
   writeConfig(
     configDir,
     Object.fromEntries(

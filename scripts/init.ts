@@ -1,6 +1,7 @@
 import { Command, Option } from "commander";
 import { initLake, initProject } from "../lib";
 import { shellWord } from "../util/text";
+import { madeSalt } from "./support/salt-report";
 import type { Session } from "./support/session";
 
 export function initCommand(session: Session): Command {
@@ -18,7 +19,10 @@ export function initCommand(session: Session): Command {
 
 async function startLake(session: Session, dir: string, configDir?: string): Promise<void> {
   const made = await initLake(dir, { configDir });
-  session.result(made, [`Made a lake in ${made.folder}, configured by ${made.configDir}.`]);
+  session.result(made, [
+    `Made a lake in ${made.folder}, configured by ${made.configDir}.`,
+    ...made.secrets.map(madeSalt),
+  ]);
   session.say(`Next: glue-lake load FILE --table DB.TABLE --lake ${shellWord(dir)}`);
 }
 

@@ -1,6 +1,7 @@
 import { basename } from "node:path";
 import { Command } from "commander";
 import { count } from "../util/text";
+import { madeSalt } from "./support/salt-report";
 import type { Session } from "./support/session";
 import { tabulate } from "./support/table";
 
@@ -15,13 +16,14 @@ export function suggestCommand(session: Session): Command {
 async function suggest(session: Session, file: string, table: string): Promise<void> {
   const lake = await session.lake();
   const suggestion = await lake.suggest({ file, table }, { onProgress: session.onProgress });
-  const { written, format, notes, columns } = suggestion;
+  const { written, format, notes, columns, secrets } = suggestion;
   session.result(suggestion, [
     `${basename(file)}: ${[format, count(columns.length, "column"), ...notes].join("; ")}`,
     "",
     ...tabulate([["SOURCE", "COLUMN", "TYPE", ""], ...columns.map((c) => [c.source, c.name, c.type, c.remark])], "  "),
     "",
     ...written.map((path) => `Wrote ${path}`),
+    ...secrets.map(madeSalt),
     "Check both, above all for personal data, before you load anything.",
   ]);
 }

@@ -5,7 +5,7 @@ set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
 scratch=$(mktemp -d)
 trap 'rm -rf "$scratch"' EXIT
-export CHECKPOINT_DISABLE=1
+export CHECKPOINT_DISABLE=1 GLUE_LAKE_SECRETS=$scratch/secrets
 
 fail() {
   echo "FAILED: $1" >&2

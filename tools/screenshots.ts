@@ -29,6 +29,7 @@ async function writeReport(folder: string, out: string): Promise<void> {
   for (const name of ["retail", ...Object.keys(OTHER_EXAMPLES)]) {
     cpSync(packagePath("examples", name, "config"), configDir, { recursive: true });
   }
+  process.env.GLUE_LAKE_SECRETS = join(configDir, "tests", "secrets");
   const lake = await openLake(folder);
   for (const [name, table] of Object.entries(OTHER_EXAMPLES)) {
     for (const file of readdirSync(packagePath("examples", name, "data"))) {

@@ -23,6 +23,7 @@ const root = "/tmp/stored-lake";
 const worker = new SparkWorker();
 
 const CONFIG = {
+  "defaults.yml": "salt: false\n",
   "transformation-spec/Shop-Orders.csv": "SourceName,DestName\nId,id\nCard,card\nAmount,amount\n",
   "transformation-spec/Shop-Orders.json": JSON.stringify({
     transform_spec: { changetype: { amount: "decimal(9,2)" }, tokenize: ["card"] },

@@ -12,6 +12,7 @@ export function addLake(scope: Construct): DataLake {
   const lake = new DataLake(scope, "lake", {
     name: "acme",
     environment: "prod",
+    // Its salt is the secret lake-salt-prod, which this team makes itself. Otherwise, see generateSecrets.
     configDir: packagePath("examples", "retail", "config"),
     vpc: { cidr: "10.20.0.0/22" },
     lakeFormation: true,

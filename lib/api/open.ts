@@ -4,7 +4,10 @@ import type { Connector } from "../backends/backend";
 import { processHost } from "../backends/host";
 import { initLocalLake, localConnector } from "../backends/local";
 import { SparkWorker } from "../backends/local/spark-worker";
+import { checkConfig } from "../config";
+import { readConfigFolder } from "../config/folder";
 import { UsageError } from "../lake/errors";
+import { makeLocalSalts, startConfig } from "../project/local-salts";
 import { invoke } from "./call";
 import { LakeClient } from "./client";
 
@@ -16,6 +19,8 @@ export interface OpenOptions {
 export interface InitResult {
   readonly folder: string;
   readonly configDir: string;
+  /** The files of the salts that were missing, and now have a random value. */
+  readonly secrets: readonly string[];
 }
 
 export interface ProjectResult {
@@ -34,8 +39,13 @@ export function openLake(address: string, options: OpenOptions = {}): Promise<La
 /** Makes a local lake. Safe to repeat: an existing one keeps its data. */
 export function initLake(folder: string, { configDir }: { configDir?: string } = {}): Promise<InitResult> {
   return invoke({}, async () => {
-    if (!isUri(folder)) return initLocalLake(folder, configDir);
-    throw new UsageError("init makes only local lakes", { next: "A lake on AWS is made by `cdktf deploy`." });
+    if (isUri(folder)) {
+      throw new UsageError("init makes only local lakes", { next: "A lake on AWS is made by `cdktf deploy`." });
+    }
+    const { settings, ...made } = initLocalLake(folder, configDir);
+    startConfig(made.configDir);
+    const { config } = checkConfig(readConfigFolder(made.configDir), settings.environment);
+    return { ...made, secrets: makeLocalSalts(made.configDir, config) };
   });
 }
 

@@ -4,9 +4,11 @@ import { z } from "zod";
 import type { Backend } from "../backends/backend";
 import { describeSample } from "../backends/local/sample";
 import { loadConfig } from "../config";
+import { DEFAULTS_FILE } from "../config/core/files";
 import { readConfigFolder } from "../config/folder";
 import { UsageError } from "../lake/errors";
 import { sourceTableProblem } from "../lake/names";
+import { makeLocalSalts, STARTING_SALT } from "../project/local-salts";
 import { type SuggestedColumn, startingConfig } from "../suggest/starting-config";
 import { type Call, checked } from "./call";
 
@@ -22,6 +24,8 @@ export type SuggestRequest = z.input<typeof requestShape>;
 export interface SuggestResult {
   /** The paths of the spec and the mapping. */
   readonly written: readonly string[];
+  /** The files of the salts that were missing, and now have a random value. */
+  readonly secrets: readonly string[];
   readonly format: string;
   readonly notes: readonly string[];
   readonly columns: readonly SuggestedColumn[];
@@ -36,19 +40,22 @@ export async function suggest(lake: Backend, request: SuggestRequest, call: Call
   const folder = folderWithout(stem, lake);
   call.progress(`reading ${basename(file)}`);
   const sample = await describeSample(file, call.progress, call.signal);
-  const { mapping, spec, columns } = startingConfig(sample);
+  const defaults = [...readConfigFolder(folder)].filter(([path]) => path === DEFAULTS_FILE);
+  const { writtenSalt } = loadConfig(new Map(defaults), lake.settings.environment).defaults;
+  const { mapping, spec, columns } = startingConfig(sample, writtenSalt ?? STARTING_SALT);
 
   const files = new Map([
     [`${stem}.json`, Buffer.from(spec)],
     [`${stem}.csv`, Buffer.from(mapping)],
   ]);
   // What would not validate must not be left in the folder, where it would stop every other table too.
-  loadConfig(files);
+  const config = loadConfig(new Map([...defaults, ...files]), lake.settings.environment);
+  const secrets = makeLocalSalts(folder, config);
   mkdirSync(dirname(join(folder, stem)), { recursive: true });
   for (const [path, content] of files) writeFileSync(join(folder, path), content, { flag: "wx" });
 
   const written = [...files.keys()].map((path) => join(folder, path));
-  return { written, format: sample.format, notes: sample.notes, columns };
+  return { written, secrets, format: sample.format, notes: sample.notes, columns };
 }
 
 /** The path of a table's spec and mapping, without the extension. */

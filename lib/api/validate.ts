@@ -1,4 +1,4 @@
-import { checkConfig, type Problem } from "../config";
+import { checkEveryEnvironment, type Problem } from "../config";
 import { readConfigFolder } from "../config/folder";
 import type { TableName } from "../lake/names";
 import { invoke } from "./call";
@@ -13,7 +13,7 @@ export interface Validation {
 /** Reports every mistake in a configuration folder. */
 export function validateConfig(folder: string): Promise<Validation> {
   return invoke({}, async () => {
-    const { config, problems } = checkConfig(readConfigFolder(folder));
+    const { config, problems } = checkEveryEnvironment(readConfigFolder(folder));
     const valid = problems.every(({ severity }) => severity !== "error");
     return { valid, tables: config.targets.map(({ name }) => name), problems };
   });

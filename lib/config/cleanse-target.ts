@@ -2,8 +2,8 @@ import { z } from "zod";
 import { unique } from "../../util/collections";
 import type { CleanseRecipe } from "../contract/recipes";
 import { inDerivedDatabase } from "../lake/names";
+import { ConfigDocument } from "./core/document";
 import type { TableFiles } from "./core/files";
-import { JsonFile } from "./core/json-file";
 import type { Problems } from "./core/problems";
 import type { Target } from "./core/target";
 import { readInputSpec } from "./input/input-spec";
@@ -13,6 +13,8 @@ import { readQualityRules } from "./quality";
 import { readTransforms, type TransformContext } from "./transforms";
 
 const SECTIONS = ["input_spec", "transform_spec", "consume_spec"];
+/** Each section has a reader of its own. */
+const sectionsSchema = z.strictObject(Object.fromEntries(SECTIONS.map((name) => [name, z.unknown().optional()])));
 
 export interface DeclaredTable {
   readonly cleanse: Target;
@@ -27,12 +29,19 @@ export function readTable(
   shared: Omit<TransformContext, "database">,
   problems: Problems,
 ): DeclaredTable {
-  const spec = files.spec && JsonFile.parse(files.spec, problems);
-  if (spec) checkSections(spec);
-  const input = readInputSpec(spec);
+  const spec = files.spec && ConfigDocument.parse(files.spec, problems);
+  spec?.read([], sectionsSchema);
+  const input = readInputSpec(spec, shared.defaults);
   const transforms = readTransforms(spec, { ...shared, database: files.spelling.database });
   const rules = readQualityRules(files.rules, problems);
-  const products = readProducts({ files, spec, input, afterSparkSql: rules.afterSparkSql, problems });
+  const products = readProducts({
+    files,
+    spec,
+    input,
+    afterSparkSql: rules.afterSparkSql,
+    variables: shared.defaults.variables,
+    problems,
+  });
   const cleanseRules = [...rules.beforeTransform.rules, ...rules.afterTransform.rules];
   const cleanse: Target = {
     name: files.name,
@@ -43,6 +52,7 @@ export function readTable(
       cdc: input.cdc,
       mapping: readMapping(files.mapping, input, problems),
       onBadValue: input.onBadValue,
+      maxRejectedPercent: input.maxRejectedPercent,
       beforeTransform: rules.beforeTransform.rules,
       steps: transforms.steps,
       afterTransform: rules.afterTransform.rules,
@@ -77,12 +87,6 @@ function mayLoseRows(rules: CleanseRecipe["afterTransform"], steps: CleanseRecip
 }
 
 /** A spec that holds just `{}` is how a table with nothing to configure is declared. */
-function isCleanseSpec(spec: JsonFile): boolean {
+function isCleanseSpec(spec: ConfigDocument): boolean {
   return SECTIONS.filter((section) => spec.valueAt([section]) !== undefined).join() !== "consume_spec";
-}
-
-/** InsuranceLake ignores unknown keys, but a misspelt `transform_spec` would publish what it should have masked. */
-function checkSections(spec: JsonFile): void {
-  spec.read([], z.looseObject({}));
-  spec.checkKeys([], SECTIONS);
 }

@@ -25,7 +25,8 @@ export function configurationDigest(config: { library: ReadonlyMap<string, strin
   return digest([semanticsOf(target), hashed(target.recipe), target.wholeSources ?? [], target.statements, library]);
 }
 
-/** A recipe as fingerprints have it. A default that is spelt out only lets a doubtful file load, and changes no row. */
+/** A recipe as fingerprints have it, without the options that only decide whether a day loads, and change no row. */
 function hashed(recipe: Recipe): Recipe {
-  return recipe.kind === "cleanse" ? { ...recipe, reader: { ...recipe.reader, stated: undefined } } : recipe;
+  if (recipe.kind !== "cleanse") return recipe;
+  return { ...recipe, reader: { ...recipe.reader, stated: undefined }, maxRejectedPercent: undefined };
 }

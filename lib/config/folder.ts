@@ -2,14 +2,26 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { didYouMean } from "../../util/text";
 import { UsageError } from "../lake/errors";
-import { CONFIG_FOLDERS, type ConfigFiles } from "./core/files";
+import { CONFIG_FOLDERS, type ConfigFiles, DEFAULTS_FILE, decodeText } from "./core/files";
+import { misplacement } from "./core/misplaced";
 
-/** Reads the configuration files below a folder, leaving out what editors and Python leave behind. */
+/** Deep enough for `etl/transformation-spec/`, and not so deep as the files of a lake or a test case. */
+const SEARCH_DEPTH = 3;
+/** A larger file outside the configuration's own folders is data. */
+const LARGEST_MISPLACED_FILE = 1_000_000;
+const LEFTOVERS = /^\.|~$|^~\$|^#.*#$|^__pycache__$/;
+
+/**
+ * Reads the configuration files below a folder, leaving out what editors and Python leave behind. Misplaced ones are
+ * among them, so that they are reported with every other mistake.
+ */
 export function readConfigFolder(folder: string): ConfigFiles {
   if (!existsSync(folder) || !statSync(folder).isDirectory()) {
     throw new UsageError(`the configuration folder ${folder} does not exist`, { next: "Check the path." });
   }
-  const paths = readdirSync(folder).flatMap((name) => (isConfigFolder(folder, name) ? filesBelow(folder, name) : []));
+  const paths = namesIn(folder).flatMap((name) =>
+    name === DEFAULTS_FILE || isConfigFolder(folder, name) ? filesBelow(folder, name) : misplacedBelow(folder, name),
+  );
   return new Map(paths.sort().map((path) => [path, readFileSync(join(folder, path))]));
 }
 
@@ -27,6 +39,18 @@ function isConfigFolder(parent: string, name: string): boolean {
 
 function filesBelow(root: string, path: string): string[] {
   if (!statSync(join(root, path)).isDirectory()) return [path];
-  const names = readdirSync(join(root, path)).filter((name) => !/^\.|~$|^__pycache__$/.test(name));
-  return names.flatMap((name) => filesBelow(root, `${path}/${name}`));
+  return namesIn(join(root, path)).flatMap((name) => filesBelow(root, `${path}/${name}`));
+}
+
+function misplacedBelow(root: string, path: string, depth = 1): string[] {
+  const found = statSync(join(root, path), { throwIfNoEntry: false });
+  if (found?.isDirectory() && depth < SEARCH_DEPTH && path !== "node_modules") {
+    return namesIn(join(root, path)).flatMap((name) => misplacedBelow(root, `${path}/${name}`, depth + 1));
+  }
+  const text = () => decodeText(readFileSync(join(root, path))).text;
+  return found?.isFile() && found.size <= LARGEST_MISPLACED_FILE && misplacement(path, text) ? [path] : [];
+}
+
+function namesIn(folder: string): string[] {
+  return readdirSync(folder).filter((name) => !LEFTOVERS.test(name));
 }

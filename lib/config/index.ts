@@ -1,15 +1,20 @@
 /** Parses and validates a configuration folder, once, into the tables that it declares. */
 import { unique } from "../../util/collections";
 import { digest } from "../../util/text";
+import type { SecretReference } from "../contract/secrets";
 import { splitName, type TableName } from "../lake/names";
 import { type DeclaredTable, readTable } from "./cleanse-target";
+import type { Defaults } from "./core/defaults";
 import { type ConfigFiles, sortFiles } from "./core/files";
-import { ConfigError, type Problem, Problems } from "./core/problems";
+import { ConfigError, describeProblem, type Problem, Problems } from "./core/problems";
 import type { Target } from "./core/target";
+import { environmentsIn, LOCAL_ENVIRONMENT, noDefaults, readDefaults } from "./defaults";
 import { checkIcebergNames } from "./iceberg";
+import { homeOf } from "./json-schemas";
 import { inBuildOrder, upstreamOf } from "./order";
 import { readEntityMatch } from "./products/entity-match";
 import { readLookups } from "./transforms/lookups";
+import { saltsIn } from "./transforms/salt";
 
 export type { ConfigFiles } from "./core/files";
 export { describeProblem, type Problem } from "./core/problems";
@@ -25,17 +30,32 @@ export interface Config {
   readonly sourceDatabases: readonly string[];
   /** A hash of each file of `lib/`, by its path below it. */
   readonly library: ReadonlyMap<string, string>;
+  readonly defaults: Defaults;
   readonly warnings: readonly Problem[];
 }
 
 /** What stands in for a configuration that cannot be read. */
-export const NO_CONFIG: Config = { targets: [], sourceDatabases: [], library: new Map(), warnings: [] };
+export const NO_CONFIG: Config = {
+  targets: [],
+  sourceDatabases: [],
+  library: new Map(),
+  defaults: noDefaults(),
+  warnings: [],
+};
 
-/** Every error and warning. The configuration is fit to use only if there is no error. */
-export function checkConfig(files: ConfigFiles): { config: Config; problems: readonly Problem[] } {
-  const problems = new Problems();
+export interface CheckedConfig {
+  readonly config: Config;
+  readonly problems: readonly Problem[];
+}
+
+/** Every error and warning, for a lake of one environment. The configuration is fit to use only if there is no error. */
+export function checkConfig(files: ConfigFiles, environment = LOCAL_ENVIRONMENT): CheckedConfig {
+  const problems = new Problems(homeOf);
   const sorted = sortFiles(files, problems);
-  const shared = { lookups: readLookups(sorted.lookups, problems), library: sorted.library };
+  const defaults = readDefaults(sorted.defaults, environment, problems);
+  // Without their salt and their variables, the tables would show mistakes that they do not have.
+  if (!defaults) return { config: NO_CONFIG, problems: problems.found };
+  const shared = { lookups: readLookups(sorted.lookups, problems), library: sorted.library, defaults };
   const tables = [...sorted.tables.values()].map((table) => readTable(table, shared, problems));
   const entities = [...sorted.entityMatches].flatMap(([database, file]) => {
     const members = tables.filter(({ cleanse }) => splitName(cleanse.name).database === database);
@@ -48,9 +68,18 @@ export function checkConfig(files: ConfigFiles): { config: Config; problems: rea
     targets,
     sourceDatabases: unique(tables.map(({ cleanse }) => splitName(cleanse.name).database)),
     library: new Map([...sorted.library].map(([path, bytes]) => [path, digest(bytes)])),
+    defaults,
     warnings: problems.found.filter(({ severity }) => severity === "warning"),
   };
   return { config, problems: problems.found };
+}
+
+/** With no lake to say which environment is meant, each one that a variable names is checked. */
+export function checkEveryEnvironment(files: ConfigFiles): CheckedConfig {
+  const [first, ...others] = environmentsIn(sortFiles(files, new Problems()).defaults);
+  const { config, problems } = checkConfig(files, first);
+  const all = [...problems, ...others.flatMap((environment) => checkConfig(files, environment).problems)];
+  return { config, problems: [...new Map(all.map((problem) => [describeProblem(problem), problem])).values()] };
 }
 
 /** A product's own files declare no cleanse table, unless something reads a table of that name. */
@@ -70,8 +99,8 @@ function withEventColumns(target: Target, all: readonly Target[]): Target {
 }
 
 /** Throws one error that lists every mistake. */
-export function loadConfig(files: ConfigFiles): Config {
-  const { config, problems } = checkConfig(files);
+export function loadConfig(files: ConfigFiles, environment?: string): Config {
+  const { config, problems } = checkConfig(files, environment);
   const errors = problems.filter(({ severity }) => severity === "error");
   if (errors.length > 0) throw new ConfigError(errors);
   return config;
@@ -79,8 +108,18 @@ export function loadConfig(files: ConfigFiles): Config {
 
 /** How a collect table with no configuration loads: cleaned names and inferred types. */
 export function unconfiguredTarget(name: TableName): Target {
-  const files = { name, spelling: splitName(name) };
-  return readTable(files, { lookups: readLookups([], new Problems()), library: new Map() }, new Problems()).cleanse;
+  return unconfiguredTargetIn(NO_CONFIG, name);
+}
+
+/** The same under a lake's `defaults.yml`. */
+export function unconfiguredTargetIn({ defaults }: Config, name: TableName): Target {
+  const shared = { lookups: readLookups([], new Problems()), library: new Map(), defaults };
+  return readTable({ name, spelling: splitName(name) }, shared, new Problems()).cleanse;
+}
+
+/** The lake's own, used or not, and those of its steps. */
+export function saltsOf({ defaults, targets }: Config): SecretReference[] {
+  return [...(defaults.salt ? [defaults.salt] : []), ...targets.flatMap(({ recipe }) => saltsIn(recipe))];
 }
 
 /** Every catalog database that these tables are published to. */

@@ -1,4 +1,4 @@
-/** A step of `transform_spec` as the job gets it: its parameters less unknown keys, with every lookup inlined. */
+/** A step of `transform_spec` as the job gets it: its parameters, with the lake's defaults and every lookup inlined. */
 import { z } from "zod";
 import { customEntryShape, scalar, type TransformName, transformParameters } from "./transforms";
 

@@ -4,10 +4,9 @@ import { COMPREHEND_KINDS, SHAPE_KINDS, unknownKind } from "./free-text";
 import { secretReferenceShape } from "./secrets";
 
 function entries<Shape extends z.ZodRawShape>(shape: Shape) {
-  return z.array(z.object(shape));
+  return z.array(z.strictObject(shape));
 }
 
-/** Our own options are strict: a misspelt `salt` must not publish unsalted hashes. */
 function namesOr<Shape extends z.ZodRawShape>(options: Shape) {
   return z.array(z.union([name, z.strictObject({ field: name, ...options })]));
 }
@@ -97,7 +96,7 @@ export function transformParameters(checked: Partial<Record<TextKind, z.ZodStrin
     }).describe("Adds months to a date."),
     policymonths: entries({ ...output, ...term, normalized: flag, exact: flag }).describe("Counts a policy's months."),
     expandpolicymonths: z
-      .object({
+      .strictObject({
         ...term,
         policy_month_start_field: name,
         policy_month_end_field: name,

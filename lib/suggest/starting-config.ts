@@ -1,6 +1,7 @@
 /** Turns the description of a sample into a mapping and a spec. */
 import { stringify } from "csv-stringify/sync";
 import type { Sample, SampleColumn } from "../contract/sample";
+import type { SecretReference } from "../contract/secrets";
 
 export interface SuggestedColumn {
   readonly source: string;
@@ -29,7 +30,8 @@ interface Treatment {
   readonly hash?: true;
 }
 
-export function startingConfig(sample: Sample): StartingConfig {
+/** Each digest names its salt, so that none is left without by a later `salt: false` in `defaults.yml`. */
+export function startingConfig(sample: Sample, salt: SecretReference): StartingConfig {
   const treatments = sample.columns.map(treatmentOf);
   const entries = (step: "date" | "timestamp" | "currency") =>
     treatments.flatMap((treatment) => (treatment[step] ? [{ field: treatment.column.name, ...treatment[step] }] : []));
@@ -38,7 +40,7 @@ export function startingConfig(sample: Sample): StartingConfig {
     date: entries("date"),
     timestamp: entries("timestamp"),
     currency: entries("currency"),
-    hash: treatments.filter(({ hash }) => hash).map(({ column }) => column.name),
+    hash: treatments.filter(({ hash }) => hash).map(({ column }) => ({ field: column.name, salt })),
     ...sample.steps,
   };
   const used = Object.entries(steps).filter(([, parameters]) => Object.keys(parameters ?? {}).length > 0);

@@ -33,7 +33,7 @@ export function defineLake(owner: string, given: DataLakeProps): LakeDefinition 
     ...Object.fromEntries(sound.map(({ name, value }) => [name, value])),
   });
   const files: ConfigFiles = props.configDir ? readConfigFolder(props.configDir) : new Map();
-  const { config, problems } = checkConfig(files);
+  const { config, problems } = checkConfig(files, props.environment || undefined);
   const errors = problems.filter(({ severity }) => severity === "error");
   const layout = new LakeLayout(config, props.extraDatabases);
   refuse(owner, [

@@ -18,7 +18,9 @@ for (const environment of ["dev", "test", "prod"]) {
   } else {
     new LocalBackend(stack, { path: `../../../terraform.${environment}.tfstate` });
   }
-  new DataLake(stack, "lake", { name, environment, configDir: "config" });
+  // config/defaults.yml names this secret as the salt of every digest.
+  const generateSecrets = [`lake-salt-${environment}`];
+  new DataLake(stack, "lake", { name, environment, configDir: "config", generateSecrets });
 }
 
 app.synth();

@@ -7,6 +7,8 @@ import { describeTests } from "../../scripts/support/test-report";
 import { packagePath } from "../../util/package-root";
 import { type Content, spark, temporaryFolder, write } from "../support/lake";
 
+write(join(process.env.GLUE_LAKE_SECRETS!, "lake-salt-dev"), "for the retail example");
+
 const SPEC = "transformation-spec/Shop-Orders.json";
 const ORDERS = "collect/Shop/Orders/2026/01/15/a.csv";
 

@@ -41,7 +41,8 @@ describe("the contract describes every key of", () => {
       [...manual.matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map((match) => match.slice(1)),
     );
     const recipes = [...manual.matchAll(/^```json\n(.*?)^```/gms)].flatMap(([, text = ""]) => {
-      return recipesOf({ ...files, [SPEC]: text.includes("transform_spec") ? text : `{"transform_spec": ${text}}` });
+      const spec = text.includes("transform_spec") ? text : `{"transform_spec": ${text}}`;
+      return recipesOf({ "defaults.yml": "salt: false", ...files, [SPEC]: spec });
     });
 
     expectToFit(recipes);

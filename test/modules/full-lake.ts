@@ -7,6 +7,7 @@ export const PASSWORD = "open-sesame-${x}";
 export const AWKWARD_TEXT = 'a ${x} b %{ if } c $${y} "quoted" \\ d';
 
 const CONFIG = {
+  "defaults.yml": "salt: false\n",
   "transformation-spec/Retail-Orders.json": { transform_spec: { tokenize: ["customer"] } },
   "transformation-spec/Retail-Prices.json": { input_spec: { excel: { password: PASSWORD } } },
   "transformation-spec/Hr-Staff.json": { input_spec: { excel: { password: { secret: "lake/workbook" } } } },

@@ -121,7 +121,9 @@ test("the same input gives the same bytes, --check finds what is out of date, an
   expect(await first.command("--check")).toMatchObject({ status: 0, stdout: expect.stringContaining("is up to date") });
 
   const before = first.contents();
-  write(join(first.root, "config/transformation-spec/Retail-Orders.json"), { transform_spec: { hash: ["id"] } });
+  write(join(first.root, "config/transformation-spec/Retail-Orders.json"), {
+    transform_spec: { hash: [{ field: "id", salt: false }] },
+  });
   expect(await first.command("--check")).toMatchObject({
     status: 1,
     stdout: expect.stringContaining("out of date in 3 files"),

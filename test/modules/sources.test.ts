@@ -10,7 +10,7 @@ const configOf = (source: string) => folderOf({ "transformation-spec/Shop-Orders
 const lake = new Applied(
   synthLake(
     {
-      configDir: configOf("s3://their-raw/feed=a b/%{x}"),
+      configDir: configOf("s3://their-raw/feed=a b/%{{x}}"),
       sourceBuckets: { "their-raw": { kmsKey: { arn: KEY }, eventsFromAccount: "444455556666" } },
     },
     (made) => made.grantOperate({ name: "operator" }),

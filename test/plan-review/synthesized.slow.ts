@@ -24,7 +24,7 @@ test("a first deploy has no danger", () => {
 });
 
 test("a changed spec makes its table stale, and a rule outside the databases' folders is no danger", () => {
-  const configDir = configWith({ transform_spec: { hash: ["customer"] } });
+  const configDir = configWith({ transform_spec: { hash: [{ field: "customer", salt: false }] } });
   const lifecycleRules = { consume: [{ id: "exports", prefix: "exports/", expireDays: 3 }] };
   const plan = lake.planTo(synthLake({ environment: "dev", configDir, undoDays: 14, lifecycleRules }));
   expect(dangersOf(plan)).toEqual([]);

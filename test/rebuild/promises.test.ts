@@ -141,7 +141,7 @@ test("promise 8: a change of configuration marks partitions stale, and starts no
 });
 
 test("promise 8: a new product gets the days that arrive after it, and its past only from a person", async () => {
-  const lake = await correctedLake({ "transformation-spec/Shop-Orders.json": { consume_spec: { by_day: true } } });
+  const lake = await correctedLake({ "transformation-spec/Shop-Orders.json": {} });
   const world = new World();
   await world.run(lake, ["reprocess", "--stale", "--yes"]);
   lake.configure(WITH_PRODUCTS);

@@ -2,9 +2,10 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join, parse } from "node:path";
 import { readConfigFolder } from "../../lib/config/folder";
-import { spark, TestLake } from "../support/lake";
+import { spark, TestLake, write } from "../support/lake";
 
 const EXAMPLES = join(__dirname, "../../examples");
+write(join(process.env.GLUE_LAKE_SECRETS!, "lake-salt-dev"), "for the retail example");
 
 function example(name: string, table: string) {
   const lake = new TestLake(Object.fromEntries(readConfigFolder(join(EXAMPLES, name, "config"))), spark);

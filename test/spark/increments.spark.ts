@@ -114,3 +114,25 @@ test("a timestamp counts for its day in UTC, through a daily and a monthly layer
   await lake.ok("rollback", runs[0].run, "--yes");
   expect([await months(), await lake.strayFiles()]).toEqual([["2025 12 1 1", "2026 1 2 1"], []]);
 });
+
+test("a day that rejects most of its rows fails whether it grew or came whole, until the spec allows it", async () => {
+  const spec = { transform_spec: { changetype: { qty: "int" } } };
+  const file = (good: number, bad: number) => `id,qty\n${"1,5\n".repeat(good)}${"2,x\n".repeat(bad)}`;
+  const [lake, fresh] = [new TestLake({ [SPEC]: spec }, spark), new TestLake({ [SPEC]: spec }, spark)];
+  const deliver = (name: string, content: string) => {
+    for (const one of [lake, fresh]) one.drop("Shop.Orders", DAY_1, content, name);
+    return lake.cli("reprocess", "--stale", "--yes");
+  };
+  const refusal = /14 of 27 rows were rejected, which is over 50%.*max_rejected_percent/;
+
+  await deliver("1.csv", file(12, 0));
+  // Alone, this file would fail, and the next would pass.
+  expect((await deliver("2.csv", file(1, 11))).stdout).toContain("added to");
+  expect((await deliver("3.csv", file(0, 3))).stdout).toMatch(refusal);
+  expect((await fresh.cli("reprocess", "--stale", "--yes", "--allow-empty")).stdout).toMatch(refusal);
+  expect((await lake.partitions(ORDERS))[DAY_1]).toMatchObject({ state: "failed", rows: 13, quarantined: 11 });
+
+  lake.configure({ [SPEC]: { ...spec, input_spec: { max_rejected_percent: 60 } } });
+  await lake.build();
+  expect((await lake.partitions(ORDERS))[DAY_1]).toMatchObject({ state: "current", rows: 13, quarantined: 14 });
+});

@@ -1,8 +1,9 @@
-import { createHash } from "node:crypto";
+import { createHmac } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { spark, TestLake, temporaryFolder, write } from "../support/lake";
 
+const secrets = process.env.GLUE_LAKE_SECRETS!;
 const SAMPLE = [
   "Orders of March",
   "Order No;Zip;Year;Sold On;Due;Scanned;Net (EUR);Weight;Contact;Last Name;=1+1;Net EUR",
@@ -37,7 +38,9 @@ test("what is suggested validates, and loads its sample", async () => {
     scanned: expect.stringMatching(/^2026-03-31 21:05:00/),
     net_eur: "1150.46",
     weight: "1.250",
-    contact: createHash("sha256").update("ann@example.org").digest("hex"),
+    contact: createHmac("sha256", readFileSync(join(secrets, "lake-salt-dev"), "utf8").trim())
+      .update("ann@example.org")
+      .digest("hex"),
     last_name: "Ng",
     "1_1": "x",
     net_eur_2: "7.50",
@@ -54,6 +57,15 @@ test("the format's own settings go into the spec", async () => {
     { source: "_id", name: "id", type: "bigint" },
     { name: "line", type: "struct<n:bigint>" },
   ]);
+}, 60_000);
+
+test("a digest gets the lake's salt, in a form that serves every environment", async () => {
+  const lake = new TestLake({ "defaults.yml": "salt:\n  secret: hr/{environment}\n" });
+  const made = await lake.json("suggest", sample("id,ssn\n1,078-05-1120\n2,219-09-9999\n"), "--table", "Hr.People");
+
+  const { hash } = JSON.parse(readFileSync(made.written[0], "utf8")).transform_spec;
+  expect(hash).toEqual([{ field: "ssn", salt: { secret: "hr/{environment}" } }]);
+  expect(made.secrets).toEqual([join(secrets, "hr/dev")]);
 }, 60_000);
 
 test("no file is overwritten, in whatever case it is named", async () => {

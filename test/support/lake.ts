@@ -85,7 +85,8 @@ export class TestLake {
   ) {
     this.root = root;
     this.configDir = initLocalLake(root).configDir;
-    this.configure(config);
+    const hasDefaults = existsSync(join(this.configDir, "defaults.yml"));
+    this.configure({ ...(!hasDefaults && { "defaults.yml": "salt: false\n" }), ...config });
   }
 
   configure(files: Record<string, Content>): void {

@@ -29,6 +29,7 @@ function configuration({ without = "", graceSeconds = 0 } = {}): Applied {
   for (const name of Object.keys(EXAMPLES))
     for (const [path, body] of readConfigFolder(packagePath("examples", name, "config")))
       files[path] = Buffer.from(body).toString();
+  files["defaults.yml"] = "salt: false";
   for (const [name, { mode }] of Object.entries(CLEANSE_TABLES))
     files[`transformation-spec/Odd-${name}.json`] = { input_spec: { allow_schema_change: mode } };
   for (const [name, { sql, partitionBy }] of Object.entries(PRODUCTS)) {

@@ -254,7 +254,10 @@ describe("the schedule", () => {
 
   test("promise 8: a change of configuration starts nothing", async () => {
     await (await shop.deliver(orders(15), csv(1))).ended;
-    const changed = { ...CONFIG, "transformation-spec/Shop-Orders.json": { transform_spec: { hash: ["id"] } } };
+    const changed = {
+      ...CONFIG,
+      "transformation-spec/Shop-Orders.json": { transform_spec: { hash: [{ field: "id", salt: false }] } },
+    };
     await shop.upload(
       lakeWith({ ...changed, "transformation-sql/spark-Shop-Orders.sql": "SELECT * FROM shop.orders" }),
     );

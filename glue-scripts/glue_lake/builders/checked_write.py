@@ -29,6 +29,11 @@ from glue_lake.write.second_pass import SecondPass
 Prepared = tuple[Rows, Sequence[RuleEvaluator]]
 Prepare = Callable[[Sequence[Slice]], Prepared]
 
+# The default of `input_spec.max_rejected_percent`.
+MAX_REJECTED_PERCENT = 50
+# Fewer rejected rows than this say little of a small day, unless a stricter share is configured.
+_FEWEST_REJECTED = 10
+
 
 class Totals(NamedTuple):
     """Of a whole slice, also where only an addition was read."""
@@ -44,6 +49,7 @@ def write_checked(
     keys: Sequence[str],
     prepared: Prepared | None = None,
     pick: Callable[[Sequence[int]], Prepared] | None = None,
+    max_rejected_percent: float = 100,
 ) -> tuple[BatchReport, dict[Slice, Totals]]:
     """One pass writes and counts. A second, if any, serves both the quarantine table and the rules' statistics.
 
@@ -67,10 +73,8 @@ def write_checked(
         again = SecondPass(live.sparkSession, plan, lambda s: held(prepare(s)), only_rejected, counts, schema, stages)
         caches.callback(again.release)
         results = [one.results(slices, counter.flagged, again.rows_of, rows.protected) for one in evaluators]
-        reports = [
-            _slice_report(plan, slice_, rows, counter, [r for stage in results for r in stage[slice_.id]])
-            for slice_ in slices
-        ]
+        report_on = partial(_slice_report, plan, rows, counter, max_rejected_percent)
+        reports = [report_on(slice_, [r for stage in results for r in stage[slice_.id]]) for slice_ in slices]
         batch = BatchReport(
             schemas={"main": schema}, slices=reports, lineage=lineage_of(rows.origins), sums=counter.sums()
         )
@@ -94,7 +98,9 @@ def _held(caches: ExitStack, prepared: Prepared) -> Rows:
     return rows
 
 
-def _slice_report(plan: Plan, slice_: Slice, rows: Rows, counter: RowCounter, results: list[RuleResult]) -> SliceReport:
+def _slice_report(
+    plan: Plan, rows: Rows, counter: RowCounter, max_rejected_percent: float, slice_: Slice, results: list[RuleResult]
+) -> SliceReport:
     counts = _totals(slice_, counter).counts
     flagged = [(flag, count) for flag in rows.flags if flag.effect and (count := counter.flagged(flag, slice_))]
     notes = [f"{flag.reason} ({_rows(count)})" for flag, count in flagged]
@@ -103,20 +109,32 @@ def _slice_report(plan: Plan, slice_: Slice, rows: Rows, counter: RowCounter, re
     ]
     failure: Failure | None = None
     if halts:
-        failure = Failure(message=f"a halt rule failed. {'; '.join(halts)}", runbook="rows-in-quarantine")
+        failure = Failure(message=f"a halt rule failed. {'; '.join(halts)}", runbook="bad-file-loaded")
     elif any(flag.effect == "fail" for flag, _ in flagged):
         setting = ', and on_bad_value is "fail"' if rows.on_bad_value == "fail" else ""
         failure = Failure(message="; ".join(notes) + setting, runbook="bad-file-loaded")
-    elif counts["quarantined"] and not counts["published"] and not counts["filtered"] and not plan.allow_empty:
+    elif refusal := _rejection_refusal(counts, max_rejected_percent, allow_empty=plan.allow_empty):
         reasons = [flag.reason for flag in rows.flags if flag.rejects and counter.flagged(flag, slice_)]
-        advice = "To publish it empty, with its rows in quarantine, add --allow-empty"
-        failure = Failure(
-            message=f"every row was rejected: {'; '.join(reasons)}. {advice}", runbook="rows-in-quarantine"
-        )
+        cause, advice = refusal
+        failure = Failure(message=f"{cause}: {'; '.join(reasons)}. {advice}", runbook="rows-in-quarantine")
     report = SliceReport(
         id=slice_.id, counts=counter.counts(slice_), partitions={}, rules=results, notes=notes, failure=failure
     )
     return {**report, "events": counter.event_days(slice_)} if plan.event_columns else report
+
+
+def _rejection_refusal(counts: RowCounts, max_percent: float, *, allow_empty: bool) -> tuple[str, str] | None:
+    """The cause and the advice, if too few rows are left. `counts` are the whole slice's, however it was built."""
+    rejected = counts["quarantined"]
+    total = rejected + counts["published"] + counts["filtered"]
+    if rejected and rejected == total:
+        advice = "To publish it empty, with its rows in quarantine, add --allow-empty"
+        return None if allow_empty else ("every row was rejected", advice)
+    is_telling = rejected >= _FEWEST_REJECTED or max_percent < MAX_REJECTED_PERCENT
+    if not is_telling or rejected * 100 <= total * max_percent:
+        return None
+    cause = f"{rejected:,} of {_rows(total)} were rejected, which is over {max_percent:g}%"
+    return cause, "If that is to be expected of this feed, raise input_spec.max_rejected_percent"
 
 
 def _write_quarantine(plan: Plan, slices: Sequence[Slice], second_pass: SecondPass, batch: BatchReport) -> None:

@@ -12,7 +12,7 @@ from pyspark.sql import SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.builders import additions
-from glue_lake.builders.checked_write import Prepared, write_checked
+from glue_lake.builders.checked_write import MAX_REJECTED_PERCENT, Prepared, write_checked
 from glue_lake.builders.guard import check_guards
 from glue_lake.builders.isolation import build_apart
 from glue_lake.contract.types import BatchReport, CleanseRecipe, JobReport
@@ -93,7 +93,8 @@ class _Build:
         prepared = (additions.in_one_file_a_day(rows, slices) if slices[0].addition else rows), evaluators
         # Read apart from the others, a rejected row may seem live, and its text would be sent.
         pick = partial(self._picked, batch.pick, slices) if batch.pick and not self.answers.are_used else None
-        written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick)
+        max_rejected = self.recipe.get("maxRejectedPercent", MAX_REJECTED_PERCENT)
+        written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick, max_rejected)
         written["memo"] = batch.mapped_columns
         written["leftOut"] = sorted(rows.left_out)
         # Statistics cannot be added up.

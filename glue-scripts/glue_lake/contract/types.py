@@ -757,6 +757,7 @@ class ReaderOptions(TypedDict):
     delimiter: NotRequired[str]
     quote: NotRequired[str]
     escape: NotRequired[str]
+    padShortRows: NotRequired[bool]
     widthUnit: NotRequired[Literal["bytes"]]
     multiline: NotRequired[bool]
     rowTag: NotRequired[str]
@@ -997,6 +998,8 @@ class CleanseRecipe(TypedDict):
     cdc: NotRequired[CdcFormat]
     mapping: list[MappingRow]
     onBadValue: OnBadValue
+    maxRejectedPercent: NotRequired[float]
+    """It changes no row, and is no part of a fingerprint."""
     beforeTransform: list[Rule]
     steps: list[Step]
     afterTransform: list[Rule]

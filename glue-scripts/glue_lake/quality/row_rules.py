@@ -41,7 +41,6 @@ def data_freshness(data: Dataset, rule: BoundRule) -> Check:
 
 
 def column_data_type(data: Dataset, rule: BoundRule) -> Check:
-    """Counted row by row, but DQDL gives it no row-level result, so it blames no row."""
     (name,), wanted = rule.columns, rule.check["argument"]
     value, kind = quoted(name), data.rows.type_of(name)
     if wanted in ("date", "timestamp"):
@@ -50,8 +49,7 @@ def column_data_type(data: Dataset, rule: BoundRule) -> Check:
         fits = f"try_cast({value} AS {wanted}) = {value}"
     else:
         fits = f"try_cast({as_text(value)} AS {wanted}) IS NOT NULL"
-    counted = each_row(fits, all_of([rule.where, f"{value} IS NOT NULL"]), rule.check.get("threshold"))
-    return Check(counted.needs, counted.verdict)
+    return each_row(fits, all_of([rule.where, f"{value} IS NOT NULL"]), rule.check.get("threshold"))
 
 
 def uniqueness(data: Dataset, rule: BoundRule) -> Check:

@@ -37,7 +37,9 @@ def configured():
 
 
 def outcome(workshop, recipe):
-    built = workshop.build(recipe, [workshop.deliver(day, files) for day, files in DAYS.items()])
+    built = workshop.build(
+        {**recipe, "maxRejectedPercent": 100}, [workshop.deliver(day, files) for day, files in DAYS.items()]
+    )
     return sorted(map(str, built.rows("quarantine", keys=True))), [day["rules"] for day in built.slices.values()]
 
 

@@ -21,6 +21,7 @@ TYPED = {"transform_spec": {"changetype": {"id": "int", "qty": "int"}}}
 POSITIVE = "ColumnValues 'qty' > 0"
 
 TABLES = {
+    "Kinds": ({}, {"after_transform": {"quarantine_rules": ["ColumnDataType 'qty' = 'Integer'"]}}),
     "Days": (
         TYPED,
         {
@@ -30,7 +31,7 @@ TABLES = {
                     "IsUnique 'id'",
                     "CustomSql 'select max(id) - min(id) from primary' > 1",
                 ],
-                "quarantine_rules": [POSITIVE, "RowCount > 100", "ColumnValues 'id' != 7"],
+                "quarantine_rules": [POSITIVE, "ColumnValues 'id' != 7"],
                 "halt_rules": ["RowCount = 3"],
             }
         },
@@ -55,7 +56,7 @@ TABLES = {
     ),
     "Linked": (TYPED, {"after_transform": {"quarantine_rules": ["ReferentialIntegrity 'id' 'Days.code' >= 0.5"]}}),
     "Secret": (
-        {"transform_spec": {"hash": ["pay"]}},
+        {"transform_spec": {"hash": [{"field": "pay", "salt": False}]}},
         {
             "before_transform": {
                 "warn_rules": ["Sum 'pay' > 0", "CustomSql 'select max(pay) + 0 from primary' < 1", "Sum 'id' > 0"],
@@ -95,12 +96,20 @@ def test_each_day_is_evaluated_alone_on_all_its_rows_even_those_just_quarantined
     built = load(workshop, recipe("Days"))
 
     assert measures(built) == {
-        FIRST: [12, 1, 2, 2 / 3, 3, 1, 3],
-        SECOND: [12, 1 / 3, 1, 1, 3, 1, 3],
-        THIRD: [-2, 1, 1, 0.5, 2, 0.5, 2],
+        FIRST: [12, 1, 2, 2 / 3, 1, 3],
+        SECOND: [12, 1 / 3, 1, 1, 1, 3],
+        THIRD: [-2, 1, 1, 0.5, 0.5, 2],
     }
     assert built.failures == {THIRD: "a halt rule failed. RowCount = 3: the row count is 2"}
+    assert built.slices[THIRD]["failure"]["runbook"] == "bad-file-loaded"
     assert quarantined(built) == [("01", "-1", [POSITIVE])]
+
+
+def test_a_value_of_the_wrong_type_can_be_quarantined(workshop, recipe):
+    built = workshop.build(recipe("Kinds"), [workshop.deliver(DAY, {"a.csv": "id,qty\n1,5\n2,many\n3,\n"})])
+
+    assert [row["id"] for row in built.rows()] == [1, 3]
+    assert quarantined(built) == [("15", "many", ["ColumnDataType 'qty' = 'Integer'"])]
 
 
 def test_a_stage_sees_its_own_input(workshop, recipe):

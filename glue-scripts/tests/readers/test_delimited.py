@@ -104,6 +104,9 @@ def test_dialects(read, content, options, rows):
         ("a,b\n1,2\n3,12,50\n4,5\n", ["3,12,50"]),
         ("a,b\n1,2\nSmith, J,\n4,5\n", ["Smith, J,"]),
         ('a,b\n1,2\n"Big" Tom,3\n4,5\n', ['"Big" Tom,3']),
+        ("id,city,email\n1,Leeds,a@b.io\n2,c@d.io\n", ["2,c@d.io"]),
+        ("a,b\n1,2\n3,4\n\n(2 rows affected)\n", ["(2 rows affected)"]),
+        ("id,note,amount\n1,ok,5\n2,two\nlines,7\n3,ok,9\n", ["2,two", "lines,7"]),
         ("amount\n12,50\n13,20\n", ["12,50", "13,20"]),
         ("name\nSmith, J\nDoe, K\n", ["Smith, J", "Doe, K"]),
     ],
@@ -112,8 +115,23 @@ def test_a_malformed_row_is_set_apart_and_not_cut(read, content, malformed):
     assert read(content).malformed == malformed
 
 
-def test_a_short_row_is_padded_and_a_total_is_pointed_out(read):
-    found = read("a,b,c\n1,2,3\n4,5\nTotal,7,3\n")
+@pytest.mark.parametrize("header", [True, False])
+def test_a_short_row_among_many_regular_ones_is_malformed_and_the_note_names_the_option(read, header):
+    regular = "1,Leeds,a@b.io\n" * 5_000
+    found = read("id,city,email\n" * header + f"{regular}2,c@d.io\n{regular}", header=header)
+
+    assert (len(found.rows), found.malformed) == (10_000, ["2,c@d.io"])
+    assert "input_spec.csv.pad_short_rows" in found.notes
+
+
+@pytest.mark.parametrize("pads", [True, False])
+def test_a_short_last_line_with_no_end_fails_even_after_other_short_rows(read, pads):
+    with pytest.raises(BuildError, match="it seems cut off: its last line, 4, stops after 2 of 3 fields"):
+        read("item,size,price\npot,large,5\nlid,small\ncup,fi", pad_short_rows=pads)
+
+
+def test_a_short_row_is_padded_on_request_and_a_total_is_pointed_out(read):
+    found = read("a,b,c\n1,2,3\n4,5\nTotal,7,3\n", pad_short_rows=True)
 
     assert found.rows[1] == ("4", "5", None)
     assert "fewer fields than the header, so the rest are null: line 3" in found.notes

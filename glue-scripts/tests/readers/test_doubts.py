@@ -125,7 +125,8 @@ def test_a_w3c_log_may_start_with_a_remark_in_any_encoding(read, encoding):
 def test_a_row_that_a_backslash_may_have_split_needs_the_escape_key(read, content):
     with pytest.raises(BuildError, match=r"ends line 2 may escape a line end.*input_spec\.csv\.escape_character"):
         read(content)
-    assert [len(read(content, **key).rows) for key in ({"escape": "\\"}, {"stated": frozenset({"escape"})})] == [1, 2]
+    keys = {"escape": "\\"}, {"stated": frozenset({"escape"}), "pad_short_rows": True}
+    assert [len(read(content, **key).rows) for key in keys] == [1, 2]
 
 
 def test_a_backslash_in_a_whole_row_is_text_and_in_a_malformed_one_is_pointed_out(read):

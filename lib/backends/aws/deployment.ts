@@ -68,10 +68,10 @@ export async function readDeployedConfig(control: ObjectStore): Promise<Config> 
 
 export function deployedConfig(
   control: ObjectStore,
-  { configKey }: AwsManifest,
+  { configKey, settings }: AwsManifest,
   bundle?: { body: Uint8Array },
 ): Config {
-  if (bundle) return loadConfig(unpackConfig(bundle.body));
+  if (bundle) return loadConfig(unpackConfig(bundle.body), settings.environment);
   throw new LakeError(`the lake's configuration, ${control.uri(configKey)}, is missing`, {
     next: "If a deploy is under way, wait for it. Otherwise deploy again, which uploads the configuration.",
   });

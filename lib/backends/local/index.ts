@@ -37,7 +37,10 @@ const manifestShape: z.ZodType<LocalManifest> = z.object({
 });
 
 /** Safe to repeat: an existing lake keeps its data and settings, and its configuration folder unless one is named. */
-export function initLocalLake(folder: string, configDir?: string): { folder: string; configDir: string } {
+export function initLocalLake(
+  folder: string,
+  configDir?: string,
+): { folder: string; configDir: string; settings: LakeSettings } {
   const root = resolve(folder);
   if (statSync(root, { throwIfNoEntry: false })?.isDirectory() === false) {
     throw new UsageError(`${folder} is not a folder`, { next: "Name a folder, or a path where one can be made." });
@@ -54,7 +57,7 @@ export function initLocalLake(folder: string, configDir?: string): { folder: str
     configDir: fromRoot.startsWith("..") || isAbsolute(fromRoot) ? config : fromRoot,
   };
   writeAtomically(join(root, "control", MANIFEST_KEY), `${JSON.stringify(manifest, null, 2)}\n`);
-  return { folder: root, configDir: config };
+  return { folder: root, configDir: config, settings: manifest.settings };
 }
 
 /** Throws if there is no lake in the folder. The commands share the worker, and take turns at it. */
@@ -77,7 +80,7 @@ export function openLocalLake(folder: string, host: Host, runner: JobRunner, mod
   const root = resolve(folder);
   const manifest = manifestOf(folder);
   const configDir = resolve(root, manifest.configDir);
-  const readConfig = () => loadConfig(readConfigFolder(configDir));
+  const readConfig = () => loadConfig(readConfigFolder(configDir), manifest.settings.environment);
   const etags = new ContentEtags(cachePath("etags", `${digest(root)}.json`));
   const stores = storesOf(root, etags);
   const catalog = new LocalCatalog(root);

@@ -1,5 +1,6 @@
 import { compareText } from "../../../util/text";
 import { sourceNameProblem, type TableName } from "../../lake/names";
+import { misplacement } from "./misplaced";
 import type { Problems } from "./problems";
 
 /** A configuration folder's content: each file's path, with forward slashes, and its bytes. */
@@ -21,9 +22,12 @@ const TABLE_FILES = {
 };
 const ENTITY_MATCH_FILE = /^transformation-spec\/([^/-]+)-entitymatch\.json$/i;
 const LOOKUP_FILE = /^lookups\/[^/]+\.(json|csv)$/i;
-const NOTES = /\.(md|txt)$/i;
+const NOTES = /\.(md|txt|rst)$|\/(readme|license|thumbs\.db|desktop\.ini)$/i;
+const BACKUP = /\.(bak|orig|swp|tmp)$/i;
 
-/** The folders that hold configuration. Anything else in the configuration folder is not ours. */
+export const DEFAULTS_FILE = "defaults.yml";
+
+/** The folders that hold configuration. Anything else in the configuration folder is ours only if it is misplaced. */
 export const CONFIG_FOLDERS = ["transformation-spec", "transformation-sql", "dq-rules", "lookups", "lib"];
 
 /** The files that configure one table of the collect tier. */
@@ -34,6 +38,7 @@ export interface TableFiles extends Partial<Record<keyof typeof TABLE_FILES, Tex
 }
 
 export interface SortedFiles {
+  defaults?: TextFile;
   readonly tables: Map<TableName, TableFiles>;
   /** By database. */
   readonly entityMatches: Map<string, TextFile>;
@@ -50,15 +55,29 @@ export function sortFiles(files: ConfigFiles, problems: Problems): SortedFiles {
     const twin = seen.get(path.toLowerCase());
     seen.set(path.toLowerCase(), path);
     if (twin) problems.error({ file: path }, `names ignore case, so this is the same file as ${twin}; remove one`);
-    else if (path.startsWith("lib/")) sorted.library.set(path.slice("lib/".length), bytes);
-    else if (!NOTES.test(path)) sortTextFile(decode(path, bytes, problems), sorted, problems);
+    else if (!isBackup(path, files)) sortFile(path, bytes, sorted, problems);
   }
   return sorted;
 }
 
+/** Without its original, it may be a file that was renamed and is missed. */
+function isBackup(path: string, files: ConfigFiles): boolean {
+  return BACKUP.test(path) && files.has(path.replace(BACKUP, "")) && !path.startsWith("lib/");
+}
+
+function sortFile(path: string, bytes: Uint8Array, sorted: SortedFiles, problems: Problems): void {
+  const isRead =
+    path === DEFAULTS_FILE || [ENTITY_MATCH_FILE, ...Object.values(TABLE_FILES)].some((name) => name.test(path));
+  const problem = isRead ? undefined : misplacement(path, () => decodeText(bytes).text);
+  if (problem) problems.error({ file: path }, problem);
+  else if (path.startsWith("lib/")) sorted.library.set(path.slice("lib/".length), bytes);
+  else if (!NOTES.test(path)) sortTextFile(decode(path, bytes, problems), sorted, problems);
+}
+
 function sortTextFile(file: TextFile, sorted: SortedFiles, problems: Problems): void {
   const matchedDatabase = ENTITY_MATCH_FILE.exec(file.path)?.[1];
-  if (matchedDatabase) sorted.entityMatches.set(matchedDatabase.toLowerCase(), file);
+  if (file.path === DEFAULTS_FILE) sorted.defaults = file;
+  else if (matchedDatabase) sorted.entityMatches.set(matchedDatabase.toLowerCase(), file);
   else if (LOOKUP_FILE.test(file.path)) sorted.lookups.push(file);
   else sortTableFile(file, sorted.tables, problems);
 }

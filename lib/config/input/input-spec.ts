@@ -6,10 +6,11 @@ import { didYouMean } from "../../../util/text";
 import { type CleanseRecipe, cdcFormatShape, onBadValueShape, type ReaderOptions } from "../../contract/recipes";
 import { secretReferenceShape } from "../../contract/secrets";
 import { SCHEMA_CHANGE_MODES, type SchemaChangeMode } from "../../lake/schema";
-import type { JsonFile } from "../core/json-file";
+import type { Defaults } from "../core/defaults";
+import type { ConfigDocument } from "../core/document";
 import type { FileSelection } from "../core/target";
 import { DATED_BY, Layout, layoutProblem } from "./layout";
-import { parseSource, sourceProblem } from "./source";
+import { readSource } from "./source";
 
 /** As Python's codecs name them. */
 const ENCODINGS = [
@@ -38,10 +39,11 @@ function runsForward(address: string): boolean {
   return !right || (left.padStart(3) <= right.padStart(3) && Number(top) <= Number(bottom));
 }
 
+const PERCENT = "must be a number from 0 to 100";
 const lineCount = z.int().min(0);
 const character = z.string().regex(/^[^\r\n]?$/u, "must be one character, or empty for none");
 const delimited = z
-  .looseObject({
+  .strictObject({
     header: z.boolean().optional().describe("Whether the file has a row of headings. Default: true."),
     delimiter: z
       .string()
@@ -51,6 +53,7 @@ const delimited = z
     escape_character: character
       .optional()
       .describe("What stands before a quote, and if it is no quote, before a delimiter or line end. Default: a quote."),
+    pad_short_rows: z.boolean().optional().describe("A row with too few fields gets nulls, and is not malformed."),
   })
   .refine(({ delimiter = ",", quote_character = '"', escape_character }) => {
     return [quote_character, escape_character].every((other) => !other || !delimiter.includes(other));
@@ -61,9 +64,9 @@ const FORMATS = {
   csv: delimited,
   tsv: delimited,
   pipe: delimited,
-  json: z.looseObject({ multiline: z.boolean().optional().describe("Read each file as one document.") }),
-  xml: z.looseObject({ row_tag: z.string().min(1).optional().describe("The element that is a row. Default: row.") }),
-  excel: z.looseObject({
+  json: z.strictObject({ multiline: z.boolean().optional().describe("Read each file as one document.") }),
+  xml: z.strictObject({ row_tag: z.string().min(1).optional().describe("The element that is a row. Default: row.") }),
+  excel: z.strictObject({
     sheet_names: z
       .array(z.union([z.string().min(1), z.int().min(0)], "must be a sheet's name, or its position from 0"))
       .min(1)
@@ -77,11 +80,14 @@ const FORMATS = {
     header: z.boolean().optional(),
     password: z.union([z.string(), secretReferenceShape], 'must be text, or {"secret": NAME_OR_ARN}').optional(),
   }),
-  fixed: z.looseObject({ unit: oneOf(["characters", "bytes"]).optional() }),
-  parquet: z.looseObject({}),
+  fixed: z.strictObject({ unit: oneOf(["characters", "bytes"]).optional() }),
+  parquet: z.strictObject({}),
 };
 
-export const inputSpecSchema = z.looseObject({
+/** Each of these decides how every text file is read, so a second would be ignored. */
+const RIVAL_FORMATS = ["fixed", "parquet", "pipe", "tsv", "csv"] as const;
+
+export const inputSpecSchema = z.strictObject({
   table_description: z.string().max(2048).optional(),
   allow_schema_change: oneOf(SCHEMA_CHANGE_MODES).optional(),
   strict_schema_mapping: z.boolean().optional().describe("Fail a day that lacks a column of the mapping."),
@@ -97,10 +103,6 @@ export const inputSpecSchema = z.looseObject({
   source: z
     .string()
     .min(1)
-    .superRefine((source, context) => {
-      const message = sourceProblem(source);
-      if (message) context.addIssue({ code: "custom", message });
-    })
     .optional()
     .describe("s3://BUCKET/PREFIX/, or a folder for a local lake: the table's files are read there, in place."),
   layout: z
@@ -111,7 +113,13 @@ export const inputSpecSchema = z.looseObject({
   dated_by: oneOf(DATED_BY).default("path").describe("For paths with no day: their month, or each file's upload day."),
   folder_columns: z.boolean().optional().describe("Make a column of each key=value folder below the day."),
   null_values: z.array(z.string()).optional().describe("Texts that mean null."),
-  on_bad_value: oneOf(onBadValueShape.options).default("quarantine"),
+  on_bad_value: oneOf(onBadValueShape.options).optional().describe("Default: quarantine."),
+  max_rejected_percent: z
+    .number(PERCENT)
+    .min(0, PERCENT)
+    .max(100, PERCENT)
+    .optional()
+    .describe("A day that rejects a larger share of its rows fails. Default: 50."),
   cdc: oneOf(cdcFormatShape.options).optional().describe("Unwrap change events."),
   encoding: z
     .string()
@@ -126,7 +134,7 @@ export const inputSpecSchema = z.looseObject({
   ...z.object(FORMATS).partial().shape,
 });
 
-export interface InputSpec extends Pick<CleanseRecipe, "reader" | "cdc" | "onBadValue"> {
+export interface InputSpec extends Pick<CleanseRecipe, "reader" | "cdc" | "onBadValue" | "maxRejectedPercent"> {
   readonly description?: string;
   readonly schemaChange?: SchemaChangeMode;
   readonly selection: FileSelection;
@@ -134,32 +142,38 @@ export interface InputSpec extends Pick<CleanseRecipe, "reader" | "cdc" | "onBad
   readonly iceberg?: boolean;
   readonly secrets: readonly string[];
   /** The spec, when it declares fixed-width files: only a mapping can give their widths. */
-  readonly fixedWidthIn?: JsonFile;
+  readonly fixedWidthIn?: ConfigDocument;
 }
 
 type Given = z.infer<typeof inputSpecSchema>;
 
-const checkedInputSpec = inputSpecSchema.superRefine(({ layout, dated_by }, context) => {
+const checkedInputSpec = inputSpecSchema.superRefine((input, context) => {
+  const { layout, dated_by } = input;
+  const [format, ...rivals] = RIVAL_FORMATS.filter((key) => input[key]);
+  for (const rival of rivals) {
+    const message = `would be ignored beside ${format}. Keep one of the two, with all the options in it`;
+    context.addIssue({ code: "custom", path: [rival], message });
+  }
   const missing = dated_by === "month" ? "must be given, with {year} and {month}" : undefined;
   const message = layout ? layoutProblem(layout, dated_by) : missing;
   if (message) context.addIssue({ code: "custom", path: ["layout"], message });
 });
 
 /** Reads `input_spec`. Without a spec file, or after a mistake in it, gives the defaults. */
-export function readInputSpec(spec: JsonFile | undefined): InputSpec {
-  spec?.checkKeys(["input_spec"], Object.keys(inputSpecSchema.shape));
-  for (const [key, { shape }] of Object.entries(FORMATS)) spec?.checkKeys(["input_spec", key], Object.keys(shape));
-  const input = spec?.read(["input_spec"], checkedInputSpec.optional()) ?? inputSpecSchema.parse({});
+export function readInputSpec(spec: ConfigDocument | undefined, defaults: Defaults): InputSpec {
+  const given = spec?.read(["input_spec"], checkedInputSpec.optional()) ?? inputSpecSchema.parse({});
+  const input: Given = { ...defaults.input, ...given };
   const password = input.excel?.password;
   return {
     description: input.table_description,
     schemaChange: input.allow_schema_change,
-    selection: fileSelection(input),
+    selection: { ...fileSelection(input), source: spec && readSource(spec, input.source, defaults.variables) },
     buildEveryMs: durationOf(input.build_every ?? ""),
     iceberg: input.iceberg,
-    onBadValue: input.on_bad_value,
+    onBadValue: input.on_bad_value ?? "quarantine",
+    maxRejectedPercent: input.max_rejected_percent,
     cdc: input.cdc,
-    reader: readerOptions(input),
+    reader: readerOptions(input, defaults),
     secrets: typeof password === "object" ? [password.secret] : [],
     fixedWidthIn: spec?.valueAt(["input_spec", "fixed"]) ? spec : undefined,
   };
@@ -173,7 +187,6 @@ function fileSelection(input: Given): FileSelection {
     layout: input.layout,
     datedBy: input.dated_by === "path" ? undefined : input.dated_by,
     folderColumns: input.folder_columns,
-    source: input.source === undefined ? undefined : parseSource(input.source),
   };
 }
 
@@ -187,9 +200,9 @@ function statedDefaults({ pipe, tsv, csv, excel }: Given): string[] {
 }
 
 /** Writing out a default must not make every partition stale, so only what differs from one is kept. */
-function readerOptions(input: Given): ReaderOptions {
+function readerOptions(input: Given, defaults: Defaults): ReaderOptions {
   const unless = <T>(usual: unknown, value: T) => (JSON.stringify(value) === JSON.stringify(usual) ? undefined : value);
-  const text = input.pipe ?? input.tsv ?? input.csv;
+  const text = { ...defaults.delimited, ...(input.pipe ?? input.tsv ?? input.csv) };
   const columns = new Layout(input.layout ?? "*").columns;
   const options: ReaderOptions = {
     format: input.fixed ? "fixed" : input.parquet && "parquet",
@@ -198,11 +211,12 @@ function readerOptions(input: Given): ReaderOptions {
     skipFooter: unless(0, input.skip_footer),
     legacyInference: unless(false, input.legacy_inference),
     strictMapping: unless(false, input.strict_schema_mapping),
-    header: unless(true, text?.header),
+    header: unless(true, text.header),
     // Spark takes a backslash and a t for a tab.
-    delimiter: text?.delimiter?.replaceAll("\\t", "\t") ?? (input.pipe ? "|" : input.tsv && "\t"),
-    quote: unless('"', text?.quote_character),
-    escape: unless('"', text?.escape_character ?? text?.quote_character),
+    delimiter: text.delimiter?.replaceAll("\\t", "\t") ?? (input.pipe ? "|" : input.tsv && "\t"),
+    quote: unless('"', text.quote_character),
+    escape: unless('"', text.escape_character ?? text.quote_character),
+    padShortRows: unless(false, text.pad_short_rows),
     widthUnit: input.fixed?.unit === "bytes" ? "bytes" : undefined,
     multiline: unless(false, input.json?.multiline),
     rowTag: input.xml?.row_tag,

@@ -12,6 +12,8 @@ const SCORERS = [
   ...["token_ratio", "token_sort_ratio", "token_set_ratio"].flatMap((name) => [name, `partial_${name}`]),
 ];
 const HEADINGS = ["SourceName", "DestName", "Threshold", "Scorer", "Width"] as const;
+/** A column for people, which the lake need not understand. */
+const REMARKS = /^(comments?|notes?|description)$/i;
 const RESERVED: readonly string[] = [...DAY_KEYS, "execution_id", RUN_KEY];
 
 interface Line {
@@ -36,7 +38,7 @@ export function readMapping(file: TextFile | undefined, input: InputSpec, proble
   const place = { file: lines[0]?.place.file ?? "" };
   if (rows.every(({ dest }) => dest === null)) problems.error(place, "this mapping drops every column");
   if (!isFixed && lines.some(({ cells }) => cells.Width)) {
-    problems.warn(place, 'Width is ignored unless input_spec has "fixed": {}');
+    problems.error(place, 'Width has no effect unless input_spec has "fixed": {}. Add that, or remove the widths');
   }
   return rows;
 }
@@ -51,24 +53,39 @@ function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[]
   const positions = HEADINGS.map((name) => given.findIndex((heading) => heading.toLowerCase() === name.toLowerCase()));
   const absent = HEADINGS.filter((_, index) => positions[index] === -1);
   const required = isFixed ? ["DestName", "Width"] : ["SourceName", "DestName"];
-  const slips = given.filter((heading, index) => !positions.includes(index) && didYouMean(heading, absent));
-  for (const slip of slips)
-    problems.error(place, `"${slip}" is not a heading of a mapping.${didYouMean(slip, absent)}`);
-  if (absent.some((name) => required.includes(name))) {
-    if (slips.length === 0) problems.error(place, `the header must have ${required.join(" and ")}`);
+  const strays = given.filter((heading, index) => {
+    const isUsed = heading !== "" || rows.some(({ cells }) => cells[index]?.trim());
+    return isUsed && !positions.includes(index) && !REMARKS.test(heading);
+  });
+  const isComplete = !absent.some((name) => required.includes(name));
+  if (!isComplete && !strays.some((stray) => didYouMean(stray, absent))) {
+    problems.error(place, `the header must have ${required.join(" and ")}`);
     return undefined;
   }
+  for (const stray of strays) problems.error(place, strayHeading(stray, absent));
+  if (!isComplete) return undefined;
   return rows.map(({ line, cells }) => {
     const named = HEADINGS.map((name, index) => [name, cells[positions[index] ?? -1] ?? ""]);
     return { place: { ...place, line }, cells: Object.fromEntries(named) };
   });
 }
 
+function strayHeading(heading: string, absent: readonly string[]): string {
+  if (!heading) return "a column has values and no heading; call it Comment, or remove it";
+  const isRepeat = HEADINGS.some((name) => name.toLowerCase() === heading.toLowerCase());
+  if (isRepeat) return `the heading "${heading}" is written twice; headings ignore case`;
+  const hint = didYouMean(heading, absent) || ` The headings are ${HEADINGS.join(", ")} and Comment`;
+  return `"${heading}" is not a heading of a mapping.${hint}`;
+}
+
 function namedRow(line: Line, problems: Problems): MappingRow {
   const { SourceName: source, Threshold, Scorer: scorer } = line.cells;
   const row = { source, dest: destination(line, problems) };
   if (!source.trim()) problems.error(line.place, "SourceName is empty");
-  if (!Threshold.trim()) return row;
+  if (!Threshold.trim()) {
+    if (scorer.trim()) problems.error(line.place, "a Scorer needs a Threshold");
+    return row;
+  }
   if (!/^\s*\d+\s*$/.test(Threshold) || Number(Threshold) > 100) {
     problems.error(line.place, `Threshold must be a whole number from 0 to 100, not "${Threshold}"`);
   }
@@ -80,7 +97,9 @@ function namedRow(line: Line, problems: Problems): MappingRow {
 }
 
 function fixedRow(line: Line, problems: Problems): MappingRow {
-  const { Width } = line.cells;
+  const { Width, Threshold, Scorer } = line.cells;
+  if ((Threshold + Scorer).trim())
+    problems.error(line.place, "a fixed-width file has no headings for a Scorer to match");
   if (!/^\s*\d{1,7}\s*$/.test(Width) || Number(Width) === 0) {
     problems.error(line.place, `Width must be a whole number of 1 or more, not "${Width}"`);
   }

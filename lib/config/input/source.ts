@@ -1,9 +1,25 @@
 /** `input_spec.source`: where a table's files lie, when that is not the collect tier. */
 import type { Source } from "../../lake/ports";
+import type { ConfigDocument } from "../core/document";
+import { filledText, type LakeVariables } from "../core/lake-variables";
 
 const S3_URI = /^s3:\/\/([a-z0-9][a-z0-9.-]{1,61}[a-z0-9])(?:\/(.*))?$/s;
 
-export function sourceProblem(source: string): string | undefined {
+export function readSource(
+  spec: ConfigDocument,
+  written: string | undefined,
+  variables: LakeVariables,
+): Source | undefined {
+  const path = ["input_spec", "source"];
+  const source = written && filledText(written, variables, (message) => spec.error(path, message));
+  if (source === undefined) return undefined;
+  const problem = sourceProblem(source);
+  if (problem) spec.error(path, source === written ? problem : `${problem}. With its variables it is "${source}"`);
+  return problem ? undefined : parseSource(source);
+}
+
+function sourceProblem(source: string): string | undefined {
+  if (!source) return "must not be empty";
   if (!/^\w+:\/\//.test(source)) return undefined;
   const found = S3_URI.exec(source);
   if (!found) return "must be s3://BUCKET/PREFIX/, or a folder for a local lake";

@@ -1,12 +1,17 @@
 /** The two products that fold a table of changes: its current state, and snapshots of that state. */
 import { inDerivedDatabase, splitName, type TableName } from "../../lake/names";
-import type { JsonFile } from "../core/json-file";
+import type { ConfigDocument } from "../core/document";
 import type { Target } from "../core/target";
 import { tableReferences } from "../sql/table-references";
 import { SqlError, tokenize } from "../sql/tokens";
 import type { ConsumeSpec } from "./consume-spec";
 
-export function foldTargets(source: TableName, consume: ConsumeSpec, hasEvents: boolean, spec: JsonFile): Target[] {
+export function foldTargets(
+  source: TableName,
+  consume: ConsumeSpec,
+  hasEvents: boolean,
+  spec: ConfigDocument,
+): Target[] {
   const { current_state: state, snapshots } = consume;
   if (!state) {
     if (snapshots) spec.error(["consume_spec", "snapshots"], "needs current_state, which gives the keys and the order");
@@ -40,7 +45,7 @@ export function foldTargets(source: TableName, consume: ConsumeSpec, hasEvents: 
   return [current, { ...common, name, recipe, outputs: { main: name } }];
 }
 
-function checkCondition(condition: string, spec: JsonFile): void {
+function checkCondition(condition: string, spec: ConfigDocument): void {
   const path = ["consume_spec", "current_state", "deleted_when"];
   try {
     if (tableReferences(tokenize(condition, "spark")).length > 0) spec.error(path, "cannot read another table");

@@ -1,5 +1,5 @@
 import { z } from "zod";
-import type { JsonFile } from "../core/json-file";
+import type { ConfigDocument } from "../core/document";
 
 const column = z
   .string()
@@ -50,6 +50,6 @@ export const consumeSpecSchema = z.strictObject({
 export type ConsumeSpec = z.infer<typeof consumeSpecSchema>;
 
 /** Without a spec file, or after a mistake in it, gives the defaults. */
-export function readConsumeSpec(spec: JsonFile | undefined): ConsumeSpec {
+export function readConsumeSpec(spec: ConfigDocument | undefined): ConsumeSpec {
   return spec?.read(["consume_spec"], consumeSpecSchema.optional()) ?? consumeSpecSchema.parse({});
 }

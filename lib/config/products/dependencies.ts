@@ -1,9 +1,9 @@
 /** Reads `<Db>-<Table>-dependent.json`. */
 import { z } from "zod";
-import { sum, unique } from "../../../util/collections";
+import { sum } from "../../../util/collections";
 import { DAY_MS } from "../../../util/days";
+import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
-import { JsonFile } from "../core/json-file";
 import type { Problems } from "../core/problems";
 import type { Target } from "../core/target";
 
@@ -20,22 +20,26 @@ const UNIT_MS = {
 type Unit = keyof typeof UNIT_MS;
 const UNITS = Object.keys(UNIT_MS) as Unit[];
 
-export const dependentSchema = z.object({
+export const dependentSchema = z.strictObject({
   depends_on: z.union([z.array(z.string()), z.record(z.string(), z.unknown())]).nullish(),
-  lookback: z.partialRecord(z.enum(UNITS), z.number().nonnegative()).nullish(),
+  lookback: z
+    .strictObject(Object.fromEntries(UNITS.map((unit) => [unit, z.number().nonnegative().optional()])))
+    .nullish(),
 });
 
 export function readDependencies(file: TextFile | undefined, problems: Problems): Target["waitsFor"] {
-  const json = file && JsonFile.parse(file, problems);
+  const json = file && ConfigDocument.parse(file, problems);
   const read = json?.read([], dependentSchema);
   if (!json || !read) return undefined;
-  json.checkKeys([], Object.keys(dependentSchema.shape));
   const names = Array.isArray(read.depends_on) ? read.depends_on : Object.keys(read.depends_on ?? {});
   const tables = names.flatMap((name) => {
     const [, database, table] = /^(\w+)[/.]([\w-]+)\/?$/.exec(name) ?? [];
     if (!table) json.error(["depends_on"], `"${name}" must be <Db>/<Table>`);
     return table ? [`${database}.${table}`.toLowerCase()] : [];
   });
+  const twice = tables.find((table, index) => tables.indexOf(table) < index);
+  if (twice) json.error(["depends_on"], `names ${twice} twice; names ignore case`);
+  if (read.lookback && names.length === 0) json.error(["lookback"], "has no effect without a table in depends_on");
   const lookbackMs = sum(UNITS, (unit) => (read.lookback?.[unit] ?? 0) * UNIT_MS[unit]);
-  return tables.length > 0 ? { tables: unique(tables), ...(lookbackMs > 0 && { lookbackMs }) } : undefined;
+  return tables.length > 0 ? { tables, ...(lookbackMs > 0 && { lookbackMs }) } : undefined;
 }

@@ -2,8 +2,8 @@
 import { z } from "zod";
 import { type BlockColumn, column, matchFieldShape, share } from "../../contract/entities";
 import type { TableName } from "../../lake/names";
+import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
-import { JsonFile } from "../core/json-file";
 import type { Problems } from "../core/problems";
 import type { Target } from "../core/target";
 
@@ -18,7 +18,7 @@ const blockSchema = z
   .regex(BLOCK, { error: "must be a column, or a slice of one such as surname[:2]", abort: true })
   .refine((text) => blockColumn(text).length !== 0, "this slice ends before it starts");
 
-const levelSchema = z.looseObject({
+const levelSchema = z.strictObject({
   id: z.union([z.string(), z.number()]),
   blocks: z.array(blockSchema).min(1).describe("Only records that agree on all of these are compared."),
   fields: z
@@ -27,12 +27,12 @@ const levelSchema = z.looseObject({
   threshold: share.describe("The weighted mean score from which two records match."),
 });
 
-export const entityMatchSchema = z.looseObject({
+export const entityMatchSchema = z.strictObject({
   primary_entity_table: z
     .string()
     .regex(/^[a-z0-9][\w-]{0,199}$/i, "must be a table's name, of letters, digits, _ and -, without its database"),
   global_id_field: column.regex(/^(?!_lake_|lake_run$)/, "is a name that the lake keeps for itself"),
-  exact_match_fields: z.looseObject({ source_primary_key: column, source_system_key: column }).optional(),
+  exact_match_fields: z.strictObject({ source_primary_key: column, source_system_key: column }).optional(),
   levels: z.array(levelSchema).default([]),
   sort_field: column.optional().describe("The entity takes its values from the record with the greatest of these."),
   iceberg: z.boolean().optional().describe("Also publish both tables in <db>_consume_iceberg, over the same files."),
@@ -46,10 +46,9 @@ export function readEntityMatch(
   sources: readonly TableName[],
   problems: Problems,
 ): Target | undefined {
-  const json = JsonFile.parse(file, problems);
+  const json = ConfigDocument.parse(file, problems);
   const spec = json?.read([], entityMatchSchema);
   if (!json || !spec) return undefined;
-  json.checkKeys([], Object.keys(entityMatchSchema.shape));
 
   const exact = spec.exact_match_fields;
   const keys = exact ? [exact.source_primary_key, exact.source_system_key] : [];

@@ -1,6 +1,7 @@
 /** Reads what a table's files declare for the consume tier. */
+
+import { placeAt } from "../core/document";
 import type { TextFile } from "../core/files";
-import { placeAt } from "../core/json-file";
 import type { Problems } from "../core/problems";
 import type { StatementFile, Target } from "../core/target";
 import { readQuery } from "../sql/query";
@@ -30,21 +31,22 @@ export interface Products {
 }
 
 export function readProducts(context: ProductContext): Products {
-  const { files, spec, input, problems } = context;
+  const { files, spec, input, variables: lakeVariables, problems } = context;
   const consume = readConsumeSpec(spec);
-  const query = readSql(files.spark, problems, ({ text }) => readQuery(text, files.spelling));
+  const query = readSql(files.spark, problems, ({ text }) => readQuery(text, files.spelling, lakeVariables));
   const variables = fileVariables(files.spelling, files.spark && (query?.target ?? files.spelling.table));
   const statements = (["athena", "redshift"] as const).flatMap(
-    (engine) => readSql(files[engine], problems, (file) => readStatementFile(file, engine, variables)) ?? [],
+    (engine) =>
+      readSql(files[engine], problems, (file) => readStatementFile(file, engine, variables, lakeVariables)) ?? [],
   );
-  if (!files.spark) warnOfUnused(context);
+  if (!files.spark) refuseUnused(context);
   warnOfLongBatches(statements, problems);
 
   const product = query && sqlTarget(query, consume, statements, context);
   const folds = spec ? foldTargets(files.name, consume, input.cdc !== undefined, spec) : [];
   const targets = [...folds, ...(product ? [product] : [])];
   if (consume.iceberg && !files.spark && !consume.current_state)
-    spec?.warn(
+    spec?.error(
       ["consume_spec", "iceberg"],
       "has no effect without a product. For the cleanse table, set it in input_spec",
     );
@@ -78,12 +80,12 @@ function warnOfLongBatches(files: readonly StatementFile[], problems: Problems):
   }
 }
 
-function warnOfUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
+function refuseUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
   const reason = `no effect without transformation-sql/spark-${files.spelling.database}-${files.spelling.table}.sql`;
   for (const key of ["partition_by", "by_day", "by_month", "event_time", "whole_sources"]) {
-    if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.warn(["consume_spec", key], `has ${reason}`);
+    if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.error(["consume_spec", key], `has ${reason}`);
   }
   if (files.rules && afterSparkSql.rules.length > 0) {
-    problems.warn({ file: files.rules.path }, `the after_sparksql rules have ${reason}`);
+    problems.error({ file: files.rules.path }, `the after_sparksql rules have ${reason}`);
   }
 }

@@ -3,8 +3,9 @@
 import { didYouMean } from "../../../util/text";
 import { inDerivedDatabase, splitName, type TableName } from "../../lake/names";
 import { type Grain, KEYS_OF_GRAIN } from "../../lake/periods";
+import type { ConfigDocument } from "../core/document";
 import type { TableFiles } from "../core/files";
-import type { JsonFile } from "../core/json-file";
+import type { LakeVariables } from "../core/lake-variables";
 import type { Problems } from "../core/problems";
 import type { StatementFile, Target } from "../core/target";
 import type { InputSpec } from "../input/input-spec";
@@ -14,9 +15,10 @@ import type { ConsumeSpec } from "./consume-spec";
 
 export interface ProductContext {
   readonly files: TableFiles;
-  readonly spec: JsonFile | undefined;
+  readonly spec: ConfigDocument | undefined;
   readonly input: InputSpec;
   readonly afterSparkSql: Stage;
+  readonly variables: LakeVariables;
   readonly problems: Problems;
 }
 
@@ -29,8 +31,8 @@ export function sqlTarget(
   const { files, afterSparkSql, problems } = context;
   const name = inDerivedDatabase(`${splitName(files.name).database}.${query.target.toLowerCase()}`, "_consume");
   if (query.targetDatabase && query.targetDatabase.toLowerCase() !== splitName(name).database) {
-    const message = `the database ${query.targetDatabase} after CREATE TABLE is ignored; the table is ${name}`;
-    problems.warn({ file: files.spark?.path ?? name }, message);
+    const message = `the table is ${name}, so it cannot be made in ${query.targetDatabase}. Remove the database after CREATE TABLE`;
+    problems.error({ file: files.spark?.path ?? name }, message);
   }
   const grain = grainOf(consume, context);
   const wholeSources = grain === "whole" ? [] : readWholeSources(query, consume, grain, context);
@@ -55,17 +57,16 @@ export function sqlTarget(
   };
 }
 
-function grainOf({ by_day, by_month, event_time, partition_by }: ConsumeSpec, { spec }: ProductContext): Grain {
+function grainOf(consume: ConsumeSpec, { spec }: ProductContext): Grain {
+  const { by_day, by_month, event_time, partition_by, whole_sources } = consume;
   const unit = by_month ? "month" : by_day ? "day" : undefined;
   if (by_day && by_month) spec?.error(["consume_spec", "by_month"], "cannot be set together with by_day");
   if (event_time && !unit) spec?.error(["consume_spec", "event_time"], "needs by_day or by_month");
+  if (whole_sources.length > 0 && !unit) spec?.error(["consume_spec", "whole_sources"], "needs by_day or by_month");
   if (!unit) return "whole";
   const keys = KEYS_OF_GRAIN[unit];
   if (!partition_by || partition_by.join() === keys.join()) return unit;
-  const need = `needs partition_by to be ${keys.join(", ")}`;
-  // Built whole, the query would see the collect day, and give other rows.
-  if (event_time) spec?.error(["consume_spec", `by_${unit}`], need);
-  else spec?.warn(["consume_spec", `by_${unit}`], `${need}, so the table is rebuilt whole`);
+  spec?.error(["consume_spec", `by_${unit}`], `needs partition_by to be ${keys.join(", ")}. Remove one of the two`);
   return "whole";
 }
 

@@ -3,8 +3,8 @@ import { z } from "zod";
 import { unique } from "../../../util/collections";
 import { type Rule, ruleShape } from "../../contract/rules";
 import type { TableName } from "../../lake/names";
+import { ConfigDocument, type KeyPath } from "../core/document";
 import type { TextFile } from "../core/files";
-import { JsonFile, type JsonPath } from "../core/json-file";
 import type { Problems } from "../core/problems";
 import { type ParsedRule, parseRules } from "./dqdl";
 import { DqdlError } from "./tokens";
@@ -24,13 +24,13 @@ export interface QualityRules {
 
 const ruleList = z.array(z.string()).optional();
 
-const stageSchema = z.looseObject({
+const stageSchema = z.strictObject({
   warn_rules: ruleList.describe("DQDL rules whose failure is only reported."),
   quarantine_rules: ruleList.describe("DQDL rules whose failing rows go to the quarantine table."),
   halt_rules: ruleList.describe("DQDL rules whose failure keeps the day from being published."),
 });
 
-export const qualityRulesSchema = z.looseObject({
+export const qualityRulesSchema = z.strictObject({
   convert_single_quotes: z.boolean().default(true).describe("Read every ' in a rule as \", even within SQL."),
   before_transform: stageSchema.optional().describe("Rules on the mapped columns, before any transform."),
   after_transform: stageSchema.optional().describe("Rules on the columns of the cleanse table."),
@@ -40,13 +40,11 @@ export const qualityRulesSchema = z.looseObject({
 type StageName = "before_transform" | "after_transform" | "after_sparksql";
 
 export function readQualityRules(file: TextFile | undefined, problems: Problems): QualityRules {
-  const json = file && JsonFile.parse(file, problems);
+  const json = file && ConfigDocument.parse(file, problems);
   const document = json?.read([], qualityRulesSchema);
-  json?.checkKeys([], Object.keys(qualityRulesSchema.shape));
 
   function stage(name: StageName): Stage {
     if (!json || !document) return { rules: [], references: [] };
-    json.checkKeys([name], Object.keys(stageSchema.shape));
     const rules = ruleShape.shape.action.options.flatMap((action) =>
       (document[name]?.[`${action}_rules`] ?? []).flatMap((text, index) =>
         readEntry(json, [name, `${action}_rules`, index], { action, text }, document.convert_single_quotes),
@@ -63,7 +61,7 @@ export function readQualityRules(file: TextFile | undefined, problems: Problems)
   };
 }
 
-function readEntry(json: JsonFile, path: JsonPath, entry: Omit<Rule, "check">, convertsQuotes: boolean): Rule[] {
+function readEntry(json: ConfigDocument, path: KeyPath, entry: Omit<Rule, "check">, convertsQuotes: boolean): Rule[] {
   const { action, text } = entry;
   const database = /dq-([^/-]+)-[^/]+$/i.exec(json.file.path)?.[1] ?? "";
   let parsed: ParsedRule[];
@@ -77,7 +75,10 @@ function readEntry(json: JsonFile, path: JsonPath, entry: Omit<Rule, "check">, c
     return [];
   }
   if (action === "quarantine" && !parsed.every(({ check }) => checksRows(check))) {
-    json.warn(path, "this rule judges the dataset as a whole, so it quarantines no row and can only warn");
+    json.error(
+      path,
+      "this rule judges the dataset as a whole, so it can quarantine no row. Move it to warn_rules or halt_rules",
+    );
   }
   return parsed.map(({ check, start, end }) => ({ action, text: text.slice(start, end), check }));
 }

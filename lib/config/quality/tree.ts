@@ -26,7 +26,7 @@ export const RULE_TYPES = {
   ColumnValues: { ...EACH_VALUE, condition: "value" },
   ColumnLength: { ...EACH_VALUE, condition: "number" },
   DataFreshness: { ...EACH_VALUE, condition: "duration" },
-  ColumnDataType: { takes: "column", condition: "type", where: true, threshold: true },
+  ColumnDataType: { ...EACH_VALUE, condition: "type" },
   CustomSql: { takes: "query", condition: "number", threshold: true, byRow: true },
   ReferentialIntegrity: { takes: "reference", condition: "number", byRow: true },
   RowCount: { ...STATISTIC, takes: "nothing" },

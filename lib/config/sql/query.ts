@@ -3,6 +3,8 @@ import { unique } from "../../../util/collections";
 import type { QueryPiece } from "../../contract/recipes";
 import { placementOf, splitName, type TableName } from "../../lake/names";
 import type { TableFiles } from "../core/files";
+import type { LakeVariables } from "../core/lake-variables";
+import { withLakeVariables } from "./lake-variables";
 import { type DottedName, dottedName, nameOf, type TableReference, tableReferences, wordAt } from "./table-references";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
 import {
@@ -36,8 +38,9 @@ const AFTER_TABLE = new Set(
 );
 
 /** Throws a `SqlError` at the first mistake. */
-export function readQuery(sql: string, spelling: TableFiles["spelling"]): Query {
-  const [statement = [], second] = splitStatements(tokenize(sql, "spark"));
+export function readQuery(sql: string, spelling: TableFiles["spelling"], lakeVariables: LakeVariables): Query {
+  const tokens = withLakeVariables(tokenize(sql, "spark"), lakeVariables, SPARK_QUOTING);
+  const [statement = [], second] = splitStatements(tokens);
   if (second?.[0]) throw new SqlError("a Spark SQL file holds one query, and a second starts here", second[0].offset);
   const { names, body } = withoutPrefix(statement, fileVariables(spelling));
   const target = names.at(-1) ?? spelling.table;

@@ -3,7 +3,9 @@
 import { LakeError } from "../../lake/errors";
 import type { Statement } from "../../lake/ports";
 import type { TextFile } from "../core/files";
+import type { LakeVariables } from "../core/lake-variables";
 import type { StatementFile } from "../core/target";
+import { withLakeVariables } from "./lake-variables";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
 import {
   filled,
@@ -24,8 +26,13 @@ const QUOTING: Record<Statement["engine"], Quoting> = {
 const LARGEST_REDSHIFT_BATCH = 40;
 
 /** Throws a `SqlError` at the first mistake. */
-export function readStatementFile(file: TextFile, engine: Statement["engine"], variables: Variables): StatementFile {
-  const tokens = tokenize(file.text, engine);
+export function readStatementFile(
+  file: TextFile,
+  engine: Statement["engine"],
+  variables: Variables,
+  lakeVariables: LakeVariables,
+): StatementFile {
+  const tokens = withValues(tokenize(file.text, engine), engine, lakeVariables);
   for (const token of tokens) fragmentsOf(token, [...Object.keys(variables), ...RUN_VARIABLES, ...WAREHOUSE_VARIABLES]);
   const split = splitStatements(tokens);
   // Each call to the Data API is a session of its own, which would lose a transaction or a temporary table.
@@ -74,7 +81,7 @@ export function batchProblem({ length }: readonly string[]): string | undefined 
 
 function render(sql: string, { engine, file }: StatementFile, values: Variables): string {
   const tokens = tokenize(sql, engine);
-  const quoting = engine === "athena" && isHiveDdl(tokens) ? SPARK_QUOTING : QUOTING[engine];
+  const quoting = quotingOf(tokens, engine);
   try {
     return written(tokens, (token) => filled(token, values, quoting));
   } catch (error) {
@@ -84,6 +91,28 @@ function render(sql: string, { engine, file }: StatementFile, values: Variables)
       next: "Deploy the lake with the setting that gives it one, or take it out of the file.",
     });
   }
+}
+
+/** Each statement is filled in by its own rules of quoting. */
+function withValues(tokens: readonly Token[], engine: Statement["engine"], variables: LakeVariables): Token[] {
+  const filledIn = splitStatements(tokens).flatMap((statement) => {
+    if (engine === "athena" && isHiveDdl(statement)) refuseEscapes(statement, variables);
+    return withLakeVariables(statement, variables, quotingOf(statement, engine));
+  });
+  const byOffset = new Map(filledIn.map((token) => [token.offset, token]));
+  return tokens.map((token) => byOffset.get(token.offset) ?? token);
+}
+
+/** A run reads the statement again by Athena's rules, under which Hive's backslashes escape nothing. */
+function refuseEscapes(statement: readonly Token[], { values }: LakeVariables): void {
+  for (const [name, { text }] of values) {
+    const use = /['"\\]/.test(text) && statement.find((token) => token.text.includes(`{${name}}`));
+    if (use) throw new SqlError(`{${name}} holds a quote or a backslash, which this statement cannot take`, use.offset);
+  }
+}
+
+function quotingOf(statement: readonly Token[], engine: Statement["engine"]): Quoting {
+  return engine === "athena" && isHiveDdl(statement) ? SPARK_QUOTING : QUOTING[engine];
 }
 
 function written(tokens: readonly Token[], textOf: (token: Token) => string): string {

@@ -34,6 +34,14 @@ export function fileVariables({ database, table }: TableFiles["spelling"], targe
   };
 }
 
+/** The names that the lake gives a value itself, anywhere. */
+export const BUILT_IN_VARIABLES = [
+  ...Object.keys(fileVariables({ database: "", table: "" }, "any")),
+  ...RUN_VARIABLES,
+  ...WAREHOUSE_VARIABLES,
+  "database_prefix",
+];
+
 export type Fragment = string | { readonly variable: string };
 
 /** A token's text, cut at its variables. Doubled braces are single again. */
@@ -86,8 +94,13 @@ export function filled(token: Token, variables: Variables, quoting: Quoting): st
   return token.kind === "word" && /[^\p{L}\p{N}_$]/u.test(text) ? quotedName(text, quoting.nameQuote) : text;
 }
 
+/** Whether a value can stand in a string in which nothing can be escaped. */
+export function isHarmless(value: string): boolean {
+  return /^[\w./:=@-]*$/.test(value) && !value.includes("--");
+}
+
 function harmless(value: string, variable: string): string {
-  if (/^[\w./:=@-]*$/.test(value) && !value.includes("--")) return value;
+  if (isHarmless(value)) return value;
   throw new LakeError(`{${variable}} stands in a string that cannot escape the characters of its value`, {
     next: "Use the variable in an ordinary quoted string.",
   });

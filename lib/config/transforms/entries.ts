@@ -1,8 +1,7 @@
 /** Checks that hold for the entries of every step. */
 import { z } from "zod";
-import { didYouMean } from "../../../util/text";
 import { DAY_KEYS, RUN_KEY } from "../../lake/names";
-import type { JsonFile, JsonPath } from "../core/json-file";
+import type { ConfigDocument, KeyPath } from "../core/document";
 
 export type Entry = Record<string, unknown>;
 
@@ -13,7 +12,7 @@ const OUTPUT_KEYS = [
 ];
 
 /** A step's parameters as its schema reads them; or nothing, with each mistake reported. */
-export function readParameters(spec: JsonFile, path: JsonPath, schema: z.ZodType): unknown {
+export function readParameters(spec: ConfigDocument, path: KeyPath, schema: z.ZodType): unknown {
   const element = schema instanceof z.ZodArray ? (schema.element as z.ZodType) : undefined;
   const written = spec.valueAt(path);
   if (!element) return readEntry(spec, path, schema);
@@ -25,33 +24,37 @@ export function readParameters(spec: JsonFile, path: JsonPath, schema: z.ZodType
   return entries.includes(undefined) ? undefined : entries;
 }
 
-function readEntry(spec: JsonFile, path: JsonPath, either: z.ZodType): unknown {
+/** The job applies only a column's last entry, so what an earlier one would have masked would be published. */
+export function checkOneEntryEach(spec: ConfigDocument, path: KeyPath, entries: readonly unknown[]): void {
+  const columns = entries.map((entry) =>
+    String(typeof entry === "string" ? entry : (entry as Entry).field).toLowerCase(),
+  );
+  for (const [index, column] of columns.entries()) {
+    if (columns.indexOf(column) === index) continue;
+    const advice = `To apply both, put this one in a step of its own, such as "${String(path.at(-1))}:2"`;
+    spec.error([...path, index], `an earlier entry of this step names "${column}" too. ${advice}`);
+  }
+}
+
+function readEntry(spec: ConfigDocument, path: KeyPath, either: z.ZodType): unknown {
   // Told apart here, a name or an object gets the errors of its own form, not "invalid input".
   const form = typeof spec.valueAt(path) === "object" ? 1 : 0;
   const schema = either instanceof z.ZodUnion ? (either.options[form] as z.ZodType) : either;
-  if (schema instanceof z.ZodObject && !schema.def.catchall) warnOfUnknownKeys(spec, path, Object.keys(schema.shape));
   const entry = spec.read(path, schema);
   if (entry !== undefined) checkOutputs(spec, outputsOf(spec, path, schema));
   return entry;
 }
 
-/** InsuranceLake ignores them, and its own samples have some. */
-function warnOfUnknownKeys(spec: JsonFile, path: JsonPath, known: readonly string[]): void {
-  for (const key of spec.keysAt(path).filter((key) => !known.includes(key))) {
-    spec.warn([...path, key], `is ignored.${didYouMean(key, known) || ` This step takes ${known.join(", ")}`}`);
-  }
-}
-
 /** The columns that an entry writes, each with its place. */
-function outputsOf(spec: JsonFile, path: JsonPath, schema: z.ZodType): [JsonPath, string][] {
+function outputsOf(spec: ConfigDocument, path: KeyPath, schema: z.ZodType): [KeyPath, string][] {
   if (schema instanceof z.ZodRecord) return spec.keysAt(path).map((key) => [[...path, key], key]);
   const keys = schema instanceof z.ZodObject ? OUTPUT_KEYS.filter((key) => key in schema.shape) : undefined;
   return (keys?.map((key) => [...path, key]) ?? [path]).flatMap((at) =>
-    [spec.valueAt(at) ?? []].flat().map((name): [JsonPath, string] => [at, String(name)]),
+    [spec.valueAt(at) ?? []].flat().map((name): [KeyPath, string] => [at, String(name)]),
   );
 }
 
-function checkOutputs(spec: JsonFile, outputs: readonly [JsonPath, string][]): void {
+function checkOutputs(spec: ConfigDocument, outputs: readonly [KeyPath, string][]): void {
   const seen = new Set<string>();
   for (const [path, name] of outputs) {
     const lower = name.toLowerCase();

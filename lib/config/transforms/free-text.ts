@@ -1,7 +1,7 @@
 /** The checks of `redacttext`'s two detectors, and which tables send text to Amazon Comprehend. */
 import { COMPREHEND_KINDS, SHAPE_KINDS } from "../../contract/free-text";
 import type { Recipe } from "../../contract/recipes";
-import type { JsonFile, JsonPath } from "../core/json-file";
+import type { ConfigDocument, KeyPath } from "../core/document";
 
 export interface FreeTextEntry {
   readonly field: string;
@@ -28,19 +28,13 @@ export function usesComprehend(recipe: Recipe): boolean {
 }
 
 /** The entries of one step, each of which fits its schema. */
-export function checkFreeText(spec: JsonFile, path: JsonPath, entries: readonly (string | FreeTextEntry)[]): void {
+export function checkFreeText(spec: ConfigDocument, path: KeyPath, entries: readonly (string | FreeTextEntry)[]): void {
   for (const [index, entry] of entries.entries()) {
     if (typeof entry !== "string") checkOptions(spec, [...path, index], entry);
-    const twins = entries.slice(0, index).filter((other) => columnOf(other) === columnOf(entry));
-    // Only a column's last entry counts, so what the other would have masked would be published.
-    if (twins.length > 0 && [entry, ...twins].some(asksComprehend)) {
-      const advice = 'To apply both, put this one in a step of its own, such as "redacttext:names"';
-      spec.error([...path, index], `an earlier entry of this step names "${columnOf(entry)}" too. ${advice}`);
-    }
   }
 }
 
-function checkOptions(spec: JsonFile, path: JsonPath, entry: FreeTextEntry): void {
+function checkOptions(spec: ConfigDocument, path: KeyPath, entry: FreeTextEntry): void {
   const { detector = "shapes", kinds = [] } = entry;
   for (const [index, kind] of kinds.entries()) {
     if (KINDS[detector].includes(kind)) continue;
@@ -54,8 +48,4 @@ function checkOptions(spec: JsonFile, path: JsonPath, entry: FreeTextEntry): voi
 
 function asksComprehend(entry: string | FreeTextEntry): boolean {
   return typeof entry !== "string" && entry.detector === "comprehend";
-}
-
-function columnOf(entry: string | FreeTextEntry): string {
-  return (typeof entry === "string" ? entry : entry.field).toLowerCase();
 }

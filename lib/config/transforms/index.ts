@@ -5,13 +5,15 @@ import { didYouMean } from "../../../util/text";
 import type { SecretReference } from "../../contract/secrets";
 import { isBuiltIn, type Step } from "../../contract/steps";
 import { customEntryShape, type TransformName } from "../../contract/transforms";
-import type { JsonFile, JsonPath } from "../core/json-file";
+import type { Defaults } from "../core/defaults";
+import type { ConfigDocument, KeyPath } from "../core/document";
 import { customTransforms } from "./custom";
-import { type Entry, readParameters } from "./entries";
+import { checkOneEntryEach, type Entry, readParameters } from "./entries";
 import { checkFreeText } from "./free-text";
 import { type LookupEntry, lookupValues, type MultiLookupEntry, multiLookupRows } from "./inline-lookups";
 import type { Lookups } from "./lookups";
-import { ALIASES, TRANSFORMS } from "./schemas";
+import { type DigestEntry, withSalt } from "./salt";
+import { ALIASES, STRAY_KEYS, TRANSFORMS } from "./schemas";
 import { verbatim } from "./verbatim";
 
 export { usesComprehend } from "./free-text";
@@ -21,6 +23,7 @@ export interface TransformContext {
   /** `<Db>`, the default source system of a lookup. */
   readonly database: string;
   readonly lookups: Lookups;
+  readonly defaults: Defaults;
   /** The files of `lib/`, by their path below it. */
   readonly library: ReadonlyMap<string, Uint8Array>;
 }
@@ -38,7 +41,13 @@ const SECTION = "transform_spec";
 /** The keys of an entry whose value becomes a value in the table, so that `1.0` is not `1`. */
 const CONSTANT_KEYS = ["default", "nomatch", "empty_value"];
 
-export function readTransforms(spec: JsonFile | undefined, context: TransformContext): Transforms {
+/** The steps in which each entry reads the result of the one before, so that two may sensibly write one column. */
+const IN_TURN: readonly string[] = [
+  ...["filldown", "rownumber", "filterrows", "lookup", "multilookup"],
+  ...["jsonexpandarray", "jsonexpandmap", "flatten"],
+];
+
+export function readTransforms(spec: ConfigDocument | undefined, context: TransformContext): Transforms {
   spec?.read([SECTION], z.looseObject({}, "must be an object with one key for each step").nullish());
   const read = spec?.keysAt([SECTION]).flatMap((label) => readStep(spec, label, context) ?? []) ?? [];
   const steps = read.filter(({ parameters }) => Object.keys(parameters as object).length > 0);
@@ -51,12 +60,16 @@ export function readTransforms(spec: JsonFile | undefined, context: TransformCon
   };
 }
 
-function readStep(spec: JsonFile, label: string, context: TransformContext): Step | undefined {
+function readStep(spec: ConfigDocument, label: string, context: TransformContext): Step | undefined {
   const [path, written] = [[SECTION, label], label.replace(/:.*/s, "")];
   const transform = ALIASES.get(written) ?? written;
   if (!isBuiltIn(transform)) return readCustomStep(spec, { label, transform }, context);
   const [shadowed] = customTransforms(context.library).get(written) ?? [];
-  if (shadowed) spec.warn(path, `is the built-in transform; transform_${written} in lib/${shadowed} is not used`);
+  if (shadowed)
+    spec.error(
+      path,
+      `is a built-in transform, so transform_${written} in lib/${shadowed} would not be used; rename it`,
+    );
   const parameters = readParameters(spec, path, TRANSFORMS[transform]);
   if (parameters === undefined) return undefined;
   if (transform === "literal") return { label, transform, parameters: verbatim(spec, path) };
@@ -65,6 +78,7 @@ function readStep(spec: JsonFile, label: string, context: TransformContext): Ste
     return { label, transform, parameters: Object.fromEntries(constants) };
   }
   if (!Array.isArray(parameters)) return { label, transform, parameters };
+  if (!IN_TURN.includes(transform)) checkOneEntryEach(spec, path, parameters);
   if (transform === "redacttext") checkFreeText(spec, path, parameters);
   const entries = parameters.map((entry, index) => completed(spec, [...path, index], transform, entry, context));
   return { label, transform, parameters: entries };
@@ -72,26 +86,36 @@ function readStep(spec: JsonFile, label: string, context: TransformContext): Ste
 
 /** An unknown step is never skipped: a misspelt `hash` would publish clear text. */
 function readCustomStep(
-  spec: JsonFile,
+  spec: ConfigDocument,
   { label, transform }: Omit<Step, "parameters">,
   { library }: TransformContext,
 ): Step | undefined {
   const [path, defined] = [[SECTION, label], customTransforms(library)];
   const [module, twin] = defined.get(transform) ?? [];
   if (!module) {
-    const hint = didYouMean(transform, [...Object.keys(TRANSFORMS), ...defined.keys()]);
+    const hint = spec.homeHint(transform) || didYouMean(transform, [...Object.keys(TRANSFORMS), ...defined.keys()]);
     const advice = ` To add your own, define transform_${transform} in a Python file of lib/`;
     spec.error(path, `there is no transform "${transform}".${hint || advice}`);
     return undefined;
   }
   if (twin) spec.error(path, `both lib/${module} and lib/${twin} define transform_${transform}; rename one`);
   const entries = readParameters(spec, path, z.array(customEntryShape)) as Entry[] | undefined;
+  if (entries) checkOneEntryEach(spec, path, entries);
   return entries && { label, transform, module, parameters: entries.map((_, n) => verbatim(spec, [...path, n])) };
 }
 
-function completed(spec: JsonFile, path: JsonPath, name: TransformName, entry: unknown, context: TransformContext) {
+function completed(
+  spec: ConfigDocument,
+  path: KeyPath,
+  name: TransformName,
+  entry: unknown,
+  context: TransformContext,
+) {
+  if (name === "hash" || name === "tokenize") return withSalt(spec, path, entry as DigestEntry, context.defaults);
   if (typeof entry === "string") return entry;
   const result = { ...(entry as Entry) };
+  for (const key of Object.keys(STRAY_KEYS[name] ?? {})) delete result[key];
+  for (const [key, value] of Object.entries(context.defaults.entries[name]?.(result) ?? {})) result[key] ??= value;
   for (const key of CONSTANT_KEYS.filter((key) => key in result)) result[key] = verbatim(spec, [...path, key]);
   if (name === "lookup") result.values = lookupValues(spec, path, entry as LookupEntry, context);
   if (name === "multilookup") result.rows = multiLookupRows(spec, path, entry as MultiLookupEntry, context.lookups);

@@ -2,7 +2,7 @@
 import type { z } from "zod";
 import { unique } from "../../../util/collections";
 import { count, didYouMean } from "../../../util/text";
-import type { JsonFile, JsonPath } from "../core/json-file";
+import type { ConfigDocument, KeyPath } from "../core/document";
 import type { Lookups } from "./lookups";
 import type { TRANSFORMS } from "./schemas";
 import { verbatim } from "./verbatim";
@@ -11,8 +11,8 @@ export type LookupEntry = z.infer<typeof TRANSFORMS.lookup>[number];
 export type MultiLookupEntry = z.infer<typeof TRANSFORMS.multilookup>[number];
 
 export function lookupValues(
-  spec: JsonFile,
-  path: JsonPath,
+  spec: ConfigDocument,
+  path: KeyPath,
   entry: LookupEntry,
   { database, lookups }: { database: string; lookups: Lookups },
 ): unknown {
@@ -36,13 +36,18 @@ export function lookupValues(
   if (kind === "object" || otherKinds.length > 0) {
     file.error([entry.lookup], "its values must be all text, all numbers, or all true and false");
   } else if (entry.nomatch != null && typeof entry.nomatch !== kind) {
-    spec.warn([...path, "nomatch"], `is ignored, because it is not a ${kind} like the values of "${entry.lookup}"`);
+    spec.error([...path, "nomatch"], `must be a ${kind}, like the values of "${entry.lookup}"`);
   }
   return verbatim(file, [entry.lookup]);
 }
 
 /** Each row's keys, and then the attributes that the entry returns. */
-export function multiLookupRows(spec: JsonFile, path: JsonPath, entry: MultiLookupEntry, lookups: Lookups): unknown {
+export function multiLookupRows(
+  spec: ConfigDocument,
+  path: KeyPath,
+  entry: MultiLookupEntry,
+  lookups: Lookups,
+): unknown {
   const [name, keys] = [entry.lookup_group, entry.match_columns.length];
   const group = lookups.groups.get(name.toLowerCase());
   const at = [...path, "lookup_group"];
@@ -59,7 +64,21 @@ export function multiLookupRows(spec: JsonFile, path: JsonPath, entry: MultiLook
     }
     return keys + attributes.indexOf(attribute);
   });
-  const repeats = group.rows.length - new Set(group.rows.map((row) => JSON.stringify(row.slice(0, keys)))).size;
-  if (repeats > 0) spec.warn(at, `${group.path} has ${count(repeats, "row")} whose keys occur again; the last counts`);
-  return group.rows.map((row) => [...row.slice(0, keys), ...positions.map((position) => row[position])]);
+  const rows = group.rows.map((row) => [...row.slice(0, keys), ...positions.map((position) => row[position])]);
+  const [first, second] = rivalRows(rows, keys).map((index) => group.lines[index]);
+  if (second)
+    spec.error(at, `lines ${first} and ${second} of ${group.path} give the same keys different values; remove one`);
+  return rows;
+}
+
+/** The first two rows that agree on their keys but not on their values, by their positions. */
+function rivalRows(rows: readonly unknown[][], keys: number): number[] {
+  const firsts = new Map<string, number>();
+  for (const [index, row] of rows.entries()) {
+    const key = JSON.stringify(row.slice(0, keys));
+    const first = firsts.get(key) ?? index;
+    if (JSON.stringify(rows[first]) !== JSON.stringify(row)) return [first, index];
+    firsts.set(key, first);
+  }
+  return [];
 }

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { readCsv } from "../core/csv-file";
+import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
-import { JsonFile } from "../core/json-file";
 import type { Problems } from "../core/problems";
 
 /** A multi-lookup: its first columns are keys, and the others attributes. */
@@ -10,11 +10,13 @@ export interface LookupGroup {
   readonly header: readonly string[];
   /** Each as long as the header. */
   readonly rows: readonly (readonly string[])[];
+  /** The line of each row. */
+  readonly lines: readonly number[];
 }
 
 /** By file name, in lower case and without the extension. A file that could not be read has no value. */
 export interface Lookups {
-  readonly systems: ReadonlyMap<string, JsonFile | undefined>;
+  readonly systems: ReadonlyMap<string, ConfigDocument | undefined>;
   readonly groups: ReadonlyMap<string, LookupGroup | undefined>;
 }
 
@@ -34,8 +36,8 @@ export function readLookups(files: readonly TextFile[], problems: Problems): Loo
   return lookups;
 }
 
-function readSystem(file: TextFile, problems: Problems): JsonFile | undefined {
-  const json = JsonFile.parse(file, problems);
+function readSystem(file: TextFile, problems: Problems): ConfigDocument | undefined {
+  const json = ConfigDocument.parse(file, problems);
   return json?.read([], lookupSets) && json;
 }
 
@@ -44,10 +46,12 @@ function readGroup(file: TextFile, problems: Problems): LookupGroup | undefined 
   if (!csv) return undefined;
   const header = csv.header.cells.map((heading) => heading.trim());
   const repeated = header.find((name, position) => name && header.indexOf(name) < position);
-  if (repeated) problems.error({ file: file.path, line: 1 }, `the heading "${repeated}" occurs twice; rename one`);
+  if (repeated)
+    problems.error({ file: file.path, line: csv.header.line }, `the heading "${repeated}" occurs twice; rename one`);
   return {
     path: file.path,
     header,
     rows: csv.rows.map(({ cells }) => header.map((_, position) => cells[position] ?? "")),
+    lines: csv.rows.map(({ line }) => line),
   };
 }

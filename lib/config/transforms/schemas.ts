@@ -3,6 +3,7 @@ import { z } from "zod";
 import { type TransformName, transformParameters } from "../../contract/transforms";
 import { rowExpressionProblem } from "../sql/checks";
 import { formatProblem, regexGroups, replacementProblem, timePatternProblem } from "./patterns";
+import { saltSchema } from "./salt";
 import { decimalProblem, typeProblem } from "./spark-type";
 
 function checkedText(problemOf: (text: string) => string | undefined) {
@@ -40,8 +41,29 @@ function checkedEntries<Entry extends z.ZodObject>(
   return z.array(entry).meta({ description: entries.description });
 }
 
+/** Keys that InsuranceLake's own samples have, and that mean nothing there or here. They are left out of the recipe. */
+export const STRAY_KEYS: Partial<Record<TransformName, z.ZodRawShape>> = {
+  policymonths: { written_premium_list: z.array(z.string()).optional() },
+  filterrows: { description: z.string().optional() },
+};
+
+function withStrayKeys(name: "policymonths" | "filterrows") {
+  const { element, description } = parameters[name];
+  return z.array(element.extend(STRAY_KEYS[name] ?? {})).meta({ description });
+}
+
+/** A user's salt may be `false`, which the job gets as no salt. */
+function withSaltChoice({ element, description }: typeof parameters.hash) {
+  const [name, entry] = element.options;
+  return z.array(z.union([name, entry.extend({ salt: saltSchema.optional() })])).meta({ description });
+}
+
 export const TRANSFORMS = {
   ...parameters,
+  hash: withSaltChoice(parameters.hash),
+  tokenize: withSaltChoice(parameters.tokenize),
+  policymonths: withStrayKeys("policymonths"),
+  filterrows: withStrayKeys("filterrows"),
   currency: checkedEntries(parameters.currency, ({ euro, decimal_mark }) => [
     "decimal_mark",
     decimal_mark && euro === (decimal_mark === ".") ? "contradicts euro; leave euro out" : undefined,

@@ -22,7 +22,7 @@ describe("input_spec", () => {
   });
 
   test.each([
-    [{ csv: { header: false }, tsv: {}, pipe: {} }, { delimiter: "|" }],
+    [{ pipe: { pad_short_rows: true } }, { delimiter: "|", padShortRows: true }],
     [{ csv: { delimiter: "\\t", quote_character: "'" } }, { delimiter: "\t", quote: "'", escape: "'" }],
     [
       { fixed: { unit: "bytes" }, encoding: "Windows_1252" },
@@ -35,6 +35,12 @@ describe("input_spec", () => {
     ],
   ])("%j is normalised", (input, reader) => {
     expect(check(input, "SourceName,DestName,Width\na,a,1").recipe.reader).toEqual(reader);
+  });
+
+  test("max_rejected_percent reaches the job, and changes no fingerprint", () => {
+    const { recipe, digest } = check({ max_rejected_percent: 80 });
+    expect([recipe.maxRejectedPercent, digest]).toEqual([80, check({}).digest]);
+    expect(check({ max_rejected_percent: 101 }).problems).toEqual([expect.stringContaining("from 0 to 100")]);
   });
 
   test("a password may be a secret, which the job is then allowed to read", () => {
@@ -52,13 +58,13 @@ describe("input_spec", () => {
     };
     expect(check(input).problems).toEqual([
       '.json:3:3: error: input_spec.skip_row: is not a known key. Did you mean "skip_rows"?',
-      expect.stringContaining(".json:14:3: warning: input_spec.owner: is ignored"),
-      '.json:7:4: error: input_spec.csv.delimeter: is not a known key. Did you mean "delimiter"?',
       expect.stringMatching(/^.json:4:3: error: .* must be one of strict, .* Did you mean "evolve"\?$/),
       expect.stringMatching(/^.json:5:3: error: .* Did you mean "utf-8"\?$/),
+      '.json:7:4: error: input_spec.csv.delimeter: is not a known key. Did you mean "delimiter"?',
       expect.stringContaining(".json:8:4: error: input_spec.csv.quote_character: must be one character"),
       expect.stringContaining(".json:11:4: error: input_spec.excel.data_address: must run from its top left"),
       '.json:12:4: error: input_spec.excel.password: must be text, or {"secret": NAME_OR_ARN}',
+      expect.stringContaining(".json:14:3: error: input_spec.owner: is not a known key. The keys here are table_"),
     ]);
   });
 });

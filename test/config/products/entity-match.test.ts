@@ -55,7 +55,7 @@ test.each([
   [withLevel({ threshold: 80 }), "levels[0].threshold"],
   [withField({ weight: 0 }), "needs a weight above 0"],
   [withField({ method: "soundex" }), "jarowinkler"],
-  [withField({ scale: 2 }), '"scale"'],
+  [withField({ scale: 2 }), "fields[0].scale: is not a known key"],
   [withField({ type: "geo" }), "levels[0].fields[0].type"],
 ])("%j is refused", (changes, problem) => {
   expect(read(changes).problems).toEqual([expect.stringContaining(problem)]);

@@ -1,4 +1,5 @@
 import { checkConfig, configurationDigest, describeProblem } from "../../../lib/config";
+import { noDefaults } from "../../../lib/config/defaults";
 import { readQuery } from "../../../lib/config/sql/query";
 import { renderStatements } from "../../../lib/config/sql/statements";
 import { LakeLayout } from "../../../modules/layout";
@@ -6,6 +7,7 @@ import { LakeLayout } from "../../../modules/layout";
 const SPEC = "transformation-spec/Shop-Orders.json";
 const SPARK = "transformation-sql/spark-Shop-Orders.sql";
 const spelling = { database: "Shop", table: "Orders" };
+const { variables } = noDefaults();
 
 function check(files: Record<string, string | object>) {
   const all = Object.entries({ [SPEC]: {}, "transformation-spec/Shop-People.json": {}, ...files });
@@ -21,7 +23,7 @@ function check(files: Record<string, string | object>) {
 }
 
 function rewritten(sql: string): string {
-  const { pieces } = readQuery(sql, spelling);
+  const { pieces } = readQuery(sql, spelling, variables);
   const text = pieces.map((p) =>
     typeof p === "string" ? p : "table" in p ? `<${p.table}>` : `<${p.variable}${p.quote}>`,
   );
@@ -45,7 +47,7 @@ describe("the sources of a query", () => {
     ["(select 1 from a.b) union all table a.c except select 1 from spark_catalog.a.d", "a.b a.c a.d"],
     ["select * from a.b join a.c on window(b.at, '1 day') = c.w, a.d", "a.b a.c a.d"],
   ])("%s", (sql, sources) => {
-    expect(readQuery(sql, spelling).sources.join(" ")).toBe(sources);
+    expect(readQuery(sql, spelling, variables).sources.join(" ")).toBe(sources);
   });
 
   test.each([
@@ -125,14 +127,10 @@ describe("consume_spec", () => {
     expect(target("shop_consume.orders")).toMatchObject({ grain: "day", wholeSources: ["shop.people"] });
   });
 
-  test("builds whole when by_day meets other partitions", () => {
-    const { problems, target } = withSpec({ by_day: true, partition_by: ["region"] });
-    expect(problems).toEqual([expect.stringMatching(/warning.*rebuilt whole/)]);
-    expect(target("shop_consume.orders").grain).toBe("whole");
-  });
-
   test.each([
-    [{ byday: true }, '"byday"'],
+    [{ byday: true }, 'byday: is not a known key. Did you mean "by_day"?'],
+    [{ by_day: true, partition_by: ["region"] }, "by_day: needs partition_by to be year, month, day"],
+    [{ whole_sources: ["shop.orders"] }, "whole_sources: needs by_day or by_month"],
     [{ partition_by: ["a", "A"] }, "names a column twice"],
     [{ by_day: true, whole_sources: ["shop.people", "shop.orders"] }, "needs a source that is read day by day"],
     [{ event_time: "at" }, "needs by_day or by_month"],
@@ -254,7 +252,7 @@ describe("a SQL file that is named after its product", () => {
 
   test.each<Record<string, string | object>>([
     { "transformation-spec/Mart-Totals.json": {} },
-    { "transformation-spec/Mart-Totals.json": { consume_spec: {}, transform_spec: { hash: ["id"] } } },
+    { "transformation-spec/Mart-Totals.json": { consume_spec: {}, transform_spec: { titlecase: ["id"] } } },
     { "transformation-spec/Mart-Totals.csv": "SourceName,DestName\nid,id" },
     { "dq-rules/dq-Mart-Totals.json": { after_transform: { warn_rules: ["RowCount > 0"] } } },
     { "transformation-sql/spark-Mart-Totals.sql": "select * from mart.totals" },

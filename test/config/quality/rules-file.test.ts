@@ -47,8 +47,11 @@ test.each([
   [{ after_transforms: {} }, 'error: after_transforms: is not a known key. Did you mean "after_transform"?'],
   [{ after_transform: { halt_rule: [] } }, 'Did you mean "halt_rules"?'],
   [{ after_transform: { halt_rules: "RowCount > 0" } }, "error: after_transform.halt_rules"],
-  [{ comment: "ours" }, "warning: comment: is ignored"],
-  [{ after_transform: { quarantine_rules: ["RowCount > 0"] } }, "quarantines no row"],
+  [{ comment: "ours" }, "error: comment: is not a known key"],
+  [
+    { after_transform: { quarantine_rules: ["RowCount > 0"] } },
+    "error: after_transform.quarantine_rules[0]: this rule judges the dataset as a whole",
+  ],
   ["{", "not valid JSON"],
 ])("%j is reported", (content, problem) => {
   expect(read(content).problems).toEqual([expect.stringContaining(problem)]);

@@ -12,7 +12,7 @@ const ROOT = join(__dirname, "../../..");
 /** `steps` is `transform_spec`, as a value or as text. */
 function read(steps: unknown, others: Record<string, string> = {}) {
   const text = `{"transform_spec":\n${typeof steps === "string" ? steps : JSON.stringify(steps)}}`;
-  const files = Object.entries({ [SPEC]: text, ...others });
+  const files = Object.entries({ [SPEC]: text, "defaults.yml": "salt: false", ...others });
   const { config, problems } = checkConfig(new Map(files.map(([path, content]) => [path, Buffer.from(content)])));
   const target = config.targets[0]!;
   return {
@@ -40,10 +40,14 @@ describe("steps", () => {
     ]);
   });
 
-  test("an unknown key is a warning, and does not count in the fingerprint", () => {
-    const misspelt = read({ currency: [{ field: "a", eruo: true }] });
-    expect(misspelt.messages).toEqual([expect.stringMatching(/warning: .*eruo: is ignored. Did you mean "euro"/)]);
-    expect(misspelt.digest).toBe(read({ currency: [{ field: "a" }] }).digest);
+  test("the stray keys of InsuranceLake's samples pass, and are no part of the fingerprint", () => {
+    const months = { field: "n", policy_effective_date: "a", policy_expiration_date: "b" };
+    const stray = read({
+      policymonths: [{ ...months, written_premium_list: ["c"] }],
+      filterrows: [{ description: "Only sales", condition: "n > 0" }],
+    });
+    expect(stray.messages).toEqual([]);
+    expect(stray.digest).toBe(read({ policymonths: [months], filterrows: [{ condition: "n > 0" }] }).digest);
   });
 
   test("constants travel as they are written", () => {
@@ -110,7 +114,7 @@ describe("steps", () => {
       "(?x) (a) # (",
     ];
     const { messages } = read({
-      columnfromcolumn: patterns.map((pattern) => ({ field, pattern })),
+      columnfromcolumn: patterns.map((pattern, n) => ({ field: `a${n}`, pattern })),
       changetype: { a: "STRUCT<`a b`: array<DECIMAL(5, 2)>, c map<string,varchar(3)>>", b: "JSON", c: "decimal" },
       timestamp: [{ field, format: "yyyy-MM-dd'T'HH:mm:ss[.SSS]XXX" }],
       combinecolumns: [{ field, format: "{{{1:%Y}}} {0!r:>5}", source_columns: ["a", "b"] }],
@@ -148,13 +152,17 @@ describe("lookups", () => {
     [lookup({ lookup: "fuel" }), {}, 'has no set "fuel". Did you mean "Fuel"?'],
     [lookup({ lookup: "Fuel", source_system: "globl" }), {}, "lookups/globl.json, which is missing"],
     [lookup({ lookup: "Mixed" }), {}, "lookups/shop.json:1:27: error: Mixed: its values must be all text"],
-    [lookup({ lookup: "Fuel", nomatch: 0 }), {}, "warning: transform_spec.lookup[0].nomatch: is ignored"],
+    [lookup({ lookup: "Fuel", nomatch: 0 }), {}, "error: transform_spec.lookup[0].nomatch: must be a string"],
     [lookup({ lookup: "Fuel" }), { "lookups/shop.json": '{"Fuel": []}' }, "must be an object of keys"],
     [multi({ lookup_group: "Tarif" }), {}, "lookups/Tarif.csv, which is missing"],
     [multi({ return_attributes: ["cod"] }), {}, 'Did you mean "code"?'],
     [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n" }, "has no rows"],
     [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n1,2,3,4,5" }, "Tariff.csv:2: error: this row has more cells"],
-    [multi({}), { "lookups/Tariff.csv": "z,c,code,name\n1,2\n1,2" }, "1 row whose keys occur again"],
+    [
+      multi({}),
+      { "lookups/Tariff.csv": "z,c,code,name\n1,2,a\n1,2,a\n1,2,b" },
+      "lines 2 and 4 of lookups/Tariff.csv give",
+    ],
   ])("%j with %j is reported", (steps, changes, message) => {
     expect(read(steps, { ...files, ...changes }).messages).toEqual([expect.stringContaining(message)]);
   });

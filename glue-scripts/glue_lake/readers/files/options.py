@@ -34,6 +34,7 @@ class Options:
     delimiter: str | None = None
     quote: str = '"'
     escape: str = '"'
+    pad_short_rows: bool = False
     width_unit: str = "characters"
     multiline: bool = False
     row_tag: str | None = None
@@ -76,6 +77,7 @@ class Options:
             delimiter=reader.get("delimiter"),
             quote=reader.get("quote", Options.quote),
             escape=reader.get("escape", Options.escape),
+            pad_short_rows=reader.get("padShortRows", Options.pad_short_rows),
             width_unit=reader.get("widthUnit", Options.width_unit),
             multiline=reader.get("multiline", Options.multiline),
             row_tag=reader.get("rowTag"),

@@ -27,6 +27,7 @@ _BROKEN = "a quote that does not end its field"
 _LIKE_A_TOTAL = "the last row is loaded, although it looks like a total"
 _ESCAPED = re.compile(r'\\[,;|\t"]')
 _ESCAPE_ADVICE = " (if a backslash escapes what follows it, that is input_spec.csv.escape_character)"
+_PAD_ADVICE = " (if the feed leaves out empty fields at the end, set input_spec.csv.pad_short_rows)"
 _TOTAL = re.compile(r"\s*(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
 
 
@@ -70,6 +71,7 @@ class Layout:
     gained: int = 0
     # The texts that mean null, besides the empty one.
     nulls: frozenset[str] = frozenset()
+    pads_short_rows: bool = False
 
     @property
     def unit(self) -> str:
@@ -162,17 +164,16 @@ def _body(records: Iterable[Record], layout: Layout) -> Iterator[Record]:
 def _is_malformed(record: Record, layout: Layout, row_notes: RowNotes) -> bool:
     width, count = len(layout.names), len(record.cells)
     is_short = count < width - len(layout.edges) - layout.gained and not layout.is_sheet
+    if is_short and record.is_unended and not record.has_broken_quotes:
+        raise BadFileError(
+            f"it seems cut off: its last line, {record.line:,}, stops after {count} of {width} fields. "
+            f"{DELIVER_AGAIN}. If that line is a footer, set input_spec.skip_footer"
+        )
     if fault := _fault_of(record, layout, is_short=is_short):
         row_notes.add(fault + _ESCAPE_ADVICE * bool(_ESCAPED.search(record.text)), record.line)
         return True
     if is_short:
-        short = "fewer fields than the header, so the rest are null"
-        if record.is_unended and short not in row_notes.found:
-            raise BadFileError(
-                f"it seems cut off: its last line, {record.line:,}, stops after {count} of {width} fields. "
-                f"{DELIVER_AGAIN}. If that line is a footer, set input_spec.skip_footer"
-            )
-        row_notes.add(short, record.line)
+        row_notes.add("fewer fields than the header, so the rest are null", record.line)
     return False
 
 
@@ -183,6 +184,9 @@ def _fault_of(record: Record, layout: Layout, *, is_short: bool) -> str | None:
     # In a short row, the backslash may have been the end of a value, as of a Windows path.
     if record.is_misaligned or (is_short and record.hides_separator):
         return "fields that do not line up with the columns"
+    # Nothing says which field is missing, so a protected value may stand under another column's name.
+    if is_short and not layout.pads_short_rows:
+        return f"fewer fields than {'the header' if layout.has_header else 'the other rows'}{_PAD_ADVICE}"
     if len(record.cells) <= width + layout.trailing and not any(record.cells[width:]):
         return None
     if not layout.has_header:
@@ -204,7 +208,7 @@ class TableProfiler:
         names = dict(layout.renamed)
         mapping = tuple(replace(row, source=names.get(row.source, row.source)) for row in options.mapping)
         self._options, self._inference = replace(options, mapping=mapping), inference
-        self.layout = replace(layout, nulls=options.null_values)
+        self.layout = replace(layout, nulls=options.null_values, pads_short_rows=options.pad_short_rows)
         self._row_notes, self._has_empty_rows, self.has_malformed = RowNotes(), False, False
         self._shapes: dict[str, Any] = dict.fromkeys(layout.names, TEXT)
         paths = map_file(self._shapes, self._options).paths
@@ -229,8 +233,8 @@ class TableProfiler:
         self, file: DataFile, kind: str, parts: Sequence[tuple[int, Records]], notes: Sequence[str]
     ) -> FileProfile:
         """Each of `parts` has its size."""
-        layout, found = self.layout, self._row_notes.found
-        chunks = (chunk for _, records in parts for chunk in _read(records, self.layout, found))
+        layout = self.layout
+        chunks = (chunk for _, records in parts for chunk in _read(records, self.layout))
         # An empty row cannot be a record of a table in which some column always has a value. Elsewhere it may be.
         if self._has_empty_rows and not _always_filled(layout.names, chunks):
             layout = replace(layout, keeps_empty_rows=True)
@@ -241,7 +245,7 @@ class TableProfiler:
             kind,
             columns,
             map_file(columns, self._options),
-            [Part(size, partial(_read, records, layout, found)) for size, records in parts],
+            [Part(size, partial(_read, records, layout)) for size, records in parts],
             notes=[*notes, *layout.notes, *self._row_notes.notes(layout.unit)],
             has_malformed=self.has_malformed,
             headings={name: own for own, name in layout.renamed},
@@ -271,6 +275,5 @@ def _always_filled(names: Sequence[str], chunks: Iterable[Chunk]) -> Sequence[st
     return names
 
 
-def _read(records: Records, layout: Layout, found: Mapping[str, tuple[int, int]]) -> Iterator[Chunk]:
-    """`found` is of the whole file, whose short rows show that a part's last is not cut off."""
-    return table_chunks(records(), layout, RowNotes(dict(found)))
+def _read(records: Records, layout: Layout) -> Iterator[Chunk]:
+    return table_chunks(records(), layout, RowNotes())

@@ -1,0 +1,99 @@
+/** Reads `defaults.yml`. */
+import { z } from "zod";
+import { unique } from "../../util/collections";
+import type { Defaults, OptionDefaults } from "./core/defaults";
+import { ConfigDocument } from "./core/document";
+import type { TextFile } from "./core/files";
+import type { VariableValue } from "./core/lake-variables";
+import { Problems } from "./core/problems";
+import { BUILT_IN_VARIABLES } from "./sql/variables";
+import { filledSalt, saltSchema } from "./transforms/salt";
+
+/** The environment of a local lake, unless its `lake.json` says otherwise, and so of every test case. */
+export const LOCAL_ENVIRONMENT = "dev";
+
+const OUR_OWN: OptionDefaults = { input: {}, delimited: {}, entries: {} };
+
+/** All that `like_insurancelake` does: the options that give InsuranceLake's result where our default differs. */
+const LIKE_INSURANCELAKE: OptionDefaults = {
+  salt: false,
+  input: { files: "latest", on_bad_value: "null", legacy_inference: true, max_rejected_percent: 100 },
+  delimited: { pad_short_rows: true },
+  entries: { currency: ({ euro }) => (euro === undefined ? { decimal_mark: "." } : {}) },
+};
+
+const value = z.union([z.string(), z.number(), z.boolean()]);
+
+export const defaultsSchema = z.strictObject({
+  salt: saltSchema.optional().describe("For each hash and tokenize with no salt of its own."),
+  variables: z
+    .record(
+      z.string(),
+      z.union(
+        [value, z.record(z.string(), value)],
+        "must be text, a number, true or false, or a map from each environment to one of those",
+      ),
+    )
+    .optional()
+    .describe("Values for {name} in SQL, in input_spec.source and in the name of a salt's secret."),
+  like_insurancelake: z.boolean().optional().describe("Choose InsuranceLake's result wherever the default differs."),
+});
+
+type Given = z.infer<typeof defaultsSchema>;
+
+export function noDefaults(environment = LOCAL_ENVIRONMENT): Defaults {
+  return { ...OUR_OWN, variables: { environment, values: new Map() } };
+}
+
+/** Gives nothing, and reports why, if the file has a mistake. */
+export function readDefaults(
+  file: TextFile | undefined,
+  environment: string,
+  problems: Problems,
+): Defaults | undefined {
+  if (!file) return noDefaults(environment);
+  const before = problems.found.length;
+  const document = ConfigDocument.parse(file, problems);
+  const given = document?.read([], defaultsSchema);
+  if (!document || !given) return undefined;
+  const options = given.like_insurancelake ? LIKE_INSURANCELAKE : OUR_OWN;
+  const variables = { environment, values: valuesIn(document, given, environment) };
+  const salt = given.salt ? filledSalt(document, ["salt"], given.salt, variables) : (given.salt ?? options.salt);
+  if (problems.found.length > before) return undefined;
+  return { ...options, salt, writtenSalt: given.salt || undefined, variables };
+}
+
+/** Those for which some variable has a value of its own. */
+export function environmentsIn(file: TextFile | undefined): string[] {
+  const variables = (file && ConfigDocument.parse(file, new Problems())?.read([], defaultsSchema))?.variables ?? {};
+  return unique(Object.values(variables).flatMap((one) => (typeof one === "object" ? Object.keys(one) : [])));
+}
+
+function valuesIn(
+  document: ConfigDocument,
+  { variables = {} }: Given,
+  environment: string,
+): Map<string, VariableValue> {
+  const values = new Map<string, VariableValue>();
+  for (const [name, given] of Object.entries(variables)) {
+    const path = typeof given === "object" ? ["variables", name, environment] : ["variables", name];
+    const problem = nameProblem(name) ?? (typeof given === "object" ? mapProblem(given, environment) : undefined);
+    if (problem) document.error(["variables", name], problem);
+    const found = document.valueAt(path);
+    const isText = typeof found === "string";
+    values.set(name, { text: isText ? found : (document.textAt(path) ?? ""), isBare: !isText });
+  }
+  return values;
+}
+
+function nameProblem(name: string): string | undefined {
+  if (!/^[a-z]\w*$/i.test(name)) return "a variable's name is a letter, and then letters, digits and _";
+  const builtIn = BUILT_IN_VARIABLES.find((other) => other.toLowerCase() === name.toLowerCase());
+  return builtIn && `the lake gives {${builtIn}} its value itself; choose another name`;
+}
+
+function mapProblem(byEnvironment: object, environment: string): string | undefined {
+  if (Object.hasOwn(byEnvironment, environment)) return undefined;
+  const local = environment === LOCAL_ENVIRONMENT ? ", which local lakes and tests are in" : "";
+  return `has no value for the environment ${environment}${local}. Add one`;
+}
