@@ -12,6 +12,7 @@ interface ReprocessOptions extends Selectors {
   readonly yes?: boolean;
   readonly downstream: boolean;
   readonly allowEmpty?: boolean;
+  readonly unprotect?: string[];
   readonly grace?: number;
   readonly job?: string;
   readonly location?: string;
@@ -27,6 +28,11 @@ export function reprocessCommand(session: Session): Command {
     .option("--yes", "do not ask")
     .option("--no-downstream", "leave the tables that read this one stale")
     .option("--allow-empty", "allow a partition to end up with no rows, or with all of them in quarantine")
+    .option(
+      "--unprotect <column>",
+      "allow a protected column to be published in clear; may be repeated",
+      collectRepeated,
+    )
     .option(
       "--grace <duration>",
       "how long running queries get before old files go (default: 2m on AWS, 0 locally)",
@@ -46,11 +52,12 @@ export function reprocessCommand(session: Session): Command {
         options.partition ||
         options.all ||
         options.stale ||
+        options.unprotect ||
         options.grace !== undefined ||
         !options.downstream
       ) {
         throw new UsageError(
-          "--job takes no table, and none of --partition, --all, --stale, --grace and --no-downstream",
+          "--job takes no table, and none of --partition, --all, --stale, --unprotect, --grace and --no-downstream",
         );
       }
       await reprocessExternalJob(session, { ...options, job: options.job });
@@ -60,8 +67,8 @@ export function reprocessCommand(session: Session): Command {
 async function reprocess(session: Session, table: string | undefined, options: ReprocessOptions): Promise<void> {
   if (options.location || options.argument) throw new UsageError("--location and --argument go with --job");
   if (options.wholeLocation) throw new UsageError("--whole-location goes with --job");
-  const { date, from, to, partition, all, stale, downstream, allowEmpty, grace: graceMs } = options;
-  const request = { table, date, from, to, partition, all, stale, downstream, allowEmpty, graceMs };
+  const { date, from, to, partition, all, stale, downstream, allowEmpty, unprotect, grace: graceMs } = options;
+  const request = { table, date, from, to, partition, all, stale, downstream, allowEmpty, unprotect, graceMs };
   const lake = await session.lake();
   const describe = (plan: RebuildPlan) => describePlan(plan, session.options.verbose);
   if (options.dryRun) {

@@ -3,6 +3,7 @@ import type { RollbackPlan } from "../lib";
 
 import { sum } from "../util/collections";
 import { count } from "../util/text";
+import { collectRepeated } from "./support/arguments";
 import { reportRuns, untilInterrupted } from "./support/runs-report";
 import type { Session } from "./support/session";
 import { abridged, sliceName } from "./support/slices";
@@ -12,17 +13,24 @@ export function rollbackCommand(session: Session): Command {
   return new Command("rollback")
     .description("bring back what a run replaced, and bring its dependants in line")
     .argument("<run-id>")
+    .option("--unprotect <column>", "allow a protected column to come back in clear; may be repeated", collectRepeated)
     .option("--yes", "do not ask")
-    .action((run: string, { yes }: { yes?: boolean }) => rollback(session, run, yes));
+    .action((run: string, options: RollbackOptions) => rollback(session, run, options));
 }
 
-async function rollback(session: Session, run: string, yes: boolean | undefined): Promise<void> {
+interface RollbackOptions {
+  readonly unprotect?: string[];
+  readonly yes?: boolean;
+}
+
+async function rollback(session: Session, run: string, { unprotect, yes }: RollbackOptions): Promise<void> {
   const lake = await session.lake();
   const asking = session.asking<RollbackPlan>(yes, (plan) => [
     ...describeRollback(plan, session.options.verbose),
+    ...(plan.unmasks.length > 0 ? [`May be published in clear again: ${plan.unmasks.join(", ")}`] : []),
     ...(plan.dependants.length > 0 ? [`Then, downstream: ${plan.dependants.join(", ")}`] : []),
   ]);
-  reportRuns(session, await untilInterrupted(session, lake.rollback(run, asking)));
+  reportRuns(session, await untilInterrupted(session, lake.rollback(run, { ...asking, unprotect })));
 }
 
 function describeRollback({ run, table, slices }: RollbackPlan, verbose?: boolean): string[] {

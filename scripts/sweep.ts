@@ -1,9 +1,10 @@
-import { Command } from "commander";
-import type { SweepOutline, SweepReport } from "../lib";
+import { Command, Option } from "commander";
+import type { SweepOutline, SweepReport, SweepRequest } from "../lib";
 import { sum } from "../util/collections";
 import { count, formatBytes } from "../util/text";
 import { describeRuns, sayWhatFailed } from "./support/runs-report";
 import type { Session } from "./support/session";
+import { abridged } from "./support/slices";
 import { tabulate } from "./support/table";
 
 const STRAYS_SHOWN = 20;
@@ -12,32 +13,41 @@ interface SweepOptions {
   readonly dryRun?: boolean;
   readonly yes?: boolean;
   readonly erase?: string;
+  readonly verify?: SweepRequest["verify"];
 }
 
 export function sweepCommand(session: Session): Command {
   return new Command("sweep")
     .description("remove staging files and whatever dead runs left, and compact days of many files")
     .option("--erase <db.table>", "also destroy, for good, the old versions of a table and of all that is made from it")
+    .addOption(
+      new Option(
+        "--verify <where>",
+        "with --erase: change nothing, and fail while a copy is left in the lake, or in collect too",
+      ).choices(["lake", "collect"]),
+    )
     .option("--dry-run", "show the plan and change nothing")
     .option("--yes", "do not ask")
     .action((options: SweepOptions) => runSweep(session, options));
 }
 
-async function runSweep(session: Session, { erase, dryRun, yes }: SweepOptions): Promise<void> {
+async function runSweep(session: Session, { erase, verify, dryRun, yes }: SweepOptions): Promise<void> {
   const lake = await session.lake();
-  const report = await lake.sweep({ erase, dryRun }, session.asking(yes, describePlan));
+  const report = await lake.sweep({ erase, verify, dryRun }, session.asking(yes, describePlan));
   const planned = describePlan(report);
   session.result(report, [
     ...(report.removed ? [describeRemoved(report.removed)] : planned.length > 0 ? planned : ["Nothing to sweep."]),
     ...(report.compacted ? describeRuns(report.compacted, session.options.verbose) : []),
     ...describeLeft(report.unrecognised, report.skipped),
     ...(report.refused ?? []).map(({ uri, reason }) => `Could not delete ${uri}: ${reason}`),
+    ...(verify ? [report.exitStatus === 0 ? "No copy is left." : "A copy may be left: see above."] : []),
   ]);
   if (report.compacted) sayWhatFailed(session, report.compacted);
   session.exitStatus = report.exitStatus;
 }
 
-function describePlan({ remove: removals, deadRuns, deadLocks, compact, erase, outOfDate }: SweepOutline): string[] {
+function describePlan(outline: SweepOutline): string[] {
+  const { remove: removals, deadRuns, deadLocks, compact, erase } = outline;
   const rows = removals.map(({ place, kind, files, bytes }) => [
     place,
     kind,
@@ -53,12 +63,12 @@ function describePlan({ remove: removals, deadRuns, deadLocks, compact, erase, o
     ...deadLocks.map((table) => `Free the dead lock on ${table}.`),
     ...(rows.length > 0 ? [`Remove ${total}:`, ...tabulate(rows, "  ")] : []),
     ...compact.map(({ table, days }) => `Compact ${table}, and rebuild what reads it: ${days.join(", ")}`),
-    ...(erase ? describeErasure(erase, outOfDate) : []),
+    ...(erase ? describeErasure(outline) : []),
   ];
 }
 
-function describeErasure(tables: NonNullable<SweepOutline["erase"]>, outOfDate: readonly string[] = []): string[] {
-  const rows = tables.map(({ table, area, versions, bytes }) => [
+function describeErasure({ erase = [], records = 0, delivered = [], outOfDate = [] }: SweepOutline): string[] {
+  const rows = erase.map(({ table, area, versions, bytes }) => [
     table,
     area,
     count(versions, "old version"),
@@ -67,10 +77,18 @@ function describeErasure(tables: NonNullable<SweepOutline["erase"]>, outOfDate: 
   return [
     "Destroy for good, so that no earlier run on these tables can be undone:",
     ...tabulate(rows, "  "),
+    `Take the values out of ${count(records, "record")} of runs and queries.`,
     ...outOfDate.map(
       (table) => `warning: ${table} is not current. Rebuild it first, or its published files keep what they hold.`,
     ),
-    "The collect tier is not touched; see runbooks/personal-data.md.",
+    `The collect tier is not touched, and has ${count(delivered.length, "old version")}; see runbooks/personal-data.md.`,
+    ...abridged(
+      tabulate(
+        delivered.map(({ uri, version }) => [uri, version]),
+        "  ",
+      ),
+      false,
+    ),
   ];
 }
 

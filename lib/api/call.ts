@@ -77,6 +77,9 @@ export async function invoke<T, Plan>(options: ChangeOptions<Plan>, command: (ca
 
 export const dayShape = z.string().refine(isDay, "must be a day of the calendar, as YYYY-MM-DD");
 
+/** The protected columns that may be published in clear. */
+export const unprotectShape = z.array(z.string().min(1).toLowerCase()).readonly().optional();
+
 /** A caller in JavaScript has no compiler, and a misspelt key must not widen what a command changes. */
 export function checked<T>(shape: z.ZodType<T>, request: unknown): T {
   const { data, error } = shape.safeParse(request);

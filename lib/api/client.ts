@@ -12,7 +12,7 @@ import { type LoadPlan, type LoadRequest, type LoadResult, load } from "./load";
 import type { RebuildPlan } from "./rebuild-plan";
 import { type ReportRequest, type ReportResult, report } from "./report";
 import { plan, type ReprocessRequest, type ReprocessResult, reprocess } from "./reprocess";
-import { type RollbackPlan, rollback } from "./rollback";
+import { type RollbackOptions, rollback } from "./rollback";
 import type { RunDocument } from "./run-document";
 import type { RunsOutcome } from "./run-tables";
 import { listRuns, type OpenRunSummary, type RunsRequest, type RunsResult, showRun } from "./runs";
@@ -110,8 +110,8 @@ export class LakeClient {
   }
 
   /** Brings back what a run replaced, and brings its dependants in line. */
-  rollback(run: string, options: ChangeOptions<RollbackPlan> = {}): Promise<RunsOutcome> {
-    return this.change(options, (lake, call) => rollback(lake, run, call), { despiteConfig: true });
+  rollback(run: string, options: RollbackOptions = {}): Promise<RunsOutcome> {
+    return this.change(options, (lake, call) => rollback(lake, run, options.unprotect, call), { despiteConfig: true });
   }
 
   /** Removes a table that the configuration no longer declares, as a run that can be undone. */

@@ -1,8 +1,10 @@
 /** A rebuild's plan as JSON. */
-import { sum } from "../../util/collections";
+import { sum, unique } from "../../util/collections";
+import type { Target } from "../config";
+import { leavesUnprotected } from "../config/protected";
 import { icebergName } from "../lake/names";
 import type { Preview } from "../rebuild/plan/preview";
-import { estimateDpuSeconds, inputBytes } from "../rebuild/plan/table-plan";
+import { estimateDpuSeconds, inputBytes, type SlicePlan } from "../rebuild/plan/table-plan";
 
 export type RebuildPlan = ReturnType<typeof planDocument>;
 
@@ -10,10 +12,15 @@ function amountOf(files: readonly { size: number }[]) {
   return { files: files.length, bytes: sum(files, ({ size }) => size) };
 }
 
+function unnamedColumns({ recipe }: Target, slices: readonly SlicePlan[]): string[] {
+  const guarded = unique(slices.flatMap(({ guard }) => Object.keys(guard?.protected ?? {})));
+  return guarded.filter((name) => recipe.kind === "cleanse" && leavesUnprotected(recipe, name));
+}
+
 export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview) {
   const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
   return {
-    tables: plans.map(({ tableState, slices, waiting, icebergDue, unmasks, mayUnmask }) => ({
+    tables: plans.map(({ tableState, slices, waiting, icebergDue, unprotect }) => ({
       name: tableState.target.name,
       slices: slices.map((slice) => ({
         id: slice.id,
@@ -26,10 +33,10 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
         replaces: amountOf(slice.addition ? [] : slice.replaces),
         obstacle: slice.obstacle,
       })),
-      /** The columns that were protected, or left out by a mapping that has gone, and are to be published in clear. */
-      unmasks: mayUnmask ? unmasks : [],
-      /** The same, for a command that does not name the table: a day that has one of them fails. */
-      refusesToUnmask: mayUnmask ? [] : unmasks,
+      /** The columns that the command has allowed to be published in clear. */
+      unmasks: tableState.target.collect && slices.length > 0 ? unprotect : [],
+      /** The other protected columns that the spec no longer names. A day that has one of them fails. */
+      refusesToUnmask: unnamedColumns(tableState.target, slices).filter((name) => !unprotect.includes(name)),
       /** Only if some Iceberg form needs a commit, or to be removed, whatever is built. */
       ...(icebergDue.length > 0 && {
         iceberg: icebergDue.map(({ table, lag }) => ({ name: icebergName(table.name), reason: lag?.reason })),

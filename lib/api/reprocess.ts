@@ -5,7 +5,7 @@ import { EXIT } from "../lake/errors";
 import type { Selection } from "../lake/records/request";
 import { type Preview, preview } from "../rebuild/plan/preview";
 import type { LakeView } from "../state/lake-view";
-import { type Call, checked } from "./call";
+import { type Call, checked, unprotectShape } from "./call";
 import { planDocument, type RebuildPlan } from "./rebuild-plan";
 import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
 import { refuseIfNothingSelected, selectionOf, selectorsShape } from "./selection";
@@ -16,6 +16,7 @@ const requestShape = selectorsShape.extend({
   /** False leaves the tables that read this one stale. */
   downstream: z.boolean().default(true),
   allowEmpty: z.boolean().default(false),
+  unprotect: unprotectShape,
   /** How long running queries get before the old files go. Default: the lake's setting. */
   graceMs: z.number().nonnegative().optional(),
 });
@@ -50,10 +51,10 @@ export async function reprocess(
 }
 
 async function previewOf(view: LakeView, request: z.output<typeof requestShape>): Promise<Preview> {
-  const { table, downstream } = request;
+  const { table, downstream, unprotect } = request;
   const selection = selectionOf(request);
   const targets = table ? [await view.target(table)] : await targetsFor(view, selection);
-  const found = await preview(view, targets, selection, { downstream, mayUnmask: table !== undefined });
+  const found = await preview(view, targets, selection, { downstream, unprotect, isNamed: table !== undefined });
   refuseIfNothingSelected(found, selection, table);
   return table ? found : { ...found, misplaced: [...(await view.collectFolders()).misplaced, ...found.misplaced] };
 }

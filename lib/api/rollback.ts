@@ -10,7 +10,7 @@ import { dependantsOf } from "../rebuild/plan/preview";
 import { planRollback, recordToUndo } from "../rebuild/rollback/rollback-plan";
 import { findDeadRuns } from "../state/dead-runs";
 import { type Lake, targetOf } from "../state/lake";
-import type { Call } from "./call";
+import { type Call, type ChangeOptions, checked, unprotectShape } from "./call";
 import { type RunsOutcome, runTables } from "./run-tables";
 
 export interface RollbackPlan {
@@ -19,13 +19,27 @@ export interface RollbackPlan {
   /** How many files each slice gets back, and loses. Null if that shows only once a dead run has been ended. */
   readonly slices: readonly { readonly id: SliceId; readonly restores: number; readonly replaces: number }[] | null;
   readonly dependants: readonly TableName[];
+  /** The protected columns that the command has allowed to come back in clear. */
+  readonly unmasks: readonly string[];
 }
 
-export async function rollback(lake: Backend, run: string, call: Call<RollbackPlan>): Promise<RunsOutcome> {
+export interface RollbackOptions extends ChangeOptions<RollbackPlan> {
+  /** The protected columns that may come back in clear. */
+  readonly unprotect?: readonly string[];
+}
+
+export async function rollback(
+  lake: Backend,
+  run: string,
+  columns: RollbackOptions["unprotect"],
+  call: Call<RollbackPlan>,
+): Promise<RunsOutcome> {
+  const { graceMs } = lake.settings;
+  const request = { kind: "rollback", undoes: run, graceMs, unprotect: checked(unprotectShape, columns) } as const;
   const dead = await findDeadRuns(lake);
   const target = await targetOfRun(lake, run, dead);
   // A dead run may be this one, or an earlier try at undoing it.
-  const publication = dead.some(({ table }) => table === target.name) ? undefined : await planRollback(lake, run);
+  const publication = dead.some(({ table }) => table === target.name) ? undefined : await planRollback(lake, request);
   const record = await readRun(lake.stores.control, run);
   await call.confirm({
     run,
@@ -37,10 +51,9 @@ export async function rollback(lake: Backend, run: string, call: Call<RollbackPl
         replaces: replaces.length,
       })) ?? null,
     dependants: record ? dependantsOf(lake, [changeOf(record)]).map(({ name }) => name) : [],
+    unmasks: request.unprotect ?? [],
   });
-  const { graceMs } = lake.settings;
-  const first = { target, request: { kind: "rollback", undoes: run, graceMs } } as const;
-  return runTables(lake, [], { first, allowEmpty: false, downstream: true, graceMs }, call);
+  return runTables(lake, [], { first: { target, request }, allowEmpty: false, downstream: true, graceMs }, call);
 }
 
 async function targetOfRun(lake: Lake, run: string, dead: readonly OpenRun[]): Promise<OtherRun["target"]> {

@@ -1,7 +1,7 @@
 import { z } from "zod";
 import { groupBy, sum } from "../../util/collections";
 import type { Backend } from "../backends/backend";
-import { EXIT, throwIfAborted } from "../lake/errors";
+import { EXIT, throwIfAborted, UsageError } from "../lake/errors";
 import { type Area, placementOf, type TableName } from "../lake/names";
 import { type ErasurePlan, erase, planErasure } from "../maintenance/erase";
 import { sweep as carryOut, needsSweep, type SweepResult } from "../maintenance/sweep";
@@ -17,6 +17,8 @@ const requestShape = z.strictObject({
   /** Also destroy, for good, the old versions of this table and of all that is made from it. */
   erase: z.string().optional(),
   dryRun: z.boolean().optional(),
+  /** With `erase`: change nothing, and fail while anything is left to erase in the lake, or in collect too. */
+  verify: z.enum(["lake", "collect"]).optional(),
 });
 
 export type SweepRequest = z.input<typeof requestShape>;
@@ -38,6 +40,10 @@ export interface SweepOutline {
   /** The days that additions have left with many files, and that are to be built whole. */
   readonly compact: readonly { readonly table: TableName; readonly days: readonly string[] }[];
   readonly erase?: readonly (ErasurePlan["tables"][number] & { readonly area: Area })[];
+  /** With `erase`: how many run records, saved query results and old versions of the control area may hold values. */
+  readonly records?: number;
+  /** With `erase`: the old versions of the table's delivered files, which only a person destroys. */
+  readonly delivered?: readonly { readonly uri: string; readonly version: string }[];
   /** With `erase`: the tables that are not current, whose published files may still hold what is to be erased. */
   readonly outOfDate?: readonly TableName[];
   /** The URIs of files that are left alone. */
@@ -56,6 +62,7 @@ export interface SweepReport extends SweepOutline {
 
 export async function sweep(lake: Backend, given: SweepRequest, call: Call<SweepOutline>): Promise<SweepReport> {
   const request = checked(requestShape, given);
+  if (request.verify && request.erase === undefined) throw new UsageError("--verify goes with --erase");
   call.progress("Looking for leftovers");
   const view = call.view(lake);
   const reading = view.lake;
@@ -66,9 +73,10 @@ export async function sweep(lake: Backend, given: SweepRequest, call: Call<Sweep
   const compact = compactions.map(({ target, days }) => ({ table: target.name, days }));
   const outline = { ...outlineOf(lake, plan, erasure), compact };
   const hasWork = erasure || plan.families.some(needsSweep) || outline.remove.length + compact.length > 0;
-  if (request.dryRun || !hasWork) {
+  if (request.dryRun || request.verify || !hasWork) {
     const skipped = plan.families.flatMap(({ family, skip }) => (skip ? { table: family.name, ...skip } : []));
-    return { ...outline, skipped, exitStatus: exitStatusOf({ skipped, refused: [] }) };
+    const isUnfinished = request.verify && erasure && leavesCopies(erasure, plan, request.verify === "collect");
+    return { ...outline, skipped, exitStatus: isUnfinished ? EXIT.failed : exitStatusOf({ skipped, refused: [] }) };
   }
   checkVersion(lake);
   await call.confirm(outline);
@@ -80,6 +88,13 @@ export async function sweep(lake: Backend, given: SweepRequest, call: Call<Sweep
   const compacted = compact.length > 0 ? await compacting(lake, compactions, call) : undefined;
   const exitStatus = exitStatusOf({ skipped, refused }) || (compacted ?? NO_RUNS).exitStatus;
   return { ...outline, removed, skipped, refused, compacted, exitStatus };
+}
+
+function leavesCopies(erasure: ErasurePlan, plan: SweepPlan, withCollect: boolean): boolean {
+  const reached = plan.families.filter(({ family }) => erasure.families.some(({ name }) => name === family.name));
+  const leftovers = sum(reached, (one) => one.strays.length + Number(needsSweep(one) || one.skip !== undefined));
+  const versions = sum(erasure.tables, (one) => one.versions) + (withCollect ? erasure.delivered.length : 0);
+  return leftovers + versions + erasure.records + erasure.outOfDate.length > 0;
 }
 
 function compacting(lake: Lake, compactions: readonly Compaction[], call: Call<SweepOutline>): Promise<RunsOutcome> {
@@ -97,6 +112,8 @@ function outlineOf(lake: Lake, plan: SweepPlan, erasure: ErasurePlan | undefined
     deadRuns: plan.families.flatMap(({ deadRuns }) => deadRuns),
     deadLocks: plan.families.filter(({ hasDeadLock }) => hasDeadLock).map(({ family }) => family.name),
     erase: erasure?.tables.map((one) => ({ ...one, area: placementOf(one.table).area })),
+    records: erasure?.records,
+    delivered: erasure?.delivered.map(({ key, version }) => ({ uri: lake.stores.collect.uri(key), version })),
     outOfDate: erasure?.outOfDate,
     unrecognised: straysOf(lake, plan),
   };

@@ -53,6 +53,7 @@ export function readTable(
       mapping: readMapping(files.mapping, input, problems),
       onBadValue: input.onBadValue,
       maxRejectedPercent: input.maxRejectedPercent,
+      keepClear: input.keepClear,
       beforeTransform: rules.beforeTransform.rules,
       steps: transforms.steps,
       afterTransform: rules.afterTransform.rules,

@@ -19,6 +19,7 @@ function byRole<Value extends z.ZodType>(value: Value) {
 export const sliceFileShape = z.object({
   uri: z.string(),
   name: z.string().describe("The path below the day's folder."),
+  alias: z.string().nullable().describe("What messages must call it, if its path may hold a protected value."),
   size: z.int(),
 });
 
@@ -71,6 +72,16 @@ export const guardShape = z
 
 export const guardedSlicesShape = z.object({ slices: texts, guard: guardShape });
 
+export const unprotectedShape = z
+  .object({
+    column: z.string(),
+    guard: z
+      .string()
+      .nullable()
+      .describe("The protected column whose values it has. Null if a mapping had left it out."),
+  })
+  .describe("A column that is in clear only because the run was told to give a protection up.");
+
 export const comparisonPlanShape = z
   .object({
     published: sourceTableShape,
@@ -94,6 +105,8 @@ export const jobPlanShape = z.object({
     ),
   current: currentTableShape.nullable(),
   guards: listOf(guardedSlicesShape).describe("A slice that would break its guard fails, unwritten."),
+  unprotect: texts.describe("The columns that may be published in clear in spite of their guards."),
+  secrets: z.record(z.string(), z.string()).describe("The check value that each salt and key has had, by its secret."),
   comparison: comparisonPlanShape.nullable(),
   permissive: z
     .boolean()
@@ -136,7 +149,11 @@ export const batchReportShape = z
       .record(z.string(), z.string().nullable())
       .describe("The total of each decimal and floating-point column over the published rows, as text."),
     memo: carryoverShape.nullish(),
-    leftOut: texts.optional().describe("The source columns that the mapping does not let through."),
+    unprotected: listOf(unprotectedShape).optional(),
+    secrets: z
+      .record(z.string(), z.string())
+      .optional()
+      .describe("The check value of each salt and key that was used."),
   })
   .describe("Slices that have the same schemas, and so went through one write.");
 

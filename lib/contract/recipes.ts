@@ -58,6 +58,9 @@ export const cleanseRecipeShape = z.object({
   mapping: listOf(mappingRowShape),
   onBadValue: onBadValueShape,
   maxRejectedPercent: z.number().optional().describe("It changes no row, and is no part of a fingerprint."),
+  keepClear: texts
+    .optional()
+    .describe("The columns that are meant to be in clear, although made from a protected one."),
   beforeTransform: listOf(ruleShape),
   steps: listOf(stepShape),
   afterTransform: listOf(ruleShape),

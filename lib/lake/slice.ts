@@ -39,7 +39,12 @@ export const ruleResultShape = z.object({
 const names = z.array(z.string()).readonly();
 
 /** The source columns that a column was made from, and the steps on the way. */
-export const columnLineageShape = z.object({ sources: names, steps: names });
+export const columnLineageShape = z.object({
+  sources: names,
+  steps: names,
+  /** Set where only some of the sources went through a protecting step: those. */
+  protected: names.optional(),
+});
 
 export type Failure = z.infer<typeof failureShape>;
 export type RowCounts = z.infer<typeof rowCountsShape>;

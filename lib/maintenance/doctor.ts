@@ -22,6 +22,7 @@ import {
 } from "./check-deployment";
 import { checkEntries, checkLeftovers } from "./check-files";
 import { checkIceberg } from "./check-iceberg";
+import { checkProtection } from "./check-protection";
 import { checkSources } from "./check-sources";
 import { type Finding, findingAbout } from "./finding";
 import { type Family, Inventory } from "./inventory";
@@ -118,7 +119,8 @@ class Doctor {
   private async examineSources({ name, target }: Family): Promise<Finding[]> {
     try {
       const tableState = target && (await orUnreadable(readTableState(this.inventory.view, target)));
-      return tableState && !(tableState instanceof UnreadableRecord) ? checkSources(tableState) : [];
+      if (!tableState || tableState instanceof UnreadableRecord) return [];
+      return [...checkSources(tableState), ...(await checkProtection(this.inventory.view, tableState))];
     } catch (error) {
       if (!(error instanceof UnlistedSourceError)) throw error;
       return [{ level: "problem", subject: name, message: error.message, runbook: "source-missing", examples: [] }];

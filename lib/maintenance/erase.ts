@@ -1,23 +1,51 @@
-/** Destroys the old versions of a table and of everything made from it, so that no rollback can bring them back. */
+/**
+ * Destroys the old versions of a table and of everything made from it, so that no rollback can bring them back, and
+ * whatever else in the control area can hold one of their values.
+ */
+
+import { QUERY_RESULTS_FOLDER } from "../../lifecycle-rules/buckets";
 import { sum, unique } from "../../util/collections";
 import type { Target } from "../config";
+import { AUDIT_TABLES } from "../lake/audit";
 import { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
 import { foldersOf, icebergFolder, icebergName, metadataFolder, placementOf, type TableName } from "../lake/names";
-import type { ObjectVersion } from "../lake/ports";
-import { listOpenRuns } from "../lake/records/journal";
+import type { ObjectStore, ObjectVersion, RefusedDelete } from "../lake/ports";
+import { ADOPTED_FOLDER, readAdopted, writeAdopted } from "../lake/records/adopted";
+import { JOURNAL_FOLDER, listOpenRuns } from "../lake/records/journal";
+import type { Lock } from "../lake/records/lock";
+import { RECORDS_FOLDER, readRuns, writeRun } from "../lake/records/run-record";
+import { TABLE_RECORDS_FOLDER } from "../lake/records/table-record";
+import { DIFFS_FOLDER, JOBS_FOLDER } from "../rebuild/job/job-plan";
 import { icebergStates } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { readLakeState } from "../state/lake-state";
 import type { LakeView } from "../state/lake-view";
+import { labellerOf } from "../state/protection";
 import { retiredTables } from "../state/retired";
+import { erasedRecord, type Keeping } from "./erased-record";
 import { type Family, Inventory } from "./inventory";
 import { withTableLock } from "./locked";
-import type { RunHistory } from "./run-history";
+import { RunHistory } from "./run-history";
+
+const FOLDERS_WITH_VALUES = [
+  JOBS_FOLDER,
+  DIFFS_FOLDER,
+  JOURNAL_FOLDER,
+  RECORDS_FOLDER,
+  TABLE_RECORDS_FOLDER,
+  ADOPTED_FOLDER,
+  ...AUDIT_TABLES.map(({ folder }) => folder),
+  QUERY_RESULTS_FOLDER,
+];
 
 export interface ErasurePlan {
   readonly families: readonly Family[];
   readonly tables: readonly { readonly table: TableName; readonly versions: number; readonly bytes: number }[];
+  /** How many run records, saved query results and old versions of the control area may hold values. */
+  readonly records: number;
+  /** The old versions of the table's files in collect, which the lake never destroys. */
+  readonly delivered: readonly ObjectVersion[];
   /** Their published files may still hold what is to be erased. */
   readonly outOfDate: readonly TableName[];
 }
@@ -49,9 +77,16 @@ export async function planErasure(lake: Lake, table: string): Promise<ErasurePla
     slices.some(({ state, published }) => state !== "current" && published.length > 0),
   );
   const tables = families.flatMap((family) => family.tables);
+  const unerased = sum(families, ({ name }) => history.lineage.get(name)?.unerased ?? 0);
+  const results = await lake.stores.control.list(QUERY_RESULTS_FOLDER);
+  const delivered = await Promise.all(
+    (await view.foldersOf(named)).map((one) => lake.stores.collect.listVersions(one)),
+  );
   return {
     families,
     tables: await Promise.all(tables.map(describe)),
+    records: unerased + results.length + (await oldControlVersions(lake)).length,
+    delivered: delivered.flat().filter(({ current }) => !current),
     outOfDate: [
       ...retired.filter((name) => name === named),
       ...behind.map(({ target }) => target.name),
@@ -103,33 +138,78 @@ function refuseRetired(named: TableName, retired: readonly TableName[]): void {
 
 /** Gives the number of versions destroyed. It lists them anew, so that what a sweep has just deleted goes too. */
 export async function erase(lake: Lake, { families }: ErasurePlan): Promise<number> {
+  const { control } = lake.stores;
+  const history = new RunHistory(control);
   let destroyed = 0;
-  for (const { name, tables } of families) {
-    await withTableLock(lake, name, async (lock) => {
-      if ((await listOpenRuns(lake.stores.control, name)).length > 0) {
-        throw new LakeError(`a run on ${name} has not ended, and has yet to delete the files that it replaced`, {
+  for (const family of families) {
+    await withTableLock(lake, family.name, async (lock) => {
+      if ((await listOpenRuns(control, family.name)).length > 0) {
+        throw new LakeError(`a run on ${family.name} has not ended, and has yet to delete the files that it replaced`, {
           next: "Run the command again: it ends dead runs first.",
           runbook: "personal-data",
         });
       }
-      for (const table of tables) {
+      for (const table of family.tables) {
         const versions = await oldVersions(lake, table);
         await lock.keep();
-        const [refused] = await storeOf(lake, table).purge(versions);
-        if (refused) {
-          throw new LakeError(
-            `cannot destroy an old version of ${storeOf(lake, table).uri(refused.key)}: ${refused.reason}`,
-            {
-              next: "On AWS this takes s3:DeleteObjectVersion, which the lake grants to nobody. Use an administrator's role.",
-              runbook: "personal-data",
-            },
-          );
-        }
-        destroyed += versions.length;
+        destroyed += await purge(storeOf(lake, table), versions);
       }
+      await eraseRecords(lake, lock, family, await history.readAll());
     });
   }
-  return destroyed;
+  const [refused] = await control.delete((await control.list(QUERY_RESULTS_FOLDER)).map(({ key }) => key));
+  if (refused) throw refusal(control, refused);
+  return destroyed + (await purge(control, await oldControlVersions(lake)));
+}
+
+/** Oldest first: if this is killed, no partition that a later run dropped looks as if it were published. */
+async function eraseRecords(
+  lake: Lake,
+  lock: Lock,
+  { name, tables, target }: Family,
+  history: RunHistory,
+): Promise<void> {
+  const { control } = lake.stores;
+  const entries = tables.flatMap((table) =>
+    history.catalog.partitionEntries(table).map((one) => `${table} ${one.location}`),
+  );
+  const published = new Set(entries);
+  const keeping: Keeping = {
+    isPublished: (table, location) => published.has(`${table} ${location}`),
+    label: target ? labellerOf(target, { name, entry: history.catalog.tableEntry(name) }) : ({ key }) => key,
+  };
+  // One that was erased before may name a partition that has been replaced since.
+  const records = await readRuns(control, history.lineage.get(name)?.runs ?? []);
+  for (const record of records.sort((left, right) => left.endedAt - right.endedAt)) {
+    const erased = erasedRecord(record, keeping);
+    await lock.keep();
+    if (JSON.stringify(erased) !== JSON.stringify(record)) await writeRun(control, erased);
+  }
+  const adopted = await readAdopted(lake, name);
+  const uploads = Object.entries(adopted.uploads).map(
+    ([key, seen]) => [keeping.label({ ...seen, key }), seen] as const,
+  );
+  if (uploads.some(([label]) => !(label in adopted.uploads)))
+    await writeAdopted(lake, name, { ...adopted, uploads: Object.fromEntries(uploads) });
+}
+
+async function purge(store: ObjectStore, versions: readonly ObjectVersion[]): Promise<number> {
+  const [refused] = await store.purge(versions);
+  if (refused) throw refusal(store, refused);
+  return versions.length;
+}
+
+function refusal(store: ObjectStore, { key, reason }: RefusedDelete): LakeError {
+  return new LakeError(`cannot destroy an old version of ${store.uri(key)}: ${reason}`, {
+    next: "On AWS this takes s3:DeleteObjectVersion, which the lake grants to nobody. Use an administrator's role.",
+    runbook: "personal-data",
+  });
+}
+
+/** A plan, a report or a diff does not say in its key which table it was for, so those of all tables go. */
+async function oldControlVersions({ stores: { control } }: Lake): Promise<ObjectVersion[]> {
+  const versions = await Promise.all(FOLDERS_WITH_VALUES.map((folder) => control.listVersions(folder)));
+  return versions.flat().filter(({ current }) => !current);
 }
 
 /** Iceberg's manifests hold the least and the greatest value of each column. */

@@ -21,8 +21,11 @@ export interface DamagedRun {
 export class RunHistory {
   readonly damaged: DamagedRun[] = [];
   readonly catalog = new RecordedCatalog();
-  /** For each table that has had a run: the tables that its runs wrote, and those that they read. */
-  readonly lineage = new Map<TableName, { outputs: Set<TableName>; sources: Set<TableName> }>();
+  /** For each table that has had a run: the tables that its runs wrote and read, its runs, and how many are not erased. */
+  readonly lineage = new Map<
+    TableName,
+    { outputs: Set<TableName>; sources: Set<TableName>; runs: string[]; unerased: number }
+  >();
   private readonly readings = new Map<string, Promise<void>>();
   private readonly ended = new Set<string>();
 
@@ -59,7 +62,9 @@ export class RunHistory {
     } else if (record) {
       this.ended.add(run);
       this.catalog.add(record);
-      const known = this.lineage.get(record.table) ?? { outputs: new Set(), sources: new Set() };
+      const known = this.lineage.get(record.table) ?? { outputs: new Set(), sources: new Set(), runs: [], unerased: 0 };
+      known.runs.push(run);
+      if (!record.isErased) known.unerased++;
       for (const { table } of record.tables) known.outputs.add(table);
       // A product's input is a table, or one of its days. A collect file's key has no dot before its first slash.
       for (const { key } of record.slices.flatMap(({ inputs }) => inputs)) known.sources.add(key.split("/")[0] ?? key);

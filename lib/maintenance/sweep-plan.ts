@@ -1,6 +1,7 @@
 /** What a sweep would remove, and what it would leave and why. Reads only. */
 import pMap from "p-map";
 import { isStaging } from "../../lifecycle-rules/staging";
+import { unique } from "../../util/collections";
 import { DAY_MS } from "../../util/days";
 import type { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
@@ -93,7 +94,9 @@ export async function planFamily(
   const all = await orUnreadable(Promise.all(family.tables.map((table) => readContents(lake, table))));
   if (all instanceof UnreadableRecord) return skipped(damage(all.error));
 
-  const uploads = isUnattended ? [] : await uploadsOf(lake, family);
+  const uploads = isUnattended
+    ? []
+    : await uploadsOf(lake, unique([...family.tables, ...openRuns.flatMap(({ outputs }) => outputs)]));
   const tables = await pMap(all, (contents) => spareFilesOf(lake, contents, evidence));
   const metadata = tables.flatMap((one) => one.metadata);
   const foreign = tables.flatMap((one) => one.foreign);
@@ -148,7 +151,7 @@ function isBorrowed(lake: Lake, { borrowed }: Evidence, { area, key }: Pick<Area
   return borrowed.some((folder) => lake.stores[area].uri(key).startsWith(folder));
 }
 
-async function uploadsOf(lake: Lake, { tables }: Family): Promise<FamilySweep["uploads"]> {
+async function uploadsOf(lake: Lake, tables: readonly TableName[]): Promise<FamilySweep["uploads"]> {
   const list = async (table: TableName) => {
     const uploads = await Promise.all(foldersOf(table).map((folder) => storeOf(lake, table).listUploads(folder)));
     return uploads.flat().map((upload) => ({ ...upload, table }));

@@ -131,7 +131,11 @@ class Driver {
     const { allowEmpty, graceMs, first } = this.options;
     const demands = this.cascade.demandsOn(target);
     const selections = [...(asked?.selections ?? []), ...demands.selections];
-    const consents = { mayUnmask: asked?.mayUnmask, followsRollback: first?.request.kind === "rollback" || undefined };
+    const consents = {
+      isNamed: asked?.isNamed,
+      unprotect: asked?.unprotect,
+      followsRollback: first?.request.kind === "rollback" || undefined,
+    };
     return { kind: "rebuild", ...demands, selections, allowEmpty, graceMs, ...consents };
   }
 

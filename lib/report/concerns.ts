@@ -9,7 +9,7 @@ import { findDeadRuns } from "../state/dead-runs";
 import { type IcebergState, icebergStates, needsCommit } from "../state/iceberg";
 import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
-import { failureOf, needsRebuild, type Slice } from "../state/slice";
+import { aliasOf, failureOf, needsRebuild, type Slice } from "../state/slice";
 import type { TableState } from "../state/table-state";
 import { type Concern, RECENT_SLICES, type TableFacts } from "./facts";
 
@@ -99,8 +99,9 @@ function laggingForm(state: IcebergState): Concern[] {
 
 /** A failure's message may quote a row, so only the files that it names are shown: or else all the slice's. */
 function withFiles(slice: Slice): string {
-  const blamed = slice.files.filter(({ name }) => failureOf(slice)?.message.includes(name));
-  const names = (blamed.length > 0 ? blamed : slice.files).map(({ name }) => name);
+  const labels = slice.files.map(({ name }, place) => aliasOf(slice, place) ?? name);
+  const blamed = labels.filter((label) => failureOf(slice)?.message.includes(label));
+  const names = blamed.length > 0 ? blamed : labels;
   const more = names.length > FILES_NAMED ? ` and ${names.length - FILES_NAMED} more` : "";
   return `${nameOf(slice.id)}${names.length > 0 ? `: ${names.slice(0, FILES_NAMED).join(", ")}${more}` : ""}`;
 }

@@ -1,16 +1,20 @@
 /** What each day of a cleanse table should be made of. */
-import { unique } from "../../util/collections";
+import pMap from "p-map";
+import { groupBy, unique } from "../../util/collections";
 import type { Day } from "../../util/days";
 import { count, digest } from "../../util/text";
 import type { FileSelection, Target } from "../config";
 import { sourceUri } from "../config/input/source";
-import { SELFTEST_TABLE, splitName } from "../lake/names";
+import type { FileLabeller } from "../config/protected";
+import { CONCURRENCY } from "../lake/layout";
+import { SELFTEST_TABLE, splitName, type TableName } from "../lake/names";
 import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import type { Failure } from "../lake/slice";
 import { type CollectFile, type DayInputs, excluder, inputChooser, inputsDigest, isWithin } from "./collect";
 import type { LakeView } from "./lake-view";
+import { labellerOf } from "./protection";
 import type { PublishedTable } from "./published";
-import type { Scope, SliceInputs, TableInputs } from "./slice";
+import type { Input, Scope, SliceInputs, TableInputs } from "./slice";
 import { listTableFiles } from "./table-files";
 import { withUndatedFiles } from "./undated-files";
 import { withUploadTimes } from "./upload-times";
@@ -21,47 +25,79 @@ export async function collectInputs(
   selection: FileSelection,
   scope: Scope,
 ): Promise<TableInputs> {
-  const { configuration, range } = scope;
   const { lake } = view;
+  const { configuration, range } = scope;
   const table = await view.published(target.name);
   const listing = await listTableFiles(view, target.name, selection, range);
   const { files, adoptions } = await withUndatedFiles(lake, target.name, listing, { ...selection, range });
-  const choose = inputChooser(selection, lake.settings.files);
+  const label = labellerOf(target, table);
+  const choose = inputChooser(selection, lake.settings.files, label);
   const onlyLatest = (selection.files ?? lake.settings.files) === "latest";
-  const { byDay: filesByDay, unrecorded } = await withUploadTimes(lake, target.name, files, onlyLatest);
-  const publishedDays = new Set(
-    table.partitions.flatMap(({ period }) => (period && isWithin(period, range) ? [period] : [])),
+  const { byDay: filesByDay, unrecorded } = await withUploadTimes(lake, target.name, files, { onlyLatest, label });
+  const builds = new Map(
+    table.partitions.flatMap(({ period, build }) => (period && isWithin(period, range) ? [[period, build]] : [])),
   );
   const refusal = refusalOf(target, table, lake.settings.environment);
-
-  const slices = unique([...filesByDay.keys(), ...publishedDays])
-    .sort()
-    .map((day) => ({ day, inputs: choose(filesByDay.get(day) ?? []) }))
-    .filter(({ day, inputs }) => inputs.chosen.length > 0 || publishedDays.has(day))
-    .map(({ day, inputs }): SliceInputs => {
-      const waiting =
-        inputs.awaitsTrigger && inputs.delivered.length > 0 ? `the file ${selection.triggerFile}` : undefined;
-      return {
-        ...fingerprinted(day, inputs, scope),
-        obstacle: refusal ?? obstacleOf(inputs, selection),
-        waiting,
-      };
-    });
   const isExcluded = excluder(selection);
+  const isInSource = selection.source !== undefined && lake.openSource(selection.source) !== undefined;
+
+  /** The lake has no copy of a source, so a day that is rebuilt from what is left would lose rows for good. */
+  const vanishedFrom = async ({ id, fingerprint, files: chosen }: SliceInputs): Promise<Failure | undefined> => {
+    const build = builds.get(id);
+    if (!isInSource || !build?.lastInput || build.inputs === fingerprint.inputs) return undefined;
+    if (onlyLatest && chosen.some(({ modified }) => modified > build.builtAt)) return undefined;
+    const read = (await view.outcomeBehind(id, build))?.inputs;
+    const gone = read && vanishedFiles(read, filesByDay.get(id) ?? [], label).filter(({ key }) => !isExcluded(key));
+    return gone?.length === 0 ? undefined : vanishing(target.name, id, gone);
+  };
+
+  const sliceOf = async (day: Day): Promise<SliceInputs[]> => {
+    const inputs = choose(filesByDay.get(day) ?? []);
+    if (inputs.chosen.length === 0 && !builds.has(day)) return [];
+    const slice = fingerprinted(day, inputs, scope, label);
+    const obstacle = refusal ?? obstacleOf(inputs, selection, label);
+    const vanished = obstacle ? undefined : await vanishedFrom(slice);
+    const waiting =
+      inputs.awaitsTrigger && inputs.delivered.length > 0 ? `the file ${selection.triggerFile}` : undefined;
+    return [{ ...slice, obstacle: obstacle ?? vanished, vanished, waiting }];
+  };
+  const days = unique([...filesByDay.keys(), ...builds.keys()]).sort();
+  const slices = (await pMap(days, sliceOf, { concurrency: CONCURRENCY })).flat();
   const misplaced = listing.misplaced.filter(({ key }) => !isExcluded(key));
   return { configuration, slices, adoptions, unrecorded, misplaced };
+}
+
+/** A file that was replaced under its name has not vanished. Nor has one that was only renamed. */
+function vanishedFiles(read: readonly Input[], present: readonly CollectFile[], label: FileLabeller): Input[] {
+  const keys = new Set(present.map(({ key }) => key));
+  const known = new Set(read.map(({ key }) => key));
+  const arrived = groupBy(
+    present.filter((file) => !known.has(file.key) && !known.has(label(file))),
+    ({ etag }) => etag,
+  );
+  const labels = new Set(present.map(label));
+  return read.filter(({ key, etag }) => !keys.has(key) && !labels.has(key) && !arrived.get(etag)?.pop());
+}
+
+/** `gone` is undefined where no record says what the day was built from. */
+function vanishing(table: TableName, day: Day, gone: readonly Input[] | undefined): Failure {
+  const fault = gone
+    ? `${count(gone.length, "file")} that it was built from can no longer be found in its source, such as ${gone[0]?.key}`
+    : "its files have changed, and no record says whether any has gone";
+  const remedy = `name them in input_spec.exclude, or give up their rows: glue-lake reprocess ${table} --date ${day}`;
+  return { message: `${fault}. It keeps its rows. Restore the files, ${remedy}`, runbook: "source-missing" };
 }
 
 /**
  * Which files are left out counts as configuration, and only for the days it affects. So withdrawing a file makes
  * one day stale, and switching `files` is not mistaken for new data, which would start a backfill.
  */
-function fingerprinted(day: Day, { delivered, chosen }: DayInputs, scope: Scope): SliceInputs {
+function fingerprinted(day: Day, { delivered, chosen }: DayInputs, scope: Scope, label: FileLabeller): SliceInputs {
   const configuration = dayConfiguration(scope.configuration, chosen, chosen.length < delivered.length);
   return {
     id: day,
     fingerprint: { inputs: inputsDigest(delivered), configuration, semantics: scope.semantics },
-    inputs: chosen.map(({ key, etag, size }) => ({ key, etag, size })),
+    inputs: chosen.map((file) => ({ key: label(file), etag: file.etag, size: file.size })),
     files: chosen,
     leftOut: delivered.length - chosen.length,
     arrivedAt: delivered.length > 0 ? delivered.reduce((last, { modified }) => Math.max(last, modified), 0) : undefined,
@@ -73,7 +109,11 @@ export function dayConfiguration(own: string, chosen: readonly CollectFile[], is
   return isNarrowed ? digest([own, chosen.map(({ name }) => name)]) : own;
 }
 
-function obstacleOf({ delivered, chosen, doubt }: DayInputs, { source }: FileSelection): Failure | undefined {
+function obstacleOf(
+  { delivered, chosen, doubt }: DayInputs,
+  { source }: FileSelection,
+  label: FileLabeller,
+): Failure | undefined {
   if (doubt) return { message: doubt, runbook: "partition-stale" };
   if (delivered.length === 0) {
     const message = `its source files are gone from ${source ? sourceUri(source) : "the collect tier"}. Restore them, or deliver the day again`;
@@ -81,7 +121,7 @@ function obstacleOf({ delivered, chosen, doubt }: DayInputs, { source }: FileSel
   }
   const archived = chosen.filter((file) => file.archived);
   if (!archived[0]) return undefined;
-  const example = `${archived[0].key} (${archived[0].archived})`;
+  const example = `${label(archived[0])} (${archived[0].archived})`;
   const message = `${archived.length} of its ${count(chosen.length, "file")} must be restored from archive first, such as ${example}`;
   return { message, runbook: "source-missing" };
 }

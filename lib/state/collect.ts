@@ -6,6 +6,7 @@ import type { Day } from "../../util/days";
 import { compareText, digest } from "../../util/text";
 import type { FileSelection } from "../config";
 import type { DateParts } from "../config/input/layout";
+import type { FileLabeller } from "../config/protected";
 import { isData } from "../lake/data-files";
 import { CONCURRENCY } from "../lake/layout";
 import { sourceNameProblem, type TableName } from "../lake/names";
@@ -131,6 +132,7 @@ export interface DayInputs {
 export function inputChooser(
   selection: FileSelection,
   lakeDefault: "all" | "latest",
+  label: FileLabeller,
 ): (all: readonly CollectFile[]) => DayInputs {
   const isExcluded = excluder(selection);
   return (all) => {
@@ -140,7 +142,7 @@ export function inputChooser(
       all.filter((file) => isData(file.name, file.size) && !isTrigger(file)),
       isWanted,
     );
-    const doubt = layoutDoubt(data.filter(isWanted), selection);
+    const doubt = layoutDoubt(data.filter(isWanted), selection, label);
     // Of two spellings of a day's folder, the later upload replaces the earlier, as it does in one folder.
     const delivered = [...groupBy(data, ({ name, layout }) => (doubt ? `${layout} ${name}` : name)).values()]
       .flatMap(newest)
@@ -162,16 +164,22 @@ function inWantedLayouts(data: readonly CollectFile[], isWanted: (file: CollectF
 }
 
 /** One day in two layouts may be a copy or an addition, and only equal files settle that. */
-function layoutDoubt(wanted: readonly CollectFile[], { folderColumns }: FileSelection): string | undefined {
+function layoutDoubt(
+  wanted: readonly CollectFile[],
+  { folderColumns }: FileSelection,
+  label: FileLabeller,
+): string | undefined {
   const settle = "Name the right layout in input_spec.layout, or withdraw the others with input_spec.exclude";
   const twiceDated = folderColumns ? undefined : wanted.find(rivalDay);
-  if (twiceDated) return `the layouts in ${twiceDated.key} disagree: it is also of ${rivalDay(twiceDated)}. ${settle}`;
+  if (twiceDated)
+    return `the layouts in ${label(twiceDated)} disagree: it is also of ${rivalDay(twiceDated)}. ${settle}`;
   const laidOut = wanted.filter(({ layout }) => layout);
   const groups = [...groupBy(laidOut, ({ layout }) => layout).values()];
   if (groups.length < 2) return undefined;
   const contents = groups.map((files) => inputsDigest(files.toSorted((a, b) => compareText(a.name, b.name))));
   if (new Set(contents).size === 1) return undefined;
-  return `it has different files in two layouts, such as ${groups[0]?.[0]?.key} and ${groups[1]?.[0]?.key}. ${settle}`;
+  const examples = groups.slice(0, 2).flatMap((files) => files.slice(0, 1).map(label));
+  return `it has different files in two layouts, such as ${examples.join(" and ")}. ${settle}`;
 }
 
 /** An entry of `exclude` is a file's name, or any longer end of its key, as it stands or as a glob. */

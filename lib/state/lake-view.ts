@@ -4,9 +4,12 @@ import { type Target, unconfiguredTarget } from "../config";
 import { UsageError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
 import { icebergSource, splitName, type TableName } from "../lake/names";
-import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
+import { type BuildRecord, CONFIGURED_PARAMETER } from "../lake/records/build-record";
+import { DamagedRecordError } from "../lake/records/envelope";
 import { listLockedTables } from "../lake/records/lock";
+import type { SliceOutcome } from "../lake/records/publication";
 import { type RunRecord, readRun } from "../lake/records/run-record";
+import type { SliceId } from "../lake/slice";
 import { type CollectFolders, findCollectFolders } from "./collect";
 import { ownIcebergEntry } from "./iceberg-files";
 import type { Lake } from "./lake";
@@ -39,6 +42,16 @@ export class LakeView {
 
   run(id: string): Promise<RunRecord | undefined> {
     return remembered(this.runs, id, () => readRun(this.lake.stores.control, id));
+  }
+
+  /** A slice in the record of the run that published it. Undefined if that record is gone or damaged. */
+  async outcomeBehind(slice: SliceId, build: BuildRecord): Promise<SliceOutcome | undefined> {
+    const record = await this.run(build.run).catch((error) => {
+      if (!(error instanceof DamagedRecordError)) throw error;
+    });
+    return record?.slices.find(({ id, published, fingerprint }) => {
+      return id === slice && published && fingerprint.inputs === build.inputs;
+    });
   }
 
   /** The collect tier's folders: of one database, or of all. */

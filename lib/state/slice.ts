@@ -23,7 +23,7 @@ export const REASONS = {
 } as const;
 export type Reason = keyof typeof REASONS;
 
-/** A collect file and its etag, or a source table or one of its days and what identifies its build. */
+/** A collect file's label and its etag, or a source table or one of its days and what identifies its build. */
 export interface Input {
   readonly key: string;
   readonly etag: string;
@@ -50,6 +50,8 @@ export interface SliceInputs {
   readonly sourceBuiltAt?: number;
   /** Why building it would fail. */
   readonly obstacle?: Failure;
+  /** The obstacle, if it is that files have gone from the table's source. A rebuild by date accepts that. */
+  readonly vanished?: Failure;
   /** What it is waiting for. */
   readonly waiting?: string;
 }
@@ -82,4 +84,10 @@ export function failureOf({ obstacle, state, override }: Slice): Failure | undef
 
 export function needsRebuild({ state }: Slice): boolean {
   return state !== "current" && state !== "held";
+}
+
+/** The label that stands in for one of a day's files, if its path may hold a protected value. */
+export function aliasOf({ files, inputs }: Pick<SliceInputs, "files" | "inputs">, place: number): string | null {
+  const [file, input] = [files.at(place), inputs.at(place)];
+  return file && input && input.key !== file.key ? input.key : null;
 }

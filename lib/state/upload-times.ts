@@ -4,6 +4,7 @@
  */
 import { groupBy, unique } from "../../util/collections";
 import type { Day } from "../../util/days";
+import type { FileLabeller } from "../config/protected";
 import { isData } from "../lake/data-files";
 import type { TableName } from "../lake/names";
 import { readAdopted, type Sighting, wasElsewhere } from "../lake/records/adopted";
@@ -23,13 +24,13 @@ export async function withUploadTimes(
   lake: Lake,
   table: TableName,
   files: readonly CollectFile[],
-  onlyLatest: boolean,
+  { onlyLatest, label }: { onlyLatest: boolean; label: FileLabeller },
 ): Promise<DayFiles> {
   const byDay = groupBy(files, ({ day }) => day);
   const contested = [...byDay].filter(([, all]) => needsOrder(all.filter(isDataFile), onlyLatest));
   if (contested.length === 0) return { byDay, unrecorded: [] };
   const { copies, uploads } = await readAdopted(lake, table);
-  const sightingOf = ({ key }: CollectFile) => uploads[key] ?? copies[key]?.made;
+  const sightingOf = (file: CollectFile) => uploads[label(file)] ?? uploads[file.key] ?? copies[file.key]?.made;
   const unrecorded: CollectFile[] = [];
   for (const [day, all] of contested) {
     const timed = asRecorded(lake, all.filter(isDataFile), sightingOf);

@@ -9,7 +9,7 @@ import { readParquet } from "../support/fake-job";
 import { type Interceptor, World } from "../support/faults";
 import { snapshotOf } from "../support/iceberg";
 import { TestLake, temporaryFolder, write } from "../support/lake";
-import { type Change, configFiles, DAYS, FIRST_SETTINGS, ordersFile, type Settings } from "./shop";
+import { type Change, configFiles, DAYS, FIRST_SETTINGS, ordersFile, type Settings, UNPROTECT } from "./shop";
 
 const STALE = ["reprocess", "--stale", "--yes", "--allow-empty"];
 
@@ -67,7 +67,8 @@ export class History {
   private async command(command: readonly string[], interceptor?: Interceptor): Promise<void> {
     const undoable = command[0] === "rollback" ? await this.undoableRuns() : [];
     const args = command.map((arg) => (arg.startsWith("RUN-") ? (undoable[Number(arg.slice(4))] ?? "none") : arg));
-    const mayUnmask = command[0] === "rollback" || command[1] === "shop.orders" || (await this.status()).openRuns[0];
+    // A dead run that this command finishes may have been given the flag.
+    const mayUnmask = command.includes("--unprotect") || (await this.status()).openRuns[0];
     const wasMasked = await this.isMasked();
     const { stderr } = await this.run(args, interceptor);
     if (!interceptor) expect(stderr).not.toContain("--verbose shows where this happened");
@@ -77,7 +78,7 @@ export class History {
     if (unsettled(status).length === 0) await this.expectFreshBuild(status);
   }
 
-  /** What an operator does to be up to date. It takes one `--stale`, and a name for what only a name may do. */
+  /** What an operator does to be up to date. It takes one `--stale`, and consent for what only consent may do. */
   private async catchUp(): Promise<void> {
     await this.run(["sweep", "--yes"]);
     await this.run(STALE);
@@ -86,7 +87,7 @@ export class History {
       const isHeld = partitions.some(({ state }) => state === "held");
       const wouldUnmask = partitions.some(({ detail }) => detail?.includes("in clear"));
       if (!isHeld && !wouldUnmask) continue;
-      await this.run(["reprocess", name, isHeld ? "--all" : "--stale", "--yes", "--allow-empty"]);
+      await this.run(["reprocess", name, isHeld ? "--all" : "--stale", "--yes", "--allow-empty", ...UNPROTECT]);
       await this.run(STALE);
     }
     const status = await this.status();

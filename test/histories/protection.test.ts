@@ -1,8 +1,8 @@
-/** Protection is never lost by accident. `glue-scripts/tests/builders/test_guard.py` has the job's own part. */
+/** Protection is never lost by accident. `glue-scripts/tests/builders/test_gate.py` has the job's own part. */
 import { join } from "node:path";
 import { editJson } from "../maintenance/scenario";
 import { type Content, TestLake, temporaryFolder, write } from "../support/lake";
-import { DAY_1, DAY_2, DAY_3, ORDERS } from "../support/scenario";
+import { DAY_1, DAY_2, DAY_3, ORDERS, PRODUCT } from "../support/scenario";
 
 const [SPEC, MAPPING] = ["transformation-spec/Shop-Orders.json", "transformation-spec/Shop-Orders.csv"];
 const HASHED = { [SPEC]: { transform_spec: { hash: ["email"] } } };
@@ -40,38 +40,124 @@ describe.each<[string, Record<string, Content>, (lake: TestLake) => void, string
     "email",
   ],
 ])("when %s", (_name, config, harm, column) => {
-  test("load and a lake-wide --stale fail and name the column", async () => {
+  test("load and reprocess fail and name the column, even where the table is named", async () => {
     const lake = await built(config);
     harm(lake);
 
-    for (const outcome of [await load(lake, DAY_2), await lake.cli("reprocess", "--stale", "--yes")]) {
+    for (const outcome of [
+      await load(lake, DAY_2),
+      await lake.cli("reprocess", ORDERS, "--stale", "--yes"),
+      await lake.cli("reprocess", ORDERS, "--all", "--yes", "--unprotect", "id"),
+    ]) {
       expect(outcome).toMatchObject({ status: 1, stdout: expect.stringContaining(`publish ${column} in clear`) });
     }
     expect(await daysInClear(lake)).toEqual([]);
   });
 
-  test("a reprocess that names the table publishes it, and its plan names the column", async () => {
+  test("--unprotect publishes it, and the plan names the column", async () => {
     const lake = await built(config);
     harm(lake);
 
-    const { stderr } = await lake.ok("reprocess", ORDERS, "--stale", "--yes");
+    const { stderr } = await lake.ok("reprocess", ORDERS, "--stale", "--yes", "--unprotect", column.toUpperCase());
 
     expect(stderr).toContain(`No longer protected, and published in clear: ${column}`);
     expect([(await load(lake, DAY_2)).status, await daysInClear(lake)]).toEqual([0, [DAY_1, DAY_2]]);
   });
 });
 
-test("naming one day unmasks no other old day, and its rollback brings the guard back", async () => {
+test("--unprotect for one day unmasks no other old day, and its rollback brings the guard back", async () => {
   const lake = await built(HASHED);
   await load(lake, DAY_2);
   lake.unconfigure(SPEC);
 
-  const { runs } = await lake.json("reprocess", ORDERS, "--date", DAY_2, "--yes");
+  const { runs } = await lake.json("reprocess", ORDERS, "--date", DAY_2, "--yes", "--unprotect", "email");
   await lake.cli("reprocess", "--stale", "--yes");
   expect(await daysInClear(lake)).toEqual([DAY_2]);
 
   await lake.ok("rollback", runs[0].run, "--yes");
   expect([(await load(lake, DAY_3)).status, await daysInClear(lake)]).toEqual([1, []]);
+  const undoing = (await lake.json("runs")).runs.find(({ kind }: any) => kind === "rollback").run;
+  expect([(await lake.cli("rollback", undoing, "--yes")).status, await daysInClear(lake)]).toEqual([1, []]);
+});
+
+test("giving up one column keeps the guard on another", async () => {
+  const lake = await built({ [SPEC]: { transform_spec: { hash: ["id", "email"] } } });
+  lake.configure({ [SPEC]: { transform_spec: { hash: ["email"] } } });
+  await lake.ok("reprocess", ORDERS, "--stale", "--yes", "--unprotect", "id");
+
+  lake.unconfigure(SPEC);
+
+  expect([(await load(lake, DAY_2)).status, await daysInClear(lake)]).toEqual([1, []]);
+});
+
+describe.each<[string, Record<string, Content>]>([
+  ["a step", HASHED],
+  [
+    "a step, under another name",
+    { [SPEC]: { transform_spec: { hash: ["contact"] } }, ...mapping("id,id", "email,contact") },
+  ],
+  ["the mapping", mapping("id,id", "email,null")],
+])("once %s protects a column that was in clear,", (_, config) => {
+  async function protectedLate(): Promise<{ lake: TestLake; run: string }> {
+    const lake = await built({ [SPEC]: {} });
+    await load(lake, DAY_2);
+    lake.configure(config);
+    await lake.ok("reprocess", ORDERS, "--date", DAY_1, "--yes");
+    return { lake, run: (await lake.json("reprocess", ORDERS, "--stale", "--yes")).runs[0].run };
+  }
+
+  test("no rollback brings it back", async () => {
+    const { lake, run } = await protectedLate();
+
+    const { status, stderr } = await lake.cli("rollback", run, "--yes");
+
+    expect([status, await daysInClear(lake)]).toEqual([1, []]);
+    expect(stderr).toContain("--unprotect email");
+  });
+
+  test("one that is given --unprotect does, and doctor then fails", async () => {
+    const { lake, run } = await protectedLate();
+
+    await lake.ok("rollback", run, "--yes", "--unprotect", "email");
+
+    expect(await daysInClear(lake)).toEqual([DAY_2]);
+    expect((await lake.json("doctor")).findings).toContainEqual(
+      expect.objectContaining({
+        level: "problem",
+        runbook: "runbooks/personal-data.md",
+        examples: [`${DAY_2}: email`],
+      }),
+    );
+  });
+});
+
+test("nor does the rollback of a product that was built from the clear column", async () => {
+  const lake = new TestLake({ [SPEC]: {}, "transformation-sql/spark-Shop-Orders.sql": "select * from shop.orders" });
+  lake.drop("Shop.Orders", DAY_1, PEOPLE);
+  await lake.build();
+  lake.configure(HASHED);
+  await lake.build();
+  const { run } = (await lake.partitions(PRODUCT))[""]!;
+
+  expect(await lake.cli("rollback", run!, "--yes")).toMatchObject({
+    status: 1,
+    stderr: expect.stringContaining("--unprotect email"),
+  });
+
+  await load(lake, DAY_1, "id,email\n2,bo@example.org\n");
+  await lake.ok("rollback", (await lake.partitions(PRODUCT))[""]!.run!, "--yes");
+  expect(JSON.stringify(await lake.read(PRODUCT))).not.toContain("@");
+});
+
+test("a column that came with its protection is undone with no flag", async () => {
+  const lake = new TestLake({ [SPEC]: {} });
+  await load(lake, DAY_1, "id\n1\n");
+  lake.configure(HASHED);
+  await load(lake, DAY_1);
+
+  await lake.ok("rollback", (await lake.partitions(ORDERS))[DAY_1]!.run!, "--yes");
+
+  expect(await lake.read(ORDERS)).toEqual({ [DAY_1]: [{ id: "1" }] });
 });
 
 test("a column is remembered through days that lack it", async () => {

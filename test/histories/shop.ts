@@ -103,6 +103,9 @@ const edit = fc.oneof(
   }),
 );
 
+/** Every column that a change of settings can leave unprotected. */
+export const UNPROTECT = ["email", "note", "colour", "size"].flatMap((column) => ["--unprotect", column]);
+
 const rebuild = fc
   .tuple(
     fc.constantFrom([], [], ["shop.orders"], ["shop.stores"], ["shop_consume.sales"]),
@@ -110,7 +113,7 @@ const rebuild = fc
       fc.constantFrom(["--stale"], ["--stale"], ["--all"]),
       day.map((one) => ["--date", one]),
     ),
-    fc.constantFrom([], ["--allow-empty"], ["--allow-empty"], ["--no-downstream"]),
+    fc.constantFrom([], ["--allow-empty"], ["--allow-empty"], ["--no-downstream"], UNPROTECT),
   )
   .map((parts) => ["reprocess", ...parts.flat(), "--yes"]);
 

@@ -1,5 +1,5 @@
 /** For each runbook: break a real lake, built by real Spark, in that way; follow the page; check the rows. */
-import { copyFileSync, readFileSync, rmSync } from "node:fs";
+import { copyFileSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { S3Store } from "../../lib/backends/aws/s3-store";
@@ -257,15 +257,32 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
       }
       return found;
     }
-    drill.variables.KEY = SOURCE_KEY;
+    // The day's first dump was wrong, and holds the person too.
+    const first = "Shop/Orders/2026/01/15/first-dump.csv";
+    utimesSync(deliver(orders("2,bo@example.com,999", "3,cy@example.com,999"), "first-dump.csv"), 0, 0);
+    drill.addToSpec({ input_spec: { files: "latest" } });
+    await lake.build();
+    const verify = async (where: string) => (await lake.cli("sweep", "--erase", ORDERS, "--verify", where)).status;
     expect(await drill.follow("Diagnosis")).toContain("cy@example.com");
+
     drill.receive(orders("2,bo@example.com,20"));
     await drill.follow("Fix", { steps: 3 });
-    expect(await holding("cy@example.com")).toHaveLength(2);
+    const edited = write(join(drill.folder, "first-dump.csv"), orders("2,bo@example.com,999"));
+    await lake.ok("load", edited, "--table", "Shop.Orders", "--date", DAY, "--no-build");
+    await drill.follow("Fix", { steps: 1 });
+    expect(await verify("lake")).toBe(1);
+    await drill.follow("Fix", { steps: 1 });
+    expect([await holding("cy@example.com"), await verify("collect")]).toEqual([
+      Array(2).fill(expect.stringContaining("trash/collect")),
+      1,
+    ]);
+
+    remove(lake, `control/trash/collect/${first}`);
+    drill.variables.KEY = SOURCE_KEY;
     await drill.follow("Fix");
-    expect(await drill.follow("Verify")).not.toMatch(/[1-9] old version|not current/);
-    expect(await amounts()).toEqual([10, 20]);
-    expect([await holding("cy@example.com"), await holding("bo@example.com")]).toEqual([[], [`collect/${SOURCE_KEY}`]]);
+    await drill.follow("Verify");
+    expect([await amounts(), await holding("cy@example.com")]).toEqual([[10, 20], []]);
+    expect(await holding("bo@example.com")).toEqual([`collect/${first}`, `collect/${SOURCE_KEY}`]);
   },
 
   async "terraform-destroy"(drill) {

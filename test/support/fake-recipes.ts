@@ -5,13 +5,12 @@
  * `select COLUMNS from ... [where COLUMN = 'TEXT']` over the rows of all its sources, where a column may be `*`, a
  * name, or `nullif(NAME, 'TEXT') as NAME`. Both: `IsComplete` and `ReferentialIntegrity`, which quarantine.
  */
-import type { BatchReport, JobPlan, SliceReport, SourceTable } from "../../lib/contract/job";
+import type { BatchReport, Guard, JobPlan, SliceReport, SourceTable } from "../../lib/contract/job";
 import type { CleanseRecipe } from "../../lib/contract/recipes";
 import type { Rule } from "../../lib/contract/rules";
 import { DAY_KEYS } from "../../lib/lake/names";
 import { namesOf } from "../../lib/lake/schema";
 import { WHOLE } from "../../lib/lake/slice";
-import { exposed } from "../../lib/rebuild/plan/unmasking";
 import { unique } from "../../util/collections";
 import { digest } from "../../util/text";
 
@@ -75,16 +74,28 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   }
   const sources = unique(files.flatMap((file) => file.names));
   const guard = plan.guards.find(({ slices }) => slices.includes(slice.id))?.guard;
-  const unmasked = guard ? exposed(lineage, guard) : [];
-  if (unmasked.length > 0) return `it would publish ${unmasked.join()} in clear`;
-  const leftOut = sources.filter((name) => !own.some(({ source }) => source === name));
+  const unprotected = guard ? lostProtections(lineage, guard) : [];
+  const refused = unprotected.filter(({ column }) => !plan.comparison && !plan.unprotect.includes(column));
+  if (refused.length > 0) return `it would publish ${unique(refused.map(({ column }) => column)).join()} in clear`;
   const summary = plan.summarises ? JSON.stringify({ signature, delivered: { names: sources, isSparse } }) : undefined;
   return {
     ...{ names, keys: DAY_KEYS, rejected, tokens },
     parts: addition ? [parts.flat()] : parts,
     slice: { filled, summary, isAddition: !!addition },
-    batch: { lineage, leftOut },
+    batch: { lineage, unprotected },
   };
+}
+
+/** Each column here has one source, and no copy. */
+function lostProtections(lineage: BatchReport["lineage"], guard: Guard): NonNullable<BatchReport["unprotected"]> {
+  const clear = Object.entries(lineage).filter(([, { steps }]) => steps.length === 0);
+  return clear.flatMap(([column, { sources }]) => {
+    const names = Object.keys(guard.protected).filter(
+      (name) => name === column || guard.protected[name]!.includes(sources[0]!),
+    );
+    const isUnmapped = guard.mapped !== null && !guard.mapped.includes(sources[0]!);
+    return [...names, ...(isUnmapped ? [null] : [])].map((name) => ({ column, guard: name }));
+  });
 }
 
 function mapped({ mapping }: CleanseRecipe, files: readonly { names: string[] }[]): { source: string; dest: string }[] {

@@ -7,16 +7,18 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 
-from pyspark.sql import Column, DataFrame
+from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.builders.checked_write import Prepared
+from glue_lake.contract.types import JobReport
 from glue_lake.core.columns import DAY_KEYS
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.rows import SLICE, Rows
 from glue_lake.readers.batches import Batch
 from glue_lake.readers.tasks import TASK_BYTES
+from glue_lake.runtime.storage import hadoop_path
 from glue_lake.write.quarantine import VAULT_SCHEMA
 
 BUILT_WHOLE = "the day is built whole, since its new files change its columns or their types"
@@ -49,3 +51,12 @@ def without_known_tokens(tokens: DataFrame, plan: Plan, slices: Sequence[Slice])
         tokens.sparkSession, {**VAULT_SCHEMA, "partitions": [{"values": [], "run": plan.run, "files": files}]}
     )
     return tokens.join(known, ["hash_key", "raw_data", *DAY_KEYS], "left_anti").coalesce(1)
+
+
+def remove_unused_staging(spark: SparkSession, plan: Plan, report: JobReport) -> None:
+    """Spark makes the folder even for no rows. On a local disk it would stay, and look like a killed job's."""
+    built = (slice_ for batch in report["batches"] for slice_ in batch["slices"])
+    staging = next((slice_.addition.staging for slice_ in plan.slices if slice_.addition), None)
+    if staging and not any(slice_.get("isAddition") and slice_["counts"]["published"] for slice_ in built):
+        file_system, path = hadoop_path(spark, staging)
+        file_system.delete(path, True)

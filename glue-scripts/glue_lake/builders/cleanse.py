@@ -13,10 +13,11 @@ from pyspark.sql import functions as F
 
 from glue_lake.builders import additions
 from glue_lake.builders.checked_write import MAX_REJECTED_PERCENT, Prepared, write_checked
-from glue_lake.builders.guard import check_guards
+from glue_lake.builders.gate import admit
 from glue_lake.builders.isolation import build_apart
 from glue_lake.contract.types import BatchReport, CleanseRecipe, JobReport
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, EXECUTION_ID, POSITION, RUN_KEY
+from glue_lake.core.lineage import PROTECTING
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import job_report, partition_of
 from glue_lake.core.rows import Rows
@@ -46,6 +47,7 @@ def _build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answ
     report = job_report(plan, failures=unreadable)
     for one in builds:
         build_apart(spark, plan, one.batch.slices, one.write, report)
+    additions.remove_unused_staging(spark, plan, report)
     return report
 
 
@@ -89,14 +91,14 @@ class _Build:
         plan, batch = self.plan, self.batch
         rows, evaluators = self._prepare(slices)
         filled = {slice_id: _made_only_from(sources, rows) for slice_id, sources in batch.filled.items()}
-        check_guards(plan.table, slices, rows.origins, filled)
+        unprotected = admit(plan, self.recipe.get("keepClear", ()), slices, rows.origins, filled)
         prepared = (additions.in_one_file_a_day(rows, slices) if slices[0].addition else rows), evaluators
         # Read apart from the others, a rejected row may seem live, and its text would be sent.
         pick = partial(self._picked, batch.pick, slices) if batch.pick and not self.answers.are_used else None
         max_rejected = self.recipe.get("maxRejectedPercent", MAX_REJECTED_PERCENT)
         written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick, max_rejected)
         written["memo"] = batch.mapped_columns
-        written["leftOut"] = sorted(rows.left_out)
+        written["unprotected"], written["secrets"] = unprotected, dict(rows.secrets)
         # Statistics cannot be added up.
         signature = plan.summarises and not any(one.wanted for one in evaluators) and self._signature(slices)
         for slice_, report in zip(slices, written["slices"], strict=True):
@@ -130,6 +132,7 @@ class _Build:
 
     def _transformed(self, rows: Rows, slices: Sequence[Slice]) -> Prepared:
         plan, recipe = self.plan, self.recipe
+        rows = _with_discretion(rows, plan, recipe)
         rows, before = apply_rules(_with_deletes(rows, recipe), "before_transform", recipe["beforeTransform"], plan)
         rows = _with_lake_columns(apply_steps(rows, recipe["steps"], plan, self.answers), plan)
         rows, after = apply_rules(_with_deletes(rows, recipe), "after_transform", recipe["afterTransform"], plan)
@@ -141,9 +144,23 @@ class _Build:
         return rows, [before, after]
 
 
-def _made_only_from(sources: frozenset[str], rows: Rows) -> list[str]:
+def _with_discretion(rows: Rows, plan: Plan, recipe: CleanseRecipe) -> Rows:
+    """What quarantine and messages may show. It is the same whichever of a day's files are read."""
+    mapped = [row["dest"] for row in recipe["mapping"] if row["dest"]]
+    published = [column["name"] for column in plan.current["columns"]] if plan.current else []
+    # A mapping lists what may pass, and a malformed row may hold anything else.
+    is_guarded = any(slice_.guard and any(slice_.guard.values()) for slice_ in plan.slices)
+    protects = is_guarded or any(step["transform"] in PROTECTING for step in recipe["steps"])
+    quotable = frozenset(name.lower() for name in (*mapped, *published)) if protects else None
+    return replace(rows, holds_secrets=bool(recipe["mapping"]) or is_guarded, quotable=quotable)
+
+
+def _made_only_from(empty: frozenset[str], rows: Rows) -> list[str]:
+    def is_empty(source: str) -> bool:
+        return any(source == other or source.startswith(f"{other}.") for other in empty)
+
     return [
-        name.lower() for name, origin in rows.origins.items() if origin.sources and sources.issuperset(origin.sources)
+        name.lower() for name, origin in rows.origins.items() if origin.sources and all(map(is_empty, origin.sources))
     ]
 
 

@@ -13,7 +13,7 @@ from pyspark.sql.types import ArrayType, BinaryType, StringType
 
 from glue_lake.contract.types import CatalogColumn, CurrentStateRecipe, SnapshotsRecipe
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, POSITION, col
-from glue_lake.core.rows import Origin
+from glue_lake.core.lineage import Origin
 from glue_lake.readers.formats import cdc
 from glue_lake.runtime.errors import BuildError, MissingColumnError
 

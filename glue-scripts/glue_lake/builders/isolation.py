@@ -52,9 +52,9 @@ def _blame(error: Exception, slices: Sequence[Slice]) -> dict[str, BuildError]:
     named = [(slice_, file) for slice_ in slices for file in slice_.files if file.uri in text]
     if fault and fault.passing and not named:
         return dict.fromkeys((slice_.id for slice_ in slices), fault)
-    return {slice_.id: fault.about(file.name) if fault else _unreadable(file, error) for slice_, file in named}
+    return {slice_.id: fault.about(file.label) if fault else _unreadable(file, error) for slice_, file in named}
 
 
 def _unreadable(file: InputFile, error: Exception) -> BuildError:
     advice = "If it is cut off or corrupt, deliver it again or withdraw it with input_spec.exclude"
-    return BuildError(f"cannot read {file.name}: {as_build_error(error)}. {advice}", "bad-file-loaded")
+    return BuildError(f"cannot read {file.label}: {as_build_error(error)}. {advice}", "bad-file-loaded")

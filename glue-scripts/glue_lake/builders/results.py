@@ -14,9 +14,10 @@ from pyspark.sql.types import StringType
 from glue_lake.contract.types import WrittenPartition
 from glue_lake.core.catalog_types import converted
 from glue_lake.core.columns import RUN_KEY, col, quoted
+from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import Plan
 from glue_lake.core.report import partition_of
-from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES, Origin, Rows
+from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES, Rows
 
 
 def as_rows(df: DataFrame, origins: Mapping[str, Origin], slice_number: Column) -> Rows:

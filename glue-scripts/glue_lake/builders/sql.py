@@ -20,9 +20,10 @@ from glue_lake.contract.types import (
 )
 from glue_lake.core.catalog_types import storable
 from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX, RUN_KEY, col
+from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import WHOLE, Plan, Slice
 from glue_lake.core.report import failure_of, job_report, partition_of
-from glue_lake.core.rows import SLICE, Origin, Rows
+from glue_lake.core.rows import SLICE, Rows
 from glue_lake.quality.apply import apply_rules
 from glue_lake.quality.evaluator import RuleEvaluator
 from glue_lake.runtime.errors import BuildError, MissingColumnError

@@ -159,6 +159,16 @@ class RuleResult(TypedDict):
 class ColumnLineage(TypedDict):
     sources: list[str]
     steps: list[str]
+    protected: NotRequired[list[str]]
+
+
+@final
+class Unprotected(TypedDict):
+    """A column that is in clear only because the run was told to give a protection up."""
+
+    column: str
+    guard: str | None
+    """The protected column whose values it has. Null if a mapping had left it out."""
 
 
 @final
@@ -323,6 +333,8 @@ class SliceFile(TypedDict):
     uri: str
     name: str
     """The path below the day's folder."""
+    alias: str | None
+    """What messages must call it, if its path may hold a protected value."""
     size: int
 
 
@@ -893,8 +905,9 @@ class BatchReport(TypedDict):
     sums: dict[str, str | None]
     """The total of each decimal and floating-point column over the published rows, as text."""
     memo: NotRequired[Carryover | None]
-    leftOut: NotRequired[list[str]]
-    """The source columns that the mapping does not let through."""
+    unprotected: NotRequired[list[Unprotected]]
+    secrets: NotRequired[dict[str, str]]
+    """The check value of each salt and key that was used."""
 
 
 @final
@@ -971,6 +984,10 @@ class JobPlan(TypedDict):
     current: CurrentTable | None
     guards: list[GuardedSlices]
     """A slice that would break its guard fails, unwritten."""
+    unprotect: list[str]
+    """The columns that may be published in clear in spite of their guards."""
+    secrets: dict[str, str]
+    """The check value that each salt and key has had, by its secret."""
     comparison: ComparisonPlan | None
     permissive: bool
     """Whether any change of schema is allowed, so that all days may share a new column's type."""
@@ -1000,6 +1017,8 @@ class CleanseRecipe(TypedDict):
     onBadValue: OnBadValue
     maxRejectedPercent: NotRequired[float]
     """It changes no row, and is no part of a fingerprint."""
+    keepClear: NotRequired[list[str]]
+    """The columns that are meant to be in clear, although made from a protected one."""
     beforeTransform: list[Rule]
     steps: list[Step]
     afterTransform: list[Rule]

@@ -36,6 +36,13 @@ class InputFile:
     size: int
     # Set once a small file has been fetched, so that it is fetched only once.
     content: bytes | None = field(default=None, compare=False, repr=False)
+    # Stands in for a name that may hold a protected value.
+    alias: str | None = None
+
+    @property
+    def label(self) -> str:
+        """What messages call it."""
+        return self.alias or self.name
 
 
 @dataclass(frozen=True)
@@ -61,7 +68,9 @@ class Slice:
 
     @staticmethod
     def parse(document: JobSlice, guard: Guard | None) -> Slice:
-        files = tuple(InputFile(file["uri"], file["name"], file["size"]) for file in document["files"])
+        files = tuple(
+            InputFile(file["uri"], file["name"], file["size"], alias=file["alias"]) for file in document["files"]
+        )
         planned = document["addition"]
         summary = planned and DaySummary.parse(planned["summary"])
         if not (planned and summary):
@@ -114,6 +123,9 @@ class Plan:
     allow_empty: bool
     summarises: bool
     event_columns: Sequence[str]
+    unprotect: frozenset[str]
+    secrets: Mapping[str, str]
+    is_diff: bool
 
     @staticmethod
     def parse(document: JobPlan) -> Plan:
@@ -138,6 +150,9 @@ class Plan:
             allow_empty=document["allowEmpty"],
             summarises=document["summarises"],
             event_columns=document["eventColumns"],
+            unprotect=frozenset(document["unprotect"]),
+            secrets=document["secrets"],
+            is_diff=document["comparison"] is not None,
         )
 
     def writes(self, role: OutputRole) -> bool:

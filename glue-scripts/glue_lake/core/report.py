@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 
 from glue_lake.contract.types import BatchReport, ColumnLineage, Failure, JobReport, WrittenPartition
+from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import VERSION, Plan
-from glue_lake.core.rows import Origin
 from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.service_faults import ServiceError
 
@@ -28,4 +28,8 @@ def partition_of(values: Sequence[str], rows: int, *, kept: bool = False) -> Wri
 
 
 def lineage_of(origins: Mapping[str, Origin]) -> dict[str, ColumnLineage]:
-    return {name.lower(): {"sources": list(o.sources), "steps": list(o.steps)} for name, o in origins.items()}
+    lineage = {name.lower(): ColumnLineage(sources=list(o.sources), steps=list(o.steps)) for name, o in origins.items()}
+    for name, origin in origins.items():
+        if origin.is_protected and origin.shown:
+            lineage[name.lower()]["protected"] = list(origin.protected)
+    return lineage

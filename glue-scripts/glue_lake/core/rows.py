@@ -6,7 +6,7 @@ the live rows and count every other kind, and each row that was read is accounte
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
@@ -15,6 +15,7 @@ from pyspark.sql.types import DataType
 
 from glue_lake.contract.types import OnBadValue
 from glue_lake.core.columns import HIDDEN_PREFIX, POSITION, col
+from glue_lake.core.lineage import Origin
 from glue_lake.runtime.errors import BuildError, MissingColumnError
 
 # What the maker of a `Rows` supplies beside the data columns.
@@ -28,15 +29,6 @@ REJECTED = "_lake_rejected"
 FILTERED = "_lake_filtered"
 ADDED = "_lake_added"
 IS_DELETE = "_lake_is_delete"
-
-
-@dataclass(frozen=True)
-class Origin:
-    """Where a column came from."""
-
-    sources: tuple[str, ...] = ()  # columns of the source file
-    inputs: tuple[str, ...] = ()  # members of VALUES
-    steps: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -79,23 +71,23 @@ class Rows:
     flags: tuple[Flag, ...] = ()
     # The members of VALUES that quarantine must mask.
     protected: frozenset[str] = field(default_factory=frozenset)
-    # Whether the file holds anything that is protected or dropped, which a malformed row could show in any field.
+    # Whether a file may hold something that is protected or not mapped, which a malformed row could show in any field.
     holds_secrets: bool = False
     tokens: tuple[VaultToken, ...] = ()
-    # The source columns that the mapping does not let through whole.
-    left_out: frozenset[str] = field(default_factory=frozenset)
+    # The check value of each salt and key that a step has used, by the name of its secret.
+    secrets: Mapping[str, str] = field(default_factory=dict)
+    # The names that a message may quote, in lower case. Any other may be a value, from a file with no header.
+    quotable: frozenset[str] | None = None
     # Whether IS_DELETE is there.
     has_deletes: bool = False
     # The data columns that follow from SLICE alone. The write makes them last, so that no earlier stage copies them.
     by_slice: Mapping[str, Column] = field(default_factory=dict)
 
     @staticmethod
-    def start(
-        df: DataFrame, origins: Mapping[str, Origin], on_bad_value: OnBadValue, *, holds_secrets: bool = False
-    ) -> Rows:
+    def start(df: DataFrame, origins: Mapping[str, Origin], on_bad_value: OnBadValue) -> Rows:
         """`df` has the columns of `origins`, and SLICE, FILE, ORDER, VALUES and RAW."""
         status = dict.fromkeys((REJECTED, FILTERED, ADDED), F.lit(False))
-        return Rows(df.withColumns(status), dict(origins), on_bad_value, holds_secrets=holds_secrets)
+        return Rows(df.withColumns(status), dict(origins), on_bad_value)
 
     @property
     def columns(self) -> list[str]:
@@ -113,8 +105,11 @@ class Rows:
     def resolve(self, name: str, needed_by: str) -> str:
         found = self.find(name)
         if found is None:
-            raise MissingColumnError(needed_by, name, self.columns)
+            raise self.missing(name, needed_by)
         return found
+
+    def missing(self, name: str, needed_by: str) -> MissingColumnError:
+        return MissingColumnError(needed_by, name, self.columns, self.quotable)
 
     def type_of(self, name: str) -> DataType:
         return self.df.schema[name].dataType
@@ -147,9 +142,12 @@ class Rows:
             if name.lower().startswith(HIDDEN_PREFIX):
                 raise BuildError(f'{step} makes the column "{name}", but names that start {HIDDEN_PREFIX} are reserved')
             origins = {(name if old.lower() == name.lower() else old): origin for old, origin in origins.items()}
-            origins[name] = self._derived(step, inputs)
+            origins[name] = Origin.derived(step, [self.origins[found] for found in map(self.find, inputs) if found])
         values = {name: value for name, (value, _) in outputs.items()}
         return replace(self, df=self.df.withColumns(values), origins=origins)
+
+    def with_origin(self, name: str, change: Callable[[Origin], Origin]) -> Rows:
+        return replace(self, origins={**self.origins, name: change(self.origins[name])})
 
     def drop(self, *names: str) -> Rows:
         origins = {name: origin for name, origin in self.origins.items() if name not in names}
@@ -209,11 +207,3 @@ class Rows:
         kept = VaultToken(f"_lake_token_{len(self.tokens)}", f"_lake_clear_{len(self.tokens)}")
         df = self.df.withColumns({kept.token: token, kept.clear: clear})
         return replace(self, df=df, tokens=(*self.tokens, kept))
-
-    def _derived(self, step: str, inputs: Sequence[str]) -> Origin:
-        parents = [self.origins[name] for name in map(self.find, inputs) if name]
-        return Origin(
-            sources=tuple(dict.fromkeys(source for parent in parents for source in parent.sources)),
-            inputs=tuple(dict.fromkeys(key for parent in parents for key in parent.inputs)),
-            steps=tuple(dict.fromkeys([*(name for parent in parents for name in parent.steps), step])),
-        )

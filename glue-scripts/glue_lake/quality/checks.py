@@ -13,7 +13,7 @@ from glue_lake.quality.custom_sql import custom_sql
 from glue_lake.quality.dataset import BoundRule, Dataset
 from glue_lake.quality.measures import Check, Verdict
 from glue_lake.quality.verdicts import joined, known
-from glue_lake.runtime.errors import BuildError, MissingColumnError, as_build_error
+from glue_lake.runtime.errors import BuildError, MissingColumnError, as_build_error, without_listed_names
 
 RULE_TYPES: dict[RuleType, Callable[[Dataset, BoundRule], Check]] = {
     "IsComplete": row_rules.completeness,
@@ -57,7 +57,8 @@ def fit(data: Dataset, rule: Rule) -> Check:
         if quarantines and check.obstacle:
             raise check.obstacle
     except (BuildError, AnalysisException) as error:
-        raise BuildError(f"cannot judge the {data.stage} rule {rule['text']}: {as_build_error(error)}") from None
+        cause = without_listed_names(str(as_build_error(error)))
+        raise BuildError(f"cannot judge the {data.stage} rule {rule['text']}: {cause}") from None
     return check
 
 

@@ -11,8 +11,9 @@ from typing import Any
 from pyspark.sql import DataFrame
 
 from glue_lake.contract.types import Rule, RuleResult
+from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import Slice
-from glue_lake.core.rows import Flag, Origin, StageInput
+from glue_lake.core.rows import Flag, StageInput
 from glue_lake.quality import statistics
 from glue_lake.quality.measures import Check, Count, Measure, Measurements, Statistic
 

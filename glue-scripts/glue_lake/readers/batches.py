@@ -18,8 +18,9 @@ from pyspark.sql import functions as F
 
 from glue_lake.contract.types import CleanseRecipe, MappedColumns, OnBadValue
 from glue_lake.core.columns import ColumnUses
+from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import Plan, Slice
-from glue_lake.core.rows import RAW, Origin, Rows
+from glue_lake.core.rows import RAW, Rows
 from glue_lake.core.summary import Delivered
 from glue_lake.readers.day_schemas import Day, KnownColumns, gather_day, settle_days, signature
 from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError
@@ -127,10 +128,6 @@ def _shortened(notes: Sequence[str]) -> Sequence[str]:
     return notes if len(notes) <= MAX_NOTES else [*notes[:MAX_NOTES], f"and {len(notes) - MAX_NOTES:,} more notes"]
 
 
-def _whole_columns(profile: FileProfile) -> set[str]:
-    return {path[0] for path in profile.mapped.paths.values() if len(path) == 1}
-
-
 def _read(
     spark: SparkSession,
     on_bad_value: OnBadValue,
@@ -148,8 +145,5 @@ def _read(
 
         return event_rows(df, options, on_bad_value, {name for profile in profiles for name in profile.path_columns})
     origins = {column.name: Origin((column.source,), (column.name,)) for column in fields}
-    # What a malformed line holds is not known, so any mapping may be dropping some of it.
-    holds_secrets = any(p.mapped.drops_any or (p.sparse and p.has_malformed and options.mapping) for p in profiles)
-    left_out = {name for p in profiles if p.mapped.drops_any for name in p.columns.keys() - _whole_columns(p)}
-    rows = replace(Rows.start(df, origins, on_bad_value, holds_secrets=holds_secrets), left_out=frozenset(left_out))
+    rows = Rows.start(df, origins, on_bad_value)
     return rows.bad_values([(F.col(RAW).isNotNull(), _MALFORMED)] if any(p.has_malformed for p in profiles) else [])

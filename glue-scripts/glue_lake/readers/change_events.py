@@ -10,7 +10,8 @@ from pyspark.sql import functions as F
 
 from glue_lake.contract.types import OnBadValue
 from glue_lake.core.columns import HIDDEN_PREFIX, quoted
-from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES, Origin, Rows
+from glue_lake.core.lineage import Origin
+from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES, Rows
 from glue_lake.core.shapes import shape_of_type
 from glue_lake.readers.files.mapping import map_columns
 from glue_lake.readers.files.options import Options
@@ -45,8 +46,7 @@ def event_rows(events: DataFrame, options: Options, on_bad_value: OnBadValue, fr
     texts = {name: as_text(quoted(name), df.schema[name].dataType) for name in paths}
     df = df.selectExpr("*", delivered_values(texts))
     origins = {name: Origin((".".join(path),), (name,)) for name, path in paths.items()}
-    left_out = frozenset(name for name in columns if (name,) not in paths.values())
-    rows = replace(Rows.start(df, origins, on_bad_value, holds_secrets=bool(left_out)), left_out=left_out)
+    rows = Rows.start(df, origins, on_bad_value)
     is_malformed = F.col(RAW).isNotNull()
     rows = rows.bad_values([(is_malformed, f"the record is not a {options.cdc} change event")])
     rows = rows.keep_where(is_malformed | ~F.col(NO_CHANGE))

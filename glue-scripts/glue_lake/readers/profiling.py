@@ -93,7 +93,7 @@ def profile_file(stored: InputFile, options: Options, *, keeps: bool = False) ->
             for file in data_files_in(in_memory(stored) if keeps else stored):
                 profiles.append(_profile(file, options))
     except ServiceError as error:
-        return error.about(stored.name)
+        return error.about(stored.label)
     except BuildError as error:
         return BadFileError(f"cannot load {file.label}: {error}", likely_spec=getattr(error, "likely_spec", {}))
     except (DriverOnlyError, Py4JError, PySparkException):

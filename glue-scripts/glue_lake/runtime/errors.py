@@ -5,7 +5,7 @@ from __future__ import annotations
 import difflib
 import re
 import traceback
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 
 from pyspark.errors import PySparkException
 from pyspark.sql import Column
@@ -21,10 +21,15 @@ class BuildError(Exception):
 
 
 class MissingColumnError(BuildError):
-    def __init__(self, needed_by: str, name: str, columns: Sequence[str]) -> None:
-        nearest = difflib.get_close_matches(name.lower(), [column.lower() for column in columns], n=1)
+    def __init__(self, needed_by: str, name: str, columns: Sequence[str], quotable: Set[str] | None = None) -> None:
+        """With `quotable`, only those columns are listed. A name that is nearly the missing one is no value."""
+        nearest = difflib.get_close_matches(name.lower(), [column.lower() for column in columns], n=1, cutoff=0.75)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
-        super().__init__(f'{needed_by} needs the column "{name}", but the columns are: {", ".join(columns)}.{hint}')
+        listed = [column for column in columns if quotable is None or column.lower() in quotable]
+        others = len(columns) - len(listed)
+        if others:
+            listed.append(f"{others} that the table has not had before. Check that each file has its header")
+        super().__init__(f'{needed_by} needs the column "{name}", but the columns are: {", ".join(listed)}.{hint}')
 
 
 class SlicesRefusedError(Exception):
@@ -54,6 +59,11 @@ def as_build_error(error: BaseException) -> BuildError:
     kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b([A-Z]\w+(?:Exception|Error))\b", text)
     named = dict.fromkeys([type(error).__name__, *(code or name for code, name in kinds)])
     return BuildError(f"the job failed with {', '.join(list(named)[:5])}; the job's log has the details")
+
+
+def without_listed_names(message: str) -> str:
+    """Spark's refusal of an expression, less the columns and members that it lists: they could be a file's values."""
+    return re.sub(r"(Did you mean one of the following\?|(?<=`) in `|STRUCT<).*", "", message).rstrip()
 
 
 def stack_of(error: BaseException) -> str:

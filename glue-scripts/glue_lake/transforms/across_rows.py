@@ -7,6 +7,7 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from glue_lake.contract.types import FilldownEntry, FilterrowsEntry, MergeEntry, RownumberEntry
+from glue_lake.core.lineage import Origin
 from glue_lake.core.rows import Rows
 from glue_lake.transforms.constants import constant
 from glue_lake.transforms.context import StepContext
@@ -33,7 +34,7 @@ def rownumber(context: StepContext, entry: RownumberEntry) -> Rows:
     sort = [context.read(name) for name in entry.get("sort", ())]
     window = context.rows.window([source.value for source in partition], [source.value for source in sort])
     context.write(entry["field"], F.row_number().over(window), *partition, *sort)
-    return context.finish()
+    return context.finish().with_origin(entry["field"], Origin.position)
 
 
 def filterrows(context: StepContext, entry: FilterrowsEntry) -> Rows:

@@ -12,7 +12,7 @@ from pyspark.errors import AnalysisException
 from glue_lake.contract.types import Step
 from glue_lake.core.plan import Plan
 from glue_lake.core.rows import Rows
-from glue_lake.runtime.errors import BuildError, MissingColumnError
+from glue_lake.runtime.errors import BuildError, without_listed_names
 from glue_lake.transforms import (
     across_rows,
     arithmetic,
@@ -117,9 +117,9 @@ def _apply(rows: Rows, step: Step, later_steps: Sequence[Step], plan: Plan, answ
 
 
 def _refusal(error: AnalysisException, label: str, rows: Rows) -> BuildError:
-    """Spark refuses a step while it plans, before any row is read, so its message holds no data."""
+    """Spark refuses a step while it plans, before any row is read, so its message holds no row."""
     message = str(error).strip().splitlines()[0].rstrip(";")
     missing = re.match(r"\[UNRESOLVED_COLUMN.*? name `(.+?)` cannot be resolved", message)
     if missing:
-        return MissingColumnError(label, missing[1].replace("`", ""), rows.columns)
-    return BuildError(f"{label}: Spark refused this step: {message}")
+        return rows.missing(missing[1].replace("`", ""), label)
+    return BuildError(f"{label}: Spark refused this step: {without_listed_names(message)}")

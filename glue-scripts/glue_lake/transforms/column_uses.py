@@ -8,8 +8,8 @@ from typing import Any
 
 from glue_lake.contract.types import Step
 from glue_lake.core.columns import ColumnUses
+from glue_lake.core.lineage import PROTECTING
 from glue_lake.core.sql_text import names_in
-from glue_lake.transforms import protection
 from glue_lake.transforms.parameters import Entry, entries_of, field_of
 
 _DIGESTS = frozenset({"hash", "tokenize"})
@@ -25,7 +25,7 @@ def column_uses(steps: Sequence[Step]) -> ColumnUses:
     return ColumnUses(
         text=frozenset(_text_columns(steps)),
         named=frozenset(_words([entries_of(step) for step in steps])),
-        protected=_fields_of(steps, protection.NAMES),
+        protected=_fields_of(steps, PROTECTING),
         digested=_fields_of(steps, _DIGESTS),
     )
 

@@ -13,7 +13,8 @@ from pyspark.sql import types as T
 from glue_lake.contract.types import JsonstructuredEntry, XmlstructuredEntry
 from glue_lake.core.catalog_types import parse_type
 from glue_lake.core.columns import MASK
-from glue_lake.transforms import protection, xml_text
+from glue_lake.core.lineage import PROTECTING
+from glue_lake.transforms import xml_text
 from glue_lake.transforms.casts import parse_ddl, was_lost
 from glue_lake.transforms.context import SourceColumn, StepContext
 from glue_lake.transforms.merged_types import merged_type, respelt
@@ -110,7 +111,7 @@ def _current_type(context: StepContext, field: str) -> T.StructType | None:
 
 def _struct(context: StepContext, source: SourceColumn, parsed: Column, kind: T.StructType, is_bad: Column) -> Column:
     # Bad text may hold, in the clear, a member that a later step is to protect.
-    is_sensitive = any(step["transform"] in protection.NAMES for step in context.later_steps)
+    is_sensitive = any(step["transform"] in PROTECTING for step in context.later_steps)
     bad_text = F.when(is_bad, F.lit(MASK) if is_sensitive else source.value)
     members = ((bad_text if name == CORRUPT else parsed[name]).alias(name) for name in kind.names)
     return F.when(source.is_given, F.struct(*members))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from functools import reduce
+from functools import partial, reduce
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -10,6 +10,7 @@ from pyspark.sql import types as T
 
 from glue_lake.contract.types import FlattenEntry, JsonexpandarrayEntry, JsonexpandmapEntry
 from glue_lake.core.catalog_types import converted
+from glue_lake.core.lineage import Origin
 from glue_lake.core.rows import Rows
 from glue_lake.runtime.errors import BuildError
 from glue_lake.transforms.context import SourceColumn, StepContext
@@ -21,7 +22,8 @@ def jsonexpandarray(context: StepContext, entry: JsonexpandarrayEntry) -> Rows:
     if not isinstance(source.type, T.ArrayType):
         raise _wrong_type(context, source, "an array")
     index, element = context.expand(source.value)
-    return _append(context, source, {entry["index_field"]: index, entry["field"]: element})
+    rows = _append(context, source, {entry["index_field"]: index, entry["field"]: element})
+    return rows.with_origin(entry["index_field"], Origin.position)
 
 
 def jsonexpandmap(context: StepContext, entry: JsonexpandmapEntry) -> Rows:
@@ -33,7 +35,7 @@ def jsonexpandmap(context: StepContext, entry: JsonexpandmapEntry) -> Rows:
     else:
         raise _wrong_type(context, source, "a map or a struct")
     outputs = {entry["index_field"]: index, entry["key_field"]: pair["key"], entry["field"]: pair["value"]}
-    return _append(context, source, outputs)
+    return _append(context, source, outputs).with_origin(entry["index_field"], Origin.position)
 
 
 def flatten(context: StepContext, entry: FlattenEntry) -> Rows:
@@ -47,6 +49,8 @@ def flatten(context: StepContext, entry: FlattenEntry) -> Rows:
             raise context.error(f'"{source.name}" has a member "{name}", and there is a column of that name; {advice}')
         taken.add(name.lower())
     rows = _append(context, source, {name: source.value[name] for name in source.type.names})
+    for name in source.type.names:
+        rows = rows.with_origin(name, partial(Origin.member, name=name))
     return rows if source.name.lower() in taken else rows.drop(source.name)
 
 

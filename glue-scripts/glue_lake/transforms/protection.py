@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import base64
 import hashlib
+import hmac
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
@@ -15,13 +16,13 @@ from pyspark.sql.types import StringType
 from glue_lake.contract.types import (
     EncryptEntry,
     HashEntry,
-    ProtectingTransform,
     RedacttextEntry,
     SecretReference,
     TokenizeEntry,
 )
-from glue_lake.core.rows import Origin, Rows
-from glue_lake.runtime.errors import MissingColumnError, raised
+from glue_lake.core.lineage import Origin, meet
+from glue_lake.core.rows import Rows
+from glue_lake.runtime.errors import BuildError, raised
 from glue_lake.runtime.secrets import fetch_secret
 from glue_lake.transforms.casts import as_text, is_given
 from glue_lake.transforms.constants import constant
@@ -29,8 +30,6 @@ from glue_lake.transforms.context import SourceColumn, StepContext
 from glue_lake.transforms.free_text import masked
 from glue_lake.transforms.parameters import ValueEntry
 from glue_lake.transforms.python_text import python_str
-
-NAMES = frozenset(get_args(ProtectingTransform))
 
 _SHA256_BLOCK_BYTES = 64
 _KEY_BYTES = 32
@@ -74,28 +73,18 @@ def encrypt(context: StepContext, entry: EncryptEntry) -> None:
 
 def with_copies_protected(rows: Rows, mapped: Mapping[str, Origin]) -> Rows:
     """A mapping can take one source column twice, or a struct and also its member. Quarantine must mask both."""
-    secret = {
+    secret = [
         path for origin in mapped.values() if rows.protected.intersection(origin.inputs) for path in origin.sources
-    }
-    copies = (origin for origin in mapped.values() if any(overlap(a, b) for a in origin.sources for b in secret))
+    ]
+    copies = (origin for origin in mapped.values() if meet(origin.sources, secret))
     return replace(rows, protected=rows.protected.union(*(origin.inputs for origin in copies)))
-
-
-def overlap(left: str, right: str) -> bool:
-    return is_within(left, right) or is_within(right, left)
-
-
-def is_within(source: str, other: str) -> bool:
-    """Whether a source column is the other, or a member of it."""
-    inner, outer = (f"{path.replace('`', '').lower()}." for path in (source, other))
-    return inner.startswith(outer)
 
 
 def _protected(context: StepContext, field: str) -> SourceColumn:
     """The name must match in case too, as in InsuranceLake."""
     source = context.read(field)
     if source.name != field:
-        raise MissingColumnError(f"{context.label}, which heeds case,", field, context.rows.columns)
+        raise context.rows.missing(field, f"{context.label}, which heeds case,")
     context.change(lambda rows: rows.protect(source.name))
     return source
 
@@ -116,7 +105,7 @@ def _digest(context: StepContext, text: Column, entry: HashEntry | TokenizeEntry
     """SHA-256; with a salt, HMAC-SHA-256, which Spark lacks."""
     if "salt" not in entry:
         return F.sha2(text, 256)
-    salt = fetch_secret(entry["salt"]).encode()
+    salt = _unchanged_secret(context, entry["salt"]).encode()
     if not salt.strip():
         raise context.error(f"the secret {entry['salt']['secret']} is empty, so it cannot be a salt")
     block = (hashlib.sha256(salt).digest() if len(salt) > _SHA256_BLOCK_BYTES else salt).ljust(
@@ -127,7 +116,7 @@ def _digest(context: StepContext, text: Column, entry: HashEntry | TokenizeEntry
 
 
 def _encryption_key(context: StepContext, reference: SecretReference) -> bytes:
-    text = fetch_secret(reference).strip()
+    text = _unchanged_secret(context, reference).strip()
     try:
         key = base64.b64decode(text, validate=True)
     except ValueError:
@@ -136,6 +125,20 @@ def _encryption_key(context: StepContext, reference: SecretReference) -> bytes:
         advice = f"make one with `openssl rand -base64 {_KEY_BYTES}`"
         raise context.error(f"the secret {reference['secret']} is not a key of {_KEY_BYTES} bytes in base64; {advice}")
     return key
+
+
+def _unchanged_secret(context: StepContext, reference: SecretReference) -> str:
+    """Under a new value, one person would have two digests in one table, and old days could not be decrypted."""
+    value = fetch_secret(reference)
+    name = reference["secret"] + (f"#{reference['key']}" if "key" in reference else "")
+    check = hmac.new(value.encode(), f"check value for {context.plan.table}".encode(), "sha256").hexdigest()[:16]
+    if context.plan.secrets.get(name, check) != check:
+        advice = "Put the earlier value back. To change it, name a new secret in the spec, and rebuild every day"
+        raise BuildError(
+            f"the secret {name} has another value than this table was built with. {advice}", "personal-data"
+        )
+    context.change(lambda rows: replace(rows, secrets={**rows.secrets, name: check}))
+    return value
 
 
 def _unprinted(context: StepContext, *secrets: bytes) -> list[Column]:

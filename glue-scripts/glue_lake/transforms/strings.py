@@ -56,14 +56,15 @@ def literal(context: StepContext, entry: ValueEntry[Any]) -> None:
 
 
 def filename(context: StepContext, entry: FilenameEntry) -> None:
-    names = {file.name.rpartition("/")[2] for slice_ in context.plan.slices for file in slice_.files}
+    files = (file for slice_ in context.plan.slices for file in slice_.files)
+    names = {file.name.rpartition("/")[2]: file.label.rpartition("/")[2] for file in files}
     try:
         matches = {name: re.search(entry["pattern"], name) for name in sorted(names)}
     except re.error as error:
         raise context.error(f"{entry['pattern']} is not a Python regular expression: {error}") from None
     table = small_table([(name, match[1], "true") for name, match in matches.items() if match], ["string"] * 3)
     value, matched = context.join(table, [F.substring_index(FILE, "/", -1)])
-    misses = [name for name, match in matches.items() if not match]
+    misses = [names[name] for name, match in matches.items() if not match]
     if misses and entry.get("required"):
         named = ", ".join(misses[:_FILES_NAMED]) + (" and others" if misses[_FILES_NAMED:] else "")
         problem = f"{context.label}: the required pattern {entry['pattern']} does not match the name of {named}"

@@ -36,7 +36,7 @@ def quarantine_schema(keys: Sequence[str]) -> Schema:
 def rejected_rows(rows: Rows, plan: Plan) -> DataFrame:
     reasons = [F.when(F.col(flag.column), flag.reason) for flag in rows.flags if flag.rejects]
     return rows.only(F.col(REJECTED)).select(
-        F.col(FILE).alias("source_file"),
+        _masked(F.col(FILE), _has_protected_paths(plan)).alias("source_file"),
         F.array_compact(F.array(*reasons)).alias("reasons"),
         _masked_values(rows).alias("source_values"),
         _masked(F.col(RAW), F.lit(rows.holds_secrets)).alias("raw_text"),
@@ -49,6 +49,10 @@ def vault_rows(rows: Rows, plan: Plan) -> DataFrame:
     """Each day's distinct tokens, with their clear text."""
     pairs = [F.struct(F.col(t.token).alias("hash_key"), F.col(t.clear).alias("raw_data")) for t in rows.tokens]
     return rows.only(rows.live).select(F.inline(F.array(*pairs)), *_periods(plan)).dropna(subset="hash_key").distinct()
+
+
+def _has_protected_paths(plan: Plan) -> Column:
+    return F.col(FILE).isin([file.name for slice_ in plan.slices for file in slice_.files if file.alias])
 
 
 def _periods(plan: Plan) -> list[Column]:

@@ -8,8 +8,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from configured import recipes
+from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import WHOLE, Slice
-from glue_lake.core.rows import SLICE, Origin, Rows
+from glue_lake.core.rows import SLICE, Rows
 from glue_lake.quality.apply import apply_rules
 from glue_lake.quality.per_slice import per_slice
 from glue_lake.runtime.errors import BuildError

@@ -126,7 +126,6 @@ def test_direct_rows_come_first_and_may_use_a_source_twice(read):
     assert (list(found.types), found.rows) == (["id", "key", "dotted", "balance"], [("2", "2", "3", "1")])
     assert '"Ballance" is taken for "Balance"' in found.notes
     assert "nothing matches the mapping's Fax" in found.notes
-    assert found.profile.mapped.drops_any
 
 
 def test_a_fuzzy_row_can_drop_a_column_reach_a_member_and_find_nothing_left(read):

@@ -16,7 +16,7 @@ def delivered(workshop, day, folder, files):
         path = workshop.folder / "raw 100%" / folder / name
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        planned.append({"uri": str(path), "name": name, "size": path.stat().st_size})
+        planned.append({"uri": str(path), "name": name, "alias": None, "size": path.stat().st_size})
     return {"id": day, "files": planned}
 
 

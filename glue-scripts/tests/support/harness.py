@@ -77,7 +77,7 @@ class Workshop:
             path = self.folder.joinpath("collect", *day.split("-"), name)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content.encode() if isinstance(content, str) else content)
-            planned.append({"uri": str(path), "name": name, "size": path.stat().st_size})
+            planned.append({"uri": str(path), "name": name, "alias": None, "size": path.stat().st_size})
         return {"id": day, "files": planned}
 
     def plan(self, slices, roles=ROLES, **changes):
@@ -92,6 +92,8 @@ class Workshop:
                 "sources": {},
                 "current": None,
                 "guards": [],
+                "unprotect": [],
+                "secrets": {},
                 "comparison": None,
                 "permissive": True,
                 "allowEmpty": False,

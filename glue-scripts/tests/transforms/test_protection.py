@@ -155,7 +155,8 @@ def test_quarantine_masks_all_that_a_protected_column_was_made_from(workshop):
     ]
     pairs = [(name, name) for name in ("age", "first", "last", "doc", "mail")] + [("mail", "mail_again")]
     text = 'age,first,last,doc,mail\n1,a,b,"{""ssn"": ""c""}",d\nold,SECRET,SECRET,"{""ssn"": ""SECRET""}",SECRET\n'
-    built = workshop.cleanse(text, steps=steps, mapping=[{"source": source, "dest": dest} for source, dest in pairs])
+    mapping = [{"source": source, "dest": dest} for source, dest in pairs]
+    built = workshop.cleanse(text, steps=steps, mapping=mapping, keepClear=["mail_again"])
 
     (rejected,) = built.rows("quarantine")
     assert dict(rejected["source_values"])["age"] == "old"

@@ -120,6 +120,10 @@ export const inputSpecSchema = z.strictObject({
     .max(100, PERCENT)
     .optional()
     .describe("A day that rejects a larger share of its rows fails. Default: 50."),
+  keep_clear: z
+    .array(z.string().min(1))
+    .optional()
+    .describe("Columns that are meant to be in clear, although they are made from a protected one."),
   cdc: oneOf(cdcFormatShape.options).optional().describe("Unwrap change events."),
   encoding: z
     .string()
@@ -134,7 +138,8 @@ export const inputSpecSchema = z.strictObject({
   ...z.object(FORMATS).partial().shape,
 });
 
-export interface InputSpec extends Pick<CleanseRecipe, "reader" | "cdc" | "onBadValue" | "maxRejectedPercent"> {
+export interface InputSpec
+  extends Pick<CleanseRecipe, "reader" | "cdc" | "onBadValue" | "maxRejectedPercent" | "keepClear"> {
   readonly description?: string;
   readonly schemaChange?: SchemaChangeMode;
   readonly selection: FileSelection;
@@ -172,6 +177,7 @@ export function readInputSpec(spec: ConfigDocument | undefined, defaults: Defaul
     iceberg: input.iceberg,
     onBadValue: input.on_bad_value ?? "quarantine",
     maxRejectedPercent: input.max_rejected_percent,
+    keepClear: input.keep_clear?.map((name) => name.toLowerCase()),
     cdc: input.cdc,
     reader: readerOptions(input, defaults),
     secrets: typeof password === "object" ? [password.secret] : [],

@@ -72,8 +72,12 @@ export function readLock(store: ObjectStore, key: string): Promise<Stored<LockRe
   return readRecord(store, key, lockShape);
 }
 
+/** The runs of each process that have let go of a lock and could not write that down, as on a full disk. */
+const unfreed = new WeakMap<Host, Set<string>>();
+
 /** Whether the lock's holder may still be at work. */
 export function isHeld(lock: LockRecord, host: Host): boolean {
+  if (unfreed.get(host)?.has(lock.run)) return false;
   return !lock.released && host.now() < lock.expiresAt && !(lock.process && host.hasEnded(lock.process));
 }
 
@@ -135,7 +139,11 @@ export class Lock implements Fence {
 
   /** Does nothing if the lock has been taken over. */
   async release(): Promise<void> {
-    await this.write({ ifMatch: this.etag }, true);
+    const { host } = this.site;
+    await this.write({ ifMatch: this.etag }, true).catch((error) => {
+      unfreed.set(host, (unfreed.get(host) ?? new Set<string>()).add(this.run));
+      throw error;
+    });
   }
 
   private async write(condition: WriteCondition, released = false): Promise<boolean> {

@@ -15,6 +15,9 @@ const selectionShape = z.discriminatedUnion("kind", [
 
 export type Selection = z.infer<typeof selectionShape>;
 
+/** The protected columns that a person has agreed to publish in clear. */
+const unprotectShape = z.array(z.string()).readonly().optional();
+
 export const requestShape = z.discriminatedUnion("kind", [
   z.object({
     kind: z.literal("rebuild"),
@@ -23,14 +26,15 @@ export const requestShape = z.discriminatedUnion("kind", [
     graceMs: z.number(),
     /** The runs whose changes led to this one. */
     causes: z.array(z.string()),
-    /** A person named this table, so it may publish in clear what it has protected so far. */
-    mayUnmask: z.boolean().optional(),
+    /** A person named this table. One with no record of what it protected builds only then. */
+    isNamed: z.boolean().optional(),
+    unprotect: unprotectShape,
     /** It follows a rollback, so it may lose the rows that it had from the undone run. */
     followsRollback: z.boolean().optional(),
     /** The run whose failed slices this one tries again. */
     retries: z.string().optional(),
   }),
-  z.object({ kind: z.literal("rollback"), undoes: z.string(), graceMs: z.number() }),
+  z.object({ kind: z.literal("rollback"), undoes: z.string(), graceMs: z.number(), unprotect: unprotectShape }),
   /** It builds aside, publishes nothing, and leaves no record. */
   z.object({
     kind: z.literal("diff"),
@@ -43,3 +47,7 @@ export const requestShape = z.discriminatedUnion("kind", [
 
 export type RunRequest = z.infer<typeof requestShape>;
 export type RebuildRequest = Extract<RunRequest, { kind: "rebuild" }>;
+export type RollbackRequest = Extract<RunRequest, { kind: "rollback" }>;
+
+/** What only a person can allow. */
+export type Consents = Pick<RebuildRequest, "isNamed" | "unprotect">;

@@ -28,6 +28,8 @@ const recordShape = publicationShape.extend({
   failure: failureShape.optional(),
   /** The run that finished or discarded this one after it had died. */
   endedBy: z.string().optional(),
+  /** Set once `sweep --erase` has taken every value out of the record. The run cannot be undone then. */
+  isErased: z.boolean().optional(),
   deleted: z.object({ files: z.number(), bytes: z.number() }),
   undeleted: z.array(z.object({ table: z.string(), key: z.string(), reason: z.string() })),
 });
@@ -101,7 +103,7 @@ export function hasChangedCatalog({ tables, slices }: RunRecord): boolean {
 /** Until when the files that the run replaced are sure to be retained. Nothing, if it published nothing. */
 export function undoableUntil(lake: Ports, record: RunRecord): number | undefined {
   const { publishedAt } = record;
-  return publishedAt !== undefined && hasChangedCatalog(record)
+  return publishedAt !== undefined && hasChangedCatalog(record) && !record.isErased
     ? publishedAt + lake.settings.undoDays * DAY_MS
     : undefined;
 }

@@ -6,6 +6,7 @@ import type { JournalEntry, PhaseNamed } from "../../lake/records/journal";
 import { type Publication, type SliceOutcome, type TableChange, unpublished } from "../../lake/records/publication";
 import type { RebuildRequest } from "../../lake/records/request";
 import type { Failure, SliceId } from "../../lake/slice";
+import { exposuresIn, ofOtherRecipes } from "../../state/exposure";
 import { loosePartitions } from "../../state/family";
 import type { LakeView } from "../../state/lake-view";
 import { protectionAfter, protectionOf, protectionParameter } from "../../state/protection";
@@ -34,7 +35,7 @@ export async function decide(view: LakeView, build: FinishedBuild, request: Rebu
   const { builder, outcomes } = outcomesOf(context, built, superseded);
 
   const slices = target.grain === "whole" ? outcomes : await withLoosePartitions(view, family, builder.main, outcomes);
-  const tables = await withProtection(view, build, request, builder.tableChanges(slices), slices);
+  const tables = await withProtection(view, build, builder.tableChanges(slices), slices);
   const after = slices.some(({ published }) => published) && tables.at(-1)?.after;
   return {
     tables,
@@ -100,17 +101,25 @@ async function withLoosePartitions(
 
 async function withProtection(
   view: LakeView,
-  { target: { name, recipe }, run, report, now }: FinishedBuild,
-  { mayUnmask }: RebuildRequest,
+  { target, run, report, now }: FinishedBuild,
   tables: TableChange[],
   slices: readonly SliceOutcome[],
 ): Promise<TableChange[]> {
-  const published = new Set(slices.flatMap(({ id, published }) => (published ? id : [])));
-  if (recipe.kind !== "cleanse" || published.size === 0) return tables;
-  const batches = report.batches.filter((batch) => batch.slices.some(({ id }) => published.has(id)));
+  const { name, recipe } = target;
+  const published = slices.filter((slice) => slice.published);
+  if (recipe.kind !== "cleanse" || published.length === 0) return tables;
+  const ids = new Set(published.map(({ id }) => id));
+  const batches = report.batches.filter((batch) => batch.slices.some(({ id }) => ids.has(id)));
   const before = protectionOf(await view.published(name));
-  const lifted = mayUnmask ? { run, at: now } : undefined;
-  const parameter = protectionParameter(batches.length > 0 ? protectionAfter(before, recipe, batches, lifted) : before);
+  const protection = batches.length > 0 ? protectionAfter(before, recipe, batches, { run, at: now }) : before;
+  const replaced = published.flatMap(({ partitions }) =>
+    partitions.flatMap((one) => (one.table === name && one.before) || []),
+  );
+  const exposures = await exposuresIn(view, target, protection.columns, ofOtherRecipes(view, target, replaced));
+  const columns = protection.columns.map((column) =>
+    exposures.some(({ guard }) => guard === column.name) ? { ...column, clearUntil: now } : column,
+  );
+  const parameter = protectionParameter({ ...protection, columns });
   return tables.map((change) => {
     const { table, after } = change;
     return table === name && after

@@ -1,16 +1,14 @@
 /** What a rebuild would do to a table, from the report of a job that built it aside. Reads only. */
 import { unique } from "../../../util/collections";
-import type { Comparison, JobReport } from "../../contract/job";
+import type { Comparison } from "../../contract/job";
 import type { SliceOutcome } from "../../lake/records/publication";
 import type { Column, SchemaChangeMode } from "../../lake/schema";
 import type { Failure, SliceId } from "../../lake/slice";
 import type { LakeView } from "../../state/lake-view";
-import { guardOf, protectionOf } from "../../state/protection";
 import type { PublishedTable } from "../../state/published";
 import { describeDifferences } from "../../state/schema-change";
 import { type FinishedBuild, outcomesOf } from "../commit/decide";
 import { claimedSlices } from "../job/verify";
-import { exposed } from "../plan/unmasking";
 
 const MASK = "[protected]";
 
@@ -54,7 +52,7 @@ export async function differenceOf(view: LakeView, build: FinishedBuild): Promis
   const faults = (some: SliceOutcome[]) => some.flatMap(({ id, failure }) => (failure ? { id, ...failure } : []));
   const refusals = faults(asConfigured.outcomes).filter(({ id }) => !failed.has(id));
   const [before, columns] = [table.entry?.columns ?? [], refusals.length > 0 ? after : asConfigured.after];
-  const unmasks = unmaskedColumns(build, table);
+  const unmasks = unique(report.batches.flatMap(({ unprotected = [] }) => unprotected.map(({ column }) => column)));
   const { samples, ...comparison } = report.comparison ?? NO_ROWS;
   return {
     slices: phase.slices.map(({ id }) => id).filter((id) => !failed.has(id)),
@@ -78,14 +76,6 @@ function rehearsal(build: FinishedBuild, table: PublishedTable, schemaChange: Sc
 function unbuilt({ phase, report }: FinishedBuild): SliceId[] {
   const reported = [...phase.slices, ...report.batches.flatMap(({ slices }) => slices)];
   return [...Object.keys(report.failures), ...reported.flatMap(({ id, failure }) => (failure ? id : []))];
-}
-
-function unmaskedColumns({ target, report }: FinishedBuild, table: PublishedTable): string[] {
-  const { recipe } = target;
-  if (recipe.kind !== "cleanse") return [];
-  const [oldest] = table.partitions.flatMap(({ build }) => build ?? []).sort((a, b) => a.builtAt - b.builtAt);
-  const guard = guardOf(protectionOf(table), recipe, oldest);
-  return unique(report.batches.flatMap(({ lineage }: JobReport["batches"][number]) => exposed(lineage, guard)));
 }
 
 function masked(row: Record<string, string | null>, columns: readonly string[]): Record<string, string | null> {

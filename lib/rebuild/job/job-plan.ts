@@ -18,6 +18,7 @@ import { WHOLE } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
 import { inputKey, isReadByPeriod } from "../../state/periods";
+import { protectionOf } from "../../state/protection";
 import {
   bindingEntry,
   dayOfPartition,
@@ -26,17 +27,19 @@ import {
   type PublishedTable,
 } from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
+import { aliasOf } from "../../state/slice";
 import { inputStore } from "../../state/table-files";
 import { carryoverFor } from "../plan/table-entry";
 import { type SlicePlan, standingColumns, type TablePlan } from "../plan/table-plan";
 import { runVariables } from "./variables";
 
 export const JOBS_FOLDER = "jobs/";
+export const DIFFS_FOLDER = "diffs/";
 
 /** What a run keeps only while it is open. */
 export const scratchFolder = (run: string) => `${JOBS_FOLDER}${run}/`;
 /** Where a diff builds. It is apart from the plans, which the job must not be able to write. */
-export const diffFolder = (run: string) => `diffs/${run}/`;
+export const diffFolder = (run: string) => `${DIFFS_FOLDER}${run}/`;
 export const planKey = (run: string) => `${scratchFolder(run)}plan.json`;
 export const reportKey = (run: string) => `${scratchFolder(run)}report.json`;
 
@@ -59,8 +62,8 @@ export async function jobPlan(
   slices: readonly SlicePlan[],
 ): Promise<JobPlan> {
   const { lake } = view;
-  const { target } = plan.tableState;
-  const folderOf = (table: TableName) => storeOf(lake, table).uri(placementOf(table).folder);
+  const { target, table } = plan.tableState;
+  const folderOf = (name: TableName) => storeOf(lake, name).uri(placementOf(name).folder);
   const mode = schemaChangeMode(target, lake.settings.environment);
   return {
     format: VERSION,
@@ -68,11 +71,13 @@ export async function jobPlan(
     table: target.name,
     reportUri: lake.stores.control.uri(reportKey(run)),
     recipe: target.recipe,
-    outputs: Object.fromEntries(Object.entries(target.outputs).map(([role, table]) => [role, folderOf(table)])),
+    outputs: Object.fromEntries(Object.entries(target.outputs).map(([role, name]) => [role, folderOf(name)])),
     slices: slices.map((slice) => jobSlice(lake, target, run, slice)),
     sources: await sourcesOf(view, target, slices),
     current: await currentOf(view, plan, mode),
     guards: guardsOf(slices),
+    unprotect: plan.unprotect,
+    secrets: protectionOf(table).secrets ?? {},
     comparison: null,
     allowEmpty: false,
     permissive: mode === "permissive",
@@ -86,7 +91,9 @@ export async function jobPlan(
 
 function jobSlice(lake: Lake, target: Target, run: string, slice: SlicePlan): JobPlan["slices"][number] {
   const { id, addition, replaces } = slice;
-  const files = slice.files.map(({ key, name, size }) => ({ uri: inputStore(lake, target).uri(key), name, size }));
+  const files = slice.files.map(({ key, name, size }, place) => {
+    return { uri: inputStore(lake, target).uri(key), name, alias: aliasOf(slice, place), size };
+  });
   if (!addition) return { id, files, addition: null };
   const joining = new Set(addition.keys);
   const tokens = replaces.filter(({ table, key }) => table === target.outputs.vault && key.endsWith(".parquet"));
@@ -94,7 +101,7 @@ function jobSlice(lake: Lake, target: Target, run: string, slice: SlicePlan): Jo
     id,
     files,
     addition: {
-      files: slice.files.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
+      files: slice.inputs.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
       summary: addition.summary,
       staging: storeOf(lake, target.name).uri(additionsFolder(target.name, run)),
       vault: tokens.map(({ table, key }) => storeOf(lake, table).uri(key)),

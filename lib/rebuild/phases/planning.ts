@@ -5,10 +5,11 @@ import type { JobPlan } from "../../contract/job";
 import { LakeError } from "../../lake/errors";
 import type { TableName } from "../../lake/names";
 import { NOTHING_PUBLISHED, type PlannedSlice } from "../../lake/records/publication";
-import type { RebuildRequest, Selection } from "../../lake/records/request";
+import type { RebuildRequest, RollbackRequest, Selection } from "../../lake/records/request";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { schemaChangeMode } from "../../state/schema-change";
+import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 import { diffJobPlan } from "../diff/diff-plan";
 import { jobPlan, needsJob, planKey } from "../job/job-plan";
@@ -26,7 +27,7 @@ export function planning(context: RunContext): Promise<Progress> {
     case "rebuild":
       return request.selections.length > 0 ? planRebuild(context, request) : nothingToDo(context);
     case "rollback":
-      return planUndoing(context, request.undoes);
+      return planUndoing(context, request);
     case "diff":
       return planDiff(context, request.selections, request.keys);
     case "drop":
@@ -50,12 +51,12 @@ async function planDropping(context: RunContext): Promise<Progress> {
   return next("dropping");
 }
 
-async function planUndoing(context: RunContext, undone: string): Promise<Progress> {
+async function planUndoing(context: RunContext, request: RollbackRequest): Promise<Progress> {
   const { lake, journal } = context;
   // An earlier try may have died, and just been finished by this one.
   const finished = journal.entry.recovered.map(({ run }) => run);
-  if (await findUndoing(lake, undone, finished)) return nothingToDo(context);
-  await journal.update({ phase: { name: "publishing", publication: await planRollback(lake, undone) } });
+  if (await findUndoing(lake, request.undoes, finished)) return nothingToDo(context);
+  await journal.update({ phase: { name: "publishing", publication: await planRollback(lake, request) } });
   return next("restoring");
 }
 
@@ -70,7 +71,7 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
     await adopt(lake, lock, table, adoptions);
     return next(`copied ${count(adoptions.length, "undated file")} into day folders`);
   }
-  await recordUploads(lake, lock, table, plan.tableState.unrecorded);
+  await recordUploads(lake, lock, plan.tableState);
   if (plan.slices.length === 0) {
     const due = plan.icebergDue.map((state) => state.table.name);
     return due.length > 0 ? startCommitting(context, NOTHING_PUBLISHED, due) : nothingToDo(context);
@@ -81,12 +82,11 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
   return startBuilding(context, plan, { ...(await jobPlan(view, run, plan, forJob)), allowEmpty: request.allowEmpty });
 }
 
-/** What a diff builds is seen by nobody, so it needs no guard. */
 async function planDiff(context: RunContext, selections: Selection[], keys: string[]): Promise<Progress> {
   const { lake, journal } = context;
   const { run, table } = journal.entry;
   const view = new LakeView(lake);
-  const found = await planTable(view, await unchangedTarget(lake, table), { selections, mayUnmask: true });
+  const found = await planTable(view, await unchangedTarget(lake, table), { selections, isNamed: true });
   if (found.slices.length === 0) return nothingToDo(context);
   // Whole days are compared.
   const plan = { ...found, slices: found.slices.map((slice) => ({ ...slice, addition: undefined })) };
@@ -146,8 +146,12 @@ function planned(slice: SlicePlan): PlannedSlice {
   const share = `${leftOut} of its ${count(files.length + leftOut, "file")} ${leftOut === 1 ? "is" : "are"}`;
   const notes = leftOut > 0 ? [`${share} left out by input_spec.exclude or "files": "latest"`] : [];
   return {
-    ...{ id, fingerprint, reasons, inputs, replaces },
-    lastInput: files.at(-1)?.name,
+    id,
+    fingerprint,
+    reasons,
+    inputs,
+    replaces,
+    lastInput: aliasOf(slice, -1) ?? files.at(-1)?.name,
     addition: addition && { keys: addition.keys, wholeBytes: addition.wholeBytes },
     notes: wholeBecause ? [`the day is built whole, since ${wholeBecause}`, ...notes] : notes,
     failure: obstacle,

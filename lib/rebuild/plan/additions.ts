@@ -3,11 +3,11 @@ import { sum } from "../../../util/collections";
 import { acrossRows } from "../../config/across-rows";
 import type { TableName } from "../../lake/names";
 import type { BuildRecord } from "../../lake/records/build-record";
-import { DamagedRecordError } from "../../lake/records/envelope";
-import type { FileRef, PlannedSlice, SliceOutcome } from "../../lake/records/publication";
+import type { FileRef, PlannedSlice } from "../../lake/records/publication";
 import type { CollectFile } from "../../state/collect";
 import { dayConfiguration } from "../../state/collect-inputs";
 import type { LakeView } from "../../state/lake-view";
+import { labellerOf } from "../../state/protection";
 import type { Input, Slice } from "../../state/slice";
 import type { TableState } from "../../state/table-state";
 
@@ -35,7 +35,7 @@ export async function wayOf(
 ): Promise<Way> {
   const { recipe } = tableState.target;
   const { build, reasons } = slice;
-  if (recipe.kind !== "cleanse" || !build || build.inputs === slice.fingerprint.inputs || slice.obstacle) return {};
+  if (recipe.kind !== "cleanse" || !build || build.inputs === slice.fingerprint.inputs) return {};
   if (isByName) return { wholeBecause: "it is selected by name" };
   if (slice.state === "failed") return { wholeBecause: "its last build failed" };
   const across = acrossRows(recipe);
@@ -46,15 +46,16 @@ export async function wayOf(
   const published = tables.flatMap(({ partitions }) => partitions.filter(({ period }) => period === slice.id));
   if (sum(published, ({ build }) => build?.files ?? Number.NaN) !== preRun.length)
     return { wholeBecause: "its folders hold other files than were published" };
-  const earlier = await outcomeBehind(view, slice.id, build);
+  const earlier = await view.outcomeBehind(slice.id, build);
   if (!earlier?.summary) return { wholeBecause: "no record says what its last build found" };
 
+  const label = labellerOf(tableState.target, tableState.table);
   const known = new Set(earlier.inputs.map(identify));
-  const files = slice.files.filter((file) => !known.has(identify(file)));
+  const files = slice.files.filter((file) => !known.has(identify({ ...file, key: label(file) })));
   const wholeBytes = earlier.addition?.wholeBytes ?? bytesOf(earlier.inputs);
   const wholeBecause = objectionTo({ files, known: known.size, wholeBytes }, tableState, slice, build);
   if (wholeBecause) return { wholeBecause };
-  return { addition: { keys: files.map(({ key }) => key), wholeBytes, summary: earlier.summary } };
+  return { addition: { keys: files.map(label), wholeBytes, summary: earlier.summary } };
 }
 
 function objectionTo(
@@ -78,16 +79,6 @@ function objectionTo(
   // So a day is read two or three times in all, however many files it comes in.
   if (bytesOf(slice.files) > 2 * wholeBytes) return "its additions outweigh its last whole build";
   return (build.additions?.length ?? 0) >= MAX_ADDITIONS ? `it has had ${MAX_ADDITIONS} additions` : undefined;
-}
-
-/** The day in the record of the run that published it. A damaged record only costs a whole build. */
-async function outcomeBehind(view: LakeView, day: string, build: BuildRecord): Promise<SliceOutcome | undefined> {
-  const record = await view.run(build.run).catch((error) => {
-    if (!(error instanceof DamagedRecordError)) throw error;
-  });
-  return record?.slices.find(({ id, published, fingerprint }) => {
-    return id === day && published && fingerprint.inputs === build.inputs;
-  });
 }
 
 function identify({ key, etag, size }: Input): string {

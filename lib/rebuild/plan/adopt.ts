@@ -1,9 +1,12 @@
 /** Copies undated files into day folders, so that the plan can name them, and records the upload times that matter. */
+
 import type { TableName } from "../../lake/names";
 import { readAdopted, sightingOf, writeAdopted } from "../../lake/records/adopted";
 import type { Lock } from "../../lake/records/lock";
-import { type CollectFile, uploadTime } from "../../state/collect";
+import { uploadTime } from "../../state/collect";
 import type { Lake } from "../../state/lake";
+import { labellerOf } from "../../state/protection";
+import type { TableState } from "../../state/table-state";
 import { type Adoption, objectAt } from "../../state/undated-files";
 
 export async function adopt(lake: Lake, lock: Lock, table: TableName, adoptions: readonly Adoption[]): Promise<void> {
@@ -28,12 +31,12 @@ export async function adopt(lake: Lake, lock: Lock, table: TableName, adoptions:
 export async function recordUploads(
   lake: Lake,
   lock: Lock,
-  table: TableName,
-  files: readonly CollectFile[] = [],
+  { target, table, unrecorded = [] }: TableState,
 ): Promise<void> {
-  if (files.length === 0) return;
-  const adopted = await readAdopted(lake, table);
-  for (const file of files) adopted.uploads[file.key] = sightingOf(lake, file, uploadTime(file));
+  if (unrecorded.length === 0) return;
+  const adopted = await readAdopted(lake, target.name);
+  const label = labellerOf(target, table);
+  for (const file of unrecorded) adopted.uploads[label(file)] = sightingOf(lake, file, uploadTime(file));
   await lock.keep();
-  await writeAdopted(lake, table, adopted);
+  await writeAdopted(lake, target.name, adopted);
 }

@@ -5,7 +5,7 @@ import { type Target, upstreamOf } from "../../config";
 import { CONCURRENCY } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
 import type { OpenRun } from "../../lake/records/journal";
-import type { Selection } from "../../lake/records/request";
+import type { Consents, Selection } from "../../lake/records/request";
 import { type SliceId, WHOLE } from "../../lake/slice";
 import type { MisplacedFile } from "../../state/collect";
 import { findDeadRuns } from "../../state/dead-runs";
@@ -15,10 +15,9 @@ import { type Change, downstreamSelections } from "./cascade";
 import { planTable, type TablePlan } from "./table-plan";
 
 /** What is asked of one table: to rebuild some slices, or, with none, to end its dead runs. */
-export interface TableRequest {
+export interface TableRequest extends Consents {
   readonly target: Target;
   readonly selections: readonly Selection[];
-  readonly mayUnmask?: boolean;
 }
 
 export interface Dependant {
@@ -40,9 +39,9 @@ export async function preview(
   view: LakeView,
   targets: readonly Target[],
   selection: Selection,
-  { downstream, mayUnmask }: { downstream: boolean; mayUnmask?: boolean },
+  { downstream, ...consents }: Consents & { downstream: boolean },
 ): Promise<Preview> {
-  const asked = { selections: [selection], mayUnmask };
+  const asked = { selections: [selection], ...consents };
   const plans = await pMap(targets, (target) => planTable(view, target, asked), { concurrency: CONCURRENCY });
   const deadRuns = (await findDeadRuns(view.lake)).filter(({ table }) => targets.some(({ name }) => name === table));
   const busy = plans.filter(({ tableState, slices, adoptions, icebergDue }) => {

@@ -15,6 +15,11 @@ export function isForced({ kind }: Selection): boolean {
   return kind === "all" || kind === "days" || kind === "partition";
 }
 
+/** Whether a person has asked for just one day, with `--date` or `--partition`. */
+export function namesOneDay(selection: Selection): boolean {
+  return isForced(selection) && new Set(daysNamedBy(selection)).size === 1;
+}
+
 /** The days outside which these selections choose nothing, if there are such days. */
 export function rangeOf(selections: readonly Selection[]): DayRange | undefined {
   const ends = selections.map(daysNamedBy);

@@ -8,20 +8,20 @@ import type { Guard } from "../../contract/job";
 import { CONCURRENCY, listFolders, partitionFolder, periodFolder, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
-import type { Selection } from "../../lake/records/request";
+import type { Consents, Selection } from "../../lake/records/request";
 import { type Column, namesOf, type SchemaChangeMode } from "../../lake/schema";
-import { WHOLE } from "../../lake/slice";
+import { type Failure, WHOLE } from "../../lake/slice";
 import { columnsOf, keptColumns } from "../../state/columns";
 import { familyOf } from "../../state/family";
 import { type IcebergState, icebergStates, needsCommit } from "../../state/iceberg";
 import type { LakeView } from "../../state/lake-view";
+import { guardOf, protectionOf, storedProtection } from "../../state/protection";
 import type { PublishedTable } from "../../state/published";
 import type { Slice } from "../../state/slice";
 import { readTableState, type TableState } from "../../state/table-state";
 import type { Adoption } from "../../state/undated-files";
 import { type Way, wayOf } from "./additions";
-import { isForced, rangeOf, select } from "./selection";
-import { guardsFor } from "./unmasking";
+import { isForced, namesOneDay, rangeOf, select } from "./selection";
 
 export interface SlicePlan extends Slice, Way {
   /** The pre-run files: all that lies in the slice's folders now, in every table of the family. An addition keeps them. */
@@ -43,29 +43,33 @@ export interface TablePlan {
   readonly family: readonly TableName[];
   /** The Iceberg forms that need a commit, or to be removed, even if nothing is built. */
   readonly icebergDue: readonly IcebergState[];
-  /** The columns that the configuration no longer protects. */
-  readonly unmasks: readonly string[];
-  readonly mayUnmask: boolean;
+  /** The protected columns that may be published in clear. */
+  readonly unprotect: readonly string[];
 }
 
 export async function planTable(
   view: LakeView,
   target: Target,
-  { selections, mayUnmask = false }: { selections: readonly Selection[]; mayUnmask?: boolean },
+  { selections, isNamed, unprotect = [] }: Consents & { selections: readonly Selection[] },
 ): Promise<TablePlan> {
   const tableState = await readTableState(view, target, rangeOf(selections));
   const selected = select(tableState, selections);
   const ready = selected.filter(({ waiting }) => !waiting);
   const family = await familyOf(view, target);
   const found = await Promise.all(family.map((table) => preRunFiles(view, tableState, table, ready)));
-  const { guards, unmasks, doubt } = guardsFor(tableState, ready);
+  const { recipe } = target;
+  const protection = protectionOf(tableState.table);
+  const doubt = isNamed ? undefined : unknownProtection(tableState.table);
+  const byDate = new Set(select(tableState, selections.filter(namesOneDay)));
   const byName = new Set(select(tableState, selections.filter(isForced)));
   const planSlice = async (slice: Slice, index: number): Promise<SlicePlan> => {
     const reasons = slice.reasons.length > 0 ? slice.reasons : (["selected"] as const);
     const replaces = found.flatMap((files) => files[index] ?? []);
-    const way = await wayOf(view, tableState, slice, { isByName: byName.has(slice), family, preRun: replaces });
-    const planned = { ...slice, ...way, reasons, replaces };
-    return mayUnmask ? planned : { ...planned, guard: guards[index], obstacle: slice.obstacle ?? doubt };
+    const obstacle = (slice.obstacle === slice.vanished && byDate.has(slice) ? undefined : slice.obstacle) ?? doubt;
+    const context = { isByName: byName.has(slice), family, preRun: replaces };
+    const way = obstacle ? {} : await wayOf(view, tableState, slice, context);
+    const guard = recipe.kind === "cleanse" ? guardOf(protection, recipe, slice.build) : undefined;
+    return { ...slice, ...way, reasons, replaces, obstacle, guard };
   };
   const slices = await pMap(ready, planSlice, { concurrency: CONCURRENCY });
   const waiting = selected.filter(({ waiting }) => waiting);
@@ -74,8 +78,15 @@ export async function planTable(
   const isAsked = selections.some(({ kind }) => kind !== "automatic");
   const forms = await icebergStates(view, family);
   const icebergDue = forms.filter((form) => needsCommit(form) || (isAsked && form.lag?.kind === "refused"));
-  const rest = { adoptions, family, icebergDue, unmasks, mayUnmask };
+  const rest = { adoptions, family, icebergDue, unprotect };
   return { tableState, slices, waiting, isForced: selections.some(isForced), ...rest };
+}
+
+function unknownProtection({ name, entry, partitions }: PublishedTable): Failure | undefined {
+  if (storedProtection(name, entry?.parameters) || !partitions.some(({ build }) => build?.lastInput)) return undefined;
+  const doubt = "the table has no record of what it protected, so such a column could now be published in clear";
+  const advice = `Check the spec, and name the table: glue-lake reprocess ${name} --stale`;
+  return { message: `${doubt}. ${advice}`, runbook: "personal-data" };
 }
 
 /**

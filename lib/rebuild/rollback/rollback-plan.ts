@@ -6,10 +6,12 @@ import type { TableName } from "../../lake/names";
 import type { TableEntry } from "../../lake/ports";
 import { readBuildRecord } from "../../lake/records/build-record";
 import type { Publication, SliceOutcome, TableChange } from "../../lake/records/publication";
+import type { RollbackRequest } from "../../lake/records/request";
 import { hasChangedCatalog, type RunRecord, readRun, readRuns } from "../../lake/records/run-record";
 import { readTableRecord, type StateOverride, type TableRecord } from "../../lake/records/table-record";
 import { WHOLE } from "../../lake/slice";
-import { type Lake, schemaChangeOf } from "../../state/lake";
+import { type Exposure, exposuresBelow, exposuresIn, guardedColumns } from "../../state/exposure";
+import { type Lake, schemaChangeOf, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { entriesByValues, type PublishedTable } from "../../state/published";
 import { typeClashes } from "../../state/retyping";
@@ -28,6 +30,8 @@ export async function recordToUndo(lake: Lake, run: string): Promise<RunRecord> 
   if (!record) {
     throw new UsageError(`no run ${run} has ended in this lake`, { next: "`glue-lake runs` lists the runs." });
   }
+  if (record.isErased)
+    throw refusal(`run ${run} cannot be undone, since \`sweep --erase\` has destroyed what it replaced`);
   if (hasChangedCatalog(record)) return record;
   throw refusal(`run ${run} published nothing, so there is nothing to undo`);
 }
@@ -39,10 +43,11 @@ export async function findUndoing(lake: Lake, undone: string, runs: readonly str
   return undoings.find(({ failure, slices }) => !failure && slices.every(({ published }) => published))?.run;
 }
 
-/** Reads only. Throws if a later run has replaced any of it, or a file is no longer retained. */
-export async function planRollback(lake: Lake, run: string): Promise<Publication> {
-  const record = await recordToUndo(lake, run);
-  const found = await new LakeView(lake).allPublished(record.tables.map(({ table }) => table));
+/** Reads only. Throws if a later run has replaced any of it, a file is no longer retained, or it would undo a protection. */
+export async function planRollback(lake: Lake, { undoes, unprotect = [] }: RollbackRequest): Promise<Publication> {
+  const record = await recordToUndo(lake, undoes);
+  const view = new LakeView(lake);
+  const found = await view.allPublished(record.tables.map(({ table }) => table));
   const tables = new Map(found.map((table) => [table.name, table]));
   const tableRecord = await readTableRecord(lake, record.table);
   const undone = record.slices.filter(({ published }) => published);
@@ -57,12 +62,42 @@ export async function planRollback(lake: Lake, run: string): Promise<Publication
   if (replaced) throw await replacementRefusal(lake, record, replaced, tableRecord);
   const [clash] = found.flatMap((table) => [...typeClashes(table, reversed)]);
   if (clash) throw refusal(`${clash[0]} cannot come back: ${clash[1].message}`, NEWEST_FIRST);
+  const exposures = await exposuresOfUndoing(view, record.table, changes, switches.flat());
+  refuseToUnmask(
+    undoes,
+    exposures.filter(({ column, guard }) => !unprotect.includes(column) && !unprotect.includes(guard)),
+  );
   const files = await filesOfSwitches(lake, switches.flat());
   const slices = reversed.map((slice, index) => {
     const own = switches[index]?.flatMap((one) => files.get(one) ?? []) ?? [];
     return { ...slice, files: own.flatMap(({ earlier }) => earlier), replaces: own.flatMap(({ present }) => present) };
   });
   return { tables: changes, slices, notes: [], batches: [] };
+}
+
+/** What the entries that come back would show in clear, of all that is protected once they have. */
+async function exposuresOfUndoing(
+  view: LakeView,
+  name: TableName,
+  changes: readonly TableChange[],
+  switches: readonly Switch[],
+): Promise<Exposure[]> {
+  const target = targetOf(view.lake, name);
+  const restored = switches.flatMap(({ table, before }) => ((table === name || !target?.collect) && before) || []);
+  if (!target || restored.length === 0) return [];
+  if (target.recipe.kind !== "cleanse") return exposuresBelow(view, target, restored);
+  const entry = changes.find(({ table }) => table === name)?.after ?? undefined;
+  return exposuresIn(view, target, guardedColumns(target, entry), restored);
+}
+
+function refuseToUnmask(run: string, exposures: readonly Exposure[]): void {
+  const columns = unique(exposures.map(({ column }) => column));
+  if (columns.length === 0) return;
+  const flags = columns.map((column) => `--unprotect ${column}`).join(" ");
+  throw new LakeError(`undoing run ${run} would bring back rows from before ${columns.join(", ")} was protected`, {
+    next: `Nothing was changed. Fix the files or the configuration and rebuild, or publish them in clear with ${flags}.`,
+    runbook: "personal-data",
+  });
 }
 
 /** An unpartitioned table switches by its own entry. A quarantine table can be partitioned on one side only. */

@@ -48,7 +48,7 @@ class DataFile:
 
     @property
     def label(self) -> str:
-        return f"{self.stored.name} ({self.member})" if self.member else self.stored.name
+        return f"{self.stored.label} ({self.member})" if self.member and not self.stored.alias else self.stored.label
 
     @property
     def suffix(self) -> str:

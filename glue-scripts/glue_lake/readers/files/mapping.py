@@ -26,8 +26,6 @@ _SEGMENT = rf"{_QUOTED_SEGMENT}|([^.`]+)"
 class Mapped:
     # The source of each mapped column, in the table's order.
     paths: Mapping[str, Path]
-    # Whether the file holds something that the table must not show.
-    drops_any: bool = False
     notes: tuple[str, ...] = ()
 
 
@@ -36,7 +34,7 @@ def map_file(columns: Mapping[str, Shape], options: Options, *, sparse: bool = F
     if columns:
         columns = {**columns, **dict.fromkeys(beside(columns, options.from_path), TEXT)}
     if options.keeps_names or options.cdc or options.format == "fixed":
-        return Mapped({name: (name,) for name in columns}, any(row.dest is None for row in options.mapping))
+        return Mapped({name: (name,) for name in columns})
     return map_columns(columns, options, sparse=sparse)
 
 
@@ -111,8 +109,7 @@ def _mapped(pool: tuple[Path, ...], rows: tuple[MappingRow, ...], strict: bool) 
     missed = [row.source for row in rows if row.dest and row.dest.lower() not in filled]
     if missed:
         notes.append(f"nothing matches the mapping's {', '.join(missed)}")
-    whole = set(paths.values())
-    return Mapped(paths, drops_any=any(path[:1] not in whole for path in pool), notes=tuple(notes))
+    return Mapped(paths, notes=tuple(notes))
 
 
 def _direct(pool: Sequence[Path], rows: Sequence[MappingRow]) -> list[tuple[MappingRow, Path | None]]:

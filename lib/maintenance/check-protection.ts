@@ -1,0 +1,23 @@
+/** Whether a table still shows in clear a column that it now protects. */
+import pMap from "p-map";
+import { unique } from "../../util/collections";
+import { CONCURRENCY } from "../lake/layout";
+import { exposuresIn, guardedColumns, ofOtherRecipes } from "../state/exposure";
+import type { LakeView } from "../state/lake-view";
+import type { TableState } from "../state/table-state";
+import { type Finding, findingAbout } from "./finding";
+
+export async function checkProtection(view: LakeView, { target, table }: TableState): Promise<Finding[]> {
+  const guarded = guardedColumns(target, table.entry);
+  const days = table.partitions.flatMap(({ entry, isVacant }) => (isVacant ? [] : entry));
+  const describe = async (entry: (typeof days)[number]) => {
+    const columns = unique((await exposuresIn(view, target, guarded, [entry])).map(({ column }) => column));
+    return columns.length > 0 ? `${entry.values.join("-")}: ${columns.join(", ")}` : [];
+  };
+  const examples = await pMap(ofOtherRecipes(view, target, days), describe, { concurrency: CONCURRENCY });
+  return findingAbout(examples.flat(), "day", (n) => `a protected column is still in clear in ${n}`, {
+    level: "problem",
+    subject: target.name,
+    runbook: "personal-data",
+  });
+}
