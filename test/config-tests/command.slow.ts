@@ -39,8 +39,10 @@ test("--watch follows edits through a mistake, uses the cases' own secrets, writ
     write(join(config, "transformation-spec/Shop-Orders.json"), "{");
     expect(await until("error")).toContain("the configuration has 1 error");
     write(expected, `email\n${createHmac("sha256", "pepper").update("a@example.com").digest("hex")}\n`);
-    write(join(config, "transformation-spec/Shop-Orders.json"), SPEC);
-    expect(await until("Waiting for an edit")).toContain("1 passed, 0 failed");
+    write(join(config, "transformation-spec/Shop-Orders.json"), { transform_spec: { hash: ["email"] } });
+    expect(await until("needs a salt")).toContain("the configuration has 1 error");
+    write(join(config, "defaults.yml"), "salt: {secret: shop/salt}");
+    expect(await until("1 passed")).toContain("1 passed, 0 failed");
   } finally {
     child.kill("SIGINT");
   }

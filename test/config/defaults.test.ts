@@ -43,6 +43,12 @@ describe("the file", () => {
 });
 
 describe("a salt", () => {
+  test.each(["hash", "tokenize"])("is needed by %s", (step) => {
+    expect(check(steps({ [step]: ["ssn"] })).problems).toEqual([
+      expect.stringMatching(/\[0\]: needs a salt.*"ssn".*"salt: \{secret: NAME\}", or "salt: false"/),
+    ]);
+  });
+
   test("of the lake serves each entry that has none, and the job may read it", () => {
     const own = { field: "c", salt: { secret: "own-{environment}", key: "k" } };
     const files = {

@@ -18,6 +18,13 @@ export function withSalt(spec: ConfigDocument, path: KeyPath, entry: DigestEntry
   const { field, salt: own } = typeof entry === "string" ? { field: entry, salt: undefined } : entry;
   const salt = own ? filledSalt(spec, [...path, "salt"], own, defaults.variables) : (own ?? defaults.salt);
   if (salt) return { field, salt };
+  if (salt === undefined) {
+    spec.error(
+      path,
+      `needs a salt, or anyone could find a value of "${field}" by guessing. In defaults.yml, write ` +
+        '"salt: {secret: NAME}", or "salt: false" to keep digests that have none. An entry may also have its own salt',
+    );
+  }
   return own === false ? field : entry;
 }
 
