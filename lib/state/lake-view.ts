@@ -1,6 +1,6 @@
 import pMap from "p-map";
 import { compareText, didYouMean } from "../../util/text";
-import { type Target, unconfiguredTarget } from "../config";
+import { type Target, unconfiguredTargetIn } from "../config";
 import { UsageError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
 import { icebergSource, splitName, type TableName } from "../lake/names";
@@ -79,7 +79,8 @@ export class LakeView {
     const delivered = [...(await this.collectFolders()).tables.keys()];
     const unconfigured = await this.withoutDropped(delivered.filter((name) => !configured.has(name)));
     const sourceless = await this.sourcelessTables(new Set([...configured, ...delivered]));
-    return [...[...unconfigured, ...sourceless].sort(compareText).map(unconfiguredTarget), ...targets];
+    const others = [...unconfigured, ...sourceless].sort(compareText);
+    return [...others.map((name) => unconfiguredTargetIn(this.lake.config, name)), ...targets];
   }
 
   private async withoutDropped(names: readonly TableName[]): Promise<TableName[]> {

@@ -1,5 +1,5 @@
 import { VERSION } from "../../util/version";
-import { type Config, type Target, unconfiguredTarget } from "../config";
+import { type Config, type Target, unconfiguredTargetIn } from "../config";
 import { type LakeError, UsageError } from "../lake/errors";
 import { sourceTableProblem, type TableName } from "../lake/names";
 import type { Ports } from "../lake/ports";
@@ -37,5 +37,5 @@ export function schemaChangeOf(lake: Lake, name: TableName): SchemaChangeMode {
 /** The configured target that writes this table; else, if a collect table could have the name, an unconfigured one. */
 export function targetOf(lake: Pick<Lake, "config">, name: TableName): Target | undefined {
   const configured = lake.config.targets.find(({ outputs }) => Object.values(outputs).includes(name));
-  return configured ?? (sourceTableProblem(name) ? undefined : unconfiguredTarget(name));
+  return configured ?? (sourceTableProblem(name) ? undefined : unconfiguredTargetIn(lake.config, name));
 }

@@ -50,6 +50,7 @@ export function configFiles(settings: Settings): Record<string, string | object>
   const { takings, monthly, iceberg } = settings;
   const product = sales ? `shop_consume.${salesName}` : "shop.orders";
   return {
+    "defaults.yml": "salt: false",
     "transformation-spec/Shop-Stores.json": {},
     "dq-rules/dq-Shop-Orders.json": ordersRules,
     // With no spec, this file still declares the table.
