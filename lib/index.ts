@@ -46,6 +46,7 @@ export {
   UsageError,
 } from "./lake/errors";
 export { icebergName } from "./lake/names";
+export { tableFailures } from "./lake/records/run-record";
 export { type SliceId, WHOLE } from "./lake/slice";
 export type { Finding } from "./maintenance/finding";
 export type { Level as ReviewLevel, Review } from "./plan-review";

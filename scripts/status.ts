@@ -43,8 +43,17 @@ function describeTable(table: TableStatus, verbose?: boolean): string[] {
   return [
     `${table.name}: ${totals.join(", ")}`,
     ...abridged(tabulate(lines, "  "), verbose, 12),
+    ...describeAwaited(table),
+    ...(table.statementsDue ? ["  its statements have changed; `glue-lake reprocess --stale` runs them"] : []),
     ...describeIceberg(table),
   ];
+}
+
+function describeAwaited({ awaiting }: TableStatus): string[] {
+  return [...groupBy(awaiting, ({ table }) => table)].map(([table, awaited]) => {
+    const ids = awaited.map(({ slice }) => slice);
+    return `  awaits ${spans(ids, ids)} of ${table}, whose events may belong to any period`;
+  });
 }
 
 function describeIceberg({ name, icebergBehind: why }: TableStatus): string[] {
@@ -54,13 +63,19 @@ function describeIceberg({ name, icebergBehind: why }: TableStatus): string[] {
 /** The partitions of a table that is built whole share one state, and one that is current may have none. */
 function slicesOf({ grain, partitions }: TableStatus): { id: string; state: string; cause: string }[] {
   const slices = partitions.map(({ values, state, detail, reasons }) => ({
-    id: grain === "whole" ? WHOLE : Object.values(values).map(padded).join("-") || WHOLE,
+    id: grain === "whole" ? WHOLE : periodIn(values, grain),
     state,
     cause: detail ?? reasons.map((reason) => REASONS[reason]).join(", "),
   }));
-  return grain === "whole" ? [slices[0] ?? { id: WHOLE, state: "current", cause: "" }] : slices;
+  return grain === "whole" ? [slices[0] ?? { id: WHOLE, state: "current", cause: "" }] : onceEach(slices);
 }
 
-function padded(value: string | null): string {
-  return String(value).padStart(2, "0");
+/** A period with further keys has several partitions. */
+function onceEach<T extends { id: string }>(slices: readonly T[]): T[] {
+  return [...new Map(slices.map((slice) => [slice.id, slice])).values()];
+}
+
+function periodIn(values: TableStatus["partitions"][number]["values"], grain: TableStatus["grain"]): string {
+  const parts = Object.values(values).slice(0, grain === "day" ? 3 : 2);
+  return parts.map((part, place) => String(part).padStart(place === 0 ? 4 : 2, "0")).join("-") || WHOLE;
 }

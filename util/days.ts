@@ -23,6 +23,11 @@ export function nextDay(day: Day): Day {
   return dayAt(Date.parse(day) + DAY_MS);
 }
 
+/** It stops at the calendar's first day. */
+export function daysEarlier(day: Day, days: number): Day {
+  return days === 0 ? day : dayAt(Math.max(Date.parse(day) - days * DAY_MS, Date.parse("0001-01-01")));
+}
+
 /** Both ends count. */
 export function daysBetween(from: Day, to: Day): Day[] {
   const start = Date.parse(from);

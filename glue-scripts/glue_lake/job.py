@@ -10,10 +10,12 @@ from pyspark.sql import SparkSession
 
 from glue_lake.builders import cleanse, current_state, snapshots, sql
 from glue_lake.builders.comparison import compare
-from glue_lake.contract.types import JobPlan, JobReport, Recipe
-from glue_lake.core.plan import Plan
-from glue_lake.core.report import job_report
-from glue_lake.runtime.errors import as_build_error, stack_of
+from glue_lake.builders.early_stop import mark_unchanged
+from glue_lake.contract.types import JobPlan, JobReport, Recipe, SourceTable
+from glue_lake.core.events import survey
+from glue_lake.core.plan import WHOLE, Plan
+from glue_lake.core.report import failure_of, job_report
+from glue_lake.runtime.errors import BuildError, as_build_error, stack_of
 from glue_lake.runtime.service_faults import service_fault_in
 from glue_lake.runtime.settings import pass_on_region, pin_settings
 from glue_lake.runtime.storage import read_bytes, write_bytes
@@ -24,6 +26,8 @@ def run_job(spark: SparkSession, plan_uri: str) -> None:
     document: JobPlan = json.loads(read_bytes(spark, plan_uri))
     plan = Plan.parse(document)
     report = build(spark, plan, document["recipe"]) if plan.slices else job_report(plan)
+    if document["survey"]:
+        _add_survey(spark, plan, document["survey"], report)
     if document["comparison"]:
         report["comparison"] = compare(spark, plan, report, document["comparison"])
     write_bytes(spark, plan.report_uri, json.dumps(report, allow_nan=False).encode())
@@ -38,10 +42,29 @@ def build(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport:
         for batch in report["batches"]:
             write_empty_tables(spark, plan, batch)
     except Exception as error:
-        logging.getLogger(__name__).error("The build failed:\n%s", stack_of(error))
-        cause = service_fault_in(error) or as_build_error(error)
+        cause = _logged("The build", error)
         return job_report(plan, failures={slice_.id: cause for slice_ in plan.slices})
+    try:
+        if plan.previous:
+            mark_unchanged(spark, plan, plan.previous, report)
+    except Exception as error:
+        # A damaged file must not stop the rebuild that replaces it. Its readers are rebuilt too.
+        _logged("Comparing with the earlier rows", error)
     return report
+
+
+def _add_survey(spark: SparkSession, plan: Plan, table: SourceTable, report: JobReport) -> None:
+    """Its failure costs no slice. It is reported by the next run that has none to build."""
+    pin_settings(spark)
+    try:
+        report["surveyed"] = survey(spark, table, plan.event_columns)
+    except Exception as error:
+        report["failures"][WHOLE] = failure_of(_logged("Reading the days of events", error))
+
+
+def _logged(what: str, error: Exception) -> BuildError:
+    logging.getLogger(__name__).error("%s failed:\n%s", what, stack_of(error))
+    return service_fault_in(error) or as_build_error(error)
 
 
 def _build_by_kind(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport:

@@ -20,7 +20,7 @@ function unnamedColumns({ recipe }: Target, slices: readonly SlicePlan[]): strin
 export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview) {
   const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
   return {
-    tables: plans.map(({ tableState, slices, waiting, icebergDue, unprotect }) => ({
+    tables: plans.map(({ tableState, slices, waiting, icebergDue, unsurveyed, runsStatements, unprotect }) => ({
       name: tableState.target.name,
       slices: slices.map((slice) => ({
         id: slice.id,
@@ -37,6 +37,10 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
       unmasks: tableState.target.collect && slices.length > 0 ? unprotect : [],
       /** The other protected columns that the spec no longer names. A day that has one of them fails. */
       refusesToUnmask: unnamedColumns(tableState.target, slices).filter((name) => !unprotect.includes(name)),
+      /** Only if the days of some partitions' events are to be read from their published rows: how many. */
+      ...(unsurveyed.length > 0 && { surveys: unsurveyed.length }),
+      /** Only if changed Athena or Redshift statements are to run for what is already built. */
+      ...(runsStatements && { runsStatements }),
       /** Only if some Iceberg form needs a commit, or to be removed, whatever is built. */
       ...(icebergDue.length > 0 && {
         iceberg: icebergDue.map(({ table, lag }) => ({ name: icebergName(table.name), reason: lag?.reason })),

@@ -41,6 +41,7 @@ export async function rollback(
   // A dead run may be this one, or an earlier try at undoing it.
   const publication = dead.some(({ table }) => table === target.name) ? undefined : await planRollback(lake, request);
   const record = await readRun(lake.stores.control, run);
+  const dependants = record ? await dependantsOf(call.view(lake), [changeOf(record)]) : [];
   await call.confirm({
     run,
     table: target.name,
@@ -50,7 +51,7 @@ export async function rollback(
         restores: files.length,
         replaces: replaces.length,
       })) ?? null,
-    dependants: record ? dependantsOf(lake, [changeOf(record)]).map(({ name }) => name) : [],
+    dependants: dependants.map(({ name }) => name),
     unmasks: request.unprotect ?? [],
   });
   return runTables(lake, [], { first: { target, request }, allowEmpty: false, downstream: true, graceMs }, call);

@@ -30,6 +30,8 @@ export function runDocument(lake: Ports, record: RunRecord) {
     notes,
     /** Only for a table with an Iceberg form. */
     ...(record.iceberg && { iceberg: record.iceberg }),
+    /** Only if changed statements failed for slices that the run did not build. */
+    ...(record.statements?.failure && { statements: { failure: record.statements.failure } }),
     batches,
     job: job ?? null,
     deleted,

@@ -10,6 +10,7 @@ import { readInputSpec } from "./input/input-spec";
 import { readMapping } from "./input/mapping";
 import { type Products, readProducts } from "./products";
 import { readQualityRules } from "./quality";
+import { volatilityProblem } from "./sql/checks";
 import { readTransforms, type TransformContext } from "./transforms";
 
 const SECTIONS = ["input_spec", "transform_spec", "consume_spec"];
@@ -33,6 +34,7 @@ export function readTable(
   spec?.read([], sectionsSchema);
   const input = readInputSpec(spec, shared.defaults);
   const transforms = readTransforms(spec, { ...shared, database: files.spelling.database });
+  if (spec) checkExpressions(spec, transforms.steps, input.allowsRandom);
   const rules = readQualityRules(files.rules, problems);
   const products = readProducts({
     files,
@@ -80,6 +82,23 @@ export function readTable(
   };
   const isAboutCleanse = files.mapping || files.dependent || cleanseRules.length > 0 || (spec && isCleanseSpec(spec));
   return { cleanse, products, isProductOnly: files.spark !== undefined && !isAboutCleanse };
+}
+
+/** The keys of the steps that hold SQL. */
+const EXPRESSIONS: Readonly<Record<string, readonly string[]>> = {
+  filterrows: ["condition"],
+  enddate: ["start_date", "num_months"],
+};
+
+function checkExpressions(spec: ConfigDocument, steps: CleanseRecipe["steps"], allowsRandom?: boolean): void {
+  for (const { label, transform, parameters } of steps.filter((step) => Object.hasOwn(EXPRESSIONS, step.transform))) {
+    for (const [index, entry] of (parameters as Record<string, unknown>[]).entries()) {
+      for (const key of EXPRESSIONS[transform] ?? []) {
+        const problem = volatilityProblem(String(entry[key]), allowsRandom);
+        if (problem) spec.error(["transform_spec", label, index, key], problem);
+      }
+    }
+  }
 }
 
 /** A step may filter a row out, or reject it for a value that does not convert. */

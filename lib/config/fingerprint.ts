@@ -22,7 +22,13 @@ export function semanticsOf({ recipe }: Target): number {
 /** A hash of everything in the configuration that decides a table's rows. */
 export function configurationDigest(config: { library: ReadonlyMap<string, string> }, target: Target): string {
   const library = target.library.map((path) => [path, config.library.get(path)]);
-  return digest([semanticsOf(target), hashed(target.recipe), target.wholeSources ?? [], target.statements, library]);
+  const mappings = Object.entries(target.edges ?? {}).map(([source, { mapping }]) => [source, mapping]);
+  return digest([semanticsOf(target), hashed(target.recipe), mappings, library]);
+}
+
+/** Athena and Redshift statements change no row, so they have a hash of their own. */
+export function statementsDigest({ statements }: Target): string {
+  return digest(statements);
 }
 
 /** A recipe as fingerprints have it, without the options that only decide whether a day loads, and change no row. */

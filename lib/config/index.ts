@@ -9,6 +9,7 @@ import { type ConfigFiles, sortFiles } from "./core/files";
 import { ConfigError, describeProblem, type Problem, Problems } from "./core/problems";
 import type { Target } from "./core/target";
 import { environmentsIn, LOCAL_ENVIRONMENT, noDefaults, readDefaults } from "./defaults";
+import { withReaders } from "./edges";
 import { checkIcebergNames } from "./iceberg";
 import { homeOf } from "./json-schemas";
 import { inBuildOrder, upstreamOf } from "./order";
@@ -19,7 +20,8 @@ import { saltsIn } from "./transforms/salt";
 export type { ConfigFiles } from "./core/files";
 export { describeProblem, type Problem } from "./core/problems";
 export type { FileSelection, Target } from "./core/target";
-export { configurationDigest, semanticsOf } from "./fingerprint";
+export { EVERY_COLUMN, edgeTo } from "./edges";
+export { configurationDigest, semanticsOf, statementsDigest } from "./fingerprint";
 export { icebergTables } from "./iceberg";
 export { upstreamOf } from "./order";
 
@@ -88,14 +90,7 @@ function targetsOf(tables: readonly DeclaredTable[], entities: readonly Target[]
   const read = new Set(all.flatMap(upstreamOf));
   const unread = tables.filter(({ cleanse, isProductOnly }) => isProductOnly && !read.has(cleanse.name));
   const declared = all.filter((target) => !unread.some(({ cleanse }) => cleanse === target));
-  return declared.map((target) => withEventColumns(target, declared));
-}
-
-function withEventColumns(target: Target, all: readonly Target[]): Target {
-  const { name, grain } = target;
-  const readers = all.filter(({ sources, wholeSources }) => sources.includes(name) && !wholeSources?.includes(name));
-  const eventColumns = unique(readers.flatMap(({ eventTime }) => eventTime ?? [])).sort();
-  return grain !== "whole" && eventColumns.length > 0 ? { ...target, eventColumns } : target;
+  return declared.map((target) => withReaders(target, declared));
 }
 
 /** Throws one error that lists every mistake. */

@@ -32,16 +32,28 @@ export const additionPlanShape = z
   })
   .describe("Set when only a day's new files need be read. The job may still find that it must read all.");
 
+export const sliceReadShape = z
+  .object({
+    partitions: listOf(z.int()).describe("By their places in the source."),
+    first: z.string().describe("The first day whose rows count. A month's partition counts for its first day."),
+    last: z.string(),
+    byEvent: z.boolean().describe("Whether a row counts for the day of its event, and not that of its partition."),
+  })
+  .describe("What a period reads of one source.");
+
 export const jobSliceShape = z.object({
   id: z.string().describe("A day, a month, or `all` for a whole table."),
   files: listOf(sliceFileShape).describe("A day's collect files, by name. A product has none."),
   addition: additionPlanShape.nullable(),
+  reads: z.record(z.string(), sliceReadShape).describe("A source that is not here is read whole."),
+  today: z.string().nullable().describe("For a whole table that reads the clock: its sources' newest day."),
 });
 
 export const sourcePartitionShape = z.object({
   values: texts,
   day: z.string().optional().describe("Set when the source is partitioned by year, month and day."),
-  run: z.string().describe("The run that built it, or last added to it."),
+  run: z.string().describe("The run that last changed what the job reads of it."),
+  rows: z.int().optional(),
   grewFrom: texts.optional().describe("Set once it has additions: the runs that wrote its files."),
   columns: columnsShape.optional().describe("The partition's own columns, where they differ from the table's."),
   lastInput: z.string().optional().describe("The name of the last collect file behind it, for a cleanse partition."),
@@ -90,6 +102,20 @@ export const comparisonPlanShape = z
   })
   .describe("For a diff: what to compare the main table with, once it is built.");
 
+export const readSetShape = z
+  .object({
+    key: z.string(),
+    columns: texts.nullable().describe("Null for all. It may have names that are no column."),
+    hasFileName: z.boolean().describe("Whether the name of a day's last file is read too."),
+  })
+  .describe("What some other table reads of this one.");
+
+export const eventColumnShape = z
+  .object({ key: z.string(), column: z.string(), timeZone: z.string().optional() })
+  .describe("A product's `event_time`.");
+
+const eventDays = z.record(z.string(), texts).describe("For each of `eventColumns`, by its key: its days in order.");
+
 export const jobPlanShape = z.object({
   format: versionShape,
   run: z.string(),
@@ -114,7 +140,11 @@ export const jobPlanShape = z.object({
   allowEmpty: z.boolean().describe("Whether a slice whose rows are all rejected may be published."),
   retyped: texts.describe("The columns for which all days are to share the widest type, in any mode."),
   summarises: z.boolean().describe("Whether each day is to report what an addition would need."),
-  eventColumns: texts.describe("The columns for which each slice is to report the days of its events."),
+  furtherKeys: texts.describe("The main table's partition keys after those of its periods."),
+  eventColumns: listOf(eventColumnShape).describe("Each slice is to report the days of these."),
+  survey: sourceTableShape.nullable().describe("Published partitions for which those days are to be reported too."),
+  readSets: listOf(readSetShape),
+  previous: sourceTableShape.nullable().describe("What the slices replace, to be compared in each of `readSets`."),
   variables: z.record(z.string(), z.string()).describe("The values of `{name}` in SQL that do not depend on the day."),
   library: listOf(libraryFileShape).describe("The user's own Python modules."),
 });
@@ -123,6 +153,7 @@ export const writtenPartitionShape = z.object({
   values: texts.describe("Null and empty are `__HIVE_DEFAULT_PARTITION__`, as in the path. Empty if unpartitioned."),
   rows: z.int(),
   kept: z.boolean().optional().describe("The published partition is still right, so the job did not write it."),
+  unchanged: texts.optional().describe("The keys of the `readSets` in which it equals the partition that it replaces."),
 });
 
 export const sliceReportShape = z.object({
@@ -137,7 +168,7 @@ export const sliceReportShape = z.object({
   filled: texts.optional().describe("Set for a day of records: the columns that it has only because other days do."),
   isAddition: z.boolean().optional().describe("Whether only the new files were read, and are counted."),
   summary: z.string().optional().describe("What the next addition must know of the day. It holds no value."),
-  events: z.record(z.string(), texts).optional().describe("For each of `eventColumns`, its days in order."),
+  events: eventDays.optional(),
 });
 
 export const batchReportShape = z
@@ -175,10 +206,13 @@ export const jobReportShape = z.object({
   batches: listOf(batchReportShape),
   failures: z.record(z.string(), failureShape).describe("Slices that could not be built at all."),
   comparison: comparisonShape.optional(),
+  surveyed: z.record(z.string(), eventDays).optional().describe("For each period of `survey`."),
 });
 
 export type SourceTable = z.infer<typeof sourceTableShape>;
 export type Comparison = z.infer<typeof comparisonShape>;
+export type ReadSet = z.infer<typeof readSetShape>;
+export type EventColumn = z.infer<typeof eventColumnShape>;
 export type Guard = z.infer<typeof guardShape>;
 export type JobPlan = z.infer<typeof jobPlanShape>;
 export type WrittenPartition = z.infer<typeof writtenPartitionShape>;

@@ -80,7 +80,9 @@ export const sqlRecipeShape = z.object({
   query: listOf(queryPieceShape).describe("The SQL, cut at each table and variable that the job supplies."),
   owner: z.string().describe("The table that the file is named after. Its days and files give the variables."),
   partitionBy: texts.optional().describe("Absent: year, month and day if the result has them."),
-  wholeSources: texts,
+  daysBefore: z.record(z.string(), z.int()).describe("For each source that a period also reads earlier days of."),
+  timeZone: z.string().optional().describe("Absent: UTC."),
+  readsClock: z.boolean(),
   eventTime: z.string().optional().describe("The column whose date stands in for a source's year, month and day."),
   rules: listOf(ruleShape),
 });

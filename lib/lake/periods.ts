@@ -1,5 +1,5 @@
 /** The days and months by which tables are built. A month is `YYYY-MM`, so a period starts with any that holds it. */
-import { type Day, dayOf, daysBetween, nextDay } from "../../util/days";
+import { type Day, dayOf, daysBetween, isDay, nextDay } from "../../util/days";
 import { DAY_KEYS } from "./names";
 import { type Column, namesOf } from "./schema";
 
@@ -12,14 +12,19 @@ const MONTH_LENGTH = "YYYY-MM".length;
 
 export const KEYS_OF_GRAIN = { day: DAY_KEYS, month: DAY_KEYS.slice(0, 2) } as const;
 
-/** What a partition of a table with these keys is, if it is a period. */
+/** The period that a partition of a table with these keys lies in, if they start with a period's. */
 export function unitOf(keys: readonly Column[]): "day" | "month" | undefined {
-  return (["day", "month"] as const).find((unit) => KEYS_OF_GRAIN[unit].join() === namesOf(keys).join());
+  const names = namesOf(keys);
+  return (["day", "month"] as const).find((unit) => KEYS_OF_GRAIN[unit].every((key, place) => key === names[place]));
 }
 
-/** The period that a year, a month and perhaps a day name, if there is one. `7` and `07` agree. */
-export function periodOf(values: readonly string[]): Period | undefined {
-  return values.length === 2 ? dayOf([...values, "1"])?.slice(0, MONTH_LENGTH) : dayOf(values);
+/** The period that a partition's values name, if they do. `7` and `07` agree. */
+export function periodOf(
+  unit: "day" | "month",
+  [year = "", month = "", day = ""]: readonly string[],
+): Period | undefined {
+  const named = dayOf([year.padStart(4, "0"), month, unit === "day" ? day : "1"]);
+  return named && periodHolding(named, unit);
 }
 
 export function keysOf(period: Period): readonly string[] {
@@ -32,6 +37,10 @@ export function isMonth(period: Period): boolean {
 
 export function firstDayOf(period: Period): Day {
   return isMonth(period) ? `${period}-01` : period;
+}
+
+export function lastDayOf(period: Period): Day {
+  return isMonth(period) ? (["31", "30", "29"].map((day) => `${period}-${day}`).find(isDay) ?? `${period}-28`) : period;
 }
 
 /** The slice of a table of this grain that holds a day. A month holds itself. */
@@ -48,6 +57,10 @@ export function packDays(days: readonly Day[]): string {
     else runs.push([day]);
   }
   return runs.map((run) => run.join("/")).join();
+}
+
+export function packEvents(events: Readonly<Record<string, readonly Day[]>>): Record<string, string> {
+  return Object.fromEntries(Object.entries(events).map(([key, days]) => [key, packDays(days)]));
 }
 
 export function unpackDays(packed: string): Day[] {

@@ -22,6 +22,7 @@ export function erasedRecord(record: RunRecord, keeping: Keeping): RunRecord {
     batches: record.batches.map(({ lineage }) => ({ lineage, sums: {} })),
     failure: erasedFailure(record.failure),
     iceberg: record.iceberg?.map((one) => ({ ...one, failure: erasedFailure(one.failure) })),
+    statements: record.statements && { ...record.statements, failure: erasedFailure(record.statements.failure) },
     notes: [],
     undeleted: record.undeleted.map(({ table }) => ({ table, key: ERASED, reason: ERASED })),
   };

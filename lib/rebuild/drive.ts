@@ -4,7 +4,7 @@ import { LakeError, messageOf, throwIfAborted } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { LockLostError } from "../lake/records/lock";
 import type { RebuildRequest, RunRequest } from "../lake/records/request";
-import { isCommitOnly, outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
+import { hasFailedToBuild, type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Lake } from "../state/lake";
 import type { Difference } from "./diff/difference";
 import type { Waiting } from "./phases/context";
@@ -54,7 +54,7 @@ export async function drive(
 ): Promise<DriveResult> {
   const asked = new Map(requests.map((request) => [request.target.name, request]));
   const unconfigured = requests.map(({ target }) => target).filter(({ declaredIn }) => !declaredIn);
-  const cascade = new Cascade([...unconfigured, ...lake.config.targets]);
+  const cascade = new Cascade([...unconfigured, ...lake.config.targets], options.downstream);
   const driver = new Driver(lake, cascade, options);
   const next = () => cascade.next(({ name }) => asked.has(name));
   if (options.first) await driver.run(options.first.target, options.first.request);
@@ -81,15 +81,15 @@ class Driver {
 
   async build(target: Target, asked: TableRequest | undefined): Promise<void> {
     let request = this.requestFor(target, asked);
-    let isUsable = false;
     for (let attempt = 0; ; attempt++) {
       const { run, hasFailed } = await this.run(target, request);
-      isUsable ||= !hasFailed;
       const retry = run && retryOf(request, run.outcomes, attempt);
-      if (!run || !retry || !(await this.makeWay(run, retry.waitMs))) break;
+      if (!run || !retry || !(await this.makeWay(run, retry.waitMs))) {
+        if (hasFailed) this.cascade.addFailure(target);
+        break;
+      }
       request = { ...request, selections: retry.selections, retries: run.id };
     }
-    if (!isUsable) this.cascade.addFailure(target);
     await this.tendRunsInGrace();
   }
 
@@ -109,7 +109,7 @@ class Driver {
     return this.result;
   }
 
-  /** `hasFailed` if it published nothing either. There is no `run` after an error. */
+  /** There is no `run` after an error. */
   async run(target: OtherRun["target"], request: RunRequest): Promise<{ run?: Run; hasFailed: boolean }> {
     let run: Run;
     try {
@@ -120,23 +120,16 @@ class Driver {
     }
     const step = await this.carryOn(run, ({ inGrace }) => inGrace === true);
     if (step && !step.ended) this.inGrace.push(run);
-    const changes = step ? await run.changes() : [];
-    if (this.options.downstream) this.cascade.addChanges(changes);
+    if (step) this.cascade.addChanges(await run.changes());
     const own = step?.ended ? step.records.find((record) => record.run === run.id) : undefined;
-    const hasFailed = !step || (!!own && outcomeOf(own) !== "succeeded" && !isCommitOnly(own));
-    return { run: step && run, hasFailed: hasFailed && changes.every(({ slices }) => slices.length === 0) };
+    return { run: step && run, hasFailed: !step || (!!own && hasFailedToBuild(own)) };
   }
 
   private requestFor(target: Target, asked: TableRequest | undefined): RebuildRequest {
     const { allowEmpty, graceMs, first } = this.options;
-    const demands = this.cascade.demandsOn(target);
-    const selections = [...(asked?.selections ?? []), ...demands.selections];
-    const consents = {
-      isNamed: asked?.isNamed,
-      unprotect: asked?.unprotect,
-      followsRollback: first?.request.kind === "rollback" || undefined,
-    };
-    return { kind: "rebuild", ...demands, selections, allowEmpty, graceMs, ...consents };
+    const { selections, causes } = this.cascade.demandsOn(target, first?.request.kind === "rollback" || undefined);
+    const { isNamed, unprotect, selections: own = [] } = asked ?? {};
+    return { kind: "rebuild", selections: [...own, ...selections], causes, allowEmpty, graceMs, isNamed, unprotect };
   }
 
   /** Renews their leases, and ends those whose grace period is over. */

@@ -3,33 +3,24 @@
  * job left in `_temporary` into its run's folders, and double rows.
  */
 import type { SliceOutcome } from "../lake/records/publication";
-import type { RebuildRequest, Selection } from "../lake/records/request";
+import { isForEveryDay, type RebuildRequest, type Selection } from "../lake/records/request";
 
 /** Glue has waited for capacity itself before it fails a run. After these, the workflow's reconciliation goes on trying. */
 const PAUSES_MS = [10_000, 30_000, 90_000];
-
-/** The wait before the next try, or nothing once they are spent. The first attempt is 0. */
-export function pauseAfter(attempt: number): number | undefined {
-  return PAUSES_MS[attempt];
-}
 
 export interface Retry {
   readonly selections: Selection[];
   readonly waitMs: number;
 }
 
-/** For a command. Either selection takes in every slice that failed, so the new run speaks for both. */
+/** The first attempt is 0. Either selection takes in every slice that failed, so the new run speaks for both. */
 export function retryOf(request: RebuildRequest, slices: readonly SliceOutcome[], attempt: number): Retry | undefined {
-  const waitMs = pauseAfter(attempt);
+  const waitMs = PAUSES_MS[attempt];
   const failed = slices.filter(({ failure }) => failure);
   if (waitMs === undefined) return undefined;
-  if (isForEveryDay(request) && foundNewTypes(failed)) return { selections: [{ kind: "stale" }], waitMs: 0 };
+  if (isForEveryDay(request.selections) && foundNewTypes(failed)) return { selections: [{ kind: "stale" }], waitMs: 0 };
   if (!failed.some(({ failure }) => failure?.passing)) return undefined;
   return { selections: [{ kind: "stale", slices: failed.map(({ id }) => id) }], waitMs };
-}
-
-function isForEveryDay({ selections }: RebuildRequest): boolean {
-  return selections.some((one) => one.kind === "all" || (one.kind === "stale" && !one.slices));
 }
 
 /** The days with the old types are stale now. If a day had failed before, they were in this run already. */

@@ -8,9 +8,17 @@ import { sourceUri } from "../config/input/source";
 import type { FileLabeller } from "../config/protected";
 import { CONCURRENCY } from "../lake/layout";
 import { SELFTEST_TABLE, splitName, type TableName } from "../lake/names";
-import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
+import { CONFIGURED_PARAMETER, sameInputs } from "../lake/records/build-record";
 import type { Failure } from "../lake/slice";
-import { type CollectFile, type DayInputs, excluder, inputChooser, inputsDigest, isWithin } from "./collect";
+import {
+  type CollectFile,
+  type DayInputs,
+  excluder,
+  inputChooser,
+  inputsDigest,
+  inUploadOrder,
+  isWithin,
+} from "./collect";
 import type { LakeView } from "./lake-view";
 import { labellerOf } from "./protection";
 import type { PublishedTable } from "./published";
@@ -44,7 +52,7 @@ export async function collectInputs(
   /** The lake has no copy of a source, so a day that is rebuilt from what is left would lose rows for good. */
   const vanishedFrom = async ({ id, fingerprint, files: chosen }: SliceInputs): Promise<Failure | undefined> => {
     const build = builds.get(id);
-    if (!isInSource || !build?.lastInput || build.inputs === fingerprint.inputs) return undefined;
+    if (!isInSource || !build?.lastInput || sameInputs(build, fingerprint)) return undefined;
     if (onlyLatest && chosen.some(({ modified }) => modified > build.builtAt)) return undefined;
     const read = (await view.outcomeBehind(id, build))?.inputs;
     const gone = read && vanishedFiles(read, filesByDay.get(id) ?? [], label).filter(({ key }) => !isExcluded(key));
@@ -54,7 +62,7 @@ export async function collectInputs(
   const sliceOf = async (day: Day): Promise<SliceInputs[]> => {
     const inputs = choose(filesByDay.get(day) ?? []);
     if (inputs.chosen.length === 0 && !builds.has(day)) return [];
-    const slice = fingerprinted(day, inputs, scope, label);
+    const slice = fingerprinted(day, inputs, scope, { label, onlyLatest });
     const obstacle = refusal ?? obstacleOf(inputs, selection, label);
     const vanished = obstacle ? undefined : await vanishedFrom(slice);
     const waiting =
@@ -92,12 +100,22 @@ function vanishing(table: TableName, day: Day, gone: readonly Input[] | undefine
  * Which files are left out counts as configuration, and only for the days it affects. So withdrawing a file makes
  * one day stale, and switching `files` is not mistaken for new data, which would start a backfill.
  */
-function fingerprinted(day: Day, { delivered, chosen }: DayInputs, scope: Scope, label: FileLabeller): SliceInputs {
-  const configuration = dayConfiguration(scope.configuration, chosen, chosen.length < delivered.length);
+function fingerprinted(
+  day: Day,
+  { delivered, wanted, chosen }: DayInputs,
+  scope: Scope,
+  { label, onlyLatest }: { label: FileLabeller; onlyLatest: boolean },
+): SliceInputs {
+  // Which file is the latest is for the uploads to say, so it is an input.
+  const isContested = onlyLatest && delivered.length > 1;
+  const order = isContested ? digest(inUploadOrder(delivered).map(({ name }) => name)) : undefined;
+  const configuration = isContested
+    ? digest([scope.configuration, "latest", delivered.filter((file) => !wanted.has(file)).map(({ name }) => name)])
+    : dayConfiguration(scope.configuration, chosen, chosen.length < delivered.length);
   return {
     id: day,
-    fingerprint: { inputs: inputsDigest(delivered), configuration, semantics: scope.semantics },
-    inputs: chosen.map((file) => ({ key: label(file), etag: file.etag, size: file.size })),
+    fingerprint: { inputs: inputsDigest(delivered), order, configuration, semantics: scope.semantics },
+    inputs: chosen.map((file) => ({ key: label(file), etag: file.etag, size: file.size, modified: file.modified })),
     files: chosen,
     leftOut: delivered.length - chosen.length,
     arrivedAt: delivered.length > 0 ? delivered.reduce((last, { modified }) => Math.max(last, modified), 0) : undefined,

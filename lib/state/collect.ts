@@ -121,6 +121,8 @@ function mayTouch({ year, month, day }: DateParts, { from, to }: DayRange): bool
 export interface DayInputs {
   /** The day's data files, withdrawn ones too, by name. */
   readonly delivered: readonly CollectFile[];
+  /** Those that are not withdrawn. */
+  readonly wanted: ReadonlySet<CollectFile>;
   /** Those that the day is built from. */
   readonly chosen: readonly CollectFile[];
   readonly awaitsTrigger: boolean;
@@ -150,6 +152,7 @@ export function inputChooser(
     const wanted = delivered.filter(isWanted);
     return {
       delivered,
+      wanted: new Set(wanted),
       chosen: (selection.files ?? lakeDefault) === "latest" ? newest(wanted) : wanted,
       awaitsTrigger: selection.triggerFile !== undefined && !all.some(isTrigger),
       doubt,
@@ -201,8 +204,10 @@ export function uploadTime({ uploaded, modified }: CollectFile): number {
 }
 
 /** Uploads in the same second tie, and the last by name wins. */
+export function inUploadOrder(files: readonly CollectFile[]): CollectFile[] {
+  return files.toSorted((left, right) => uploadTime(left) - uploadTime(right) || compareText(left.key, right.key));
+}
+
 function newest(files: readonly CollectFile[]): CollectFile[] {
-  return files
-    .toSorted((left, right) => uploadTime(left) - uploadTime(right) || compareText(left.key, right.key))
-    .slice(-1);
+  return inUploadOrder(files).slice(-1);
 }

@@ -3,39 +3,56 @@ import pMap from "p-map";
 import type { Target } from "../config";
 import { CONCURRENCY } from "../lake/layout";
 import type { TableName } from "../lake/names";
-import { periodHolding } from "../lake/periods";
-import { type SliceId, WHOLE } from "../lake/slice";
+import type { SliceId } from "../lake/slice";
+import { feedOf, slicesReached } from "./feeds";
 import type { LakeView } from "./lake-view";
-import { isDatedByEvent, isReadByPeriod } from "./periods";
-import type { PublishedTable } from "./published";
 import { needsRebuild, type Slice } from "./slice";
 import { readTableState, type TableState } from "./table-state";
 
+/** A source's slice that is yet to be built. Its events may belong to any period, which shows only once it is. */
+export interface Awaited {
+  readonly table: TableName;
+  readonly slice: SliceId;
+}
+
+export interface LakeTableState extends TableState {
+  /** Of its own sources, and of the tables that those are made from. */
+  readonly awaiting: readonly Awaited[];
+}
+
 /** Reads the state of these targets, or all. The result is in build order. */
-export async function readLakeState(view: LakeView, wanted?: readonly Target[]): Promise<TableState[]> {
+export async function readLakeState(view: LakeView, wanted?: readonly Target[]): Promise<LakeTableState[]> {
   const targets = wanted ? withSources(view, wanted) : await view.targets();
-  const tableStates = await pMap(targets, (target) => readTableState(view, target), { concurrency: CONCURRENCY });
-  const pendingIn = new Map<TableName, SliceId[]>();
-  const result: TableState[] = [];
-  for (const tableState of tableStates) {
-    const { target } = tableState;
-    const sources = await view.allPublished([...target.sources, ...target.references]);
-    const behind = new Set(sources.flatMap((source) => slicesBehind(target, source, pendingIn.get(source.name) ?? [])));
-    const isBehind = ({ id }: Slice) => behind.has(id) || behind.has(WHOLE);
-    const slices = tableState.slices.map((slice): Slice => {
-      return slice.state === "current" && isBehind(slice) ? { ...slice, state: "stale", reasons: ["upstream"] } : slice;
-    });
-    const pending = slices.filter((slice) => needsRebuild(slice) && !slice.waiting).map(({ id }) => id);
-    for (const table of Object.values(target.outputs)) pendingIn.set(table, pending);
-    result.push({ ...tableState, slices });
-  }
+  const own = await pMap(targets, (target) => readTableState(view, target), { concurrency: CONCURRENCY });
+  const states = new Map<TableName, LakeTableState>();
+  const result = own.map((tableState) => {
+    const state = withUpstream(tableState, states);
+    for (const table of Object.values(state.target.outputs)) states.set(table, state);
+    return state;
+  });
   return result.filter(({ target }) => !wanted || wanted.some(({ name }) => name === target.name));
 }
 
-/** `WHOLE` stands for all. Until a source's day is built, its events may belong to any period. */
-function slicesBehind(target: Target, source: PublishedTable, pending: readonly SliceId[]): SliceId[] {
-  const isKnown = isReadByPeriod(target, source) && !isDatedByEvent(target, source);
-  return pending.map((id) => (isKnown ? periodHolding(id, target.grain) : WHOLE));
+function withUpstream(tableState: TableState, states: ReadonlyMap<TableName, LakeTableState>): LakeTableState {
+  const { target, sources } = tableState;
+  const unbuilt = (table: TableName) => states.get(table)?.slices.filter(needsRebuild) ?? [];
+  const due = (table: TableName) => unbuilt(table).flatMap(({ id, waiting }) => (waiting ? [] : id));
+  const ids = tableState.slices.map(({ id }) => id);
+  const behind = new Set([
+    ...sources.flatMap((source) => slicesReached(target, source, due(source.name), ids)),
+    ...(target.references.flatMap(due).length > 0 ? ids : []),
+  ]);
+  const slices = tableState.slices.map((slice): Slice => {
+    const isBehind = slice.state === "current" && behind.has(slice.id);
+    return isBehind ? { ...slice, state: "stale", reasons: ["upstream"] } : slice;
+  });
+  const awaited = sources.flatMap((source) => {
+    const table = source.name;
+    const own = feedOf(target, source).mapping === "event" ? unbuilt(table) : [];
+    return [...own.map(({ id }) => ({ table, slice: id })), ...(states.get(table)?.awaiting ?? [])];
+  });
+  const awaiting = [...new Map(awaited.map((one) => [`${one.table} ${one.slice}`, one])).values()];
+  return { ...tableState, slices, awaiting };
 }
 
 function withSources(view: LakeView, wanted: readonly Target[]): Target[] {

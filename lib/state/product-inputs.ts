@@ -1,115 +1,166 @@
 /** What each slice of a product should be made of: the published builds of its sources. */
-import { groupBy, unique } from "../../util/collections";
-import { digest } from "../../util/text";
-import type { Target } from "../config";
+import { unique } from "../../util/collections";
+import type { Day } from "../../util/days";
+import { compareText, digest } from "../../util/text";
+import { type Config, edgeTo, type Target } from "../config";
+import type { ReadSet } from "../contract/job";
+import type { TableName } from "../lake/names";
 import { firstDayOf, isMonth, KEYS_OF_GRAIN, type Period, periodHolding } from "../lake/periods";
 import { type Failure, type SliceId, WHOLE } from "../lake/slice";
 import { isWithin } from "./collect";
+import { type Feed, feedOf } from "./feeds";
+import { targetOf } from "./lake";
 import type { LakeView } from "./lake-view";
-import { inputKey, isDatedByEvent, isReadByPeriod, periodsFed } from "./periods";
-import { identityOf, type PublishedPartition, type PublishedTable } from "./published";
+import { dayOfPartition, type PublishedPartition, type PublishedTable, versionOf } from "./published";
 import type { Input, Scope, SliceInputs } from "./slice";
 
-/** A partition of a source that is read by period. */
-interface Part extends PublishedPartition {
-  readonly source: PublishedTable;
-  readonly feeds: readonly Period[] | undefined;
+/** All that a product's slices depend on. */
+export interface ProductSources {
+  readonly table: PublishedTable;
+  readonly sources: readonly PublishedTable[];
+  /** What the clock says in a table that is built whole, if it asks. */
+  readonly newest?: { readonly table: TableName; readonly day: Day };
 }
 
-export async function productInputs(
-  view: LakeView,
+export async function loadSources(view: LakeView, target: Target): Promise<ProductSources> {
+  const [table, sources] = await Promise.all([view.published(target.name), view.allPublished(target.sources)]);
+  const { recipe, grain } = target;
+  const newest =
+    recipe.kind === "sql" && recipe.readsClock && grain === "whole" ? await newestDayBelow(view, target) : undefined;
+  return { table, sources, newest };
+}
+
+/** Of the sources that have days. If none has, of the tables that they are made from. */
+async function newestDayBelow(view: LakeView, { sources }: Target): Promise<ProductSources["newest"]> {
+  const own = (await view.allPublished(sources)).flatMap(({ name, partitions }) => {
+    const day = partitions.findLast((one) => !one.isVacant && dayOfPartition(one))?.period;
+    return day ? { table: name, day } : [];
+  });
+  const makers = own.length > 0 ? [] : sources.flatMap((name) => targetOf(view.lake, name) ?? []);
+  const below = (await Promise.all(makers.map((maker) => newestDayBelow(view, maker)))).flatMap((one) => one ?? []);
+  return [...own, ...below].sort((left, right) => compareText(left.day, right.day)).at(-1);
+}
+
+/** Pure. */
+export function productInputs(
+  config: Config,
   target: Target,
+  { table, sources, newest }: ProductSources,
   { configuration: own, semantics, range }: Scope,
-): Promise<SliceInputs[]> {
-  const sources = await view.allPublished(target.sources);
-  const periodic = sources.filter((source) => isReadByPeriod(target, source));
-  const parts = periodic.flatMap((source) =>
-    source.partitions.map((one): Part => ({ ...one, source, feeds: periodsFed(target, source, one) })),
-  );
-  const waiting = awaitedBy(target, sources, parts);
-  const configuration = withColumnsOf(periodic, own);
+): SliceInputs[] {
+  const feeds = sources.map((source) => feedOf(target, source));
+  const waiting = awaitedBy(target, feeds);
+  const configuration = withColumnsOf(target, sources, own);
   const slice = (id: SliceId, inputs: Input[]): SliceInputs => {
     return { id, fingerprint: { inputs: digest(inputs), configuration, semantics }, inputs, files: [], waiting };
   };
 
-  const shared = sources.filter((source) => source.entry && !periodic.includes(source)).map(wholeInput);
-  if (target.grain === "whole") return [slice(WHOLE, shared)];
-  const obstacle = sources.every(({ entry }) => entry) ? obstacleTo(view, target, periodic) : undefined;
+  const shared = feeds
+    .filter(({ source, mapping }) => source.entry && mapping === "whole")
+    .map(({ source }) => wholeInput(source, edgeTo(target, source.name).reads));
+  if (target.grain === "whole") {
+    const clock = newest ? [{ key: newest.table, etag: newest.day }] : [];
+    return [{ ...slice(WHOLE, [...shared, ...clock]), today: newest?.day }];
+  }
+  const obstacle = sources.every(({ entry }) => entry) ? obstacleTo(config, target, feeds) : undefined;
   if (obstacle) return [{ ...slice(WHOLE, shared), waiting: undefined, obstacle }];
 
-  const built = (await view.published(target.name)).partitions.flatMap(({ period }) => period ?? []);
-  const periods = [...partsByPeriod(target, parts, built)].filter(([period]) => isWithin(period, range));
-  return periods.map(([period, feeding]) => {
-    const inputs = feeding.map((part): Input => ({ key: inputKey(part.source, part), etag: identityOf(part) }));
-    const made = slice(period, feeding.length > 0 ? [...inputs, ...shared] : []);
-    const sourceBuiltAt = feeding.reduce((last, { build }) => Math.max(last, build?.builtAt ?? 0), 0);
+  const periodic = feeds.filter(({ mapping }) => mapping !== "whole");
+  const periods = periodsOf(target, table, periodic).filter((period) => isWithin(period, range));
+  return periods.map((period) => {
+    // A partition whose events are not known may feed any period.
+    const reads = periodic.map((feed) => ({
+      feed,
+      partitions: [...feed.read(period).partitions, ...feed.unsurveyed.slice(0, 1)],
+    }));
+    const inputs = reads.flatMap(({ feed: { source }, partitions }) =>
+      partitions.map((one) => partitionInput(source, one, edgeTo(target, source.name).reads)),
+    );
+    const made = slice(period, inputs.length > 0 ? [...inputs, ...shared] : []);
+    const makers = reads.filter(({ feed }) => feed.periods.has(period) || feed.unsurveyed.length > 0);
+    const builds = makers.flatMap(({ partitions }) => partitions.flatMap(({ build }) => build ?? []));
+    const sourceBuiltAt = builds.reduce((last, { builtAt }) => Math.max(last, builtAt), 0);
     // A period that no source has any more is made of nothing, and a rebuild drops it.
-    return feeding.some(({ isVacant }) => !isVacant) ? { ...made, sourceBuiltAt } : { ...made, inputs: [] };
+    return makers.length > 0 ? { ...made, sourceBuiltAt } : { ...made, inputs: [] };
   });
 }
 
-/** In order. A partition that has not recorded its events may feed any period, its own for a start. */
-function partsByPeriod({ grain }: Target, parts: readonly Part[], built: readonly Period[]): Map<Period, Part[]> {
-  const unrecorded = parts.filter(({ feeds }) => !feeds);
-  const pairs = parts.flatMap((part) => (part.feeds ?? []).map((period) => ({ period, part })));
-  const fed = groupBy(pairs, ({ period }) => period);
-  const wanted = [
-    ...pairs.flatMap(({ period, part }) => (part.isVacant ? [] : period)),
-    ...unrecorded.flatMap(({ period }) => (period ? periodHolding(firstDayOf(period), grain) : [])),
+/** Those that the product should have, and those that it has, in order. */
+export function periodsOf({ grain }: Target, table: PublishedTable, feeds: readonly Feed[]): Period[] {
+  const built = table.partitions.flatMap(({ period }) => period ?? []);
+  const unsurveyed = feeds.flatMap((feed) => feed.unsurveyed.flatMap(({ period }) => period ?? []));
+  return unique([
+    ...feeds.flatMap(({ periods }) => [...periods]),
+    ...unsurveyed.map((period) => periodHolding(firstDayOf(period), grain)),
     ...built.filter((period) => isMonth(period) === (grain === "month")),
-  ];
-  const feeding = (period: Period) => [...(fed.get(period) ?? []).map(({ part }) => part), ...unrecorded.slice(0, 1)];
-  return new Map(
-    unique(wanted)
-      .sort()
-      .map((period) => [period, feeding(period)]),
-  );
+  ]).sort();
 }
 
-function awaitedBy(target: Target, sources: readonly PublishedTable[], parts: readonly Part[]): string | undefined {
-  const absent = sources.filter(({ entry }) => !entry);
-  const isWaiting = target.sourcesAreOptional ? absent.length === sources.length : absent.length > 0;
-  if (isWaiting) return `the first build of ${absent.map(({ name }) => name).join(", ")}`;
-  const unrecorded = unique(parts.flatMap(({ source, feeds }) => (feeds ? [] : source.name)));
-  return unrecorded.length > 0 ? `a rebuild of ${unrecorded.join(", ")}, to record the days of its events` : undefined;
+function awaitedBy(target: Target, feeds: readonly Feed[]): string | undefined {
+  const absent = feeds.filter(({ source }) => !source.entry);
+  const isWaiting = target.sourcesAreOptional ? absent.length === feeds.length : absent.length > 0;
+  if (isWaiting) return `the first build of ${named(absent)}`;
+  const unsurveyed = feeds.filter((feed) => feed.unsurveyed.length > 0);
+  return unsurveyed.length > 0 ? `a run on ${named(unsurveyed)}, to record the days of its events` : undefined;
 }
 
-function obstacleTo(view: LakeView, target: Target, periodic: readonly PublishedTable[]): Failure | undefined {
-  const { grain, eventTime } = target;
-  const failure = (message: string) => ({ message, runbook: "run-failed" });
-  if (periodic.length === 0 && grain !== "whole") {
-    const keys = KEYS_OF_GRAIN[grain];
-    const named = `${keys.slice(0, -1).join(", ")} and ${keys.at(-1)}`;
-    return failure(`by_${grain} needs a source that is partitioned by ${named}. Remove it from consume_spec`);
+function named(feeds: readonly Feed[]): string {
+  return feeds.map(({ source }) => source.name).join(", ");
+}
+
+function obstacleTo(config: Config, target: Target, feeds: readonly Feed[]): Failure | undefined {
+  const message = grainProblem(target, feeds) ?? eventTimeProblem(config, target, feeds);
+  return message ? { message, runbook: "run-failed" } : undefined;
+}
+
+function grainProblem(target: Target, feeds: readonly Feed[]): string | undefined {
+  const keys = KEYS_OF_GRAIN[target.grain === "month" ? "month" : "day"];
+  const partitioned = `partitioned by ${keys.slice(0, -1).join(", ")} and ${keys.at(-1)}`;
+  for (const { source } of feeds.filter(({ mapping }) => mapping === "whole")) {
+    const { mapping, daysBefore } = edgeTo(target, source.name);
+    const key = mapping === "asOf" ? "as_of_sources" : daysBefore > 0 && "days_before";
+    if (key) return `${key} needs ${source.name} to be ${partitioned}. Take it out, to read the table whole`;
   }
-  const dated = periodic.filter((source) => isDatedByEvent(target, source));
-  if (eventTime && dated.length === 0)
-    return failure(
-      `event_time names "${eventTime}", but ${periodic.map(({ name }) => name).join(", ")} has no such column`,
-    );
-  for (const { name, entry } of dated) {
-    const type = entry?.columns.find((column) => column.name === eventTime)?.type;
+  return feeds.some(({ mapping }) => mapping === "period" || mapping === "event")
+    ? undefined
+    : `by_${target.grain} needs a source that is ${partitioned}. Remove it from consume_spec`;
+}
+
+function eventTimeProblem({ targets }: Config, { eventTime }: Target, feeds: readonly Feed[]): string | undefined {
+  if (!eventTime) return undefined;
+  const { column } = eventTime;
+  const dated = feeds.filter(({ mapping }) => mapping === "event");
+  const periodic = feeds.filter(({ mapping }) => mapping === "period");
+  if (dated.length === 0) return `event_time names "${column}", but ${named(periodic)} has no such column`;
+  for (const { name, entry } of dated.map(({ source }) => source)) {
+    const type = entry?.columns.find((one) => one.name === column)?.type;
     if (type !== "date" && type !== "timestamp")
-      return failure(
-        `event_time needs a date or a timestamp, but "${eventTime}" of ${name} is ${type}. Convert it there`,
-      );
-    if (!view.lake.config.targets.find((source) => source.name === name)?.eventColumns)
-      return failure(
-        `event_time needs ${name} to be built by day or by month. Change that, or name it in whole_sources`,
-      );
+      return `event_time needs a date or a timestamp, but "${column}" of ${name} is ${type}. Convert it there`;
+    if (!targets.find((source) => source.name === name)?.eventColumns)
+      return `event_time needs ${name} to be built by day or by month. Change that, or name it in whole_sources`;
   }
   return undefined;
 }
 
 /**
- * A day reads its source through the source's columns, which other days decide. They count as configuration, so
+ * A partition is read through its table's columns, which other partitions decide. They count as configuration, so
  * that a new column starts no backfill. Their order does not count, or a feed that shuffles it would never be current.
  */
-function withColumnsOf(periodic: readonly PublishedTable[], configuration: string): string {
-  const columns = periodic.map(({ name, entry }) => [name, entry?.columns.map((c) => `${c.name} ${c.type}`).sort()]);
-  return columns.length > 0 ? digest([configuration, columns]) : configuration;
+function withColumnsOf(target: Target, sources: readonly PublishedTable[], configuration: string): string {
+  const columnsRead = ({ name, entry }: PublishedTable) => {
+    const wanted = edgeTo(target, name).reads.columns;
+    const read = entry?.columns.filter((column) => !wanted || wanted.includes(column.name));
+    return [name, read?.map((column) => `${column.name} ${column.type}`).sort()];
+  };
+  return digest([configuration, sources.map(columnsRead)]);
 }
 
-export function wholeInput({ name, partitions }: PublishedTable): Input {
-  return { key: name, etag: digest(partitions.map((one) => [one.entry.values, identityOf(one)])) };
+function partitionInput({ name }: PublishedTable, partition: PublishedPartition, reads: ReadSet): Input {
+  const { period, entry } = partition;
+  const parts = period ? [period, ...entry.values.slice(period.split("-").length)] : entry.values;
+  return { key: `${name}/${parts.join("-")}`, etag: versionOf(partition, reads) };
+}
+
+export function wholeInput({ name, partitions }: PublishedTable, reads: ReadSet): Input {
+  return { key: name, etag: digest(partitions.map((one) => [one.entry.values, versionOf(one, reads)])) };
 }

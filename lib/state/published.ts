@@ -1,5 +1,6 @@
 /** What the catalog holds, in the protocol's terms: each location is a key of the table's store. */
 import { compareText } from "../../util/text";
+import type { ReadSet } from "../contract/job";
 import { valuesKey } from "../lake/entries";
 import { locationToKey, storeOf } from "../lake/layout";
 import { placementOf, type TableName } from "../lake/names";
@@ -11,7 +12,7 @@ import type { Lake } from "./lake";
 
 export interface PublishedPartition {
   readonly entry: PartitionEntry;
-  /** Set when the table is partitioned by year and month, and perhaps day. */
+  /** Set when the table's keys start with year and month, and perhaps day. */
   readonly period?: Period;
   readonly build?: BuildRecord;
   /** A cleanse day whose every file is left out. It has an entry only to show that it is up to date. */
@@ -52,12 +53,13 @@ export function publishedPartitions(
   entries: readonly PartitionEntry[],
 ): PublishedPartition[] {
   const isCleanse = placementOf(table).area === "cleanse";
+  const unit = unitOf(keys);
   const partitions = entries.map((entry) => {
     const build = readBuildRecord(entry.parameters);
     const isVacant = isCleanse && build?.files === 0 && !build.lastInput;
-    return { entry, period: unitOf(keys) && periodOf(entry.values), build, isVacant };
+    return { entry, period: unit && periodOf(unit, entry.values), build, isVacant };
   });
-  const rank = ({ period, entry }: PublishedPartition) => period ?? valuesKey(entry.values);
+  const rank = ({ period, entry }: PublishedPartition) => (period ?? "") + valuesKey(entry.values);
   return partitions.sort((left, right) => compareText(rank(left), rank(right)));
 }
 
@@ -78,7 +80,7 @@ export function dayOfPartition({ period }: PublishedPartition): Period | undefin
   return period && !isMonth(period) ? period : undefined;
 }
 
-/** What a reader of the partition gets: it changes with every rebuild. */
-export function identityOf({ entry, build }: PublishedPartition): string {
-  return build?.run ?? entry.location;
+/** Identifies what a reader of these columns gets: it is the last run that changed them. */
+export function versionOf({ entry, build }: PublishedPartition, reads?: ReadSet): string {
+  return (reads && build?.unchanged?.[reads.key]) ?? build?.run ?? entry.location;
 }

@@ -1,4 +1,5 @@
 /** What a slice should be made of, and how it stands. */
+import type { Day } from "../../util/days";
 import type { BuildRecord, Fingerprint } from "../lake/records/build-record";
 import type { StateOverride } from "../lake/records/table-record";
 import type { Failure, SliceId } from "../lake/slice";
@@ -16,7 +17,7 @@ export const REASONS = {
   release: "an earlier release built it",
   schema: "columns no longer match the table",
   leftover: "it has what the configuration no longer makes",
-  events: "a product needs the days of its events",
+  partial: "only some of its partitions are published",
   upstream: "a source needs rebuilding",
   failed: "last build failed",
   selected: "selected",
@@ -28,6 +29,8 @@ export interface Input {
   readonly key: string;
   readonly etag: string;
   readonly size?: number;
+  /** When a file was last written. It tells a file that was replaced and put back from one that was left alone. */
+  readonly modified?: number;
 }
 
 /** The share of a fingerprint that all of a table's slices have in common, and the days that are asked for. */
@@ -48,6 +51,8 @@ export interface SliceInputs {
   readonly arrivedAt?: number;
   /** For a product's day or month: when the last partition that it reads was built. */
   readonly sourceBuiltAt?: number;
+  /** For a whole product that reads the clock: the day that it gets. */
+  readonly today?: Day;
   /** Why building it would fail. */
   readonly obstacle?: Failure;
   /** The obstacle, if it is that files have gone from the table's source. A rebuild by date accepts that. */

@@ -7,10 +7,11 @@ import { DAY_KEYS, type TableName } from "../lake/names";
 import { namesOf } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
 import { type IcebergState, icebergStates } from "./iceberg";
+import type { Awaited, LakeTableState } from "./lake-state";
 import type { LakeView } from "./lake-view";
 import type { PublishedPartition } from "./published";
 import type { Reason, Slice, SliceState } from "./slice";
-import type { TableState } from "./table-state";
+import { areStatementsDue } from "./table-state";
 
 export interface PartitionStatus {
   readonly values: Readonly<Record<string, string | null>>;
@@ -33,6 +34,10 @@ export interface TableStatus {
   /** How many rows the published builds rejected. */
   readonly quarantined: number;
   readonly partitions: readonly PartitionStatus[];
+  /** Under `event_time`: the days of sources that are yet to be built, and may then change any period. */
+  readonly awaiting: readonly Awaited[];
+  /** Only if its Athena or Redshift statements have changed since they last ran for all of it. */
+  readonly statementsDue?: true;
   /** Only for a table that has an Iceberg form, or should: its current metadata file, once there is one. */
   readonly iceberg?: string | null;
   /** Why the Iceberg form does not show what the table does. Null when it is current. */
@@ -40,7 +45,8 @@ export interface TableStatus {
 }
 
 /** The main table, then its companions, whose partitions share the state of their slice. */
-export async function tableStatuses(view: LakeView, { target, slices }: TableState): Promise<TableStatus[]> {
+export async function tableStatuses(view: LakeView, state: LakeTableState): Promise<TableStatus[]> {
+  const { target, slices, awaiting } = state;
   const tables = await view.allPublished(Object.values(target.outputs));
   const forms = await icebergStates(view, Object.values(target.outputs));
   return tables
@@ -59,7 +65,8 @@ export async function tableStatuses(view: LakeView, { target, slices }: TableSta
       const quarantined = isMain ? sum(slices, ({ build }) => build?.quarantined ?? 0) : 0;
       const form = forms.find(({ table }) => table.name === name);
       const about = { name, companionOf: isMain ? null : target.name, grain: target.grain, quarantined };
-      return { ...about, partitions: statuses, ...(form && icebergStatus(form, locate)) };
+      const statements = isMain && areStatementsDue(view.lake, state) && { statementsDue: true as const };
+      return { ...about, partitions: statuses, awaiting, ...statements, ...(form && icebergStatus(form, locate)) };
     });
 }
 

@@ -1,14 +1,17 @@
 /** Compares what each slice of a table should be made of with what is published. Reads only. */
 import { groupBy } from "../../util/collections";
 import { digest } from "../../util/text";
-import { configurationDigest, semanticsOf, type Target } from "../config";
-import { type BuildRecord, readBuildRecord } from "../lake/records/build-record";
+import { configurationDigest, EVERY_COLUMN, semanticsOf, statementsDigest, type Target } from "../config";
+import { type BuildRecord, readBuildRecord, sameInputs } from "../lake/records/build-record";
 import { readTableRecord, type StateOverride, type TableRecord } from "../lake/records/table-record";
+import { namesOf } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
 import type { DayRange } from "./collect";
 import { collectInputs } from "./collect-inputs";
+import { eventDaysOf } from "./feeds";
+import type { Lake } from "./lake";
 import type { LakeView } from "./lake-view";
-import { productInputs, wholeInput } from "./product-inputs";
+import { loadSources, productInputs, wholeInput } from "./product-inputs";
 import type { PublishedPartition, PublishedTable } from "./published";
 import type { Reason, Slice, SliceInputs, TableInputs } from "./slice";
 import { tracesIn } from "./traces";
@@ -16,6 +19,7 @@ import { tracesIn } from "./traces";
 export interface TableState extends TableInputs {
   readonly target: Target;
   readonly table: PublishedTable;
+  readonly sources: readonly PublishedTable[];
   readonly slices: readonly Slice[];
   readonly tableRecord: TableRecord;
   /** The hash of the table's own configuration. */
@@ -27,10 +31,24 @@ export function isRedefined({ recipe }: TableState, build: BuildRecord): boolean
   return build.recipe !== recipe;
 }
 
+/** The partitions that have not recorded the days of events that some product goes by. */
+export function unsurveyedIn({ target, table }: TableState): PublishedPartition[] {
+  const names = namesOf(table.entry?.columns ?? []);
+  const wanted = target.eventColumns?.filter(({ column }) => names.includes(column)) ?? [];
+  return table.partitions.filter((one) => one.period && one.build && wanted.some(({ key }) => !eventDaysOf(one, key)));
+}
+
+/** Whether the table's Athena and Redshift statements have yet to run, as they are now, for something that is built. */
+export function areStatementsDue(lake: Lake, { target, table, tableRecord }: TableState): boolean {
+  const canRun = lake.warehouse !== undefined && target.statements.length > 0 && table.partitions.length > 0;
+  return canRun && tableRecord.statements !== statementsDigest(target);
+}
+
 /** With `range`, a table built by day or month is read for those days only. */
 export async function readTableState(view: LakeView, target: Target, range?: DayRange): Promise<TableState> {
-  const [table, tableRecord, inputs, gate] = await Promise.all([
+  const [table, sources, tableRecord, inputs, gate] = await Promise.all([
     view.published(target.name),
+    view.allPublished(target.sources),
     readTableRecord(view.lake, target.name),
     inputsOf(view, target, range),
     gateOf(view, target),
@@ -50,22 +68,38 @@ export async function readTableState(view: LakeView, target: Target, range?: Day
       tableRecord.slices[wanted.id],
     );
   });
-  return { ...inputs, target, table, slices, tableRecord, recipe: configurationDigest(view.lake.config, target) };
+  return {
+    ...inputs,
+    target,
+    table,
+    sources,
+    slices,
+    tableRecord,
+    recipe: configurationDigest(view.lake.config, target),
+  };
 }
 
 export async function inputsOf(view: LakeView, target: Target, range?: DayRange): Promise<TableInputs> {
   const own = configurationDigest(view.lake.config, target);
-  const references = (await view.allPublished(target.references)).map(wholeInput);
+  const references = (await view.allPublished(target.references)).map((table) => wholeInput(table, EVERY_COLUMN));
   const configuration = references.length > 0 ? digest([own, references]) : own;
   const scope = { configuration, semantics: semanticsOf(target), range };
   if (target.collect) return collectInputs(view, target, target.collect, scope);
-  const slices = await productInputs(view, target, scope);
+  const slices = productInputs(view.lake.config, target, await loadSources(view, target), scope);
   return { configuration, slices, adoptions: [], misplaced: [] };
 }
 
-/** An upgrade changes the configuration's hash, and must not lift a hold: the rolled-back rows would come back. */
-function standing(override: StateOverride | undefined, { fingerprint }: SliceInputs): StateOverride | undefined {
-  if (override?.fingerprint.inputs !== fingerprint.inputs) return undefined;
+function standing(
+  override: StateOverride | undefined,
+  { fingerprint }: SliceInputs,
+  build?: BuildRecord,
+): StateOverride | undefined {
+  if (!override) return undefined;
+  // Its sources may have been rolled back too. The configuration that it was saved from is then all that differs.
+  const isRestored =
+    override.state === "held" && sameInputs(build, fingerprint) && build?.configuration !== fingerprint.configuration;
+  if (!isRestored && !sameInputs(override.fingerprint, fingerprint)) return undefined;
+  // An upgrade changes the configuration's hash, and must not lift a hold: the rolled-back rows would come back.
   const { configuration, semantics } = override.fingerprint;
   return configuration === fingerprint.configuration || semantics < fingerprint.semantics ? override : undefined;
 }
@@ -82,12 +116,12 @@ function withState(
   const slice = { ...wanted, published, build, override };
   const reasons: Reason[] = [];
   if (!build) reasons.push("new");
-  if (build && build.inputs !== wanted.fingerprint.inputs) reasons.push("inputs");
+  if (build && !sameInputs(build, wanted.fingerprint)) reasons.push("inputs");
   if (build && build.configuration !== wanted.fingerprint.configuration)
     reasons.push(build.semantics < wanted.fingerprint.semantics ? "release" : "configuration");
   reasons.push(...traces);
 
-  if (override && standing(override, wanted)) {
+  if (override && standing(override, wanted, build)) {
     return { ...slice, state: override.state, reasons: override.state === "failed" ? ["failed"] : [] };
   }
   if (reasons.length === 0) return { ...slice, state: "current", reasons };

@@ -6,7 +6,6 @@ import { type SliceId, WHOLE } from "../lake/slice";
 import { columnsOf, keptColumns, leadingDay, sameColumnNames } from "./columns";
 import { loosePartitions, obsoleteCompanions } from "./family";
 import type { LakeView } from "./lake-view";
-import { eventDaysOf } from "./periods";
 import type { PublishedPartition, PublishedTable } from "./published";
 import { canBeReadAs, schemaChangeMode } from "./schema-change";
 import type { Reason } from "./slice";
@@ -28,16 +27,20 @@ export async function tracesIn(
   const littered = isByPeriod ? litteredDays(table, companions) : new Set(companions.length > 0 ? [WHOLE] : []);
   const unfit = new Set([...retypes, ...namesOf(columns.filter(columnProblem))]);
   const isUnfit = (own: readonly Column[]) => !canBeReadAs(own, columns) || own.some(({ name }) => unfit.has(name));
-  const eventColumns = namesOf(columns).filter((name) => target.eventColumns?.includes(name));
-  const lacksEvents = ({ entry }: PublishedPartition) => eventColumns.some((name) => !eventDaysOf(entry, name));
   return (id, published) => {
     const isUnreadable = published.some(({ entry }) => isUnfit(entry.columns)) || (id === WHOLE && unfit.size > 0);
     return [
       ...(isUnreadable || id === misshapen ? ["schema" as const] : []),
       ...(littered.has(id) ? ["leftover" as const] : []),
-      ...(published.some(lacksEvents) ? ["events" as const] : []),
+      ...(id !== WHOLE && isPartial(published) ? ["partial" as const] : []),
     ];
   };
+}
+
+/** A period with further keys switches a partition at a time, so a kill can leave it between two builds. */
+function isPartial(published: readonly PublishedPartition[]): boolean {
+  const { run, parts = 1 } = published[0]?.build ?? {};
+  return run !== undefined && (published.length !== parts || published.some(({ build }) => build?.run !== run));
 }
 
 /** The day whose rebuild sets the table's columns right, if they are not those that follow from its days. */

@@ -4,17 +4,17 @@ import type { RunRequest } from "../lake/records/request";
 import { readRuns } from "../lake/records/run-record";
 import { Cascade, changeOf } from "../rebuild/plan/cascade";
 import { byName, daysToCompact } from "../rebuild/plan/compaction";
-import type { Lake } from "../state/lake";
+import { type Lake, targetOf } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 import type { TableTask } from "./task";
 
-/** An execution's first table gets what new data and compaction call for; later ones, what earlier runs changed. */
+/** Each table gets what new data calls for. An execution's first is also compacted, and later ones follow their sources. */
 export async function requestFor(lake: Lake, target: Target, task: TableTask): Promise<RunRequest> {
   const { selections, causes } = (await cascadeAfter(lake, task)).demandsOn(target);
   const crowded = task.seat ? await daysToCompact(new LakeView(lake), target) : [];
   return {
     kind: "rebuild",
-    selections: task.seat ? [{ kind: "automatic" }, ...crowded.map(byName)] : selections,
+    selections: selections.length > 0 ? selections : [{ kind: "automatic" }, ...crowded.map(byName)],
     allowEmpty: false,
     graceMs: lake.settings.graceMs,
     causes,
@@ -22,8 +22,10 @@ export async function requestFor(lake: Lake, target: Target, task: TableTask): P
 }
 
 /** The next table after `done` that its causes reach. */
-export async function nextTableTask(lake: Lake, done: TableTask): Promise<TableTask | undefined> {
+export async function nextTableTask(lake: Lake, done: TableTask, hasFailed: boolean): Promise<TableTask | undefined> {
   const cascade = await cascadeAfter(lake, done);
+  const built = targetOf(lake, done.table);
+  if (built && hasFailed) cascade.addFailure(built);
   const target = cascade.next();
   return target && { table: target.name, ...cascade.remainder(target) };
 }
@@ -32,6 +34,7 @@ async function cascadeAfter(lake: Lake, { table, causes, failures }: TableTask):
   const { targets } = lake.config;
   return new Cascade(
     targets.slice(targets.findIndex(({ name }) => name === table) + 1),
+    true,
     (await readRuns(lake.stores.control, causes)).map(changeOf),
     targets.filter(({ name }) => failures.includes(name)),
   );

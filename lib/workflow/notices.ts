@@ -1,5 +1,5 @@
 /** What the topic is told. A message is JSON that a person can read too, and stays small however large the run. */
-import { icebergFailures, outcomeOf, type RunRecord, totalCounts } from "../lake/records/run-record";
+import { outcomeOf, type RunRecord, tableFailures, totalCounts } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import type { Measures } from "./metrics";
 
@@ -20,7 +20,7 @@ export function runNotice(record: RunRecord): Notice {
   const failures = [
     ...(failure ? [shown(failure)] : []),
     ...slices.flatMap(({ id, failure }) => (failure ? [{ partition: id, ...shown(failure) }] : [])),
-    ...icebergFailures(record).map(shown),
+    ...tableFailures(record).map(shown),
     ...undeleted.map(({ key, reason }) => shown({ message: `cannot delete ${key}: ${reason}` })),
   ];
   return notice(table, outcomeOf(record), {

@@ -9,7 +9,7 @@ import { select } from "../rebuild/plan/selection";
 import { icebergStates, needsCommit } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
-import { readTableState } from "../state/table-state";
+import { readTableState, unsurveyedIn } from "../state/table-state";
 import { errorNotice, type Notice } from "./notices";
 import { staleHours } from "./staleness";
 import { type TaskAt, TURN_MS, type Turn } from "./task";
@@ -57,7 +57,7 @@ async function inspect(view: LakeView, target: Target): Promise<Finding> {
   const hasDeadRun = !isBusy && (await listOpenRuns(control, target.name)).length > 0;
   const hasNewData = select(tableState, [{ kind: "automatic" }]).some(({ waiting }) => !waiting);
   const isIcebergDue = !isBusy && (await icebergStates(view, Object.values(target.outputs))).some(needsCommit);
-  const needsRun = hasDeadRun || hasNewData || isIcebergDue;
+  const needsRun = hasDeadRun || hasNewData || isIcebergDue || unsurveyedIn(tableState).length > 0;
   return { table: target.name, needsRun, hours: await staleHours(lake, tableState) };
 }
 

@@ -1,13 +1,11 @@
 /** One table's way through the workflow: queued, starting, running. Each turn is safe to repeat. */
 import { LockHeldError } from "../lake/errors";
 import { isHeld, LEASE_MS, LockLostError, lockKey, readLock } from "../lake/records/lock";
-import { isCommitOnly, outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
+import { hasFailedToBuild, outcomeOf, type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
-import { pauseAfter } from "../rebuild/retry";
+import { retryOf } from "../rebuild/retry";
 import { newRunId, Run } from "../rebuild/run";
-import type { Lake } from "../state/lake";
-
-import { targetOf } from "../state/lake";
+import { type Lake, targetOf } from "../state/lake";
 import { nextTableTask, requestFor } from "./downstream";
 import { errorNotice, runMeasures, runNotice } from "./notices";
 import { leaveQueueSlot, takeQueueSlot } from "./queue-slot";
@@ -77,28 +75,38 @@ export async function giveUp(lake: Lake, task: TaskAt<"queued" | "starting" | "r
   const run = task.stage === "queued" ? undefined : await Run.resume(lake, task);
   if (task.stage !== "queued" && (await run?.abandon(why)))
     return { task: { ...task, stage: "running" }, failed: true };
-  const failures = [...task.failures, task.table];
-  return { ...(await moveOn(lake, { ...task, failures })), failed: true, notices: [errorNotice(task.table, why)] };
+  return { ...(await moveOn(lake, task, true)), failed: true, notices: [errorNotice(task.table, why)] };
 }
 
 async function ended(lake: Lake, task: TaskAt<"running">, records: readonly RunRecord[]): Promise<Turn> {
   const own = records.find(({ run }) => run === task.run);
   // Whoever took the run for dead and discarded it may have been asked for other days.
   if (own?.endedBy && own.failure) return wait(task);
-  const pauseMs = pauseAfter(task.attempt ?? 0);
-  const isPassing = own?.slices[0] && own.slices.every(({ failure }) => failure?.passing) && !own.failure;
-  if (pauseMs && records.length === 1 && isPassing) return wait({ ...task, attempt: (task.attempt ?? 0) + 1 }, pauseMs);
-  const failed = own !== undefined && !["succeeded", "superseded"].includes(outcomeOf(own));
   const publishing = records.filter(({ slices }) => slices.some(({ published }) => published));
-  const causes = [...task.causes, ...publishing.map(({ run }) => run)];
-  const blocks = failed && publishing.length === 0 && !isCommitOnly(own);
-  const failures = blocks ? [...task.failures, task.table] : task.failures;
-  const next = await moveOn(lake, { ...task, causes, failures });
-  return { ...next, failed, notices: records.map(runNotice), measures: own && runMeasures(own) };
+  const done = { ...task, causes: [...task.causes, ...publishing.map(({ run }) => run)] };
+  const { attempt = 0 } = task;
+  const retry = own?.request.kind === "rebuild" && retryOf(own.request, own.slices, attempt);
+  if (!retry) {
+    const failed = own !== undefined && !["succeeded", "superseded"].includes(outcomeOf(own));
+    const next = await moveOn(lake, done, own !== undefined && hasFailedToBuild(own));
+    return { ...next, failed, notices: records.map(runNotice), measures: own && runMeasures(own) };
+  }
+  // An execution that finds the queue slot taken ends, which one with changes to pass on must not do.
+  const again = { ...done, seat: publishing.length > 0 ? undefined : task.seat, attempt: attempt + 1 };
+  const news = records.filter((record) => record !== own || isNews(record));
+  // The next try is for new data alone, so it would not report a slice that has failed for good.
+  const failed = own.slices.some(({ failure, superseded }) => failure && !failure.passing && !superseded);
+  const measures = publishing.includes(own) ? runMeasures(own) : undefined;
+  return { ...wait(again, retry.waitMs), failed, notices: news.map(runNotice), measures };
 }
 
-async function moveOn(lake: Lake, done: TableTask): Promise<Turn> {
-  const tableTask = await nextTableTask(lake, done);
+/** Whether a run that is tried again did more than meet a passing fault. */
+function isNews({ slices }: RunRecord): boolean {
+  return slices.some(({ failure }) => !failure?.passing);
+}
+
+async function moveOn(lake: Lake, done: TableTask, hasFailed = false): Promise<Turn> {
+  const tableTask = await nextTableTask(lake, done, hasFailed);
   return tableTask ? { task: { ...tableTask, stage: "queued" } } : {};
 }
 

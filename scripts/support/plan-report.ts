@@ -54,9 +54,13 @@ function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean):
     ...(unmasks.length > 0 ? [`  No longer protected, and published in clear: ${unmasks.join(", ")}`] : []),
     ...(refused.length > 0 ? [`  No longer protected, so a day that has it will fail: ${refused.join(", ")}`] : []),
   ];
-  const commits = iceberg.map(({ name, reason }) => `  ${name}: ${reason}`);
-  if (lines.length === 0) return commits.length > 0 ? [name, ...commits] : [];
-  return [name, ...abridged(lines, verbose), ...commits, ...warnings];
+  const chores = [
+    ...(table.surveys ? [`  reads ${count(table.surveys, "published partition")} for the days of their events`] : []),
+    ...(table.runsStatements ? ["  runs its statements, which have changed"] : []),
+    ...iceberg.map(({ name, reason }) => `  ${name}: ${reason}`),
+  ];
+  if (lines.length === 0) return chores.length > 0 ? [name, ...chores] : [];
+  return [name, ...abridged(lines, verbose), ...chores, ...warnings];
 }
 
 function summary({ tables, estimatedDpuSeconds: seconds }: RebuildPlan): string {

@@ -1,5 +1,5 @@
 /** A run's outcome for people. */
-import { icebergName, type RunDocument } from "../../lib";
+import { icebergName, type RunDocument, tableFailures } from "../../lib";
 import { groupBy, unique } from "../../util/collections";
 import { runbookPath } from "../../util/package-root";
 import { count, formatBytes } from "../../util/text";
@@ -16,7 +16,7 @@ export function describeOutcome(run: RunDocument, verbose?: boolean): string[] {
     ...run.notes.map((note) => `  ${note}`),
     ...abridged(remarks(run.slices, noticesOf), verbose, 10),
     ...abridged(failures, verbose),
-    ...(run.iceberg ?? []).flatMap(({ failure }) => (failure ? `  FAILED: ${failure.message}` : [])),
+    ...tableFailures(run).map(({ message }) => `  FAILED: ${message}`),
     ...abridged(refusals, verbose, 10),
     ...runbooksOf(run).map((name) => `  Runbook: ${runbookPath(name)}`),
   ];
@@ -37,8 +37,10 @@ function noticesOf({ notes, rules }: SliceDocument): string[] {
   return [...notes, ...broken.map(({ action, rule, message }) => `${action} rule ${rule}: ${message}`)];
 }
 
-function runbooksOf({ failure, slices, iceberg = [], undeleted }: RunDocument): string[] {
-  const named = [failure, ...[...slices, ...iceberg].map((one) => one.failure)].flatMap((one) => one?.runbook ?? []);
+function runbooksOf(run: RunDocument): string[] {
+  const { failure, slices, undeleted } = run;
+  const failures = [failure, ...slices.map((one) => one.failure), ...tableFailures(run)];
+  const named = failures.flatMap((one) => one?.runbook ?? []);
   return unique(undeleted.length > 0 ? [...named, "staging-files"] : named);
 }
 
@@ -51,7 +53,7 @@ function headline({ run, table, kind, slices, rows, iceberg = [], deleted, failu
   const rebuild = `${verb} ${which} (${count(rows.published, "row")}${quarantined})`;
   const done = kind === "rebuild" ? rebuild : kind === "drop" ? "dropped" : `rolled back ${which}`;
   const parts = [
-    published.length > 0 ? done : slices.length === 0 && iceberg.length > 0 ? "built nothing" : "published nothing",
+    published.length > 0 ? done : slices.length === 0 ? "built nothing" : "published nothing",
     ...(published.length < slices.length ? [`${slices.length - published.length} left as before`] : []),
     ...iceberg.map(({ table, result }) => `${icebergName(table)} is ${result}`),
     ...(deleted.files > 0 ? [`deleted ${count(deleted.files, "file")} (${formatBytes(deleted.bytes)})`] : []),

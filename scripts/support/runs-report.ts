@@ -1,5 +1,5 @@
 /** Waits for the runs of `load`, `reprocess`, `rollback` and `drop`, and says how they went. */
-import { EXIT, failedRuns, type RunsOutcome } from "../../lib";
+import { EXIT, failedRuns, type RunsOutcome, tableFailures } from "../../lib";
 import { sayError } from "./error-report";
 import { describeOutcome } from "./run-report";
 import type { Session } from "./session";
@@ -38,13 +38,14 @@ export function describeRuns({ runs, blocked }: RunsOutcome, verbose?: boolean):
 
 /** Standard output may be going to a file or a program, so each failure is also said where a person looks. */
 export function sayWhatFailed(session: Session, { runs, errors }: RunsOutcome): void {
-  for (const { table, slices, iceberg = [], undeleted } of failedRuns(runs)) {
+  for (const run of failedRuns(runs)) {
+    const { table, slices, undeleted } = run;
     const cause = slices.find(({ failure }) => failure)?.failure?.message;
     if (cause) {
       const failed = spansWhere(slices, ({ failure }) => failure);
       session.say(`error: ${table}: ${failed} failed; the first because ${cause}`);
     }
-    for (const { failure } of iceberg) if (failure) session.say(`error: ${failure.message}`);
+    for (const { message } of tableFailures(run)) session.say(`error: ${message}`);
     if (undeleted[0]) {
       const fault = `the new rows are published, but ${undeleted[0].key} could not be deleted`;
       session.say(`error: ${table}: ${fault}. Remove the cause, and run glue-lake sweep`);

@@ -1,20 +1,15 @@
 /** One release's command line against the other's job, on real Spark. It needs the repository's history. */
-import { execFileSync, spawnSync } from "node:child_process";
-import { chmodSync, symlinkSync } from "node:fs";
+import { spawnSync } from "node:child_process";
+import { chmodSync } from "node:fs";
 import { join } from "node:path";
+import { RELEASE_0_2_0, unpackRelease } from "../../tools/earlier-release";
 import { packagePath } from "../../util/package-root";
 import { VERSION } from "../../util/version";
 import { TestLake, temporaryFolder, write } from "../support/lake";
 import { csv, DAY_1, ORDERS } from "../support/scenario";
 
-const RELEASE_0_2_0 = "f404e77";
-
 const earlier = temporaryFolder();
-beforeAll(() => {
-  const archive = execFileSync("git", ["archive", RELEASE_0_2_0], { cwd: packagePath(), maxBuffer: 2 ** 28 });
-  execFileSync("tar", ["-x", "-C", earlier], { input: archive });
-  symlinkSync(packagePath("node_modules"), join(earlier, "node_modules"));
-});
+beforeAll(() => unpackRelease(RELEASE_0_2_0, earlier));
 
 /** Runs `reprocess --stale` from one package, with the job of another. */
 async function build({ commandLine, job }: { commandLine: string; job: string }) {

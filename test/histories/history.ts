@@ -9,7 +9,17 @@ import { readParquet } from "../support/fake-job";
 import { type Interceptor, World } from "../support/faults";
 import { snapshotOf } from "../support/iceberg";
 import { TestLake, temporaryFolder, write } from "../support/lake";
-import { type Change, configFiles, DAYS, FIRST_SETTINGS, ordersFile, type Settings, UNPROTECT } from "./shop";
+import {
+  amended,
+  type Change,
+  configFiles,
+  DAYS,
+  FIRST_SETTINGS,
+  ordersFile,
+  type Settings,
+  storesFile,
+  UNPROTECT,
+} from "./shop";
 
 const STALE = ["reprocess", "--stale", "--yes", "--allow-empty"];
 
@@ -26,7 +36,7 @@ export class History {
 
   constructor(private readonly worker: Worker) {
     this.lake = this.newLake();
-    this.deliver(`Shop/Stores/2026/01/01/stores.csv`, "region\nnorth\n");
+    this.deliver(`Shop/Stores/2026/01/01/stores.csv`, storesFile([], 0));
     for (const day of DAYS.slice(0, 2)) this.deliverOrders(day, "a.csv", ["note"]);
   }
 
@@ -46,10 +56,15 @@ export class History {
         return this.deliverOrders(change.day, change.name, change.extras);
       case "deliver undated":
         return this.deliverOrders(undefined, `loose-${this.deliveries}.csv`, change.extras);
+      case "amend": {
+        const dated = [...this.delivered].filter(([key]) => key.startsWith("Shop/Orders/2026/"));
+        const [key, { content }] = dated[change.file % dated.length]!;
+        return this.deliver(key, amended(content, change.column, this.deliveries));
+      }
       case "open stores":
         return this.deliver(
-          "Shop/Stores/2026/01/01/stores.csv",
-          `region\n${["north", ...change.regions].join("\n")}\n`,
+          `Shop/Stores/${change.day.replaceAll("-", "/")}/stores.csv`,
+          storesFile(change.regions, this.deliveries),
         );
       case "edit":
         return this.configure({ ...this.settings, ...change.edit });

@@ -1,5 +1,6 @@
 /** A shop's lake, and everything that its people can do to it. Each piece runs on Spark and on the stand-in alike. */
 import fc from "fast-check";
+import { SEEN, STORE_OF } from "../support/fake-recipes";
 
 export const DAYS = ["2026-01-01", "2026-01-02", "2026-01-03", "2026-01-04"] as const;
 
@@ -35,6 +36,12 @@ export const CHOICES = {
     { spec: { by_day: true }, sql: `select id, sold_on, ${DAY} from shop.orders` },
     null,
   ],
+  wide: [
+    { spec: { by_day: true, as_of_sources: ["shop.stores"] }, sql: STORE_OF },
+    { spec: { by_day: true }, sql: STORE_OF },
+    { spec: { by_day: true, days_before: { "shop.orders": 2 } }, sql: SEEN },
+    { spec: { by_day: true, days_before: { "shop.orders": 2 }, event_time: "sold_on" }, sql: SEEN },
+  ],
   monthly: [{ by_month: true }, { by_month: true, event_time: "sold_on" }, { partition_by: ["year", "month"] }],
   totals: ["select id from SALES", "select id, region from SALES where region = 'south'", null],
 } as const;
@@ -47,7 +54,7 @@ export const FIRST_SETTINGS = Object.fromEntries(
 
 export function configFiles(settings: Settings): Record<string, string | object> {
   const { protection, exclude, files, hasSpec, mapping, ordersRules, salesName, sales, salesRules, totals } = settings;
-  const { takings, monthly, iceberg } = settings;
+  const { takings, wide, monthly, iceberg } = settings;
   const product = sales ? `shop_consume.${salesName}` : "shop.orders";
   return {
     "defaults.yml": "salt: false",
@@ -55,6 +62,12 @@ export function configFiles(settings: Settings): Record<string, string | object>
     "dq-rules/dq-Shop-Orders.json": ordersRules,
     // With no spec, this file still declares the table.
     "transformation-sql/spark-Shop-Orders.sql": "create table ids as select id from shop.orders",
+    "transformation-sql/spark-Shop-Regions.sql": `select id, region, ${DAY} from shop.orders where region = 'north'`,
+    "transformation-spec/Shop-Regions.json": {
+      consume_spec: { by_day: true, partition_by: ["year", "month", "day", "id"] },
+    },
+    "transformation-sql/spark-Shop-Wide.sql": wide.sql,
+    "transformation-spec/Shop-Wide.json": { consume_spec: wide.spec },
     ...(hasSpec && {
       "transformation-spec/Shop-Orders.json": { input_spec: { exclude, files, iceberg }, transform_spec: protection },
     }),
@@ -92,6 +105,27 @@ export function ordersFile(name: string, extras: readonly string[], number: numb
     ? rows.map((row) => JSON.stringify({ ...row, region: row.region || undefined, sold_on: row.sold_on || undefined }))
     : [Object.keys(rows[0]!), ...rows.map(Object.values)].map((cells) => cells.join());
   return `${lines.join("\n")}\n`;
+}
+
+const AMENDED = ["id", "email", "region", "sold_on", "note"] as const;
+
+/** The file with another value in one column of its second row. */
+export function amended(content: string, column: (typeof AMENDED)[number], number: number): string {
+  const lines = content.split("\n");
+  const fixed = {
+    region: ["north", "south"][number % 2]!,
+    sold_on: DAYS[number % 3]!,
+    email: `fixed-${number}@example.org`,
+  };
+  const value = column === "id" || column === "note" ? `fixed-${number}` : fixed[column];
+  if (content.startsWith("{"))
+    return lines.with(1, JSON.stringify({ ...JSON.parse(lines[1]!), [column]: value })).join("\n");
+  const place = lines[0]!.split(",").indexOf(column);
+  return place < 0 ? content : lines.with(2, lines[2]!.split(",").with(place, value).join()).join("\n");
+}
+
+export function storesFile(regions: readonly string[], number: number): string {
+  return ["region,store", ...["north", ...regions].map((region) => `${region},${region}-${number % 2}`), ""].join("\n");
 }
 
 const day = fc.constantFrom(...DAYS);
@@ -138,7 +172,9 @@ export const change = fc.oneof(
   // A name that the day already has is a correction.
   { weight: 5, arbitrary: fc.record({ kind: kind("deliver"), day, name, extras }) },
   { weight: 1, arbitrary: fc.record({ kind: kind("deliver undated"), extras }) },
-  { weight: 1, arbitrary: fc.record({ kind: kind("open stores"), regions: fc.subarray(["south", "east"]) }) },
+  // The rows stay as many, so only the early stop's comparison tells who must follow.
+  { weight: 4, arbitrary: fc.record({ kind: kind("amend"), file: fc.nat(), column: fc.constantFrom(...AMENDED) }) },
+  { weight: 2, arbitrary: fc.record({ kind: kind("open stores"), day, regions: fc.subarray(["south", "east"]) }) },
   { weight: 6, arbitrary: fc.record({ kind: kind("edit"), edit }) },
   { weight: 7, arbitrary: fc.record({ kind: kind("run"), command }) },
   { weight: 3, arbitrary: fc.record({ kind: kind("kill"), command, atWrite: fc.nat(45) }) },

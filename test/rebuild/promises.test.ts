@@ -42,6 +42,8 @@ test("promise 4: nothing outside the selection is touched, not day=10 for day=1,
     Object.entries(lake.digests(area)).filter(([file]) => !/\/orders\/.*day=01\/|totals/.test(file));
   const before = ["collect", "cleanse", "consume"].map(others);
   const product = (await lake.partitions(PRODUCT))[DAY_1]!.run;
+  lake.drop("Shop.Orders", DAY_1, csv("a4"));
+  before[0] = others("collect");
 
   await lake.ok("reprocess", ORDERS, "--partition", "year=2026/month=1/day=1", "--yes");
 

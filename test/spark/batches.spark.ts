@@ -47,6 +47,41 @@ const SHOP: Feed = {
   },
 };
 
+const DATE = "make_date(int(year), int(month), int(day))";
+const sales = (...rows: string[]) => lines("store,amount,sold", ...rows);
+
+/** A sale before 05:00 in UTC is of the day before in New York. */
+const MODELS: Feed = {
+  config: {
+    "transformation-spec/Shop-Sales.json": { transform_spec: { changetype: { sold: "timestamp" } } },
+    "transformation-spec/Shop-Stores.json": {},
+    "transformation-spec/Shop-Local.json": {
+      consume_spec: {
+        by_day: true,
+        event_time: "sold",
+        time_zone: "America/New_York",
+        as_of_sources: ["shop.stores"],
+        partition_by: ["year", "month", "day", "region"],
+      },
+    },
+    "transformation-sql/spark-Shop-Local.sql":
+      "select amount, hour(sold) as hour, region, s.year, s.month, s.day from shop.sales s left join shop.stores using (store)",
+    "transformation-spec/Shop-Rolling.json": {
+      consume_spec: { by_day: true, days_before: { "shop_consume.local": 1 } },
+    },
+    "transformation-sql/spark-Shop-Rolling.sql": `select int(sum(sum(amount)) over (order by ${DATE} range 1 preceding)) as total,
+      min(hour) as opens, max(region) as region, year, month, day from shop_consume.local group by year, month, day`,
+  },
+  days: {
+    "2026-01-30": { "Shop.Sales": sales("Ely,1,2026-01-30T15:00:00Z"), "Shop.Stores": "store,region\nEly,east\n" },
+    "2026-01-31": { "Shop.Sales": sales("Ely,2,2026-01-31T03:00:00Z", "Ely,4,2026-01-31T16:00:00Z") },
+    "2026-02-01": { "Shop.Sales": sales("Ely,8,2026-02-01T17:00:00Z"), "Shop.Stores": "store,region\nEly,fens\n" },
+  },
+  queries: {
+    "shop_consume.rolling": "select concat_ws(' ', day, total, opens, region) as line from shop_consume.rolling",
+  },
+};
+
 const people = (...rows: string[]) => lines("number,system,name", ...rows);
 
 /** An entity keeps the id that it was first published with, so only who belongs together must agree. */
@@ -79,6 +114,12 @@ const FEEDS: [string, Feed, string, string[]][] = [
     SHOP,
     "shop_consume.months",
     ['{"month":"01","total":"25.50","year":"2026"}', '{"month":"02","total":"8.00","year":"2026"}'],
+  ],
+  [
+    "a time zone, a dimension as of each day, a further key and a window",
+    MODELS,
+    "shop_consume.rolling",
+    ["01 12 12 fens", "30 3 10 east", "31 7 11 east"].map((line) => JSON.stringify({ line })),
   ],
   ["entities", PEOPLE, "crm_consume.person_xref", ['{"same":"1 7"}', '{"same":"2"}', '{"same":"8"}']],
 ];

@@ -8,10 +8,11 @@
 import { decompress } from "fzstd";
 import { parquetReadObjects } from "hyparquet";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import type { BatchReport, JobPlan, JobReport, WrittenPartition } from "../../lib/contract/job";
+import type { BatchReport, JobPlan, JobReport, ReadSet, SourceTable, WrittenPartition } from "../../lib/contract/job";
 import { NULL_PARTITION, partitionFolder } from "../../lib/lake/layout";
 import { DAY_KEYS, type OutputRole } from "../../lib/lake/names";
 import { firstDayOf } from "../../lib/lake/periods";
+import { namesOf } from "../../lib/lake/schema";
 import { WHOLE } from "../../lib/lake/slice";
 import { groupBy, sum, unique } from "../../util/collections";
 import { VERSION } from "../../util/version";
@@ -48,8 +49,9 @@ export async function runFakeJob(planUri: string, files: Files): Promise<void> {
   for (const slice of plan.slices) {
     const built = await (plan.recipe.kind === "cleanse" ? cleansed : selected)(plan, slice, reader);
     if (typeof built === "string") report.failures[slice.id] = { message: built, runbook: "run-failed" };
-    else report.batches.push(await written(plan, slice, built, files));
+    else report.batches.push(await written(plan, slice, built, files, reader));
   }
+  if (plan.survey) report.surveyed = await surveyed(plan, plan.survey, reader);
   if (plan.comparison) report.comparison = await rowsGained(plan.comparison, report, reader);
   await files.write(plan.reportUri, JSON.stringify(report));
 }
@@ -62,10 +64,36 @@ async function rowsGained({ published }: NonNullable<JobPlan["comparison"]>, { b
   return { rows, columns: {}, ignored: [], samples: [] };
 }
 
-async function written(plan: JobPlan, slice: Slice, built: Built, files: Files): Promise<BatchReport> {
+function eventsIn(plan: JobPlan, id: string, rows: readonly Row[]): Record<string, string[]> {
+  const daysOf = (column: string) => unique(rows.map((row) => row[column] || firstDayOf(id))).sort();
+  return Object.fromEntries(plan.eventColumns.map(({ key, column }) => [key, daysOf(column)]));
+}
+
+async function surveyed(plan: JobPlan, { partitions }: SourceTable, reader: Reader): Promise<JobReport["surveyed"]> {
+  const found: JobReport["surveyed"] = {};
+  for (const [id, own] of groupBy(partitions, ({ values }) => values.slice(0, 3).join("-"))) {
+    found[id] = eventsIn(plan, id, (await Promise.all(own.flatMap(({ files }) => files).map(reader.rows))).flat());
+  }
+  return found;
+}
+
+/** The keys of the read sets in which a partition's rows equal those that it replaces. */
+async function unchangedIn(plan: JobPlan, values: readonly string[], names: string[], rows: Row[], reader: Reader) {
+  const old = plan.previous?.partitions.find((one) => one.values.join() === values.join());
+  if (!old) return undefined;
+  const before = (await Promise.all(old.files.map(reader.rows))).flat();
+  const seen = ({ columns }: ReadSet, all: string[], some: Row[]) => {
+    const read = all.filter((name) => columns?.includes(name) ?? true).sort();
+    return JSON.stringify([read, some.map((row) => JSON.stringify(read.map((name) => row[name] ?? null))).sort()]);
+  };
+  const had = namesOf(old.columns ?? plan.previous!.columns);
+  return plan.readSets.filter((reads) => seen(reads, had, before) === seen(reads, names, rows)).map(({ key }) => key);
+}
+
+async function written(plan: JobPlan, slice: Slice, built: Built, files: Files, reader: Reader): Promise<BatchReport> {
   const day = slice.id === WHOLE ? [] : slice.id.split("-");
   const dayKeys = DAY_KEYS.slice(0, day.length);
-  const keys = day.length > 0 ? dayKeys : built.keys;
+  const keys = day.length > 0 ? [...dayKeys, ...plan.furtherKeys] : built.keys;
   const startsWith = (text: string) => (row: Row) => Object.values(row)[0]?.startsWith(text);
   const isBad = (row: Row) => startsWith("bad")(row) || built.rejected.has(row);
   const bad = built.parts.flat().filter(isBad);
@@ -76,7 +104,7 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
 
   async function write(role: OutputRole, names: string[], keys: readonly string[], parts: Row[][]): Promise<void> {
     if (!plan.outputs[role]) return;
-    const valuesOf = (row: Row) => (day.length > 0 ? day : keys.map((key) => row[key] ?? NULL_PARTITION));
+    const valuesOf = (row: Row) => keys.map((key, place) => day[place] ?? (row[key] || NULL_PARTITION));
     const folderOf = (row: Row) => partitionFolder("db.t", keys, valuesOf(row)).slice("db/t/".length);
     for (const [index, part] of parts.entries()) {
       for (const [folder, rows] of groupBy(part, folderOf)) {
@@ -88,17 +116,20 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
     const typed = (list: readonly string[]) =>
       list.map((name) => ({ name, type: /_on$/.test(name) ? "date" : "string" }));
     schemas[role] = { columns: typed(names), partitionKeys: typed(keys) };
-    partitions[role] = [...groupBy(parts.flat(), folderOf).values()].map((rows) => {
-      return { values: valuesOf(rows[0]!), rows: rows.length };
+    const described = [...groupBy(parts.flat(), folderOf).values()].map(async (rows) => {
+      const values = valuesOf(rows[0]!);
+      const unchanged = role === "main" ? await unchangedIn(plan, values, names, rows, reader) : undefined;
+      return { values, rows: rows.length, unchanged };
     });
+    partitions[role] = await Promise.all(described);
   }
 
   await write("main", names, keys, good);
   await write("quarantine", ["id"], dayKeys, [bad]);
   await write("vault", ["raw_data"], dayKeys, [built.tokens]);
   const published = good.flat().length;
-  if (published === 0 && day.length > 0) partitions.main = [{ values: day, rows: 0 }];
-  const daysOf = (name: string) => unique(good.flat().map((row) => row[name] || firstDayOf(slice.id))).sort();
+  if (published === 0 && day.length > 0)
+    partitions.main = [{ values: [...day, ...plan.furtherKeys.map(() => NULL_PARTITION)], rows: 0 }];
   const report = {
     id: slice.id,
     failure: built.parts.flat().some(startsWith("halt")) ? { message: "a halt rule failed" } : null,
@@ -106,10 +137,7 @@ async function written(plan: JobPlan, slice: Slice, built: Built, files: Files):
     partitions,
     rules: [],
     notes: [],
-    events:
-      plan.eventColumns.length > 0
-        ? Object.fromEntries(plan.eventColumns.map((name) => [name, daysOf(name)]))
-        : undefined,
+    events: plan.eventColumns.length > 0 ? eventsIn(plan, slice.id, good.flat()) : undefined,
     ...built.slice,
   };
   return { schemas, slices: [report], lineage: {}, sums: {}, ...built.batch };

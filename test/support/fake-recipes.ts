@@ -3,14 +3,14 @@
  *
  * A cleanse table: CSV without quotes or JSON Lines, a mapping, `hash`, `tokenize` and `redact`. A product:
  * `select COLUMNS from ... [where COLUMN = 'TEXT']` over the rows of all its sources, where a column may be `*`, a
- * name, or `nullif(NAME, 'TEXT') as NAME`. Both: `IsComplete` and `ReferentialIntegrity`, which quarantine.
+ * name, or `nullif(NAME, 'TEXT') as NAME`; or else `STORE_OF` or `SEEN`. Both: `IsComplete` and `ReferentialIntegrity`, which quarantine.
  */
-import type { BatchReport, Guard, JobPlan, SliceReport, SourceTable } from "../../lib/contract/job";
+import type { BatchReport, Guard, JobPlan, SliceReport } from "../../lib/contract/job";
 import type { CleanseRecipe } from "../../lib/contract/recipes";
 import type { Rule } from "../../lib/contract/rules";
+import { NULL_PARTITION } from "../../lib/lake/layout";
 import { DAY_KEYS } from "../../lib/lake/names";
 import { namesOf } from "../../lib/lake/schema";
-import { WHOLE } from "../../lib/lake/slice";
 import { unique } from "../../util/collections";
 import { digest } from "../../util/text";
 
@@ -115,12 +115,35 @@ function parsed(name: string, text: string): { names: string[]; rows: Row[]; isS
   return { names, rows, isSparse: false };
 }
 
+const DAY = "year, month, day";
+/** A join. Each region has one store a day. */
+export const STORE_OF = `select o.id, s.store, o.year, o.month, o.day from shop.orders o left join shop.stores s using (region)`;
+/** A window over all that a day reads, if it has `days_before` of 2 at most. */
+export const SEEN = `select id, string(count(*) over (order by make_date(year, month, day) range 2 preceding)) as seen, ${DAY} from shop.orders`;
+
+async function joinedOrCounted(plan: JobPlan, slice: Slice, sql: string, reader: Reader): Promise<Built> {
+  const rowsOf = async (table: string) => (await partsOf(plan, table, slice, reader)).flat();
+  const orders = await rowsOf("shop.orders");
+  const stores = sql.includes(" join ") ? await rowsOf("shop.stores") : undefined;
+  const added = (order: Row): Row => {
+    if (!stores) return { seen: String(orders.length) };
+    const found = stores.find(({ region }) => region === order.region);
+    return found?.store ? { store: found.store } : {};
+  };
+  const rows = orders.filter((row) => dayOf(row) === slice.id).map((row): Row => ({ id: row.id!, ...added(row) }));
+  return { names: ["id", stores ? "store" : "seen"], keys: DAY_KEYS, parts: [rows], rejected: new Set(), tokens: [] };
+}
+
+const dayOf = (row: Row) => [row.year, row.month, row.day ?? "01"].join("-");
+
 export async function selected(plan: JobPlan, slice: Slice, reader: Reader): Promise<Built | string> {
   const recipe = plan.recipe.kind === "sql" ? plan.recipe : undefined;
   const sql = recipe?.query.map((piece) => (typeof piece === "string" ? piece : "T")).join("") ?? "";
   const tables = recipe?.query.flatMap((piece) => (typeof piece === "object" && "table" in piece ? piece.table : []));
-  const sources = unique(tables ?? Object.keys(plan.sources)).flatMap((name) => plan.sources[name] ?? []);
-  const all = namesOf(sources[0]!.columns);
+  if (/ using \(region\)| range 2 preceding/.test(sql)) return joinedOrCounted(plan, slice, sql, reader);
+  const sources = unique(tables ?? Object.keys(plan.sources)).filter((name) => plan.sources[name]);
+  const { columns, partitionKeys } = plan.sources[sources[0]!]!;
+  const all = namesOf([...columns, ...partitionKeys.slice(3)]);
   const list = /^\s*select (.+?) from /.exec(sql)?.[1] ?? "*";
   const items = list.split(/, (?!')/).flatMap((item) => {
     const [, name = item, nullIf] = /^nullif\((\w+), '(.*)'\)/.exec(item) ?? [];
@@ -131,7 +154,7 @@ export async function selected(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const unknown = [...names, tested].find((name) => name && ![...all, ...DAY_KEYS].includes(name));
   if (unknown) return `the query needs the column "${unknown}"`;
 
-  const read = await Promise.all(sources.map((source) => partsOf(source, slice.id, reader, recipe?.eventTime)));
+  const read = await Promise.all(sources.map((source) => partsOf(plan, source, slice, reader)));
   const parts = read.flat().map((rows) => {
     const project = (row: Row) =>
       items.flatMap(({ name, nullIf }) => (row[name] === nullIf ? [] : [[name, row[name]]]));
@@ -143,17 +166,16 @@ export async function selected(plan: JobPlan, slice: Slice, reader: Reader): Pro
 }
 
 /** Each file's rows in a slice, as the table's columns show them. */
-async function partsOf(source: SourceTable, id: string, reader: Reader, eventTime = ""): Promise<Row[][]> {
-  const { columns, partitionKeys, partitions } = source;
-  const isWanted = (row: Row) =>
-    id === WHOLE ||
-    DAY_KEYS.map((key) => row[key])
-      .join("-")
-      .startsWith(id);
-  const reads = partitions.flatMap(({ files, values }) => {
-    const keysOf = (row: Row) =>
-      row[eventTime]?.split("-").map((part, n) => [DAY_KEYS[n], part]) ??
-      partitionKeys.map(({ name }, n) => [name, values[n]]);
+async function partsOf(plan: JobPlan, table: string, slice: Slice | undefined, reader: Reader): Promise<Row[][]> {
+  const { columns, partitionKeys, partitions } = plan.sources[table]!;
+  const read = slice?.reads[table];
+  const eventTime = (read?.byEvent && plan.recipe.kind === "sql" && plan.recipe.eventTime) || "";
+  const isWanted = (row: Row) => !read || (read.first <= dayOf(row) && dayOf(row) <= read.last);
+  const reads = (read?.partitions.map((place) => partitions[place]!) ?? partitions).flatMap(({ files, values }) => {
+    const keysOf = (row: Row) => [
+      ...partitionKeys.flatMap(({ name }, n) => (values[n] === NULL_PARTITION ? [] : [[name, values[n]]])),
+      ...(row[eventTime]?.split("-").map((part, n) => [DAY_KEYS[n], part]) ?? []),
+    ];
     const shown = (row: Row) =>
       Object.fromEntries(columns.flatMap(({ name }) => (row[name] ? [[name, row[name]]] : [])));
     const withKeys = (row: Row): Row => ({ ...row, ...Object.fromEntries(keysOf(row)) });
@@ -167,7 +189,7 @@ async function rejectedBy(rules: readonly Rule[], rows: Row[], plan: JobPlan, re
   for (const { action, check } of rules) {
     if (action !== "quarantine" || "checks" in check) continue;
     const { columns, reference } = check;
-    const others = reference && (await partsOf(plan.sources[reference.table]!, WHOLE, reader)).flat();
+    const others = reference && (await partsOf(plan, reference.table, undefined, reader)).flat();
     const passes = (value?: string) => (others ? others.some((row) => row[reference.columns[0]!] === value) : value);
     for (const row of rows) if (!passes(row[columns[0]!])) rejected.add(row);
   }

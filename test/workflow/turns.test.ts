@@ -114,7 +114,7 @@ test("the daily sweep has a quiet day of many files built whole", async () => {
   simulation.elapsedMs += 24 * HOUR;
   await simulation.execute({ sweep: true });
 
-  expect(simulation.subjects).toEqual(["succeeded: shop.orders", "succeeded: shop_consume.totals"]);
+  expect(simulation.subjects).toEqual(["succeeded: shop.orders"]);
   expect(lake.files("cleanse").filter((file) => file.includes("added-"))).toEqual([]);
 });
 

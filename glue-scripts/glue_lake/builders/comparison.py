@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import json
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 
@@ -21,10 +19,11 @@ from glue_lake.contract.types import (
     SourceTable,
 )
 from glue_lake.core.catalog_types import converted
-from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, RUN_KEY, col
-from glue_lake.core.lake_tables import read_table
+from glue_lake.core.columns import EXECUTION_ID, col
+from glue_lake.core.lake_tables import by_own_columns, read_table
 from glue_lake.core.plan import WHOLE, Plan, period_of
-from glue_lake.runtime.storage import folders_matching, literal_pattern
+from glue_lake.runtime.storage import folders_matching
+from glue_lake.write.output import run_pattern
 
 SAMPLES = 3
 
@@ -37,7 +36,7 @@ _BEFORE, _AFTER = "before", "after"
 def compare(spark: SparkSession, plan: Plan, report: JobReport, wanted: ComparisonPlan) -> Comparison:
     """A slice that failed would keep its rows, so it is left out on both sides."""
     failed = {*report["failures"], *(s["id"] for b in report["batches"] for s in b["slices"] if s.get("failure"))}
-    before = [_as_text(spark, table, -1) for table in _published(wanted["published"], failed)]
+    before = [_as_text(spark, table, -1) for table in _published(plan, wanted["published"], failed)]
     after = [_as_text(spark, _built(spark, plan, batch, failed), 1) for batch in report["batches"]]
     rows = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), [*before, *after])
     ignored = sorted(_encrypted(report) & set(wanted["protected"]))
@@ -50,25 +49,18 @@ def compare(spark: SparkSession, plan: Plan, report: JobReport, wanted: Comparis
         pairs.unpersist()
 
 
-def _published(table: SourceTable, failed: set[str]) -> list[SourceTable]:
+def _published(plan: Plan, table: SourceTable, failed: set[str]) -> list[SourceTable]:
     """Each partition with its own columns, so that one which the table hides is no difference."""
-    alike: dict[str, list[SourcePartition]] = defaultdict(list)
-    for partition in table["partitions"]:
-        if failed.isdisjoint((WHOLE, period_of(partition["values"]))):
-            alike[json.dumps(partition.get("columns", table["columns"]))].append(partition)
-    tables: list[SourceTable] = [{**table, "columns": json.loads(own), "partitions": ps} for own, ps in alike.items()]
-    return tables or [{**table, "partitions": []}]
+    depth = max((len(slice_.keys) for slice_ in plan.slices), default=0)
+    staying = [p for p in table["partitions"] if failed.isdisjoint((WHOLE, period_of(p["values"][:depth])))]
+    return by_own_columns({**table, "partitions": staying}) or [{**table, "partitions": []}]
 
 
 def _built(spark: SparkSession, plan: Plan, batch: BatchReport, failed: set[str]) -> SourceTable:
-    schema, root = batch["schemas"]["main"], plan.outputs["main"]
-    written = [(s["id"], p) for s in batch["slices"] if s["id"] not in failed for p in s["partitions"]["main"]]
-    if any(slice_id == WHOLE for slice_id, _ in written):
-        pattern = f"{literal_pattern(root)}{'*=*/' * len(schema['partitionKeys'])}{RUN_KEY}={plan.run}"
-        folders = folders_matching(spark, pattern)
-    else:
-        days = ("/".join(map("=".join, zip(DAY_KEYS, p["values"], strict=False))) for _, p in written if p["rows"])
-        folders = [f"{root}{day}/{RUN_KEY}={plan.run}/" for day in days]
+    schema = batch["schemas"]["main"]
+    written = {s["id"] for s in batch["slices"] if s["id"] not in failed and s["counts"]["published"]}
+    patterns = (run_pattern(plan, "main", s, len(schema["partitionKeys"])) for s in plan.slices if s.id in written)
+    folders = [folder for pattern in patterns for folder in folders_matching(spark, pattern)]
     partition = SourcePartition(values=[], run=plan.run, files=folders)
     return SourceTable(columns=schema["columns"], partitionKeys=schema["partitionKeys"], partitions=[partition])
 

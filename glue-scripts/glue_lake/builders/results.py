@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from urllib.parse import unquote
@@ -13,11 +12,12 @@ from pyspark.sql.types import StringType
 
 from glue_lake.contract.types import WrittenPartition
 from glue_lake.core.catalog_types import converted
-from glue_lake.core.columns import RUN_KEY, col, quoted
+from glue_lake.core.columns import col, quoted
 from glue_lake.core.lineage import Origin
-from glue_lake.core.plan import Plan
+from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import partition_of
 from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES, Rows
+from glue_lake.write.output import run_pattern
 
 
 def as_rows(df: DataFrame, origins: Mapping[str, Origin], slice_number: Column) -> Rows:
@@ -42,18 +42,22 @@ def gathered(df: DataFrame, keys: Sequence[str]) -> DataFrame:
     return df.sparkSession.sql(f"SELECT /*+ REBALANCE({names}) */ * FROM {{rows}}", rows=df) if keys else df
 
 
-def written_partitions(spark: SparkSession, plan: Plan, keys: Sequence[str], rows: int) -> list[WrittenPartition]:
-    """The partitions of the main table, read from the new folders, since only Spark knows how it spells a value."""
-    if not keys:
-        return [partition_of((), rows)]
-    if not rows:
+def written_partitions(spark: SparkSession, plan: Plan, slices: Sequence[Slice], depth: int) -> list[WrittenPartition]:
+    """The main table's partitions, read from the new folders, since only Spark knows how it spells a value.
+
+    Each of the slices has rows. `depth` is how many keys the table has.
+    """
+    if not slices:
         return []
-    table = re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", plan.outputs["main"])
     reader = spark.read.schema("_lake_nothing int").option("recursiveFileLookup", "true")
-    files = reader.parquet(f"{table}{'*=*/' * len(keys)}{RUN_KEY}={plan.run}").groupBy("_metadata.file_path").count()
+    files = reader.parquet(*(run_pattern(plan, "main", slice_, depth) for slice_ in slices))
     counts: Counter[tuple[str, ...]] = Counter()
-    for uri, count in files.collect():
+    for uri, count in files.groupBy("_metadata.file_path").count().collect():
         # The URI escapes the path, and the path escapes the value.
-        folders = unquote(uri).split("/")[-2 - len(keys) : -2]
-        counts[tuple(unquote(folder.partition("=")[2]) for folder in folders)] += count
+        counts[tuple(unquote(folder.partition("=")[2]) for folder in key_folders(unquote(uri), depth))] += count
     return [partition_of(values, count) for values, count in sorted(counts.items())]
+
+
+def key_folders(file: str, depth: int) -> tuple[str, ...]:
+    """Those of a file's partition, such as `year=2026`."""
+    return tuple(file.split("/")[-2 - depth : -2])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
 
@@ -11,29 +12,33 @@ from pyspark.sql.types import AtomicType, BinaryType, IntegralType, StringType
 
 from glue_lake.builders.checked_write import write_checked
 from glue_lake.builders.isolation import build_apart
-from glue_lake.builders.query import Query, slice_number_sql
+from glue_lake.builders.query import Query
 from glue_lake.builders.results import as_rows, gathered, written_partitions
 from glue_lake.contract.types import (
     BatchReport,
+    CatalogColumn,
     JobReport,
     SqlRecipe,
 )
 from glue_lake.core.catalog_types import storable
-from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX, RUN_KEY, col
+from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX, NULL_PARTITION, RUN_KEY, col
 from glue_lake.core.lineage import Origin
-from glue_lake.core.plan import WHOLE, Plan, Slice
+from glue_lake.core.plan import WHOLE, Plan, Slice, period_of
 from glue_lake.core.report import failure_of, job_report, partition_of
-from glue_lake.core.rows import SLICE, Rows
+from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
+from glue_lake.core.sql_text import is_not
 from glue_lake.quality.apply import apply_rules
 from glue_lake.quality.evaluator import RuleEvaluator
 from glue_lake.runtime.errors import BuildError, MissingColumnError
-from glue_lake.write.output import discard
 
 # Spark plans a union slowly once it has hundreds of branches.
 DAYS_IN_A_UNION = 50
 
-_BROKEN_PROMISE = (
-    "by_{unit} promises that a {unit}'s rows come from that {unit} alone, but the query gave this {unit} {rows} of "
+# What a period that has no rows puts in its further keys. Athena cannot read a null key unless it is text.
+_NO_ROWS = {"string": NULL_PARTITION, "date": "1970-01-01", "timestamp": "1970-01-01 00:00:00", "boolean": "false"}
+
+_STRAY_ROWS = (
+    "by_{unit} needs a {unit}'s rows to be dated that {unit}, but the query gave this {unit} {rows} of "
     "another {unit} or of none. Select {keys} from the source as they are, or remove by_{unit}"
 )
 
@@ -42,53 +47,72 @@ def build(spark: SparkSession, plan: Plan, recipe: SqlRecipe) -> JobReport:
     query = Query(spark, plan, recipe)
     if plan.slices[0].id == WHOLE:
         return job_report(plan, [_write_whole(query)])
-    # One run over many days is cheapest, but then only the result says whose a row is.
-    apart = not query.keeps_periods(query.over(plan.slices[:1]))
     report = job_report(plan)
-    size = DAYS_IN_A_UNION if apart and query.correlated(plan.slices[:2]) is None else len(plan.slices)
+    needs_unions = len(plan.slices) > DAYS_IN_A_UNION and query.in_one_pass(plan.slices[:2]) is None
+    size = DAYS_IN_A_UNION if needs_unions else len(plan.slices)
     for start in range(0, len(plan.slices), size):
-        build_apart(spark, plan, plan.slices[start : start + size], partial(_write_periods, query, apart), report)
+        build_apart(spark, plan, plan.slices[start : start + size], partial(_write_periods, query), report)
     return report
 
 
 def _write_whole(query: Query) -> BatchReport:
     plan = query.plan
-    result = _tidied(query.over(plan.slices), query)
+    result = _tidied(query.whole(), query)
     keys = _partition_keys(result, query.recipe.get("partitionBy"))
     result = gathered(result, keys)
     batch, _ = write_checked(plan, plan.slices, lambda _: _with_rules(_rows_of(result, F.lit(0)), query), keys)
     report = batch["slices"][0]
-    report["partitions"]["main"] = written_partitions(query.spark, plan, keys, report["counts"]["published"])
+    rows = report["counts"]["published"]
+    report["partitions"]["main"] = (
+        written_partitions(query.spark, plan, plan.slices if rows else (), len(keys))
+        if keys
+        else [partition_of((), rows)]
+    )
     return batch
 
 
-def _write_periods(query: Query, apart: bool, slices: Sequence[Slice]) -> BatchReport:
+def _write_periods(query: Query, slices: Sequence[Slice]) -> BatchReport:
     plan, keys = query.plan, query.keys
-    batch, _ = write_checked(plan, slices, lambda some: _with_rules(_period_rows(query, apart, some), query), keys)
-    if not apart and len(slices) > 1 and any(report["counts"]["filtered"] for report in batch["slices"]):
-        # Only running the days apart tells which of them gave the stray rows.
-        discard(query.spark, plan, slices)
-        return _write_periods(query, True, slices)
+    all_keys = (*keys, *plan.further_keys)
+    batch, _ = write_checked(plan, slices, lambda some: _with_rules(_period_rows(query, some), query), all_keys)
+    reports = list(zip(slices, batch["slices"], strict=True))
+    divided = [slice_ for slice_, report in reports if plan.further_keys and report["counts"]["published"]]
+    parts = defaultdict(list)
+    for partition in written_partitions(query.spark, plan, divided, len(all_keys)):
+        parts[period_of(partition["values"][: len(keys)])].append(partition)
 
-    are_text = [key["type"] == "string" for key in batch["schemas"]["main"]["partitionKeys"]]
-    for slice_, report in zip(slices, batch["slices"], strict=True):
-        values = (value if is_text else str(int(value)) for value, is_text in zip(slice_.values, are_text, strict=True))
-        report["partitions"]["main"] = [partition_of(tuple(values), report["counts"]["published"])]
+    for slice_, report in reports:
+        values = _values_of(slice_, batch["schemas"]["main"]["partitionKeys"])
+        report["partitions"]["main"] = parts[slice_.id] or [partition_of(values, report["counts"]["published"])]
         if stray := report["counts"]["filtered"]:
             rows, named = "1 row" if stray == 1 else f"{stray:,} rows", f"{', '.join(keys[:-1])} and {keys[-1]}"
-            report["failure"] = failure_of(BuildError(_BROKEN_PROMISE.format(unit=keys[-1], rows=rows, keys=named)))
+            report["failure"] = failure_of(BuildError(_STRAY_ROWS.format(unit=keys[-1], rows=rows, keys=named)))
     return batch
 
 
-def _period_rows(query: Query, apart: bool, slices: Sequence[Slice]) -> Rows:
-    """The only rows that are filtered are those that break the promise of `by_day` or `by_month`."""
-    result = _tidied(query.apart(slices) if apart else query.over(slices), query)
-    _partition_keys(result, query.keys)
-    result = result.withColumns({key: _period_key(result, key, query.keys[-1]) for key in query.keys})
-    own = slice_number_sql(query.keys)
-    planned = ", ".join(str(slice_.number) for slice_ in slices)
-    asked = F.col(SLICE) if apart else F.expr(f"if({own} IN ({planned}), {own}, {slices[0].number})")
-    return _rows_of(result, asked).keep_where(F.expr(own) == F.col(SLICE))
+def _values_of(slice_: Slice, keys: Sequence[CatalogColumn]) -> list[str]:
+    """Of a period's one partition. With further keys it has no rows, and only shows that the period is built."""
+    own = [text if key["type"] == "string" else str(int(text)) for text, key in zip(slice_.values, keys, strict=False)]
+    return [*own, *(_NO_ROWS.get(key["type"], "0") for key in keys[len(own) :])]
+
+
+def _period_rows(query: Query, slices: Sequence[Slice]) -> Rows:
+    """The only rows that count as filtered are those that are dated a period which the query has not read."""
+    keys = query.keys
+    result = _tidied(query.for_each(slices), query)
+    _partition_keys(result, (*keys, *query.plan.further_keys))
+    result = result.withColumns({key: _period_key(result, key, keys[-1]) for key in keys})
+    last = (
+        "make_date(int(year), int(month), int(day))"
+        if "day" in keys
+        else "last_day(make_date(int(year), int(month), 1))"
+    )
+    if days_before := max(query.recipe["daysBefore"].values(), default=0):
+        first = SLICE_DAY if "day" in keys else f"trunc({SLICE_DAY}, 'month')"
+        result = result.where(is_not(f"datediff({first}, {last}) BETWEEN 1 AND {days_before}"))
+    if query.plan.further_keys:
+        result = gathered(result, (*keys, *query.plan.further_keys))
+    return _rows_of(result, F.col(SLICE)).keep_where(F.expr(f"{last} = {SLICE_DAY}"))
 
 
 def _period_key(result: DataFrame, key: str, unit: str) -> Column:

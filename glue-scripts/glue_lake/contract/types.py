@@ -142,6 +142,8 @@ class WrittenPartition(TypedDict):
     rows: int
     kept: NotRequired[bool]
     """The published partition is still right, so the job did not write it."""
+    unchanged: NotRequired[list[str]]
+    """The keys of the `readSets` in which it equals the partition that it replaces."""
 
 
 @final
@@ -177,7 +179,8 @@ class SourcePartition(TypedDict):
     day: NotRequired[str]
     """Set when the source is partitioned by year, month and day."""
     run: str
-    """The run that built it, or last added to it."""
+    """The run that last changed what the job reads of it."""
+    rows: NotRequired[int]
     grewFrom: NotRequired[list[str]]
     """Set once it has additions: the runs that wrote its files."""
     columns: NotRequired[list[CatalogColumn]]
@@ -198,6 +201,15 @@ class RowChanges(TypedDict):
 class SampleRow(TypedDict):
     before: dict[str, str | None] | None
     after: dict[str, str | None] | None
+
+
+@final
+class EventColumn(TypedDict):
+    """A product's `event_time`."""
+
+    key: str
+    column: str
+    timeZone: NotRequired[str]
 
 
 @final
@@ -336,6 +348,30 @@ class SliceFile(TypedDict):
     alias: str | None
     """What messages must call it, if its path may hold a protected value."""
     size: int
+
+
+@final
+class SliceRead(TypedDict):
+    """What a period reads of one source."""
+
+    partitions: list[int]
+    """By their places in the source."""
+    first: str
+    """The first day whose rows count. A month's partition counts for its first day."""
+    last: str
+    byEvent: bool
+    """Whether a row counts for the day of its event, and not that of its partition."""
+
+
+@final
+class ReadSet(TypedDict):
+    """What some other table reads of this one."""
+
+    key: str
+    columns: list[str] | None
+    """Null for all. It may have names that are no column."""
+    hasFileName: bool
+    """Whether the name of a day's last file is read too."""
 
 
 @final
@@ -733,7 +769,6 @@ class SliceReport(TypedDict):
     summary: NotRequired[str]
     """What the next addition must know of the day. It holds no value."""
     events: NotRequired[dict[str, list[str]]]
-    """For each of `eventColumns`, its days in order."""
 
 
 @final
@@ -802,6 +837,10 @@ class JobSlice(TypedDict):
     files: list[SliceFile]
     """A day's collect files, by name. A product has none."""
     addition: AdditionPlan | None
+    reads: dict[str, SliceRead]
+    """A source that is not here is read whole."""
+    today: str | None
+    """For a whole table that reads the clock: its sources' newest day."""
 
 
 @final
@@ -952,6 +991,8 @@ class JobReport(TypedDict):
     failures: dict[str, Failure]
     """Slices that could not be built at all."""
     comparison: NotRequired[Comparison]
+    surveyed: NotRequired[dict[str, dict[str, list[str]]]]
+    """For each period of `survey`."""
 
 
 SampleAnswer: TypeAlias = SampleRefusal | Sample
@@ -997,8 +1038,15 @@ class JobPlan(TypedDict):
     """The columns for which all days are to share the widest type, in any mode."""
     summarises: bool
     """Whether each day is to report what an addition would need."""
-    eventColumns: list[str]
-    """The columns for which each slice is to report the days of its events."""
+    furtherKeys: list[str]
+    """The main table's partition keys after those of its periods."""
+    eventColumns: list[EventColumn]
+    """Each slice is to report the days of these."""
+    survey: SourceTable | None
+    """Published partitions for which those days are to be reported too."""
+    readSets: list[ReadSet]
+    previous: SourceTable | None
+    """What the slices replace, to be compared in each of `readSets`."""
     variables: dict[str, str]
     """The values of `{name}` in SQL that do not depend on the day."""
     library: list[LibraryFile]
@@ -1054,7 +1102,11 @@ class SqlRecipe(TypedDict):
     """The table that the file is named after. Its days and files give the variables."""
     partitionBy: NotRequired[list[str]]
     """Absent: year, month and day if the result has them."""
-    wholeSources: list[str]
+    daysBefore: dict[str, int]
+    """For each source that a period also reads earlier days of."""
+    timeZone: NotRequired[str]
+    """Absent: UTC."""
+    readsClock: bool
     eventTime: NotRequired[str]
     """The column whose date stands in for a source's year, month and day."""
     rules: list[Rule]

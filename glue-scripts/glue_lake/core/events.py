@@ -2,14 +2,41 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from collections.abc import Sequence
+
+from pyspark.sql import SparkSession
+from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, DateType, TimestampNTZType, TimestampType
 
-from glue_lake.core.columns import quoted
+from glue_lake.contract.types import EventColumn, SourceTable
+from glue_lake.core.columns import DAY_KEYS, quoted, text_literal
+from glue_lake.core.lake_tables import read_table
+from glue_lake.core.plan import Slice, period_of
 
 
-def event_day(name: str, kind: DataType) -> str:
-    """SQL for the date in UTC. It is null for a year that no partition could be named after."""
+def event_day(name: str, kind: DataType, time_zone: str | None) -> str:
+    """SQL for the date, in UTC by default. It is null for a year that no partition could be named after."""
     if not isinstance(kind, DateType | TimestampType | TimestampNTZType):
         return "CAST(NULL AS DATE)"
-    day = f"CAST({quoted(name)} AS DATE)"
+    value = quoted(name)
+    if time_zone and not isinstance(kind, DateType):
+        value = f"from_utc_timestamp(CAST({value} AS TIMESTAMP), {text_literal(time_zone)})"
+    day = f"CAST({value} AS DATE)"
     return f"if({day} BETWEEN DATE '0001-01-01' AND DATE '9999-12-31', {day}, NULL)"
+
+
+def survey(spark: SparkSession, table: SourceTable, wanted: Sequence[EventColumn]) -> dict[str, dict[str, list[str]]]:
+    """For each published period, the days of its events. A row with none counts for the period's own."""
+    df = read_table(spark, table)
+    keys = [key["name"] for key, name in zip(table["partitionKeys"], DAY_KEYS, strict=False) if key["name"] == name]
+    events = [one for one in wanted if one["column"] in df.columns]
+    days = (event_day(one["column"], df.schema[one["column"]].dataType, one.get("timeZone")) for one in events)
+    sets = [F.collect_set(F.expr(f"coalesce(string({day}), '')")) for day in days]
+    found: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for row in df.groupBy(*keys).agg(*sets).collect():
+        period = period_of([str(value) for value in row[: len(keys)]])
+        for event, own in zip(events, row[len(keys) :], strict=True):
+            earlier = found[period].get(event["key"], ())
+            found[period][event["key"]] = sorted({*earlier, *(day or Slice(period).first_day for day in own)})
+    return found

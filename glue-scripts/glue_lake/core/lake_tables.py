@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from collections import defaultdict
 from collections.abc import Sequence
 from functools import reduce
 from typing import Any
@@ -10,7 +12,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import IntegerType, StructField, StructType
 
-from glue_lake.contract.types import CatalogColumn, SourceTable
+from glue_lake.contract.types import CatalogColumn, SourcePartition, SourceTable
 from glue_lake.core.catalog_types import converted, parse_type
 from glue_lake.core.columns import POSITION, RUN_KEY, col
 from glue_lake.runtime.errors import raised
@@ -39,6 +41,14 @@ def read_table(spark: SparkSession, source: SourceTable, *, keep_position: bool 
     if not frames:
         return spark.range(0).select(*(_as_wanted(field, ()) for field in wanted))
     return reduce(DataFrame.union, frames)
+
+
+def by_own_columns(source: SourceTable) -> list[SourceTable]:
+    """The partitions as tables that have just the columns that they were written with."""
+    alike: dict[str, list[SourcePartition]] = defaultdict(list)
+    for partition in source["partitions"]:
+        alike[json.dumps(partition.get("columns", source["columns"]))].append(partition)
+    return [{**source, "columns": json.loads(own), "partitions": partitions} for own, partitions in alike.items()]
 
 
 def _fields(columns: Sequence[CatalogColumn]) -> list[StructField]:

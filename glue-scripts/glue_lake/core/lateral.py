@@ -1,18 +1,17 @@
-"""One lateral subquery serves many slices, where a query for each would take Spark minutes to plan.
+"""One lateral subquery serves a rule's query on many slices, where a query for each would take Spark minutes to plan.
 
 Spark refuses one in which a value of the slice stands beside an aggregate. So such values are first taken out.
 """
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from typing import NamedTuple
 
 from py4j.protocol import Py4JJavaError
 from pyspark.errors import PySparkException
-from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import DataFrame
 
 from glue_lake.core.columns import HIDDEN_PREFIX
 from glue_lake.core.sql_tokens import Token, find_all, spells, syntax
@@ -20,18 +19,12 @@ from glue_lake.core.sql_tokens import Token, find_all, spells, syntax
 _AGGREGATES = {"count", "count_if", "sum", "avg", "mean", "min", "max", "stddev"}
 # What only a value can follow, brackets aside. Elsewhere a subquery may be a table or a list.
 _BEFORE_A_VALUE = {*"+-*/%<>=", "div", "select", "when", "then", "else", "round", "cast", "coalesce", "nullif", "abs"}
-_CONVERSIONS = {"cast", "int", "integer", "bigint", "string", "date", "to_date", "make_date", "concat", "lpad"}
 _CLAUSES = {"group", "having", "order", "sort", "cluster", "distribute", "limit", "offset", "window"}
 
 
 class _Span(NamedTuple):
     start: int
     end: int
-
-
-def is_safe_to_correlate(spark: SparkSession, sql: str) -> bool:
-    """Spark 3 forgets the slice on the second reading of a WITH, and gives a wrong answer."""
-    return not (spark.version.startswith("3.") and find_all(syntax(sql), "with"))
 
 
 def if_spark_can_plan(query: Callable[[], DataFrame]) -> DataFrame | None:
@@ -65,38 +58,10 @@ def without_scalar_subqueries(sql: str) -> tuple[str, dict[str, str]]:
     return rest, {name: sql[span.start + 1 : span.end - 1] for span, name in names.items()}
 
 
-def without_constant_columns(sql: str, variable: re.Pattern[str]) -> tuple[str, dict[str, str]]:
-    """The query with 1 for each variable in a result column that has no other input, and those columns by name."""
-    tokens = syntax(sql)
-    items, end = _select_list(tokens)
-    if any(token.text in ("rollup", "cube", "grouping") for token in tokens):
-        return sql, {}
-    having = next((index for index in range(end, len(tokens)) if tokens[index].text == "having"), len(tokens))
-    words = [token.text.strip("`") for part in (*items, tokens[having:]) for token in part]
-    constants: dict[str, _Span] = {}
-    for *value, alias in filter(None, items):
-        value = value[:-1] if value and value[-1].text == "as" else value
-        name = alias.text.strip("`")
-        is_named = name.isidentifier() and not variable.search(name) and words.count(name) == 1
-        if is_named and _is_constant(value, variable):
-            constants[name] = _Span(value[0].start, value[-1].end)
-    rest = _spliced(sql, {span: variable.sub("1", sql[span.start : span.end]) for span in constants.values()})
-    return rest, {name: sql[span.start : span.end] for name, span in constants.items()}
-
-
-def _is_constant(value: Sequence[Token], variable: re.Pattern[str]) -> bool:
-    def is_no_column(index: int, token: Token) -> bool:
-        is_call_or_type = spells(value, index + 1, "(") or spells(value, index - 1, "as")
-        is_literal = token.kind == "string" or token.text.isdigit() or bool(variable.fullmatch(token.text))
-        return is_literal or token.text in ("(", ")", ",", "as") or (token.text in _CONVERSIONS and is_call_or_type)
-
-    return any(variable.search(token.text) for token in value) and all(is_no_column(*one) for one in enumerate(value))
-
-
 def _with_aggregates_as_subqueries(sql: str) -> str:
     """`SELECT count(*) / 2 FROM t` becomes `SELECT (SELECT count(*) FROM t) / 2`. Any other shape stays."""
     tokens = syntax(sql)
-    _, end = _select_list(tokens)
+    end = _place_of_from(tokens)
     outermost = [token.text for token, depth in zip(tokens, _depths(tokens), strict=True) if depth == 0]
     if not 0 < end < len(tokens) or _CLAUSES.intersection(outermost):
         return sql
@@ -111,16 +76,14 @@ def _with_aggregates_as_subqueries(sql: str) -> str:
     return _spliced(sql[: tokens[end].start], calls) if calls else sql
 
 
-def _select_list(tokens: Sequence[Token]) -> tuple[list[Sequence[Token]], int]:
-    """Its items, and the place of its FROM. There is none if the query is a union."""
+def _place_of_from(tokens: Sequence[Token]) -> int:
+    """It is 0 if the query is a union."""
     outermost = [index for index, depth in enumerate(_depths(tokens)) if depth == 0]
     selects = [index for index in outermost if tokens[index].text == "select"]
     if len(selects) != 1 or any(tokens[index].text in ("union", "intersect", "except", "minus") for index in outermost):
-        return [], 0
+        return 0
     later = [index for index in outermost if index > selects[0]]
-    end = next((i for i in later if tokens[i].text == "from" and tokens[i - 1].text != "distinct"), len(tokens))
-    cuts = [selects[0], *(index for index in later if index < end and tokens[index].text == ","), end]
-    return [tokens[start + 1 : stop] for start, stop in pairwise(cuts)], end
+    return next((i for i in later if tokens[i].text == "from" and tokens[i - 1].text != "distinct"), len(tokens))
 
 
 def _depths(tokens: Sequence[Token]) -> list[int]:

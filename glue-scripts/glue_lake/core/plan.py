@@ -10,6 +10,7 @@ from typing import TypeGuard, get_args
 from glue_lake.contract.types import (
     Carryover,
     CurrentTable,
+    EventColumn,
     FoldedDays,
     Guard,
     JobPlan,
@@ -18,6 +19,8 @@ from glue_lake.contract.types import (
     MappedColumns,
     OutputRole,
     PeriodDigests,
+    ReadSet,
+    SliceRead,
     SourceTable,
     Version,
 )
@@ -65,6 +68,10 @@ class Slice:
     files: tuple[InputFile, ...] = ()
     guard: Guard | None = field(default=None, compare=False)
     addition: Addition | None = field(default=None, compare=False)
+    # What a product's period reads of each source that it does not read whole.
+    reads: Mapping[str, SliceRead] = field(default_factory=dict, compare=False)
+    # What the clock says in a whole table.
+    today: str | None = None
 
     @staticmethod
     def parse(document: JobSlice, guard: Guard | None) -> Slice:
@@ -74,7 +81,7 @@ class Slice:
         planned = document["addition"]
         summary = planned and DaySummary.parse(planned["summary"])
         if not (planned and summary):
-            return Slice(document["id"], files, guard)
+            return Slice(document["id"], files, guard, reads=document["reads"], today=document["today"])
         new = tuple(files[index] for index in planned["files"])
         return Slice(document["id"], new, guard, Addition(summary, files, planned["vault"], planned["staging"]))
 
@@ -88,10 +95,7 @@ class Slice:
     @property
     def number(self) -> int:
         """The slice as rows carry it: 20260115 for a day, that of its last day for a month, and 0 for a whole table."""
-        if self.id == WHOLE:
-            return 0
-        year, month, *day = map(int, self.values)
-        return year * 10_000 + month * 100 + (day[0] if day else calendar.monthrange(year, month)[1])
+        return 0 if self.id == WHOLE else int(self.last_day.replace("-", ""))
 
     @property
     def values(self) -> tuple[str, ...]:
@@ -105,6 +109,11 @@ class Slice:
     @property
     def first_day(self) -> str:
         return f"{self.id}-01"[:10]
+
+    @property
+    def last_day(self) -> str:
+        year, month, *day = map(int, self.values)
+        return self.id if day else f"{self.id}-{calendar.monthrange(year, month)[1]}"
 
 
 @dataclass(frozen=True)
@@ -122,7 +131,10 @@ class Plan:
     library: Sequence[LibraryFile]
     allow_empty: bool
     summarises: bool
-    event_columns: Sequence[str]
+    further_keys: Sequence[str]
+    event_columns: Sequence[EventColumn]
+    read_sets: Sequence[ReadSet]
+    previous: SourceTable | None
     unprotect: frozenset[str]
     secrets: Mapping[str, str]
     is_diff: bool
@@ -149,7 +161,10 @@ class Plan:
             library=document["library"],
             allow_empty=document["allowEmpty"],
             summarises=document["summarises"],
+            further_keys=document["furtherKeys"],
             event_columns=document["eventColumns"],
+            read_sets=document["readSets"],
+            previous=document["previous"],
             unprotect=frozenset(document["unprotect"]),
             secrets=document["secrets"],
             is_diff=document["comparison"] is not None,
@@ -182,7 +197,7 @@ class Plan:
 
 def period_of(values: Sequence[str]) -> str:
     """The id of the slice with these values of its keys. `7` and `07` agree."""
-    return "-".join(value.zfill(2) for value in values)
+    return "-".join(value.zfill(2 if place else 4) for place, value in enumerate(values))
 
 
 def _is_mapped_columns(carryover: Carryover | None) -> TypeGuard[MappedColumns]:

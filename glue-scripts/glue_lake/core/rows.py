@@ -25,6 +25,9 @@ ORDER = "_lake_order"  # array<bigint>: sorts the rows of one file as the file h
 VALUES = "_lake_values"  # a struct of text: the values as they were delivered, by mapped name
 RAW = "_lake_raw"  # string: the text of a malformed row, and null for any other
 
+# SQL for the last day of a row's slice.
+SLICE_DAY = f"make_date({SLICE} DIV 10000, {SLICE} DIV 100 % 100, {SLICE} % 100)"
+
 REJECTED = "_lake_rejected"
 FILTERED = "_lake_filtered"
 ADDED = "_lake_added"

@@ -12,6 +12,7 @@ from glue_lake.core.sql_tokens import Token, find_all, spells, syntax, tokenize
 _CLOCK_CALLS = {"now": "", "curdate": "to_date", "unix_timestamp": "unix_timestamp"}
 # These need no parentheses.
 _CLOCK_WORDS = {"current_timestamp": "", "localtimestamp": "", "current_date": "to_date"}
+_DAY_MICROS = 86_400_000_000
 _BEFORE_STAR = (".", ",", "(", "select", "distinct", "all")
 
 
@@ -34,13 +35,18 @@ def bare(sql: str) -> str:
     return _blanked(sql, [token for token in tokenize(sql) if token.kind == "comment"]).strip("; \t\r\n")
 
 
+def end_of(day: str, seconds: int = 0) -> str:
+    """SQL for the last microsecond of a date, or some seconds later."""
+    return f"timestamp_micros(unix_date({day}) * {_DAY_MICROS} + {_DAY_MICROS - 1 + seconds * 1_000_000})"
+
+
 def at_moment(sql: str, now: Callable[[], str]) -> str:
     """The query with `now()` and its synonyms replaced by a timestamp expression, which is asked for only if needed."""
     tokens = syntax(sql)
     for index, token in reversed(list(enumerate(tokens))):
         is_call = spells(tokens, index + 1, "(", ")")
         function = (_CLOCK_CALLS | _CLOCK_WORDS if is_call else _CLOCK_WORDS).get(token.text)
-        if function is not None and not spells(tokens, index - 1, "."):
+        if function is not None and not any(spells(tokens, index - 1, word) for word in (".", "as")):
             end = tokens[index + 2].end if is_call else token.end
             sql = f"{sql[: token.start]}{function}({now()}){sql[end:]}"
     return sql

@@ -15,11 +15,9 @@ from pyspark.sql import functions as F
 from glue_lake.contract.types import SimpleCheck
 from glue_lake.core.columns import HIDDEN_PREFIX, col, quoted
 from glue_lake.core.plan import WHOLE, Plan
-from glue_lake.core.rows import SLICE, Rows
-from glue_lake.core.sql_text import at_moment, bare
+from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
+from glue_lake.core.sql_text import at_moment, bare, end_of
 from glue_lake.runtime.errors import BuildError
-
-_DAY_MICROS = 86_400_000_000
 
 
 @dataclass(frozen=True)
@@ -49,10 +47,8 @@ class Dataset:
 
     def now(self, seconds: int = 0) -> str:
         """SQL for the last microsecond of each row's day, so that a rebuild gives the same verdict."""
-        day = f"make_date({SLICE} DIV 10000, {SLICE} DIV 100 % 100, {SLICE} % 100)"
-        if self.plan.slices[0].id == WHOLE:
-            day = f"DATE '{self._latest_source_day()}'"
-        return f"timestamp_micros(unix_date({day}) * {_DAY_MICROS} + {_DAY_MICROS - 1 + seconds * 1_000_000})"
+        is_whole = self.plan.slices[0].id == WHOLE
+        return end_of(f"DATE '{self._latest_source_day()}'" if is_whole else SLICE_DAY, seconds)
 
     def fitted(self, sql: str) -> str:
         """A user's SQL, fit to stand inside other SQL and blind to the clock."""

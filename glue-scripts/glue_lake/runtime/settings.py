@@ -1,6 +1,8 @@
 """The Spark settings that results depend on, which each job sets whatever its Glue version, and those of boto3."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from pyspark.sql import SparkSession
 
@@ -12,10 +14,12 @@ STARTUP_SETTINGS = {
     "spark.dynamicAllocation.cachedExecutorIdleTimeout": "7d",
 }
 
+_TIME_ZONE = "spark.sql.session.timeZone"
+
 SQL_SETTINGS = {
     # InsuranceLake's SQL and transforms were written for these semantics.
     "spark.sql.ansi.enabled": "false",
-    "spark.sql.session.timeZone": "UTC",
+    _TIME_ZONE: "UTC",
     "spark.sql.mapKeyDedupPolicy": "LAST_WIN",
     "spark.sql.caseSensitive": "false",
     # Upper, lower and title case as in Spark 3.5. Spark 4's ICU tables also take seconds to load.
@@ -46,6 +50,16 @@ SQL_SETTINGS = {
 def pin_settings(spark: SparkSession) -> None:
     for name, value in SQL_SETTINGS.items():
         spark.conf.set(name, value)
+
+
+@contextmanager
+def in_time_zone(spark: SparkSession, zone: str | None) -> Iterator[None]:
+    """SQL that is analysed meanwhile keeps the zone."""
+    spark.conf.set(_TIME_ZONE, zone or SQL_SETTINGS[_TIME_ZONE])
+    try:
+        yield
+    finally:
+        spark.conf.set(_TIME_ZONE, SQL_SETTINGS[_TIME_ZONE])
 
 
 def pass_on_region(spark: SparkSession) -> None:

@@ -14,8 +14,8 @@ from glue_lake.contract.types import Step
 from glue_lake.core.columns import HIDDEN_PREFIX, col
 from glue_lake.core.joins import hinted
 from glue_lake.core.plan import Plan
-from glue_lake.core.rows import SLICE, Rows
-from glue_lake.core.sql_text import names_in
+from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
+from glue_lake.core.sql_text import at_moment, end_of, names_in
 from glue_lake.runtime.errors import BuildError
 from glue_lake.transforms.casts import advice, convert, is_given, was_lost
 from glue_lake.transforms.comprehend.answers import Answers
@@ -78,7 +78,7 @@ class StepContext:
         self._add_new_columns(names)
         if self._rows.find(sql):
             return self.read(sql)
-        value = F.expr(sql)
+        value = F.expr(at_moment(sql, lambda: end_of(SLICE_DAY)))
         columns = tuple(name for name in self._rows.columns if name.lower() in names)
         return SourceColumn(sql, value, self._rows.df.select(value).schema[0].dataType, columns)
 

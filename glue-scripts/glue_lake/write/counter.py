@@ -14,7 +14,7 @@ from pyspark.sql import Column, DataFrame, Observation
 from pyspark.sql import functions as F
 from pyspark.sql.types import FractionalType
 
-from glue_lake.contract.types import RowCounts
+from glue_lake.contract.types import EventColumn, RowCounts
 from glue_lake.core.columns import HIDDEN_PREFIX, col
 from glue_lake.core.events import event_day
 from glue_lake.core.plan import Slice
@@ -36,7 +36,12 @@ class RowCounter:
     """
 
     def __init__(
-        self, rows: Rows, slices: Sequence[Slice], event_columns: Sequence[str] = (), *, notes_rejected: bool = False
+        self,
+        rows: Rows,
+        slices: Sequence[Slice],
+        event_columns: Sequence[EventColumn] = (),
+        *,
+        notes_rejected: bool = False,
     ) -> None:
         self._flags = [REJECTED, FILTERED, ADDED, *(flag.column for flag in rows.flags)]
         self._money = [name for name in rows.columns if isinstance(rows.type_of(name), FractionalType)]
@@ -46,8 +51,8 @@ class RowCounter:
         keys = {_key(number): F.expr(_key_sql(flags)) for number, flags in enumerate(groups)}
         bins = len(slices) * 2**_BITS + 1
         places = {_PLACE: _place_if_rejected(slices)} if notes_rejected else {}
-        self._events = {name: f"{HIDDEN_PREFIX}events_{number}" for number, name in enumerate(event_columns)}
-        events = {hidden: _event_key(rows, name) for name, hidden in self._events.items()}
+        self._events = {one["key"]: f"{HIDDEN_PREFIX}events_{number}" for number, one in enumerate(event_columns)}
+        events = {self._events[one["key"]]: _event_key(rows, one) for one in event_columns}
         self.df: DataFrame = rows.df.withColumns(keys | places | events).observe(
             self._observation,
             *(F.expr(f"to_json(collect_set({name}))").alias(name) for name in events),
@@ -116,10 +121,11 @@ def _place_if_rejected(slices: Sequence[Slice]) -> Column:
     return F.expr(f"if({REJECTED}, if({is_in_share}, {ORDER}[0], NULL), NULL)")
 
 
-def _event_key(rows: Rows, name: str) -> Column:
+def _event_key(rows: Rows, event: EventColumn) -> Column:
     """A live row's slice, and the ordinal of its event's day, or 0."""
-    column = rows.find(name)
-    ordinal = f"datediff({event_day(column, rows.type_of(column))}, DATE '0001-01-01') + 1" if column else "NULL"
+    column = rows.find(event["column"])
+    day = event_day(column, rows.type_of(column), event.get("timeZone")) if column else "NULL"
+    ordinal = f"datediff({day}, DATE '0001-01-01') + 1"
     return F.when(rows.live, F.expr(f"bigint({SLICE}) * {_ORDINALS} + coalesce({ordinal}, 0)"))
 
 

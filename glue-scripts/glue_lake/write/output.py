@@ -14,7 +14,7 @@ from glue_lake.core.columns import HIDDEN_PREFIX, RUN_KEY, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.rows import SLICE
-from glue_lake.runtime.storage import hadoop_path
+from glue_lake.runtime.storage import folders_matching, hadoop_path, literal_pattern
 
 _SUCCESS_MARKER = "mapreduce.fileoutputcommitter.marksuccessfuljobs"
 
@@ -50,17 +50,25 @@ def discard(spark: SparkSession, plan: Plan, slices: Sequence[Slice]) -> None:
     """Removes what this run has written for some days, so that writing them again cannot double a row."""
     for role in plan.outputs:
         for slice_ in (slice_ for slice_ in slices if slice_.values):
-            # A query whose month and day are numbers writes them without zeros.
-            for folder in {run_folder(plan, role, slice_), run_folder(plan, role, slice_, padded=False)}:
+            depth = len(slice_.keys) + (len(plan.further_keys) if role == "main" else 0)
+            for folder in folders_matching(spark, run_pattern(plan, role, slice_, depth)):
                 file_system, path = hadoop_path(spark, folder)
                 file_system.delete(path, True)
 
 
-def run_folder(plan: Plan, role: OutputRole, slice_: Slice, *, padded: bool = True) -> str:
-    """Where this run writes one day or month of an output."""
-    values = slice_.values if padded else map(int, slice_.values)
-    period = "/".join(f"{key}={value}" for key, value in zip(slice_.keys, values, strict=True))
-    return f"{_root(plan, role, slice_)}{period}/{RUN_KEY}={plan.run}/"
+def run_folder(plan: Plan, role: OutputRole, slice_: Slice) -> str:
+    """Where this run writes one day of a cleanse table."""
+    period = "".join(f"{key}={value}/" for key, value in zip(slice_.keys, slice_.values, strict=True))
+    return f"{_root(plan, role, slice_)}{period}{RUN_KEY}={plan.run}/"
+
+
+def run_pattern(plan: Plan, role: OutputRole, slice_: Slice, depth: int) -> str:
+    """Matches each folder that this run writes for a slice, in a table that has `depth` keys."""
+    # A query whose month and day are numbers writes them without zeros.
+    spellings = (f"{{{value},{int(value)}}}" if value.startswith("0") else value for value in slice_.values)
+    period = "".join(f"{key}={value}/" for key, value in zip(slice_.keys, spellings, strict=True))
+    further = "*=*/" * (depth - len(slice_.keys))
+    return f"{literal_pattern(_root(plan, role, slice_))}{period}{further}{RUN_KEY}={plan.run}"
 
 
 def _root(plan: Plan, role: OutputRole, slice_: Slice | None) -> str:

@@ -6,16 +6,22 @@ import pyarrow.parquet as pq
 import pytest
 
 from configured import recipes
-from glue_lake.builders.query import Query
 from glue_lake.core.lake_tables import read_table
-from published import WHOLE, assert_balanced, daily_table, day_partition, slices, table_of
+from published import WHOLE, assert_balanced, daily_table, day_partition, table_of
 
 DAYS = ("2026-07-01", "2026-07-02", "2026-07-03")
 ORDERS = {"id": "int", "place": "string", "amount": "int"}
 PLACES = ["a b", "a/b", "5%", "Köln", "a+b=c:*", "%41", None, ""]
 AWKWARD_NAME = "o'brien\\' or 1=1 --\".csv"
+EACH_DAY = [
+    {
+        "id": day,
+        "files": [],
+        "reads": {"shop.orders": {"partitions": [place], "first": day, "last": day, "byEvent": False}},
+    }
+    for place, day in enumerate(DAYS)
+]
 BY_DAY = {"by_day": True}
-OWN_DAY = "'{p_year}' year, '{p_month}' month, '{p_day}' day"
 CASES = {
     "places": (
         {"partition_by": ["Place", "at"]},
@@ -58,41 +64,6 @@ CASES = {
         """select array(named_struct('a-b', id, 'a b', 2, 'at_timestamp_ntz', timestamp_ntz'2026-07-01')) parts,
            map(named_struct('m²', 1), named_struct('x', 1, 'X', 2)) pairs from shop.orders where id = 4""",
     ),
-    "emptied": (BY_DAY, f"select count(*) n, sum(amount) total, {OWN_DAY} from shop.orders where id < 4"),
-    "keyed": (BY_DAY, f"select count(*) n, {OWN_DAY} from shop.orders where id < 4 group by 2, 3, 4"),
-    "cast": (
-        BY_DAY,
-        "select id, count(*) n, cast('{p_year}' as int) as Year, int({p_month}) `month`, {p_day} day "
-        "from shop.orders group by id",
-    ),
-    "reused": (BY_DAY, f"select count(*) n, '{{p_day}}' d, {OWN_DAY} from shop.orders having d > '01'"),
-    "named": (BY_DAY, f"select id, 'in {{base_file_name}}.' file, {OWN_DAY} from shop.orders"),
-    "grouped": (
-        BY_DAY,
-        "select place, count(*) n, int(year) year, int(month) month, int(day) day from shop.orders group by all",
-    ),
-    "ranked": (BY_DAY, f"select id, rank() over (order by amount) place, {OWN_DAY} from shop.orders"),
-    "paired": (BY_DAY, f"select count(*) n, {OWN_DAY} from shop.orders a join shop.orders b on a.amount <= b.amount"),
-    "distinct": (BY_DAY, f"select distinct amount > 0 paid, {OWN_DAY} from shop.orders"),
-    "outer": (
-        {**BY_DAY, "whole_sources": ["shop.people"]},
-        f"select o.id, name, {OWN_DAY} from shop.orders o left join shop.people p on o.id = p.id",
-    ),
-    "unmatched": (
-        {**BY_DAY, "whole_sources": ["shop.people"]},
-        f"select o.id, name, {OWN_DAY} from shop.people p left join shop.orders o on o.id = p.id",
-    ),
-    "topped": (BY_DAY, f"select id, {OWN_DAY} from shop.orders order by amount, id limit 1"),
-    "shared": (BY_DAY, f"select id, amount / (select sum(amount) from shop.orders) share, {OWN_DAY} from shop.orders"),
-    "layered": (
-        BY_DAY,
-        f"with t as (select id, count(*) n from shop.orders group by id) select max(n) n, {OWN_DAY} from t",
-    ),
-    "summed": (
-        BY_DAY,
-        f"select count(*) n, {OWN_DAY} from shop.orders where id < 3 union all "
-        f"select max(id), {OWN_DAY} from shop.orders",
-    ),
     "unkeyed": ({"partition_by": ["regoin"]}, "select id, place region from shop.orders"),
 }
 
@@ -132,29 +103,6 @@ def partitions(built):
     return {tuple(p["values"]): p["rows"] for slice_ in built.slices.values() for p in slice_["partitions"]["main"]}
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("name", "must_share"),
-    [
-        *(
-            (name, True)
-            for name in ("emptied", "keyed", "cast", "named", "grouped", "ranked", "paired", "distinct", "outer")
-        ),
-        *((name, False) for name in ("numbered", "reused", "unmatched", "topped", "shared", "layered", "summed")),
-    ],
-)
-def test_days_that_a_query_computes_share_one_query_and_get_the_rows_of_their_own(
-    workshop, recipe, sources, name, must_share
-):
-    plan = workshop.plan(slices(*DAYS), sources=sources)
-    query = Query(workshop.spark, plan, recipe[f"shop_consume.{name}"])
-
-    alone = [(*row, day.number) for day in plan.slices for row in query.over([day]).collect()]
-
-    assert sorted(map(tuple, query.apart(plan.slices).collect()), key=str) == sorted(alone, key=str)
-    assert query.correlated(plan.slices) is not None or not must_share or workshop.spark.version < "4"
-
-
 def test_any_value_can_name_a_partition_and_reads_back(run, spark):
     built = run("places")
     assert_balanced(built)
@@ -179,13 +127,13 @@ def test_an_empty_result_has_no_partition(run):
 
 
 def test_each_day_has_its_partition_even_with_no_rows(run):
-    built = run("daily", slices(*DAYS))
+    built = run("daily", EACH_DAY)
     assert_balanced(built)
     assert partitions(built) == {("2026", "07", "01"): 0, ("2026", "07", "02"): 2, ("2026", "07", "03"): 0}
 
 
 def test_the_variables_of_a_day_mean_each_day_and_numbers_have_no_zeros(run):
-    built = run("numbered", slices(*DAYS))
+    built = run("numbered", EACH_DAY)
     assert partitions(built) == {("2026", "7", "1"): 1, ("2026", "7", "2"): 1, ("2026", "7", "3"): 0}
     assert [(row["n"], row["file"], row["month"]) for row in built.rows(keys=True)] == [
         (8, "first.csv", "7"),
@@ -195,7 +143,7 @@ def test_the_variables_of_a_day_mean_each_day_and_numbers_have_no_zeros(run):
 
 @pytest.mark.parametrize(("name", "first_day_rows"), [("strays", 8), ("rolled", 0)])
 def test_a_row_for_another_day_fails_only_the_day_that_gave_it(run, name, first_day_rows):
-    built = run(name, slices(*DAYS))
+    built = run(name, EACH_DAY)
     assert list(built.failures) == ["2026-07-02"]
     assert "gave this day 1 row of another day" in built.failures["2026-07-02"]
     assert sum(row["day"] == "01" for row in built.rows(keys=True)) == first_day_rows

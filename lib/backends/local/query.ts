@@ -12,7 +12,7 @@ import {
 import { AUDIT_TABLES } from "../../lake/audit";
 import { LakeError, messageOf, throwIfAborted, UsageError } from "../../lake/errors";
 import { AUDIT_DATABASE, icebergSource, splitName, type TableName } from "../../lake/names";
-import { sourceTable } from "../../rebuild/job/job-plan";
+import { sourceTable } from "../../rebuild/job/sources";
 import { describeLag, icebergState } from "../../state/iceberg";
 import { ownIcebergEntry } from "../../state/iceberg-files";
 import type { Lake } from "../../state/lake";

@@ -1,3 +1,4 @@
+import type { EventColumn, ReadSet } from "../../contract/job";
 import type { Recipe } from "../../contract/recipes";
 import type { OutputRole, TableName } from "../../lake/names";
 import type { Grain } from "../../lake/periods";
@@ -32,6 +33,15 @@ export interface StatementFile {
   readonly variables: Readonly<Record<string, string>>;
 }
 
+/** How a product reads one source, as its configuration has it. */
+export interface Edge {
+  /** Which of the source's partitions a period reads: its own, the newest up to its end, or all. */
+  readonly mapping: "period" | "asOf" | "whole";
+  /** How many days before its first a period also reads. */
+  readonly daysBefore: number;
+  readonly reads: ReadSet;
+}
+
 /** A table that the lake knows how to build. */
 export interface Target {
   readonly name: TableName;
@@ -39,18 +49,22 @@ export interface Target {
   readonly recipe: Recipe;
   readonly outputs: { readonly main: TableName } & Partial<Record<OutputRole, TableName>>;
   readonly grain: Grain;
+  /** The partition keys that follow those of a period. */
+  readonly furtherKeys?: readonly string[];
   /** The column of a product's sources that says to which period a row belongs. */
-  readonly eventTime?: string;
+  readonly eventTime?: EventColumn;
   /** The `eventTime` of each product that reads this table. A table that is built whole records none. */
-  readonly eventColumns?: readonly string[];
+  readonly eventColumns?: readonly EventColumn[];
+  /** What other tables read of this one. A rebuild that changes none of that does not make them stale. */
+  readonly readSets?: readonly ReadSet[];
   /** The workflow starts no run until this long after the last. */
   readonly buildEveryMs?: number;
   /** Set for a cleanse table, whose inputs are files of the collect tier. */
   readonly collect?: FileSelection;
   /** The lake tables that a product is made from. A change in one cascades to it. */
   readonly sources: readonly TableName[];
-  /** Those sources that a product built by period reads whole, whatever their partitions are. */
-  readonly wholeSources?: readonly TableName[];
+  /** Ask `edgeTo`. A source that has none here is read whole, in every column. */
+  readonly edges?: Readonly<Record<TableName, Edge>>;
   /** Whether the product can be built while only some of its sources exist. */
   readonly sourcesAreOptional?: boolean;
   /** The lake tables that rules consult. Like lookups, they count as configuration: a change starts no rebuild. */

@@ -124,6 +124,7 @@ export const inputSpecSchema = z.strictObject({
     .array(z.string().min(1))
     .optional()
     .describe("Columns that are meant to be in clear, although they are made from a protected one."),
+  allow_random: z.boolean().optional().describe("Let a step's SQL use rand(), uuid() and the like."),
   cdc: oneOf(cdcFormatShape.options).optional().describe("Unwrap change events."),
   encoding: z
     .string()
@@ -145,6 +146,7 @@ export interface InputSpec
   readonly selection: FileSelection;
   readonly buildEveryMs?: number;
   readonly iceberg?: boolean;
+  readonly allowsRandom?: boolean;
   readonly secrets: readonly string[];
   /** The spec, when it declares fixed-width files: only a mapping can give their widths. */
   readonly fixedWidthIn?: ConfigDocument;
@@ -175,6 +177,7 @@ export function readInputSpec(spec: ConfigDocument | undefined, defaults: Defaul
     selection: { ...fileSelection(input), source: spec && readSource(spec, input.source, defaults.variables) },
     buildEveryMs: durationOf(input.build_every ?? ""),
     iceberg: input.iceberg,
+    allowsRandom: input.allow_random,
     onBadValue: input.on_bad_value ?? "quarantine",
     maxRejectedPercent: input.max_rejected_percent,
     keepClear: input.keep_clear?.map((name) => name.toLowerCase()),

@@ -4,6 +4,7 @@ import type { ConfigDocument } from "../core/document";
 import type { Target } from "../core/target";
 import { tableReferences } from "../sql/table-references";
 import { SqlError, tokenize } from "../sql/tokens";
+import { readsClock, refuseLiveClock, refuseRandom } from "../sql/volatility";
 import type { ConsumeSpec } from "./consume-spec";
 
 export function foldTargets(
@@ -48,7 +49,11 @@ export function foldTargets(
 function checkCondition(condition: string, spec: ConfigDocument): void {
   const path = ["consume_spec", "current_state", "deleted_when"];
   try {
-    if (tableReferences(tokenize(condition, "spark")).length > 0) spec.error(path, "cannot read another table");
+    const tokens = tokenize(condition, "spark");
+    if (tableReferences(tokens).length > 0) spec.error(path, "cannot read another table");
+    if (readsClock(tokens)) spec.error(path, "cannot read the clock. Filter the current state in a product instead");
+    refuseLiveClock(tokens);
+    refuseRandom(tokens);
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;
     spec.error(path, `${error.message} (at character ${error.offset + 1})`);

@@ -1,5 +1,6 @@
 import { z } from "zod";
 import type { ConfigDocument } from "../core/document";
+import { timeZoneSchema } from "../core/time-zone";
 
 const column = z
   .string()
@@ -8,23 +9,33 @@ const column = z
 const columns = z.array(column).refine((names) => new Set(names).size === names.length, "names a column twice");
 const table = z.string().regex(/^[A-Za-z0-9]\w{0,199}$/, "must hold only letters, digits and _, with no database");
 
+const source = z.string().regex(/^\w+\.[\w-]+$/, "must be database.table");
+const MOST_DAYS_BEFORE = 3660;
+const DAYS = `must be a whole number of days, up to ${MOST_DAYS_BEFORE}`;
+
 export const consumeSpecSchema = z.strictObject({
   partition_by: columns
     .describe("The partition columns of the SQL result; [] for none. Default: year, month and day if it has them.")
     .optional(),
-  by_day: z
-    .boolean()
-    .describe("Promises that a day of the SQL result depends only on the same day of its sources.")
-    .default(false),
-  by_month: z
-    .boolean()
-    .describe("Promises that a month of the SQL result depends only on the same month of its sources.")
-    .default(false),
+  by_day: z.boolean().describe("Build each day by running the query on that day of its sources.").default(false),
+  by_month: z.boolean().describe("Build each month by running the query on that month of its sources.").default(false),
   event_time: column
     .describe("With by_day or by_month: the source's date or timestamp that the query sees as year, month and day.")
     .optional(),
+  time_zone: timeZoneSchema
+    .describe("The zone of the query's dates and of event_time's days. Default: UTC.")
+    .optional(),
+  days_before: z
+    .record(z.string(), z.int(DAYS).min(0, DAYS).max(MOST_DAYS_BEFORE, DAYS))
+    .describe("With by_day or by_month: how many days before its first a period also reads, for each source.")
+    .default({}),
+  as_of_sources: z
+    .array(source)
+    .describe("With by_day or by_month: the tables of which a period reads the newest partition up to its last day.")
+    .default([]),
+  allow_random: z.boolean().describe("Let the query use rand(), uuid() and the like.").optional(),
   whole_sources: z
-    .array(z.string().regex(/^\w+\.[\w-]+$/, "must be database.table"))
+    .array(source)
     .describe("With by_day or by_month: the daily tables of which every day is read, such as a list of customers.")
     .default([]),
   iceberg: z.boolean().describe("Also publish each product in <db>_consume_iceberg, over the same files.").optional(),

@@ -11,7 +11,7 @@ import { fileVariables } from "../sql/variables";
 import { foldTargets } from "./change-events";
 import { readConsumeSpec } from "./consume-spec";
 import { readDependencies } from "./dependencies";
-import { type ProductContext, sqlTarget } from "./sql-product";
+import { PERIOD_KEYS, type ProductContext, sqlTarget } from "./sql-product";
 
 export { consumeSpecSchema } from "./consume-spec";
 export { dependentSchema } from "./dependencies";
@@ -33,7 +33,9 @@ export interface Products {
 export function readProducts(context: ProductContext): Products {
   const { files, spec, input, variables: lakeVariables, problems } = context;
   const consume = readConsumeSpec(spec);
-  const query = readSql(files.spark, problems, ({ text }) => readQuery(text, files.spelling, lakeVariables));
+  const query = readSql(files.spark, problems, ({ text }) =>
+    readQuery(text, files.spelling, lakeVariables, consume.allow_random),
+  );
   const variables = fileVariables(files.spelling, files.spark && (query?.target ?? files.spelling.table));
   const statements = (["athena", "redshift"] as const).flatMap(
     (engine) =>
@@ -82,7 +84,7 @@ function warnOfLongBatches(files: readonly StatementFile[], problems: Problems):
 
 function refuseUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
   const reason = `no effect without transformation-sql/spark-${files.spelling.database}-${files.spelling.table}.sql`;
-  for (const key of ["partition_by", "by_day", "by_month", "event_time", "whole_sources"]) {
+  for (const key of ["partition_by", "by_day", "by_month", "time_zone", "allow_random", ...PERIOD_KEYS]) {
     if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.error(["consume_spec", key], `has ${reason}`);
   }
   if (files.rules && afterSparkSql.rules.length > 0) {

@@ -2,12 +2,13 @@
 
 import { didYouMean } from "../../../util/text";
 import { inDerivedDatabase, splitName, type TableName } from "../../lake/names";
-import { type Grain, KEYS_OF_GRAIN } from "../../lake/periods";
+import { type Grain, KEYS_OF_GRAIN, unitOf } from "../../lake/periods";
 import type { ConfigDocument } from "../core/document";
 import type { TableFiles } from "../core/files";
 import type { LakeVariables } from "../core/lake-variables";
 import type { Problems } from "../core/problems";
-import type { StatementFile, Target } from "../core/target";
+import type { Edge, StatementFile, Target } from "../core/target";
+import { eventColumn, readSet } from "../edges";
 import type { InputSpec } from "../input/input-spec";
 import type { Stage } from "../quality";
 import type { Query } from "../sql/query";
@@ -22,6 +23,9 @@ export interface ProductContext {
   readonly problems: Problems;
 }
 
+/** The keys of `consume_spec` that need `by_day` or `by_month`. */
+export const PERIOD_KEYS = ["event_time", "whole_sources", "as_of_sources", "days_before"] as const;
+
 export function sqlTarget(
   query: Query,
   consume: ConsumeSpec,
@@ -35,19 +39,30 @@ export function sqlTarget(
     problems.error({ file: files.spark?.path ?? name }, message);
   }
   const grain = grainOf(consume, context);
-  const wholeSources = grain === "whole" ? [] : readWholeSources(query, consume, grain, context);
-  const partitionBy = grain === "whole" ? consume.partition_by : KEYS_OF_GRAIN[grain];
-  const dating = consume.event_time && { eventTime: consume.event_time };
+  const edges = readEdges(query, consume, grain, context);
+  const windows = Object.entries(edges).filter(([, { daysBefore }]) => daysBefore > 0);
+  const partitionBy = grain === "whole" ? consume.partition_by : (consume.partition_by ?? KEYS_OF_GRAIN[grain]);
   const { rules, references } = afterSparkSql;
   const quarantines = rules.some(({ action }) => action === "quarantine");
   return {
     name,
-    recipe: { kind: "sql", query: query.pieces, owner: files.name, partitionBy, wholeSources, rules, ...dating },
+    recipe: {
+      kind: "sql",
+      query: query.pieces,
+      owner: files.name,
+      partitionBy,
+      daysBefore: Object.fromEntries(windows.map(([source, { daysBefore }]) => [source, daysBefore])),
+      eventTime: consume.event_time,
+      timeZone: consume.time_zone,
+      readsClock: query.readsClock,
+      rules,
+    },
     outputs: { main: name, ...(quarantines && { quarantine: inDerivedDatabase(name, "_quarantine") }) },
     grain,
-    ...dating,
+    furtherKeys: grain === "whole" ? undefined : partitionBy?.slice(KEYS_OF_GRAIN[grain].length),
+    eventTime: consume.event_time ? eventColumn(consume.event_time, consume.time_zone) : undefined,
     sources: query.sources,
-    wholeSources,
+    edges,
     references,
     schemaChange: "permissive",
     statements,
@@ -58,36 +73,75 @@ export function sqlTarget(
 }
 
 function grainOf(consume: ConsumeSpec, { spec }: ProductContext): Grain {
-  const { by_day, by_month, event_time, partition_by, whole_sources } = consume;
+  const { by_day, by_month, partition_by } = consume;
   const unit = by_month ? "month" : by_day ? "day" : undefined;
   if (by_day && by_month) spec?.error(["consume_spec", "by_month"], "cannot be set together with by_day");
-  if (event_time && !unit) spec?.error(["consume_spec", "event_time"], "needs by_day or by_month");
-  if (whole_sources.length > 0 && !unit) spec?.error(["consume_spec", "whole_sources"], "needs by_day or by_month");
-  if (!unit) return "whole";
-  const keys = KEYS_OF_GRAIN[unit];
-  if (!partition_by || partition_by.join() === keys.join()) return unit;
-  spec?.error(["consume_spec", `by_${unit}`], `needs partition_by to be ${keys.join(", ")}. Remove one of the two`);
+  if (!unit) {
+    const given = PERIOD_KEYS.filter((key) => Object.keys(consume[key] ?? {}).length > 0);
+    for (const key of given) spec?.error(["consume_spec", key], "needs by_day or by_month");
+    return "whole";
+  }
+  if (!partition_by || unitOf(partition_by.map((name) => ({ name, type: "" }))) === unit) return unit;
+  const keys = KEYS_OF_GRAIN[unit].join(", ");
+  const rest = unit === "month" ? ", and not go on with day" : "";
+  spec?.error(["consume_spec", `by_${unit}`], `needs partition_by to start with ${keys}${rest}`);
   return "whole";
 }
 
-function readWholeSources(query: Query, consume: ConsumeSpec, unit: Grain, context: ProductContext): TableName[] {
-  const { spec, files } = context;
-  const place = ["consume_spec", `by_${unit}`];
-  const whole = consume.whole_sources.map((name) => name.toLowerCase());
-  for (const [index, name] of whole.entries()) {
-    if (query.sources.includes(name)) continue;
-    const message = `the query does not read ${name}.${didYouMean(name, query.sources)}`;
-    spec?.error(["consume_spec", "whole_sources", index], message);
-  }
-  const daily = query.sources.filter((name) => !whole.includes(name));
-  if (daily.length === 0) spec?.error(place, `needs a source that is read ${unit} by ${unit}`);
+function readEdges(query: Query, consume: ConsumeSpec, grain: Grain, context: ProductContext): Record<TableName, Edge> {
+  const named = namedSources(query, consume, context);
+  const edgeOf = (source: TableName): Edge => {
+    const { key, daysBefore = 0 } = named.get(source) ?? {};
+    const columns = query.columnsOf(source);
+    const withEventTime = columns && consume.event_time ? [...columns, consume.event_time] : columns;
+    const mapping =
+      grain === "whole" || key === "whole_sources" ? "whole" : key === "as_of_sources" ? "asOf" : "period";
+    return { mapping, daysBefore, reads: readSet(withEventTime, query.readsFileName) };
+  };
+  const edges = Object.fromEntries(query.sources.map((source) => [source, edgeOf(source)]));
+  const periodic = query.sources.filter((source) => edges[source]?.mapping === "period");
+  if (grain !== "whole") checkPeriodic(query, periodic, grain, named, context);
+  return edges;
+}
 
+interface Naming {
+  readonly key: string;
+  readonly daysBefore?: number;
+}
+
+/** The sources that `consume_spec` says something of, each with the key that does. */
+function namedSources(query: Query, consume: ConsumeSpec, { spec }: ProductContext): Map<TableName, Naming> {
+  const listed = (key: "whole_sources" | "as_of_sources") => consume[key].map((name, at) => ({ key, name, at }));
+  const windows = Object.entries(consume.days_before).map(([name, daysBefore]) => {
+    return { key: "days_before", name, at: name, daysBefore };
+  });
+  const named = new Map<TableName, Naming>();
+  for (const { name, at, ...naming } of [...listed("whole_sources"), ...listed("as_of_sources"), ...windows]) {
+    const source = name.toLowerCase();
+    const refuse = (message: string) => spec?.error(["consume_spec", naming.key, at], message);
+    if (!query.sources.includes(source))
+      refuse(`the query does not read ${source}.${didYouMean(source, query.sources)}`);
+    if (named.has(source)) refuse(`${source} is already in ${named.get(source)?.key}; keep one of the two`);
+    named.set(source, naming);
+  }
+  return named;
+}
+
+function checkPeriodic(
+  query: Query,
+  periodic: readonly TableName[],
+  unit: Grain,
+  named: ReadonlyMap<TableName, Naming>,
+  { spec, files }: ProductContext,
+): void {
+  const place = ["consume_spec", `by_${unit}`];
+  if (periodic.length === 0) spec?.error(place, `needs a source that is read ${unit} by ${unit}`);
   // A cleanse table is always partitioned by day. A product that is a dimension seldom is.
-  const main = daily.includes(files.name) ? files.name : daily[0];
-  const suspects = daily.filter((name) => name !== main && !splitName(name).database.endsWith("_consume"));
-  for (const name of query.joinsAcrossDays ? suspects : []) {
-    const advice = "If the query needs all of it, as with a list of customers, name it in whole_sources";
+  const main = periodic.includes(files.name) ? files.name : periodic[0];
+  const isSuspect = (name: TableName) =>
+    name !== main && !named.has(name) && !splitName(name).database.endsWith("_consume");
+  for (const name of query.joinsAcrossDays ? periodic.filter(isSuspect) : []) {
+    const advice = "If it is a list, such as of customers, name it in as_of_sources or whole_sources";
     spec?.warn(place, `each ${unit} is joined with only the same ${unit} of ${name}. ${advice}`);
   }
-  return whole.sort();
 }

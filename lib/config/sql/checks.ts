@@ -1,5 +1,6 @@
 /** Checks of the SQL inside a step or a rule. They need no parser; Spark checks the rest before it reads a row. */
 import { SqlError, spells, type Token, tokenize } from "./tokens";
+import { refuseLiveClock, refuseRandom } from "./volatility";
 
 /** What is wrong with SQL of any kind, if anything is. `more` looks further at its tokens. */
 export function sqlProblem(sql: string, more?: (tokens: readonly Token[]) => string | undefined): string | undefined {
@@ -19,6 +20,19 @@ export function rowExpressionProblem(sql: string): string | undefined {
     const hasWindow = tokens.some((_, index) => spells(tokens, index, "over", "("));
     return hasWindow ? "cannot use a window function; number the rows with rownumber first" : undefined;
   });
+}
+
+/** Why SQL that has passed `sqlProblem` could give other rows from the same inputs, if it could. */
+export function volatilityProblem(sql: string, allowsRandom = false): string | undefined {
+  try {
+    const tokens = tokenize(sql, "spark");
+    refuseLiveClock(tokens);
+    if (!allowsRandom) refuseRandom(tokens, "input_spec");
+    return undefined;
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    return error.message;
+  }
 }
 
 export function isSelect(sql: string): boolean {

@@ -4,6 +4,7 @@ import type { QueryPiece } from "../../contract/recipes";
 import { placementOf, splitName, type TableName } from "../../lake/names";
 import type { TableFiles } from "../core/files";
 import type { LakeVariables } from "../core/lake-variables";
+import { columnsRead, type Occurrence } from "./columns-read";
 import { withLakeVariables } from "./lake-variables";
 import { type DottedName, dottedName, nameOf, type TableReference, tableReferences, wordAt } from "./table-references";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
@@ -17,6 +18,7 @@ import {
   SPARK_QUOTING,
   type Variables,
 } from "./variables";
+import { readsClock, refuseLiveClock, refuseRandom } from "./volatility";
 
 export interface Query {
   /** The name after CREATE TABLE, or else the file's table. */
@@ -27,6 +29,11 @@ export interface Query {
   readonly sources: readonly TableName[];
   /** Whether it joins tables without comparing their `day` columns. */
   readonly joinsAcrossDays: boolean;
+  readonly readsClock: boolean;
+  /** Whether it uses `{base_file_name}`. */
+  readonly readsFileName: boolean;
+  /** The names among which are the columns that it reads of a source. Null if it may read any. */
+  columnsOf(source: TableName): string[] | null;
 }
 
 const CATALOGS = /^(spark_catalog|glue_catalog|awsdatacatalog)$/;
@@ -38,7 +45,12 @@ const AFTER_TABLE = new Set(
 );
 
 /** Throws a `SqlError` at the first mistake. */
-export function readQuery(sql: string, spelling: TableFiles["spelling"], lakeVariables: LakeVariables): Query {
+export function readQuery(
+  sql: string,
+  spelling: TableFiles["spelling"],
+  lakeVariables: LakeVariables,
+  allowsRandom = false,
+): Query {
   const tokens = withLakeVariables(tokenize(sql, "spark"), lakeVariables, SPARK_QUOTING);
   const [statement = [], second] = splitStatements(tokens);
   if (second?.[0]) throw new SqlError("a Spark SQL file holds one query, and a second starts here", second[0].offset);
@@ -46,15 +58,33 @@ export function readQuery(sql: string, spelling: TableFiles["spelling"], lakeVar
   const target = names.at(-1) ?? spelling.table;
   const variables = fileVariables(spelling, target);
   checkIsQuery(body);
+  refuseLiveClock(body);
+  if (!allowsRandom) refuseRandom(body, "consume_spec");
 
   const references = tableReferences(body).map((found) => ({ ...found, table: tableOf(found, variables) }));
+  const words = body.map((token) => plainName(token, variables));
+  const occurrences = references.map((reference) => occurrenceOf(body, words, reference));
   return {
     target,
     targetDatabase: names.at(-2),
     pieces: merged(rewrite(body, references, variables)),
     sources: unique(references.map(({ table }) => table)),
     joinsAcrossDays: references.some(({ joined }) => joined) && !comparesDays(body),
+    readsClock: readsClock(body),
+    readsFileName: body.some(({ text }) => text.includes("{base_file_name}")),
+    columnsOf: (source) => columnsRead(source, body, words, occurrences),
   };
+}
+
+function occurrenceOf(
+  tokens: readonly Token[],
+  words: readonly string[],
+  { table, end, isSelectedFrom }: TableReference & { table: TableName },
+): Occurrence {
+  const next = afterSample(tokens, end);
+  if (!isAlias(tokens, next)) return { table, alias: splitName(table).table, isSelectedFrom };
+  const at = spells(tokens, next, "as") ? next + 1 : next;
+  return { table, alias: words[at] ?? "", isSelectedFrom: isSelectedFrom && !spells(tokens, at + 1, "(") };
 }
 
 function withoutPrefix(tokens: readonly Token[], variables: Variables): { names: string[]; body: readonly Token[] } {

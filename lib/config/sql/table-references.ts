@@ -11,6 +11,8 @@ export interface DottedName {
 export interface TableReference extends DottedName {
   /** Whether it follows JOIN, or a comma of a FROM clause. */
   readonly joined: boolean;
+  /** Whether a select list stands before it, within the same parentheses. */
+  readonly isSelectedFrom: boolean;
 }
 
 /** What is known inside one pair of parentheses. */
@@ -21,6 +23,7 @@ interface Scope {
   clause: "with" | "from" | "values" | "other";
   /** Set when the next token starts a table. */
   expects?: "table" | "joined";
+  hasSelect?: boolean;
 }
 
 const FUNCTIONS_WITH_FROM = /^(extract|trim|substring|substr|overlay)$/;
@@ -53,7 +56,11 @@ export function tableReferences(tokens: readonly Token[]): TableReference[] {
     } else if (expects && spells(tokens, index, "lateral")) {
       scope.expects = expects;
     } else if (expects && startsTable(tokens, index)) {
-      references.push({ ...dottedName(tokens, index), joined: expects === "joined" });
+      references.push({
+        ...dottedName(tokens, index),
+        joined: expects === "joined",
+        isSelectedFrom: !!scope.hasSelect,
+      });
     } else if (scope.clause === "with" && /^(with|recursive|,)$/.test(previous)) {
       defined.add(nameOf(token));
     } else if (previous !== "." && previous !== "as") {
@@ -69,6 +76,7 @@ function advance(scope: Scope, tokens: readonly Token[], index: number): void {
   const word = wordAt(tokens, index);
   const startsQuery = /^(|\(|\)|union|all|distinct|intersect|except|minus)$/.test(wordAt(tokens, index - 1));
   const comparesValues = ["is", "not"].some((first) => spells(tokens, index - 2, first, "distinct"));
+  if (/^(select|union|intersect|except|minus)$/.test(word)) scope.hasSelect = word === "select";
   if (word === "from" && !scope.fromIsArgument && !comparesValues) {
     Object.assign(scope, { clause: "from", expects: "table" });
   } else if (word === "join") {

@@ -5,6 +5,8 @@ import { RECORD_FORMAT } from "./envelope";
 
 export const fingerprintShape = z.object({
   inputs: z.string(),
+  /** Under `"files": "latest"`: a hash of the order in which a day's files were uploaded. */
+  order: z.string().optional(),
   configuration: z.string(),
   /** The version of the job's rules for this kind of table. Hashes of two versions' configurations never agree. */
   semantics: z.int().default(1),
@@ -12,6 +14,11 @@ export const fingerprintShape = z.object({
 
 /** In parts, so that a plan can say why a partition is stale. */
 export type Fingerprint = z.infer<typeof fingerprintShape>;
+
+/** The order counts only where both have one, so that switching `files` is not mistaken for new data. */
+export function sameInputs(left: Fingerprint | undefined, right: Fingerprint): boolean {
+  return left?.inputs === right.inputs && (!left.order || !right.order || left.order === right.order);
+}
 
 export interface BuildRecord extends Fingerprint {
   readonly run: string;
@@ -27,8 +34,12 @@ export interface BuildRecord extends Fingerprint {
   readonly filled?: readonly string[];
   /** The runs that have each added a file to the day since it was last built whole, in order. */
   readonly additions?: readonly string[];
-  /** For each column that is some product's `event_time`: the days that it holds, as `packDays` gives them. */
+  /** For each `event_time` of a product, by its key: the days that the rows have, as `packDays` gives them. */
   readonly events?: Readonly<Record<string, string>>;
+  /** For each set of columns that a reader uses, by its key: the earlier run since which those have not changed. */
+  readonly unchanged?: Readonly<Record<string, string>>;
+  /** How many partitions its period has, if that is more than one. */
+  readonly parts?: number;
 }
 
 type Parameters = Readonly<Record<string, string>>;
@@ -49,6 +60,7 @@ export function buildRecordParameters(build: BuildRecord): Parameters {
     lake_format: String(RECORD_FORMAT),
     lake_run: build.run,
     lake_inputs: build.inputs,
+    ...(build.order && { lake_order: build.order }),
     lake_configuration: build.configuration,
     lake_semantics: String(build.semantics),
     lake_rows: String(build.rows),
@@ -60,6 +72,8 @@ export function buildRecordParameters(build: BuildRecord): Parameters {
     ...(build.filled && { lake_filled: build.filled.map(encodeURIComponent).join() || "," }),
     ...(build.additions && { lake_added: build.additions.join() }),
     ...(build.events && { lake_events: JSON.stringify(build.events) }),
+    ...(build.unchanged && { lake_unchanged: JSON.stringify(build.unchanged) }),
+    ...(build.parts && { lake_parts: String(build.parts) }),
   };
 }
 
@@ -75,6 +89,7 @@ export function readBuildRecord(parameters: Parameters): BuildRecord | undefined
   return {
     run,
     inputs,
+    order: parameters.lake_order,
     configuration,
     semantics: Number(parameters.lake_semantics ?? 1),
     rows: Number(parameters.lake_rows),
@@ -85,19 +100,25 @@ export function readBuildRecord(parameters: Parameters): BuildRecord | undefined
     recipe: parameters.lake_recipe,
     filled: parameters.lake_filled?.split(",").filter(Boolean).map(decodeURIComponent),
     additions: parameters.lake_added?.split(","),
-    events: readEvents(parameters.lake_events),
+    events: readTexts(parameters.lake_events),
+    unchanged: readTexts(parameters.lake_unchanged),
+    parts: Number(parameters.lake_parts) || undefined,
   };
 }
 
-const eventsShape = z.record(z.string(), z.string());
+const textsShape = z.record(z.string(), z.string());
 
-/** Events that cannot be read count as not recorded, which makes their partition stale. */
-function readEvents(text: string | undefined): BuildRecord["events"] {
+/** What cannot be read counts as not recorded, which only costs the lake more work. */
+function readTexts(json: string | undefined): Record<string, string> | undefined {
   try {
-    return text ? eventsShape.parse(JSON.parse(text)) : undefined;
+    return json ? textsShape.parse(JSON.parse(json)) : undefined;
   } catch {
     return undefined;
   }
+}
+
+export function withEvents(parameters: Parameters, events: Readonly<Record<string, string>>): Parameters {
+  return { ...parameters, lake_events: JSON.stringify({ ...readTexts(parameters.lake_events), ...events }) };
 }
 
 /** In place of the inputs' hash, while a run changes the files of a published folder. */

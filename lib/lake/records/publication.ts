@@ -9,11 +9,18 @@ import { fingerprintShape } from "./build-record";
 
 export const fileRefShape = z.object({ table: z.string(), key: z.string(), size: z.number() });
 
+const inputShape = z.object({
+  key: z.string(),
+  etag: z.string(),
+  size: z.number().optional(),
+  modified: z.number().optional(),
+});
+
 export const plannedSliceShape = z.object({
   id: z.string(),
   fingerprint: fingerprintShape,
   reasons: z.array(z.string()).readonly(),
-  inputs: z.array(z.object({ key: z.string(), etag: z.string(), size: z.number().optional() })).readonly(),
+  inputs: z.array(inputShape).readonly(),
   lastInput: z.string().optional(),
   /** Set when only these new inputs are read. `wholeBytes` is the size of the inputs of the last whole build. */
   addition: z.object({ keys: z.array(z.string()).readonly(), wholeBytes: z.number() }).optional(),
@@ -77,6 +84,8 @@ export const publicationShape = z.object({
     }),
   ),
   iceberg: z.array(icebergOutcomeShape).optional(),
+  /** `hash` is set if the statements have now run for every slice. `failure` is for slices that were not built. */
+  statements: z.object({ hash: z.string().optional(), failure: failureShape.optional() }).optional(),
   job: z.object({ id: z.string().optional(), dpuSeconds: z.number().optional() }).optional(),
 });
 

@@ -10,7 +10,13 @@ const selectionShape = z.discriminatedUnion("kind", [
   /** What is stale, missing or failed; with `slices`, only among those. */
   z.object({ kind: z.literal("stale"), slices: z.array(z.string()).optional() }),
   /** What new data calls for, and never what only a change of configuration does. For runs that nobody asked for. */
-  z.object({ kind: z.literal("automatic") }),
+  z.object({
+    kind: z.literal("automatic"),
+    /** In a cascade: the slices that each source has just published. Whatever reads them and is stale is built too. */
+    changed: z.record(z.string(), z.array(z.string())).optional(),
+    /** Those were rolled back, so a slice may lose the rows that it had from the undone run. */
+    followsRollback: z.boolean().optional(),
+  }),
 ]);
 
 export type Selection = z.infer<typeof selectionShape>;
@@ -29,8 +35,6 @@ export const requestShape = z.discriminatedUnion("kind", [
     /** A person named this table. One with no record of what it protected builds only then. */
     isNamed: z.boolean().optional(),
     unprotect: unprotectShape,
-    /** It follows a rollback, so it may lose the rows that it had from the undone run. */
-    followsRollback: z.boolean().optional(),
     /** The run whose failed slices this one tries again. */
     retries: z.string().optional(),
   }),
@@ -48,6 +52,11 @@ export const requestShape = z.discriminatedUnion("kind", [
 export type RunRequest = z.infer<typeof requestShape>;
 export type RebuildRequest = Extract<RunRequest, { kind: "rebuild" }>;
 export type RollbackRequest = Extract<RunRequest, { kind: "rollback" }>;
+
+/** Whether a person has asked for the whole table to be brought up to date. */
+export function isForEveryDay(selections: readonly Selection[]): boolean {
+  return selections.some((one) => one.kind === "all" || (one.kind === "stale" && !one.slices));
+}
 
 /** What only a person can allow. */
 export type Consents = Pick<RebuildRequest, "isNamed" | "unprotect">;

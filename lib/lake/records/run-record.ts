@@ -68,19 +68,20 @@ export function outcomeOf(record: RunRecord): RunOutcome {
   const { failure, slices, undeleted } = record;
   if (failure) return "discarded";
   const faults = slices.filter((slice) => slice.failure);
-  const isRestDone = undeleted.length + icebergFailures(record).length === 0;
+  const isRestDone = undeleted.length + tableFailures(record).length === 0;
   if (isRestDone && faults.length === 0) return "succeeded";
   if (isRestDone && faults.every(({ superseded }) => superseded)) return "superseded";
   return slices.some(({ published }) => published) ? "partly failed" : "failed";
 }
 
-/** Such a run says nothing of the table's rows, so its failure holds up no dependant. */
-export function isCommitOnly({ slices, iceberg }: RunRecord): boolean {
-  return slices.length === 0 && iceberg !== undefined;
+/** A run that had no slice to build says nothing of the table's rows, so its failure holds up no dependant. */
+export function hasFailedToBuild(record: RunRecord): boolean {
+  return outcomeOf(record) !== "succeeded" && (record.slices.length > 0 || record.failure !== undefined);
 }
 
-export function icebergFailures({ iceberg = [] }: Publication): Failure[] {
-  return iceberg.flatMap(({ failure }) => failure ?? []);
+/** The failures that are no slice's. */
+export function tableFailures({ iceberg = [], statements }: Pick<Publication, "iceberg" | "statements">): Failure[] {
+  return [...iceberg, statements].flatMap((one) => one?.failure ?? []);
 }
 
 /** Over the published slices. */
@@ -122,8 +123,8 @@ function runRow(record: RunRecord): object {
     ...Object.fromEntries(Object.entries(totalCounts(record)).map(([kind, rows]) => [`rows_${kind}`, rows])),
     dpu_seconds: record.job?.dpuSeconds ?? null,
     error:
-      (record.failure ?? record.slices.find(({ failure }) => failure)?.failure ?? icebergFailures(record)[0])
-        ?.message ?? null,
+      (record.failure ?? record.slices.find(({ failure }) => failure)?.failure ?? tableFailures(record)[0])?.message ??
+      null,
   };
 }
 

@@ -23,6 +23,8 @@ const tableRecordShape = z.object({
   slices: z.record(z.string(), overrideShape),
   /** The latest jobs, oldest first. */
   costs: z.array(z.object({ bytes: z.number(), dpuSeconds: z.number() })),
+  /** The hash of the Athena and Redshift statements, once they have run for every slice. */
+  statements: z.string().optional(),
   /** Pre-run files that an Iceberg snapshot still names. The first run after which it does not deletes them. */
   pinned: z.array(fileRefShape).optional(),
 });

@@ -7,7 +7,7 @@ import { catalogProblem } from "../../lake/hive";
 import { periodFolder, runFolder } from "../../lake/layout";
 import type { OutputRole } from "../../lake/names";
 import { placementOf, type TableName } from "../../lake/names";
-import { packDays } from "../../lake/periods";
+import { packEvents } from "../../lake/periods";
 import type { PartitionEntry, TableEntry } from "../../lake/ports";
 import {
   type BuildRecord,
@@ -26,7 +26,7 @@ import {
 } from "../../lake/records/publication";
 import type { Schema } from "../../lake/schema";
 import { type Failure, WHOLE } from "../../lake/slice";
-import type { PublishedPartition, PublishedTable } from "../../state/published";
+import { type PublishedPartition, type PublishedTable, versionOf } from "../../state/published";
 import type { BuiltSlice, NewPartition } from "../job/verify";
 import { followPartitions } from "../plan/table-entry";
 import { additionTo } from "./added-partition";
@@ -50,6 +50,7 @@ export class PublicationBuilder {
   /** What the last slice proposes for each output. */
   private readonly entries = new Map<TableName, TableEntry>();
   private readonly periods: Map<TableName, Map<string | undefined, PublishedPartition[]>>;
+  private readonly replaced: ReadonlyMap<string, PublishedPartition>;
   private readonly gate: SchemaGate;
   /** The main table, as published before the run. */
   readonly main: PublishedTable;
@@ -58,6 +59,7 @@ export class PublicationBuilder {
     const { target, tables, phase } = context;
     this.main = tables.find(({ name }) => name === target.name) ?? { name: target.name, partitions: [] };
     this.periods = new Map(tables.map(({ name, partitions }) => [name, groupBy(partitions, ({ period }) => period)]));
+    this.replaced = new Map(this.main.partitions.map((one) => [valuesKey(one.entry.values), one]));
     this.gate = new SchemaGate(phase.schemaChange, this.main, phase.slices);
   }
 
@@ -151,13 +153,15 @@ export class PublicationBuilder {
     const { [CARRYOVER_PARAMETER]: _, ...lasting } = withoutBuildRecord(current?.parameters);
     const carryover = isMain && built.batch.memo != null ? JSON.stringify(built.batch.memo) : "";
     const partitions = built.partitions.filter((partition) => partition.table === table);
+    const unchanged =
+      schema.partitionKeys.length === 0 && partitions[0] ? this.unchangedIn(slice, partitions[0]) : undefined;
     return {
       ...schema,
       location: schema.partitionKeys.length > 0 ? folder : runFolder(folder, run),
       description: isMain ? target.description : undefined,
       parameters: {
         ...lasting,
-        ...(slice.id === WHOLE && this.buildRecord(slice, totalsOf(partitions, built))),
+        ...(slice.id === WHOLE && this.buildRecord(slice, { ...totalsOf(partitions, built), unchanged })),
         ...(isMain && target.declaredIn && { [CONFIGURED_PARAMETER]: "true" }),
         // Without its carryover, the next job only has more to do.
         ...(carryover && carryover.length <= MAX_PARAMETER_LENGTH && { [CARRYOVER_PARAMETER]: carryover }),
@@ -168,11 +172,25 @@ export class PublicationBuilder {
   /** Nothing, for a partition that stays as it is. */
   private partitionEntry(slice: PlannedSlice, built: BuiltSlice, partition: NewPartition): PartitionEntry | undefined {
     const { values, location, role, kept } = partition;
-    const found = role === "main" && { filled: built.report.filled, events: eventsOf(built) };
-    const totals = { ...totalsOf([partition], built), ...found };
+    const { length } = built.report.partitions.main ?? [];
+    const parts = slice.id !== WHOLE && length > 1 ? length : undefined;
+    const found = role === "main" && { filled: built.report.filled, events: eventsOf(built), parts };
+    const totals = { ...totalsOf([partition], built), ...found, unchanged: this.unchangedIn(slice, partition) };
     // A whole table's rejected rows belong to no one partition.
     const parameters = this.buildRecord(slice, slice.id === WHOLE ? { ...totals, quarantined: 0 } : totals);
     return kept ? undefined : { values, location, columns: built.batch.schemas[role]?.columns ?? [], parameters };
+  }
+
+  /** A reader whose columns the job found unchanged goes on seeing the version that it has read. */
+  private unchangedIn({ lastInput }: PlannedSlice, { values, unchanged }: NewPartition): BuildRecord["unchanged"] {
+    const before = this.replaced.get(valuesKey(values));
+    if (!before || !unchanged) return undefined;
+    const spared = this.context.target.readSets?.filter(
+      ({ key, hasFileName }) => unchanged.includes(key) && (!hasFileName || before.build?.lastInput === lastInput),
+    );
+    return spared?.length
+      ? Object.fromEntries(spared.map((reads) => [reads.key, versionOf(before, reads)]))
+      : undefined;
   }
 
   private buildRecord({ fingerprint, lastInput }: PlannedSlice, totals: Totals): Record<string, string> {
@@ -219,7 +237,7 @@ function catalogRefusal({ batch, partitions }: BuiltSlice): Failure | undefined 
 }
 
 function eventsOf({ report: { events } }: BuiltSlice): BuildRecord["events"] {
-  return events && Object.fromEntries(Object.entries(events).map(([column, days]) => [column, packDays(days)]));
+  return events && packEvents(events);
 }
 
 function eventsRefusal(built: BuiltSlice): Failure | undefined {
@@ -230,7 +248,7 @@ function eventsRefusal(built: BuiltSlice): Failure | undefined {
   return { message, runbook: "bad-file-loaded" };
 }
 
-type Totals = Pick<BuildRecord, "rows" | "quarantined" | "files" | "filled" | "events">;
+type Totals = Pick<BuildRecord, "rows" | "quarantined" | "files" | "filled" | "events" | "unchanged" | "parts">;
 
 function totalsOf(partitions: readonly NewPartition[], { report }: BuiltSlice): Totals {
   return {

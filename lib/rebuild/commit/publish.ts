@@ -14,7 +14,7 @@ import { entriesByValues, readEntry, readPublished } from "../../state/published
 import { misreadColumns, retypedColumns } from "../../state/retyping";
 
 /** The lease is checked before every batch of this many partitions. */
-const BATCH = 500;
+export const BATCH = 500;
 
 /** Gives the slices with a partition that the catalog refused. */
 export async function publish(lake: Lake, lock: Lock, publication: Publication): Promise<Map<SliceId, Failure>> {

@@ -5,7 +5,8 @@ import { LakeError } from "../../lake/errors";
 import { KEYS_OF_GRAIN } from "../../lake/periods";
 import type { LakeView } from "../../state/lake-view";
 import { protectionOf } from "../../state/protection";
-import { diffFolder, jobPlan, needsJob, sourceTable } from "../job/job-plan";
+import { diffFolder, jobPlan, needsJob } from "../job/job-plan";
+import { sourceTable } from "../job/sources";
 import type { SlicePlan, TablePlan } from "../plan/table-plan";
 
 export async function diffJobPlan(
@@ -34,7 +35,7 @@ export async function diffJobPlan(
   const outputs = Object.fromEntries(
     roles.map((role) => [role, lake.stores.control.uri(`${diffFolder(run)}${role}/`)]),
   );
-  return { ...build, outputs, comparison };
+  return { ...build, outputs, comparison, previous: null };
 }
 
 /** An undated file is read where it lies, since copying it into its day would change the collect tier. */

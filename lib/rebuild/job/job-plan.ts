@@ -1,36 +1,28 @@
 /** Writes down for the job exactly which files to read and where to write. */
 
 import { groupBy, unique } from "../../../util/collections";
-import { count } from "../../../util/text";
 import { VERSION } from "../../../util/version";
 import type { Target } from "../../config";
 import { acrossRows } from "../../config/across-rows";
 import { parseCarryover } from "../../contract/carryover";
 import type { JobPlan, SourceTable } from "../../contract/job";
-import { isData } from "../../lake/data-files";
-import { LakeError } from "../../lake/errors";
-import { additionsFolder, listFolders, runOfKey, storeOf } from "../../lake/layout";
+import { additionsFolder, byFolder, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
-import type { JobRequest, ObjectStore, StoredObject } from "../../lake/ports";
-import { CARRYOVER_PARAMETER, isOwnFile, readBuildRecord } from "../../lake/records/build-record";
-import { type SchemaChangeMode, sameColumns } from "../../lake/schema";
+import type { JobRequest } from "../../lake/ports";
+import { CARRYOVER_PARAMETER, readBuildRecord } from "../../lake/records/build-record";
+import type { SchemaChangeMode } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
-import { inputKey, isReadByPeriod } from "../../state/periods";
 import { protectionOf } from "../../state/protection";
-import {
-  bindingEntry,
-  dayOfPartition,
-  identityOf,
-  type PublishedPartition,
-  type PublishedTable,
-} from "../../state/published";
+import { bindingEntry } from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
 import { aliasOf } from "../../state/slice";
 import { inputStore } from "../../state/table-files";
+import { isRedefined, type TableState } from "../../state/table-state";
 import { carryoverFor } from "../plan/table-entry";
 import { type SlicePlan, standingColumns, type TablePlan } from "../plan/table-plan";
+import { intactPartitions, LostFilesError, listPartitions, sourcesOf, sourceTable } from "./sources";
 import { runVariables } from "./variables";
 
 export const JOBS_FOLDER = "jobs/";
@@ -65,6 +57,11 @@ export async function jobPlan(
   const { target, table } = plan.tableState;
   const folderOf = (name: TableName) => storeOf(lake, name).uri(placementOf(name).folder);
   const mode = schemaChangeMode(target, lake.settings.environment);
+  const { sources, reads } = await sourcesOf(
+    view,
+    target,
+    slices.map(({ id }) => id),
+  );
   return {
     format: VERSION,
     run,
@@ -72,8 +69,15 @@ export async function jobPlan(
     reportUri: lake.stores.control.uri(reportKey(run)),
     recipe: target.recipe,
     outputs: Object.fromEntries(Object.entries(target.outputs).map(([role, name]) => [role, folderOf(name)])),
-    slices: slices.map((slice) => jobSlice(lake, target, run, slice)),
-    sources: await sourcesOf(view, target, slices),
+    slices: slices.map((slice, index) => {
+      return {
+        ...deliveryOf(lake, target, run, slice),
+        id: slice.id,
+        reads: reads[index] ?? {},
+        today: slice.today ?? null,
+      };
+    }),
+    sources,
     current: await currentOf(view, plan, mode),
     guards: guardsOf(slices),
     unprotect: plan.unprotect,
@@ -83,22 +87,30 @@ export async function jobPlan(
     permissive: mode === "permissive",
     retyped: unique(slices.flatMap(({ state, override }) => (state === "failed" && override?.failure?.retypes) || [])),
     summarises: target.recipe.kind === "cleanse" && !acrossRows(target.recipe),
+    furtherKeys: target.furtherKeys ?? [],
     eventColumns: target.eventColumns ?? [],
+    survey: null,
+    readSets: target.readSets ?? [],
+    previous: previousOf(lake, plan.tableState, slices),
     variables: runVariables(lake, run),
     library: target.library.map((name) => ({ name, uri: lake.libraryUri(name) })),
   };
 }
 
-function jobSlice(lake: Lake, target: Target, run: string, slice: SlicePlan): JobPlan["slices"][number] {
-  const { id, addition, replaces } = slice;
+function deliveryOf(
+  lake: Lake,
+  target: Target,
+  run: string,
+  slice: SlicePlan,
+): Pick<JobPlan["slices"][number], "files" | "addition"> {
+  const { addition, replaces } = slice;
   const files = slice.files.map(({ key, name, size }, place) => {
     return { uri: inputStore(lake, target).uri(key), name, alias: aliasOf(slice, place), size };
   });
-  if (!addition) return { id, files, addition: null };
+  if (!addition) return { files, addition: null };
   const joining = new Set(addition.keys);
   const tokens = replaces.filter(({ table, key }) => table === target.outputs.vault && key.endsWith(".parquet"));
   return {
-    id,
     files,
     addition: {
       files: slice.inputs.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
@@ -109,17 +121,18 @@ function jobSlice(lake: Lake, target: Target, run: string, slice: SlicePlan): Jo
   };
 }
 
-async function sourcesOf(view: LakeView, target: Target, slices: readonly SlicePlan[]): Promise<JobPlan["sources"]> {
-  const needed = new Set(slices.flatMap(({ inputs }) => inputs.map(({ key }) => key)));
-  const sources: Record<TableName, SourceTable> = {};
-  for (const table of await view.allPublished([...target.sources, ...target.references])) {
-    const isNarrowed = isReadByPeriod(target, table) && !target.references.includes(table.name);
-    const partitions = table.partitions.filter(
-      (one) => !one.isVacant && (!isNarrowed || needed.has(inputKey(table, one))),
-    );
-    if (table.entry) sources[table.name] = await sourceTable(view.lake, { ...table, partitions });
-  }
-  return sources;
+/** What the slices replace, where a reader could be spared by rows that turn out the same. */
+function previousOf(lake: Lake, { target, table }: TableState, slices: readonly SlicePlan[]): JobPlan["previous"] {
+  const rebuilt = target.readSets ? slices.filter(({ addition }) => !addition) : [];
+  const partitions = rebuilt.flatMap(({ published }) => published);
+  const files = rebuilt.flatMap(({ replaces }) => replaces).filter((file) => file.table === table.name);
+  const locations = partitions.map(({ entry }) => entry.location);
+  return intactPartitions(lake, { ...table, partitions }, byFolder(files, locations));
+}
+
+export async function surveyOf(lake: Lake, { tableState, unsurveyed }: TablePlan): Promise<JobPlan["survey"]> {
+  const table = { ...tableState.table, partitions: unsurveyed };
+  return intactPartitions(lake, table, await listPartitions(lake, table));
 }
 
 function guardsOf(slices: readonly SlicePlan[]): JobPlan["guards"] {
@@ -153,7 +166,7 @@ async function reusableOutputs(
 ): Promise<Record<string, SourceTable> | undefined> {
   const [slice] = slices;
   const { xref } = tableState.target.outputs;
-  const isSame = !isForced && slice?.build?.configuration === slice?.fingerprint.configuration;
+  const isSame = !isForced && !!slice?.build && !isRedefined(tableState, slice.build);
   if (slice?.id !== WHOLE || !(xref || isSame)) return undefined;
   const outputs: Record<string, SourceTable> = {};
   try {
@@ -168,48 +181,4 @@ async function reusableOutputs(
     throw error;
   }
   return outputs;
-}
-
-class LostFilesError extends LakeError {}
-
-/** The published files of a table. Throws if a partition has lost or gained one. */
-export async function sourceTable(lake: Lake, { name, entry, partitions }: PublishedTable): Promise<SourceTable> {
-  const store = storeOf(lake, name);
-  const { columns = [], partitionKeys = [] } = entry ?? {};
-  const locations = partitions.map((partition) => partition.entry.location);
-  const listed = await listFolders(store, locations);
-  return {
-    columns,
-    partitionKeys,
-    partitions: partitions.map((partition) => ({
-      values: partition.entry.values,
-      day: dayOfPartition(partition),
-      run: identityOf(partition),
-      grewFrom: grewFrom(name, partition),
-      columns: sameColumns(partition.entry.columns, columns) ? undefined : partition.entry.columns,
-      lastInput: partition.build?.lastInput,
-      files: publishedFiles(store, name, partition, listed.get(partition.entry.location) ?? []),
-    })),
-  };
-}
-
-function grewFrom(table: TableName, { entry, build }: PublishedPartition): string[] | undefined {
-  return build?.additions && [runOfKey(table, entry.location) ?? "", ...build.additions];
-}
-
-/** An addition that is being published while the entry is read belongs to the next build. */
-function publishedFiles(
-  store: ObjectStore,
-  table: TableName,
-  { entry, build }: PublishedPartition,
-  listed: readonly StoredObject[],
-): string[] {
-  const { location } = entry;
-  const files = listed.filter(({ key, size }) => isData(key.slice(location.length), size) && isOwnFile(entry, key));
-  if (!build || build.files === files.length) return files.map(({ key }) => store.uri(key));
-  const found = `${store.uri(location)} holds ${count(files.length, "file")}`;
-  throw new LostFilesError(`${found}, but ${table} was published with ${build.files} there`, {
-    next: `Nothing was read from it. Rebuild that partition of ${table} first.`,
-    runbook: "catalog-or-tier-lost",
-  });
 }

@@ -11,6 +11,7 @@ import { namesOf } from "../../lake/schema";
 import type { Failure, SliceId } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
+import type { Input } from "../../state/slice";
 import { inputsOf } from "../../state/table-state";
 import { rangeOf } from "../plan/selection";
 
@@ -109,7 +110,7 @@ function scatter({ isAddition }: SliceReport, partitions: readonly NewPartition[
 }
 
 /**
- * The slices with a planned input that has since changed or gone: the job may have read either version.
+ * The slices with a planned input that has since been written or has gone: the job may have read either version.
  * An input that was only added does no harm. The slice is published as planned, and is then stale.
  */
 export async function supersededSlices(
@@ -118,7 +119,8 @@ export async function supersededSlices(
   slices: readonly PlannedSlice[],
 ): Promise<Set<SliceId>> {
   const now = await inputsOf(view, target, rangeOf([{ kind: "stale", slices: slices.map(({ id }) => id) }]));
-  const present = new Set(now.slices.flatMap(({ inputs }) => inputs.map(({ key, etag }) => `${etag} ${key}`)));
-  const changed = slices.filter(({ inputs }) => inputs.some(({ key, etag }) => !present.has(`${etag} ${key}`)));
+  const identify = ({ key, etag, modified }: Input) => `${etag} ${modified} ${key}`;
+  const present = new Set(now.slices.flatMap(({ inputs }) => inputs.map(identify)));
+  const changed = slices.filter(({ inputs }) => inputs.some((input) => !present.has(identify(input))));
   return new Set(changed.map(({ id }) => id));
 }

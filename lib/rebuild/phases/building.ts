@@ -10,6 +10,7 @@ import { WHOLE } from "../../lake/slice";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { decide, type FinishedBuild, supersede } from "../commit/decide";
+import { recordEvents } from "../commit/events";
 import { differenceOf } from "../diff/difference";
 import { jobRequest } from "../job/job-plan";
 import { readReport } from "../job/report";
@@ -28,6 +29,12 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
   const { request } = journal.entry;
   const build = await finishedBuild(context, phase, status);
   if (request.kind !== "rebuild") return endDiff(context, build);
+  const surveyFailure = phase.slices.length === 0 && build?.report.failures[WHOLE];
+  if (surveyFailure) {
+    await journal.update({ phase: { name: "discarding", reason: surveyFailure } });
+    return next("discarding");
+  }
+  if (build?.report.surveyed) await recordEvents(lake, lock, journal.entry.table, build.report.surveyed);
   const decided = build ? await decide(build.view, build, request) : superseded(phase);
   const job = status && { id: status.id, dpuSeconds: status.state === "succeeded" ? status.dpuSeconds : undefined };
   await lock.renew();
@@ -36,7 +43,8 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
 }
 
 export function buildingActivity(slices: readonly { id: string }[]): string {
-  const id = slices[0]?.id ?? "";
+  const id = slices[0]?.id;
+  if (!id) return "reading the days of its events";
   return id === WHOLE ? "building" : `building ${count(slices.length, isMonth(id) ? "month" : "day")}`;
 }
 
@@ -62,7 +70,7 @@ async function finishedBuild(
   const config = await configNow(lake);
   const target = targetOf({ config }, table);
   if (!target || phase.recipe !== configurationDigest(config, target)) return undefined;
-  const report = await readReport(lake, run, phase.slices, job);
+  const report = await readReport(lake, run, phase.slices.length > 0 ? phase.slices : [{ id: WHOLE }], job);
   return { run, outputs, target, phase, report, now: lake.host.now(), view: new LakeView({ ...lake, config }) };
 }
 

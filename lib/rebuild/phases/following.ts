@@ -29,8 +29,8 @@ const failuresFolder = (run: string) => `${scratchFolder(run)}failed-statements/
 /** The grace period starts here, once every kind of reader has been switched. */
 export async function startFollowing(context: RunContext, publication: Publication): Promise<Progress> {
   const { lake, journal } = context;
-  const { pending, notes } = await statementsAfter(lake, journal.entry, publication);
-  const noted = { ...publication, notes: [...publication.notes, ...notes] };
+  const { pending, notes, hash } = await statementsAfter(lake, journal.entry, publication);
+  const noted = { ...publication, notes: [...publication.notes, ...notes], statements: hash ? { hash } : undefined };
   const publishedAt = lake.host.now();
   if (pending.length === 0) return settle(context, noted, publishedAt);
   await journal.update({ phase: { name: "following", publication: noted, publishedAt, pending } });
@@ -66,8 +66,13 @@ async function withFailures({ lake, journal }: RunContext, publication: Publicat
   const read = async ({ key }: { key: string }) => (await readRecord(control, key, failedGroupShape))?.value ?? [];
   const groups = await pMap(await control.list(failuresFolder(journal.entry.run)), read, { concurrency: CONCURRENCY });
   const failures = new Map(groups.flat().flatMap(({ slices, failure }) => slices.map((id) => [id, failure])));
-  const slices = publication.slices.map((slice) => ({ ...slice, failure: failures.get(slice.id) ?? slice.failure }));
-  return { ...publication, slices };
+  const slices = publication.slices.map((slice) =>
+    slice.published ? { ...slice, failure: failures.get(slice.id) ?? slice.failure } : slice,
+  );
+  // The other slices' rows are as they were, so only the statements are due again.
+  for (const { id } of slices.filter(({ published }) => published)) failures.delete(id);
+  const [failure] = failures.values();
+  return { ...publication, slices, statements: failure ? { failure } : publication.statements };
 }
 
 /** Every slice's fate is known now, so its state can say so during the grace period. */
@@ -81,6 +86,8 @@ async function settle(context: RunContext, publication: Publication, publishedAt
     if (failure || held) tableRecord.slices[id] = { state: failure ? "failed" : "held", fingerprint, run, failure };
     else delete tableRecord.slices[id];
   }
+  if (publication.statements || publication.slices.some(({ published }) => published))
+    tableRecord.statements = publication.statements?.hash;
   const dpuSeconds = publication.job?.dpuSeconds;
   const costs = dpuSeconds ? [{ bytes: inputBytes(publication.slices), dpuSeconds }] : [];
   tableRecord.costs = [...tableRecord.costs, ...costs].slice(-COSTS_KEPT);

@@ -12,7 +12,7 @@ import { schemaChangeMode } from "../../state/schema-change";
 import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 import { diffJobPlan } from "../diff/diff-plan";
-import { jobPlan, needsJob, planKey } from "../job/job-plan";
+import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
 import { adopt, recordUploads } from "../plan/adopt";
 import { planDrop } from "../plan/drop-plan";
 import { planTable, type SlicePlan, type TablePlan } from "../plan/table-plan";
@@ -20,6 +20,7 @@ import { findUndoing, planRollback } from "../rollback/rollback-plan";
 import { buildingActivity } from "./building";
 import { startCommitting } from "./committing";
 import { ENDED, next, type Progress, type RunContext } from "./context";
+import { startFollowing } from "./following";
 
 export function planning(context: RunContext): Promise<Progress> {
   const { request } = context.journal.entry;
@@ -72,14 +73,17 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
     return next(`copied ${count(adoptions.length, "undated file")} into day folders`);
   }
   await recordUploads(lake, lock, plan.tableState);
-  if (plan.slices.length === 0) {
+  const survey = await surveyOf(lake, plan);
+  if (plan.slices.length === 0 && !survey) {
     const due = plan.icebergDue.map((state) => state.table.name);
-    return due.length > 0 ? startCommitting(context, NOTHING_PUBLISHED, due) : nothingToDo(context);
+    if (due.length > 0) return startCommitting(context, NOTHING_PUBLISHED, due);
+    return plan.runsStatements ? startFollowing(context, NOTHING_PUBLISHED) : nothingToDo(context);
   }
 
   const forJob = plan.slices.filter((slice) => !slice.obstacle && needsJob(slice));
-  if (forJob.length === 0) return startBuilding(context, plan);
-  return startBuilding(context, plan, { ...(await jobPlan(view, run, plan, forJob)), allowEmpty: request.allowEmpty });
+  if (forJob.length === 0 && !survey) return startBuilding(context, plan);
+  const job = await jobPlan(view, run, plan, forJob);
+  return startBuilding(context, plan, { ...job, survey, allowEmpty: request.allowEmpty });
 }
 
 async function planDiff(context: RunContext, selections: Selection[], keys: string[]): Promise<Progress> {
@@ -98,7 +102,8 @@ async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job
   const { run, request } = journal.entry;
   const { target, recipe } = plan.tableState;
   if (job) await lake.stores.control.put(planKey(run), JSON.stringify(job));
-  const followsRollback = request.kind === "rebuild" && request.followsRollback;
+  const followsRollback =
+    request.kind === "rebuild" && request.selections.some((one) => one.kind === "automatic" && one.followsRollback);
   const mayEmpty = (slice: SlicePlan) =>
     (followsRollback && losesOnlyUndoneRows(plan.tableState, slice)) ||
     // Its events have moved to other periods, or a change that was accepted upstream has withdrawn them.

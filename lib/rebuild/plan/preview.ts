@@ -1,6 +1,7 @@
 /** What a command would do, across tables, before it takes any lock. Reads only. */
 
 import pMap from "p-map";
+import { unique } from "../../../util/collections";
 import { type Target, upstreamOf } from "../../config";
 import { CONCURRENCY } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
@@ -9,10 +10,11 @@ import type { Consents, Selection } from "../../lake/records/request";
 import { type SliceId, WHOLE } from "../../lake/slice";
 import type { MisplacedFile } from "../../state/collect";
 import { findDeadRuns } from "../../state/dead-runs";
-import type { Lake } from "../../state/lake";
+import { type Feed, feedOf, slicesReached, withPeriods } from "../../state/feeds";
 import type { LakeView } from "../../state/lake-view";
-import { type Change, downstreamSelections } from "./cascade";
-import { planTable, type TablePlan } from "./table-plan";
+import { periodsOf } from "../../state/product-inputs";
+import type { Change } from "./cascade";
+import { hasWork, planTable, type TablePlan } from "./table-plan";
 
 /** What is asked of one table: to rebuild some slices, or, with none, to end its dead runs. */
 export interface TableRequest extends Consents {
@@ -44,17 +46,15 @@ export async function preview(
   const asked = { selections: [selection], ...consents };
   const plans = await pMap(targets, (target) => planTable(view, target, asked), { concurrency: CONCURRENCY });
   const deadRuns = (await findDeadRuns(view.lake)).filter(({ table }) => targets.some(({ name }) => name === table));
-  const busy = plans.filter(({ tableState, slices, adoptions, icebergDue }) => {
-    const work = slices.length + adoptions.length + icebergDue.length;
-    return work > 0 || deadRuns.some(({ table }) => table === tableState.target.name);
-  });
+  const isDead = (plan: TablePlan) => deadRuns.some(({ table }) => table === plan.tableState.target.name);
+  const busy = plans.filter((plan) => hasWork(plan) || isDead(plan));
   const changes = plans.map(({ tableState: { target }, slices }) => {
     const buildable = slices.filter(({ obstacle }) => !obstacle).map(({ id }) => id);
-    return plannedChange(target, buildable);
+    return { tables: Object.values(target.outputs), slices: buildable };
   });
   return {
     plans,
-    dependants: downstream ? dependantsOf(view.lake, changes) : [],
+    dependants: downstream ? await dependantsOf(view, changes) : [],
     deadRuns,
     misplaced: plans.flatMap(({ tableState }) => tableState.misplaced),
     requests: withFollowers(plans, busy, downstream && selection.kind === "stale").map(({ tableState }) => {
@@ -78,18 +78,30 @@ function withFollowers(plans: readonly TablePlan[], busy: readonly TablePlan[], 
   });
 }
 
-function plannedChange(target: Pick<Target, "outputs">, slices: readonly SliceId[]): Change {
-  return { run: "", tables: Object.values(target.outputs), slices };
+/** The tables that these changes may cascade to, in order. A rebuild that changes nothing stops sooner. */
+export async function dependantsOf(view: LakeView, planned: readonly Omit<Change, "run">[]): Promise<Dependant[]> {
+  const changed = new Map(planned.flatMap(({ tables, slices }) => tables.map((table) => [table, slices])));
+  const dependants: Dependant[] = [];
+  for (const target of view.lake.config.targets) {
+    if (!target.sources.some((name) => changed.get(name)?.length)) continue;
+    const slices = target.grain === "whole" ? [WHOLE] : await periodsReached(view, target, changed);
+    for (const table of Object.values(target.outputs))
+      changed.set(table, [...(changed.get(table) ?? []), ...(slices ?? [WHOLE])]);
+    if (slices?.length !== 0) dependants.push({ name: target.name, slices });
+  }
+  return dependants;
 }
 
-/** The tables that these changes would cascade to, in order. */
-export function dependantsOf(lake: Lake, planned: readonly Change[]): Dependant[] {
-  const changes = [...planned];
-  return lake.config.targets.flatMap((target) => {
-    const selection = downstreamSelections(target, changes).find(({ kind }) => kind === "stale");
-    if (selection?.kind !== "stale") return [];
-    const slices = target.grain === "whole" ? [WHOLE] : (selection.slices ?? null);
-    changes.push(plannedChange(target, slices ?? [WHOLE]));
-    return [{ name: target.name, slices }];
-  });
+async function periodsReached(
+  view: LakeView,
+  target: Target,
+  changed: ReadonlyMap<TableName, readonly SliceId[]>,
+): Promise<SliceId[] | null> {
+  const changesTo = ({ source }: Feed) => changed.get(source.name) ?? [];
+  const sources = await view.allPublished(target.sources);
+  const feeds = sources.map((source) => feedOf(target, withPeriods(source, changed.get(source.name) ?? [])));
+  const touched = feeds.filter((feed) => changesTo(feed).length > 0);
+  if (touched.some((feed) => ["whole", "event"].includes(feed.mapping) || changesTo(feed).includes(WHOLE))) return null;
+  const periods = periodsOf(target, await view.published(target.name), feeds);
+  return unique(touched.flatMap((feed) => slicesReached(target, feed.source, changesTo(feed), periods))).sort();
 }

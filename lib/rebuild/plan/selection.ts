@@ -4,10 +4,12 @@ import { dayOf } from "../../../util/days";
 import { NULL_PARTITION } from "../../lake/layout";
 import { DAY_KEYS } from "../../lake/names";
 import { unitOf } from "../../lake/periods";
+import { sameInputs } from "../../lake/records/build-record";
 import type { Selection } from "../../lake/records/request";
 import { namesOf } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
 import { type DayRange, isWithin } from "../../state/collect";
+import { slicesReached } from "../../state/feeds";
 import { needsRebuild, type Slice } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 
@@ -61,9 +63,21 @@ function testFor(selection: Selection, tableState: TableState): (slice: Slice) =
     }
     case "automatic": {
       const firstBuiltAt = firstBuildOf(tableState);
-      return (slice) => hasNewData(slice, tableState, firstBuiltAt);
+      const { target, sources, slices } = tableState;
+      const { changed = {}, followsRollback } = selection;
+      const ids = slices.map(({ id }) => id);
+      const reached = new Set(sources.flatMap((one) => slicesReached(target, one, changed[one.name] ?? [], ids)));
+      return (slice) => {
+        if (followsRollback && isSavedFromItsDefinition(slice, tableState)) return false;
+        return hasNewData(slice, tableState, firstBuiltAt) || (reached.has(slice.id) && needsRebuild(slice));
+      };
     }
   }
+}
+
+/** It was rolled back to an earlier configuration. Rolling its sources back too must not publish the present one again. */
+function isSavedFromItsDefinition({ override, build }: Slice, tableState: TableState): boolean {
+  return override?.state === "held" && (!build || isRedefined(tableState, build));
 }
 
 function matches(wanted: Record<string, string>, keys: readonly string[], values: readonly string[]): boolean {
@@ -77,8 +91,8 @@ function matches(wanted: Record<string, string>, keys: readonly string[], values
 /** Inputs that were already tried, and failed or were rolled back, are left to a person, unless a service was at fault. */
 function hasNewData(slice: Slice, tableState: TableState, firstBuiltAt: number): boolean {
   const { fingerprint, build, override, sourceBuiltAt = 0 } = slice;
-  const wasTried = override?.fingerprint.inputs === fingerprint.inputs && !override.failure?.passing;
-  if (build?.inputs === fingerprint.inputs || wasTried) return false;
+  const wasTried = sameInputs(override?.fingerprint, fingerprint) && !override?.failure?.passing;
+  if (sameInputs(build, fingerprint) || wasTried) return false;
   if (tableState.target.collect) return true;
   // A product that is new or was redefined is a backfill, and so is each day that its sources had before it.
   return build ? !isRedefined(tableState, build) : sourceBuiltAt > firstBuiltAt;

@@ -7,18 +7,19 @@ import type { Target } from "../../config";
 import type { Guard } from "../../contract/job";
 import { CONCURRENCY, listFolders, partitionFolder, periodFolder, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
+import { keysOf } from "../../lake/periods";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
-import type { Consents, Selection } from "../../lake/records/request";
-import { type Column, namesOf, type SchemaChangeMode } from "../../lake/schema";
+import { type Consents, isForEveryDay, type Selection } from "../../lake/records/request";
+import type { Column, SchemaChangeMode } from "../../lake/schema";
 import { type Failure, WHOLE } from "../../lake/slice";
 import { columnsOf, keptColumns } from "../../state/columns";
 import { familyOf } from "../../state/family";
 import { type IcebergState, icebergStates, needsCommit } from "../../state/iceberg";
 import type { LakeView } from "../../state/lake-view";
 import { guardOf, protectionOf, storedProtection } from "../../state/protection";
-import type { PublishedTable } from "../../state/published";
+import type { PublishedPartition, PublishedTable } from "../../state/published";
 import type { Slice } from "../../state/slice";
-import { readTableState, type TableState } from "../../state/table-state";
+import { areStatementsDue, readTableState, type TableState, unsurveyedIn } from "../../state/table-state";
 import type { Adoption } from "../../state/undated-files";
 import { type Way, wayOf } from "./additions";
 import { isForced, namesOneDay, rangeOf, select } from "./selection";
@@ -43,6 +44,10 @@ export interface TablePlan {
   readonly family: readonly TableName[];
   /** The Iceberg forms that need a commit, or to be removed, even if nothing is built. */
   readonly icebergDue: readonly IcebergState[];
+  /** The partitions whose events are to be learnt from their published rows. */
+  readonly unsurveyed: readonly PublishedPartition[];
+  /** Whether changed statements are to run for what is already built. */
+  readonly runsStatements: boolean;
   /** The protected columns that may be published in clear. */
   readonly unprotect: readonly string[];
 }
@@ -78,8 +83,13 @@ export async function planTable(
   const isAsked = selections.some(({ kind }) => kind !== "automatic");
   const forms = await icebergStates(view, family);
   const icebergDue = forms.filter((form) => needsCommit(form) || (isAsked && form.lag?.kind === "refused"));
-  const rest = { adoptions, family, icebergDue, unprotect };
+  const runsStatements = isForEveryDay(selections) && areStatementsDue(view.lake, tableState);
+  const rest = { adoptions, family, icebergDue, unsurveyed: unsurveyedIn(tableState), runsStatements, unprotect };
   return { tableState, slices, waiting, isForced: selections.some(isForced), ...rest };
+}
+
+export function hasWork({ slices, adoptions, icebergDue, unsurveyed, runsStatements }: TablePlan): boolean {
+  return slices.length + adoptions.length + icebergDue.length + unsurveyed.length > 0 || runsStatements;
 }
 
 function unknownProtection({ name, entry, partitions }: PublishedTable): Failure | undefined {
@@ -121,11 +131,10 @@ async function preRunFiles(
   slices: readonly Slice[],
 ): Promise<FileRef[][]> {
   const { folder } = placementOf(table);
-  const keys = namesOf(tableState.table.entry?.partitionKeys ?? []);
   const foldersOf = ({ id, published }: Slice) => {
     // A query that gives its days as numbers has them in `month=7`.
-    const asPublished =
-      table === tableState.target.name ? published.map(({ entry }) => partitionFolder(table, keys, entry.values)) : [];
+    const own = table === tableState.target.name ? published : [];
+    const asPublished = own.map(({ entry }) => partitionFolder(table, keysOf(id), entry.values));
     return id === WHOLE ? [folder] : unique([periodFolder(table, id), ...asPublished]);
   };
   const listed = await listFolders(storeOf(view.lake, table), slices.flatMap(foldersOf));

@@ -23,7 +23,7 @@ function check(files: Record<string, string | object>) {
 }
 
 function rewritten(sql: string): string {
-  const { pieces } = readQuery(sql, spelling, variables);
+  const { pieces } = readQuery(sql, spelling, variables, true);
   const text = pieces.map((p) =>
     typeof p === "string" ? p : "table" in p ? `<${p.table}>` : `<${p.variable}${p.quote}>`,
   );
@@ -47,7 +47,7 @@ describe("the sources of a query", () => {
     ["(select 1 from a.b) union all table a.c except select 1 from spark_catalog.a.d", "a.b a.c a.d"],
     ["select * from a.b join a.c on window(b.at, '1 day') = c.w, a.d", "a.b a.c a.d"],
   ])("%s", (sql, sources) => {
-    expect(readQuery(sql, spelling, variables).sources.join(" ")).toBe(sources);
+    expect(readQuery(sql, spelling, variables, true).sources.join(" ")).toBe(sources);
   });
 
   test.each([
@@ -124,18 +124,21 @@ describe("consume_spec", () => {
     expect(withSpec({ by_day: true }, `${JOIN} and p.day = o.day`).problems).toEqual([]);
     const { problems, target } = withSpec({ by_day: true, whole_sources: ["Shop.People"] });
     expect(problems).toEqual([]);
-    expect(target("shop_consume.orders")).toMatchObject({ grain: "day", wholeSources: ["shop.people"] });
+    expect(target("shop_consume.orders")).toMatchObject({
+      grain: "day",
+      edges: { "shop.people": { mapping: "whole" } },
+    });
   });
 
   test.each([
     [{ byday: true }, 'byday: is not a known key. Did you mean "by_day"?'],
-    [{ by_day: true, partition_by: ["region"] }, "by_day: needs partition_by to be year, month, day"],
+    [{ by_day: true, partition_by: ["region"] }, "by_day: needs partition_by to start with year, month, day"],
     [{ whole_sources: ["shop.orders"] }, "whole_sources: needs by_day or by_month"],
     [{ partition_by: ["a", "A"] }, "names a column twice"],
     [{ by_day: true, whole_sources: ["shop.people", "shop.orders"] }, "needs a source that is read day by day"],
     [{ event_time: "at" }, "needs by_day or by_month"],
     [{ by_day: true, by_month: true, whole_sources: ["shop.people"] }, "cannot be set together with by_day"],
-    [{ by_month: true, event_time: "at", partition_by: ["year"] }, "needs partition_by to be year, month"],
+    [{ by_month: true, event_time: "at", partition_by: ["year"] }, "needs partition_by to start with year, month"],
     [{ snapshots: { every: "day" } }, "needs current_state"],
     [{ current_state: { keys: [] } }, "current_state.keys"],
     [{ current_state: { keys: ["id"], table: "orders" } }, "is also made by"],

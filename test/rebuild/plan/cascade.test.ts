@@ -100,7 +100,8 @@ describe("statements that follow a publish", () => {
     expect(await lake.states(PRODUCT)).toEqual({ [DAY_1]: "failed", [DAY_2]: "current", [DAY_3]: "current" });
     await lake.build();
 
-    expect(executed).toEqual(["';'", "'01'", "';'", "'10'", "';'", "'01'"].map((value) => `select ${value}`));
+    // The second day was built before the lake had a warehouse.
+    expect(executed).toEqual(["01", "10", "02", "01"].flatMap((day) => ["select ';'", `select '${day}'`]));
   });
 });
 

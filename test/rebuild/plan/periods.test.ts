@@ -1,5 +1,6 @@
 /** Products by month, and by the date of the event. */
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
 import { packDays, unpackDays } from "../../../lib/lake/periods";
 import { fakeWorker, TestLake } from "../../support/lake";
 import { atEveryCall, CHANGES, ids, ORDERS, trialOf } from "../../support/scenario";
@@ -105,15 +106,29 @@ test("an addition's events join those of its day", async () => {
   expect(await ids(lake, DAILY)).toMatchObject({ "2025-06-01": ["f"], "2026-01-31": ["c", "d"] });
 });
 
-test("a source that was built before event_time is rebuilt first, by the same command", async () => {
+test("the events of days that were built before event_time are read from their rows, even if the files are gone", async () => {
   const lake = await shop(layers({ by_day: true }));
+  const before = await lake.partitions(ORDERS);
+  rmSync(join(lake.root, "collect/Shop/Orders/2026/01/15"), { recursive: true });
   lake.configure(layers(BY_EVENT));
-  expect((await lake.partitions(ORDERS))["2026-01-15"]).toMatchObject({ state: "stale", reasons: ["events"] });
-  expect((await lake.partitions(DAILY))["2026-01-15"]!.detail).toContain("waits for a rebuild of shop.orders");
+  expect((await lake.partitions(DAILY))["2026-01-15"]!.detail).toContain("waits for a run on shop.orders");
 
-  await lake.build();
+  await lake.cli("reprocess", "--stale", "--yes");
 
   expect(await lake.contents()).toEqual(await (await shop(layers(BY_EVENT))).contents());
+  expect((await lake.partitions(ORDERS))["2026-01-31"]).toEqual(before["2026-01-31"]);
+});
+
+test("a day that has failed holds up no period, and every layer says that it awaits it", async () => {
+  const lake = await shop(layers(BY_EVENT));
+  deliver(lake, "2026-02-02", { halt: "2026-01-15" });
+
+  expect((await lake.cli("reprocess", "--stale", "--yes")).status).toBe(1);
+
+  expect(await lake.states(MONTHLY)).toEqual({ "2026-01": "current", "2026-02": "current" });
+  const [monthly] = (await lake.json("status", MONTHLY)).tables;
+  expect(monthly.awaiting).toEqual([{ table: ORDERS, slice: "2026-02-02" }]);
+  expect((await lake.ok("status", DAILY)).stdout).toContain("awaits 2026-02-02 of shop.orders");
 });
 
 test.each([

@@ -1,0 +1,109 @@
+"""Finds the rebuilt partitions whose rows are as they were, in the columns that some other table reads.
+
+Only a partition with as many rows as before is read, so a first load and most corrections pay nothing. Rows are
+compared by the sum of their 64-bit hashes, which takes no account of their order.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from urllib.parse import unquote
+
+from pyspark.sql import DataFrame, SparkSession
+from pyspark.sql import functions as F
+
+from glue_lake.builders.results import key_folders
+from glue_lake.contract.types import (
+    CatalogColumn,
+    JobReport,
+    ReadSet,
+    Schema,
+    SourcePartition,
+    SourceTable,
+    WrittenPartition,
+)
+from glue_lake.core.columns import EXECUTION_ID, POSITION, RUN_KEY, quoted
+from glue_lake.core.lake_tables import by_own_columns, read_table
+from glue_lake.core.plan import Plan
+
+_EXACT_TIMES = "map('timestampFormat', 'yyyy-MM-dd HH:mm:ss.SSSSSS')"
+
+
+def mark_unchanged(spark: SparkSession, plan: Plan, previous: SourceTable, report: JobReport) -> None:
+    pairs = list(_pairs(previous, report))
+    if not pairs:
+        return
+    depth = len(previous["partitionKeys"])
+    before: SourceTable = {**previous, "partitions": [old for old, _, _ in pairs]}
+    rewritten = [_rewritten(old, schema, plan) for old, _, schema in pairs]
+    sums = _sums(spark, plan, before, {**previous, "partitions": rewritten})
+    for old, new, schema in pairs:
+        folders = key_folders(old["files"][0], depth) if new["rows"] else None
+        had = old.get("columns", previous["columns"])
+        new["unchanged"] = [
+            reads["key"]
+            for place, reads in enumerate(plan.read_sets)
+            if _read(had, reads) == _read(schema["columns"], reads)
+            and (folders is None or sums[0, folders][place] == sums[1, folders][place])
+        ]
+
+
+def _pairs(previous: SourceTable, report: JobReport) -> Iterator[tuple[SourcePartition, WrittenPartition, Schema]]:
+    """Each new partition that may equal the one that it replaces."""
+    replaced = {tuple(partition["values"]): partition for partition in previous["partitions"]}
+    for batch in report["batches"]:
+        schema = batch["schemas"]["main"]
+        built = (one for one in batch["slices"] if not one.get("failure") and not one.get("isAddition"))
+        for new in (partition for one in built for partition in one["partitions"]["main"] if not partition.get("kept")):
+            old = replaced.get(tuple(new["values"]))
+            if old and old.get("rows") == new["rows"] and schema["partitionKeys"] == previous["partitionKeys"]:
+                yield old, new, schema
+
+
+def _rewritten(old: SourcePartition, schema: Schema, plan: Plan) -> SourcePartition:
+    """This run's folder lies beside the earlier run's."""
+    beside = [f"{file.rsplit('/', 2)[0]}/{RUN_KEY}={plan.run}/" for file in old["files"][:1] if old.get("rows")]
+    return {**old, "columns": schema["columns"], "files": beside}
+
+
+def _sums(spark: SparkSession, plan: Plan, *sides: SourceTable) -> dict[tuple[int, tuple[str, ...]], list[list[int]]]:
+    """By the side's place and the partition's folders: the sums for each read set."""
+    frames = [
+        _summed(spark, table, plan.read_sets).withColumn("side", F.lit(side))
+        for side, source in enumerate(sides)
+        for table in by_own_columns(source)
+    ]
+    depth = len(sides[0]["partitionKeys"])
+    rows = reduce(DataFrame.union, frames).collect()
+    return {(row.side, key_folders(unquote(row.file), depth)): row.sums for row in rows if row.file}
+
+
+def _summed(spark: SparkSession, table: SourceTable, read_sets: Sequence[ReadSet]) -> DataFrame:
+    keys = [quoted(key["name"]) for key in table["partitionKeys"]]
+    hashes = {f"_lake_hash_{place}": _hash(table, reads) for place, reads in enumerate(read_sets)}
+    rows = read_table(spark, table, keep_position=True).selectExpr(
+        *keys, "input_file_name() AS _lake_file", *(f"{sql} AS {name}" for name, sql in hashes.items())
+    )
+    # In halves, so that no sum overflows.
+    sums = ", ".join(f"array(sum(shiftright({name}, 32)), sum({name} & {2**32 - 1}))" for name in hashes)
+    totals = rows.groupBy(*keys).agg(F.expr(f"struct(first(_lake_file) AS file, array({sums}) AS sums) AS _lake_total"))
+    return totals.select("_lake_total.*")
+
+
+def _hash(table: SourceTable, reads: ReadSet) -> str:
+    """A fold breaks ties by the rows' places, so those count for a reader of every column."""
+    columns = _read(table["columns"], reads) | ({POSITION: "int"} if reads["columns"] is None else {})
+    # Spark's hash skips a null, and cannot take a map.
+    values = (
+        f"{quoted(name)} IS NULL, " + (f"to_json({quoted(name)}, {_EXACT_TIMES})" if "<" in kind else quoted(name))
+        for name, kind in sorted(columns.items())
+    )
+    return f"xxhash64({', '.join(['0', *values])})"
+
+
+def _read(columns: Sequence[CatalogColumn], reads: ReadSet) -> dict[str, str]:
+    """The type of each column that the reader gets."""
+    wanted = reads["columns"]
+    types = {column["name"]: column["type"] for column in columns if column["name"] != EXECUTION_ID}
+    return {name: kind for name, kind in types.items() if wanted is None or name in wanted}

@@ -1,0 +1,148 @@
+"""Refuses a window function that would need more days than a period reads.
+
+Such a query runs, and gives every period the same rows however it is built. But a 7-day sum would be that of one day.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+
+from pyspark.sql import DataFrame
+
+from glue_lake.builders.shared_pass import source_at
+from glue_lake.contract.types import SqlRecipe
+from glue_lake.core import catalyst
+from glue_lake.core.catalyst import Node, descendants, items, kind_of
+from glue_lake.core.columns import DAY_KEYS
+from glue_lake.runtime.errors import BuildError
+
+# The expressions that never give two periods the same value.
+_FAITHFUL = {"AttributeReference", "Alias", "Cast", "Literal", "Concat", "ConcatWs", "StringLPad"}
+_FAITHFUL |= {"MakeDate", "ParseToDate", "GetTimestamp", "UnixDate"}
+_TO_SECONDS = {"UnixTimestamp", "ToUnixTimestamp", "UnixSeconds"}
+# These have no frame of the user's. They rank whatever the period reads.
+_RANKING = {"RowNumber", "Rank", "DenseRank", "PercentRank", "CumeDist", "NTile"}
+_SECONDS_A_DAY = 86_400
+_SHORTEST_MONTH = 28
+
+
+@dataclass(frozen=True)
+class _Dating:
+    """What a column owes to the dates of sources that are read by period."""
+
+    sources: frozenset[str] = frozenset()
+    # Of year, month and day. An event's time has all three.
+    keys: frozenset[str] = frozenset()
+    # The kinds of expression that it has been through.
+    steps: frozenset[str] = frozenset()
+
+    @staticmethod
+    def joined(parts: Iterable[_Dating]) -> _Dating:
+        dated = [(part.sources, part.keys, part.steps) for part in parts if part.keys]
+        return _Dating(*(frozenset().union(*sets) for sets in zip(*dated, strict=True)))
+
+
+def check_windows(result: DataFrame, recipe: SqlRecipe, keys: Sequence[str]) -> None:
+    """`keys` are those of the product's periods."""
+    plan = catalyst.analysed(result)
+    # Following every column is slow, and most queries have no window.
+    if "Window [" in plan.treeString():
+        _Check(recipe, frozenset(keys)).visit(plan)
+
+
+@dataclass
+class _Check:
+    recipe: SqlRecipe
+    keys: frozenset[str]
+    # By the column's id.
+    known: dict[int, _Dating] = field(default_factory=dict)
+
+    def visit(self, node: Node) -> None:
+        if source := source_at(node):
+            for column in items(node.output()):
+                keys = DAY_KEYS if column.name() == self.recipe.get("eventTime") else {column.name()} & {*DAY_KEYS}
+                self.known[_id(column)] = _Dating(frozenset([source]), frozenset(keys))
+            return
+        children = items(node.children())
+        for child in [*children, *items(node.subqueries())]:
+            self.visit(child)
+        kind = kind_of(node)
+        if kind == "Window":
+            self._check(node)
+        elif kind == "Union":
+            for columns in zip(*(items(child.output()) for child in children), strict=True):
+                self.known[_id(columns[0])] = _Dating.joined(map(self._dating, columns))
+        else:
+            aliases = (one for one in items(node.expressions()) if kind_of(one) == "Alias")
+            self.known.update({_id(alias): self._dating(alias) for alias in aliases})
+
+    def _dating(self, expression: Node) -> _Dating:
+        found = _Dating.joined(self.known.get(_id(one), _Dating()) for one in items(expression.references()))
+        if not found.keys:
+            return found
+        return _Dating(found.sources, found.keys, found.steps | set(map(kind_of, descendants(expression))))
+
+    def _check(self, window: Node) -> None:
+        orders = [(order, self._dating(order.child())) for order in items(window.orderSpec())]
+        ordering = _Dating.joined(dating for _, dating in orders)
+        partitioning = _Dating.joined(
+            d for d in map(self._dating, items(window.partitionSpec())) if d.steps <= _FAITHFUL
+        )
+        if not ordering.keys & self.keys or self.keys <= partitioning.keys:
+            return
+        order = next(order for order, dating in orders if dating.keys)
+        calls = [one for alias in items(window.windowExpressions()) for one in descendants(alias)]
+        reach = max(_reach(call, order, ordering) for call in calls if kind_of(call) == "WindowExpression")
+        for source in sorted(ordering.sources):
+            days = self.recipe["daysBefore"].get(source, 0)
+            if days == 0 or reach > days:
+                raise BuildError(self._refusal(source, days, reach))
+
+    def _refusal(self, source: str, days: int, reach: float) -> str:
+        unit = "day" if "day" in self.keys else "month"
+        reads = f"a {unit} reads " + (f"only {days} earlier days" if days else "no earlier day") + f" of {source}"
+        within = (
+            f"partition the window by {', '.join(key for key in DAY_KEYS if key in self.keys)}, or remove by_{unit}"
+        )
+        if math.isinf(reach):
+            remedy = "Give it a frame, such as 6 PRECEDING, and as many in consume_spec.days_before"
+            return f"a window function reaches back to the start of history, but {reads}. {remedy}. Or {within}"
+        found = f"reaches back {math.ceil(reach)} days" if reach else f"runs across {unit}s"
+        remedy = f'Set consume_spec.days_before, as in {{"{source}": {math.ceil(reach) or 6}}}'
+        return f"a window function {found}, but {reads}. {remedy}. Or {within}"
+
+
+def _reach(call: Node, order: Node, ordering: _Dating) -> float:
+    """How many days back the frame goes. A row stands for a period."""
+    if kind_of(call.windowFunction()) in _RANKING:
+        return 0
+    frame, is_ascending = call.windowSpec().frameSpecification(), order.isAscending()
+    bound = frame.lower() if is_ascending else frame.upper()
+    if kind_of(bound) == "CurrentRow":
+        return 0
+    if kind_of(bound).startswith("Unbounded"):
+        return math.inf
+    value, kind = bound.eval(None), kind_of(bound.dataType())
+    if kind == "CalendarIntervalType":
+        days = value.months * _SHORTEST_MONTH + value.days + value.microseconds / 1e6 / _SECONDS_A_DAY
+    else:
+        days = float(str(value)) * _days_in_a_unit(kind, frame, order, ordering)
+    return max(0.0, round(-days if is_ascending else days, 6))
+
+
+def _days_in_a_unit(kind: str, frame: Node, order: Node, ordering: _Dating) -> float:
+    if kind == "DayTimeIntervalType":
+        return 1 / 1e6 / _SECONDS_A_DAY
+    if kind == "YearMonthIntervalType" or "day" not in ordering.keys:
+        return _SHORTEST_MONTH
+    is_time_as_number = (
+        ordering.steps <= {"AttributeReference", "Alias", "Cast"} and kind_of(order.dataType()) == "LongType"
+    )
+    is_in_seconds = kind_of(frame.frameType()) == "RangeFrame" and (is_time_as_number or ordering.steps & _TO_SECONDS)
+    return 1 / _SECONDS_A_DAY if is_in_seconds else 1
+
+
+def _id(column: Node) -> int:
+    return int(column.exprId().id())

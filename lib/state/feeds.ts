@@ -1,0 +1,138 @@
+/**
+ * Which partitions of a source each slice of a product reads. Nothing else decides that: the status, the plan and the
+ * cascade ask here, and the job is handed the answer. Pure.
+ */
+import { unique } from "../../util/collections";
+import { type Day, daysEarlier } from "../../util/days";
+import { compareText } from "../../util/text";
+import { edgeTo, type Target } from "../config";
+import { firstDayOf, keysOf, lastDayOf, type Period, periodHolding, unitOf, unpackDays } from "../lake/periods";
+import { type SliceId, WHOLE } from "../lake/slice";
+import type { PublishedPartition, PublishedTable } from "./published";
+
+/** A source as one product reads it. */
+export interface Feed {
+  readonly source: PublishedTable;
+  /** `event` is `period`, by the days of the rows' events instead of those of their partitions. */
+  readonly mapping: "whole" | "period" | "event" | "asOf";
+  /** The product's periods that exist because the source has them. */
+  readonly periods: ReadonlySet<Period>;
+  /** The partitions whose events are not known yet. */
+  readonly unsurveyed: readonly PublishedPartition[];
+  /** What one slice reads. */
+  read(slice: SliceId): Read;
+}
+
+export interface Read {
+  /** In the source's order. */
+  readonly partitions: readonly PublishedPartition[];
+  /** The days of the rows that count, where a month stands for its first day. Absent if every row does. */
+  readonly days?: { readonly from: Day; readonly to: Day };
+}
+
+/** A day for which the partition at some place of the source has rows. */
+interface Dated {
+  readonly day: Day;
+  readonly place: number;
+  readonly partition: PublishedPartition;
+}
+
+export function feedOf(target: Target, source: PublishedTable): Feed {
+  const mapping = mappingOf(target, source);
+  const { partitions } = source;
+  if (mapping === "whole") return { source, mapping, periods: new Set(), unsurveyed: [], read: () => ({ partitions }) };
+
+  const daysOf = (partition: PublishedPartition): Day[] | undefined => {
+    const { period, isVacant } = partition;
+    if (mapping === "event") return eventDaysOf(partition, target.eventTime?.key ?? "");
+    if (!period || (mapping === "asOf" && isVacant)) return [];
+    // A month's partition may hold what was true only at its end.
+    return [mapping === "asOf" ? lastDayOf(period) : firstDayOf(period)];
+  };
+  const found = partitions.map(daysOf);
+  const calendar = partitions
+    .flatMap((partition, place) => found[place]?.map((day): Dated => ({ day, place, partition })) ?? [])
+    .sort((left, right) => compareText(left.day, right.day));
+  const unsurveyed = partitions.filter((_, place) => !found[place]);
+  if (mapping === "asOf") return { source, mapping, periods: new Set(), unsurveyed, read: (id) => asOf(calendar, id) };
+
+  const { daysBefore } = edgeTo(target, source.name);
+  const isMonthly = mapping === "period" && unitOf(source.entry?.partitionKeys ?? []) === "month";
+  const read = (period: Period): Read => {
+    const earliest = daysEarlier(firstDayOf(period), daysBefore);
+    const days = { from: isMonthly ? firstDayOf(periodHolding(earliest, "month")) : earliest, to: lastDayOf(period) };
+    return { partitions: between(calendar, days.from, days.to), days };
+  };
+  const days = calendar.filter(({ partition }) => !partition.isVacant).map(({ day }) => day);
+  return { source, mapping, periods: new Set(days.map((day) => periodHolding(day, target.grain))), unsurveyed, read };
+}
+
+function mappingOf(target: Target, { name, entry }: PublishedTable): Feed["mapping"] {
+  const { mapping } = edgeTo(target, name);
+  const unit = entry && unitOf(entry.partitionKeys);
+  if (!unit || mapping === "whole") return "whole";
+  if (mapping === "asOf") return mapping;
+  if (entry.columns.some((column) => column.name === target.eventTime?.column)) return "event";
+  return unit === "day" || unit === target.grain ? "period" : "whole";
+}
+
+function asOf(calendar: readonly Dated[], period: Period): Read {
+  const last = lastDayOf(period);
+  const newest = calendar[firstWhere(calendar, (day) => day > last) - 1];
+  const day = firstDayOf(newest?.partition.period ?? period);
+  return { partitions: newest ? between(calendar, newest.day, newest.day) : [], days: { from: day, to: day } };
+}
+
+function between(calendar: readonly Dated[], from: Day, to: Day): PublishedPartition[] {
+  const within = calendar.slice(
+    firstWhere(calendar, (day) => day >= from),
+    firstWhere(calendar, (day) => day > to),
+  );
+  return unique(within.sort((left, right) => left.place - right.place).map(({ partition }) => partition));
+}
+
+/** A binary search, since every period of a long history asks. */
+function firstWhere(calendar: readonly Dated[], holds: (day: Day) => boolean): number {
+  let [low, high] = [0, calendar.length];
+  while (low < high) {
+    const middle = (low + high) >> 1;
+    if (holds(calendar[middle]?.day ?? "")) high = middle;
+    else low = middle + 1;
+  }
+  return low;
+}
+
+/** Returns undefined if the partition has rows and has not recorded their days. */
+export function eventDaysOf({ build }: PublishedPartition, key: string): Day[] | undefined {
+  const packed = build?.rows === 0 ? "" : build?.events?.[key];
+  return packed === undefined ? undefined : unpackDays(packed);
+}
+
+/** Those of a product's slices that read, or would read, some changed slices of a source. */
+export function slicesReached(
+  target: Target,
+  source: PublishedTable,
+  changed: readonly SliceId[],
+  slices: readonly SliceId[],
+): SliceId[] {
+  if (changed.length === 0) return [];
+  const feed = feedOf(target, withPeriods(source, changed));
+  if (feed.mapping === "whole" || changed.includes(WHOLE)) return [...slices];
+  const among = new Set<string | undefined>(changed);
+  return slices.filter((id) => id === WHOLE || feed.read(id).partitions.some(({ period }) => among.has(period)));
+}
+
+/** The table as if these periods had rows, so that a feed can say who would read them. */
+export function withPeriods(table: PublishedTable, slices: readonly SliceId[]): PublishedTable {
+  const periods = new Set(slices.filter((id) => id !== WHOLE));
+  const [first] = periods;
+  if (!first) return table;
+  const blank = { columns: [], location: "", parameters: {} };
+  const partitionKeys = keysOf(first).map((name) => ({ name, type: "string" }));
+  const partitions = table.partitions.map((one) =>
+    one.period && periods.has(one.period) ? { ...one, isVacant: false } : one,
+  );
+  for (const { period = "" } of partitions) periods.delete(period);
+  const unbuilt = [...periods].map((period) => ({ period, entry: { ...blank, values: period.split("-") } }));
+  return { ...table, entry: table.entry ?? { ...blank, partitionKeys }, partitions: [...partitions, ...unbuilt] };
+}

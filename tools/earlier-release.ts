@@ -1,0 +1,14 @@
+/** An earlier release's source, from the repository's history, to run beside this one. */
+import { execFileSync } from "node:child_process";
+import { symlinkSync } from "node:fs";
+import { join } from "node:path";
+import { packagePath } from "../util/package-root";
+
+export const RELEASE_0_2_0 = "f404e77";
+
+/** It gets this checkout's packages. */
+export function unpackRelease(commit: string, folder: string): void {
+  const archive = execFileSync("git", ["archive", commit], { cwd: packagePath(), maxBuffer: 2 ** 28 });
+  execFileSync("tar", ["-x", "-C", folder], { input: archive });
+  symlinkSync(packagePath("node_modules"), join(folder, "node_modules"));
+}
