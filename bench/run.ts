@@ -7,6 +7,7 @@ import { entities } from "./entities";
 import { FEED_CASES } from "./feeds";
 import { addition, lateEvents, monthly, trickle } from "./increments";
 import { oneDay } from "./one-day";
+import { asOf, earlyStop, productBackfills, spared } from "./periods";
 import { synth } from "./synth";
 import { watch } from "./watch";
 import { type Figure, SCRATCH } from "./workbench";
@@ -20,6 +21,10 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   addition,
   monthly,
   "late-events": lateEvents,
+  spared,
+  "as-of": asOf,
+  "product-backfills": productBackfills,
+  "early-stop": earlyStop,
   watch,
   synth,
   entities,

@@ -63,9 +63,14 @@ export function newLake(name: string, source: string, config: Config = PLAIN): s
   return folder;
 }
 
-export async function glueLake(lake: string, ...args: string[]): Promise<Measurement> {
+export function glueLake(lake: string, ...args: string[]): Promise<Measurement> {
+  return glueLakeOf(packagePath(), lake, ...args);
+}
+
+/** `root` is the folder of a built release. */
+export async function glueLakeOf(root: string, lake: string, ...args: string[]): Promise<Measurement> {
   const env = { GLUE_LAKE_PYTHON: await localPython(console.error), XDG_CACHE_HOME: join(SCRATCH, "cache") };
-  return measure(process.execPath, [packagePath("dist/scripts/glue-lake.js"), ...args, "--lake", lake], env);
+  return measure(process.execPath, [join(root, "dist/scripts/glue-lake.js"), ...args, "--lake", lake], env);
 }
 
 /** Builds a new lake from these files, in one command. */
@@ -77,8 +82,12 @@ export const tableOf = (lake: string) => join(SCRATCH, lake, "cleanse/shop/order
 
 export type FloorKind = "plain" | "transformed" | "untyped" | "malformed" | "windows" | "json" | "xml" | "parquet";
 
-export async function floor(kind: FloorKind, source: string, output: string): Promise<Measurement> {
-  const args = [packagePath("bench/floor.py"), kind, source, output, emptyFolder("spark")];
+export function floor(kind: FloorKind, source: string, output: string): Promise<Measurement> {
+  return plainSpark("bench/floor.py", kind, source, output);
+}
+
+export async function plainSpark(script: string, ...given: string[]): Promise<Measurement> {
+  const args = [packagePath(script), ...given, emptyFolder("spark")];
   return measure(await localPython(console.error), args, {
     ...workerEnvironment(),
     PYTHONPATH: packagePath("glue-scripts"),
