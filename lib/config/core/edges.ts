@@ -1,8 +1,8 @@
 /** How each table reads its sources, and what that asks of them. */
-import { digest } from "../../util/text";
-import type { EventColumn, ReadSet } from "../contract/job";
-import type { TableName } from "../lake/names";
-import type { Edge, Target } from "./core/target";
+import { digest } from "../../../util/text";
+import type { EventColumn, ReadSet } from "../../contract/job";
+import type { TableName } from "../../lake/names";
+import type { Edge, Target } from "./target";
 
 export function readSet(columns: ReadSet["columns"], hasFileName = false): ReadSet {
   return { key: digest([columns, hasFileName]).slice(0, 12), columns, hasFileName };
