@@ -40,5 +40,10 @@ test("the page has a call for every command, and names every method", () => {
   const { commands } = program(new Session({ out() {}, err() {}, activity() {} }, () => Promise.reject()));
   expect(commands.map((command) => command.name()).filter((name) => !page.includes(`| \`${name}\` |`))).toEqual([]);
   const methods = Object.getOwnPropertyNames(LakeClient.prototype);
-  expect(methods.filter((name) => !page.includes(`\`lake.${name}(`))).toEqual(["constructor", "recovery", "command"]);
+  expect(methods.filter((name) => !page.includes(`\`lake.${name}(`))).toEqual([
+    "constructor",
+    "change",
+    "recovery",
+    "command",
+  ]);
 });

@@ -25,6 +25,7 @@ export function withStandIns(stack: any, place: Place): object {
   const rewrite = (value: unknown) =>
     JSON.parse(
       JSON.stringify(value)
+        .replace(/\$\{ephemeral\.[^}]+\}/g, "random")
         .replace(/\$\{data\.aws_\w+\.[\w-]+\.(\w+)\}/g, (whole, name) => facts[name] ?? whole)
         .replace(
           /data\.aws_availability_zones\.[\w-]+\.names/g,
