@@ -13,6 +13,7 @@ import {
   growth,
   ratio,
   SCRATCH,
+  TYPES,
   tableOf,
 } from "./workbench";
 
@@ -32,7 +33,17 @@ const USUAL = { days: 10, filesADay: 1, rows: 2_000_000 };
 const SHAPES: Record<string, Shape> = {
   json: { what: "JSON Lines, 2 million rows", save: files.asJsonLines, floor: "json", growth: "JSON" },
   gzip: { what: "The same, gzipped, four files a day", save: files.asGzippedJsonLines, floor: "json", filesADay: 4 },
-  windows: { what: "Windows-1252 CSV with semicolons", save: files.asWindowsCsv, floor: "windows" },
+  windows: {
+    what: "Windows-1252 CSV with semicolons",
+    save: files.asWindowsCsv,
+    floor: "windows",
+    config: {
+      "transformation-spec/Shop-Orders.json": {
+        input_spec: { encoding: "cp1252" },
+        transform_spec: { changetype: TYPES },
+      },
+    },
+  },
   malformed: { what: "CSV with one malformed row in each file", save: files.asCsvWithBadRow, floor: "malformed" },
   xml: { what: "XML, 600,000 rows", save: files.asXml, floor: "xml", rows: 600_000 },
   small: { what: "5,000 small files", save: files.asCsv, floor: "plain", filesADay: 500 },

@@ -33,7 +33,11 @@ export function readTable(
   const spec = files.spec && ConfigDocument.parse(files.spec, problems);
   spec?.read([], sectionsSchema);
   const input = readInputSpec(spec, shared.defaults);
-  const transforms = readTransforms(spec, { ...shared, database: files.spelling.database });
+  const transforms = readTransforms(spec, {
+    ...shared,
+    database: files.spelling.database,
+    legacyCasts: input.legacyCasts,
+  });
   if (spec) checkExpressions(spec, transforms.steps, input.allowsRandom);
   const rules = readQualityRules(files.rules, problems);
   const products = readProducts({
@@ -41,7 +45,7 @@ export function readTable(
     spec,
     input,
     afterSparkSql: rules.afterSparkSql,
-    variables: shared.defaults.variables,
+    defaults: shared.defaults,
     problems,
   });
   const cleanseRules = [...rules.beforeTransform.rules, ...rules.afterTransform.rules];
@@ -56,6 +60,7 @@ export function readTable(
       onBadValue: input.onBadValue,
       maxRejectedPercent: input.maxRejectedPercent,
       keepClear: input.keepClear,
+      legacyCasts: input.legacyCasts,
       beforeTransform: rules.beforeTransform.rules,
       steps: transforms.steps,
       afterTransform: rules.afterTransform.rules,

@@ -7,19 +7,38 @@ import type { TextFile } from "./core/files";
 import type { VariableValue } from "./core/lake-variables";
 import { Problems } from "./core/problems";
 import { BUILT_IN_VARIABLES } from "./sql/variables";
+import { hasShortYear } from "./transforms/patterns";
 import { filledSalt, saltSchema } from "./transforms/salt";
 
 /** The environment of a local lake, unless its `lake.json` says otherwise, and so of every test case. */
 export const LOCAL_ENVIRONMENT = "dev";
 
-const OUR_OWN: OptionDefaults = { input: {}, delimited: {}, entries: {} };
+const OUR_OWN: OptionDefaults = { input: {}, consume: { ansi: true }, delimited: {}, entries: {} };
+
+const inThisCentury = ({ format }: Readonly<Record<string, unknown>>) =>
+  hasShortYear(String(format)) ? { first_year: 2000 } : {};
 
 /** All that `like_insurancelake` does: the options that give InsuranceLake's result where our default differs. */
 const LIKE_INSURANCELAKE: OptionDefaults = {
   salt: false,
-  input: { files: "latest", on_bad_value: "null", legacy_inference: true, max_rejected_percent: 100 },
+  input: {
+    files: "latest",
+    on_bad_value: "null",
+    legacy_inference: true,
+    legacy_casts: true,
+    max_rejected_percent: 100,
+  },
+  consume: { ansi: false },
   delimited: { pad_short_rows: true },
-  entries: { currency: ({ euro }) => (euro === undefined ? { decimal_mark: "." } : {}) },
+  entries: {
+    currency: ({ euro }) => ({ format: "16,2", ...(euro === undefined && { decimal_mark: "." }) }),
+    date: inThisCentury,
+    timestamp: inThisCentury,
+    lookup: () => ({ nomatch: null }),
+    multilookup: () => ({ nomatch: null }),
+    policymonths: () => ({ exact: false }),
+    earnedpremium: () => ({ exact: false }),
+  },
 };
 
 const value = z.union([z.string(), z.number(), z.boolean()]);

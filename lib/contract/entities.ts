@@ -100,6 +100,7 @@ export const entityRecipeShape = z.object({
   idColumn: z.string(),
   keys: texts.describe("The source's primary key and the source system, or nothing."),
   sortColumn: z.string().optional(),
+  skipsLargeBlocks: z.boolean(),
   maxBlockSize: z.int(),
   levels: listOf(levelShape),
 });

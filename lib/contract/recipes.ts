@@ -61,6 +61,7 @@ export const cleanseRecipeShape = z.object({
   keepClear: texts
     .optional()
     .describe("The columns that are meant to be in clear, although made from a protected one."),
+  legacyCasts: z.boolean().optional(),
   beforeTransform: listOf(ruleShape),
   steps: listOf(stepShape),
   afterTransform: listOf(ruleShape),
@@ -83,6 +84,7 @@ export const sqlRecipeShape = z.object({
   daysBefore: z.record(z.string(), z.int()).describe("For each source that a period also reads earlier days of."),
   timeZone: z.string().optional().describe("Absent: UTC."),
   readsClock: z.boolean(),
+  ansi: z.boolean(),
   eventTime: z.string().optional().describe("The column whose date stands in for a source's year, month and day."),
   rules: listOf(ruleShape),
 });

@@ -43,10 +43,11 @@ export function transformParameters(checked: Partial<Record<TextKind, z.ZodStrin
     structType = text,
     extractingRegex = text,
   } = checked;
+  const time = { ...fromSource, format: timePattern, first_year: z.int().min(1).max(9900).optional() };
   return {
     changetype: z.record(name, sparkType).describe("Casts each column to a Spark type, or to json."),
-    date: entries({ ...fromSource, format: timePattern }).describe("Parses text as a date."),
-    timestamp: entries({ ...fromSource, format: timePattern }).describe("Parses a timestamp."),
+    date: entries(time).describe("Parses text as a date."),
+    timestamp: entries(time).describe("Parses a timestamp."),
     implieddecimal: entries({ ...fromSource, format: decimal, num_implied: wholeNumber.optional() }).describe(
       "Puts a decimal point before the last digits.",
     ),

@@ -132,7 +132,7 @@ class _Build:
 
     def _transformed(self, rows: Rows, slices: Sequence[Slice]) -> Prepared:
         plan, recipe = self.plan, self.recipe
-        rows = _with_discretion(rows, plan, recipe)
+        rows = replace(_with_discretion(rows, plan, recipe), legacy_casts=recipe.get("legacyCasts", False))
         rows, before = apply_rules(_with_deletes(rows, recipe), "before_transform", recipe["beforeTransform"], plan)
         rows = _with_lake_columns(apply_steps(rows, recipe["steps"], plan, self.answers), plan)
         rows, after = apply_rules(_with_deletes(rows, recipe), "after_transform", recipe["afterTransform"], plan)

@@ -15,13 +15,18 @@ from glue_lake.contract.types import CatalogColumn, CurrentStateRecipe, Snapshot
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, POSITION, col
 from glue_lake.core.lineage import Origin
 from glue_lake.readers.formats import cdc
-from glue_lake.runtime.errors import BuildError, MissingColumnError
+from glue_lake.runtime.errors import BuildError, MissingColumnError, raised
 
 RANK = "_lake_rank"  # int: an event's place among those of its key; the newest has the greatest
 DELETED = "_lake_deleted"  # boolean
 _TIME = "_lake_time"
 # A change this much older than a snapshot row is from an earlier log, whatever its position.
 _LONGEST_SNAPSHOT = "INTERVAL 7 DAYS"
+
+_TRUNCATED = (
+    "the source table was truncated, so its earlier rows must go. Withdraw the files up to that event with "
+    "input_spec.exclude, or leave out those events and the truncate with filterrows"
+)
 
 # Debezium sends this in place of a large value that an update did not change.
 _UNCHANGED = b"__debezium_unavailable_value"
@@ -113,7 +118,9 @@ class Fold:
         return F.when(is_overtaken, F.least(time, first)).otherwise(time)
 
     def _is_delete(self) -> Column:
-        signs = [F.col(cdc.OPERATION) == "delete"] if self.recipe["hasEvents"] else []
+        operation = F.col(cdc.OPERATION)
+        is_delete = F.when(operation == "truncate", raised(_TRUNCATED)).otherwise(operation == "delete")
+        signs = [is_delete] if self.recipe["hasEvents"] else []
         if condition := self.recipe.get("deletedWhen"):
             kind = self.events.select(F.expr(condition)).schema[0].dataType.simpleString()
             if kind != "boolean":

@@ -20,7 +20,7 @@ from glue_lake.core.plan import WHOLE, Plan, Slice
 from glue_lake.core.rows import SLICE
 from glue_lake.core.sql_text import at_moment
 from glue_lake.runtime.errors import BuildError
-from glue_lake.runtime.settings import in_time_zone
+from glue_lake.runtime.settings import for_users_sql
 
 _DATE_VARIABLES = ("p_year", "p_month", "p_day")
 _FILE_VARIABLE = "base_file_name"
@@ -73,12 +73,12 @@ class Query:
 
     @contextmanager
     def _views(self, tables: Mapping[str, DataFrame]) -> Iterator[dict[str, str]]:
-        """A query needs its views and its time zone only until Spark has analysed it."""
+        """A query needs its views and its settings only until Spark has analysed it."""
         views = {table: f"_lake_source_{number}" for number, table in enumerate(tables)}
         try:
             for table, view in views.items():
                 tables[table].createOrReplaceTempView(view)
-            with in_time_zone(self.spark, self.recipe.get("timeZone")):
+            with for_users_sql(self.spark, is_ansi=self.recipe["ansi"], time_zone=self.recipe.get("timeZone")):
                 yield views
         finally:
             for view in views.values():

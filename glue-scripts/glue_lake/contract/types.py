@@ -419,6 +419,7 @@ class DateEntry(TypedDict):
     field: str
     source: NotRequired[str]
     format: str
+    first_year: NotRequired[int]
 
 
 @final
@@ -426,6 +427,7 @@ class TimestampEntry(TypedDict):
     field: str
     source: NotRequired[str]
     format: str
+    first_year: NotRequired[int]
 
 
 @final
@@ -1005,6 +1007,7 @@ class EntityRecipe(TypedDict):
     keys: list[str]
     """The source's primary key and the source system, or nothing."""
     sortColumn: NotRequired[str]
+    skipsLargeBlocks: bool
     maxBlockSize: int
     levels: list[Level]
 
@@ -1067,6 +1070,7 @@ class CleanseRecipe(TypedDict):
     """It changes no row, and is no part of a fingerprint."""
     keepClear: NotRequired[list[str]]
     """The columns that are meant to be in clear, although made from a protected one."""
+    legacyCasts: NotRequired[bool]
     beforeTransform: list[Rule]
     steps: list[Step]
     afterTransform: list[Rule]
@@ -1107,6 +1111,7 @@ class SqlRecipe(TypedDict):
     timeZone: NotRequired[str]
     """Absent: UTC."""
     readsClock: bool
+    ansi: bool
     eventTime: NotRequired[str]
     """The column whose date stands in for a source's year, month and day."""
     rules: list[Rule]

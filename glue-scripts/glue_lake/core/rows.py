@@ -81,6 +81,8 @@ class Rows:
     secrets: Mapping[str, str] = field(default_factory=dict)
     # The names that a message may quote, in lower case. Any other may be a value, from a file with no header.
     quotable: frozenset[str] | None = None
+    # Whether steps convert as InsuranceLake does, which may lose a digit.
+    legacy_casts: bool = False
     # Whether IS_DELETE is there.
     has_deletes: bool = False
     # The data columns that follow from SLICE alone. The write makes them last, so that no earlier stage copies them.

@@ -30,11 +30,12 @@ from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.profiling import profile_files
 from glue_lake.readers.scans import scan
 from glue_lake.runtime.errors import BuildError
+from glue_lake.runtime.settings import VECTORIZED_PARQUET
 
 # A day of a thousand files must not fill the report.
 MAX_NOTES = 20
 
-_MALFORMED = "the row is malformed: it has surplus fields or broken quotes, or is not a JSON object"
+_MALFORMED = "the row is malformed: it has too many or too few fields or broken quotes, or is not a JSON object"
 
 Pick = Callable[[Sequence[int], Sequence[Slice]], Rows]
 
@@ -72,6 +73,8 @@ def open_inputs(
     options = with_path_columns_mapped(Options.of(recipe), (file for slice_ in plan.slices for file in slice_.files))
     table = KnownColumns.of(plan, options, uses, has_steps=bool(recipe["steps"]))
     days, failures = _profile_days(plan, table)
+    if any(profile.needs_row_reader for day in days for profile in day.profiles):
+        spark.conf.set(VECTORIZED_PARQUET, "false")
     alike: dict[str, list[Day]] = defaultdict(list)
     for day in settle_days(days, table):
         if day.fields:

@@ -45,6 +45,16 @@ def raised(message: str) -> Column:
     return F.raise_error(f"{BuildError.__module__}.BuildError: {message}\n")
 
 
+_ANSI_REMEDIES = {
+    r"\w+_OVERFLOW|NUMERIC_VALUE_OUT_OF_RANGE": "A number is out of range: cast to a wider type, such as bigint",
+    r"CAST_INVALID_INPUT|CANNOT_PARSE_TIMESTAMP": (
+        "A value does not convert. Give its column a type with a step, or use try_cast to get null for it"
+    ),
+    r"\w+_BY_ZERO": "Use try_divide to get null for it",
+    r"INVALID_ARRAY_INDEX": "Use get or try_element_at to get null for it",
+}
+
+
 def as_build_error(error: BaseException) -> BuildError:
     """Spark quotes the offending value in its run-time errors, so only their kind is passed on."""
     if isinstance(error, BuildError):
@@ -56,6 +66,9 @@ def as_build_error(error: BaseException) -> BuildError:
     if isinstance(error, PySparkException) and type(error).__name__ in ("AnalysisException", "ParseException"):
         # These come from planning, before any row is read.
         return BuildError(f"Spark refused the query: {text.splitlines()[0].rstrip(';')}")
+    for kind, remedy in _ANSI_REMEDIES.items():
+        if code := re.search(rf"\[({kind})[A-Z_.]*\]", text):
+            return BuildError(f"the SQL failed with {code[1]}. {remedy}", "bad-file-loaded")
     kinds = re.findall(r"\[([A-Z][A-Z_.]{5,})\]|\b([A-Z]\w+(?:Exception|Error))\b", text)
     named = dict.fromkeys([type(error).__name__, *(code or name for code, name in kinds)])
     return BuildError(f"the job failed with {', '.join(list(named)[:5])}; the job's log has the details")

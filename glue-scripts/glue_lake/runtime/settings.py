@@ -14,11 +14,12 @@ STARTUP_SETTINGS = {
     "spark.dynamicAllocation.cachedExecutorIdleTimeout": "7d",
 }
 
-_TIME_ZONE = "spark.sql.session.timeZone"
+_ANSI, _TIME_ZONE = "spark.sql.ansi.enabled", "spark.sql.session.timeZone"
+VECTORIZED_PARQUET = "spark.sql.parquet.enableVectorizedReader"
 
 SQL_SETTINGS = {
-    # InsuranceLake's SQL and transforms were written for these semantics.
-    "spark.sql.ansi.enabled": "false",
+    # The job's own casts give null for what does not fit, and it then rejects that row alone.
+    _ANSI: "false",
     _TIME_ZONE: "UTC",
     "spark.sql.mapKeyDedupPolicy": "LAST_WIN",
     "spark.sql.caseSensitive": "false",
@@ -35,6 +36,7 @@ SQL_SETTINGS = {
     "spark.sql.legacy.parquet.nanosAsLong": "true",
     "spark.sql.parquet.outputTimestampType": "TIMESTAMP_MICROS",
     "spark.sql.parquet.compression.codec": "zstd",
+    VECTORIZED_PARQUET: "true",
     # A task that meets no more days than this writes their rows as they come, where Spark would sort them first.
     "spark.sql.maxConcurrentOutputFileWriters": "32",
     # Rows that the driver hands over go to tasks like any others, and are not interpreted inside the optimiser.
@@ -53,13 +55,16 @@ def pin_settings(spark: SparkSession) -> None:
 
 
 @contextmanager
-def in_time_zone(spark: SparkSession, zone: str | None) -> Iterator[None]:
-    """SQL that is analysed meanwhile keeps the zone."""
-    spark.conf.set(_TIME_ZONE, zone or SQL_SETTINGS[_TIME_ZONE])
+def for_users_sql(spark: SparkSession, *, is_ansi: bool, time_zone: str | None = None) -> Iterator[None]:
+    """SQL that is analysed meanwhile keeps these settings. In ANSI mode, an overflow or a bad cast fails."""
+    changes = {_ANSI: str(is_ansi).lower(), _TIME_ZONE: time_zone or SQL_SETTINGS[_TIME_ZONE]}
+    for name, value in changes.items():
+        spark.conf.set(name, value)
     try:
         yield
     finally:
-        spark.conf.set(_TIME_ZONE, SQL_SETTINGS[_TIME_ZONE])
+        for name in changes:
+            spark.conf.set(name, SQL_SETTINGS[name])
 
 
 def pass_on_region(spark: SparkSession) -> None:

@@ -35,7 +35,9 @@ def read_sample(stored: InputFile) -> Reading:
         if _merged(spec, answer) == spec:
             raise outcome
         spec = _merged(spec, answer)
-        notes += [f"check {kind}.{key} in the spec, which is a guess" for kind in answer for key in answer[kind]]
+        for name, value in answer.items():
+            keys = [f"{name}.{key}" for key in value] if isinstance(value, dict) else [name]
+            notes += [f"check {key} in the spec, which is a guess" for key in keys]
     profiles = [profile for profile in outcome if profile.is_data]
     if not profiles:
         raise BadFileError(f"{stored.name} is {outcome[0].format}, not data")
@@ -60,6 +62,8 @@ def _options(spec: InputSpec) -> Options:
     return Options(
         keeps_names=True,
         cdc=spec.get("cdc"),
+        encoding=spec.get("encoding"),
+        skip_footer=spec.get("skip_footer", Options.skip_footer),
         null_values=frozenset(spec.get("null_values", ())),
         header=text.get("header", Options.header),
         delimiter=text.get("delimiter"),

@@ -41,4 +41,5 @@ def filterrows(context: StepContext, entry: FilterrowsEntry) -> Rows:
     condition = context.expression(entry["condition"])
     if not isinstance(condition.type, T.BooleanType | T.NullType):
         raise context.error(f"the condition {condition.name} gives {condition.type.typeName()}, not true or false")
-    return context.finish().keep_where(condition.value)
+    context.change(lambda rows: rows.keep_where(condition.value))
+    return context.finish()

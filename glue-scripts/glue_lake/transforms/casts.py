@@ -10,17 +10,20 @@ for each value that it refuses, and refuses `12.0` as an integer.
 from __future__ import annotations
 
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
+
+from glue_lake.transforms.zones import with_offset
 
 NESTED = (T.StructType, T.ArrayType, T.MapType)
 TIMES = (T.DateType, T.TimestampType, T.TimestampNTZType)
 
 _INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
 _ANY_NUMBER = "decimal(38,18)"
+_MAY_BE_THOUSANDS = r"^\s*[+-]?[1-9]\d{0,2}\.000\s*$"
 _LAST_EPOCH_SECOND = 253_402_300_799
 
 
@@ -42,32 +45,44 @@ def as_text(value: Column, kind: T.DataType) -> Column:
     return F.to_json(value) if isinstance(kind, NESTED) else value.cast("string")
 
 
-def convert(value: Column, source: T.DataType, target: T.DataType) -> Column:
-    """Members of structs go by position."""
+def convert(value: Column, source: T.DataType, target: T.DataType, *, legacy: bool = False) -> Column:
+    """With `legacy`, a fraction is cut off, a number is seconds since 1970, and a time's date is that in UTC."""
+    inner = partial(convert, legacy=legacy)
     if source == target:
         return value
     if isinstance(source, T.StringType):
-        return _from_text(value, target)
+        return _from_text(value, target, legacy)
     if isinstance(source, T.StructType) and isinstance(target, T.StructType) and len(source) == len(target):
-        pairs = zip(source, target, strict=True)
-        members = [convert(value[old.name], old.dataType, new.dataType).alias(new.name) for old, new in pairs]
+        members = [
+            inner(value[old.name], old.dataType, new.dataType).alias(new.name) for old, new in _paired(source, target)
+        ]
         return F.when(value.isNotNull(), F.struct(*members))
     if isinstance(source, T.ArrayType) and isinstance(target, T.ArrayType):
-        return F.transform(value, lambda element: convert(element, source.elementType, target.elementType))
+        return F.transform(value, lambda element: inner(element, source.elementType, target.elementType))
     if isinstance(source, T.MapType) and isinstance(target, T.MapType):
-        return F.transform_values(value, lambda _, item: convert(item, source.valueType, target.valueType)).cast(target)
+        return F.transform_values(value, lambda _, item: inner(item, source.valueType, target.valueType)).cast(target)
     if isinstance(source, T.NumericType | T.TimestampType) and isinstance(target, T.IntegralType):
-        return _to_integer(value.cast("bigint") if isinstance(source, T.TimestampType) else value, target)
+        return _to_integer(value.cast("bigint") if isinstance(source, T.TimestampType) else value, target, legacy)
     if isinstance(source, T.NumericType) and isinstance(target, T.TimestampType):
-        return _from_epoch(value)
+        return _from_epoch(value, legacy)
     return value.cast(target)
+
+
+def _paired(source: T.StructType, target: T.StructType) -> list[tuple[T.StructField, T.StructField]]:
+    """Each member of the target with the source's of that name. The others pair off in order."""
+    wanted = {new.name.lower() for new in target}
+    named = {old.name.lower(): old for old in source if old.name.lower() in wanted}
+    others = iter([old for old in source if old.name.lower() not in wanted])
+    return [(old, new) for new in target if (old := named.get(new.name.lower()) or next(others, None))]
 
 
 def advice(source: T.DataType, target: T.DataType) -> str:
     """What would read the values that `convert` usually refuses."""
     if isinstance(target, TIMES) and isinstance(source, T.StringType | T.NumericType):
         step = "date" if isinstance(target, T.DateType) else "timestamp"
-        return f" (the {step} step reads other formats, such as dd/MM/yyyy or epoch_millis)"
+        return f" (the {step} step reads other formats, such as dd/MM/yyyy or epoch_millis; a zone must be unambiguous)"
+    if isinstance(target, T.IntegralType):
+        return " (it must be whole; the currency step reads thousands or a symbol, and null_values a word for null)"
     if isinstance(target, T.NumericType) and isinstance(source, T.StringType):
         return " (the currency step reads a decimal comma or a symbol, and input_spec.null_values a word for null)"
     return ""
@@ -76,7 +91,7 @@ def advice(source: T.DataType, target: T.DataType) -> str:
 def was_lost(value: Column, source: T.DataType, result: Column, target: T.DataType) -> Column:
     """True where `convert` turned the value, or any part of it, into null."""
     if isinstance(source, T.StructType) and isinstance(target, T.StructType):
-        pairs = zip(source, target, strict=False)
+        pairs = _paired(source, target)
         lost = [was_lost(value[old.name], old.dataType, result[new.name], new.dataType) for old, new in pairs]
         return F.greatest(F.lit(False), *lost)
     if isinstance(source, T.MapType) and isinstance(target, T.MapType):
@@ -88,14 +103,18 @@ def was_lost(value: Column, source: T.DataType, result: Column, target: T.DataTy
     return result.isNull() & is_given(value, source)
 
 
-def _from_text(text: Column, target: T.DataType) -> Column:
+def _from_text(text: Column, target: T.DataType, legacy: bool) -> Column:
     if isinstance(target, NESTED):
         return F.lit(None).cast(target)
     direct = text.cast(target.simpleString())
     if isinstance(target, T.IntegralType):
         # The direct cast is quick, but refuses 1e3 and takes a lone point for zero.
-        careful = F.coalesce(_to_integer(text.cast(_ANY_NUMBER), target), _truth(text).cast(target.simpleString()))
-        return F.when(direct != 0, direct).otherwise(careful)
+        careful = F.coalesce(
+            _to_integer(text.cast(_ANY_NUMBER), target, legacy), _truth(text).cast(target.simpleString())
+        )
+        if legacy:
+            return F.when(direct != 0, direct).otherwise(careful)
+        return F.when((direct != 0) & ~text.contains("."), direct).when(~text.rlike(_MAY_BE_THOUSANDS), careful)
     if isinstance(target, T.DecimalType | T.FloatType | T.DoubleType):
         return F.coalesce(direct, _truth(text).cast(target.simpleString()))
     if isinstance(target, T.BooleanType):
@@ -105,8 +124,11 @@ def _from_text(text: Column, target: T.DataType) -> Column:
         # The first test spares the usual timestamp a regular expression. It lets through no number, and no bare time.
         is_dated = ((F.instr(text, "-") == 5) & (F.instr(text, ":") == 14)) | text.rlike(r"^\s*\d{4}-\d")
         if isinstance(target, T.DateType):
-            return F.when(is_dated, F.coalesce(text.cast("timestamp").cast("date"), direct))
-        return F.when(is_dated, direct).otherwise(_from_epoch(text.cast(_ANY_NUMBER)).cast(target.simpleString()))
+            return F.when(is_dated, F.coalesce(text.cast("timestamp").cast("date"), direct) if legacy else direct)
+        # Only a letter at the end can be that of a zone's name.
+        zoned = F.when(F.ascii(F.substring(text, -1, 1)) >= ord("A"), with_offset(text)).otherwise(text)
+        moment = F.when(is_dated, direct if legacy else zoned.cast(target.simpleString()))
+        return moment.otherwise(_from_epoch(text.cast(_ANY_NUMBER), legacy).cast(target.simpleString()))
     return direct
 
 
@@ -114,10 +136,11 @@ def _truth(text: Column) -> Column:
     return F.when(text.rlike("^(?i:true|false)$"), text.cast("boolean"))
 
 
-def _to_integer(number: Column, target: T.IntegralType) -> Column:
+def _to_integer(number: Column, target: T.IntegralType, legacy: bool) -> Column:
     fits = (number > F.lit(Decimal(-largest(target) - 2))) & (number < F.lit(Decimal(largest(target) + 1)))
-    return F.when(fits, number.cast(target.simpleString()))
+    return F.when(fits if legacy else fits & (number % 1 == 0), number.cast(target.simpleString()))
 
 
-def _from_epoch(seconds: Column) -> Column:
-    return F.when(seconds.between(-_LAST_EPOCH_SECOND, _LAST_EPOCH_SECOND), seconds.cast("timestamp"))
+def _from_epoch(seconds: Column, legacy: bool) -> Column:
+    """Nothing says that a number is seconds: 20260115 is more likely a day."""
+    return F.when(F.lit(legacy) & seconds.between(-_LAST_EPOCH_SECOND, _LAST_EPOCH_SECOND), seconds.cast("timestamp"))

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import Any, cast
 
-from glue_lake.contract.types import Step
+from glue_lake.contract.types import CurrencyEntry, Step
 from glue_lake.core.columns import ColumnUses
 from glue_lake.core.lineage import PROTECTING
 from glue_lake.core.sql_text import names_in
+from glue_lake.transforms.amounts import decimal_mark
 from glue_lake.transforms.parameters import Entry, entries_of, field_of
 
 _DIGESTS = frozenset({"hash", "tokenize"})
@@ -52,10 +53,9 @@ def _text_columns(steps: Sequence[Step]) -> set[str]:
                 continue
             field = field_of(entry)
             source = str(entry.get("source", field)).lower()
-            # Inference would take the euro amount 7.041 for a little over seven.
-            if (
-                source == field or entry.get("euro") or entry.get("decimal_mark") == ","
-            ) and source not in used_as_inferred:
+            # Inference would take the amount 7.041 for a little over seven, where it may be thousands.
+            is_doubtful = step["transform"] == "currency" and decimal_mark(cast(CurrencyEntry, entry)) != "."
+            if (source == field or is_doubtful) and source not in used_as_inferred:
                 text.add(source)
     return text
 

@@ -17,6 +17,7 @@ from glue_lake.core.plan import Plan
 from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
 from glue_lake.core.sql_text import at_moment, end_of, names_in
 from glue_lake.runtime.errors import BuildError
+from glue_lake.runtime.settings import for_users_sql
 from glue_lake.transforms.casts import advice, convert, is_given, was_lost
 from glue_lake.transforms.comprehend.answers import Answers
 from glue_lake.transforms.parameters import FromSource
@@ -65,6 +66,10 @@ class StepContext:
         self._layers, self._depth = [], 0
         return self._rows
 
+    @property
+    def is_legacy(self) -> bool:
+        return self._rows.legacy_casts
+
     def read(self, name: str) -> SourceColumn:
         self._add_new_columns({name.lower()})
         found = self._rows.resolve(name, self.label)
@@ -78,9 +83,13 @@ class StepContext:
         self._add_new_columns(names)
         if self._rows.find(sql):
             return self.read(sql)
-        value = F.expr(at_moment(sql, lambda: end_of(SLICE_DAY)))
-        columns = tuple(name for name in self._rows.columns if name.lower() in names)
-        return SourceColumn(sql, value, self._rows.df.select(value).schema[0].dataType, columns)
+        rows, name = self.rows, self._hidden_name()
+        with for_users_sql(rows.df.sparkSession, is_ansi=not self.is_legacy):
+            # A row that is already rejected must not fail the day.
+            value = F.when(rows.live, F.expr(at_moment(sql, lambda: end_of(SLICE_DAY))))
+            self._rows = replace(rows, df=rows.df.withColumn(name, value))
+        columns = tuple(column for column in rows.columns if column.lower() in names)
+        return SourceColumn(sql, F.col(name), self._rows.type_of(name), columns)
 
     def once(self, value: Column) -> Column:
         """The value in a hidden column, so that using it many times neither copies nor computes it again."""
@@ -101,7 +110,7 @@ class StepContext:
         """The source as another type. A value that does not convert is bad."""
         if source.type == target:
             return source.value
-        value = self.once(convert(source.value, source.type, target))
+        value = self.once(convert(source.value, source.type, target, legacy=self.is_legacy))
         problem = f'"{source.name}" does not convert to {target.simpleString()}{advice(source.type, target)}'
         if problem not in self._conversions:
             self._conversions.add(problem)

@@ -10,14 +10,15 @@ from pyspark.sql import types as T
 
 from glue_lake.contract.types import CurrencyEntry, DateEntry, ImplieddecimalEntry, TimestampEntry
 from glue_lake.transforms.amounts import amount_in, decimal_mark
-from glue_lake.transforms.casts import NESTED, TIMES, parse_ddl
+from glue_lake.transforms.casts import NESTED, TIMES, convert, parse_ddl
 from glue_lake.transforms.context import SourceColumn, StepContext
 from glue_lake.transforms.epochs import EPOCH_FORMATS, from_epoch
 from glue_lake.transforms.parameters import ValueEntry
+from glue_lake.transforms.zones import with_offset
 
 _ISO_TIME = r"^\d{4}-\d\d?-\d\d?(?:$|[ T]\d\d?:\d)"
-# Any prefix without a digit, the digits with or without commas between thousands, and perhaps a sign.
-_IMPLIED = r"^\D*(?<![.,])(?:\d+|\d{1,3}(?:,\d{3})+)[+-]?\s*$"
+# Any prefix without a digit or an overpunched sign, the digits with or without commas, and perhaps a sign.
+_IMPLIED = r"^\D*(?<![.,{}])(?<!(?:^|\s)[A-R])(?:\d+|\d{1,3}(?:,\d{3})+)[+-]?\s*$"
 
 
 def changetype(context: StepContext, entry: ValueEntry[str]) -> None:
@@ -60,7 +61,13 @@ def currency(context: StepContext, entry: CurrencyEntry) -> None:
     if source.is_text:
         mark = decimal_mark(entry)
         problem += f', with the decimal mark "{mark}"' if mark else ", or could be two: give currency a decimal_mark"
-    context.write(entry["field"], context.checked(amount.cast(kind), source.is_given, problem), source)
+    value = amount.cast(kind)
+    if "format" not in entry:
+        # Nine places pass over the noise of a double.
+        amount = context.once(amount)
+        value = F.when(amount.cast(kind) == amount.cast("decimal(30,9)"), amount.cast(kind))
+        problem += ". If it has more digits, give currency a format, which rounds"
+    context.write(entry["field"], context.checked(value, source.is_given, problem), source)
 
 
 def _parse_time(context: StepContext, entry: DateEntry | TimestampEntry, kind: str) -> None:
@@ -69,12 +76,33 @@ def _parse_time(context: StepContext, entry: DateEntry | TimestampEntry, kind: s
         context.write(entry["field"], source.value.cast(kind), source)
         return
     text = context.once(F.trim(_as_written(source)))
-    value = from_epoch(text, pattern) if pattern in EPOCH_FORMATS else F.try_to_timestamp(text, F.lit(pattern))
+    # A date is the one that is written, whatever zone follows it.
+    moment = "timestamp_ntz" if kind == "date" and not context.is_legacy else "timestamp"
+    if pattern in EPOCH_FORMATS:
+        value = from_epoch(text, pattern).cast(kind)
+    else:
+        value = _in_century(_parsed(context, text, pattern, moment), entry.get("first_year")).cast(kind)
     if not re.match(r"y+-d", pattern):
         # InsuranceLake had made a date of ISO text before it looked at the format.
-        value = F.coalesce(F.when(text.rlike(_ISO_TIME), text.cast("timestamp")), value)
+        iso = convert(text, T.StringType(), parse_ddl(moment), legacy=context.is_legacy)
+        value = F.coalesce(F.when(text.rlike(_ISO_TIME), iso.cast(kind)), value)
     problem = f'"{source.name}" is not a {kind} in the format {pattern}'
-    context.write(entry["field"], context.checked(value.cast(kind), source.is_given, problem), source)
+    problem += ", or its zone's name could mean several" if "z" in pattern else ""
+    context.write(entry["field"], context.checked(value, source.is_given, problem), source)
+
+
+def _parsed(context: StepContext, text: Column, pattern: str, moment: str) -> Column:
+    if moment == "timestamp_ntz":
+        return F.to_timestamp_ntz(text, F.lit(pattern))
+    names_zone = "z" in re.sub("'[^']*'", "", pattern) and not context.is_legacy
+    return F.try_to_timestamp(with_offset(text) if names_zone else text, F.lit(pattern))
+
+
+def _in_century(moment: Column, first_year: int | None) -> Column:
+    """Spark reads `yy` as a year from 2000."""
+    if first_year is None:
+        return moment
+    return moment + F.make_ym_interval(first_year + F.pmod(F.year(moment) - first_year, F.lit(100)) - F.year(moment))
 
 
 def _as_written(source: SourceColumn) -> Column:

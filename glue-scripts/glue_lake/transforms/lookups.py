@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -26,8 +26,10 @@ _NUMBERS = {"bigint", "double"}
 def lookup(context: StepContext, entry: LookupEntry) -> Rows:
     source, kind = context.source(entry), _type_of(entry["values"].values())
     key, key_type = _join_key(context, source)
-    records = [(typed, _text(entry["values"][written])) for typed, written in _keys(context, entry, source).items()]
-    (value,) = context.join(small_table(records, [key_type, kind]), [key])
+    keys = _keys(context, entry, source)
+    records = [(typed, _text(entry["values"][written]), "") for typed, written in keys.items()]
+    value, match = context.join(small_table(records, [key_type, kind, "string"]), [key])
+    _require_match(context, entry, match, [source])
     nomatch = entry.get("nomatch")
     if nomatch is not None and (_type_of([nomatch]) == kind or {_type_of([nomatch]), kind} == _NUMBERS):
         value = F.coalesce(value, F.lit(nomatch).cast(kind))
@@ -39,12 +41,25 @@ def multilookup(context: StepContext, entry: MultilookupEntry) -> Rows:
     """Each of `rows` holds its keys and then the attributes. Of equal keys, the last counts."""
     sources, attributes = [context.read(name) for name in entry["match_columns"]], entry["return_attributes"]
     records = {tuple(record[: len(sources)]): record for record in entry["rows"]}
-    table = small_table(records.values(), ["string"] * (len(sources) + len(attributes)))
-    values = context.join(table, [F.coalesce(source.value.cast("string"), F.lit("")) for source in sources])
+    table = small_table(
+        [(*record, "") for record in records.values()], ["string"] * (len(sources) + len(attributes) + 1)
+    )
+    *values, match = context.join(table, [F.coalesce(source.value.cast("string"), F.lit("")) for source in sources])
+    _require_match(context, entry, match, sources)
     nomatch = F.lit(_text(entry.get("nomatch")))
     for name, value in zip(attributes, values, strict=True):
         context.write(name, F.coalesce(value, nomatch), *sources)
     return context.finish().move_last(*sorted(attributes))
+
+
+def _require_match(
+    context: StepContext, entry: LookupEntry | MultilookupEntry, match: Column, sources: Sequence[SourceColumn]
+) -> None:
+    """A value that has no match would be erased. A row that has no value has nothing to lose."""
+    if "nomatch" not in entry:
+        names = " and ".join(f'"{source.name}"' for source in sources)
+        is_given = F.greatest(F.lit(False), *(source.is_given for source in sources))
+        context.bad_where(match.isNull() & is_given, f"{names} has no match. Add it to the lookup, or set nomatch")
 
 
 def _type_of(values: Iterable[Any]) -> str:

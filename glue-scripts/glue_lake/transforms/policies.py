@@ -64,7 +64,7 @@ def enddate(context: StepContext, entry: EnddateEntry) -> None:
 
 
 def policymonths(context: StepContext, entry: PolicymonthsEntry) -> None:
-    term, exact = Term.read(context, entry), entry.get("exact", False)
+    term, exact = Term.read(context, entry), entry.get("exact", True)
     if entry.get("normalized"):
         context.write(entry["field"], term.months(exact), *term.sources)
         return

@@ -1,6 +1,6 @@
 """The part of a policy's premium that is earned in a period.
 
-Without `exact` the figures are InsuranceLake's to the cent, since books may have been closed on them.
+With `"exact": false` the figures are InsuranceLake's to the cent, since books may have been closed on them.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ _SHARE = "decimal(30,14)"
 def earnedpremium(context: StepContext, entry: EarnedpremiumEntry) -> None:
     amounts = [context.read(name) for name in entry["written_premium_list"]]
     period = [context.read(entry["period_start_date"]), context.read(entry["period_end_date"])]
-    term, exact = Term.read(context, entry), entry.get("exact", False)
+    term, exact = Term.read(context, entry), entry.get("exact", True)
     start, end = (context.converted(source, T.DateType()) for source in period)
     parts = [F.when(amount.is_given, context.converted(amount, _PREMIUM)).otherwise(0) for amount in amounts]
     premium = context.once(reduce(operator.add, parts).cast(_PREMIUM))

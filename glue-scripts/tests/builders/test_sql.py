@@ -64,6 +64,8 @@ CASES = {
         """select array(named_struct('a-b', id, 'a b', 2, 'at_timestamp_ntz', timestamp_ntz'2026-07-01')) parts,
            map(named_struct('m²', 1), named_struct('x', 1, 'X', 2)) pairs from shop.orders where id = 4""",
     ),
+    "overflowing": ({}, "select amount * 1000000000 as big from shop.orders"),
+    "wrapping": ({"ansi": False}, "select amount * 1000000000 as big from shop.orders"),
     "unkeyed": ({"partition_by": ["regoin"]}, "select id, place region from shop.orders"),
 }
 
@@ -162,6 +164,11 @@ def test_a_result_that_cannot_be_a_table_fails_before_anything_is_written(run, n
     built = run(name)
     assert message in built.failures["all"]
     assert not Path(built.plan.outputs["main"]).exists()
+
+
+def test_an_overflow_fails_unless_ansi_is_turned_off(run):
+    assert "ARITHMETIC_OVERFLOW" in run("overflowing").failures["all"]
+    assert run("wrapping").rows()[0] == {"big": 1410065408}
 
 
 def test_an_expression_needs_a_name_and_any_name_will_do(run):

@@ -26,7 +26,6 @@ SAVED_AS = {
     "UTF-16": (CLEAN.encode("utf-16"), "read as UTF-16"),
     "UTF-16 with no mark": (CLEAN.encode("utf-16-be"), "read as UTF-16"),
     "UTF-32": (CLEAN.encode("utf-32"), "read as UTF-32"),
-    "Windows-1252": (CLEAN.encode("cp1252"), "read as Windows-1252"),
     "CRLF": (CLEAN.replace("\n", "\r\n"), ""),
     "bare CR": (CLEAN.replace("\n", "\r"), ""),
     "mixed line ends": (CLEAN.replace("\n", "\r", 1), ""),
@@ -68,7 +67,9 @@ def test_a_file_as_people_save_it_gives_the_rows_of_a_clean_one(read, way, mappe
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
 def test_a_quoted_field_keeps_its_line_breaks(read, encoding):
-    assert read('a;b\r\n"é;\r\n\r\n""x""\n";1\r\n'.encode(encoding)).rows == [('é;\r\n\r\n"x"\n', "1")]
+    assert read('a;b\r\n"é;\r\n\r\n""x""\n";1\r\n'.encode(encoding), encoding=encoding).rows == [
+        ('é;\r\n\r\n"x"\n', "1")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -130,19 +131,17 @@ def test_a_short_last_line_with_no_end_fails_even_after_other_short_rows(read, p
         read("item,size,price\npot,large,5\nlid,small\ncup,fi", pad_short_rows=pads)
 
 
-def test_a_short_row_is_padded_on_request_and_a_total_is_pointed_out(read):
-    found = read("a,b,c\n1,2,3\n4,5\nTotal,7,3\n", pad_short_rows=True)
+def test_a_short_row_is_padded_on_request(read):
+    found = read("a,b,c\n1,2,3\n4,5\n6,7,3\n", pad_short_rows=True)
 
     assert found.rows[1] == ("4", "5", None)
     assert "fewer fields than the header, so the rest are null: line 3" in found.notes
-    assert "looks like a total: line 4" in found.notes
 
 
 LONG = "a,b\n" + "1,x\n" * 70_000
 REFUSED = {
-    "stray byte in UTF-8": ("a,b\né,1\n".encode() + "é,2\n".encode("cp1252"), "line 3 is not UTF-8, although"),
-    "another script": ("a,b\nЗапа Татуза,1\n".encode("cp1251"), "does not look like Windows-1252. Set input_spec.enc"),
-    "no code page": (LONG.encode() + b"\x81,2\n", "line 70,002 is not UTF-8"),
+    "stray byte in UTF-8": ("a,b\né,1\n".encode() + "é,2\n".encode("cp1252"), "line 3 is not valid UTF-8"),
+    "no code page": (LONG.encode() + b"\x81,2\n", "line 70,002 is not valid UTF-8"),
     "cut-off UTF-16": (CLEAN.encode("utf-16")[:-1], "is not valid UTF-16, or is cut off"),
     "cut off in a row": ("a,b,c\n1,2,3\n4,5", "its last line, 3, stops after 2 of 3 fields"),
     "cut off in a quote": ('a,b\n1,"x\n', "a quote on line 2 is never properly closed"),

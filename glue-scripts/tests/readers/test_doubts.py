@@ -1,10 +1,15 @@
 """What machines write, and what leaves a reader in doubt."""
 
 import gzip
+import io
 import json
 
+import openpyxl
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
+from glue_lake.readers.files.options import MappingRow
 from glue_lake.runtime.errors import BuildError
 from harness import DAY, cleanse_recipe
 from sample_files import Read, mapping, workbook
@@ -57,7 +62,7 @@ def test_a_first_row_that_looks_like_data_needs_the_header_key(read, content):
         "Net weight\n12 kg\n14 kg\n",
         "order date\n2031-07-04 09:05\n2031-07-05 10:00\n",
         "address\n12 High Street\n4 Mill Lane\n",
-        "a,b\nx,y\na,b\nz,w\n\ufeffa,B\n",
+        "a,b\nx,y\nz,w\n\ufeffa,B\n",
         "id,Q1,Q2\n1,5,6\n",
         "hh:mm\n09:05\n10:00\n",
         "Total of 12 months\n",
@@ -214,3 +219,85 @@ def test_manifests_and_checksums_are_told_by_content(read, name, is_data):
     content = (LOOKALIKES if is_data else SIDECARS)[name]
     found = read(content if isinstance(content, str) else json.dumps(content, indent=1), name)
     assert (found.profile.is_data, "is left out" in found.notes) == (is_data, not is_data)
+
+
+SALES = "item,amount\ntea,10\npot,20\ncup,5\n"
+SHEET = [["item", "amount"], ["tea", 10], ["pot", 20], ["cup", 5]]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (SALES + "Grand Total:,35\n", "data.csv"),
+        (workbook({"Sales": [*SHEET, ["Total", 35]]}), "data.xlsx"),
+        (workbook({"Sales": [*SHEET, [], [None, 35]]}), "data.xlsx"),
+    ],
+    ids=["labelled", "labelled in a sheet", "bare in a sheet"],
+)
+def test_a_row_of_totals_needs_skip_footer(read, content, name):
+    with pytest.raises(BuildError, match=r"Set input_spec\.skip_footer to 1"):
+        read(content, name)
+    assert len(read(content, name, skip_footer=1).rows) == 3
+    assert len(read(content, name, stated=frozenset({"skipFooter"})).rows) == 4
+
+
+def test_a_last_row_that_only_starts_with_total_is_data(read):
+    assert len(read(SALES + "Total Recall,9\n").rows) == 4
+
+
+@pytest.mark.parametrize("copies", [1, 2000])
+def test_the_header_of_a_second_file_that_was_joined_on_is_left_out(read, copies):
+    one = "item,amount\r\n" + "tea,10\r\n" * copies
+    joined = read(one + one + "\ufeff" + one)
+    assert (joined.rows, joined.types["amount"]) == ([("tea", "10")] * 3 * copies, "int")
+
+
+def test_a_second_sheet_with_the_same_headings_is_not_left_out_in_silence(read):
+    content = workbook({"North": SHEET, "South": SHEET[:2]})
+    with pytest.raises(BuildError, match='"North" and "South" have the same headings'):
+        read(content, "data.xlsx")
+    assert len(read(content, "data.xlsx", sheet_names=("South",)).rows) == 1
+
+
+def test_a_hidden_sheet_is_passed_over(read):
+    book, saved = openpyxl.load_workbook(io.BytesIO(workbook({"Old": SHEET[:2], "Sales": SHEET}))), io.BytesIO()
+    book["Old"].sheet_state, book.active = "hidden", 1
+    book.save(saved)
+    assert len(read(saved.getvalue(), "data.xlsx").rows) == 3
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp1250", "mac_roman", "cp850"])
+def test_no_code_page_is_guessed(read, encoding):
+    content = "id,town\n1,Köln\n".encode(encoding)
+    with pytest.raises(BuildError, match=r"line 2 is not valid UTF-8.*input_spec\.encoding"):
+        read(content)
+    assert read(content, encoding=encoding).rows == [("1", "Köln")]
+
+
+@pytest.mark.parametrize(
+    ("content", "rows"),
+    [
+        ("tea  00010\nteapot00020\ncup  00005\n", None),
+        ("tea  00010pot  00020cup  00005", None),
+        ("tea  00010   \npot  00020\n", 2),
+        ("tea  00010 unmapped\npot  00020 unmapped\n", 2),
+    ],
+)
+def test_a_fixed_width_line_loses_its_rest_only_if_every_line_has_one(read, content, rows):
+    fields = (MappingRow("item", "item", width=5), MappingRow("amount", "amount", width=5))
+    if rows:
+        assert len(read(content, format="fixed", mapping=fields).rows) == rows
+    else:
+        with pytest.raises(BuildError, match="longer than the mapping's widths"):
+            read(content, format="fixed", mapping=fields)
+
+
+def test_parquet_that_needs_sparks_slower_reader_loads_and_brotli_is_named(workshop):
+    def saved(**options):
+        pq.write_table(pa.table({"reading": [1.5, 2.5]}), content := io.BytesIO(), use_dictionary=False, **options)
+        return {"data.parquet": content.getvalue()}
+
+    built = workshop.cleanse({DAY: saved(use_byte_stream_split=True), "2026-01-16": saved(compression="brotli")})
+
+    assert built.rows() == [{"reading": 1.5}, {"reading": 2.5}]
+    assert "Brotli" in built.failures["2026-01-16"]

@@ -90,7 +90,7 @@ def test_a_json_line_with_any_slip_is_cut_as_it_is_parsed_or_not_at_all():
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
 def test_an_odd_line_takes_few_others_to_the_careful_parser(tmp_path, odd, encoding):
     regular = '1,"Zoë,\r\n""Z"""\r\n' * 10_000
-    found = Read(tmp_path / "a.csv", f"a,b\n{regular}{odd}{regular}".encode(encoding))
+    found = Read(tmp_path / "a.csv", f"a,b\n{regular}{odd}{regular}".encode(encoding), encoding=encoding)
 
     assert found.rows.count(("1", 'Zoë,\r\n"Z"')) == 20_000
     assert sum(chunk.size for chunk in found.profile.chunks() if isinstance(chunk.column("a"), list)) < 10
@@ -116,7 +116,8 @@ def test_a_large_file_is_read_by_several_tasks_and_keeps_its_order(
 def test_a_large_csv_file_is_cut_only_between_its_records(tmp_path, monkeypatch, inner):
     monkeypatch.setattr("pyspark.SparkContext._active_spark_context", None)
     monkeypatch.setattr(blocks, "SPAN_BYTES", 200)
-    found = Read(tmp_path / "a.csv", "n,t\n" + "".join(f"{n},{inner}\n" for n in range(300)) + "7,x,y\nTotal,9\n")
+    text = "n,t\n" + "".join(f"{n},{inner}\n" for n in range(300)) + "7,x,y\nTotal,9\n"
+    found = Read(tmp_path / "a.csv", text, stated=frozenset({"skipFooter"}))
 
     assert found.rows[:-1] == [(str(n), inner.strip('"')) for n in range(300)]
     last = 2 + 300 * (1 + inner.count("\n"))

@@ -26,7 +26,7 @@ JSON_FILES = {
     "commented.json": "/* two\nlines */" + PRETTY.replace("1,", "1, // one") + "// end",
     "run-together.json": LINES.replace("\n", ""),
     "objects.json": "\n".join(json.dumps(record, indent=1) for record in RECORDS),
-    "a.json.gz": gzip.compress(LINES.encode("cp1252")),
+    "a.json.gz": gzip.compress(LINES.encode("utf-16")),
     "firehose-1-2026": LINES,
 }
 

@@ -102,7 +102,11 @@ def as_avro(chance, names, rows):
 def any_file(chance, names, rows):
     content, options = chance.choice([as_csv, as_csv, as_unloaded, as_json, as_xml, as_avro])(chance, names, rows)
     if isinstance(content, str):
-        content = content.encode(chance.choice(ENCODINGS))
+        encoding = chance.choice(ENCODINGS)
+        content, options = (
+            content.encode(encoding),
+            {**options, "encoding": encoding} if encoding == "cp1252" else options,
+        )
     # A zip's member has a name of its own, by which JSON and XML in UTF-16 are told.
     ways = [way for way in PACKERS if "name" not in options or not way.endswith(("zip", " zip")) or way[-4:] == "gzip"]
     way = chance.choice([None, *ways])

@@ -66,7 +66,7 @@ def test_every_way_of_saving_a_table_gives_the_same_rows_and_a_bad_file_fails_on
         {"a.csv": "\ufeff" + CLEAN.replace("\n", "\r\n") + "\r\n"},
         {"a.csv.gz": gzip.compress(CLEAN.encode())},
         {"a.csv": CLEAN.encode("utf-16")},
-        {"a.csv": ("Orders of the day\n\n" + CLEAN + ",,,,\n").encode("cp1252")},
+        {"a.csv": "Orders of the day\n\n" + CLEAN + ",,,,\n"},
         {"a.zip": zipped({"in/a.csv": CLEAN, "__MACOSX/._a.csv": "junk"})},
         {"a.xlsx": workbook({"Orders": cells})},
         {"a.csv": CLEAN.rpartition("2,,")[0], "b.csv": " SOLD ,Amount,zip,name,id\n9999-12-31,7,10001,,2\n"},
@@ -166,7 +166,7 @@ def test_fixed_width_is_cut_alike_by_spark_and_by_python(workshop):
     text = "007Zoë  x12\n\n042Al\n"
     widths = [("id", 3), ("name", 5), (None, 1), ("n", 2)]
     built = workshop.cleanse(
-        numbered({"a.txt": "\ufeff" + text}, {"a.txt": text.encode("cp1252")}),
+        numbered({"a.txt": "\ufeff" + text}, {"a.txt": text.encode("utf-16")}),
         reader={"format": "fixed"},
         mapping=[{"source": "", "dest": dest, "width": width} for dest, width in widths],
     )

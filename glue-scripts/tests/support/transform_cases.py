@@ -32,9 +32,11 @@ def bad_count(built, name):
     return sum(int(count) for note in notes for count in re.findall(r"\((\d+) rows?\)$", note))
 
 
-def assert_cases(workshop, steps, cases):
+def assert_cases(workshop, steps, cases, **recipe):
     """`cases` gives, for each column, what each delivered text must become."""
-    built = workshop.cleanse(numbered({name: list(c) for name, c in cases.items()}), steps=steps, onBadValue="null")
+    built = workshop.cleanse(
+        numbered({name: list(c) for name, c in cases.items()}), steps=steps, onBadValue="null", **recipe
+    )
     found = {name: dict(zip(results, column(built, name), strict=False)) for name, results in cases.items()}
     assert found == {name: {k: None if v == BAD else v for k, v in c.items()} for name, c in cases.items()}
     assert {name: bad_count(built, name) for name in cases} == {

@@ -10,10 +10,10 @@ TERM = {"policy_effective_date": "starts", "policy_expiration_date": "ends"}
 MONTHS = {"policy_month_start_field": "since", "policy_month_end_field": "until", "policy_month_index": "i"}
 EARNED = {**TERM, "written_premium_list": ["premium"], "period_start_date": "since", "period_end_date": "until"}
 WAYS = {
-    "even": {},
-    "daily": {"byday": True},
-    "exact_even": {"exact": True},
-    "exact_daily": {"byday": True, "exact": True},
+    "even": {"exact": False},
+    "daily": {"byday": True, "exact": False},
+    "exact_even": {},
+    "exact_daily": {"byday": True},
 }
 EARN = step("earnedpremium", [{"field": name, **EARNED, **way} for name, way in WAYS.items()])
 
@@ -52,10 +52,10 @@ def test_arithmetic_widens_as_spark_does_and_reports_overflow(workshop):
 
 def test_end_dates_and_months(workshop):
     ways = {
-        "plain": {},
-        "whole": {"normalized": True},
-        "exact": {"normalized": True, "exact": True},
-        "plain_exact": {"exact": True},
+        "plain": {"exact": False},
+        "whole": {"normalized": True, "exact": False},
+        "exact": {"normalized": True},
+        "plain_exact": {},
     }
     steps = [
         step("changetype", {"starts": "string", "ends": "timestamp"}),

@@ -24,7 +24,50 @@ def test_changetype_from_text_gives_what_inference_and_a_cast_gave(workshop):
         "t": {"2031-07-04 09:05": utc(2031, 7, 4, 9, 5), "86400": utc(1970, 1, 2), "09:05:00": BAD},
         "code": {"00731": "00731", "7.50": "7.50"},
     }
-    assert_cases(workshop, [step("changetype", {**types, "code": "string"})], cases)
+    assert_cases(workshop, [step("changetype", {**types, "code": "string"})], cases, legacyCasts=True)
+
+
+def test_a_conversion_keeps_a_values_meaning_or_the_value_is_bad(workshop):
+    steps = [
+        step("changetype", {"i": "int", "d": "date", "t": "timestamp"}),
+        step("date", [{"field": "due", "format": "dd.MM.yyyy HH:mmXXX"}]),
+        step("date:born", [{"field": "born", "format": "dd/MM/yy", "first_year": 1930}]),
+        step("timestamp", [{"field": "named", "format": "MMM d, yyyy h:mm a z"}]),
+        step("currency", [{"field": "price"}, {"field": "rounded", "format": "9,2"}]),
+        step("implieddecimal", [{"field": "zoned", "format": "9,2"}]),
+        step("lookup", [{"field": "fuel", "lookup": "Fuel", "values": {"D": "Diesel", "X": None}}]),
+        step("jsonstructured", [{"field": "place", "schema": "struct<city:string,street:string>"}]),
+        step("changetype:members", {"place": "struct<street:string,city:string>"}),
+    ]
+    april = date(2026, 4, 1)
+    cases = {
+        "i": {"12.0": 12, "1e3": 1000, "1200.000": 1200, "0": 0, "2.9": BAD, "-0.5": BAD, "1.250": BAD, "12.000": BAD},
+        "d": {"2026-04-01T21:30:00-05:00": april, "2026-04-01T00:00:00+02:00": april},
+        "t": {"20260115": BAD, "2026-07-15 09:00:00 BST": BAD, "2026-07-15 09:00:00 PST": utc(2026, 7, 15, 17)},
+        "due": {"01.04.2026 00:00+02:00": april, "2026-04-01T00:00:00+02:00": april},
+        "born": {"04/07/85": date(1985, 7, 4), "04/07/29": date(2029, 7, 4), "1905-07-04": date(1905, 7, 4)},
+        "named": {
+            "Nov 2, 2025 1:30 AM PDT": utc(2025, 11, 2, 8, 30),
+            "Nov 2, 2025 1:30 AM PST": utc(2025, 11, 2, 9, 30),
+            "Nov 2, 2025 1:30 AM UTC": utc(2025, 11, 2, 1, 30),
+            "Nov 2, 2025 1:30 AM IST": BAD,
+        },
+        "price": {"$0.004": BAD, "$1.500": D("1.50"), "12.340000000000002": D("12.34")},
+        "rounded": {"$0.005": D("0.01")},
+        "zoned": {"}004075": BAD, "J200000": BAD, "EUR4075": D("40.75")},
+        "fuel": {"D": "Diesel", "X": None, "H": BAD, "": None},
+        "place": {'{"street": "Elm", "city": "Leeds"}': {"street": "Elm", "city": "Leeds"}},
+    }
+    assert_cases(workshop, steps, cases)
+
+
+def test_a_condition_fails_on_text_that_is_no_number_unless_its_row_is_rejected(workshop):
+    steps = [step("changetype", {"id": "int"}), step("filterrows", [{"condition": "amount > 0"}])]
+    days = {DAY: {"a.csv": "id,amount\n1,1\n2,n/a\n"}, "2026-01-16": {"a.csv": "id,amount\n1,1\nbad,n/a\n"}}
+
+    ((day, message),) = workshop.cleanse(days, steps=steps).failures.items()
+
+    assert (day, "does not convert" in message, "n/a" in message) == (DAY, True, False)
 
 
 def test_changetype_never_wraps_a_number_around_even_inside_a_struct(workshop):
@@ -37,7 +80,7 @@ def test_changetype_never_wraps_a_number_around_even_inside_a_struct(workshop):
     ]
     cases = {
         "long": {"4294967297": BAD, "-2147483648": -(2**31)},
-        "real": {"1e19": BAD, "NaN": BAD, "-7.9": -7},
+        "real": {"1e19": BAD, "NaN": BAD, "-7.0": -7},
         "j": {'{"b": ["x"]}': '{"b":["x"]}'},
     }
     structs = ['{"a": 1, "b": ["2", null]}', '{"a": 300}', '{"b": ["two"]}']
@@ -75,7 +118,14 @@ def test_dates_and_timestamps(workshop):
 def test_implieddecimal_and_currency(workshop):
     steps = [
         step("implieddecimal", [{"field": "i", "format": "7,2"}, {"field": "i3", "format": "7,2", "num_implied": "3"}]),
-        step("currency", [{"field": "c"}, {"field": "euro", "euro": True}, {"field": "small", "format": "4,2"}]),
+        step(
+            "currency",
+            [
+                {"field": "c", "format": "16,2"},
+                {"field": "euro", "euro": True, "format": "16,2"},
+                {"field": "small", "format": "4,2"},
+            ],
+        ),
     ]
     implied = {"-70425": "-704.25", "075": "0.75", "75": "0.75", "-75": "-0.75", "5": "0.05", "$12345": "123.45"}
     implied |= {"1,425": "14.25", "425-": "-4.25", "7.425": BAD, "704.0": BAD, "123456789": BAD, "x": BAD}
@@ -101,9 +151,9 @@ def test_entries_read_the_input_of_their_step_or_a_new_column_of_an_earlier_entr
         {"field": "copy", "source": "a", "pattern": "$", "replacement": "!"},
         {"field": "again", "source": "COPY", "pattern": "!", "replacement": "?"},
     ]
-    built = workshop.cleanse("a,z\na,z\n", steps=[step("columnreplace", entries)])
+    built = workshop.cleanse("a,z\na,y\n", steps=[step("columnreplace", entries)], reader={"stated": ["header"]})
 
-    assert [list(row.items()) for row in built.rows()] == [[("a", "b"), ("z", "z"), ("copy", "a!"), ("again", "a?")]]
+    assert [list(row.items()) for row in built.rows()] == [[("a", "b"), ("z", "y"), ("copy", "a!"), ("again", "a?")]]
     assert built.report["batches"][0]["lineage"]["again"]["sources"] == ["a"]
 
 
@@ -170,7 +220,7 @@ def test_currency_takes_only_what_can_mean_one_amount(workshop):
         "comma": {"1,234": "1.23", "1.234": "1234", "12,50": "12.5"},
     }
     amounts = {name: {k: v if v == BAD else D(v) for k, v in c.items()} for name, c in cases.items()}
-    built = assert_cases(workshop, [step("currency", entries)], amounts)
+    built = assert_cases(workshop, [step("currency", [{**entry, "format": "16,2"} for entry in entries])], amounts)
     assert "give currency a decimal_mark" in built.slices[DAY]["notes"][0]
 
 

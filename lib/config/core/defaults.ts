@@ -14,8 +14,10 @@ export interface OptionDefaults {
     readonly files?: "all" | "latest";
     readonly on_bad_value?: CleanseRecipe["onBadValue"];
     readonly legacy_inference?: boolean;
+    readonly legacy_casts?: boolean;
     readonly max_rejected_percent?: number;
   };
+  readonly consume: { readonly ansi: boolean };
   /** For whichever of `csv`, `tsv` and `pipe` a table has. */
   readonly delimited: { readonly pad_short_rows?: boolean };
   /** For each entry of a transform, going by what it already has. */

@@ -136,11 +136,12 @@ export const inputSpecSchema = z.strictObject({
   skip_rows: lineCount.optional().describe("Lines before the header or the first record. Default: detected."),
   skip_footer: lineCount.optional().describe("Lines after the last record."),
   legacy_inference: z.boolean().optional().describe("Infer as InsuranceLake does: 00731 is the number 731."),
+  legacy_casts: z.boolean().optional().describe("Convert as InsuranceLake does: 2.9 is the integer 2."),
   ...z.object(FORMATS).partial().shape,
 });
 
 export interface InputSpec
-  extends Pick<CleanseRecipe, "reader" | "cdc" | "onBadValue" | "maxRejectedPercent" | "keepClear"> {
+  extends Pick<CleanseRecipe, "reader" | "cdc" | "onBadValue" | "maxRejectedPercent" | "keepClear" | "legacyCasts"> {
   readonly description?: string;
   readonly schemaChange?: SchemaChangeMode;
   readonly selection: FileSelection;
@@ -181,6 +182,7 @@ export function readInputSpec(spec: ConfigDocument | undefined, defaults: Defaul
     onBadValue: input.on_bad_value ?? "quarantine",
     maxRejectedPercent: input.max_rejected_percent,
     keepClear: input.keep_clear?.map((name) => name.toLowerCase()),
+    legacyCasts: input.legacy_casts || undefined,
     cdc: input.cdc,
     reader: readerOptions(input, defaults),
     secrets: typeof password === "object" ? [password.secret] : [],
@@ -200,11 +202,17 @@ function fileSelection(input: Given): FileSelection {
 }
 
 /** A reader that is in doubt asks for one of these, and the default is an answer too. */
-function statedDefaults({ pipe, tsv, csv, excel }: Given): string[] {
+function statedDefaults({ pipe, tsv, csv, excel, skip_footer }: Given): string[] {
   const isFirstSheet = excel?.sheet_names?.join() === "0";
   const text = pipe ?? tsv ?? csv;
   const isQuoteDoubled = text?.escape_character === '"';
-  const stated = { header: text?.header, escape: isQuoteDoubled, sheetHeader: excel?.header, sheetNames: isFirstSheet };
+  const stated = {
+    header: text?.header,
+    escape: isQuoteDoubled,
+    sheetHeader: excel?.header,
+    sheetNames: isFirstSheet,
+    skipFooter: skip_footer === 0,
+  };
   return Object.entries(stated).flatMap(([key, isStated]) => (isStated ? [key] : []));
 }
 

@@ -33,6 +33,7 @@ export const consumeSpecSchema = z.strictObject({
     .array(source)
     .describe("With by_day or by_month: the tables of which a period reads the newest partition up to its last day.")
     .default([]),
+  ansi: z.boolean().describe("False lets a number wrap around, and a cast that fails give null.").optional(),
   allow_random: z.boolean().describe("Let the query use rand(), uuid() and the like.").optional(),
   whole_sources: z
     .array(source)

@@ -36,7 +36,11 @@ export const entityMatchSchema = z.strictObject({
   levels: z.array(levelSchema).default([]),
   sort_field: column.optional().describe("The entity takes its values from the record with the greatest of these."),
   iceberg: z.boolean().optional().describe("Also publish both tables in <db>_consume_iceberg, over the same files."),
-  max_block_size: z.int().min(2).default(DEFAULT_MAX_BLOCK_SIZE).describe("A larger block is reported, not compared."),
+  max_block_size: z
+    .int()
+    .min(2)
+    .optional()
+    .describe("A larger block is not compared. If this is left out, one of over 2,000 fails the build."),
 });
 
 /** `sources` has, for each table of the database, its consume table or else itself. */
@@ -67,7 +71,8 @@ export function readEntityMatch(
       idColumn: spec.global_id_field,
       keys,
       sortColumn: spec.sort_field,
-      maxBlockSize: spec.max_block_size,
+      maxBlockSize: spec.max_block_size ?? DEFAULT_MAX_BLOCK_SIZE,
+      skipsLargeBlocks: spec.max_block_size !== undefined,
       levels: spec.levels.map(({ id, blocks, fields, threshold }) => {
         return { id: String(id), blocks: blocks.map(blockColumn), fields, threshold };
       }),

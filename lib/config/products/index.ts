@@ -31,7 +31,8 @@ export interface Products {
 }
 
 export function readProducts(context: ProductContext): Products {
-  const { files, spec, input, variables: lakeVariables, problems } = context;
+  const { files, spec, input, defaults, problems } = context;
+  const lakeVariables = defaults.variables;
   const consume = readConsumeSpec(spec);
   const query = readSql(files.spark, problems, ({ text }) =>
     readQuery(text, files.spelling, lakeVariables, consume.allow_random),
@@ -84,7 +85,7 @@ function warnOfLongBatches(files: readonly StatementFile[], problems: Problems):
 
 function refuseUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
   const reason = `no effect without transformation-sql/spark-${files.spelling.database}-${files.spelling.table}.sql`;
-  for (const key of ["partition_by", "by_day", "by_month", "time_zone", "allow_random", ...PERIOD_KEYS]) {
+  for (const key of ["partition_by", "by_day", "by_month", "time_zone", "ansi", "allow_random", ...PERIOD_KEYS]) {
     if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.error(["consume_spec", key], `has ${reason}`);
   }
   if (files.rules && afterSparkSql.rules.length > 0) {

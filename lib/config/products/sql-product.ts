@@ -3,10 +3,10 @@
 import { didYouMean } from "../../../util/text";
 import { inDerivedDatabase, splitName, type TableName } from "../../lake/names";
 import { type Grain, KEYS_OF_GRAIN, unitOf } from "../../lake/periods";
+import type { Defaults } from "../core/defaults";
 import type { ConfigDocument } from "../core/document";
 import { eventColumn, readSet } from "../core/edges";
 import type { TableFiles } from "../core/files";
-import type { LakeVariables } from "../core/lake-variables";
 import type { Problems } from "../core/problems";
 import type { Edge, StatementFile, Target } from "../core/target";
 import type { InputSpec } from "../input/input-spec";
@@ -19,7 +19,7 @@ export interface ProductContext {
   readonly spec: ConfigDocument | undefined;
   readonly input: InputSpec;
   readonly afterSparkSql: Stage;
-  readonly variables: LakeVariables;
+  readonly defaults: Defaults;
   readonly problems: Problems;
 }
 
@@ -55,6 +55,7 @@ export function sqlTarget(
       eventTime: consume.event_time,
       timeZone: consume.time_zone,
       readsClock: query.readsClock,
+      ansi: consume.ansi ?? context.defaults.consume.ansi,
       rules,
     },
     outputs: { main: name, ...(quarantines && { quarantine: inDerivedDatabase(name, "_quarantine") }) },

@@ -12,6 +12,7 @@ import { checkOneEntryEach, type Entry, readParameters } from "./entries";
 import { checkFreeText } from "./free-text";
 import { type LookupEntry, lookupValues, type MultiLookupEntry, multiLookupRows } from "./inline-lookups";
 import type { Lookups } from "./lookups";
+import { doubtAboutPattern } from "./patterns";
 import { type DigestEntry, withSalt } from "./salt";
 import { ALIASES, STRAY_KEYS, TRANSFORMS } from "./schemas";
 import { verbatim } from "./verbatim";
@@ -22,6 +23,7 @@ export { transformSpecSchema } from "./schemas";
 export interface TransformContext {
   /** `<Db>`, the default source system of a lookup. */
   readonly database: string;
+  readonly legacyCasts?: boolean;
   readonly lookups: Lookups;
   readonly defaults: Defaults;
   /** The files of `lib/`, by their path below it. */
@@ -115,8 +117,12 @@ function completed(
   if (typeof entry === "string") return entry;
   const result = { ...(entry as Entry) };
   for (const key of Object.keys(STRAY_KEYS[name] ?? {})) delete result[key];
-  for (const [key, value] of Object.entries(context.defaults.entries[name]?.(result) ?? {})) result[key] ??= value;
   for (const key of CONSTANT_KEYS.filter((key) => key in result)) result[key] = verbatim(spec, [...path, key]);
+  for (const [key, value] of Object.entries(context.defaults.entries[name]?.(result) ?? {})) result[key] ??= value;
+  if (name === "date" || name === "timestamp") {
+    const problem = doubtAboutPattern(String(result.format), result.first_year, context.legacyCasts);
+    if (problem) spec.error([...path, "format"], problem);
+  }
   if (name === "lookup") result.values = lookupValues(spec, path, entry as LookupEntry, context);
   if (name === "multilookup") result.rows = multiLookupRows(spec, path, entry as MultiLookupEntry, context.lookups);
   return result;

@@ -30,6 +30,29 @@ export function timePatternProblem(pattern: string): string | undefined {
   return undefined;
 }
 
+const lettersOf = (pattern: string) => (COUNTS.includes(pattern.trim()) ? "" : pattern.replace(/'[^']*'/g, " "));
+
+export function hasShortYear(pattern: string): boolean {
+  return /(?<!y)yy(?!y)/.test(lettersOf(pattern));
+}
+
+/** Spark parses with these patterns, and gives another time than their writer meant. */
+export function doubtAboutPattern(pattern: string, firstYear: unknown, isLegacy = false): string | undefined {
+  const letters = lettersOf(pattern);
+  if (hasShortYear(pattern) && firstYear === undefined)
+    return "has yy, which names no century. Add first_year: with 1930, 30 is 1930 and 29 is 2029";
+  if (!hasShortYear(pattern) && firstYear !== undefined) return "has no yy, so first_year would have no effect";
+  if (isLegacy) return undefined;
+  if (letters.includes("m") && letters.includes("y") && !/[MLD]/.test(letters))
+    return "has mm, which is the minute. The month is MM";
+  if (/[HhKk]:M/.test(letters)) return "has MM after the hour, which is the month. The minute is mm";
+  if (/[ML]/.test(letters) && letters.includes("D"))
+    return "has D, which is the day of the year. That of the month is d";
+  if (/[hK]/.test(letters) && !letters.includes("a"))
+    return "has hh, an hour of 12, but no a for AM or PM. An hour of 24 is HH";
+  return undefined;
+}
+
 /** In turn: quoted text, an escape, a class, a comment, a Python back-reference, a group's start, a possessive repeat. */
 const REGEX_PARTS =
   /\\Q.*?(?:\\E|$)|\\.|\[\^?\]?(?:\\.|[^\]\\])*\]|\(\?#[^)]*\)|\(\?P=\w+\)|\(\?(?:P?<\w+>|>|[a-zA-Z-]+[:)])|[*+?}]\+/gs;

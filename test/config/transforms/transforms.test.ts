@@ -203,3 +203,13 @@ test("the examples of the manual are valid", () => {
   expect(examples).toHaveLength(11);
   expect(examples.flatMap((example) => read(example.transform_spec ?? example, files).messages)).toEqual([]);
 });
+
+test.each([
+  ["dd/mm/yyyy", "The month is MM"],
+  ["yyyy-MM-dd HH:MM", "The minute is mm"],
+  ["yyyy-MM-DD", "day of the year"],
+  ["dd/MM/yyyy hh:mm", "no a for AM or PM"],
+  ["dd/MM/yy", "Add first_year"],
+])("the format %s would give another time than is meant", (format, message) => {
+  expect(read({ timestamp: [{ field: "at", format }] }).messages).toEqual([expect.stringContaining(message)]);
+});

@@ -22,6 +22,7 @@ from glue_lake.contract.types import (
 from glue_lake.core.columns import col
 from glue_lake.core.plan import WHOLE, Plan
 from glue_lake.core.report import job_report, partition_of
+from glue_lake.runtime.errors import BuildError
 from glue_lake.write.output import append, schema_of
 
 # By output: true for the newest row of an entity, and for that of a record.
@@ -46,6 +47,8 @@ def _clustered(rows: DataFrame, recipe: EntityRecipe) -> tuple[DataFrame, list[s
         return rows.withColumn(CLUSTER, F.col(RECORD)), []
     versions = blocked(rows, recipe).localCheckpoint()
     notes = oversized(versions, recipe)
+    if notes and not recipe["skipsLargeBlocks"]:
+        raise BuildError(f"{notes[0]}. Setting max_block_size at all accepts that larger blocks are skipped")
     found = clusters(links(candidates(versions, recipe), recipe).localCheckpoint()).toDF(RECORD, CLUSTER)
     return rows.join(found, RECORD, "left").withColumn(CLUSTER, F.coalesce(CLUSTER, RECORD)), notes
 

@@ -88,6 +88,8 @@ class FileProfile:
     path_columns: tuple[str, ...] = ()
     # False for a manifest or checksum, which has only its note.
     is_data: bool = True
+    # For Parquet that Spark can decode only with its slower reader.
+    needs_row_reader: bool = False
 
     def chunks(self) -> Iterator[Chunk]:
         return (chunk for part in self.parts for chunk in part.chunks())

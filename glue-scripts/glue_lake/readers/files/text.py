@@ -19,6 +19,7 @@ HEAD_SIZE = 256 * 1024
 LINE_ENDS = ("\n", "\r")
 
 Result = TypeVar("Result")
+Line = TypeVar("Line")
 
 # UTF-32's little-endian mark starts with UTF-16's.
 _BOMS = (
@@ -30,9 +31,7 @@ _BOMS = (
 )
 _NAMES = {"cp1252": "Windows-1252", "utf-16-le": "UTF-16", "utf-16-be": "UTF-16"}
 _CONTROL_CHARACTERS = bytes([0, *range(0x02, 0x09), *range(0x0E, 0x1B)])
-_ASCII = bytes(range(128))
-_HIGH_BIT = bytes(byte & 0x80 for byte in range(256))
-_SET_ENCODING = "Set input_spec.encoding, or deliver the file as UTF-8"
+_SET_ENCODING = "Deliver the file as UTF-8, or set input_spec.encoding"
 
 
 def stated_encoding(head: bytes, configured: str | None) -> str | None:
@@ -53,30 +52,23 @@ def stated_encoding(head: bytes, configured: str | None) -> str | None:
 def read_in_its_encoding(
     file: DataFile, head: bytes, configured: str | None, read: Callable[[str], Result], delimiter: str | None = None
 ) -> Result:
-    """`read` goes through the whole file in the encoding it is given, so a good file needs no reading to find that."""
+    """`read` goes through the whole file in the encoding it is given, so a good file needs no other reading."""
     stated = stated_encoding(head, configured)
     start = "" if configured else head.decode(stated or "latin-1", "replace").replace(delimiter or ",", ",")
     if _is_binary(start) or (not stated and is_packed_text(file, head)):
         raise not_text(head)
+    encoding = stated or UTF8
     try:
-        return read(stated or UTF8)
+        return read(encoding)
     except (UnicodeError, BadFileError):
-        found = _find_encoding(file, stated)
-        if found == (stated or UTF8):
+        line = _first_bad_line(file, encoding)
+        if line is None:
             raise
-    return read(found)
-
-
-def _find_encoding(file: DataFile, stated: str | None) -> str:
-    line = _first_bad_line(file, stated or UTF8)
-    if line is None:
-        return stated or UTF8
-    if stated:
-        raise BadFileError(f"line {line:,} is not valid {_name(stated)}, or is cut off. {_SET_ENCODING}")
-    _refuse_other_code_pages(file, line)
-    if _first_bad_line(file, "cp1252") is not None:
-        raise BadFileError(f"line {line:,} is not UTF-8, and the file is not Windows-1252 either. {_SET_ENCODING}")
-    return "cp1252"
+    # Nearly any bytes decode in any code page, so only a person can say which is meant.
+    likely = {} if stated else {"encoding": "cp1252"}
+    example = "" if stated else " (Excel's is cp1252 in Western Europe and the Americas)"
+    message = f"line {line:,} is not valid {_name(encoding)}, or is cut off. {_SET_ENCODING}{example}"
+    raise BadFileError(message, likely_spec=likely)
 
 
 def encoding_notes(encoding: str) -> list[str]:
@@ -109,21 +101,6 @@ def _first_bad_line(file: DataFile, encoding: str) -> int | None:
     except UnicodeError:
         return 1
     return None
-
-
-def _refuse_other_code_pages(file: DataFile, line: int) -> None:
-    """Nearly any bytes decode as Windows-1252, so what is plainly something else must be told apart."""
-    decoder = codecs.getincrementaldecoder(UTF8)("ignore")
-    high = in_utf8 = in_runs = 0
-    for block in file.blocks():
-        high += len(block.translate(None, _ASCII))
-        in_utf8 += len(decoder.decode(block).encode().translate(None, _ASCII))
-        in_runs += sum(map(len, re.findall(rb"\x80\x80\x80\x80+", block.translate(_HIGH_BIT))))
-    if in_utf8 >= high / 3:
-        raise BadFileError(f"line {line:,} is not UTF-8, although other parts of the file are. {_SET_ENCODING}")
-    # Western words have an accent here and there. In other scripts every letter is a high byte.
-    if in_runs > high / 3:
-        raise BadFileError(f"line {line:,} is not UTF-8, and does not look like Windows-1252. {_SET_ENCODING}")
 
 
 def bom_size(head: bytes, encoding: str) -> int:
@@ -165,10 +142,10 @@ def lines_of(file: DataFile, encoding: str) -> Iterator[str]:
             yield line if line.endswith(LINE_ENDS) else line.removesuffix("\x1a")
 
 
-def without_footer(lines: Iterable[str], count: int) -> Iterator[str]:
+def without_footer(lines: Iterable[Line], count: int, text_of: Callable[[Line], str] = str) -> Iterator[Line]:
     """Blank lines at the very end are no part of the footer."""
-    held: deque[str] = deque()
+    held: deque[Line] = deque()
     for line in lines:
         held.append(line)
-        while len(held) > count and (not count or line.strip()):
+        while len(held) > count and (not count or text_of(line).strip()):
             yield held.popleft()

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, dropwhile, islice
+from operator import attrgetter
 
 from openpyxl.utils.cell import get_column_letter, range_boundaries
 
@@ -15,10 +19,21 @@ from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.names import comparable
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import FileProfile
+from glue_lake.readers.files.text import without_footer
 from glue_lake.readers.formats.doubts import refuse_doubtful_header
 from glue_lake.readers.formats.header import Row, is_blank_row
-from glue_lake.readers.formats.tabular import SAMPLE_ROWS, Layout, Record, TableProfiler, find_layout, rows_from_header
+from glue_lake.readers.formats.tabular import (
+    SAMPLE_ROWS,
+    Layout,
+    Record,
+    TableProfiler,
+    find_layout,
+    refuse_total,
+    rows_from_header,
+)
 from glue_lake.readers.formats.workbook import UNCALCULATED, Sheets, open_sheets
+
+_NUMBER = re.compile(r"-?\d+(\.\d+)?")
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
@@ -28,11 +43,12 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
     sample = list(islice(records, SAMPLE_ROWS))
     layout = _layout(sample, options)
     rows = [record.cells for record in rows_from_header(sample, layout)]
-    _refuse_cover_sheet(sheets, name, _holds_table(rows, options), options)
+    if not _names_its_sheet(options):
+        _refuse_other_sheets(sheets, name, rows, options)
     if rows and options.sheet_header:
         refuse_doubtful_header(rows[0], rows[1:], options, sheet=True)
     profiler = TableProfiler(layout, options, Inference(legacy=options.legacy_inference))
-    profiler.read_all(chain(sample, records))
+    profiler.read_all(_without_bare_total(chain(sample, records), options))
     notes = [f'read the sheet "{name}", one of {len(sheets)}'] * (len(sheets) > 1)
     profile = profiler.profile(file, "Excel", [(file.stored.size, partial(_records, file, name, options))], notes)
     return replace(profile, settings={"excel": {"sheet_names": [_spelt(sheets, name)]}})
@@ -44,7 +60,7 @@ def _spelt(sheets: Sheets, name: str) -> str:
 
 
 def _from_first_filled(sheets: Sheets, name: str, options: Options) -> Iterator[Record]:
-    return dropwhile(lambda record: is_blank_row(record.cells), _in_range(sheets, name, options.data_address))
+    return dropwhile(lambda record: is_blank_row(record.cells), _in_table(sheets, name, options))
 
 
 def _layout(sample: Sequence[Record], options: Options) -> Layout:
@@ -60,24 +76,53 @@ def _holds_table(rows: Sequence[Row], options: Options) -> bool:
     return any(sum(map(bool, row)) > 1 for row in rows)
 
 
-def _refuse_cover_sheet(sheets: Sheets, name: str, holds_table: bool, options: Options) -> None:
-    if holds_table or options.sheet_names != Options.sheet_names or "sheetNames" in options.stated:
-        return
-    for other in (other for other in sheets if other != name):
-        cells = islice(enumerate(sheets[other](), start=1), SAMPLE_ROWS)
+def _names_its_sheet(options: Options) -> bool:
+    return options.sheet_names != Options.sheet_names or "sheetNames" in options.stated
+
+
+def _refuse_other_sheets(sheets: Sheets, name: str, own: Sequence[Row], options: Options) -> None:
+    """The first sheet may be a cover page, or hold only a part of the table."""
+    for other in (other for other in sheets if other != name and not sheets[other].is_hidden):
+        cells = islice(enumerate(sheets[other].rows(), start=1), SAMPLE_ROWS)
         sample = [Record(number, row, "") for number, row in cells]
         rows = [record.cells for record in rows_from_header(sample, _layout(sample, options))]
-        if _holds_table(rows, options):
+        if not _holds_table(own, options) and _holds_table(rows, options):
             raise BadFileError(
                 f'its first sheet, "{name}", does not seem to hold the table, and the sheet "{other}" does. '
                 "Name the right one in input_spec.excel.sheet_names",
                 likely_spec={"excel": {"sheet_names": [_spelt(sheets, other)]}},
             )
+        if own and len(rows) > 1 and _headings(rows[0]) == _headings(own[0]) and not options.legacy_inference:
+            raise BadFileError(
+                f'the sheets "{name}" and "{other}" have the same headings, and only one can be loaded. '
+                "Name it in input_spec.excel.sheet_names, or deliver each sheet as a file",
+                likely_spec={"excel": {"sheet_names": [_spelt(sheets, name)]}},
+            )
+
+
+def _headings(row: Row) -> set[str]:
+    return {comparable(cell) for cell in row if cell}
+
+
+def _without_bare_total(records: Iterable[Record], options: Options) -> Iterator[Record]:
+    """Refuses a last row that has no label, and only numbers that are the sums of those above."""
+    sums: dict[int, float] = defaultdict(float)
+    rows, total = 0, None
+    for record in records:
+        if filled := {place: cell for place, cell in enumerate(record.cells) if cell}:
+            numbers = {place: float(cell) for place, cell in filled.items() if _NUMBER.fullmatch(cell)}
+            is_sum = rows > 2 and all(math.isclose(n, sums[place]) and n for place, n in numbers.items())
+            total = record if is_sum and 0 not in filled and len(numbers) == len(filled) else None
+            sums.update({place: sums[place] + number for place, number in numbers.items()})
+            rows += 1
+        yield record
+    if total:
+        refuse_total(f"row {total.line:,}, equals the sum of those above. It seems", options)
 
 
 def _choose(sheets: Sheets, options: Options) -> str:
     """Digits are a position from 0; failing that, a name such as 2024."""
-    names = list(sheets)
+    names = [name for name, sheet in sheets.items() if _names_its_sheet(options) or not sheet.is_hidden]
     for wanted in options.sheet_names:
         if wanted.isdecimal() and int(wanted) < len(names):
             return names[int(wanted)]
@@ -89,14 +134,18 @@ def _choose(sheets: Sheets, options: Options) -> str:
 
 
 def _records(file: DataFile, sheet: str, options: Options) -> Iterator[Record]:
-    return _in_range(open_sheets(file, options.password), sheet, options.data_address)
+    return _in_table(open_sheets(file, options.password), sheet, options)
+
+
+def _in_table(sheets: Sheets, name: str, options: Options) -> Iterator[Record]:
+    return without_footer(_in_range(sheets, name, options.data_address), options.skip_footer, attrgetter("text"))
 
 
 def _in_range(sheets: Sheets, name: str, address: str) -> Iterator[Record]:
     left, top, right, bottom = range_boundaries(address)
     if ":" not in address:
         right = bottom = None
-    for number, row in islice(enumerate(sheets[name](), start=1), (top or 1) - 1, bottom):
+    for number, row in islice(enumerate(sheets[name].rows(), start=1), (top or 1) - 1, bottom):
         cells = row[(left or 1) - 1 : right]
         if UNCALCULATED in cells:
             cell = f"{get_column_letter((left or 1) + cells.index(UNCALCULATED))}{number}"

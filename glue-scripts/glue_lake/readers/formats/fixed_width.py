@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -67,12 +68,18 @@ def _batches(file: DataFile, encoding: str, options: Options) -> Iterator[tuple[
     numbers: list[int] = []
     lines: list[str] = []
     characters, lengths = 0, set[int]()
+    width, overlong = sum(row.width for row in options.mapping), None
+    # The lengths of the lines that go on after the last field, and None for any that does not.
+    beyond: Counter[int | None] = Counter()
     records = without_footer(islice(lines_of(file, encoding), skipped, None), options.skip_footer)
     for number, whole in enumerate(records, start=skipped + 1):
         line = whole.rstrip("\r\n")
         if not line.strip(" \x1a"):
             continue
         length = len(line.encode(encoding)) if options.width_unit == "bytes" else len(line)
+        is_overlong = length - (len(line) - len(line.rstrip(" \0\x1a"))) > width
+        overlong = overlong or (number if is_overlong else None)
+        beyond[length if is_overlong else None] += 1
         # One earlier line proves no regular length, and a file that trims its lines has none.
         if not whole.endswith(LINE_ENDS) and len(lengths) == 1 and number > skipped + 2:
             _refuse_cut_off(number, length, min(lengths), options)
@@ -83,6 +90,13 @@ def _batches(file: DataFile, encoding: str, options: Options) -> Iterator[tuple[
         if characters > CHUNK_CHARACTERS:
             yield numbers, lines
             numbers, lines, characters = [], [], 0
+    # A mapping may leave out the last fields, but then every line has them.
+    is_regular = len(beyond) == 1 and (beyond.total() > 1 or max(lengths) < 2 * width)
+    if overlong and not is_regular and not options.legacy_inference:
+        raise BadFileError(
+            f"line {overlong:,} is longer than the mapping's widths, {width}, so a value is too wide or a line end is "
+            f"missing. {DELIVER_AGAIN}. If the rest of a line is not wanted, give it a Width and the DestName null"
+        )
     if lines:
         yield numbers, lines
 

@@ -48,7 +48,7 @@ def records_in(text: Cursor, dialect: Dialect, layout: Layout, runs: Runs) -> It
     while ahead := text.peek(reach):
         is_worth_trying = text.line >= layout.header_line and len(ahead) >= SHORTEST_RUN
         content = ahead.encode() if is_worth_trying else b""
-        run = content and (runs.get(text.line) or _run_in(content, dialect, len(layout.names)))
+        run = content and (runs.get(text.line) or _run_in(content, dialect, layout))
         if run and run.size >= SHORTEST_RUN:
             runs[text.line] = run
             yield _taken(run, content[: run.size], text, dialect, layout)
@@ -92,9 +92,9 @@ def _parsed(content: bytes, dialect: Dialect, names: Sequence[str], nulls: froze
     ).combine_chunks()
 
 
-def _run_in(ahead: bytes, dialect: Dialect, width: int) -> _Run | None:
+def _run_in(ahead: bytes, dialect: Dialect, layout: Layout) -> _Run | None:
     """The longest that starts at the first byte."""
-    data = np.frombuffer(ahead, np.uint8, _plain_size(ahead, dialect))
+    data = np.frombuffer(ahead, np.uint8, _plain_size(ahead, dialect, layout))
     feeds, delimiters, quotes = (_places(data, character) for character in ("\n", dialect.delimiter, dialect.quote))
     feeds = feeds[feeds < _first_stray(data, quotes, dialect, has_returns=b"\r" in ahead)]
     quotes_before = np.searchsorted(quotes, feeds)
@@ -104,7 +104,9 @@ def _run_in(ahead: bytes, dialect: Dialect, width: int) -> _Run | None:
     enclosed = np.concatenate(([0], np.cumsum(np.diff(np.searchsorted(delimiters, quotes))[::2])))
     separators = np.diff(delimiters_before - enclosed[quotes_before // 2], prepend=0)
     lengths = np.diff(ends, prepend=-1) - 1 - (data[ends - 1] == _CR)
-    is_regular = (separators == width - 1) & (lengths > np.diff(delimiters_before + quotes_before, prepend=0))
+    is_regular = (separators == len(layout.names) - 1) & (
+        lengths > np.diff(delimiters_before + quotes_before, prepend=0)
+    )
     rows = np.flatnonzero(is_regular & np.logical_and.accumulate(is_regular | (lengths == 0)))
     if not len(rows):
         return None
@@ -112,9 +114,9 @@ def _run_in(ahead: bytes, dialect: Dialect, width: int) -> _Run | None:
     return _Run(int(ends[last]) + 1, len(rows), int(lines[last]) + 1, int(ends[last - 1]) + 1 if last else 0)
 
 
-def _plain_size(ahead: bytes, dialect: Dialect) -> int:
-    """Of the whole lines before the first NUL or escape character."""
-    found = [ahead.find(special.encode()) for special in ("\0", dialect.own_escape) if special]
+def _plain_size(ahead: bytes, dialect: Dialect, layout: Layout) -> int:
+    """Of the whole lines before the first NUL, escape character or repeated header."""
+    found = [ahead.find(special.encode()) for special in ("\0", dialect.own_escape, layout.header_text) if special]
     return ahead.rfind(b"\n", 0, min((place for place in found if place >= 0), default=len(ahead))) + 1
 
 

@@ -24,11 +24,11 @@ SAMPLE_ROWS = 100
 
 _SURPLUS = "more fields than the header"
 _BROKEN = "a quote that does not end its field"
-_LIKE_A_TOTAL = "the last row is loaded, although it looks like a total"
+_LIKE_A_TOTAL = "the last row is loaded, although it says that it is a total"
 _ESCAPED = re.compile(r'\\[,;|\t"]')
 _ESCAPE_ADVICE = " (if a backslash escapes what follows it, that is input_spec.csv.escape_character)"
 _PAD_ADVICE = " (if the feed leaves out empty fields at the end, set input_spec.csv.pad_short_rows)"
-_TOTAL = re.compile(r"\s*(grand |sub-? ?)?(totals?|sum|summe|gesamt)\b", re.IGNORECASE)
+_TOTAL = re.compile(r"\s*(grand |sub-? ?)?(totals?|sum|summe|gesamt)\s*:?\s*", re.IGNORECASE)
 
 
 class Record(NamedTuple):
@@ -72,6 +72,8 @@ class Layout:
     # The texts that mean null, besides the empty one.
     nulls: frozenset[str] = frozenset()
     pads_short_rows: bool = False
+    # The header as the file has it, if there is one of several columns. Files that were joined repeat it.
+    header_text: str = ""
 
     @property
     def unit(self) -> str:
@@ -106,6 +108,7 @@ def find_layout(sample: Sequence[Record], options: Options, *, header: bool, det
     layout = replace(layout, is_sheet=sheet, has_header=header)
     if header:
         layout = replace(layout, header_line=top.line, edges=tuple(edges))
+        layout = replace(layout, header_text=_bare(top)) if len(names) > 1 else layout
     extra = usual_width(body) - len(names)
     if extra > 0 and sum(not any(cells[len(names) :]) for cells in body) > len(body) / 2:
         layout = replace(layout, trailing=extra)
@@ -116,6 +119,10 @@ def find_layout(sample: Sequence[Record], options: Options, *, header: bool, det
 
 def rows_from_header(sample: Sequence[Record], layout: Layout) -> list[Record]:
     return [record for record in sample if record.line >= layout.header_line and not is_blank_row(record.cells)]
+
+
+def _bare(record: Record) -> str:
+    return record.text.lstrip("\ufeff").rstrip("\r\n")
 
 
 def _indent(cells: Sequence[str]) -> int:
@@ -141,7 +148,7 @@ def table_chunks(records: Iterable[Record], layout: Layout, row_notes: RowNotes)
             cells = cells[:width] + [""] * (width - len(cells))
         rows.append(cells)
         characters += len(last.text) + width
-    if last and _TOTAL.match(last.cells[0]):
+    if last and width > 1 and len(last.cells) <= width and _TOTAL.fullmatch(last.cells[0]):
         row_notes.add(_LIKE_A_TOTAL, last.line)
     if rows:
         yield _chunk(rows, layout, malformed)
@@ -154,6 +161,8 @@ def _body(records: Iterable[Record], layout: Layout) -> Iterator[Record]:
             continue
         if is_blank_row(record.cells):
             empty_rows += layout.keeps_empty_rows and len(record.cells) > 1
+            continue
+        if layout.header_text and _bare(record) == layout.header_text:
             continue
         if empty_rows:
             yield from repeat(Record(record.line, [""] * len(layout.names), ""), empty_rows)
@@ -234,6 +243,8 @@ class TableProfiler:
     ) -> FileProfile:
         """Each of `parts` has its size."""
         layout = self.layout
+        if _LIKE_A_TOTAL in self._row_notes.found:
+            refuse_total(f"{layout.unit} {self._row_notes.found[_LIKE_A_TOTAL][1]:,}, says", self._options)
         chunks = (chunk for _, records in parts for chunk in _read(records, self.layout))
         # An empty row cannot be a record of a table in which some column always has a value. Elsewhere it may be.
         if self._has_empty_rows and not _always_filled(layout.names, chunks):
@@ -264,6 +275,16 @@ class TableProfiler:
         if chunk.malformed and not self._options.keeps_malformed:
             values = [value for index, value in enumerate(values) if index not in chunk.malformed]
         return self._inference.of_list(values)
+
+
+def refuse_total(evidence: str, options: Options) -> None:
+    if "skipFooter" not in options.stated and not options.legacy_inference:
+        footer = options.skip_footer + 1
+        raise BadFileError(
+            f"its last row, {evidence} that it is a total, which would double every sum. "
+            f"Set input_spec.skip_footer to {footer} to leave it out, or to 0 if it is data",
+            likely_spec={"skip_footer": footer},
+        )
 
 
 def _always_filled(names: Sequence[str], chunks: Iterable[Chunk]) -> Sequence[str]:

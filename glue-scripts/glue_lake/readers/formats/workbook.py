@@ -10,13 +10,20 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import cache, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from glue_lake.readers.files.data_file import BLOCK, OLE_MAGIC, ZIP_MAGIC, DataFile
 from glue_lake.readers.files.limits import MAX_WORKBOOK, MAX_WORKBOOK_UNPACKED, MIB, BadFileError, check_unpacked
 
-# Each sheet's name, in order, and what reads its rows from the first.
-Sheets = Mapping[str, Callable[[], Iterator[list[str]]]]
+
+class Sheet(NamedTuple):
+    # From the first.
+    rows: Callable[[], Iterator[list[str]]]
+    is_hidden: bool
+
+
+# By name, in order.
+Sheets = Mapping[str, Sheet]
 
 # Stands for a formula that has no saved value. No cell can hold it.
 UNCALCULATED = "\ud800"
@@ -72,7 +79,11 @@ def _new_sheets(content: bytes) -> Sheets:
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
     # With no date styles it gives the serial numbers. Its own conversion turns the false leap day into a real one.
     book._date_formats = set()
-    return {sheet.title: partial(_new_rows, sheet, book.epoch.year == 1904) for sheet in book.worksheets}
+    from_1904 = book.epoch.year == 1904
+    return {
+        sheet.title: Sheet(partial(_new_rows, sheet, from_1904), sheet.sheet_state != "visible")
+        for sheet in book.worksheets
+    }
 
 
 def _new_rows(sheet: Any, from_1904: bool) -> Iterator[list[str]]:
@@ -113,7 +124,10 @@ def _old_sheets(content: bytes) -> Sheets:
     book = xlrd.open_workbook(
         file_contents=content, formatting_info=True, on_demand=True, ragged_rows=True, logfile=io.StringIO()
     )
-    return {name: partial(_old_rows, book, name) for name in book.sheet_names()}
+    return {
+        name: Sheet(partial(_old_rows, book, name), book.sheet_by_name(name).visibility != 0)
+        for name in book.sheet_names()
+    }
 
 
 def _old_rows(book: Any, name: str) -> Iterator[list[str]]:
@@ -138,7 +152,9 @@ def _meaning(pattern: str) -> str:
 
     if not is_date_format(pattern):
         return "number"
-    return "duration" if is_timedelta_format(pattern) else "date" if {*"yd"} & {*pattern.lower()} else "time"
+    # A colour, a locale or a quoted word may have those letters too.
+    fields = re.sub(r'\[[^]]*\]|"[^"]*"|\\.', "", pattern.lower())
+    return "duration" if is_timedelta_format(pattern) else "date" if {*"yd"} & {*fields} else "time"
 
 
 def _number(value: float, pattern: str, from_1904: bool) -> str:
