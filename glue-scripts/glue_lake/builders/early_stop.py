@@ -6,6 +6,7 @@ compared by the sum of their 64-bit hashes, which takes no account of their orde
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import reduce
 from urllib.parse import unquote
@@ -41,11 +42,12 @@ def mark_unchanged(spark: SparkSession, plan: Plan, previous: SourceTable, repor
     for old, new, schema in pairs:
         folders = key_folders(old["files"][0], depth) if new["rows"] else None
         had = old.get("columns", previous["columns"])
+        # A sum of 0 means that the partition's files were not found.
         new["unchanged"] = [
             reads["key"]
             for place, reads in enumerate(plan.read_sets)
             if _read(had, reads) == _read(schema["columns"], reads)
-            and (folders is None or sums[0, folders][place] == sums[1, folders][place])
+            and (folders is None or sums[0, folders, place] == sums[1, folders, place] != 0)
         ]
 
 
@@ -67,28 +69,29 @@ def _rewritten(old: SourcePartition, schema: Schema, plan: Plan) -> SourcePartit
     return {**old, "columns": schema["columns"], "files": beside}
 
 
-def _sums(spark: SparkSession, plan: Plan, *sides: SourceTable) -> dict[tuple[int, tuple[str, ...]], list[list[int]]]:
-    """By the side's place and the partition's folders: the sums for each read set."""
+def _sums(spark: SparkSession, plan: Plan, *sides: SourceTable) -> Counter[tuple[int, tuple[str, ...], int]]:
+    """By the side's place, the partition's folders and the read set's place."""
     frames = [
         _summed(spark, table, plan.read_sets).withColumn("side", F.lit(side))
         for side, source in enumerate(sides)
         for table in by_own_columns(source)
     ]
     depth = len(sides[0]["partitionKeys"])
-    rows = reduce(DataFrame.union, frames).collect()
-    return {(row.side, key_folders(unquote(row.file), depth)): row.sums for row in rows if row.file}
+    sums: Counter[tuple[int, tuple[str, ...], int]] = Counter()
+    for file, *halves, side in reduce(DataFrame.union, frames).collect():
+        for place, (high, low) in enumerate(halves):
+            sums[side, key_folders(unquote(file), depth), place] += (high << 32) + low
+    return sums
 
 
 def _summed(spark: SparkSession, table: SourceTable, read_sets: Sequence[ReadSet]) -> DataFrame:
-    keys = [quoted(key["name"]) for key in table["partitionKeys"]]
-    hashes = {f"_lake_hash_{place}": _hash(table, reads) for place, reads in enumerate(read_sets)}
+    """For each file. A hash is summed in halves, so that no sum overflows."""
+    hashes = {f"hash_{place}": _hash(table, reads) for place, reads in enumerate(read_sets)}
     rows = read_table(spark, table, keep_position=True).selectExpr(
-        *keys, "input_file_name() AS _lake_file", *(f"{sql} AS {name}" for name, sql in hashes.items())
+        "input_file_name() AS file", *(f"{sql} AS {name}" for name, sql in hashes.items())
     )
-    # In halves, so that no sum overflows.
-    sums = ", ".join(f"array(sum(shiftright({name}, 32)), sum({name} & {2**32 - 1}))" for name in hashes)
-    totals = rows.groupBy(*keys).agg(F.expr(f"struct(first(_lake_file) AS file, array({sums}) AS sums) AS _lake_total"))
-    return totals.select("_lake_total.*")
+    sums = (F.expr(f"array(sum(shiftright({name}, 32)), sum({name} & {2**32 - 1}))") for name in hashes)
+    return rows.groupBy("file").agg(*sums)
 
 
 def _hash(table: SourceTable, reads: ReadSet) -> str:

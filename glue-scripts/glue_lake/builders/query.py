@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -47,11 +48,17 @@ class Query:
 
     def in_one_pass(self, slices: Sequence[Slice]) -> DataFrame | None:
         """None if the periods cannot share one."""
-        result = self._run({table: self._with_readers(table, slices) for table in self._tables}, slices[0])
+        result = self._run({table: self._with_days(table, slices) for table in self._tables}, slices[0])
         check_windows(result, self.recipe, self.keys)
         if len(slices) == 1:
             return result.select("*", F.lit(slices[0].number).alias(SLICE))
-        return None if self._uses_day_variables or self.recipe["readsClock"] else with_periods(result)
+        if self._uses_day_variables or self.recipe["readsClock"]:
+            return None
+        reads = ((table, read, slice_) for slice_ in slices for table, read in slice_.reads.items())
+        shared = {
+            table for table, read, slice_ in reads if read["byEvent"] or not read["first"] == read["last"] == slice_.id
+        }
+        return with_periods(result, {table: partial(self._readers, table, slices) for table in shared})
 
     def knows_name(self, name: str) -> bool:
         """Whether the query quotes this name, or a source or the published table has it."""
@@ -96,23 +103,19 @@ class Query:
         df = read_table(self.spark, {**source, "partitions": [source["partitions"][place] for place in places]})
         return self._by_event(table, df) if reads[0]["byEvent"] else df
 
-    def _with_readers(self, table: str, slices: Sequence[Slice]) -> DataFrame:
-        """The source as the query sees it. Just below, each row stands once for each period that reads it."""
+    def _with_days(self, table: str, slices: Sequence[Slice]) -> DataFrame:
+        """The source as the query sees it. Just below, each row has the day that it counts for."""
         df = self._read(table, slices)
         if table not in slices[0].reads:
             return df
-        reads = {slice_: slice_.reads[table] for slice_ in slices}
-        day = F.expr(self._day_number(table, reads[slices[0]]))
-        if len(slices) == 1:
-            rows = df.where(self._is_in(table, reads[slices[0]])).withColumn(SLICE, F.lit(slices[0].number))
-        elif all(read["first"] == read["last"] == s.id and not read["byEvent"] for s, read in reads.items()):
-            rows = df.withColumn(SLICE, day)
-        else:
-            rows = df.join(F.broadcast(self._readers(reads)), day == F.col(_DAY)).drop(_DAY)
+        read = slices[0].reads[table]
+        rows = df.where(self._is_in(table, read)) if len(slices) == 1 else df
+        rows = rows.select("*", F.expr(self._day_number(table, read)).alias(_DAY))
         return rows.alias(READ_BY_PERIOD + table).select(*map(col, df.columns))
 
-    def _readers(self, reads: Mapping[Slice, SliceRead]) -> DataFrame:
+    def _readers(self, table: str, slices: Sequence[Slice]) -> DataFrame:
         """A row for each day of a source, and each period that reads it."""
+        reads = {slice_: slice_.reads[table] for slice_ in slices}
         spans = (f"({s.number}, '{r['first']}', '{r['last']}', {bool(r['partitions'])})" for s, r in reads.items())
         return self.spark.sql(
             f"SELECT int(date_format(day, 'yyyyMMdd')) AS {_DAY}, period AS {SLICE} "

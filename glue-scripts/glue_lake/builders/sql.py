@@ -26,7 +26,7 @@ from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import WHOLE, Plan, Slice, period_of
 from glue_lake.core.report import failure_of, job_report, partition_of
 from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
-from glue_lake.core.sql_text import is_not
+from glue_lake.core.sql_text import all_of, is_not
 from glue_lake.quality.apply import apply_rules
 from glue_lake.quality.evaluator import RuleEvaluator
 from glue_lake.runtime.errors import BuildError, MissingColumnError
@@ -112,7 +112,12 @@ def _period_rows(query: Query, slices: Sequence[Slice]) -> Rows:
         result = result.where(is_not(f"datediff({first}, {last}) BETWEEN 1 AND {days_before}"))
     if query.plan.further_keys:
         result = gathered(result, (*keys, *query.plan.further_keys))
-    return _rows_of(result, F.col(SLICE)).keep_where(F.expr(f"{last} = {SLICE_DAY}"))
+    return _rows_of(result, F.col(SLICE)).keep_where(F.expr(_is_of_its_slice(keys)))
+
+
+def _is_of_its_slice(keys: Sequence[str]) -> str:
+    parts = zip(keys, ("DIV 10000", "DIV 100 % 100", "% 100"), strict=False)
+    return all_of(f"int({key}) = {SLICE} {part}" for key, part in parts)
 
 
 def _period_key(result: DataFrame, key: str, unit: str) -> Column:
@@ -122,8 +127,9 @@ def _period_key(result: DataFrame, key: str, unit: str) -> Column:
         return F.col(key)
     if not isinstance(kind, StringType):
         raise BuildError(f'by_{unit} needs "{key}" to be text or a whole number, but it is {kind.simpleString()}')
-    number = F.col(key).cast("int")
-    return F.when(number.isNotNull(), F.format_string("%04d" if key == "year" else "%02d", number))
+    digits = 4 if key == "year" else 2
+    # Padding would cut a longer number, and so make it another day's.
+    return F.expr(f"if(int({key}) < {10**digits}, lpad(string(int({key})), {digits}, '0'), NULL)")
 
 
 def _tidied(result: DataFrame, query: Query) -> DataFrame:

@@ -14,7 +14,7 @@ from pyspark.sql import DataFrame
 from glue_lake.builders.shared_pass import source_at
 from glue_lake.contract.types import SqlRecipe
 from glue_lake.core import catalyst
-from glue_lake.core.catalyst import Node, descendants, items, kind_of
+from glue_lake.core.catalyst import Node, descendants, id_of, items, kind_of
 from glue_lake.core.columns import DAY_KEYS
 from glue_lake.runtime.errors import BuildError
 
@@ -63,7 +63,7 @@ class _Check:
         if source := source_at(node):
             for column in items(node.output()):
                 keys = DAY_KEYS if column.name() == self.recipe.get("eventTime") else {column.name()} & {*DAY_KEYS}
-                self.known[_id(column)] = _Dating(frozenset([source]), frozenset(keys))
+                self.known[id_of(column)] = _Dating(frozenset([source]), frozenset(keys))
             return
         children = items(node.children())
         for child in [*children, *items(node.subqueries())]:
@@ -73,13 +73,13 @@ class _Check:
             self._check(node)
         elif kind == "Union":
             for columns in zip(*(items(child.output()) for child in children), strict=True):
-                self.known[_id(columns[0])] = _Dating.joined(map(self._dating, columns))
+                self.known[id_of(columns[0])] = _Dating.joined(map(self._dating, columns))
         else:
             aliases = (one for one in items(node.expressions()) if kind_of(one) == "Alias")
-            self.known.update({_id(alias): self._dating(alias) for alias in aliases})
+            self.known.update({id_of(alias): self._dating(alias) for alias in aliases})
 
     def _dating(self, expression: Node) -> _Dating:
-        found = _Dating.joined(self.known.get(_id(one), _Dating()) for one in items(expression.references()))
+        found = _Dating.joined(self.known.get(id_of(one), _Dating()) for one in items(expression.references()))
         if not found.keys:
             return found
         return _Dating(found.sources, found.keys, found.steps | set(map(kind_of, descendants(expression))))
@@ -142,7 +142,3 @@ def _days_in_a_unit(kind: str, frame: Node, order: Node, ordering: _Dating) -> f
     )
     is_in_seconds = kind_of(frame.frameType()) == "RangeFrame" and (is_time_as_number or ordering.steps & _TO_SECONDS)
     return 1 / _SECONDS_A_DAY if is_in_seconds else 1
-
-
-def _id(column: Node) -> int:
-    return int(column.exprId().id())

@@ -29,6 +29,10 @@ def kind_of(node: Node) -> str:
     return str(node.getClass().getSimpleName()).removesuffix("$")
 
 
+def id_of(column: Node) -> int:
+    return int(column.exprId().id())
+
+
 def items(sequence: Any) -> list[Node]:
     """Of a Scala collection."""
     return list(_jvm().scala.collection.JavaConverters.asJavaCollection(sequence.toSeq()).toArray())
