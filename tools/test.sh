@@ -21,11 +21,11 @@ quick_second() {
   return "$status"
 }
 
-slow_first() { jest first --selectProjects slow --shard 1/2; }
+slow_first() { jest first --selectProjects slow --shard 2/2; }
 slow_second() {
   local status=0
   GLUE_LAKE_SEEDS=150 pytest -m "slow or seeded" || status=1
-  jest second --selectProjects slow --shard 2/2 || status=1
+  jest second --selectProjects slow --shard 1/2 || status=1
   return "$status"
 }
 

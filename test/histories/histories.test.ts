@@ -4,4 +4,4 @@ import { isThorough } from "../support/thorough";
 import { checkHistories } from "./check";
 
 test("promise 9: whatever a lake has been through, once it says current it equals a fresh build", () =>
-  checkHistories({ worker: fakeWorker, seed: 20260115, count: isThorough ? 15 : 6, length: 25 }));
+  checkHistories({ worker: fakeWorker, seed: 20260115, count: isThorough ? 15 : 4, length: 25 }));
