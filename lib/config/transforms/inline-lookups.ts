@@ -67,7 +67,10 @@ export function multiLookupRows(
   const rows = group.rows.map((row) => [...row.slice(0, keys), ...positions.map((position) => row[position])]);
   const [first, second] = rivalRows(rows, keys).map((index) => group.lines[index]);
   if (second)
-    spec.error(at, `lines ${first} and ${second} of ${group.path} have the same keys twice, with different values; remove one`);
+    spec.error(
+      at,
+      `lines ${first} and ${second} of ${group.path} have the same keys twice, with different values; remove one`,
+    );
   return rows;
 }
 
