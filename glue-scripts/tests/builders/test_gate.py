@@ -113,11 +113,14 @@ def test_a_secret_with_a_new_value_fails_the_build(workshop, monkeypatch, transf
     "recipe",
     [
         {"steps": [REDACT]},
-        {"steps": [step("filterrows", [{"condition": "email != ''"}])]},
-        {"beforeTransform": [{"action": "halt", "text": "r", "check": {"type": "IsComplete", "columns": ["email"]}}]},
+        {"steps": [step("filterrows", [{"condition": "email != ''"}]), REDACT]},
+        {
+            "beforeTransform": [{"action": "halt", "text": "r", "check": {"type": "IsComplete", "columns": ["email"]}}],
+            "steps": [REDACT],
+        },
     ],
 )
-def test_a_failure_does_not_quote_a_first_row_that_was_taken_for_the_header(workshop, recipe):
+def test_a_table_that_protects_quotes_no_first_row_that_was_taken_for_the_header(workshop, recipe):
     message = workshop.cleanse("Zelda Quill,epilepsy\nBo Ray,asthma\nCy Poe,gout\n", **recipe).failures[DAY]
 
     assert 'needs the column "email"' in message

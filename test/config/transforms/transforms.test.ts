@@ -161,7 +161,7 @@ describe("lookups", () => {
     [
       multi({}),
       { "lookups/Tariff.csv": "z,c,code,name\n1,2,a\n1,2,a\n1,2,b" },
-      "lines 2 and 4 of lookups/Tariff.csv give",
+      "lines 2 and 4 of lookups/Tariff.csv have the same keys twice",
     ],
   ])("%j with %j is reported", (steps, changes, message) => {
     expect(read(steps, { ...files, ...changes }).messages).toEqual([expect.stringContaining(message)]);
