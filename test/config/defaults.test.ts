@@ -156,6 +156,7 @@ describe("like_insurancelake", () => {
   const input_spec = {
     files: "latest",
     on_bad_value: "null",
+    legacy_casts: true,
     legacy_inference: true,
     max_rejected_percent: 100,
     tsv: { pad_short_rows: true },
@@ -169,7 +170,10 @@ describe("like_insurancelake", () => {
       input_spec,
       transform_spec: {
         hash: [{ field: "a", salt: false }],
-        currency: [{ field: "b", decimal_mark: "." }, currency[1]],
+        currency: [
+          { field: "b", format: "16,2", decimal_mark: "." },
+          { field: "c", format: "16,2", euro: true },
+        ],
       },
     };
     expect(check({ ...like, [SPEC]: short }).target()).toEqual(check({ [SPEC]: long }).target());
