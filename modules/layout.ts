@@ -1,7 +1,7 @@
 import { type Config, databasesOf, icebergTables, type Target, unconfiguredTarget } from "../lib/config";
 import { type Area, databasePlacement, placementOf, type TableName } from "../lib/lake/names";
 import type { TableFolder } from "../lifecycle-rules";
-import { unique } from "../util/collections";
+import { unique, uniqueBy } from "../util/collections";
 
 export interface LakeTable extends TableFolder {
   readonly name: TableName;
@@ -27,7 +27,7 @@ export class LakeLayout {
       ...targets.map((target) => tableOf(target.outputs.main, target)),
       ...targets.flatMap((target) => Object.values(target.outputs).map((name) => tableOf(name, target))),
     ];
-    this.tables = [...new Map(tables.map((table) => [table.name, table])).values()];
+    this.tables = uniqueBy(tables, ({ name }) => name);
   }
 
   databaseFolders(area: Area): string[] {

@@ -1,6 +1,6 @@
 import { Command } from "commander";
 import { icebergName, REASONS, type TableStatus, WHOLE } from "../lib";
-import { groupBy, sum } from "../util/collections";
+import { groupBy, sum, uniqueBy } from "../util/collections";
 import { count } from "../util/text";
 import { describeMisplaced } from "./support/plan-report";
 import type { Session } from "./support/session";
@@ -67,12 +67,9 @@ function slicesOf({ grain, partitions }: TableStatus): { id: string; state: stri
     state,
     cause: detail ?? reasons.map((reason) => REASONS[reason]).join(", "),
   }));
-  return grain === "whole" ? [slices[0] ?? { id: WHOLE, state: "current", cause: "" }] : onceEach(slices);
-}
-
-/** A period with further keys has several partitions. */
-function onceEach<T extends { id: string }>(slices: readonly T[]): T[] {
-  return [...new Map(slices.map((slice) => [slice.id, slice])).values()];
+  if (grain === "whole") return [slices[0] ?? { id: WHOLE, state: "current", cause: "" }];
+  // A period with further keys has several partitions.
+  return uniqueBy(slices, ({ id }) => id);
 }
 
 function periodIn(values: TableStatus["partitions"][number]["values"], grain: TableStatus["grain"]): string {

@@ -1,5 +1,5 @@
 /** Parses and validates a configuration folder, once, into the tables that it declares. */
-import { unique } from "../../util/collections";
+import { unique, uniqueBy } from "../../util/collections";
 import { digest } from "../../util/text";
 import type { SecretReference } from "../contract/secrets";
 import { splitName, type TableName } from "../lake/names";
@@ -81,7 +81,7 @@ export function checkEveryEnvironment(files: ConfigFiles): CheckedConfig {
   const [first, ...others] = environmentsIn(sortFiles(files, new Problems()).defaults);
   const { config, problems } = checkConfig(files, first);
   const all = [...problems, ...others.flatMap((environment) => checkConfig(files, environment).problems)];
-  return { config, problems: [...new Map(all.map((problem) => [describeProblem(problem), problem])).values()] };
+  return { config, problems: uniqueBy(all, describeProblem) };
 }
 
 /** A product's own files declare no cleanse table, unless something reads a table of that name. */

@@ -1,8 +1,9 @@
 /** Looks for everything that can be wrong with a lake. Reads only. */
+
 import pMap from "p-map";
 import { z } from "zod";
-
 import { isStaging } from "../../lifecycle-rules/staging";
+import { uniqueBy } from "../../util/collections";
 import type { LakeError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
 import { AREAS, placementOf } from "../lake/names";
@@ -72,7 +73,7 @@ class Doctor {
     if (after.lock?.run !== before.lock?.run) return [underWay(family, after)];
 
     const errors = [...before.unreadable, ...(checked instanceof UnreadableRecord ? [checked.error] : [])];
-    const distinct = [...new Map(errors.map((error) => [error.message, error])).values()];
+    const distinct = uniqueBy(errors, ({ message }) => message);
     return [
       ...distinct.map((error) => unreadableRecord(family.name, error)),
       ...checkActivity(family, before),

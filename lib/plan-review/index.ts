@@ -1,4 +1,5 @@
 /** Says what a Terraform plan would do to a lake's data. It reads the plan and nothing else. */
+import { uniqueBy } from "../../util/collections";
 import { reviewBookmarks } from "./bookmarks";
 import { Buckets } from "./buckets";
 import { reviewDestruction } from "./destruction";
@@ -41,7 +42,7 @@ export function reviewPlan({ resources, gaps }: TerraformPlan): Review {
     ...reviewOverlaps(resources),
     ...lakeFiles.findings,
   ];
-  const distinct = [...new Map(found.map((finding) => [`${finding.address} ${finding.message}`, finding])).values()];
+  const distinct = uniqueBy(found, ({ address, message }) => `${address} ${message}`);
   const findings = LEVELS.flatMap((level) => distinct.filter((finding) => finding.level === level));
   const worst = findings[0]?.level ?? "notice";
   return {

@@ -67,7 +67,7 @@ export function feedOf(target: Target, source: PublishedTable): Feed {
   return { source, mapping, periods: new Set(days.map((day) => periodHolding(day, target.grain))), unsurveyed, read };
 }
 
-function mappingOf(target: Target, { name, entry }: PublishedTable): Feed["mapping"] {
+export function mappingOf(target: Target, { name, entry }: PublishedTable): Feed["mapping"] {
   const { mapping } = edgeTo(target, name);
   const unit = entry && unitOf(entry.partitionKeys);
   if (!unit || mapping === "whole") return "whole";

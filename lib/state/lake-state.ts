@@ -1,10 +1,12 @@
 /** The state of many tables at once, in which a table is stale for as long as anything that it reads is. */
+
 import pMap from "p-map";
+import { uniqueBy } from "../../util/collections";
 import type { Target } from "../config";
 import { CONCURRENCY } from "../lake/layout";
 import type { TableName } from "../lake/names";
 import type { SliceId } from "../lake/slice";
-import { feedOf, slicesReached } from "./feeds";
+import { mappingOf, slicesReached } from "./feeds";
 import type { LakeView } from "./lake-view";
 import { needsRebuild, type Slice } from "./slice";
 import { readTableState, type TableState } from "./table-state";
@@ -48,10 +50,10 @@ function withUpstream(tableState: TableState, states: ReadonlyMap<TableName, Lak
   });
   const awaited = sources.flatMap((source) => {
     const table = source.name;
-    const own = feedOf(target, source).mapping === "event" ? unbuilt(table) : [];
+    const own = mappingOf(target, source) === "event" ? unbuilt(table) : [];
     return [...own.map(({ id }) => ({ table, slice: id })), ...(states.get(table)?.awaiting ?? [])];
   });
-  const awaiting = [...new Map(awaited.map((one) => [`${one.table} ${one.slice}`, one])).values()];
+  const awaiting = uniqueBy(awaited, ({ table, slice }) => `${table} ${slice}`);
   return { ...tableState, slices, awaiting };
 }
 

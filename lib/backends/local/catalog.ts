@@ -1,6 +1,7 @@
 import { readdirSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { z } from "zod";
+import { uniqueBy } from "../../../util/collections";
 import { partitionEntryShape, tableEntryShape, valuesKey } from "../../lake/entries";
 import { LakeError } from "../../lake/errors";
 import { splitName, type TableName } from "../../lake/names";
@@ -70,7 +71,7 @@ export class LocalCatalog implements Catalog {
     if (!document) throw new LakeError(`the catalog has no table ${table}`, { runbook: "catalog-or-tier-lost" });
     const fits = ({ values }: PartitionEntry) => values.length === document.table.partitionKeys.length;
     const all = [...document.partitions, ...entries.filter(fits).map((entry) => this.relative(entry))];
-    const partitions = [...new Map(all.map((p) => [valuesKey(p.values), p])).values()];
+    const partitions = uniqueBy(all, ({ values }) => valuesKey(values));
     this.write(table, { ...document, partitions }, fence);
     const reason = "the number of values differs from the number of partition keys";
     return entries.filter((entry) => !fits(entry)).map(({ values }) => ({ values, reason }));

@@ -1,4 +1,5 @@
 /** How each table reads its sources, and what that asks of them. */
+import { uniqueBy } from "../../../util/collections";
 import { digest } from "../../../util/text";
 import type { EventColumn, ReadSet } from "../../contract/job";
 import type { TableName } from "../../lake/names";
@@ -23,14 +24,12 @@ export function withReaders(target: Target, all: readonly Target[]): Target {
   const { name, grain } = target;
   const readers = all.filter(({ sources }) => sources.includes(name));
   const byPeriod = grain === "whole" ? [] : readers.filter((reader) => edgeTo(reader, name).mapping === "period");
-  const eventColumns = byKey(byPeriod.flatMap(({ eventTime }) => eventTime ?? []));
-  const readSets = byKey([
+  const eventTimes = byPeriod.flatMap(({ eventTime }) => eventTime ?? []);
+  const eventColumns = uniqueBy(eventTimes, ({ key }) => key);
+  const reads = [
     ...readers.map((reader) => edgeTo(reader, name).reads),
     ...(all.some(({ references }) => references.includes(name)) ? [EVERY_COLUMN] : []),
-  ]);
+  ];
+  const readSets = uniqueBy(reads, ({ key }) => key);
   return { ...target, ...(eventColumns.length > 0 && { eventColumns }), ...(readSets.length > 0 && { readSets }) };
-}
-
-function byKey<T extends { key: string }>(items: readonly T[]): T[] {
-  return [...new Map(items.map((item) => [item.key, item])).values()];
 }

@@ -1,7 +1,7 @@
 /** Step 6, and the clearing up after dead runs. Every delete of a table's files goes through `deleteUnpublished`. */
 
 import { isStaging } from "../../../lifecycle-rules/staging";
-import { chunks, groupBy, unique } from "../../../util/collections";
+import { chunks, groupBy, unique, uniqueBy } from "../../../util/collections";
 import { byFolder, runOfKey, storeOf } from "../../lake/layout";
 import { metadataFolder, placementOf, type TableName } from "../../lake/names";
 import type { RefusedDelete } from "../../lake/ports";
@@ -48,7 +48,7 @@ export async function deleteUnpublished(lake: Lake, lock: Lock, files: readonly 
     const isNamed = await namedByIceberg(lake, published);
     const folders = [placementOf(table).folder, metadataFolder(table)];
     const own = listed.filter(({ key }) => folders.some((folder) => key.startsWith(folder)));
-    const spare = [...new Map(withoutPublished(own, published.partitions).map((file) => [file.key, file])).values()];
+    const spare = uniqueBy(withoutPublished(own, published.partitions), ({ key }) => key);
     outcome.pinned.push(...spare.filter(({ key }) => isNamed(key)));
     const doomed = spare.filter(({ key }) => !isNamed(key));
     for (const batch of chunks(doomed, BATCH)) {
