@@ -1,11 +1,11 @@
 import { z } from "zod";
 import { unique } from "../../../util/collections";
-import { DAY_MS } from "../../../util/days";
 import { durationOf } from "../../../util/durations";
 import { didYouMean } from "../../../util/text";
 import { type CleanseRecipe, cdcFormatShape, onBadValueShape, type ReaderOptions } from "../../contract/recipes";
 import { secretReferenceShape } from "../../contract/secrets";
 import { SCHEMA_CHANGE_MODES, type SchemaChangeMode } from "../../lake/schema";
+import { buildEverySchema } from "../core/build-every";
 import type { Defaults } from "../core/defaults";
 import type { ConfigDocument } from "../core/document";
 import type { FileSelection } from "../core/target";
@@ -95,11 +95,7 @@ export const inputSpecSchema = z.strictObject({
   files: oneOf(["all", "latest"]).optional().describe("Whether a day is built from all its files, or the newest."),
   exclude: z.array(z.string().min(1)).default([]).describe("Files that are withdrawn."),
   trigger_file: z.string().min(1).optional().describe("A day is not built until a file of this name has arrived."),
-  build_every: z
-    .string()
-    .refine((text) => (durationOf(text) ?? Number.POSITIVE_INFINITY) <= DAY_MS, "must be such as 15m or 2h, up to 24h")
-    .optional()
-    .describe("Such as 15m. The workflow builds the table no more often."),
+  build_every: buildEverySchema,
   iceberg: z.boolean().optional().describe("Also publish the table as <db>_iceberg.<table>, over the same files."),
   source: z
     .string()

@@ -1,4 +1,5 @@
 import { z } from "zod";
+import { buildEverySchema } from "../core/build-every";
 import type { ConfigDocument } from "../core/document";
 import { timeZoneSchema } from "../core/time-zone";
 
@@ -39,6 +40,7 @@ export const consumeSpecSchema = z.strictObject({
     .array(source)
     .describe("With by_day or by_month: the daily tables of which every day is read, such as a list of customers.")
     .default([]),
+  build_every: buildEverySchema,
   iceberg: z.boolean().describe("Also publish each product in <db>_consume_iceberg, over the same files.").optional(),
   current_state: z
     .strictObject({
