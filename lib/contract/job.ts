@@ -27,7 +27,10 @@ export const manifestFileShape = sliceFileShape.pick({ uri: true, size: true });
 
 export const additionPlanShape = z
   .object({
-    files: listOf(z.int()).describe("The places of the new files among the day's."),
+    files: listOf(z.int()).describe("The places of the new files among the slice's."),
+    hasEveryFile: z
+      .boolean()
+      .describe("If not, the slice lists only the earlier files that a new one may be a copy of."),
     summary: z.string().describe("From the report of the day's last build."),
     vault: texts.describe("The day's files in the vault."),
     staging: z.string().describe("The folder that takes the main table's place for the new rows."),

@@ -22,7 +22,7 @@ export interface Deployment {
   /** `rules` are the enabled ones that need no tag, since the lake tags no file. */
   bucket(area: Area): Promise<{ isVersioned: boolean; rules: LifecycleRule[] }>;
   /** `bookmarks` is the job's non-overridable option, or else its default one. */
-  jobs(): Promise<{ name: string; exists: boolean; bookmarks?: string; isPinned: boolean }[]>;
+  jobs(): Promise<{ name: string; exists: boolean; bookmarks?: string; isPinned: boolean; sendsMetrics?: boolean }[]>;
 }
 
 /** `unknown` says why they could not be listed. */

@@ -7,7 +7,7 @@ import { icebergSource, splitName, type TableName } from "../lake/names";
 import { type BuildRecord, CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import { DamagedRecordError } from "../lake/records/envelope";
 import { listLockedTables } from "../lake/records/lock";
-import type { SliceOutcome } from "../lake/records/publication";
+import { digestOfInputs, type SliceOutcome } from "../lake/records/publication";
 import { type RunRecord, readRun } from "../lake/records/run-record";
 import type { SliceId } from "../lake/slice";
 import { type CollectFolders, findCollectFolders } from "./collect";
@@ -15,6 +15,7 @@ import { ownIcebergEntry } from "./iceberg-files";
 import type { Lake } from "./lake";
 import { targetOf } from "./lake";
 import { type PublishedTable, readPublished } from "./published";
+import type { Input } from "./slice";
 
 /** One look at a lake: each thing is read at most once. Make a new view whenever the lake may have changed. */
 export class LakeView {
@@ -44,14 +45,39 @@ export class LakeView {
     return remembered(this.runs, id, () => readRun(this.lake.stores.control, id));
   }
 
-  /** A slice in the record of the run that published it. Undefined if that record is gone or damaged. */
-  async outcomeBehind(slice: SliceId, build: BuildRecord): Promise<SliceOutcome | undefined> {
-    const record = await this.run(build.run).catch((error) => {
+  /**
+   * A slice in the record of the run that published it, with all its inputs. Undefined if a record that this takes is
+   * gone or damaged. `present` are the day's inputs now, which can save reading the records of its earlier additions.
+   */
+  async outcomeBehind(
+    slice: SliceId,
+    build: BuildRecord,
+    present: readonly Input[] = [],
+  ): Promise<SliceOutcome | undefined> {
+    const outcome = await this.outcomeIn(build.run, slice);
+    if (outcome?.fingerprint.inputs !== build.inputs) return undefined;
+    const earlier = await this.inputsBefore(outcome, present);
+    return earlier && { ...outcome, inputs: [...earlier, ...outcome.inputs] };
+  }
+
+  /** Those that the record of an addition leaves out. */
+  private async inputsBefore(outcome: SliceOutcome, present: readonly Input[]): Promise<Input[] | undefined> {
+    const { earlier } = outcome.addition ?? {};
+    if (!earlier) return [];
+    // An upload that took long has an earlier time than files that came before it, so the hash must agree.
+    const added = new Set(outcome.addition?.keys);
+    const older = present.filter(({ key, modified = 0 }) => modified <= earlier.until && !added.has(key));
+    if (digestOfInputs(older) === earlier.digest) return older;
+    const previous = await this.outcomeIn(earlier.run, outcome.id);
+    const before = previous && (await this.inputsBefore(previous, present));
+    return before && [...before, ...previous.inputs];
+  }
+
+  private async outcomeIn(run: string, slice: SliceId): Promise<SliceOutcome | undefined> {
+    const record = await this.run(run).catch((error) => {
       if (!(error instanceof DamagedRecordError)) throw error;
     });
-    return record?.slices.find(({ id, published, fingerprint }) => {
-      return id === slice && published && fingerprint.inputs === build.inputs;
-    });
+    return record?.slices.find(({ id, published }) => id === slice && published);
   }
 
   /** The collect tier's folders: of one database, or of all. */

@@ -11,7 +11,7 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.builders.checked_write import Prepared
-from glue_lake.contract.types import JobReport
+from glue_lake.contract.types import Failure, JobReport
 from glue_lake.core.columns import DAY_KEYS
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan, Slice
@@ -30,6 +30,13 @@ def signature_of(batch: Batch, read: Rows, prepared: Prepared) -> str:
     types = [sorted((name.lower(), stage.type_of(name).json()) for name in stage.columns) for stage in (read, rows)]
     measures = [sorted(evaluator.measures) for evaluator in evaluators]
     return hashlib.sha256(json.dumps([batch.types, types, measures]).encode()).hexdigest()[:32]
+
+
+def left_to_the_next_run(slices: Sequence[Slice], misfits: set[str]) -> dict[str, Failure]:
+    """The days that must be built whole, and whose files the plan does not all list. A passing failure is retried."""
+    message = "its new files change its columns or their types, so the next run builds the day whole"
+    partial = (s for s in slices if s.id in misfits and s.addition and not s.addition.has_every_file)
+    return {slice_.id: Failure(message=message, runbook="run-failed", passing=True) for slice_ in partial}
 
 
 def in_one_file_a_day(rows: Rows, slices: Sequence[Slice]) -> Rows:

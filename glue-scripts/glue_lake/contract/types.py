@@ -100,7 +100,9 @@ class AdditionPlan(TypedDict):
     """Set when only a day's new files need be read. The job may still find that it must read all."""
 
     files: list[int]
-    """The places of the new files among the day's."""
+    """The places of the new files among the slice's."""
+    hasEveryFile: bool
+    """If not, the slice lists only the earlier files that a new one may be a copy of."""
     summary: str
     """From the report of the day's last build."""
     vault: list[str]

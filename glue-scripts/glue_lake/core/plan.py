@@ -53,10 +53,11 @@ class Addition:
     """What is published of a day that some files join."""
 
     summary: DaySummary
-    # All the day's files, in case it must be built whole after all.
+    # All the day's files, in case it must be built whole after all; or only those that may be copies of each other.
     files: tuple[InputFile, ...]
     vault: Sequence[str]
     staging: str
+    has_every_file: bool = True
 
 
 @dataclass(frozen=True)
@@ -82,11 +83,14 @@ class Slice:
         )
         planned = document["addition"]
         summary = planned and DaySummary.parse(planned["summary"])
+        if planned and not (summary or planned["hasEveryFile"]):
+            raise BuildError(f"the record of the last build of {document['id']} cannot be read. Rebuild the day")
         if not (planned and summary):
             manifests = tuple(InputFile(file["uri"], "manifest", file["size"]) for file in document["manifests"])
             return Slice(document["id"], files, guard, None, document["reads"], document["today"], manifests)
         new = tuple(files[index] for index in planned["files"])
-        return Slice(document["id"], new, guard, Addition(summary, files, planned["vault"], planned["staging"]))
+        addition = Addition(summary, files, planned["vault"], planned["staging"], planned["hasEveryFile"])
+        return Slice(document["id"], new, guard, addition)
 
     def whole(self) -> Slice:
         return Slice(self.id, self.addition.files, self.guard) if self.addition else self

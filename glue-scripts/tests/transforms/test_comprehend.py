@@ -105,6 +105,7 @@ def test_an_addition_sends_only_its_own_texts_even_when_it_is_throttled(workshop
     files = {"a.csv": notes(0, "old Zoë")["data.csv"]}
     first = workshop.build(recipe, [workshop.deliver(DAY, files)], summarises=True)
     addition = {"summary": first.slices[DAY]["summary"], "files": [1], "vault": [], "staging": f"{workshop.folder}/s/"}
+    addition["hasEveryFile"] = True
     day = workshop.deliver(DAY, {**files, "b.csv": notes(1, "new Zoë")["data.csv"]})
     endpoint.reply = error(400, "ThrottlingException")
 

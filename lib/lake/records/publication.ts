@@ -1,6 +1,7 @@
 /** Everything that a run changes in the catalog, with what stood there before. It is decided once and journalled. */
 
 import { z } from "zod";
+import { digest } from "../../../util/text";
 import { partitionEntryShape, tableEntryShape } from "../entries";
 
 import type { Failure } from "../slice";
@@ -16,14 +17,22 @@ const inputShape = z.object({
   modified: z.number().optional(),
 });
 
+const additionShape = z.object({
+  keys: z.array(z.string()).readonly(),
+  /** The size of the inputs of the last whole build. */
+  wholeBytes: z.number(),
+  /** In a day of many files, this stands for the other inputs: the run that had them, their last change and their hash. */
+  earlier: z.object({ run: z.string(), until: z.number(), digest: z.string() }).optional(),
+});
+
 export const plannedSliceShape = z.object({
   id: z.string(),
   fingerprint: fingerprintShape,
   reasons: z.array(z.string()).readonly(),
   inputs: z.array(inputShape).readonly(),
   lastInput: z.string().optional(),
-  /** Set when only these new inputs are read. `wholeBytes` is the size of the inputs of the last whole build. */
-  addition: z.object({ keys: z.array(z.string()).readonly(), wholeBytes: z.number() }).optional(),
+  /** Set when only these new inputs are read. */
+  addition: additionShape.optional(),
   /** The pre-run files. */
   replaces: z.array(fileRefShape).readonly(),
   /** Whether it may lose all its rows without `--allow-empty`. */
@@ -101,4 +110,9 @@ export const NOTHING_PUBLISHED: Publication = { tables: [], slices: [], notes: [
 
 export function unpublished(slice: PlannedSlice, failure: Failure): SliceOutcome {
   return { rules: [], ...slice, failure, published: false, files: [], partitions: [] };
+}
+
+/** The hash in `addition.earlier`. */
+export function digestOfInputs(inputs: PlannedSlice["inputs"]): string {
+  return digest(inputs.map(({ key, etag, size }) => [key, etag, size]));
 }

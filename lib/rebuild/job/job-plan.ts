@@ -110,12 +110,18 @@ function deliveryOf(
   const manifests = (slice.manifests ?? []).map(({ key, size }) => ({ uri: inputStore(lake, target).uri(key), size }));
   if (!addition) return { files, manifests, addition: null };
   const joining = new Set(addition.keys);
+  const added = new Set(files.filter((_, place) => joining.has(slice.inputs[place]?.key ?? "")));
+  // The job looks for a file that was delivered twice, which takes the earlier files of a new one's size.
+  const mayRepeat = target.recipe.kind === "cleanse" && target.recipe.allowIdenticalFiles;
+  const sizes = new Set(mayRepeat ? [] : [...added].map(({ size }) => size));
+  const listed = addition.earlier ? files.filter((file) => added.has(file) || sizes.has(file.size)) : files;
   const tokens = replaces.filter(({ table, key }) => table === target.outputs.vault && key.endsWith(".parquet"));
   return {
-    files,
+    files: listed,
     manifests,
     addition: {
-      files: slice.inputs.flatMap(({ key }, place) => (joining.has(key) ? place : [])),
+      files: listed.flatMap((file, place) => (added.has(file) ? place : [])),
+      hasEveryFile: !addition.earlier,
       summary: addition.summary,
       staging: storeOf(lake, target.name).uri(additionsFolder(target.name, run)),
       vault: tokens.map(({ table, key }) => storeOf(lake, table).uri(key)),

@@ -47,7 +47,7 @@ export async function wayOf(
   const published = tables.flatMap(({ partitions }) => partitions.filter(({ period }) => period === slice.id));
   if (sum(published, ({ build }) => build?.files ?? Number.NaN) !== preRun.length)
     return { wholeBecause: "its folders hold other files than were published" };
-  const earlier = await view.outcomeBehind(slice.id, build);
+  const earlier = await view.outcomeBehind(slice.id, build, slice.inputs);
   if (!earlier?.summary) return { wholeBecause: "no record says what its last build found" };
 
   const label = labellerOf(tableState.target, tableState.table);
@@ -57,6 +57,19 @@ export async function wayOf(
   const wholeBecause = objectionTo({ files, known: known.size, wholeBytes }, tableState, slice, build);
   if (wholeBecause) return { wholeBecause };
   return { addition: { keys: files.map(label), wholeBytes, summary: earlier.summary } };
+}
+
+/** What a run's journal and record keep of the files that a slice reads and replaces. */
+export function journalledFiles({
+  inputs,
+  replaces,
+  addition,
+}: Way & Pick<PlannedSlice, "inputs" | "replaces">): Pick<PlannedSlice, "inputs" | "replaces" | "addition"> {
+  if (!addition) return { inputs, replaces };
+  const { summary, ...kept } = addition;
+  if (!addition.earlier) return { inputs, replaces, addition: kept };
+  const joining = new Set(addition.keys);
+  return { inputs: inputs.filter(({ key }) => joining.has(key)), replaces: [], addition: kept };
 }
 
 function objectionTo(

@@ -1,0 +1,44 @@
+/** How large a table may grow. The workflow's function holds one table's listings in its 1,769 MB. */
+import { LakeError } from "./errors";
+import type { TableName } from "./names";
+import type { SourceStore } from "./ports";
+import type { Failure } from "./slice";
+
+export const LIMITS = {
+  "files of a day": 100_000,
+  "files of a table": 1_000_000,
+  "partitions of a table": 100_000,
+} as const;
+
+type Limit = keyof typeof LIMITS;
+
+const REMEDIES: Readonly<Record<Limit, string>> = {
+  "files of a day": "Deliver fewer and larger files, or withdraw some with input_spec.exclude",
+  "files of a table": "Deliver fewer and larger files, or split the feed into several tables",
+  "partitions of a table": "Partition it by fewer or coarser keys",
+};
+
+export class LimitError extends LakeError {}
+
+/** Returns undefined if the amount is within the limit. */
+export function limitFailure(limit: Limit, amount: number): Failure | undefined {
+  if (amount <= LIMITS[limit]) return undefined;
+  const message = `it is over the limit on ${limit}, which is ${LIMITS[limit].toLocaleString("en-US")}. ${REMEDIES[limit]}`;
+  return { message, runbook: "run-failed" };
+}
+
+/** For one look at a table's files. Its listings count together, and stop as soon as they are over the limit. */
+export function withinFileLimit(store: SourceStore, table: TableName): SourceStore {
+  let listed = 0;
+  return {
+    uri: (key) => store.uri(key),
+    listFolder: (folder) => store.listFolder(folder),
+    async list(prefix) {
+      const objects = await store.list(prefix);
+      listed += objects.length;
+      const failure = limitFailure("files of a table", listed);
+      if (failure) throw new LimitError(`${table} cannot be listed: ${failure.message}`, failure);
+      return objects;
+    },
+  };
+}
