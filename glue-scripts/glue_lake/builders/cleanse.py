@@ -60,8 +60,10 @@ def _with_days_whole(
     spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answers, days: set[str]
 ) -> JobReport:
     """All days are opened again, since they settle their types together."""
-    slices = tuple(s.whole() if s.id in days else s for s in plan.slices)
+    left = additions.left_to_the_next_run(plan.slices, days)
+    slices = tuple(s.whole() if s.id in days else s for s in plan.slices if s.id not in left)
     report = _build(spark, replace(plan, slices=slices), recipe, answers)
+    report["failures"].update(left)
     for built in (built for batch in report["batches"] for built in batch["slices"] if built["id"] in days):
         built["notes"].insert(0, additions.BUILT_WHOLE)
     return report
