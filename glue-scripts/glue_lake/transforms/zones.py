@@ -5,6 +5,8 @@ from __future__ import annotations
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+from glue_lake.core.columns import text_literal
+
 # Those that mean one offset in practice. BST, CST and IST do not.
 _OFFSETS = {
     **{"EST": "-05:00", "EDT": "-04:00", "CDT": "-05:00", "MST": "-07:00", "MDT": "-06:00"},
@@ -19,6 +21,7 @@ _AFTER_A_TIME = r"(:\d\d(?:[.,]\d+)?\s*(?:[AP]M\s*)?)(?!UTC|GMT)([A-Z]{3,5})(?![
 def with_offset(text: Column) -> Column:
     """The text with an offset in place of a zone's abbreviation. Null if that could mean several."""
     name = F.regexp_extract(text, _AFTER_A_TIME, 2)
-    offsets = F.str_to_map(F.lit(" ".join(map("=".join, _OFFSETS.items()))), F.lit(" "), F.lit("="))
+    # Not `str_to_map`, whose first call in Spark 4 takes two seconds to build a table of Unicode's title cases.
+    offsets = F.expr(f"map({', '.join(text_literal(text) for pair in _OFFSETS.items() for text in pair)})")
     replaced = F.regexp_replace(text, F.lit(_AFTER_A_TIME), F.concat(F.lit("$1"), offsets[name]))
     return F.when(name == "", text).otherwise(replaced)
