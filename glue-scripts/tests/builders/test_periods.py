@@ -149,7 +149,9 @@ def test_each_shape_is_right_and_the_common_ones_share_a_pass(workshop, planned)
 
 WINDOWS = {
     f"sum(v) over (order by {DATE} range 1 preceding)": None,
-    f"sum(v) over (order by {DATE} range interval 1 day preceding)": None,
+    # Spark 3.5 takes an interval of days only over a timestamp.
+    f"sum(v) over (order by timestamp({DATE}) range interval 1 day preceding)": None,
+    f"sum(v) over (order by timestamp({DATE}) range interval 2 days preceding)": "reaches back 2 days",
     f"sum(v) over (order by unix_timestamp({DATE}) range 86400 preceding)": None,
     f"lag(v) over (order by {KEYS})": None,
     f"row_number() over (partition by k order by {DATE} desc)": None,
