@@ -2,6 +2,7 @@ import os
 
 import pytest
 
+from glue_lake.builders import checked_write
 from glue_lake.runtime.local_session import local_session
 from glue_lake.runtime.settings import pin_settings
 from harness import Workshop
@@ -24,6 +25,12 @@ def spark(tmp_path_factory):
     pin_settings(session)
     yield session
     session.stop()
+
+
+@pytest.fixture(autouse=True)
+def compiled(monkeypatch):
+    """Every input here is small. Spark compiles its query all the same, as it does for a large one."""
+    monkeypatch.setattr(checked_write, "FEW_ROWS", int(os.environ.get("GLUE_LAKE_FEW_ROWS", "0")))
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
@@ -20,6 +21,7 @@ from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import lineage_of, partition_of
 from glue_lake.core.rows import Rows
 from glue_lake.quality.evaluator import RuleEvaluator
+from glue_lake.runtime.settings import interpreting
 from glue_lake.write.counter import RowCounter
 from glue_lake.write.output import append, schema_of
 from glue_lake.write.quarantine import quarantine_schema, rejected_rows
@@ -33,6 +35,9 @@ Prepare = Callable[[Sequence[Slice]], Prepared]
 MAX_REJECTED_PERCENT = 50
 # Fewer rejected rows than this say little of a small day, unless a stricter share is configured.
 _FEWEST_REJECTED = 10
+# Spark interprets this many rows in less time than it takes to compile the classes for a new table.
+FEW_ROWS = 5_000
+_USUAL_ROW_BYTES = 50
 
 
 class Totals(NamedTuple):
@@ -58,6 +63,8 @@ def write_checked(
     """
     rows, evaluators = prepared or prepare(slices)
     with ExitStack() as caches:
+        if _rows_to_read(plan, slices) < FEW_ROWS:
+            caches.enter_context(interpreting(rows.df.sparkSession))
         held = partial(_held, caches)
         counter = RowCounter(held((rows, evaluators)), slices, plan.event_columns, notes_rejected=pick is not None)
         kept = [*rows.columns, *(name for name in (POSITION, UNCHANGED) if name in rows.df.columns)]
@@ -81,6 +88,13 @@ def write_checked(
         if plan.writes("quarantine"):
             _write_quarantine(plan, slices, again, batch)
     return batch, {slice_: _totals(slice_, counter, evaluators) for slice_ in slices}
+
+
+def _rows_to_read(plan: Plan, slices: Sequence[Slice]) -> float:
+    """Roughly. A partition of a table that the lake has not built may hold any number."""
+    delivered = sum(file.size for slice_ in slices for file in slice_.files) / _USUAL_ROW_BYTES
+    tables = [*plan.sources.values(), *filter(None, map(plan.reusable, plan.outputs))]
+    return delivered + sum(partition.get("rows", math.inf) for table in tables for partition in table["partitions"])
 
 
 def _totals(slice_: Slice, counter: RowCounter, evaluators: Sequence[RuleEvaluator] = ()) -> Totals:

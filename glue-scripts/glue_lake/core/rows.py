@@ -101,7 +101,7 @@ class Rows:
     @property
     def live(self) -> Column:
         """True for a row that is still to be published."""
-        return ~(F.col(REJECTED) | F.col(FILTERED))
+        return F.expr(f"NOT ({REJECTED} OR {FILTERED})")
 
     def find(self, name: str) -> str | None:
         """The data column of that name, in any case."""

@@ -20,7 +20,7 @@ from glue_lake.readers.day_schemas import Day, Field
 from glue_lake.readers.files.mapping import Path
 from glue_lake.readers.files.path_columns import name_sql, path_end_sql
 from glue_lake.readers.files.profile import FileProfile, Native
-from glue_lake.readers.tasks import Assignment, read_parts
+from glue_lake.readers.tasks import Assignment, read_parts, whereabouts
 from glue_lake.runtime.storage import literal_pattern
 
 _PATH = "_metadata.file_path"
@@ -52,7 +52,8 @@ def scan(
                 layouts[layout].append(stored.uri)
     frames = [_native(spark, layout, uris, fields) for layout, uris in layouts.items()]
     if not all(profile.native for day in days for profile in day.profiles):
-        frames.append(_from_text(read_parts(spark, assignments, [field.kind for field in fields], only), fields))
+        texts = read_parts(spark, assignments, [field.kind for field in fields], only)
+        frames.append(_from_text(texts, fields, whereabouts(assignments)))
     return reduce(DataFrame.union, frames)
 
 
@@ -106,7 +107,7 @@ def _native(spark: SparkSession, layout: _Layout, uris: Sequence[str], fields: S
     return _from_typed(df, fields)
 
 
-def _from_text(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
+def _from_text(df: DataFrame, fields: Sequence[Field], hidden: Sequence[str]) -> DataFrame:
     """Profiling has proved that each cast holds."""
 
     def typed(text: str, kind: T.DataType) -> str:
@@ -118,7 +119,7 @@ def _from_text(df: DataFrame, fields: Sequence[Field]) -> DataFrame:
 
     values = [f"{typed(f'c{number}', field.kind)} AS {quoted(field.name)}" for number, field in enumerate(fields)]
     texts = {field.name: f"c{number}" for number, field in enumerate(fields)}
-    df = df.selectExpr(*values, SLICE, FILE, ORDER, RAW, delivered_values(texts))
+    df = df.selectExpr(*values, *hidden, RAW, delivered_values(texts))
     maps = {f.name: converted(col(f.name), df.schema[f.name].dataType, f.kind) for f in fields if _has_map(f.kind)}
     return df.withColumns(maps) if maps else df
 

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
-from pyspark.sql import Column, DataFrame, SparkSession
-from pyspark.sql import functions as F
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import DataType, LongType, StructField, StructType
 
+from glue_lake.core.columns import text_literal
 from glue_lake.core.rows import FILE, ORDER, RAW, SLICE
 from glue_lake.core.shapes import STRING
 from glue_lake.readers.files.data_file import DataFile
@@ -52,7 +52,7 @@ class Assignment(NamedTuple):
 def read_parts(
     spark: SparkSession, parts: Sequence[Assignment], kinds: Sequence[DataType], only: Sequence[int] | None = None
 ) -> DataFrame:
-    """The columns as text, named `c0` and so on, and SLICE, FILE, RAW and ORDER, which holds the row's place.
+    """The columns as text, named `c0` and so on, RAW, and the row's place, which `whereabouts` reads.
 
     `only` are some places that an earlier reading of the same parts gave. A part with none of them is not opened.
     """
@@ -66,15 +66,18 @@ def read_parts(
     schema = StructType([*(StructField(f"c{number}", STRING) for number in range(len(kinds))), *_HIDDEN])
     is_held = all(assignment.file.stored.content is not None for assignment in assignments)
     df = from_driver(spark, _read(kinds, 0, assignments), schema) if is_held else None
-    df = in_tasks(spark, shares, partial(_read, kinds), schema) if df is None else df.coalesce(len(shares))
-    days, names = [str(part.day) for part in parts], [part.file.stored.name for part in parts]
-    return df.withColumns({SLICE: _by_part(days, "int"), FILE: _by_part(names, "string"), ORDER: F.array(_PLACE)})
+    return in_tasks(spark, shares, partial(_read, kinds), schema) if df is None else df.coalesce(len(shares))
 
 
-def _by_part(values: Sequence[str], kind: str) -> Column:
-    """Looking up what a whole part shares costs less than sending it with each row. The list crosses as one text."""
-    listed = F.split(F.lit("\0".join(values)), "\0").cast(f"array<{kind}>")
-    return listed[F.shiftright(_PLACE, _ROW_BITS).cast("int")]
+def whereabouts(parts: Sequence[Assignment]) -> list[str]:
+    """SQL for SLICE, FILE and ORDER. Looking up what a whole part shares costs less than sending it with each row."""
+    days, names = ",".join(str(part.day) for part in parts), "\0".join(part.file.stored.name for part in parts)
+    number = f"int(shiftright({_PLACE}, {_ROW_BITS}))"
+    return [
+        f"CAST(split('{days}', ',') AS array<int>)[{number}] AS {SLICE}",
+        f"split({text_literal(names)}, '\0')[{number}] AS {FILE}",
+        f"array({_PLACE}) AS {ORDER}",
+    ]
 
 
 def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[Assignment]]:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from pyspark.sql import SparkSession
 
@@ -48,10 +49,31 @@ SQL_SETTINGS = {
     "spark.sql.files.ignoreCorruptFiles": "false",
 }
 
+_INTERPRETING = {"spark.sql.codegen.wholeStage": "false", "spark.sql.codegen.factoryMode": "NO_CODEGEN"}
+
+# What PySpark and the job ask Java for most often. Spark 3.5 knows its functions by the short name.
+_JAVA_NAMES = ("org", "java", "scala", "PythonUtils", "PythonSQLUtils")
+_FUNCTION_CLASSES = ("functions", "org.apache.spark.sql.functions")
+_USUAL_FUNCTIONS = ("col", "lit", "expr", "when", "coalesce")
+
 
 def pin_settings(spark: SparkSession, time_zone: str | None = None) -> None:
+    _remember_java_names(spark.sparkContext._jvm)
     for name, value in {**SQL_SETTINGS, TIME_ZONE: time_zone or "UTC"}.items():
         spark.conf.set(name, value)
+
+
+def _remember_java_names(java: Any) -> None:
+    """py4j looks a name up at each use, through all of Spark's jars, unless it is an attribute already."""
+
+    def remember(owner: Any, *names: str) -> None:
+        for name in names:
+            setattr(owner, name, getattr(owner, name))
+
+    remember(java, *_JAVA_NAMES, *_FUNCTION_CLASSES)
+    remember(java.PythonUtils, "toSeq")
+    for name in _FUNCTION_CLASSES:
+        remember(getattr(java, name), *_USUAL_FUNCTIONS)
 
 
 @contextmanager
@@ -62,6 +84,19 @@ def for_users_sql(spark: SparkSession, *, is_ansi: bool) -> Iterator[None]:
         yield
     finally:
         spark.conf.set(_ANSI, SQL_SETTINGS[_ANSI])
+
+
+@contextmanager
+def interpreting(spark: SparkSession) -> Iterator[None]:
+    """Queries that run meanwhile are not compiled to Java classes. They give the same rows."""
+    before = {name: spark.conf.get(name) for name in _INTERPRETING}
+    try:
+        for name, value in _INTERPRETING.items():
+            spark.conf.set(name, value)
+        yield
+    finally:
+        for name, earlier in before.items():
+            spark.conf.set(name, str(earlier))
 
 
 def pass_on_region(spark: SparkSession) -> None:

@@ -1,5 +1,6 @@
 from decimal import Decimal
 
+from glue_lake.builders import checked_write
 from harness import DAY, cleanse_recipe, step
 
 TYPES = [step("changetype", {"id": "int", "amount": "decimal(9,2)"})]
@@ -32,6 +33,25 @@ def test_a_row_that_does_not_convert_is_quarantined_with_its_reason(workshop):
     assert rejected["source_file"] == "data.csv"
     assert dict(rejected["source_values"]) == {"id": "2", "amount": "lots"}
     assert "amount" in rejected["reasons"][0]
+
+
+def test_a_small_day_gives_the_same_rows_with_no_class_compiled(workshop, monkeypatch):
+    compilations = workshop.spark._jvm.org.apache.spark.metrics.source.CodegenMetrics.METRIC_COMPILATION_TIME()
+    day = {DAY: {"o'brien\\ ${x}.csv": "id,amount,at\n1,1.50,2026-01-15 09:00:00 CET\n2,lots,\n"}}
+    steps = [step("changetype", {"id": "smallint", "amount": "decimal(7,3)", "at": "timestamp"})]
+    before = compilations.getCount()
+    with monkeypatch.context() as patch:
+        patch.setattr(checked_write, "FEW_ROWS", 10)
+        small = workshop.cleanse(day, steps=steps)
+    assert compilations.getCount() == before
+
+    monkeypatch.setattr(checked_write, "FEW_ROWS", 0)
+    large = workshop.cleanse(day, steps=steps)
+
+    assert compilations.getCount() > before
+    assert (small.rows(), small.rows("quarantine")) == (large.rows(), large.rows("quarantine"))
+    assert [(row["id"], row["at"].hour) for row in small.rows()] == [(1, 8)]
+    assert [row["source_file"] for row in small.rows("quarantine")] == list(day[DAY])
 
 
 def test_on_bad_value_null_keeps_the_row_and_says_so(workshop):
