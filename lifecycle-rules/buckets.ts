@@ -8,7 +8,13 @@ export const MOST_RULES = 1000;
 /** Where Athena writes, in the control bucket. */
 export const QUERY_RESULTS_FOLDER = "athena-results/";
 
-const QUERY_RESULTS_DAYS = 7;
+/** Where Glue writes Spark's event logs, in the control bucket. */
+export const SPARK_LOGS_FOLDER = "spark-logs/";
+
+/** The folders of the control bucket that AWS's services write. They can hold values, and the lake needs none of it. */
+export const SERVICE_FOLDERS = [QUERY_RESULTS_FOLDER, SPARK_LOGS_FOLDER];
+
+const SERVICE_FILES = { expireDays: 7, oldVersionDays: 1 };
 
 /** The magic committer keeps its uploads open until the job ends. */
 const ABORT_UPLOADS: LifecycleRule = { id: "abort-unfinished-uploads", prefix: "", abortUploadDays: LONGEST_JOB_DAYS };
@@ -25,8 +31,12 @@ export function tierRules(undoDays: number): LifecycleRule[] {
 }
 
 export function controlRules(undoDays: number): LifecycleRule[] {
-  const results = { id: "query-results", prefix: QUERY_RESULTS_FOLDER, expireDays: QUERY_RESULTS_DAYS };
-  return [ABORT_UPLOADS, undoWindow(undoDays), { ...results, oldVersionDays: 1 }];
+  return [
+    ABORT_UPLOADS,
+    undoWindow(undoDays),
+    { id: "query-results", prefix: QUERY_RESULTS_FOLDER, ...SERVICE_FILES },
+    { id: "spark-logs", prefix: SPARK_LOGS_FOLDER, ...SERVICE_FILES },
+  ];
 }
 
 export function accessLogRules(retentionDays: number): LifecycleRule[] {

@@ -1,5 +1,5 @@
 /** Judges a rule by its prefix alone, before the keys that it will meet exist. */
-import { QUERY_RESULTS_FOLDER } from "./buckets";
+import { SERVICE_FOLDERS } from "./buckets";
 import { effectOf, isArchive, type LifecycleRule } from "./rule";
 import { isStaging } from "./staging";
 
@@ -23,7 +23,7 @@ const DAILY_SCRATCH: Partial<Record<Contents["area"], RegExp>> = {
 export function reachesLiveData(prefix: string, { area, folders }: Contents): boolean {
   if (area === "collect") return !/(^|\/)\.|^_/.test(prefix);
   if (isStaging(prefix) || DAILY_SCRATCH[area]?.test(prefix)) return false;
-  if (area === "control") return !prefix.startsWith(QUERY_RESULTS_FOLDER);
+  if (area === "control") return !SERVICE_FOLDERS.some((folder) => prefix.startsWith(folder));
   return folders?.some((folder) => folder.startsWith(prefix) || prefix.startsWith(folder)) ?? true;
 }
 

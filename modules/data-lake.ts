@@ -74,7 +74,7 @@ export class DataLake extends Construct {
     const { vpc } = props;
     const network =
       vpc && "cidr" in vpc ? new Network(this, "network", { ...vpc, context, config, logs: storage.logs }) : vpc;
-    const platform = new JobPlatform(this, "platform", context, network);
+    const platform = new JobPlatform(this, "platform", context, control, network);
     const jobs = new BuildJobs(this, "jobs", { platform, storage, uploads, config, jarUris: configuration.jarUris });
     const manifest = manifestOf(context, storage, {
       configKey: configuration.bundle.key,

@@ -3,7 +3,7 @@
  * whatever else in the control area can hold one of their values.
  */
 
-import { QUERY_RESULTS_FOLDER } from "../../lifecycle-rules/buckets";
+import { SERVICE_FOLDERS } from "../../lifecycle-rules/buckets";
 import { sum, unique } from "../../util/collections";
 import type { Target } from "../config";
 import { AUDIT_TABLES } from "../lake/audit";
@@ -36,13 +36,13 @@ const FOLDERS_WITH_VALUES = [
   TABLE_RECORDS_FOLDER,
   ADOPTED_FOLDER,
   ...AUDIT_TABLES.map(({ folder }) => folder),
-  QUERY_RESULTS_FOLDER,
+  ...SERVICE_FOLDERS,
 ];
 
 export interface ErasurePlan {
   readonly families: readonly Family[];
   readonly tables: readonly { readonly table: TableName; readonly versions: number; readonly bytes: number }[];
-  /** How many run records, saved query results and old versions of the control area may hold values. */
+  /** How many run records, saved query results, event logs and old versions of the control area may hold values. */
   readonly records: number;
   /** The old versions of the table's files in collect, which the lake never destroys. */
   readonly delivered: readonly ObjectVersion[];
@@ -78,7 +78,7 @@ export async function planErasure(lake: Lake, table: string): Promise<ErasurePla
   );
   const tables = families.flatMap((family) => family.tables);
   const unerased = sum(families, ({ name }) => history.lineage.get(name)?.unerased ?? 0);
-  const results = await lake.stores.control.list(QUERY_RESULTS_FOLDER);
+  const results = await serviceFiles(lake);
   const delivered = await Promise.all(
     (await view.foldersOf(named)).map((one) => lake.stores.collect.listVersions(one)),
   );
@@ -157,7 +157,7 @@ export async function erase(lake: Lake, { families }: ErasurePlan): Promise<numb
       await eraseRecords(lake, lock, family, await history.readAll());
     });
   }
-  const [refused] = await control.delete((await control.list(QUERY_RESULTS_FOLDER)).map(({ key }) => key));
+  const [refused] = await control.delete(await serviceFiles(lake));
   if (refused) throw refusal(control, refused);
   return destroyed + (await purge(control, await oldControlVersions(lake)));
 }
@@ -204,6 +204,11 @@ function refusal(store: ObjectStore, { key, reason }: RefusedDelete): LakeError 
     next: "On AWS this takes s3:DeleteObjectVersion, which the lake grants to nobody. Use an administrator's role.",
     runbook: "personal-data",
   });
+}
+
+async function serviceFiles({ stores: { control } }: Lake): Promise<string[]> {
+  const listings = await Promise.all(SERVICE_FOLDERS.map((folder) => control.list(folder)));
+  return listings.flat().map(({ key }) => key);
 }
 
 /** A plan, a report or a diff does not say in its key which table it was for, so those of all tables go. */

@@ -9,7 +9,7 @@ import { type PlannedRule, rulesOf } from "./rules";
 const CONFIGURATION = "aws_s3_bucket_lifecycle_configuration";
 
 /** Unlikely to hold a table, though only a lake's manifest can say so. */
-const SCRATCH_FOLDER = /^(te?mp|scratch|athena-results)\//;
+const SCRATCH_FOLDER = /^(te?mp|scratch|athena-results|spark-logs)\//;
 
 export function reviewLifecycle(resource: Resource, buckets: Buckets): Finding[] {
   if (resource.type === "aws_s3_bucket_intelligent_tiering_configuration") return reviewTiering(resource, buckets);

@@ -136,7 +136,7 @@ export const redshift: Step = {
 
 export const functionLog = metricsStep("function-log", "workflow", "function", {
   seen: "the function's encrypted log reaches CloudWatch, which makes the alarms' metrics from it",
-  next: "The alarms on stale partitions and on quarantine are blind. Check that the key's policy admits CloudWatch Logs.",
+  next: "The alarms on stale partitions, quarantine, overdue feeds and unusual days are blind. Check that the key's policy admits CloudWatch Logs.",
 });
 
 export const jobMetrics = metricsStep("job-metrics", "build", "job", {
@@ -150,6 +150,8 @@ function metricsStep(name: string, need: string, from: "function" | "job", says:
     needs: [need],
     unless: onlyOnAws,
     async attempt(trial) {
+      const jobs = from === "job" ? await trial.lake.deployment?.jobs() : undefined;
+      if (jobs && !jobs.some(({ sendsMetrics }) => sendsMetrics)) return { skipped: "the prop jobMetrics is off" };
       for (let waited = 0; waited < METRIC_MINUTES * MINUTE_MS; waited += POLL_MS) {
         if (await trial.lake.deployment?.hasMetrics(from, trial.startedAt)) return says.seen;
         await trial.pause(`waiting for the ${from}'s metrics`);

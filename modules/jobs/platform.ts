@@ -6,8 +6,9 @@ import { earlierKeysThrough } from "../access/keys";
 import { allow, type Statement } from "../access/statement";
 import type { LakeContext } from "../context";
 import type { JobNetwork } from "../props/types";
+import type { Bucket } from "../storage/bucket";
 
-/** What all of a lake's Glue jobs share: their encryption and their network. */
+/** What all of a lake's Glue jobs share: their encryption, their control bucket and their network. */
 export class JobPlatform extends Construct {
   readonly securityConfiguration: GlueSecurityConfiguration;
   readonly connections: readonly GlueConnection[];
@@ -16,6 +17,7 @@ export class JobPlatform extends Construct {
     scope: Construct,
     id: string,
     readonly context: LakeContext,
+    readonly control: Bucket,
     private readonly network: JobNetwork | undefined,
   ) {
     super(scope, id);
@@ -42,12 +44,13 @@ export class JobPlatform extends Construct {
 
   /** What Glue itself does with a job's role, whatever the script. */
   statements(): Statement[] {
+    const metrics = allow(JOB.putMetrics, ["*"], { StringEquals: { "cloudwatch:namespace": ["Glue", "AWS/Glue"] } });
     return [
       allow(KEY.encryptLogs, [this.context.keyArn]),
       earlierKeysThrough("s3", this.context),
       // Neither action takes a resource.
       allow(JOB.readSecurityConfiguration, ["*"]),
-      allow(JOB.putMetrics, ["*"], { StringEquals: { "cloudwatch:namespace": ["Glue", "AWS/Glue"] } }),
+      ...(this.context.props.jobMetrics ? [metrics] : []),
       ...this.networkStatements(),
     ];
   }

@@ -19,6 +19,8 @@ export const DEFAULTS = {
   glueVersion: "6.0",
   job: {},
   tableJobs: {},
+  jobMetrics: false,
+  sparkEventLogs: false,
   roles: {},
   lakeFormation: false,
   staleAlarmHours: 24,

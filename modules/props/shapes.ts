@@ -180,6 +180,8 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
   glueVersion: is.optional(is.known(is.oneOf(["6.0", "5.1"]))),
   job: is.optional(is.shape(JOB_SETTINGS)),
   tableJobs: is.optional(is.record(is.known(someText("retail.orders")), is.shape(JOB_SETTINGS))),
+  jobMetrics: is.optional(is.flag),
+  sparkEventLogs: is.optional(is.flag),
   vpc: is.optional((given, at) => (Object.hasOwn(Object(given), "cidr") ? newNetwork : givenNetwork)(given, at)),
   account: is.optional(account),
   roles: is.optional(

@@ -126,6 +126,16 @@ export interface DataLakeProps {
    */
   readonly tableJobs?: Readonly<Record<string, JobSettings>>;
   /**
+   * Has Glue send each job run's metrics to CloudWatch, which bills them as custom metrics. No alarm needs them.
+   * @default false
+   */
+  readonly jobMetrics?: boolean;
+  /**
+   * Keeps each job run's Spark event log for seven days, for the Spark UI. A log can quote values from rows.
+   * @default false
+   */
+  readonly sparkEventLogs?: boolean;
+  /**
    * Runs the jobs in your subnets, or in a private VPC that the lake makes.
    * @default - Glue's own network
    */

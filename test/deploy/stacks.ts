@@ -93,6 +93,8 @@ export function largeProps({ current, earlier }: CallersKeys): DataLakeProps {
     redshift: { database: "analytics", cluster: { clusterIdentifier: "warehouse" } },
     job: { maxWorkers: 4, flex: true, maxConcurrentRuns: 5 },
     tableJobs: { "shop.orders": { workerType: "G.4X", flex: false, timeoutMinutes: 600 } },
+    jobMetrics: true,
+    sparkEventLogs: true,
     vpc: { cidr: "10.20.0.0/22", endpoints: ["glue"] },
     lakeFormation: true,
     permissionsBoundary: { arn: `arn:aws:iam::${ACCOUNT}:policy/boundary` },

@@ -52,7 +52,8 @@ test("collect keeps every version, readable", () => {
 
 test("control expires only query results", () => {
   const keys = ["lake.json", "records/r1.json", "vault/retail/orders/year=2026/x", "athena-results/q.csv"];
-  expect(touched(controlRules(14), keys)).toEqual(["athena-results/q.csv"]);
+  const log = "spark-logs/build/a";
+  expect(touched(controlRules(14), [...keys, log])).toEqual(["athena-results/q.csv", log]);
 });
 
 test("tables beyond S3's limit are left out whole, and named", () => {

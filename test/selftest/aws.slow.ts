@@ -23,7 +23,9 @@ const configDir = folderOf({
 });
 const redshift = { database: "analytics", cluster: { clusterIdentifier: "warehouse" } };
 const applied = new Applied(
-  synthLake({ configDir, redshift, databasePrefix: "p_" }, (lake) => lake.grantOperate({ name: "operator" })),
+  synthLake({ configDir, redshift, databasePrefix: "p_", jobMetrics: true }, (lake) =>
+    lake.grantOperate({ name: "operator" }),
+  ),
 );
 const calls = new SdkCalls();
 const { put } = S3Store.prototype;
