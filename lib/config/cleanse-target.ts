@@ -2,20 +2,31 @@ import { z } from "zod";
 import { unique } from "../../util/collections";
 import type { CleanseRecipe } from "../contract/recipes";
 import { inDerivedDatabase } from "../lake/names";
+import { descriptionsShape, readDescriptions } from "./core/descriptions";
 import { ConfigDocument } from "./core/document";
-import type { TableFiles } from "./core/files";
+import type { TableFiles, TextFile } from "./core/files";
 import type { Problems } from "./core/problems";
 import type { Target } from "./core/target";
-import { readInputSpec } from "./input/input-spec";
-import { readMapping } from "./input/mapping";
-import { type Products, readProducts } from "./products";
-import { readQualityRules } from "./quality";
+import { inputSpecSchema, readInputSpec } from "./input/input-spec";
+import { mappingSchema, readMapping } from "./input/mapping";
+import { consumeSpecSchema, type Products, readProducts } from "./products";
+import { dependentSchema, readDependencies } from "./products/dependencies";
+import { qualityRulesSchema, readQualityRules } from "./quality";
 import { volatilityProblem } from "./sql/checks";
-import { readTransforms, type TransformContext } from "./transforms";
+import { readTransforms, type TransformContext, transformSpecSchema } from "./transforms";
 
-const SECTIONS = ["input_spec", "transform_spec", "consume_spec"];
-/** Each section has a reader of its own. */
-const sectionsSchema = z.strictObject(Object.fromEntries(SECTIONS.map((name) => [name, z.unknown().optional()])));
+export const specSchema = z
+  .strictObject({ input_spec: inputSpecSchema, transform_spec: transformSpecSchema, consume_spec: consumeSpecSchema })
+  .partial();
+
+/** A feed's file holds all that InsuranceLake keeps in four. */
+export const feedSchema = z.strictObject({
+  ...descriptionsShape,
+  mapping: mappingSchema.optional(),
+  ...specSchema.shape,
+  rules: qualityRulesSchema.optional(),
+  ...dependentSchema.shape,
+});
 
 export interface DeclaredTable {
   readonly cleanse: Target;
@@ -30,8 +41,7 @@ export function readTable(
   shared: Omit<TransformContext, "database">,
   problems: Problems,
 ): DeclaredTable {
-  const spec = files.spec && ConfigDocument.parse(files.spec, problems);
-  spec?.read([], sectionsSchema);
+  const { spec, feed, rulesPlace, dependent } = documentsOf(files, problems);
   const input = readInputSpec(spec, shared.defaults);
   const transforms = readTransforms(spec, {
     ...shared,
@@ -39,24 +49,22 @@ export function readTable(
     legacyCasts: input.legacyCasts,
   });
   if (spec) checkExpressions(spec, transforms.steps, input.allowsRandom);
-  const rules = readQualityRules(files.rules, problems);
-  const products = readProducts({
-    files,
-    spec,
-    input,
-    afterSparkSql: rules.afterSparkSql,
-    defaults: shared.defaults,
-    problems,
-  });
+  const rules = readQualityRules(rulesPlace);
+  const products = readProducts({ ...shared, files, spec, input, rules: rules.afterSparkSql, problems });
+  const mapping = readMapping(feed ?? files.mapping, input, problems);
+  const descriptions = { description: input.description, ...mapping.descriptions, ...readDescriptions(feed) };
+  if (feed && input.description !== undefined && feed.valueAt(["description"]) !== undefined) {
+    feed.error(["input_spec", "table_description"], "says the same as description, at the top; keep that one");
+  }
   const cleanseRules = [...rules.beforeTransform.rules, ...rules.afterTransform.rules];
   const cleanse: Target = {
     name: files.name,
-    description: input.description,
+    ...descriptions,
     recipe: {
       kind: "cleanse",
       reader: input.reader,
       cdc: input.cdc,
-      mapping: readMapping(files.mapping, input, problems),
+      mapping: mapping.rows,
       onBadValue: input.onBadValue,
       maxRejectedPercent: input.maxRejectedPercent,
       allowIdenticalFiles: input.allowIdenticalFiles,
@@ -81,15 +89,37 @@ export function readTable(
     collect: input.selection,
     sources: [],
     references: unique([...rules.beforeTransform.references, ...rules.afterTransform.references]),
-    waitsFor: products.waitsFor,
+    waitsFor: readDependencies(dependent),
     schemaChange: input.schemaChange,
     statements: products.cleanseStatements,
     library: transforms.library,
     secrets: unique([...input.secrets, ...transforms.secrets]),
-    declaredIn: Object.values(files).find((file) => file?.path)?.path,
+    declaredIn: (files.feed ?? Object.values(files).find((file) => file?.path))?.path,
   };
-  const isAboutCleanse = files.mapping || files.dependent || cleanseRules.length > 0 || (spec && isCleanseSpec(spec));
+  const isAboutCleanse =
+    files.feed || files.mapping || files.dependent || cleanseRules.length > 0 || (spec && isCleanseSpec(spec));
   return { cleanse, products, isProductOnly: files.spark !== undefined && !isAboutCleanse };
+}
+
+function documentsOf(files: TableFiles, problems: Problems) {
+  const parse = (file: TextFile | undefined, schema?: z.ZodObject) => {
+    const document = file && ConfigDocument.parse(file, problems);
+    if (schema) document?.checkKeys(schema);
+    return document;
+  };
+  const { database } = files.spelling;
+  if (!files.feed) {
+    const [spec, dependent] = [parse(files.spec, specSchema), parse(files.dependent, dependentSchema)];
+    return { spec, dependent, rulesPlace: { document: parse(files.rules), at: [], database } };
+  }
+  // That is what a failed save leaves, and the file may have protected a column.
+  if (!files.feed.text.trim()) {
+    problems.error({ file: files.feed.path }, "this file is empty. Restore it, or write {} to load the table as it is");
+  }
+  const parsed = parse(files.feed, feedSchema);
+  // What is not an object has been reported once, which is enough.
+  const feed = parsed?.keysAt([]).length ? parsed : undefined;
+  return { spec: feed, feed, dependent: feed, rulesPlace: { document: feed, at: ["rules"], database } };
 }
 
 /** The keys of the steps that hold SQL. */
@@ -116,5 +146,9 @@ function mayLoseRows(rules: CleanseRecipe["afterTransform"], steps: CleanseRecip
 
 /** A spec that holds just `{}` is how a table with nothing to configure is declared. */
 function isCleanseSpec(spec: ConfigDocument): boolean {
-  return SECTIONS.filter((section) => spec.valueAt([section]) !== undefined).join() !== "consume_spec";
+  return (
+    Object.keys(specSchema.shape)
+      .filter((section) => spec.valueAt([section]) !== undefined)
+      .join() !== "consume_spec"
+  );
 }

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { didYouMean } from "../../util/text";
 import { UsageError } from "../lake/errors";
-import { CONFIG_FOLDERS, type ConfigFiles, DEFAULTS_FILE, decodeText } from "./core/files";
+import { CONFIG_FOLDERS, type ConfigFiles, DEFAULTS_FILE, decodeText, INSURANCELAKE_FOLDERS } from "./core/files";
 import { misplacement } from "./core/misplaced";
 
 /** Deep enough for `etl/transformation-spec/`, and not so deep as the files of a lake or a test case. */
@@ -28,7 +28,7 @@ export function readConfigFolder(folder: string): ConfigFiles {
 /** A misspelt folder is refused, since ignoring it would load its tables with nothing masked. */
 function isConfigFolder(parent: string, name: string): boolean {
   if (CONFIG_FOLDERS.includes(name)) return true;
-  const suggestion = didYouMean(name, ["transformation-spec", "transformation-sql", "dq-rules"]);
+  const suggestion = didYouMean(name, INSURANCELAKE_FOLDERS);
   if (suggestion && statSync(join(parent, name)).isDirectory()) {
     throw new UsageError(`${join(parent, name)} is not one of the configuration folders.${suggestion}`, {
       next: "Rename it, or move it out of the configuration folder.",
@@ -44,7 +44,9 @@ function filesBelow(root: string, path: string): string[] {
 
 function misplacedBelow(root: string, path: string, depth = 1): string[] {
   const found = statSync(join(root, path), { throwIfNoEntry: false });
-  if (found?.isDirectory() && depth < SEARCH_DEPTH && path !== "node_modules") {
+  // `etl/feeds/shop/` lies one folder deeper.
+  const deepest = SEARCH_DEPTH + Number(/\/(feeds|products)\//.test(path));
+  if (found?.isDirectory() && depth < deepest && path !== "node_modules") {
     return namesIn(join(root, path)).flatMap((name) => misplacedBelow(root, `${path}/${name}`, depth + 1));
   }
   const text = () => decodeText(readFileSync(join(root, path))).text;

@@ -2,11 +2,11 @@
 import { unique, uniqueBy } from "../../util/collections";
 import { digest } from "../../util/text";
 import type { SecretReference } from "../contract/secrets";
-import { splitName, type TableName } from "../lake/names";
+import { inDerivedDatabase, splitName, type TableName } from "../lake/names";
 import { type DeclaredTable, readTable } from "./cleanse-target";
 import type { Defaults } from "./core/defaults";
 import { withReaders } from "./core/edges";
-import { type ConfigFiles, sortFiles } from "./core/files";
+import { type ConfigFiles, type SortedFiles, sortFiles } from "./core/files";
 import { ConfigError, describeProblem, type Problem, Problems } from "./core/problems";
 import type { Target } from "./core/target";
 import { environmentsIn, LOCAL_ENVIRONMENT, noDefaults, readDefaults } from "./defaults";
@@ -14,6 +14,7 @@ import { checkIcebergNames } from "./iceberg";
 import { homeOf } from "./json-schemas";
 import { inBuildOrder, upstreamOf } from "./order";
 import { readEntityMatch } from "./products/entity-match";
+import { readProductFile } from "./products/product-file";
 import { readLookups } from "./transforms/lookups";
 import { saltsIn } from "./transforms/salt";
 
@@ -59,16 +60,19 @@ export function checkConfig(files: ConfigFiles, environment = LOCAL_ENVIRONMENT)
   if (!defaults) return { config: NO_CONFIG, problems: problems.found };
   const shared = { lookups: readLookups(sorted.lookups, problems), library: sorted.library, defaults };
   const tables = [...sorted.tables.values()].map((table) => readTable(table, shared, problems));
-  const entities = [...sorted.entityMatches].flatMap(([database, file]) => {
-    const members = tables.filter(({ cleanse }) => splitName(cleanse.name).database === database);
-    const sources = members.map(({ cleanse, products }) => products.sqlTable ?? cleanse.name);
-    return readEntityMatch(file, database, sources, problems) ?? [];
-  });
-  const targets = inBuildOrder(targetsOf(tables, entities), problems);
+  const products = [...sorted.products.values()].flatMap((one) => readProductFile(one, { ...shared, problems }) ?? []);
+  checkStatementsRun(sorted, problems);
+  const entities = [...sorted.entityMatches].flatMap(
+    ([database, file]) => readEntityMatch(file, database, membersOf(database, tables, sorted), problems) ?? [],
+  );
+  const declared = [...sorted.products.keys()].map((name) => inDerivedDatabase(name, "_consume"));
+  const targets = inBuildOrder(targetsOf(tables, [...products, ...entities]), { files, declared }, problems);
   checkIcebergNames(targets, problems);
   const config = {
     targets,
-    sourceDatabases: unique(tables.map(({ cleanse }) => splitName(cleanse.name).database)),
+    sourceDatabases: unique(
+      [...sorted.tables.keys(), ...sorted.products.keys()].map((name) => splitName(name).database),
+    ),
     library: new Map([...sorted.library].map(([path, bytes]) => [path, digest(bytes)])),
     defaults,
     warnings: problems.found.filter(({ severity }) => severity === "warning"),
@@ -84,9 +88,29 @@ export function checkEveryEnvironment(files: ConfigFiles): CheckedConfig {
   return { config, problems: uniqueBy(all, describeProblem) };
 }
 
+/** Statements that a product has left behind in `transformation-sql/` would wait for a feed that never loads. */
+function checkStatementsRun({ tables, products }: SortedFiles, problems: Problems): void {
+  for (const { name, spelling: _, athena, redshift, ...others } of tables.values()) {
+    const file = athena ?? redshift;
+    if (!file || Object.keys(others).length > 0 || !products.has(name)) continue;
+    const home = `products/${name.replace(".", "/")}.${athena ? "athena" : "redshift"}.sql`;
+    problems.error({ file: file.path }, `to follow the product, these statements belong at ${home}`);
+  }
+}
+
+/** Each table of a database, or the product that is named after it. Nothing, if a product is named after none. */
+function membersOf(database: string, tables: readonly DeclaredTable[], sorted: SortedFiles): TableName[] | undefined {
+  const isIn = (name: TableName) => splitName(name).database === database;
+  if ([...sorted.products.keys()].some((name) => isIn(name) && !sorted.tables.has(name))) return undefined;
+  const own = tables.filter(({ cleanse }) => isIn(cleanse.name));
+  return own.map(({ cleanse: { name }, products }) =>
+    sorted.products.has(name) ? inDerivedDatabase(name, "_consume") : (products.sqlTable ?? name),
+  );
+}
+
 /** A product's own files declare no cleanse table, unless something reads a table of that name. */
-function targetsOf(tables: readonly DeclaredTable[], entities: readonly Target[]): Target[] {
-  const all = [...tables.flatMap(({ cleanse, products }) => [cleanse, ...products.targets]), ...entities];
+function targetsOf(tables: readonly DeclaredTable[], others: readonly Target[]): Target[] {
+  const all = [...tables.flatMap(({ cleanse, products }) => [cleanse, ...products.targets]), ...others];
   const read = new Set(all.flatMap(upstreamOf));
   const unread = tables.filter(({ cleanse, isProductOnly }) => isProductOnly && !read.has(cleanse.name));
   const declared = all.filter((target) => !unread.some(({ cleanse }) => cleanse === target));

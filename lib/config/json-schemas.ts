@@ -1,21 +1,35 @@
 /** JSON Schemas for editors, made from the definitions that `glue-lake validate` checks with. */
 import { z } from "zod";
 import { unique } from "../../util/collections";
-import { DEFAULTS_FILE } from "./core/files";
+import { feedSchema, specSchema } from "./cleanse-target";
+import { DEFAULTS_FILE, isInsuranceLakeFile } from "./core/files";
 import { defaultsSchema } from "./defaults";
-import { inputSpecSchema } from "./input/input-spec";
-import { consumeSpecSchema } from "./products/consume-spec";
-import { dependentSchema } from "./products/dependencies";
+import { consumeSpecSchema, dependentSchema, QUERY_KEYS } from "./products";
 import { entityMatchSchema } from "./products/entity-match";
+import { productSchema } from "./products/product-file";
 import { qualityRulesSchema } from "./quality";
-import { transformSpecSchema } from "./transforms/schemas";
 
-const specSchema = z
-  .strictObject({ input_spec: inputSpecSchema, transform_spec: transformSpecSchema, consume_spec: consumeSpecSchema })
-  .partial();
+/** Without the keys that a feed has only while a file of `transformation-sql/` is named after it. */
+const plainFeedSchema = feedSchema.extend({
+  consume_spec: z
+    .strictObject(
+      Object.fromEntries(Object.entries(consumeSpecSchema.shape).filter(([key]) => !QUERY_KEYS.includes(key))),
+    )
+    .optional(),
+  rules: qualityRulesSchema.omit({ after_sparksql: true }).optional(),
+});
 
-const FILES = {
-  defaults: [DEFAULTS_FILE, defaultsSchema],
+const DEFAULTS = [DEFAULTS_FILE, defaultsSchema] as const;
+
+const OWN_FILES = {
+  defaults: DEFAULTS,
+  feed: ["feeds/<db>/<table>.yml", plainFeedSchema],
+  product: ["the front matter of products/<db>/<name>.sql or .py", productSchema],
+  entitymatch: ["products/<db>/entitymatch.yml", entityMatchSchema],
+} as const;
+
+const INSURANCELAKE_FILES = {
+  defaults: DEFAULTS,
   spec: ["transformation-spec/<Db>-<Table>.json", specSchema],
   "dq-rules": ["dq-rules/dq-<Db>-<Table>.json", qualityRulesSchema],
   dependent: ["transformation-spec/<Db>-<Table>-dependent.json", dependentSchema],
@@ -25,7 +39,7 @@ const FILES = {
 /** The content of each file of `schemas/`, by its name. `npm run schemas` writes them. */
 export function jsonSchemas(): Map<string, object> {
   return new Map(
-    Object.entries(FILES).map(([name, [title, schema]]) => {
+    Object.entries({ ...INSURANCELAKE_FILES, ...OWN_FILES }).map(([name, [title, schema]]) => {
       // Draft 7 is the newest that every editor reads.
       const document = z.toJSONSchema(schema.extend({ $schema: z.string().optional() }), {
         io: "input",
@@ -36,10 +50,13 @@ export function jsonSchemas(): Map<string, object> {
   );
 }
 
-/** Where a key belongs, such as `under transform_spec, in transformation-spec/<Db>-<Table>.json`. */
-export function homeOf(key: string): string | undefined {
-  const homes = Object.values(FILES).flatMap(([file, schema]) => {
-    const parents = parentsOf(key, schema).map((path) => (path.length > 0 ? `under ${path.join(".")}` : "at the top"));
+/** Where a key belongs in the layout of the file at `path`, such as `under transform_spec, in feeds/<db>/<table>.yml`. */
+export function homeOf(key: string, path: string): string | undefined {
+  const files: Record<string, readonly [string, z.ZodObject]> = isInsuranceLakeFile(path)
+    ? INSURANCELAKE_FILES
+    : OWN_FILES;
+  const homes = Object.values(files).flatMap(([file, schema]) => {
+    const parents = parentsOf(key, schema).map((keys) => (keys.length > 0 ? `under ${keys.join(".")}` : "at the top"));
     return parents.length > 0 ? `${unique(parents).join(" or ")}, in ${file}` : [];
   });
   return homes.join("; or ") || undefined;

@@ -1,6 +1,8 @@
 import { didYouMean } from "../../util/text";
-import type { TableName } from "../lake/names";
-import type { Problems } from "./core/problems";
+import { inDerivedDatabase, type TableName } from "../lake/names";
+import { placeAt } from "./core/document";
+import { type ConfigFiles, decodeText, isInsuranceLakeFile } from "./core/files";
+import type { Place, Problems } from "./core/problems";
 import type { Target } from "./core/target";
 
 /** The tables that must be dealt with before this one. */
@@ -8,8 +10,14 @@ export function upstreamOf(target: Target): TableName[] {
   return [...target.sources, ...target.references, ...(target.waitsFor?.tables ?? [])];
 }
 
+interface Folder {
+  readonly files: ConfigFiles;
+  /** Tables that have a file. One that is no target has a mistake in it, which is reported already. */
+  readonly declared: readonly TableName[];
+}
+
 /** Puts each table after everything it reads. Reports a table made twice, an unknown table and a cycle. */
-export function inBuildOrder(targets: readonly Target[], problems: Problems): Target[] {
+export function inBuildOrder(targets: readonly Target[], { files, declared }: Folder, problems: Problems): Target[] {
   const makers = makersOf(targets, problems);
   const ordered = new Set<Target>();
 
@@ -24,7 +32,10 @@ export function inBuildOrder(targets: readonly Target[], problems: Problems): Ta
     for (const name of upstreamOf(target)) {
       const maker = makers.get(name);
       if (maker) visit(maker, [...trail, target]);
-      else problems.error(place, `${target.name} depends on ${unknownTable(name, [...makers.keys()])}`);
+      else if (!declared.includes(name)) {
+        const message = `${target.name} depends on ${unknownTable(name, [...makers.keys()], place.file)}`;
+        problems.error(mentionOf(name, place.file, files), message);
+      }
     }
     ordered.add(target);
   }
@@ -33,9 +44,20 @@ export function inBuildOrder(targets: readonly Target[], problems: Problems): Ta
   return [...ordered];
 }
 
-function unknownTable(name: TableName, known: readonly TableName[]): string {
-  const hint = didYouMean(name, known) || " A table with nothing to configure is declared by a spec that holds {}.";
+function unknownTable(name: TableName, known: readonly TableName[], file: string): string {
+  const product = inDerivedDatabase(name, "_consume");
+  const declaration = isInsuranceLakeFile(file) ? "a spec" : "a feeds/<db>/<table>.yml";
+  const hint = known.includes(product)
+    ? ` The product is ${product}.`
+    : didYouMean(name, known) || ` A table with nothing to configure is declared by ${declaration} that holds {}.`;
   return `${name}, which no configuration file declares.${hint}`;
+}
+
+/** Where a file first names a table, if it spells the name out. */
+function mentionOf(name: TableName, path: string, files: ConfigFiles): Place {
+  const { text } = decodeText(files.get(path) ?? new Uint8Array());
+  const offset = text.search(new RegExp(String.raw`\b${name.replace(".", "\\.")}\b`, "i"));
+  return offset < 0 ? { file: path } : placeAt({ path, text }, offset);
 }
 
 function makersOf(targets: readonly Target[], problems: Problems): Map<TableName, Target> {

@@ -100,7 +100,7 @@ describe("a file in the configuration folder", () => {
     [`${MAPPING}.txt`, "SourceName,DestName\na,b", MAPPING],
     [`${SPARK}.txt`, "select 1", SPARK],
     ["transformation-spec/Shop-Orders.txt", REDACT, SPEC],
-    ["transformation-spec/Shop-Orders.yml", "transform_spec: {}", `${SPEC}, written as JSON`],
+    ["transformation-spec/Shop-Orders.yml", "transform_spec: {}", "feeds/<db>/<table>.yml"],
     ["transformation-spec/old/Shop-Orders.json", REDACT, SPEC],
     ["transformation-sql/Shop-Orders.sql", "select 1", SPARK],
     ["dq-rules/Shop-Orders.json", { after_transform: HALT }, RULES],

@@ -20,14 +20,10 @@ export class ConfigDocument {
     if (root.members) Reflect.deleteProperty(this.value as object, "$schema");
   }
 
-  /** Gives nothing, and reports why, when the text cannot be parsed. The file's ending says which language it is in. */
+  /** Gives nothing, and reports why, when the text cannot be parsed. */
   static parse(file: TextFile, problems: Problems): ConfigDocument | undefined {
     try {
-      const document = new ConfigDocument(
-        file,
-        (/\.yml$/i.test(file.path) ? parseYaml : parseJson)(file.text),
-        problems,
-      );
+      const document = new ConfigDocument(file, (isYaml(file) ? parseYaml : parseJson)(file.text), problems);
       document.checkRepeats(document.root, []);
       return document;
     } catch (error) {
@@ -63,9 +59,14 @@ export class ConfigDocument {
     return result.data;
   }
 
+  /** Checks only the keys at the top, for a file in which each section has a reader of its own. */
+  checkKeys({ shape }: z.ZodObject): void {
+    this.read([], z.strictObject(Object.fromEntries(Object.keys(shape).map((key) => [key, z.unknown().optional()]))));
+  }
+
   /** ` It belongs under ...` for a key that is known elsewhere in the configuration, else nothing. */
   homeHint(key: string): string {
-    const home = this.problems.homeOf(key);
+    const home = this.problems.homeOf(key, this.file.path);
     return home ? ` It belongs ${home}.` : "";
   }
 
@@ -73,10 +74,9 @@ export class ConfigDocument {
     this.problems.error(this.placeOf(path), labelled(path, message));
   }
 
-  /** An error at one character of a string, which escapes before it push further along the line. */
+  /** An error at one character of a string. */
   errorWithin(path: KeyPath, index: number, message: string): void {
-    const written = this.textAt(path)?.match(/\\u.{4}|\\.|[^\\]/gs) ?? [];
-    const offset = (this.nodeAt(path)?.offset ?? 0) + written.slice(0, index + 1).join("").length;
+    const offset = offsetWithin(this.file.text, this.nodeAt(path)?.offset ?? 0, String(this.valueAt(path)), index);
     this.problems.error(placeAt(this.file, offset), labelled(path, message));
   }
 
@@ -84,7 +84,7 @@ export class ConfigDocument {
     this.problems.warn(this.placeOf(path), labelled(path, message));
   }
 
-  private placeOf(path: KeyPath): Place {
+  placeOf(path: KeyPath): Place {
     return placeAt(this.file, this.offsetOf(path));
   }
 
@@ -97,7 +97,7 @@ export class ConfigDocument {
   private mistakesIn(issue: z.core.$ZodIssue, path: KeyPath): { path: KeyPath; message: string }[] {
     if (issue.code !== "unrecognized_keys") {
       const isAbsent = issue.code === "invalid_type" && this.valueAt(path) === undefined;
-      return [{ path, message: isAbsent ? "is required" : issue.message }];
+      return [{ path, message: isAbsent ? "is required" : (this.misreading(issue, path) ?? issue.message) }];
     }
     const known: string[] = JSON.parse(issue.message);
     const listed = known.length > 0 ? ` The keys here are ${known.join(", ")}` : " This object takes none";
@@ -107,6 +107,18 @@ export class ConfigDocument {
       const hint = (!isEntry && this.homeHint(key)) || didYouMean(key, known) || listed;
       return { path: [...path, key], message: `is not a known key.${hint}` };
     });
+  }
+
+  /** Why YAML has given a value another type than the person who wrote it would expect, if it has. */
+  private misreading(issue: z.core.$ZodIssue, path: KeyPath): string | undefined {
+    const value = this.valueAt(path);
+    if (!isYaml(this.file) || (value && typeof value === "object")) return undefined;
+    const expected = issue.code === "invalid_type" ? issue.expected : undefined;
+    if (typeof value === "string") {
+      return expected === "boolean" ? `must be true or false. YAML reads "${value}" as text` : undefined;
+    }
+    const isText = expected === "string" || (issue.code === "invalid_value" && issue.values.includes(String(value)));
+    return isText ? `must be text, and YAML does not read ${this.textAt(path)} as text. Put it in quotes` : undefined;
   }
 
   /** A parser keeps only a repeated key's last value, and the first may be the one that protects a column. */
@@ -131,6 +143,24 @@ export class ConfigDocument {
       this.root,
     );
   }
+}
+
+/** Front matter is YAML too. */
+function isYaml({ path }: TextFile): boolean {
+  return !/\.json$/i.test(path);
+}
+
+/** Where a character of the string that is written at `start` stands. Escapes, quotes and folded lines push it along. */
+function offsetWithin(text: string, start: number, value: string, index: number): number {
+  if (text[start] === '"') {
+    const written = text.slice(start).match(/\\u.{4}|\\.|[^\\]/gs) ?? [];
+    return start + written.slice(0, index + 1).join("").length;
+  }
+  const characters = value
+    .slice(0, index + 1)
+    .replace(/\s/g, "")
+    .split("");
+  return characters.reduce((offset, character) => text.indexOf(character, offset + 1), start - 1);
 }
 
 /** A finished issue no longer has its schema, so its message carries the keys that the object may have. */

@@ -11,27 +11,56 @@ export interface TextFile {
   readonly text: string;
 }
 
-const TABLE_FILES = {
-  dependent: /^transformation-spec\/([^/-]+)-([^/]+)-dependent\.json$/i,
-  spec: /^transformation-spec\/([^/-]+)-([^/]+)\.json$/i,
-  mapping: /^transformation-spec\/([^/-]+)-([^/]+)\.csv$/i,
-  rules: /^dq-rules\/dq-([^/-]+)-([^/]+)\.json$/i,
-  spark: /^transformation-sql\/spark-([^/-]+)-([^/]+)\.sql$/i,
-  athena: /^transformation-sql\/athena-([^/-]+)-([^/]+)\.sql$/i,
-  redshift: /^transformation-sql\/redshift-([^/-]+)-([^/]+)\.sql$/i,
+type Kind = "feed" | "dependent" | "spec" | "mapping" | "rules" | "spark" | "python" | "athena" | "redshift";
+
+/** Each pattern gives the database and the table. The first that fits counts. */
+const TABLE_FILES: readonly (readonly [Kind, RegExp])[] = [
+  ["feed", /^feeds\/([^/]+)\/([^/]+)\.ya?ml$/i],
+  ["athena", /^(?:feeds|products)\/([^/]+)\/([^/]+)\.athena\.sql$/i],
+  ["redshift", /^(?:feeds|products)\/([^/]+)\/([^/]+)\.redshift\.sql$/i],
+  ["spark", /^products\/([^/]+)\/([^/]+)\.sql$/i],
+  ["python", /^products\/([^/]+)\/([^/]+)\.py$/i],
+  ["dependent", /^transformation-spec\/([^/-]+)-([^/]+)-dependent\.json$/i],
+  ["spec", /^transformation-spec\/([^/-]+)-([^/]+)\.json$/i],
+  ["mapping", /^transformation-spec\/([^/-]+)-([^/]+)\.csv$/i],
+  ["rules", /^dq-rules\/dq-([^/-]+)-([^/]+)\.json$/i],
+  ["spark", /^transformation-sql\/spark-([^/-]+)-([^/]+)\.sql$/i],
+  ["athena", /^transformation-sql\/athena-([^/-]+)-([^/]+)\.sql$/i],
+  ["redshift", /^transformation-sql\/redshift-([^/-]+)-([^/]+)\.sql$/i],
+];
+/** The pairs of files that would say the same of one table, besides two of one kind. */
+const RIVALS: readonly (readonly [Kind, Kind])[] = [
+  ...(["spec", "mapping", "rules", "dependent"] as const).map((kind) => ["feed", kind] as const),
+  ["spark", "python"],
+];
+/** By the first folder of a file that fits no pattern. */
+const EXPECTED_NAMES: Readonly<Record<string, string>> = {
+  feeds: "feeds/<db>/<table>.yml, with no further folder",
+  products: "products/<db>/<name>.sql or .py, with no further folder. A product's settings go in its opening comment",
+  lookups: "lookups/<name>.json or .csv",
 };
-const ENTITY_MATCH_FILE = /^transformation-spec\/([^/-]+)-entitymatch\.json$/i;
+const INSURANCELAKE_NAMES =
+  "transformation-spec/<Db>-<Table>.json or .csv, dq-rules/dq-<Db>-<Table>.json, or transformation-sql/spark-<Db>-<Table>.sql";
+const ENTITY_MATCH_FILE = /^(?:transformation-spec\/([^/-]+)-entitymatch\.json|products\/(\w+)\/entitymatch\.ya?ml)$/i;
 const LOOKUP_FILE = /^lookups\/[^/]+\.(json|csv)$/i;
-const NOTES = /\.(md|txt|rst)$|\/(readme|license|thumbs\.db|desktop\.ini)$/i;
+/** In `feeds/` and `products/`, a `.txt` may be a table's file to which an editor has added an ending. */
+const NOTES =
+  /\.(md|rst)$|^(?!feeds\/|products\/).*\.txt$|\/((readme|license|notes)(\.txt)?|thumbs\.db|desktop\.ini)$/i;
 const BACKUP = /\.(bak|orig|swp|tmp)$/i;
 
 export const DEFAULTS_FILE = "defaults.yml";
 
-/** The folders that hold configuration. Anything else in the configuration folder is ours only if it is misplaced. */
-export const CONFIG_FOLDERS = ["transformation-spec", "transformation-sql", "dq-rules", "lookups", "lib"];
+export const INSURANCELAKE_FOLDERS = ["transformation-spec", "transformation-sql", "dq-rules"];
 
-/** The files that configure one table of the collect tier. */
-export interface TableFiles extends Partial<Record<keyof typeof TABLE_FILES, TextFile>> {
+/** The folders that hold configuration. Anything else in the configuration folder is ours only if it is misplaced. */
+export const CONFIG_FOLDERS = ["feeds", "products", "lookups", "lib", ...INSURANCELAKE_FOLDERS];
+
+export function isInsuranceLakeFile(path: string): boolean {
+  return INSURANCELAKE_FOLDERS.some((folder) => path.startsWith(`${folder}/`));
+}
+
+/** The files that are named after one table. */
+export interface TableFiles extends Partial<Record<Kind, TextFile>> {
   readonly name: TableName;
   /** The names as the first file spells them: InsuranceLake's `<Db>` and `<Table>`. */
   readonly spelling: { readonly database: string; readonly table: string };
@@ -40,6 +69,8 @@ export interface TableFiles extends Partial<Record<keyof typeof TABLE_FILES, Tex
 export interface SortedFiles {
   defaults?: TextFile;
   readonly tables: Map<TableName, TableFiles>;
+  /** Those of `products/`. Each name is as in the path, without `_consume`. */
+  readonly products: Map<TableName, TableFiles>;
   /** By database. */
   readonly entityMatches: Map<string, TextFile>;
   readonly lookups: TextFile[];
@@ -49,7 +80,13 @@ export interface SortedFiles {
 
 /** Tells from its name what each file configures. A file that fits no name is an error: it may hold the masking. */
 export function sortFiles(files: ConfigFiles, problems: Problems): SortedFiles {
-  const sorted: SortedFiles = { tables: new Map(), entityMatches: new Map(), lookups: [], library: new Map() };
+  const sorted: SortedFiles = {
+    tables: new Map(),
+    products: new Map(),
+    entityMatches: new Map(),
+    lookups: [],
+    library: new Map(),
+  };
   const seen = new Map<string, string>();
   for (const [path, bytes] of [...files].sort(([left], [right]) => compareText(left, right))) {
     const twin = seen.get(path.toLowerCase());
@@ -67,7 +104,8 @@ function isBackup(path: string, files: ConfigFiles): boolean {
 
 function sortFile(path: string, bytes: Uint8Array, sorted: SortedFiles, problems: Problems): void {
   const isRead =
-    path === DEFAULTS_FILE || [ENTITY_MATCH_FILE, ...Object.values(TABLE_FILES)].some((name) => name.test(path));
+    path === DEFAULTS_FILE ||
+    [ENTITY_MATCH_FILE, ...TABLE_FILES.map(([, name]) => name)].some((name) => name.test(path));
   const problem = isRead ? undefined : misplacement(path, () => decodeText(bytes).text);
   if (problem) problems.error({ file: path }, problem);
   else if (path.startsWith("lib/")) sorted.library.set(path.slice("lib/".length), bytes);
@@ -75,28 +113,44 @@ function sortFile(path: string, bytes: Uint8Array, sorted: SortedFiles, problems
 }
 
 function sortTextFile(file: TextFile, sorted: SortedFiles, problems: Problems): void {
-  const matchedDatabase = ENTITY_MATCH_FILE.exec(file.path)?.[1];
+  const matchedDatabase = ENTITY_MATCH_FILE.exec(file.path)?.slice(1).find(Boolean)?.toLowerCase();
   if (file.path === DEFAULTS_FILE) sorted.defaults = file;
-  else if (matchedDatabase) sorted.entityMatches.set(matchedDatabase.toLowerCase(), file);
-  else if (LOOKUP_FILE.test(file.path)) sorted.lookups.push(file);
-  else sortTableFile(file, sorted.tables, problems);
+  else if (matchedDatabase) {
+    refuseRival(`the entity matching of ${matchedDatabase}`, file, sorted.entityMatches.get(matchedDatabase), problems);
+    sorted.entityMatches.set(matchedDatabase, file);
+  } else if (LOOKUP_FILE.test(file.path)) sorted.lookups.push(file);
+  else sortTableFile(file, sorted, problems);
 }
 
-function sortTableFile(file: TextFile, tables: SortedFiles["tables"], problems: Problems): void {
-  for (const [kind, pattern] of Object.entries(TABLE_FILES)) {
-    const [, database, table] = pattern.exec(file.path) ?? [];
-    if (!database || !table) continue;
-    const problem = sourceNameProblem(database, table);
-    const name = `${database}.${table}`.toLowerCase();
-    if (problem) problems.error({ file: file.path }, problem);
-    else tables.set(name, { name, spelling: { database, table }, ...tables.get(name), [kind]: file });
-    return;
-  }
-  problems.error(
-    { file: file.path },
-    "this name fits no configuration file, so the file would be ignored. Expected transformation-spec/<Db>-<Table>.json " +
-      "or .csv, dq-rules/dq-<Db>-<Table>.json, transformation-sql/spark-<Db>-<Table>.sql, or lookups/<name>.json or .csv",
-  );
+function sortTableFile(file: TextFile, sorted: SortedFiles, problems: Problems): void {
+  const [folder = ""] = file.path.split("/");
+  const [kind, pattern] = TABLE_FILES.find(([, name]) => name.test(file.path)) ?? [];
+  const [, database = "", table = ""] = pattern?.exec(file.path) ?? [];
+  const expected = `Expected ${EXPECTED_NAMES[folder] ?? INSURANCELAKE_NAMES}`;
+  const problem = kind
+    ? nameProblem(folder, database, table)
+    : `this name fits no configuration file, so the file would be ignored. ${expected}`;
+  if (problem) problems.error({ file: file.path }, problem);
+  if (problem || !kind) return;
+
+  const tables = folder === "products" ? sorted.products : sorted.tables;
+  const name = `${database}.${table}`.toLowerCase();
+  const known = tables.get(name);
+  const rivals = [kind, ...RIVALS.filter((pair) => pair.includes(kind)).flat()];
+  refuseRival(name, file, rivals.map((rival) => known?.[rival]).find(Boolean), problems);
+  tables.set(name, { name, spelling: { database, table }, ...known, [kind]: file });
+}
+
+function nameProblem(folder: string, database: string, table: string): string | undefined {
+  const source = folder === "products" && /^(.+)_consume$/i.exec(database)?.[1];
+  if (source) return `the lake adds _consume to a product's database itself. Move the file to products/${source}/`;
+  return sourceNameProblem(database, table);
+}
+
+function refuseRival(subject: string, file: TextFile, rival: TextFile | undefined, problems: Problems): void {
+  if (!rival) return;
+  const message = `${subject} is declared twice, here and in ${rival.path}. Merge the two files, and remove one`;
+  problems.error({ file: file.path }, message);
 }
 
 function decode(path: string, bytes: Uint8Array, problems: Problems): TextFile {

@@ -1,4 +1,5 @@
 /** Recognises a configuration file that its name or its folder would keep from being read. */
+import { distance } from "fastest-levenshtein";
 
 const ENDING = "(json|jsonc|json5|ya?ml|csv|tsv|sql|txt)";
 /** A name, its ending, and perhaps a second one that an editor added. */
@@ -7,18 +8,45 @@ const TABLE_STEM = /^\w+-[\w-]+$/;
 const SPEC_KEYS = /(^\s*|")(input_spec|transform_spec|consume_spec|primary_entity_table)"?\s*:/m;
 const RULES_KEYS = /(^\s*|")(warn|quarantine|halt)_rules"?\s*:/m;
 const MAPPING_HEADER = /^\s*.*\bDestName\b/i;
+const FEED_KEYS = /(^|")mapping"?\s*:/m;
+const FRONT_MATTER = /(\/\*|"{3}|'{3})\s*---\s/;
+/** dbt's folders, in which a team that moves will at first leave its SQL. */
+const DBT_FILE = /^(models|macros)\/.*\.sql$/;
 /** They are named like a spec, and belong to a project whose root is the configuration folder. */
 const PACKAGE_FILES = /^(package-lock|npm-shrinkwrap)\.json$/;
 
 /** For a file that is not read as it stands: what is wrong, if it seems meant to be. `text` reads it. */
 export function misplacement(path: string, text: () => string): string | undefined {
+  if (DBT_FILE.test(path)) {
+    return "this file would be ignored. A model belongs at products/<db>/<name>.sql, and there are no macros: write their SQL out";
+  }
   const home = homeOf(path, text);
   if (!home || home === path) return undefined;
-  const format = /\.ya?ml/i.test(path) && home.endsWith(".json") ? ", written as JSON" : "";
-  return `this file would be ignored under this name or in this folder. It belongs at ${home}${format}`;
+  return `this file would be ignored under this name or in this folder. It belongs at ${home}`;
 }
 
 function homeOf(path: string, text: () => string): string | undefined {
+  // Every file of these two is read or refused.
+  if (/^(feeds|products)\//.test(path)) return undefined;
+  return feedOrProductHome(path, text) ?? otherHome(path, text);
+}
+
+function feedOrProductHome(path: string, text: () => string): string | undefined {
+  const [, name = "", ending = ""] = /([^/]+?)\.(ya?ml|sql|py)(\.txt)?$/i.exec(path) ?? [];
+  if (!name) return undefined;
+  const [database = "", above = ""] = path.split("/").slice(0, -1).reverse();
+  const isFeed = /^y/i.test(ending);
+  const folder = isFeed ? "feeds" : "products";
+  const isMisspelt = !/^(lib|lookups|tests)\//.test(path) && distance(above.toLowerCase(), folder) <= 2;
+  if (isMisspelt) return `${folder}/${database}/${name}.${ending}`;
+  const signs = isFeed ? [SPEC_KEYS, RULES_KEYS, FEED_KEYS] : [FRONT_MATTER];
+  const content = text();
+  return signs.some((sign) => sign.test(content))
+    ? `${folder}/<db>/<${isFeed ? "table" : "name"}>.${ending}`
+    : undefined;
+}
+
+function otherHome(path: string, text: () => string): string | undefined {
   const folder = path.slice(0, path.lastIndexOf("/") + 1);
   const [, stem = "", written = "", added] = NAME.exec(path.slice(folder.length)) ?? [];
   const ending = written.toLowerCase();
@@ -33,7 +61,7 @@ function homeOf(path: string, text: () => string): string | undefined {
 
   const isTableName = TABLE_STEM.test(stem);
   // Notes may quote a spec, and other folders may hold many files of data.
-  if (!isTableName && (ending === "txt" || !(isOwnFolder || /^ya?ml$/.test(ending)))) return undefined;
+  if (!isTableName && (ending === "txt" || !isOwnFolder)) return undefined;
   const [table, content] = [isTableName ? stem : "<Db>-<Table>", text()];
   if (ending === "txt" && !/^\s*\{/.test(content) && !MAPPING_HEADER.test(content)) return undefined;
   if (SPEC_KEYS.test(content)) return `transformation-spec/${table}.json`;

@@ -17,8 +17,8 @@ export interface Problem extends Place {
 export class Problems {
   readonly found: Problem[] = [];
 
-  /** `homeOf` says where a key belongs, in words, for one that is found somewhere else. */
-  constructor(readonly homeOf: (key: string) => string | undefined = () => undefined) {}
+  /** `homeOf` says where a key belongs, in words, for one that is out of place in `file`. */
+  constructor(readonly homeOf: (key: string, file: string) => string | undefined = () => undefined) {}
 
   error(place: Place, message: string): void {
     this.found.push({ ...place, severity: "error", message });

@@ -1,6 +1,6 @@
 /** Parses JSON and YAML into one kind of tree, in which each value knows its place and its spelling. */
 import { type Node, type ParseError, parseTree, printParseErrorCode } from "jsonc-parser";
-import { isAlias, isMap, isScalar, isSeq, type ParsedNode, parseDocument } from "yaml";
+import { type ErrorCode, isAlias, isMap, isScalar, isSeq, type ParsedNode, parseDocument } from "yaml";
 
 export interface ValueNode {
   readonly offset: number;
@@ -27,6 +27,16 @@ export class SyntaxProblem extends Error {
   }
 }
 
+const QUOTE_IT = 'Put text in quotes if it has ": " or starts with a symbol, and indent the keys of one object alike';
+/** For the mistakes that the library describes in the words of the YAML specification. */
+const YAML_CAUSES: Partial<Record<ErrorCode, string>> = {
+  MULTIPLE_DOCS: "a second document starts here; remove the ---",
+  TAB_AS_INDENT: "this line is indented with a tab; use spaces",
+  BLOCK_AS_IMPLICIT_KEY: `a key cannot start here. ${QUOTE_IT}`,
+  MULTILINE_IMPLICIT_KEY: `this key lacks its colon, or the space after it. ${QUOTE_IT}`,
+  UNEXPECTED_TOKEN: `this was not expected here. ${QUOTE_IT}`,
+};
+
 const JSON_NUMBER = /^-?(0|[1-9]\d*)(\.\d+)?([eE][-+]?\d+)?$/;
 
 export function parseJson(text: string): ValueNode {
@@ -49,7 +59,8 @@ function fromJson({ type, offset, length, children = [] }: Node, text: string): 
 
 /** YAML 1.2, so `no` is text. A file with nothing but comments is an empty object. */
 export function parseYaml(text: string): ValueNode {
-  const { contents, errors, warnings } = parseDocument(text, {
+  // The library does not take a lone carriage return for a line end, so a comment would swallow the rest of the file.
+  const { contents, errors, warnings } = parseDocument(text.replace(/\r(?!\n)/g, "\n"), {
     schema: "core",
     resolveKnownTags: false,
     stringKeys: true,
@@ -59,19 +70,27 @@ export function parseYaml(text: string): ValueNode {
   });
   const [fault] = [...errors, ...warnings];
   if (fault) {
-    const cause = fault.code === "MULTIPLE_DOCS" ? "a second document starts here; remove the ---" : fault.message;
-    throw new SyntaxProblem(`this is not valid YAML: ${cause}`, fault.pos[0]);
+    throw new SyntaxProblem(`this is not valid YAML: ${YAML_CAUSES[fault.code] ?? fault.message}`, fault.pos[0]);
   }
-  return contents ? fromYaml(contents, 0) : { offset: 0, json: "{}", members: [] };
+  return isBlank(contents) ? { offset: 0, json: "{}", members: [] } : fromYaml(contents, 0);
 }
 
-/** A key with no value has no node, and takes its parent's offset. */
-function fromYaml(node: ParsedNode | null, parentOffset: number): ValueNode {
-  const offset = node?.range[0] ?? parentOffset;
+function isBlank(node: ParsedNode | null): boolean {
+  return !node || (isScalar(node) && node.value === null && node.source === "");
+}
+
+/** YAML reads a missing value as null, which would drop a column or blank it. It is more often text that needs quotes. */
+function fromYaml(node: ParsedNode | null, keyOffset: number): ValueNode {
+  if (!node || isBlank(node)) {
+    const advice =
+      "Put text in quotes if it has a #, a brace or, between braces, a comma. Write null or {} if that is meant";
+    throw new SyntaxProblem(`this has no value. ${advice}`, keyOffset);
+  }
+  const offset = node.range[0];
   if (isAlias(node))
     throw new SyntaxProblem("an alias is not supported; write its value out, or quote the text", offset);
   if (isSeq(node)) {
-    const items = node.items.map((item) => fromYaml(item, offset));
+    const items = node.items.map((item) => fromYaml(item, item.range[0]));
     return { offset, json: `[${items.map(({ json }) => json).join(",")}]`, items };
   }
   if (isMap(node)) {
@@ -82,7 +101,7 @@ function fromYaml(node: ParsedNode | null, parentOffset: number): ValueNode {
     const pairs = members.map(({ key, value }) => `${JSON.stringify(key)}:${value.json}`);
     return { offset, json: `{${pairs.join(",")}}`, members };
   }
-  if (typeof node?.value !== "number") return { offset, json: JSON.stringify(node?.value ?? null) };
+  if (typeof node.value !== "number") return { offset, json: JSON.stringify(node.value) };
   if (JSON_NUMBER.test(node.source)) return { offset, json: node.source };
   const advice = "Put it in quotes if it is text, or else write the number plainly";
   throw new SyntaxProblem(`YAML would read ${node.source} as ${node.value}. ${advice}`, offset);

@@ -4,6 +4,7 @@ import type { OutputRole, TableName } from "../../lake/names";
 import type { Grain } from "../../lake/periods";
 import type { Source, Statement } from "../../lake/ports";
 import type { SchemaChangeMode } from "../../lake/schema";
+import type { Descriptions } from "./descriptions";
 
 /** Which of a day's files in the collect tier are its inputs. */
 export interface FileSelection {
@@ -43,9 +44,8 @@ export interface Edge {
 }
 
 /** A table that the lake knows how to build. */
-export interface Target {
+export interface Target extends Descriptions {
   readonly name: TableName;
-  readonly description?: string;
   readonly recipe: Recipe;
   readonly outputs: { readonly main: TableName } & Partial<Record<OutputRole, TableName>>;
   readonly grain: Grain;

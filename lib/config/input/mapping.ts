@@ -1,7 +1,11 @@
+import { z } from "zod";
+import { groupBy } from "../../../util/collections";
 import { didYouMean } from "../../../util/text";
 import type { MappingRow } from "../../contract/recipes";
 import { DAY_KEYS, RUN_KEY } from "../../lake/names";
 import { readCsv } from "../core/csv-file";
+import type { Descriptions } from "../core/descriptions";
+import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
 import type { Place, Problems } from "../core/problems";
 import type { InputSpec } from "./input-spec";
@@ -11,36 +15,116 @@ const SCORERS = [
   ...["ratio", "partial_ratio", "QRatio", "WRatio"],
   ...["token_ratio", "token_sort_ratio", "token_set_ratio"].flatMap((name) => [name, `partial_${name}`]),
 ];
-const HEADINGS = ["SourceName", "DestName", "Threshold", "Scorer", "Width"] as const;
+const HEADINGS = ["SourceName", "DestName", "Threshold", "Scorer", "Width", "Description"] as const;
+type Cells = Record<(typeof HEADINGS)[number], string>;
+/** What messages call each cell: in a CSV file, and in a feed. */
+const CSV_WORDS = Object.fromEntries(HEADINGS.map((heading) => [heading, heading])) as Cells;
+const FEED_WORDS = Object.fromEntries(
+  HEADINGS.map((heading) => [heading, heading.replace("Name", "").toLowerCase()]),
+) as Cells;
 /** A column for people, which the lake need not understand. */
-const REMARKS = /^(comments?|notes?|description)$/i;
+const REMARKS = /^(comments?|notes?)$/i;
 const RESERVED: readonly string[] = [...DAY_KEYS, "execution_id", RUN_KEY];
+
+const destSchema = z.string().nullable().describe("The column's name in the table. null drops it.");
+const rowsSchema = z.array(
+  z.strictObject({
+    source: z.string().optional().describe("A column of the file, or a path into a nested one."),
+    dest: destSchema,
+    threshold: z.number().optional().describe("Match the source by similarity, from this score of 0 to 100."),
+    scorer: z.string().optional().describe("The function of RapidFuzz that gives the score."),
+    width: z.number().optional().describe("The field's width in a fixed-width file."),
+  }),
+);
+/** A person who writes `Card: None` means to drop the column, and would publish it under that name. */
+const pairsSchema = z.record(
+  z.string(),
+  destSchema.refine(
+    (dest) => !/^(none|nil|drop)$/i.test(dest ?? ""),
+    "would name the column so. Write null to drop it",
+  ),
+  "must give each source column, a colon and its name in the table, or be a list of rows",
+);
+
+export const mappingSchema = z.union([pairsSchema, rowsSchema]).describe("The table's columns. Any other is dropped.");
 
 interface Line {
   readonly place: Place;
-  readonly cells: Record<(typeof HEADINGS)[number], string>;
+  readonly cells: Cells;
+  readonly words: Cells;
 }
 
-/** Reads a mapping file. No file, or one with only a header, gives no rows: names are then cleaned. */
-export function readMapping(file: TextFile | undefined, input: InputSpec, problems: Problems): MappingRow[] {
+export interface Mapping {
+  readonly rows: MappingRow[];
+  readonly descriptions?: Descriptions;
+}
+
+/** Reads a feed's `mapping`, or a mapping file. None, or an empty one, gives no rows: names are then cleaned. */
+export function readMapping(
+  from: ConfigDocument | TextFile | undefined,
+  input: InputSpec,
+  problems: Problems,
+): Mapping {
   const isFixed = input.fixedWidthIn !== undefined;
-  const lines = file ? readLines(file, isFixed, problems) : [];
-  if (!lines) return [];
-  if (lines.length === 0) {
-    input.fixedWidthIn?.error(
-      ["input_spec", "fixed"],
-      "needs a mapping file that gives each field's DestName and Width",
-    );
-    return [];
+  const isFeed = from instanceof ConfigDocument;
+  const lines = isFeed ? feedLines(from) : from ? readLines(from, isFixed, problems) : [];
+  const [first] = lines ?? [];
+  if (lines && !first) {
+    const needed = isFeed
+      ? "a mapping that lists each field's dest and width"
+      : "a mapping file that gives each field's DestName and Width";
+    input.fixedWidthIn?.error(["input_spec", "fixed"], `needs ${needed}`);
   }
+  if (!lines || !first) return { rows: [] };
   const rows = lines.map((line) => (isFixed ? fixedRow : namedRow)(line, problems));
-  checkRepeats(lines, isFixed || input.reader.strictMapping === true, problems);
-  const place = { file: lines[0]?.place.file ?? "" };
-  if (rows.every(({ dest }) => dest === null)) problems.error(place, "this mapping drops every column");
-  if (!isFixed && lines.some(({ cells }) => cells.Width)) {
-    problems.error(place, 'Width has no effect unless input_spec has "fixed": {}. Add that, or remove the widths');
+  checkRepeats(lines, isFixed, problems);
+  const place = isFeed ? from.placeOf(["mapping"]) : { file: first.place.file };
+  if (rows.every(({ dest }) => dest === null)) {
+    problems.error(place, "this mapping drops every column, since it also drops those that it does not name");
   }
-  return rows;
+  if (!isFixed && lines.some(({ cells }) => cells.Width)) {
+    problems.error(
+      place,
+      `${first.words.Width} has no effect unless input_spec has "fixed": {}. Add that, or remove the widths`,
+    );
+  }
+  const described = lines.flatMap(({ cells: { DestName, Description } }) =>
+    Description.trim() && !isDropped(DestName) ? [[DestName.toLowerCase(), Description.trim()]] : [],
+  );
+  const descriptions = described.length > 0 ? { columnDescriptions: Object.fromEntries(described) } : undefined;
+  return { rows: isFixed ? rows : withNewNamesInPlace(rows), descriptions };
+}
+
+/** A renamed column keeps its place in the table, wherever the row for its new name stands. */
+function withNewNamesInPlace(rows: readonly MappingRow[]): MappingRow[] {
+  return [...groupBy(rows, (row) => (row.dest && !row.scorer ? row.dest.toLowerCase() : row)).values()].flat();
+}
+
+function isDropped(dest: string): boolean {
+  return dest.toLowerCase() === "null";
+}
+
+function feedLines(feed: ConfigDocument): Line[] | undefined {
+  const lineAt = (key: PropertyKey, row: z.infer<typeof rowsSchema>[number]): Line => {
+    const { source = "", dest, threshold = "", scorer = "", width = "" } = row;
+    const cells = {
+      SourceName: source,
+      DestName: `${dest}`,
+      Threshold: `${threshold}`,
+      Scorer: scorer,
+      Width: `${width}`,
+      Description: "",
+    };
+    return { place: feed.placeOf(["mapping", key]), cells, words: FEED_WORDS };
+  };
+  const written = feed.valueAt(["mapping"]);
+  if (written === undefined) return [];
+  if (Array.isArray(written)) return feed.read(["mapping"], rowsSchema)?.map((row, index) => lineAt(index, row));
+  const pairs = feed.read(["mapping"], pairsSchema);
+  return (
+    pairs &&
+    feed.keysAt(["mapping"]).map((source) => lineAt(source, { source, dest: Reflect.get(written as object, source) }))
+  );
 }
 
 /** Gives nothing when the file is too wrong for its rows to mean anything. */
@@ -66,7 +150,7 @@ function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[]
   if (!isComplete) return undefined;
   return rows.map(({ line, cells }) => {
     const named = HEADINGS.map((name, index) => [name, cells[positions[index] ?? -1] ?? ""]);
-    return { place: { ...place, line }, cells: Object.fromEntries(named) };
+    return { place: { ...place, line }, cells: Object.fromEntries(named), words: CSV_WORDS };
   });
 }
 
@@ -80,18 +164,22 @@ function strayHeading(heading: string, absent: readonly string[]): string {
 
 function namedRow(line: Line, problems: Problems): MappingRow {
   const { SourceName: source, Threshold, Scorer: scorer } = line.cells;
+  const { words } = line;
   const row = { source, dest: destination(line, problems) };
-  if (!source.trim()) problems.error(line.place, "SourceName is empty");
+  if (!source.trim()) problems.error(line.place, `${words.SourceName} is empty`);
   if (!Threshold.trim()) {
-    if (scorer.trim()) problems.error(line.place, "a Scorer needs a Threshold");
+    if (scorer.trim()) problems.error(line.place, `a ${words.Scorer} needs a ${words.Threshold}`);
     return row;
   }
   if (!/^\s*\d+\s*$/.test(Threshold) || Number(Threshold) > 100) {
-    problems.error(line.place, `Threshold must be a whole number from 0 to 100, not "${Threshold}"`);
+    problems.error(line.place, `${words.Threshold} must be a whole number from 0 to 100, not "${Threshold}"`);
   }
   if (!SCORERS.includes(scorer)) {
     const hint = (scorer && didYouMean(scorer, SCORERS)) || ` The scorers are ${SCORERS.join(", ")}.`;
-    problems.error(line.place, `${scorer ? `"${scorer}" is not a scorer` : "a Threshold needs a Scorer"}.${hint}`);
+    problems.error(
+      line.place,
+      `${scorer ? `"${scorer}" is not a scorer` : `a ${words.Threshold} needs a ${words.Scorer}`}.${hint}`,
+    );
   }
   return { ...row, threshold: Number(Threshold), scorer };
 }
@@ -99,17 +187,17 @@ function namedRow(line: Line, problems: Problems): MappingRow {
 function fixedRow(line: Line, problems: Problems): MappingRow {
   const { Width, Threshold, Scorer } = line.cells;
   if ((Threshold + Scorer).trim())
-    problems.error(line.place, "a fixed-width file has no headings for a Scorer to match");
+    problems.error(line.place, `a fixed-width file has no headings for a ${line.words.Scorer} to match`);
   if (!/^\s*\d{1,7}\s*$/.test(Width) || Number(Width) === 0) {
-    problems.error(line.place, `Width must be a whole number of 1 or more, not "${Width}"`);
+    problems.error(line.place, `${line.words.Width} must be a whole number of 1 or more, not "${Width}"`);
   }
   return { source: "", dest: destination(line, problems), width: Number(Width) };
 }
 
-function destination({ place, cells: { DestName: name } }: Line, problems: Problems): string | null {
+function destination({ place, words, cells: { DestName: name } }: Line, problems: Problems): string | null {
   const lower = name.toLowerCase();
-  if (lower === "null") return null;
-  if (!name.trim()) problems.error(place, "DestName is empty; write null to drop a column");
+  if (isDropped(name)) return null;
+  if (!name.trim()) problems.error(place, `${words.DestName} is empty; write null to drop a column`);
   else if (RESERVED.includes(lower) || lower.startsWith("_lake_")) {
     problems.error(place, `the lake uses the name "${name}" itself; choose another, such as source_${lower}`);
   } else if (name !== name.trim() || name.length > 255 || /[,\p{Cc}]/u.test(name)) {
@@ -119,7 +207,7 @@ function destination({ place, cells: { DestName: name } }: Line, problems: Probl
   return name;
 }
 
-/** Two spellings of a source column may share a name, as long as no file has both. */
+/** Two source columns may share a name, as a renamed one does. The job refuses a file that has both. */
 function checkRepeats(lines: readonly Line[], allArePresent: boolean, problems: Problems): void {
   const firsts = new Map<string, Line>();
   for (const line of lines.filter(({ cells }) => !/^(null|\s*)$/i.test(cells.DestName))) {
@@ -128,10 +216,9 @@ function checkRepeats(lines: readonly Line[], allArePresent: boolean, problems: 
       firsts.set(line.cells.DestName.toLowerCase(), line);
       continue;
     }
-    const message = `"${line.cells.DestName}" is also the DestName on line ${first.place.line}`;
+    const message = `"${line.cells.DestName}" is also the ${line.words.DestName} on line ${first.place.line}`;
     const isFallback = Boolean(first.cells.Threshold || line.cells.Threshold);
     if (isFallback) continue;
     if (allArePresent || first.cells.SourceName === line.cells.SourceName) problems.error(line.place, message);
-    else problems.warn(line.place, `${message}, so a file that has both source columns will be refused`);
   }
 }

@@ -1,6 +1,8 @@
 import { z } from "zod";
+import { durationOf } from "../../../util/durations";
 import { buildEverySchema } from "../core/build-every";
 import type { ConfigDocument } from "../core/document";
+import type { Target } from "../core/target";
 import { timeZoneSchema } from "../core/time-zone";
 
 const column = z
@@ -66,4 +68,9 @@ export type ConsumeSpec = z.infer<typeof consumeSpecSchema>;
 /** Without a spec file, or after a mistake in it, gives the defaults. */
 export function readConsumeSpec(spec: ConfigDocument | undefined): ConsumeSpec {
   return spec?.read(["consume_spec"], consumeSpecSchema.optional()) ?? consumeSpecSchema.parse({});
+}
+
+/** The settings that every kind of product has, and that change no row. */
+export function publishingOf({ iceberg, build_every = "" }: ConsumeSpec): Pick<Target, "iceberg" | "buildEveryMs"> {
+  return { iceberg, buildEveryMs: durationOf(build_every) };
 }

@@ -1,10 +1,8 @@
-/** Reads `<Db>-<Table>-dependent.json`. */
+/** Reads `depends_on` and `lookback`, of a feed or of `<Db>-<Table>-dependent.json`. */
 import { z } from "zod";
 import { sum } from "../../../util/collections";
 import { DAY_MS } from "../../../util/days";
-import { ConfigDocument } from "../core/document";
-import type { TextFile } from "../core/files";
-import type { Problems } from "../core/problems";
+import type { ConfigDocument } from "../core/document";
 import type { Target } from "../core/target";
 
 const UNIT_MS = {
@@ -27,19 +25,18 @@ export const dependentSchema = z.strictObject({
     .nullish(),
 });
 
-export function readDependencies(file: TextFile | undefined, problems: Problems): Target["waitsFor"] {
-  const json = file && ConfigDocument.parse(file, problems);
-  const read = json?.read([], dependentSchema);
-  if (!json || !read) return undefined;
+export function readDependencies(document: ConfigDocument | undefined): Target["waitsFor"] {
+  const read = document?.keysAt([]).length ? document.read([], dependentSchema.loose()) : undefined;
+  if (!document || !read) return undefined;
   const names = Array.isArray(read.depends_on) ? read.depends_on : Object.keys(read.depends_on ?? {});
   const tables = names.flatMap((name) => {
     const [, database, table] = /^(\w+)[/.]([\w-]+)\/?$/.exec(name) ?? [];
-    if (!table) json.error(["depends_on"], `"${name}" must be <Db>/<Table>`);
+    if (!table) document.error(["depends_on"], `"${name}" must be database.table, or <Db>/<Table>`);
     return table ? [`${database}.${table}`.toLowerCase()] : [];
   });
   const twice = tables.find((table, index) => tables.indexOf(table) < index);
-  if (twice) json.error(["depends_on"], `names ${twice} twice; names ignore case`);
-  if (read.lookback && names.length === 0) json.error(["lookback"], "has no effect without a table in depends_on");
+  if (twice) document.error(["depends_on"], `names ${twice} twice; names ignore case`);
+  if (read.lookback && names.length === 0) document.error(["lookback"], "has no effect without a table in depends_on");
   const lookbackMs = sum(UNITS, (unit) => (read.lookback?.[unit] ?? 0) * UNIT_MS[unit]);
   return tables.length > 0 ? { tables, ...(lookbackMs > 0 && { lookbackMs }) } : undefined;
 }

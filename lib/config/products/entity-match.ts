@@ -1,4 +1,4 @@
-/** Reads `<Db>-entitymatch.json` into the recipe that `glue_lake/builders/entities/` follows. */
+/** Reads a database's entity matching into the recipe that `glue_lake/builders/entities/` follows. */
 import { z } from "zod";
 import { type BlockColumn, column, matchFieldShape, share } from "../../contract/entities";
 import type { TableName } from "../../lake/names";
@@ -6,6 +6,7 @@ import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
 import type { Problems } from "../core/problems";
 import type { Target } from "../core/target";
+import { sourcesSchema } from "./product-target";
 
 /** Two million pairs, which take seconds. */
 const DEFAULT_MAX_BLOCK_SIZE = 2000;
@@ -32,6 +33,7 @@ export const entityMatchSchema = z.strictObject({
     .string()
     .regex(/^[a-z0-9][\w-]{0,199}$/i, "must be a table's name, of letters, digits, _ and -, without its database"),
   global_id_field: column.regex(/^(?!_lake_|lake_run$)/, "is a name that the lake keeps for itself"),
+  sources: sourcesSchema.optional().describe("The tables to match. Default: every table of the database."),
   exact_match_fields: z.strictObject({ source_primary_key: column, source_system_key: column }).optional(),
   levels: z.array(levelSchema).default([]),
   sort_field: column.optional().describe("The entity takes its values from the record with the greatest of these."),
@@ -43,11 +45,11 @@ export const entityMatchSchema = z.strictObject({
     .describe("A larger block is not compared. If this is left out, one of over 2,000 fails the build."),
 });
 
-/** `sources` has, for each table of the database, its consume table or else itself. */
+/** `members` has each table of the database, or the product that stands for it. It is absent if that cannot be told. */
 export function readEntityMatch(
   file: TextFile,
   database: string,
-  sources: readonly TableName[],
+  members: readonly TableName[] | undefined,
   problems: Problems,
 ): Target | undefined {
   const json = ConfigDocument.parse(file, problems);
@@ -59,8 +61,15 @@ export function readEntityMatch(
   if (new Set([spec.global_id_field, ...keys]).size <= keys.length) {
     json.error(["exact_match_fields"], "the two keys and global_id_field must be three different columns");
   }
+  const sources = (spec.sources ?? members ?? []).toSorted();
   if (sources.length === 0) {
-    json.error([], `no table of ${database} is configured. Declare each with a spec, which may hold just {}`);
+    const none = `no table of ${database} is configured. Declare each in feeds/${database}/<table>.yml, which may hold just {}`;
+    json.error(
+      [],
+      members
+        ? none
+        : `products/${database}/ has products that may or may not be records to match. List the tables in sources`,
+    );
   }
 
   const name = `${database}_consume.${spec.primary_entity_table.toLowerCase()}`;

@@ -1,21 +1,35 @@
-/** Reads what a table's files declare for the consume tier. */
-
-import { placeAt } from "../core/document";
-import type { TextFile } from "../core/files";
-import type { Problems } from "../core/problems";
+/** Reads what the files of a table of the collect tier declare for the consume tier. */
+import { inDerivedDatabase } from "../../lake/names";
+import type { ConfigDocument } from "../core/document";
+import type { TableFiles } from "../core/files";
 import type { StatementFile, Target } from "../core/target";
 import { zoneOf } from "../core/time-zone";
-import { readQuery } from "../sql/query";
-import { batchProblem, readStatementFile, redshiftBatch } from "../sql/statements";
-import { SqlError } from "../sql/tokens";
-import { fileVariables } from "../sql/variables";
+import type { InputSpec } from "../input/input-spec";
+import { readStatements } from "../sql/statements";
 import { foldTargets } from "./change-events";
-import { readConsumeSpec } from "./consume-spec";
-import { readDependencies } from "./dependencies";
-import { PERIOD_KEYS, type ProductContext, sqlTarget } from "./sql-product";
+import { publishingOf, readConsumeSpec } from "./consume-spec";
+import { PERIOD_KEYS, type Product } from "./product-target";
+import { sqlTarget } from "./sql-product";
 
 export { consumeSpecSchema } from "./consume-spec";
 export { dependentSchema } from "./dependencies";
+
+/** The keys of `consume_spec` that only a query gives a meaning. */
+export const QUERY_KEYS: readonly string[] = [
+  "partition_by",
+  "by_day",
+  "by_month",
+  "ansi",
+  "allow_random",
+  ...PERIOD_KEYS,
+];
+
+/** `rules` are the `after_sparksql` rules. */
+export interface ProductContext extends Pick<Product, "rules" | "defaults" | "library" | "problems"> {
+  readonly files: TableFiles;
+  readonly spec: ConfigDocument | undefined;
+  readonly input: InputSpec;
+}
 
 /** What one collect table's files declare for the consume tier. */
 export interface Products {
@@ -30,71 +44,45 @@ export interface Products {
   readonly deletedWhen?: string;
   /** The keys of the current state. */
   readonly keys?: readonly string[];
-  readonly waitsFor?: Target["waitsFor"];
 }
 
 export function readProducts(context: ProductContext): Products {
   const { files, spec, input, defaults, problems } = context;
-  const lakeVariables = defaults.variables;
   const given = readConsumeSpec(spec);
   const consume = { ...given, time_zone: zoneOf(given.time_zone, defaults) };
-  const query = readSql(files.spark, problems, ({ text }) =>
-    readQuery(text, files.spelling, lakeVariables, consume.allow_random),
-  );
-  const variables = fileVariables(files.spelling, files.spark && (query?.target ?? files.spelling.table));
-  const statements = (["athena", "redshift"] as const).flatMap(
-    (engine) =>
-      readSql(files[engine], problems, (file) => readStatementFile(file, engine, variables, lakeVariables)) ?? [],
-  );
-  if (!files.spark) refuseUnused(context);
-  warnOfLongBatches(statements, problems);
+  const names = { name: inDerivedDatabase(files.name, "_consume"), owner: files.name };
+  const settings = { settings: spec, at: ["consume_spec"], consume };
+  const file = files.spark;
+  const made = file && sqlTarget({ ...context, ...names, ...settings, file, code: file.text }, files.spelling);
+  const statements = readStatements(files, file && (made?.table ?? files.spelling.table), defaults.variables, problems);
+  if (!file) refuseUnused(context);
 
-  const product = query && sqlTarget(query, consume, statements, context);
+  const product = made && { ...made.target, statements };
   const folds = spec ? foldTargets(files.name, consume, input.cdc !== undefined, spec) : [];
   const targets = [...folds, ...(product ? [product] : [])];
-  if (consume.iceberg && !files.spark && !consume.current_state)
-    spec?.error(
-      ["consume_spec", "iceberg"],
-      "has no effect without a product. For the cleanse table, set it in input_spec",
-    );
+  for (const key of file || consume.current_state ? [] : (["iceberg", "build_every"] as const)) {
+    const message = "has no effect without a product. For the cleanse table, set it in input_spec";
+    if (consume[key]) spec?.error(["consume_spec", key], message);
+  }
   return {
-    targets: targets.map((target) => ({ ...target, iceberg: consume.iceberg })),
+    targets: targets.map((target) => ({ ...target, ...publishingOf(consume) })),
     sqlTable: product?.name,
     cleanseStatements: product ? [] : statements,
     keepsOrder: folds.length > 0,
     deletedWhen: consume.current_state?.deleted_when,
     keys: consume.current_state?.keys,
-    waitsFor: readDependencies(files.dependent, problems),
   };
 }
 
-/** Gives nothing, and reports why, when the file has a mistake. */
-function readSql<T>(file: TextFile | undefined, problems: Problems, read: (file: TextFile) => T): T | undefined {
-  if (!file) return undefined;
-  try {
-    return read(file);
-  } catch (error) {
-    if (!(error instanceof SqlError)) throw error;
-    problems.error(placeAt(file, error.offset), error.message);
-    return undefined;
-  }
-}
-
-/** Only a warning, since a mistake in the configuration would stop every other table too. */
-function warnOfLongBatches(files: readonly StatementFile[], problems: Problems): void {
-  for (const { file, statements } of files.filter(({ engine }) => engine === "redshift")) {
-    const problem = statements.map((sql) => batchProblem(redshiftBatch(sql))).find(Boolean);
-    if (problem) problems.warn({ file }, `this file will fail: ${problem}`);
-  }
-}
-
-function refuseUnused({ files, spec, afterSparkSql, problems }: ProductContext): void {
-  const reason = `no effect without transformation-sql/spark-${files.spelling.database}-${files.spelling.table}.sql`;
+function refuseUnused({ files, spec, rules, problems }: ProductContext): void {
+  const { database, table } = files.spelling;
+  const reason = files.feed
+    ? `no effect in a feed. A product's settings and rules go in the front matter of products/${database}/<name>.sql`
+    : `no effect without transformation-sql/spark-${database}-${table}.sql`;
   const zone = spec?.valueAt(["consume_spec", "current_state"]) ? [] : ["time_zone"];
-  for (const key of ["partition_by", "by_day", "by_month", "ansi", "allow_random", ...zone, ...PERIOD_KEYS]) {
+  for (const key of [...QUERY_KEYS, ...zone]) {
     if (spec?.valueAt(["consume_spec", key]) !== undefined) spec.error(["consume_spec", key], `has ${reason}`);
   }
-  if (files.rules && afterSparkSql.rules.length > 0) {
-    problems.error({ file: files.rules.path }, `the after_sparksql rules have ${reason}`);
-  }
+  const place = files.rules ? { file: files.rules.path } : spec?.placeOf(["rules", "after_sparksql"]);
+  if (place && rules.rules.length > 0) problems.error(place, `the after_sparksql rules have ${reason}`);
 }

@@ -1,11 +1,9 @@
-/** Reads `dq-rules/dq-<Db>-<Table>.json`. */
+/** Reads the `rules` of a feed or a product, or a file of `dq-rules/`. */
 import { z } from "zod";
 import { unique } from "../../../util/collections";
 import { type Rule, ruleShape } from "../../contract/rules";
 import type { TableName } from "../../lake/names";
-import { ConfigDocument, type KeyPath } from "../core/document";
-import type { TextFile } from "../core/files";
-import type { Problems } from "../core/problems";
+import type { ConfigDocument, KeyPath } from "../core/document";
 import { type ParsedRule, parseRules } from "./dqdl";
 import { DqdlError } from "./tokens";
 import { checksRows, simpleChecks } from "./tree";
@@ -30,30 +28,28 @@ const stageSchema = z.strictObject({
   halt_rules: ruleList.describe("DQDL rules whose failure keeps the day from being published."),
 });
 
+const convert_single_quotes = z.boolean().default(true).describe("Read every ' in a rule as \", even within SQL.");
+
 export const qualityRulesSchema = z.strictObject({
-  convert_single_quotes: z.boolean().default(true).describe("Read every ' in a rule as \", even within SQL."),
+  convert_single_quotes,
   before_transform: stageSchema.optional().describe("Rules on the mapped columns, before any transform."),
   after_transform: stageSchema.optional().describe("Rules on the columns of the cleanse table."),
-  after_sparksql: stageSchema.optional().describe("Rules on the result of the table's Spark SQL file."),
+  after_sparksql: stageSchema.optional().describe("Rules on the result of the table's file in transformation-sql/."),
 });
 
-type StageName = "before_transform" | "after_transform" | "after_sparksql";
+export const productRulesSchema = stageSchema.extend({ convert_single_quotes });
 
-export function readQualityRules(file: TextFile | undefined, problems: Problems): QualityRules {
-  const json = file && ConfigDocument.parse(file, problems);
-  const document = json?.read([], qualityRulesSchema);
+/** Where rules stand. A table that a rule names without a database is in `database`. */
+export interface RulesPlace {
+  readonly document: ConfigDocument | undefined;
+  readonly at: KeyPath;
+  readonly database: string;
+}
 
-  function stage(name: StageName): Stage {
-    if (!json || !document) return { rules: [], references: [] };
-    const rules = ruleShape.shape.action.options.flatMap((action) =>
-      (document[name]?.[`${action}_rules`] ?? []).flatMap((text, index) =>
-        readEntry(json, [name, `${action}_rules`, index], { action, text }, document.convert_single_quotes),
-      ),
-    );
-    const references = rules.flatMap(({ check }) => simpleChecks(check)).flatMap(({ reference }) => reference ?? []);
-    return { rules, references: unique(references.map(({ table }) => table)) };
-  }
-
+export function readQualityRules(place: RulesPlace): QualityRules {
+  const given = place.document?.read(place.at, qualityRulesSchema.optional());
+  const stage = (name: "before_transform" | "after_transform" | "after_sparksql") =>
+    readStage({ ...place, at: [...place.at, name] }, given?.[name], given?.convert_single_quotes);
   return {
     beforeTransform: stage("before_transform"),
     afterTransform: stage("after_transform"),
@@ -61,9 +57,28 @@ export function readQualityRules(file: TextFile | undefined, problems: Problems)
   };
 }
 
-function readEntry(json: ConfigDocument, path: KeyPath, entry: Omit<Rule, "check">, convertsQuotes: boolean): Rule[] {
+/** A product has one stage, so its rules do not name it. */
+export function readProductRules(place: RulesPlace): Stage {
+  const given = place.document?.read(place.at, productRulesSchema.optional());
+  return readStage(place, given, given?.convert_single_quotes);
+}
+
+function readStage(place: RulesPlace, lists: z.infer<typeof stageSchema> = {}, convertsQuotes = true): Stage {
+  const rules = ruleShape.shape.action.options.flatMap((action) =>
+    (lists[`${action}_rules`] ?? []).flatMap((text, index) =>
+      readEntry({ ...place, at: [...place.at, `${action}_rules`, index] }, { action, text }, convertsQuotes),
+    ),
+  );
+  const references = rules.flatMap(({ check }) => simpleChecks(check)).flatMap(({ reference }) => reference ?? []);
+  return { rules, references: unique(references.map(({ table }) => table)) };
+}
+
+function readEntry(
+  { document, at, database }: RulesPlace,
+  entry: Omit<Rule, "check">,
+  convertsQuotes: boolean,
+): Rule[] {
   const { action, text } = entry;
-  const database = /dq-([^/-]+)-[^/]+$/i.exec(json.file.path)?.[1] ?? "";
   let parsed: ParsedRule[];
   try {
     parsed = parseRules(convertsQuotes ? text.replaceAll("'", '"') : text, database);
@@ -71,12 +86,12 @@ function readEntry(json: ConfigDocument, path: KeyPath, entry: Omit<Rule, "check
     if (!(error instanceof DqdlError)) throw error;
     const mixesQuotes = convertsQuotes && text.includes("'") && text.includes('"');
     const hint = mixesQuotes ? `. Every ' is read as ", even within SQL, unless "convert_single_quotes" is false` : "";
-    json.errorWithin(path, error.offset, `${error.message}${hint}`);
+    document?.errorWithin(at, error.offset, `${error.message}${hint}`);
     return [];
   }
   if (action === "quarantine" && !parsed.every(({ check }) => checksRows(check))) {
-    json.error(
-      path,
+    document?.error(
+      at,
       "this rule judges the dataset as a whole, so it can quarantine no row. Move it to warn_rules or halt_rules",
     );
   }

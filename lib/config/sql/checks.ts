@@ -27,7 +27,7 @@ export function volatilityProblem(sql: string, allowsRandom = false): string | u
   try {
     const tokens = tokenize(sql, "spark");
     refuseLiveClock(tokens);
-    if (!allowsRandom) refuseRandom(tokens, "input_spec");
+    if (!allowsRandom) refuseRandom(tokens, "input_spec.allow_random");
     return undefined;
   } catch (error) {
     if (!(error instanceof SqlError)) throw error;

@@ -1,10 +1,11 @@
-/** Reads a `spark-` file into a query that the job can run with no catalog. */
+/** Reads a Spark SQL file into a query that the job can run with no catalog. */
 import { unique } from "../../../util/collections";
 import type { QueryPiece } from "../../contract/recipes";
 import { placementOf, splitName, type TableName } from "../../lake/names";
 import type { TableFiles } from "../core/files";
 import type { LakeVariables } from "../core/lake-variables";
 import { columnsRead, type Occurrence } from "./columns-read";
+import { refuseJinja } from "./jinja";
 import { withLakeVariables } from "./lake-variables";
 import { type DottedName, dottedName, nameOf, type TableReference, tableReferences, wordAt } from "./table-references";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
@@ -51,7 +52,9 @@ export function readQuery(
   lakeVariables: LakeVariables,
   allowsRandom = false,
 ): Query {
-  const tokens = withLakeVariables(tokenize(sql, "spark"), lakeVariables, SPARK_QUOTING);
+  const written = tokenize(sql, "spark");
+  refuseJinja(sql, written);
+  const tokens = withLakeVariables(written, lakeVariables, SPARK_QUOTING);
   const [statement = [], second] = splitStatements(tokens);
   if (second?.[0]) throw new SqlError("a Spark SQL file holds one query, and a second starts here", second[0].offset);
   const { names, body } = withoutPrefix(statement, fileVariables(spelling));
@@ -59,7 +62,7 @@ export function readQuery(
   const variables = fileVariables(spelling, target);
   checkIsQuery(body);
   refuseLiveClock(body);
-  if (!allowsRandom) refuseRandom(body, "consume_spec");
+  if (!allowsRandom) refuseRandom(body, "allow_random in the product's settings");
 
   const references = tableReferences(body).map((found) => ({ ...found, table: tableOf(found, variables) }));
   const words = body.map((token) => plainName(token, variables));
@@ -96,7 +99,7 @@ function withoutPrefix(tokens: readonly Token[], variables: Variables): { names:
   const { parts, end } = dottedName(tokens, verb.length + (spells(tokens, verb.length, "if", "not", "exists") ? 3 : 0));
   const names = parts.map((part) => filled(part, variables, SPARK_QUOTING).replace(/^['"`]|['"`]$/g, ""));
   if (!spells(tokens, end, "as") || !/^[a-z0-9][\w-]{0,199}$/i.test(names.at(-1) ?? "")) {
-    const advice = "The lake chooses the format and the location; partitions are set by consume_spec.partition_by";
+    const advice = "The lake chooses the format and the location; partitions are set by partition_by";
     throw new SqlError(`expected CREATE TABLE <letters, digits and _> AS <query>. ${advice}`, tokens[0]?.offset ?? 0);
   }
   return { names, body: tokens.slice(end + 1) };

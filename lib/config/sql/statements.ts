@@ -1,13 +1,16 @@
-/** The `athena-` and `redshift-` files, whose statements follow a publish. */
+/** The Athena and Redshift files, whose statements follow a publish. */
 
 import { LakeError } from "../../lake/errors";
 import type { Statement } from "../../lake/ports";
-import type { TextFile } from "../core/files";
+import type { TableFiles, TextFile } from "../core/files";
 import type { LakeVariables } from "../core/lake-variables";
+import type { Problems } from "../core/problems";
 import type { StatementFile } from "../core/target";
 import { withLakeVariables } from "./lake-variables";
+import { readSql } from "./read-sql";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
 import {
+  fileVariables,
   filled,
   fragmentsOf,
   type Quoting,
@@ -24,6 +27,25 @@ const QUOTING: Record<Statement["engine"], Quoting> = {
 
 /** The most that the Data API runs in one session. */
 const LARGEST_REDSHIFT_BATCH = 40;
+
+/** `product` is the name of the table that they follow, if that is a product. */
+export function readStatements(
+  files: TableFiles,
+  product: string | undefined,
+  lakeVariables: LakeVariables,
+  problems: Problems,
+): StatementFile[] {
+  const variables = fileVariables(files.spelling, product);
+  return (["athena", "redshift"] as const).flatMap((engine) => {
+    const file = files[engine];
+    const read = file && readSql(file, problems, () => readStatementFile(file, engine, variables, lakeVariables));
+    const problem =
+      engine === "redshift" && read?.statements.map((sql) => batchProblem(redshiftBatch(sql))).find(Boolean);
+    // Only a warning, since a mistake in the configuration would stop every other table too.
+    if (read && problem) problems.warn({ file: read.file }, `this file will fail: ${problem}`);
+    return read ?? [];
+  });
+}
 
 /** Throws a `SqlError` at the first mistake. */
 export function readStatementFile(
@@ -42,7 +64,8 @@ export function readStatementFile(
     file: file.path,
     database: `${variables.target_database_name}`.toLowerCase(),
     statements: statements.map((statement) => written(statement, ({ text }) => text)),
-    variables,
+    // Only those that it uses, so that renaming the file does not make its statements due.
+    variables: Object.fromEntries(Object.entries(variables).filter(([name]) => file.text.includes(`{${name}}`))),
   };
 }
 

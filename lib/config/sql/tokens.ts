@@ -39,6 +39,8 @@ const QUOTED: Record<Dialect, readonly Pattern[]> = {
 };
 const UNQUOTED: readonly Pattern[] = [
   ["space", /\s+|--[^\r\n]*/y],
+  // A Jinja comment is refused by name, so an apostrophe in it must not open a string.
+  ["symbol", /\{#.*?#\}|\{%/sy],
   ["symbol", /\{\{|\}\}|\|>/y],
   // A variable is part of the word that it touches, as in `orders_{p_year}`.
   ["word", /(?:[\p{L}\p{N}_]|\{[^{}\s]*\})(?:[\p{L}\p{N}_$]|\{[^{}\s]*\})*/uy],

@@ -12,14 +12,14 @@ const CLOCK_CALLS = /^(now|curdate|unix_timestamp)$/;
 const CLOCK_TEXTS = /^\s*(now|today|yesterday|tomorrow)\s*$/;
 const TIME_TYPE = /^(to_)?(date|timestamp\w*)$/;
 
-/** Throws at the first call that gives a random value. `section` is where `allow_random` would go. */
-export function refuseRandom(tokens: readonly Token[], section?: string): void {
+/** Throws at the first call that gives a random value. `setting` names what would allow it. */
+export function refuseRandom(tokens: readonly Token[], setting?: string): void {
   const call = tokens.find((token, index) => {
     const name = nameOf(token);
     return spells(tokens, index + 1, "(") && (RANDOM.test(name) || INCIDENTAL.test(name) || name === "tablesample");
   });
   if (!call) return;
-  const consent = section ? `, or set ${section}.allow_random` : "";
+  const consent = setting ? `, or set ${setting}` : "";
   throw new SqlError(`${call.text} gives other rows at each build. Use a hash of a key instead${consent}`, call.offset);
 }
 

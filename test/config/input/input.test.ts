@@ -102,7 +102,6 @@ describe("a mapping", () => {
     ["SourceName,DestName\na,a\nYear,Year", /^.csv:3: error: .* such as source_year/],
     ["SourceName,DestName\na, b", /^.csv:2: error: Athena cannot query/],
     ["SourceName,DestName\na,b\na,B", /^.csv:3: error: "B" is also the DestName on line 2/],
-    ["SourceName,DestName\nZip,zip\nPostcode,zip", /^.csv:3: warning: .* a file that has both/],
     ["SourceName,DestName\na,null", /^.csv: error: this mapping drops every column/],
     ["SourceName,DestName,Threshold,Scorer\na,b,101,ratio", /^.csv:2: error: Threshold must be/],
     ["SourceName,DestName,Threshold,Scorer\na,b,90,wratio", /^.csv:2: error: .* Did you mean "WRatio"\?/],

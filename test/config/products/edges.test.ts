@@ -71,7 +71,7 @@ test.each(["rand()", "UUID ()", "shuffle(array(1, 2))", "monotonically_increasin
   (call) => {
     const sql = `select ${call} as n from shop.orders`;
     expect([read(sql).errors, read(sql, { allow_random: true }).errors]).toEqual([
-      expect.stringContaining("consume_spec.allow_random"),
+      expect.stringContaining("set allow_random"),
       "",
     ]);
   },

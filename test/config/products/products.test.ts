@@ -84,7 +84,7 @@ describe("a Spark SQL file", () => {
     ["select 1;\nselect 2", ":2:1: error: a Spark SQL file holds one query"],
     ["drop table shop.orders", "DROP is not a query"],
     ["with t as (select 1) insert into shop.orders select * from t", "INSERT is not a query"],
-    ["create table t using parquet as select 1", "consume_spec.partition_by"],
+    ["create table t using parquet as select 1", "set by partition_by"],
     ["select * from parquet.`/some/folder`", "cannot read files by their path"],
     ["select * from identifier('shop.orders')", "cannot read from identifier(...)"],
     ["select * from shop_vault.orders", "is restricted"],
@@ -169,7 +169,7 @@ describe("a dependency file", () => {
   });
 
   test.each([
-    [{ depends_on: ["People"] }, "must be <Db>/<Table>"],
+    [{ depends_on: ["People"] }, "must be database.table, or <Db>/<Table>"],
     [{ depend_on: ["Shop/People"] }, 'Did you mean "depends_on"?'],
     [{ depends_on: ["Shop/People"], lookback: { hourz: 1 } }, "hourz"],
   ])("is refused when it is %j", (dependent, message) => {

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { ConfigDocument } from "../../../lib/config/core/document";
 import { describeProblem, Problems } from "../../../lib/config/core/problems";
 import { readQualityRules } from "../../../lib/config/quality";
 import { RULE_TYPES } from "../../../lib/config/quality/tree";
@@ -7,7 +8,8 @@ import { RULE_TYPES } from "../../../lib/config/quality/tree";
 function read(content: object | string) {
   const problems = new Problems();
   const text = typeof content === "string" ? content : JSON.stringify(content);
-  const stages = readQualityRules({ path: "dq-rules/dq-Shop-Orders.json", text }, problems);
+  const document = ConfigDocument.parse({ path: "dq-rules/dq-Shop-Orders.json", text }, problems);
+  const stages = readQualityRules({ document, at: [], database: "Shop" });
   return { ...stages, problems: problems.found.map(describeProblem) };
 }
 

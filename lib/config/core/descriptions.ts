@@ -1,0 +1,29 @@
+/** What a feed or a product says of itself to people. It is in no fingerprint. */
+import { z } from "zod";
+import type { ConfigDocument } from "./document";
+
+export const descriptionsShape = {
+  description: z.string().max(2048).optional().describe("What the table holds, for the catalog and the report."),
+  columns: z
+    .record(z.string(), z.string(), "must give each column's name, a colon, and its description")
+    .optional()
+    .describe("A description for each column, by its name in the table."),
+};
+
+export interface Descriptions {
+  readonly description?: string;
+  readonly columnDescriptions?: Readonly<Record<string, string>>;
+}
+
+export function readDescriptions(document: ConfigDocument | undefined): Descriptions {
+  const description = document?.read(["description"], descriptionsShape.description)?.trim();
+  const columns = new Map<string, string>();
+  for (const [name, text] of Object.entries(document?.read(["columns"], descriptionsShape.columns) ?? {})) {
+    if (columns.has(name.toLowerCase())) document?.error(["columns", name], "is written twice; names ignore case");
+    columns.set(name.toLowerCase(), text.trim());
+  }
+  return {
+    ...(description && { description }),
+    ...(columns.size > 0 && { columnDescriptions: Object.fromEntries(columns) }),
+  };
+}
