@@ -1,11 +1,12 @@
 /** What each day of a cleanse table should be made of. */
 import pMap from "p-map";
 import { groupBy, unique } from "../../util/collections";
-import type { Day } from "../../util/days";
+import { type Day, dayAt } from "../../util/days";
 import { count, digest } from "../../util/text";
 import type { FileSelection, Target } from "../config";
 import { sourceUri } from "../config/input/source";
 import type { FileLabeller } from "../config/protected";
+import { isData } from "../lake/data-files";
 import { CONCURRENCY } from "../lake/layout";
 import { SELFTEST_TABLE, splitName, type TableName } from "../lake/names";
 import { CONFIGURED_PARAMETER, sameInputs } from "../lake/records/build-record";
@@ -13,7 +14,9 @@ import type { Failure } from "../lake/slice";
 import type { LoggedTable } from "../lake/table-formats";
 import {
   type CollectFile,
+  type CollectListing,
   type DayInputs,
+  type DayRange,
   excluder,
   inputChooser,
   inputsDigest,
@@ -27,6 +30,8 @@ import type { Input, Scope, SliceInputs, TableInputs } from "./slice";
 import { listTableFiles } from "./table-files";
 import { withUndatedFiles } from "./undated-files";
 import { withUploadTimes } from "./upload-times";
+
+const MIRROR_ADVICE = "If its owner replaces files, set input_spec.delivery to mirror";
 
 export async function collectInputs(
   view: LakeView,
@@ -50,34 +55,56 @@ export async function collectInputs(
   const isExcluded = excluder(selection);
   const logged = listing.logged.filter(({ prefix, folder }) => !isExcluded(`${prefix}${folder}log`));
   const isInSource = selection.source !== undefined && lake.openSource(selection.source) !== undefined;
+  const isMirror = selection.delivery === "mirror";
+  // A local lake that stands in for a bucket need not have samples of every table.
+  const mustHaveFiles = isMirror && (isInSource || builds.size > 0);
+  const emptiness = mustHaveFiles ? await emptinessOf(view, target.name, selection, listing, range) : undefined;
 
   /** The lake has no copy of a source, so a day that is rebuilt from what is left would lose rows for good. */
-  const vanishedFrom = async ({ id, fingerprint, files: chosen }: SliceInputs): Promise<Failure | undefined> => {
+  const vanishedFrom = async ({ id, fingerprint, inputs, files: chosen }: SliceInputs) => {
     const build = builds.get(id);
-    if (!isInSource || !build?.lastInput || sameInputs(build, fingerprint)) return undefined;
+    if (!isInSource || isMirror || !build?.lastInput || sameInputs(build, fingerprint)) return undefined;
     if (onlyLatest && chosen.some(({ modified }) => modified > build.builtAt)) return undefined;
-    const read = (await view.outcomeBehind(id, build))?.inputs;
+    const read = (await view.outcomeBehind(id, build, inputs))?.inputs;
     const gone = read && vanishedFiles(read, filesByDay.get(id) ?? [], label).filter(({ key }) => !isExcluded(key));
     return gone?.length === 0 ? undefined : vanishing(target.name, id, gone);
   };
 
   const sliceOf = async (day: Day): Promise<SliceInputs[]> => {
     const inputs = choose(filesByDay.get(day) ?? []);
-    if (inputs.chosen.length === 0 && !builds.has(day)) return [];
+    if (inputs.chosen.length === 0 && !builds.has(day) && !(emptiness && builds.size === 0)) return [];
     const log = logged.find(({ prefix }) => inputs.chosen.some(({ key }) => key.startsWith(prefix)));
     // A log that lands after the day was built must not leave it current.
     const configuration = log ? digest([scope.configuration, log.kind]) : scope.configuration;
     const slice = fingerprinted(day, inputs, { ...scope, configuration }, { label, onlyLatest });
-    const obstacle = refusal ?? (log && logRefusal(log)) ?? obstacleOf(inputs, selection, label);
+    const loss = isMirror ? emptiness : lossOf(inputs, selection);
+    const obstacle = refusal ?? (log && logRefusal(log)) ?? loss ?? obstacleOf(inputs, label);
     const vanished = obstacle ? undefined : await vanishedFrom(slice);
     const waiting =
       inputs.awaitsTrigger && inputs.delivered.length > 0 ? `the file ${selection.triggerFile}` : undefined;
     return [{ ...slice, obstacle: obstacle ?? vanished, vanished, waiting }];
   };
-  const days = unique([...filesByDay.keys(), ...builds.keys()]).sort();
+  // An empty mirror that was never built has no day of its own to show the error.
+  const today = emptiness && !range && builds.size === 0 ? [dayAt(lake.host.now())] : [];
+  const days = unique([...filesByDay.keys(), ...builds.keys(), ...today]).sort();
   const slices = (await pMap(days, sliceOf, { concurrency: CONCURRENCY })).flat();
   const misplaced = listing.misplaced.filter(({ key }) => !isExcluded(key));
   return { slices, adoptions, unrecorded, misplaced };
+}
+
+/** A source with no file at all is more likely a wrong path, or half overwritten, than a table with no rows. */
+async function emptinessOf(
+  view: LakeView,
+  table: TableName,
+  selection: FileSelection,
+  listing: CollectListing,
+  range?: DayRange,
+): Promise<Failure | undefined> {
+  const hasData = ({ dated }: CollectListing) => dated.some(({ name, size }) => isData(name, size));
+  if (hasData(listing) || (range && hasData(await listTableFiles(view, table, selection)))) return undefined;
+  const fault = `its source, ${selection.source && sourceUri(selection.source)}, has no file to load`;
+  const remedy = "Check input_spec.source and layout, or wait until the owner has written the files";
+  return { message: `${fault}, so the mirror stays as it is. ${remedy}`, runbook: "source-missing" };
 }
 
 /** A file that was replaced under its name has not vanished. Nor has one that was only renamed. */
@@ -98,7 +125,10 @@ function vanishing(table: TableName, day: Day, gone: readonly Input[] | undefine
     ? `${count(gone.length, "file")} that it was built from can no longer be found in its source, such as ${gone[0]?.key}`
     : "its files have changed, and no record says whether any has gone";
   const remedy = `name them in input_spec.exclude, or give up their rows: glue-lake reprocess ${table} --date ${day}`;
-  return { message: `${fault}. It keeps its rows. Restore the files, ${remedy}`, runbook: "source-missing" };
+  return {
+    message: `${fault}. It keeps its rows. ${MIRROR_ADVICE}. Otherwise restore the files, ${remedy}`,
+    runbook: "source-missing",
+  };
 }
 
 /**
@@ -141,16 +171,15 @@ function logRefusal({ kind, folder }: LoggedTable): Failure {
   return { message: `${fault}. ${remedy}`, runbook: "run-failed" };
 }
 
-function obstacleOf(
-  { delivered, chosen, doubt }: DayInputs,
-  { source }: FileSelection,
-  label: FileLabeller,
-): Failure | undefined {
+function lossOf({ delivered }: DayInputs, { source }: FileSelection): Failure | undefined {
+  if (delivered.length > 0) return undefined;
+  const fault = `its source files are gone from ${source ? sourceUri(source) : "the collect tier"}`;
+  const remedy = `Restore them, or deliver the day again${source ? `. ${MIRROR_ADVICE}` : ""}`;
+  return { message: `${fault}. ${remedy}`, runbook: "source-missing" };
+}
+
+function obstacleOf({ chosen, doubt }: DayInputs, label: FileLabeller): Failure | undefined {
   if (doubt) return { message: doubt, runbook: "partition-stale" };
-  if (delivered.length === 0) {
-    const message = `its source files are gone from ${source ? sourceUri(source) : "the collect tier"}. Restore them, or deliver the day again`;
-    return { message, runbook: "source-missing" };
-  }
   const archived = chosen.filter((file) => file.archived);
   if (!archived[0]) return undefined;
   const example = `${label(archived[0])} (${archived[0].archived})`;

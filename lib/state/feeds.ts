@@ -12,6 +12,7 @@ import type { PublishedPartition, PublishedTable } from "./published";
 
 /** A source as one product reads it. */
 export interface Feed {
+  /** If only the newest dump of a table is read, it has no other partition. */
   readonly source: PublishedTable;
   /** `event` is `period`, by the days of the rows' events instead of those of their partitions. */
   readonly mapping: "whole" | "period" | "event" | "asOf";
@@ -37,8 +38,12 @@ interface Dated {
   readonly partition: PublishedPartition;
 }
 
-export function feedOf(target: Target, source: PublishedTable): Feed {
-  const mapping = mappingOf(target, source);
+export function feedOf(target: Target, table: PublishedTable): Feed {
+  const mapping = mappingOf(target, table);
+  const edge = edgeTo(target, table.name);
+  // Every dump has the events of every day, so those are taken from the newest alone.
+  const isNewestOnly = edge.mapping === "newest" || (edge.mapping === "lastOfPeriod" && mapping === "event");
+  const source = isNewestOnly ? withNewestOnly(table) : table;
   const { partitions } = source;
   if (mapping === "whole") return { source, mapping, periods: new Set(), unsurveyed: [], read: () => ({ partitions }) };
 
@@ -56,21 +61,28 @@ export function feedOf(target: Target, source: PublishedTable): Feed {
   const unsurveyed = partitions.filter((_, place) => !found[place]);
   if (mapping === "asOf") return { source, mapping, periods: new Set(), unsurveyed, read: (id) => asOf(calendar, id) };
 
-  const { daysBefore } = edgeTo(target, source.name);
+  const delivered = calendar.filter(({ partition }) => !partition.isVacant);
   const isMonthly = mapping === "period" && unitOf(source.entry?.partitionKeys ?? []) === "month";
   const read = (period: Period): Read => {
-    const earliest = daysEarlier(firstDayOf(period), daysBefore);
+    if (edge.mapping === "lastOfPeriod" && mapping === "period") return asOf(delivered, period);
+    const earliest = daysEarlier(firstDayOf(period), edge.daysBefore);
     const days = { from: isMonthly ? firstDayOf(periodHolding(earliest, "month")) : earliest, to: lastDayOf(period) };
     return { partitions: between(calendar, days.from, days.to), days };
   };
-  const days = calendar.filter(({ partition }) => !partition.isVacant).map(({ day }) => day);
-  return { source, mapping, periods: new Set(days.map((day) => periodHolding(day, target.grain))), unsurveyed, read };
+  const periods = new Set(delivered.map(({ day }) => periodHolding(day, target.grain)));
+  return { source, mapping, periods, unsurveyed, read };
+}
+
+function withNewestOnly(table: PublishedTable): PublishedTable {
+  const dumps = table.partitions.filter(({ period, isVacant }) => period && !isVacant);
+  dumps.sort((left, right) => compareText(left.period ?? "", right.period ?? ""));
+  return { ...table, partitions: dumps.slice(-1) };
 }
 
 export function mappingOf(target: Target, { name, entry }: PublishedTable): Feed["mapping"] {
   const { mapping } = edgeTo(target, name);
   const unit = entry && unitOf(entry.partitionKeys);
-  if (!unit || mapping === "whole") return "whole";
+  if (!unit || mapping === "whole" || mapping === "newest") return "whole";
   if (mapping === "asOf") return mapping;
   if (entry.columns.some((column) => column.name === target.eventTime?.column)) return "event";
   return unit === "day" || unit === target.grain ? "period" : "whole";
@@ -117,9 +129,11 @@ export function slicesReached(
 ): SliceId[] {
   if (changed.length === 0) return [];
   const feed = feedOf(target, withPeriods(source, changed));
-  if (feed.mapping === "whole" || changed.includes(WHOLE)) return [...slices];
+  if (changed.includes(WHOLE)) return [...slices];
   const among = new Set<string | undefined>(changed);
-  return slices.filter((id) => id === WHOLE || feed.read(id).partitions.some(({ period }) => among.has(period)));
+  const isReached = (id: SliceId) => feed.read(id).partitions.some(({ period }) => among.has(period));
+  if (feed.mapping === "whole") return isReached(WHOLE) ? [...slices] : [];
+  return slices.filter((id) => id === WHOLE || isReached(id));
 }
 
 /** The table as if these periods had rows, so that a feed can say who would read them. */

@@ -3,6 +3,7 @@ import type { FileSelection, Target } from "../config";
 import { sourceUri } from "../config/input/source";
 import { isData } from "../lake/data-files";
 import { LakeError, messageOf } from "../lake/errors";
+import { LimitError, withinFileLimit } from "../lake/limits";
 import type { TableName } from "../lake/names";
 import type { SourceStore } from "../lake/ports";
 import { readAdopted } from "../lake/records/adopted";
@@ -29,7 +30,9 @@ export async function listTableFiles(
   const { source } = selection;
   const opened = source && lake.openSource(source);
   if (source && opened) {
-    const listing = await listCollect(opened.store, [opened.folder], datingOf(selection), range).catch((cause) => {
+    const store = withinFileLimit(opened.store, table);
+    const listing = await listCollect(store, [opened.folder], datingOf(selection), range).catch((cause) => {
+      if (cause instanceof LimitError) throw cause;
       throw new UnlistedSourceError(`cannot list ${sourceUri(source)}, the source of ${table}: ${messageOf(cause)}`, {
         next: "Check input_spec.source, and that its owner lets the lake's roles read it.",
         runbook: "source-missing",
@@ -49,7 +52,7 @@ export async function listTableFiles(
       misplaced: [{ key: source.folder, uri: sourceUri(source), reason }],
     };
   }
-  const listing = await listCollect(lake.stores.collect, folders, datingOf(selection), range);
+  const listing = await listCollect(withinFileLimit(lake.stores.collect, table), folders, datingOf(selection), range);
   return selection.layout || selection.datedBy ? withOldCopies(lake, table, folders, listing, range) : listing;
 }
 

@@ -19,17 +19,32 @@ export function eventColumn(column: string, timeZone: string | undefined): Event
   return { key: timeZone ? `${column}@${timeZone}` : column, column, timeZone };
 }
 
-/** The target, with what its builds must record for the tables that read it. */
+/** The target, with how it reads tables of dumps, and with what its builds must record for the tables that read it. */
 export function withReaders(target: Target, all: readonly Target[]): Target {
   const { name, grain } = target;
   const readers = all.filter(({ sources }) => sources.includes(name));
-  const byPeriod = grain === "whole" ? [] : readers.filter((reader) => edgeTo(reader, name).mapping === "period");
-  const eventTimes = byPeriod.flatMap(({ eventTime }) => eventTime ?? []);
+  const isByPeriod = (one: Target) => ["period", "lastOfPeriod"].includes(edgeTo(withDumps(one, all), name).mapping);
+  const eventTimes = grain === "whole" ? [] : readers.filter(isByPeriod).flatMap(({ eventTime }) => eventTime ?? []);
   const eventColumns = uniqueBy(eventTimes, ({ key }) => key);
   const reads = [
     ...readers.map((reader) => edgeTo(reader, name).reads),
     ...(all.some(({ references }) => references.includes(name)) ? [EVERY_COLUMN] : []),
   ];
   const readSets = uniqueBy(reads, ({ key }) => key);
-  return { ...target, ...(eventColumns.length > 0 && { eventColumns }), ...(readSets.length > 0 && { readSets }) };
+  const recorded = { ...(eventColumns.length > 0 && { eventColumns }), ...(readSets.length > 0 && { readSets }) };
+  return { ...withDumps(target, all), ...recorded };
+}
+
+/** Two dumps have each row twice, so a product reads one unless it names the source. */
+function withDumps(target: Target, all: readonly Target[]): Target {
+  const sources = all.filter(({ name }) => target.sources.includes(name));
+  const dumps = sources.filter(({ name, collect }) => collect?.delivery === "full" && !edgeTo(target, name).isNamed);
+  if (dumps.length === 0) return target;
+  // The dumps give the product its periods only if no other source does.
+  const hasOtherPeriods = sources.some(
+    (source) => !dumps.includes(source) && source.grain !== "whole" && edgeTo(target, source.name).mapping === "period",
+  );
+  const mapping = target.grain === "whole" ? "newest" : hasOtherPeriods ? "asOf" : "lastOfPeriod";
+  const edges = dumps.map(({ name }): [TableName, Edge] => [name, { ...edgeTo(target, name), mapping }]);
+  return { ...target, edges: { ...target.edges, ...Object.fromEntries(edges) } };
 }

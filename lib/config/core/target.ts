@@ -5,6 +5,7 @@ import type { Grain } from "../../lake/periods";
 import type { Source, Statement } from "../../lake/ports";
 import type { SchemaChangeMode } from "../../lake/schema";
 import type { Descriptions } from "./descriptions";
+import type { Expectation } from "./expect";
 
 /** Which of a day's files in the collect tier are its inputs. */
 export interface FileSelection {
@@ -20,6 +21,10 @@ export interface FileSelection {
   readonly folderColumns?: boolean;
   /** Absent: the table's folder in the collect tier. */
   readonly source?: Source;
+  /** When its days are due. Absent: as the feed has come so far. */
+  readonly expect?: Expectation | false;
+  /** `full`: each day is a dump of the whole table. `mirror`: a file that goes takes its rows. Otherwise days add up. */
+  readonly delivery?: "increment" | "full" | "mirror";
 }
 
 /** An `athena-` or `redshift-` file, checked. */
@@ -36,8 +41,13 @@ export interface StatementFile {
 
 /** How a product reads one source, as its configuration has it. */
 export interface Edge {
-  /** Which of the source's partitions a period reads: its own, the newest up to its end, or all. */
-  readonly mapping: "period" | "asOf" | "whole";
+  /**
+   * Which of the source's partitions a period reads: its own, the newest up to its end, or all. The last two are for
+   * a table of dumps: `lastOfPeriod` is the period's own last dump, and `newest` is the table's.
+   */
+  readonly mapping: "period" | "asOf" | "whole" | "lastOfPeriod" | "newest";
+  /** Whether the configuration names the source. If not, a table of dumps is read one dump at a time. */
+  readonly isNamed?: boolean;
   /** How many days before its first a period also reads. */
   readonly daysBefore: number;
   readonly reads: ReadSet;

@@ -8,6 +8,7 @@ import { SCHEMA_CHANGE_MODES, type SchemaChangeMode } from "../../lake/schema";
 import { buildEverySchema } from "../core/build-every";
 import type { Defaults } from "../core/defaults";
 import type { ConfigDocument } from "../core/document";
+import { expectSchema } from "../core/expect";
 import type { FileSelection } from "../core/target";
 import { timeZoneSchema, zoneOf } from "../core/time-zone";
 import { DATED_BY, Layout, layoutProblem } from "./layout";
@@ -95,7 +96,11 @@ export const inputSpecSchema = z.strictObject({
   files: oneOf(["all", "latest"]).optional().describe("Whether a day is built from all its files, or the newest."),
   exclude: z.array(z.string().min(1)).default([]).describe("Files that are withdrawn."),
   trigger_file: z.string().min(1).optional().describe("A day is not built until a file of this name has arrived."),
+  delivery: oneOf(["increment", "full", "mirror"])
+    .optional()
+    .describe("Whether a day adds to the others (the default), is a full dump, or follows the files of its source."),
   build_every: buildEverySchema,
+  expect: expectSchema.optional(),
   iceberg: z.boolean().optional().describe("Also publish the table as <db>_iceberg.<table>, over the same files."),
   source: z
     .string()
@@ -166,6 +171,9 @@ const checkedInputSpec = inputSpecSchema.superRefine((input, context) => {
   const missing = dated_by === "month" ? "must be given, with {year} and {month}" : undefined;
   const message = layout ? layoutProblem(layout, dated_by) : missing;
   if (message) context.addIssue({ code: "custom", path: ["layout"], message });
+  const refuseDelivery = (message: string) => context.addIssue({ code: "custom", path: ["delivery"], message });
+  if (input.delivery === "mirror" && !input.source) refuseDelivery("mirror needs source, the folder that it follows");
+  if (input.delivery === "full" && input.cdc) refuseDelivery("cannot be full with cdc: change events are no dump");
 });
 
 /** Reads `input_spec`. Without a spec file, or after a mistake in it, gives the defaults. */
@@ -201,6 +209,8 @@ function fileSelection(input: Given): FileSelection {
     layout: input.layout,
     datedBy: input.dated_by === "path" ? undefined : input.dated_by,
     folderColumns: input.folder_columns,
+    expect: input.expect,
+    delivery: input.delivery,
   };
 }
 

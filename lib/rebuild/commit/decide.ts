@@ -18,6 +18,11 @@ import { type BuilderContext, PublicationBuilder } from "./publication-builder";
 import { schemaNotes } from "./table-schema";
 
 const LEFT_OUT: Failure = { message: "the job's report leaves it out", runbook: "run-failed" };
+const READ_IN_PART: Failure = {
+  message: "its new files cannot be added to it, so the next run builds the day whole",
+  runbook: "run-failed",
+  passing: true,
+};
 
 export interface FinishedBuild extends Pick<JournalEntry, "run" | "outputs"> {
   readonly target: Target;
@@ -57,6 +62,8 @@ export function outcomesOf(
     if (superseded?.has(slice.id)) return supersede(slice, "its inputs");
     if (!needsJob(slice)) return builder.addVacant(slice);
     const result = built.get(slice.id);
+    // The job was not told of the day's earlier files.
+    if (slice.addition?.earlier && result && !result.report.isAddition) return unpublished(slice, READ_IN_PART);
     return result ? builder.add(slice, result) : unpublished(slice, context.report.failures[slice.id] ?? LEFT_OUT);
   });
   const clashes = typeClashes(builder.main, outcomes);

@@ -34,7 +34,7 @@ export async function sourcesOf(
     const feed = feedOf(target, table);
     const found = slices.map((id) => feed.read(id));
     const isWhole = feed.mapping === "whole" || target.references.includes(table.name);
-    const needed = new Set(isWhole ? table.partitions : found.flatMap(({ partitions }) => partitions));
+    const needed = new Set(isWhole ? feed.source.partitions : found.flatMap(({ partitions }) => partitions));
     const partitions = table.partitions.filter((one) => !one.isVacant && needed.has(one));
     sources[table.name] = await sourceTable(view.lake, { ...table, partitions }, edgeTo(target, table.name).reads);
     const places = new Map(partitions.map((one, place) => [one, place]));

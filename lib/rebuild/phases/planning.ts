@@ -106,8 +106,9 @@ async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job
     request.kind === "rebuild" && request.selections.some((one) => one.kind === "automatic" && one.followsRollback);
   const mayEmpty = (slice: SlicePlan) =>
     (followsRollback && losesOnlyUndoneRows(plan.tableState, slice)) ||
-    // Its events have moved to other periods, or a change that was accepted upstream has withdrawn them.
-    (!needsJob(slice) && followsEvents(lake, target));
+    target.collect?.delivery === "mirror" ||
+    // Its rows have moved to other periods, or a change that was accepted upstream has withdrawn them.
+    (!needsJob(slice) && rowsMayMove(lake, target));
   const slices = plan.slices.map((slice) => ({
     ...planned(slice),
     mayEmpty: mayEmpty(slice) || undefined,
@@ -133,10 +134,10 @@ async function unchangedTarget(lake: Lake, table: TableName): Promise<Target> {
   });
 }
 
-/** Whether the product's periods are those of events: by its own `event_time`, or by that of a layer below. */
-function followsEvents(lake: Lake, { eventTime, sources }: Target): boolean {
+/** Whether rows may leave a period in the ordinary course: by `event_time` or a mirror, here or in a layer below. */
+function rowsMayMove(lake: Lake, { eventTime, collect, sources }: Target): boolean {
   const below = lake.config.targets.filter(({ name }) => sources.includes(name));
-  return eventTime !== undefined || below.some((source) => followsEvents(lake, source));
+  return eventTime !== undefined || collect?.delivery === "mirror" || below.some((one) => rowsMayMove(lake, one));
 }
 
 /** A product that was redefined, or whose last build failed, may be empty for a reason that nobody has accepted. */
