@@ -13,6 +13,7 @@ export type { ReprocessRequest, ReprocessResult } from "./api/reprocess";
 export { type JobReprocessRequest, type JobReprocessResult, planJob, reprocessJob } from "./api/reprocess-job";
 export { reviewPlan } from "./api/review-plan";
 export type { RollbackPlan } from "./api/rollback";
+export type { RollbackSincePlan, RollbackSinceRequest, RollbackSinceResult } from "./api/rollback-since";
 export type { RunDocument } from "./api/run-document";
 export { failedRuns, type RunsOutcome, type TableErrorReport } from "./api/run-tables";
 export type { OpenRunSummary, RunsRequest, RunsResult } from "./api/runs";

@@ -3,6 +3,7 @@ import { Command, CommanderError } from "commander";
 import { EXIT, openLake } from "../lib";
 import { codeOf } from "../util/errors";
 import { VERSION } from "../util/version";
+import { buildCommand } from "./build";
 import { completionCommand, serveCompletions } from "./completion";
 import { diffCommand } from "./diff";
 import { doctorCommand } from "./doctor";
@@ -33,6 +34,7 @@ const COMMANDS = [
   testCommand,
   suggestCommand,
   loadCommand,
+  buildCommand,
   reprocessCommand,
   diffCommand,
   statusCommand,

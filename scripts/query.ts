@@ -1,7 +1,7 @@
 import { Command, Option } from "commander";
 import { stringify } from "csv-stringify/sync";
 import stringWidth from "string-width";
-import type { QueryResult } from "../lib";
+import { type QueryResult, UsageError } from "../lib";
 import { count } from "../util/text";
 import type { Session } from "./support/session";
 import { tabulate } from "./support/table";
@@ -16,13 +16,15 @@ export function queryCommand(session: Session): Command {
     .description("run SQL on the published tables: with DuckDB locally, with Athena on AWS")
     .argument("<sql>")
     .addOption(new Option("--format <format>", "how to print the rows").choices(Object.keys(WRITERS)).default("table"))
-    .action(async (sql: string, { format }: { format: keyof typeof WRITERS }) => {
+    .option("--raw", "with --format csv: put no apostrophe before text that a spreadsheet would run as a formula")
+    .action(async (sql: string, { format, raw }: { format: keyof typeof WRITERS; raw?: boolean }) => {
+      if (raw && format !== "csv") throw new UsageError("--raw goes with --format csv");
       const write = WRITERS[session.options.json ? "json" : format];
       await (await session.lake()).stream(
         sql,
         (result) => {
           session.answered = true;
-          return write(session, result);
+          return write(session, result, raw);
         },
         { onWarning: session.onWarning },
       );
@@ -48,13 +50,14 @@ async function writeTable(session: Session, { columns, rows }: QueryResult): Pro
 /** A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe comes first. */
 const inert = (text: string) => text.replace(/^[=+\-@\t\r\uFF1D\uFF0B\uFF0D\uFF20]/, "'$&");
 
-async function writeCsv({ terminal }: Session, { columns, rows }: QueryResult): Promise<void> {
+async function writeCsv({ terminal }: Session, { columns, rows }: QueryResult, raw?: boolean): Promise<void> {
+  const guarded = raw ? String : inert;
   const write = (cells: readonly unknown[]) => terminal.out(stringify([cells], { quoted_match: /\r|^$/ }));
-  write(columns.map(({ name }) => inert(name)));
+  write(columns.map(({ name }) => guarded(name)));
   for await (const row of rows) {
     write(
       row.map((value, index) =>
-        value === null ? null : columns[index]?.isText ? inert(asText(value)) : asText(value),
+        value === null ? null : columns[index]?.isText ? guarded(asText(value)) : asText(value),
       ),
     );
   }

@@ -64,7 +64,7 @@ export function reprocessCommand(session: Session): Command {
     });
 }
 
-async function reprocess(session: Session, table: string | undefined, options: ReprocessOptions): Promise<void> {
+export async function reprocess(session: Session, table: string | undefined, options: ReprocessOptions): Promise<void> {
   if (options.location || options.argument) throw new UsageError("--location and --argument go with --job");
   if (options.wholeLocation) throw new UsageError("--whole-location goes with --job");
   const { date, from, to, partition, all, stale, downstream, allowEmpty, unprotect, grace: graceMs } = options;

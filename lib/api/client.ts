@@ -13,6 +13,12 @@ import type { RebuildPlan } from "./rebuild-plan";
 import { type ReportRequest, type ReportResult, report } from "./report";
 import { plan, type ReprocessRequest, type ReprocessResult, reprocess } from "./reprocess";
 import { type RollbackOptions, rollback } from "./rollback";
+import {
+  type RollbackSincePlan,
+  type RollbackSinceRequest,
+  type RollbackSinceResult,
+  rollbackSince,
+} from "./rollback-since";
 import type { RunDocument } from "./run-document";
 import type { RunsOutcome } from "./run-tables";
 import { listRuns, type OpenRunSummary, type RunsRequest, type RunsResult, showRun } from "./runs";
@@ -112,6 +118,14 @@ export class LakeClient {
   /** Brings back what a run replaced, and brings its dependants in line. */
   rollback(run: string, options: RollbackOptions = {}): Promise<RunsOutcome> {
     return this.change(options, (lake, call) => rollback(lake, run, options.unprotect, call), { despiteConfig: true });
+  }
+
+  /** Undoes a run and every later one, of every table, or refuses and changes nothing. It builds nothing. */
+  rollbackSince(
+    request: RollbackSinceRequest,
+    options: ChangeOptions<RollbackSincePlan> = {},
+  ): Promise<RollbackSinceResult> {
+    return this.change(options, (lake, call) => rollbackSince(lake, request, call), { despiteConfig: true });
   }
 
   /** Removes a table that the configuration no longer declares, as a run that can be undone. */

@@ -2,6 +2,7 @@ import type { Backend } from "../backends/backend";
 import { LockHeldError } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { listOpenRuns, type OpenRun } from "../lake/records/journal";
+import type { Publication } from "../lake/records/publication";
 import { publishedBy, readRun } from "../lake/records/run-record";
 import type { SliceId } from "../lake/slice";
 import type { OtherRun } from "../rebuild/driver";
@@ -12,11 +13,18 @@ import { type Lake, targetOf } from "../state/lake";
 import { type Call, type ChangeOptions, checked, unprotectShape } from "./call";
 import { type RunsOutcome, runTables } from "./run-tables";
 
+/** How many files a slice gets back, and loses. */
+export interface RolledBackSlice {
+  readonly id: SliceId;
+  readonly restores: number;
+  readonly replaces: number;
+}
+
 export interface RollbackPlan {
   readonly run: string;
   readonly table: TableName;
-  /** How many files each slice gets back, and loses. Null if that shows only once a dead run has been ended. */
-  readonly slices: readonly { readonly id: SliceId; readonly restores: number; readonly replaces: number }[] | null;
+  /** Null if they show only once a dead run has been ended. */
+  readonly slices: readonly RolledBackSlice[] | null;
   readonly dependants: readonly TableName[];
   /** The protected columns that the command has allowed to come back in clear. */
   readonly unmasks: readonly string[];
@@ -45,12 +53,7 @@ export async function rollback(
   await call.confirm({
     run,
     table: target.name,
-    slices:
-      publication?.slices.map(({ id, files, replaces }) => ({
-        id,
-        restores: files.length,
-        replaces: replaces.length,
-      })) ?? null,
+    slices: publication ? rolledBackSlices(publication) : null,
     dependants: dependants.map(({ name }) => name),
     unmasks: request.unprotect ?? [],
   });
@@ -65,6 +68,14 @@ async function targetOfRun(lake: Lake, run: string, dead: readonly OpenRun[]): P
       runbook: "lock-stuck",
     });
   }
-  const { table } = open ?? (await recordToUndo(lake, run));
+  return tableToUndo(lake, (open ?? (await recordToUndo(lake, run))).table);
+}
+
+/** The configuration need not declare it any more. */
+export function tableToUndo(lake: Lake, table: TableName): OtherRun["target"] {
   return { name: table, outputs: targetOf(lake, table)?.outputs ?? { main: table } };
+}
+
+export function rolledBackSlices({ slices }: Publication): RolledBackSlice[] {
+  return slices.map(({ id, files, replaces }) => ({ id, restores: files.length, replaces: replaces.length }));
 }

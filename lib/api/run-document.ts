@@ -1,7 +1,9 @@
 /** A run's record as JSON. */
 import type { Ports } from "../lake/ports";
+import { readBuildRecord } from "../lake/records/build-record";
 import type { SliceOutcome } from "../lake/records/publication";
 import { outcomeOf, type RunRecord, totalCounts, undoableUntil } from "../lake/records/run-record";
+import { WHOLE } from "../lake/slice";
 
 const instant = (time: number | undefined) => (time === undefined ? null : new Date(time).toISOString());
 
@@ -25,6 +27,8 @@ export function runDocument(lake: Ports, record: RunRecord) {
     endedAt: instant(record.endedAt),
     undoableUntil: instant(undoableUntil(lake, record)),
     rows: totalCounts(record),
+    /** The rows of a whole table that were still right, and so were not written again. */
+    keptRows: keptRows(record),
     slices: record.slices.map(sliceDocument),
     failure: failure ?? null,
     notes,
@@ -37,6 +41,12 @@ export function runDocument(lake: Ports, record: RunRecord) {
     deleted,
     undeleted,
   };
+}
+
+function keptRows({ tables, slices: [slice] }: RunRecord): number {
+  if (slice?.id !== WHOLE || !slice.published || !slice.counts) return 0;
+  const build = readBuildRecord(tables.at(-1)?.after?.parameters ?? {});
+  return build ? build.rows - slice.counts.published : 0;
 }
 
 function sliceDocument(slice: SliceOutcome) {

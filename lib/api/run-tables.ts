@@ -41,6 +41,11 @@ export async function runTables(
   return { runs, errors, blocked: result.blocked, exitStatus: exitStatusOf(runs, errors) };
 }
 
+export function allOutcomes(outcomes: readonly RunsOutcome[]): RunsOutcome {
+  const [runs, errors] = [outcomes.flatMap((one) => one.runs), outcomes.flatMap((one) => one.errors)];
+  return { runs, errors, blocked: outcomes.flatMap((one) => one.blocked), exitStatus: exitStatusOf(runs, errors) };
+}
+
 /** What went wrong in a dead run that was ended on the way, or in one that was tried again, is no failure any more. */
 export function failedRuns(runs: readonly RunDocument[]): RunDocument[] {
   const retried = new Set(runs.map(({ retries }) => retries));

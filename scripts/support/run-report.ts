@@ -44,13 +44,16 @@ function runbooksOf(run: RunDocument): string[] {
   return unique(undeleted.length > 0 ? [...named, "staging-files"] : named);
 }
 
-function headline({ run, table, kind, slices, rows, iceberg = [], deleted, failure }: RunDocument): string {
+function headline({ run, table, kind, slices, rows, keptRows, iceberg = [], deleted, failure }: RunDocument): string {
   if (failure) return `${table}: run ${run} was discarded, and changed nothing: ${failure.message}`;
   const published = slices.filter((slice) => slice.published);
   const which = spansWhere(slices, (slice) => slice.published);
   const quarantined = rows.quarantined > 0 ? `, ${rows.quarantined.toLocaleString("en-US")} quarantined` : "";
   const verb = published.every(({ added }) => added) ? "added to" : "published";
-  const rebuild = `${verb} ${which} (${count(rows.published, "row")}${quarantined})`;
+  const written = keptRows > 0 ? `, ${rows.published.toLocaleString("en-US")} of them written anew` : "";
+  const isSame = keptRows > 0 && rows.published + deleted.files === 0;
+  const total = count(rows.published + keptRows, "row");
+  const rebuild = isSame ? `unchanged (${total})` : `${verb} ${which} (${total}${written}${quarantined})`;
   const done = kind === "rebuild" ? rebuild : kind === "drop" ? "dropped" : `rolled back ${which}`;
   const parts = [
     published.length > 0 ? done : slices.length === 0 ? "built nothing" : "published nothing",

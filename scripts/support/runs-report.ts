@@ -5,15 +5,14 @@ import { describeOutcome } from "./run-report";
 import type { Session } from "./session";
 import { spansWhere } from "./slices";
 
-const INTERRUPTED = [
-  "Interrupted. Every partition is whole: it has its old rows or its new ones.",
-  "The next run on the table stops this one's job, and finishes or discards it: glue-lake reprocess --stale",
-];
+const INTERRUPTED = "Interrupted. Every partition is whole: it has its old rows or its new ones.";
+const NEXT_RUN =
+  "The next run on the table stops this one's job, and finishes or discards it: glue-lake reprocess --stale";
 
 /** Ctrl-C ends the process at once, which a run survives at any point. */
-export function untilInterrupted<T>(session: Session, running: Promise<T>): Promise<T> {
+export function untilInterrupted<T>(session: Session, running: Promise<T>, next = NEXT_RUN): Promise<T> {
   const interrupt = () => {
-    session.say(...INTERRUPTED);
+    session.say(INTERRUPTED, next);
     process.exit(EXIT.failed);
   };
   process.once("SIGINT", interrupt);

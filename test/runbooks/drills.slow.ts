@@ -85,6 +85,35 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
     expect(await lake.query(`from ${ORDERS}`)).not.toContainEqual(expect.objectContaining({ currency: "EUR" }));
   },
 
+  async "bad-deploy"(drill) {
+    const [spec, sql] = [readFileSync(join(lake.configDir, SPEC)), "transformation-sql/spark-Shop-Total.sql"];
+    const totalOf = (factor: number) => ({ [sql]: `select int(sum(amount) * ${factor}) as total from shop.orders` });
+    const figures = async () => [await amounts(), (await lake.query("from shop_consume.total"))[0]!.total];
+    const runs = () => lake.files("control/records").map((file) => file.replace(".json", ""));
+    lake.configure(totalOf(1));
+    await lake.build();
+    const earlierRuns = runs().length;
+    drill.addToSpec({ transform_spec: { filterrows: [{ condition: "id > 1" }] } });
+    lake.configure(totalOf(10));
+    deliver(orders("1,al@example.com,5", "4,di@example.com,40"), "late.csv", "2026-01-16");
+    await lake.ok("reprocess", "--stale", "--yes", "--allow-empty");
+    expect(await figures()).toEqual([[20, 30, 40], 900]);
+
+    drill.variables.RUN = runs()[earlierRuns]!;
+    expect(await drill.follow("Diagnosis")).toMatch(/loading again:\n +shop.orders +2026-01-16 .*late.csv/);
+    lake.configure({ [SPEC]: spec, ...totalOf(1) });
+    const badRuns = runs().length;
+    await drill.follow("Fix", { steps: 2 });
+    expect(await figures()).toEqual([AS_BUILT, 60]);
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toMatch(/stale|held|missing/);
+    expect([await figures(), await lake.strayFiles()]).toEqual([[[5, ...AS_BUILT, 40], 105], []]);
+
+    drill.variables.ROLLBACK_RUN = runs()[badRuns]!;
+    await drill.follow("Undo");
+    expect(await figures()).toEqual([[20, 30, 40], 900]);
+  },
+
   async "retire-table"(drill) {
     const sql = "transformation-sql/spark-Shop-Orders.sql";
     const ids = () => lake.cli("query", "select id from shop_consume.orders");

@@ -196,6 +196,12 @@ describe("query", () => {
     expect((await lake.ok("query", sql)).stdout).toContain("\\u001b[2Jcleared");
   });
 
+  test("--raw gives CSV as it is, and goes with no other format", async () => {
+    const sql = 'select id as "=id" from shop.orders';
+    expect((await lake.ok("query", sql, "--format", "csv", "--raw")).stdout).toBe("=id\n=1+1\n");
+    expect((await lake.cli("query", sql, "--raw")).status).toBe(2);
+  });
+
   test("JSON keeps every digit", async () => {
     expect(await lake.query("select count(*) as n, 9007199254740993 as big, 1.10 as price from shop.orders")).toEqual([
       { n: 1, big: "9007199254740993", price: "1.10" },

@@ -135,7 +135,7 @@ export class TestLake {
   }
 
   build(): Promise<Outcome> {
-    return this.ok("reprocess", "--stale", "--yes");
+    return this.ok("build");
   }
 
   async query(sql: string): Promise<Record<string, any>[]> {

@@ -40,7 +40,14 @@ export const requestShape = z.discriminatedUnion("kind", [
     /** The run whose failed slices this one tries again. */
     retries: z.string().optional(),
   }),
-  z.object({ kind: z.literal("rollback"), undoes: z.string(), graceMs: z.number(), unprotect: unprotectShape }),
+  z.object({
+    kind: z.literal("rollback"),
+    undoes: z.string(),
+    /** With it, all the table's runs from this one on are undone. `undoes` is then the newest. */
+    since: z.string().optional(),
+    graceMs: z.number(),
+    unprotect: unprotectShape,
+  }),
   /** It builds aside, publishes nothing, and leaves no record. */
   z.object({
     kind: z.literal("diff"),

@@ -1,6 +1,7 @@
 /** The two ways in which a run ends: it deletes what it replaced, or what it wrote. */
 import { sum } from "../../../util/collections";
 import { LakeError } from "../../lake/errors";
+import { metadataFolder } from "../../lake/names";
 import type { JournalEntry, PhaseNamed } from "../../lake/records/journal";
 import { type FileRef, NOTHING_PUBLISHED, type Publication } from "../../lake/records/publication";
 import { type RunRecord, readRun, writeRun } from "../../lake/records/run-record";
@@ -31,7 +32,17 @@ export async function deleting(
   const doomed = [...withoutOwnFiles([...preRun, ...orphans], publication), ...stagedFiles(publication)];
   const deletion = await deleteUnpublished(lake, lock, doomed);
   if (superseded.length + deletion.pinned.length > 0) await notePinned(context, deletion.pinned);
-  return end(context, { ...publication, publishedAt }, deletion);
+  return end(context, { ...publication, publishedAt }, { ...deletion, deleted: formerRows(deletion.deleted, preRun) });
+}
+
+/** What a run reports as deleted. Its own scratch files and Iceberg's metadata would read as lost data. */
+function formerRows(deleted: readonly FileRef[], preRun: readonly FileRef[]): FileRef[] {
+  const replaced = new Set(preRun.map(identify));
+  return deleted.filter((file) => replaced.has(identify(file)) && !file.key.startsWith(metadataFolder(file.table)));
+}
+
+function identify({ table, key }: FileRef): string {
+  return `${table} ${key}`;
 }
 
 async function notePinned({ lake, lock, journal }: RunContext, pinned: FileRef[]): Promise<void> {
@@ -44,7 +55,6 @@ async function notePinned({ lake, lock, journal }: RunContext, pinned: FileRef[]
 
 /** What the run published is never an orphan file, even if the catalog has been lost since. */
 function withoutOwnFiles(files: readonly FileRef[], { slices }: Publication): FileRef[] {
-  const identify = ({ table, key }: FileRef) => `${table} ${key}`;
   const own = new Set(slices.flatMap((slice) => slice.files.map(identify)));
   return files.filter((file) => !own.has(identify(file)));
 }

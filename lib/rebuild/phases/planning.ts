@@ -4,7 +4,7 @@ import { type Config, configurationDigest, type Target } from "../../config";
 import type { JobPlan } from "../../contract/job";
 import { LakeError } from "../../lake/errors";
 import type { TableName } from "../../lake/names";
-import { NOTHING_PUBLISHED, type PlannedSlice } from "../../lake/records/publication";
+import { NOTHING_PUBLISHED, type PlannedSlice, type Publication } from "../../lake/records/publication";
 import type { RebuildRequest, RollbackRequest, Selection } from "../../lake/records/request";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
@@ -16,7 +16,8 @@ import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
 import { adopt, recordUploads } from "../plan/adopt";
 import { planDrop } from "../plan/drop-plan";
 import { planTable, type SlicePlan, type TablePlan } from "../plan/table-plan";
-import { findUndoing, planRollback } from "../rollback/rollback-plan";
+import { historiesSince } from "../rollback/later-runs";
+import { findUndoing, planRollback, planRollbackSince } from "../rollback/rollback-plan";
 import { buildingActivity } from "./building";
 import { startCommitting } from "./committing";
 import { ENDED, next, type Progress, type RunContext } from "./context";
@@ -53,12 +54,21 @@ async function planDropping(context: RunContext): Promise<Progress> {
 }
 
 async function planUndoing(context: RunContext, request: RollbackRequest): Promise<Progress> {
-  const { lake, journal } = context;
-  // An earlier try may have died, and just been finished by this one.
-  const finished = journal.entry.recovered.map(({ run }) => run);
-  if (await findUndoing(lake, request.undoes, finished)) return nothingToDo(context);
-  await journal.update({ phase: { name: "publishing", publication: await planRollback(lake, request) } });
+  const publication = await undoing(context, request);
+  if (!publication) return nothingToDo(context);
+  await context.journal.update({ phase: { name: "publishing", publication } });
   return next("restoring");
+}
+
+async function undoing({ lake, journal }: RunContext, request: RollbackRequest): Promise<Publication | undefined> {
+  const { table, recovered } = journal.entry;
+  if (request.since) {
+    const history = (await historiesSince(lake, request.since)).get(table) ?? [];
+    return (await planRollbackSince(lake, history, request.unprotect))?.publication;
+  }
+  // An earlier try may have died, and just been finished by this one.
+  const finished = recovered.map(({ run }) => run);
+  return (await findUndoing(lake, request.undoes, finished)) ? undefined : planRollback(lake, request);
 }
 
 async function planRebuild(context: RunContext, request: RebuildRequest): Promise<Progress> {

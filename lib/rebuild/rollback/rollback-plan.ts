@@ -2,9 +2,9 @@
 import { unique } from "../../../util/collections";
 import { valuesKey } from "../../lake/entries";
 import { LakeError, UsageError } from "../../lake/errors";
-import type { TableName } from "../../lake/names";
+import { placementOf, type TableName } from "../../lake/names";
 import type { TableEntry } from "../../lake/ports";
-import { readBuildRecord } from "../../lake/records/build-record";
+import { readBuildRecord, sameInputs } from "../../lake/records/build-record";
 import type { Publication, SliceOutcome, TableChange } from "../../lake/records/publication";
 import type { RollbackRequest } from "../../lake/records/request";
 import { hasChangedCatalog, type RunRecord, readRun, readRuns } from "../../lake/records/run-record";
@@ -15,6 +15,7 @@ import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { entriesByValues, type PublishedTable } from "../../state/published";
 import { typeClashes } from "../../state/retyping";
+import { asOneRun, type History, type Undone } from "./later-runs";
 import { filesOfSwitches, type Switch } from "./rollback-files";
 import { reversedTable } from "./rollback-tables";
 
@@ -25,13 +26,18 @@ function refusal(message: string, advice?: string): LakeError {
   return new LakeError(message, { next, runbook: "undo-rebuild" });
 }
 
+export function unknownRun(run: string): UsageError {
+  return new UsageError(`no run ${run} has ended in this lake`, { next: "`glue-lake runs` lists the runs." });
+}
+
+function refuseIfErased({ run, isErased }: RunRecord): void {
+  if (isErased) throw refusal(`run ${run} cannot be undone, since \`sweep --erase\` has destroyed what it replaced`);
+}
+
 export async function recordToUndo(lake: Lake, run: string): Promise<RunRecord> {
   const record = await readRun(lake.stores.control, run);
-  if (!record) {
-    throw new UsageError(`no run ${run} has ended in this lake`, { next: "`glue-lake runs` lists the runs." });
-  }
-  if (record.isErased)
-    throw refusal(`run ${run} cannot be undone, since \`sweep --erase\` has destroyed what it replaced`);
+  if (!record) throw unknownRun(run);
+  refuseIfErased(record);
   if (hasChangedCatalog(record)) return record;
   throw refusal(`run ${run} published nothing, so there is nothing to undo`);
 }
@@ -45,7 +51,31 @@ export async function findUndoing(lake: Lake, undone: string, runs: readonly str
 
 /** Reads only. Throws if a later run has replaced any of it, a file is no longer retained, or it would undo a protection. */
 export async function planRollback(lake: Lake, { undoes, unprotect = [] }: RollbackRequest): Promise<Publication> {
-  const record = await recordToUndo(lake, undoes);
+  return reversal(lake, { ...(await recordToUndo(lake, undoes)), runs: [undoes] }, unprotect);
+}
+
+/** The same for all the runs of a history at once. Nothing, if they have left the table as it was. */
+export async function planRollbackSince(lake: Lake, history: History, unprotect: readonly string[] = []) {
+  history.filter(hasChangedCatalog).forEach(refuseIfErased);
+  const undone = asOneRun(history);
+  if (!undone) return undefined;
+  const publication = await reversal(lake, undone, unprotect);
+  const slices = publication.slices.map((slice) => withDeliveryDue(undone.table, slice));
+  return { runs: undone.runs, publication: { ...publication, slices } };
+}
+
+/**
+ * A day that loses a delivery is held for its inputs alone, and for no configuration. So the workflow leaves it to a
+ * person, while its state shows that it is to be loaded again, and `--stale` does that.
+ */
+function withDeliveryDue(table: TableName, slice: SliceOutcome): SliceOutcome {
+  const restored = slice.partitions.find((change) => change.table === table)?.after;
+  const hasItsFiles = sameInputs(readBuildRecord(restored?.parameters ?? {}), slice.fingerprint);
+  if (placementOf(table).area !== "cleanse" || hasItsFiles) return slice;
+  return { ...slice, fingerprint: { ...slice.fingerprint, configuration: "" } };
+}
+
+async function reversal(lake: Lake, record: Undone, unprotect: readonly string[]): Promise<Publication> {
   const view = new LakeView(lake);
   const found = await view.allPublished(record.tables.map(({ table }) => table));
   const tables = new Map(found.map((table) => [table.name, table]));
@@ -64,7 +94,7 @@ export async function planRollback(lake: Lake, { undoes, unprotect = [] }: Rollb
   if (clash) throw refusal(`${clash[0]} cannot come back: ${clash[1].message}`, NEWEST_FIRST);
   const exposures = await exposuresOfUndoing(view, record.table, changes, switches.flat());
   refuseToUnmask(
-    undoes,
+    record.run,
     exposures.filter(({ column, guard }) => !unprotect.includes(column) && !unprotect.includes(guard)),
   );
   const files = await filesOfSwitches(lake, switches.flat());
@@ -101,7 +131,7 @@ function refuseToUnmask(run: string, exposures: readonly Exposure[]): void {
 }
 
 /** An unpartitioned table switches by its own entry. A quarantine table can be partitioned on one side only. */
-function tableSwitches({ tables }: RunRecord, reversed: readonly TableChange[]): Switch[] {
+function tableSwitches({ tables }: Undone, reversed: readonly TableChange[]): Switch[] {
   const ifUnpartitioned = (entry?: TableEntry | null) => (entry?.partitionKeys.length === 0 ? entry : null);
   const switches = tables.map(({ table, after }) => {
     const restored = reversed.find((change) => change.table === table)?.after;
@@ -118,7 +148,7 @@ interface Comparison {
 }
 
 function firstReplaced(
-  record: RunRecord,
+  record: Undone,
   switches: readonly Switch[],
   tables: ReadonlyMap<TableName, PublishedTable>,
 ): Comparison | undefined {
@@ -139,7 +169,7 @@ function firstReplaced(
 
 async function replacementRefusal(
   lake: Lake,
-  { run, slices }: RunRecord,
+  { run, slices }: Undone,
   { what, now }: Comparison,
   tableRecord: TableRecord,
 ): Promise<LakeError> {
@@ -154,7 +184,7 @@ async function replacementRefusal(
   return refusal(message, NEWEST_FIRST);
 }
 
-function reversedSlice({ request }: RunRecord, slice: SliceOutcome, override: StateOverride | undefined): SliceOutcome {
+function reversedSlice({ request }: Undone, slice: SliceOutcome, override: StateOverride | undefined): SliceOutcome {
   const hold = override?.state === "held" ? override : undefined;
   return {
     id: slice.id,

@@ -73,6 +73,24 @@ test("partitions with odd values are kept, replaced, dropped and added, and all 
   expect(lake.digests("consume")).toEqual(before);
 });
 
+test("a run's message counts the rows that were kept, and not its own scratch files", async () => {
+  const lake = await lakeWith(
+    ["k"],
+    [
+      [["a"], "1"],
+      [["b"], "2"],
+    ],
+  );
+  const messageAfter = async (worker: Worker) => (await Object.assign(lake, { worker }).cli(...REBUILD)).stdout;
+
+  expect(await messageAfter(producing(["k"], [[["a"]], [["b"]]]))).toContain(": unchanged (2 rows). Run");
+  expect(await messageAfter(producing(["k"], [[["a"]], [["b"], "3"]]))).toMatch(/2 rows, 1 of them .*deleted 1 file/);
+
+  lake.drop("Shop.Orders", DAY_1, csv("halt"));
+  lake.worker = fakeWorker;
+  expect((await lake.cli("build")).stdout).toContain("published nothing; 1 left as before. Run");
+});
+
 test("the files of a kept partition are no pre-run files, even to the heir of a run whose catalog is lost", async () => {
   const lake = await lakeWith(
     ["k"],
