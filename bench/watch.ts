@@ -40,11 +40,11 @@ export async function watch(rounds: number): Promise<Figure[]> {
     const best = await sideBySide(rounds, {
       cold: () => measure(process.execPath, args, env),
       mapping: after(
-        "transformation-spec/Shop-Orders.csv",
-        rewrite(/,country\d*/, () => `,country${++number}`),
+        "feeds/shop/orders.yml",
+        rewrite(/: country\d*/, () => `: country${++number}`),
       ),
       query: after(
-        "transformation-sql/spark-Shop-Monthly_Revenue.sql",
+        "products/shop/monthly_revenue.sql",
         rewrite(/\(\d+, 2\)/, () => `(${15 + (++number % 19)}, 2)`),
       ),
       expected: after("tests/late-order/expected/shop.orders.csv", (path) => appendFileSync(path, "\n")),

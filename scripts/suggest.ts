@@ -7,7 +7,7 @@ import { tabulate } from "./support/table";
 
 export function suggestCommand(session: Session): Command {
   return new Command("suggest")
-    .description("write a starting mapping and spec from a sample file")
+    .description("write a feed's starting configuration from a sample file")
     .argument("<file>")
     .requiredOption("--table <db.table>", "the table that it is a sample of")
     .action((file: string, options: { table: string }) => suggest(session, file, options.table));
@@ -24,6 +24,6 @@ async function suggest(session: Session, file: string, table: string): Promise<v
     "",
     ...written.map((path) => `Wrote ${path}`),
     ...secrets.map(madeSalt),
-    "Check both, above all for personal data, before you load anything.",
+    "Check it, above all for personal data, before you load anything.",
   ]);
 }

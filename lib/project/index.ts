@@ -9,6 +9,7 @@ import { packagePath } from "../../util/package-root";
 import { UsageError } from "../lake/errors";
 
 const PIPELINE = ["lake.yml", "lake-environment.yml"];
+const YAML_FILES = { defaults: "defaults.yml", feed: "feeds/*/*.yml", entitymatch: "products/*/entitymatch.yml" };
 const TOOLS = ["@cdktf/provider-aws", "cdktf", "cdktf-cli", "constructs", "typescript", "@types/node"];
 
 interface Manifest {
@@ -41,6 +42,8 @@ export async function writeProject(folder: string): Promise<string[]> {
     projectId: randomUUID(),
     sendCrashReports: "false",
   });
+  mkdirSync(at(".vscode"));
+  writeJson(".vscode/settings.json", editorSettings(own));
   return filesBelow(folder).filter((path) => !path.startsWith(".git/"));
 }
 
@@ -64,6 +67,15 @@ function manifestOf(folder: string, own: Manifest, archive: string): object {
     dependencies: { [own.name]: `file:${archive}` },
     devDependencies: Object.fromEntries(TOOLS.toSorted().map((tool) => [tool, own.devDependencies[tool]])),
   };
+}
+
+/** With these, VS Code's YAML extension completes and checks the keys. */
+function editorSettings({ name }: Manifest): object {
+  const schemas = Object.entries(YAML_FILES).map(([schema, files]) => [
+    `./node_modules/${name}/schemas/${schema}.schema.json`,
+    `config/${files}`,
+  ]);
+  return { "yaml.schemas": Object.fromEntries(schemas) };
 }
 
 /**

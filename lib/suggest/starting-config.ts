@@ -1,5 +1,5 @@
-/** Turns the description of a sample into a mapping and a spec. */
-import { stringify } from "csv-stringify/sync";
+/** Turns the description of a sample into a feed's file. */
+import { Document, isScalar, isSeq, visit } from "yaml";
 import type { Sample, SampleColumn } from "../contract/sample";
 import type { SecretReference } from "../contract/secrets";
 
@@ -9,13 +9,13 @@ export interface SuggestedColumn {
   /** Its type in the table. */
   readonly type: string;
   readonly personal: string | null;
-  /** What the spec does with it, or what a person must still decide. */
+  /** What the feed does with it, or what a person must still decide. */
   readonly remark: string;
 }
 
 export interface StartingConfig {
-  readonly mapping: string;
-  readonly spec: string;
+  /** As YAML. */
+  readonly feed: string;
   readonly columns: readonly SuggestedColumn[];
 }
 
@@ -43,21 +43,31 @@ export function startingConfig(sample: Sample, salt: SecretReference): StartingC
     hash: treatments.filter(({ hash }) => hash).map(({ column }) => ({ field: column.name, salt })),
     ...sample.steps,
   };
-  const used = Object.entries(steps).filter(([, parameters]) => Object.keys(parameters ?? {}).length > 0);
-  return {
-    mapping: stringify([["SourceName", "DestName"], ...sample.columns.map((c) => [sourceName(c.source), c.name])]),
-    spec: `${JSON.stringify({ input_spec: sample.inputSpec, transform_spec: Object.fromEntries(used) }, null, 2)}\n`,
-    columns: treatments.map(({ column: { source, name, personal }, type, remark }) => {
-      const warning = personal && `looks like personal data (${personal.kind})`;
-      const remarks = [warning, remark].filter(Boolean).join("; ");
-      return { source, name, type, personal: personal?.kind ?? null, remark: remarks };
-    }),
-  };
+  const columns = treatments.map(({ column: { source, name, personal }, type, remark }) => {
+    const warning = personal && `looks like personal data (${personal.kind})`;
+    const remarks = [warning, remark].filter(Boolean).join("; ");
+    return { source, name, type, personal: personal?.kind ?? null, remark: remarks };
+  });
+  return { feed: feedText(columns, { input_spec: sample.inputSpec, transform_spec: withoutEmpty(steps) }), columns };
 }
 
-/** Backticks keep a heading such as `=1+1` from running when the mapping is opened in a spreadsheet. */
-function sourceName(source: string): string {
-  return /^\s*[=+@-]|^$/.test(source) ? `\`${source.replaceAll("`", "``")}\`` : source;
+function withoutEmpty(sections: object): object {
+  return Object.fromEntries(Object.entries(sections).filter(([, section]) => Object.keys(section ?? {}).length > 0));
+}
+
+/** Each column's remark stands beside it, for whoever reviews the file. */
+function feedText(columns: readonly SuggestedColumn[], specs: object): string {
+  const feed = new Document({ mapping: {}, ...withoutEmpty(specs) }, { aliasDuplicateObjects: false });
+  for (const { source, name, remark } of columns) {
+    const dest = Object.assign(feed.createNode(name), { comment: remark && ` ${remark}` });
+    feed.setIn(["mapping", source.trim() ? source : `\`${source}\``], dest);
+  }
+  visit(feed, {
+    Collection(_, node, parents) {
+      node.flow = node.items.every(isScalar) || (isSeq(parents.at(-1)) && !isSeq(node));
+    },
+  });
+  return feed.toString({ lineWidth: 0, flowCollectionPadding: false });
 }
 
 function treatmentOf(column: SampleColumn): Treatment {

@@ -1,4 +1,6 @@
+import { readFileSync } from "node:fs";
 import { checkConfig } from "../../lib/config";
+import { packagePath } from "../../util/package-root";
 import { check, type Files, SPEC } from "./support";
 
 const FEED = "feeds/shop/orders.yml";
@@ -117,9 +119,9 @@ describe("a feed", () => {
   });
 
   test("keeps a renamed column in its place, wherever the line for its new name stands", () => {
-    const { target, problems } = check({ [FEED]: "mapping: {Zip: zip, Id: id, Postcode: zip}" });
+    const { target, problems } = check({ [FEED]: "mapping: {Zip: zip, Drop: drop, Postcode: zip}" });
     expect(problems).toEqual([]);
-    expect(target().recipe).toMatchObject({ mapping: ["Zip", "Postcode", "Id"].map((source) => ({ source })) });
+    expect(target().recipe).toMatchObject({ mapping: ["Zip", "Postcode", "Drop"].map((source) => ({ source })) });
   });
 });
 
@@ -174,4 +176,11 @@ describe("a product", () => {
   test("may hold braces and % that are not Jinja", () => {
     expect(withProduct("select 'a{{2}}', '{{\"a\": 1}}' like '{{%' from shop.orders").problems).toEqual([]);
   });
+});
+
+test.each(["configuration", "input-files", "where-files-lie", "feeds"])("the feeds in docs/%s.md are valid", (page) => {
+  const [text = ""] = readFileSync(packagePath("docs", `${page}.md`), "utf8").split("## defaults.yml");
+  const feeds = [...text.matchAll(/^```yaml\n(.*?)^```/gms)].map(([, feed]) => feed!);
+  expect(feeds).not.toEqual([]);
+  expect(feeds.flatMap((feed) => check({ [FEED]: feed }).problems)).toEqual([]);
 });

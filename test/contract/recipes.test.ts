@@ -40,10 +40,9 @@ describe("the contract describes every key of", () => {
     const files = Object.fromEntries(
       [...manual.matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map((match) => match.slice(1)),
     );
-    const recipes = [...manual.matchAll(/^```json\n(.*?)^```/gms)].flatMap(([, text = ""]) => {
-      const spec = text.includes("transform_spec") ? text : `{"transform_spec": ${text}}`;
-      return recipesOf({ "defaults.yml": "salt: false", ...files, [SPEC]: spec });
-    });
+    const recipes = [...manual.matchAll(/^```yaml\n(transform_spec.*?)^```/gms)].flatMap(([, text = ""]) =>
+      recipesOf({ "defaults.yml": "salt: false", ...files, "feeds/shop/orders.yml": text }),
+    );
 
     expectToFit(recipes);
     const used = recipes.flatMap(stepsOf).map(({ transform }) => transform);

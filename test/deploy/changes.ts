@@ -5,8 +5,8 @@ import type { DataLake, DataLakeProps } from "../../modules";
 import type { Change } from "./planning";
 import { type CallersKeys, keyOf, largeLake, retailLake, retailWith, roleOf } from "./stacks";
 
-const NEW_TABLE = { "transformation-spec/Shop-Customers.json": "{}" };
-const EDITED_SPEC = { "transformation-spec/Shop-Orders.json": (text: string) => text.replace('"int"', '"bigint"') };
+const NEW_TABLE = { "feeds/shop/customers.yml": "{}" };
+const EDITED_SPEC = { "feeds/shop/orders.yml": (text: string) => text.replace(": int", ": bigint") };
 const EXPIRING_RULE = { id: "tidy", status: "Enabled", filter: [{ prefix: "shop/" }], expiration: [{ days: 30 }] };
 
 /** Much at once that does no harm. */
@@ -36,7 +36,7 @@ export function changesToFirstLake(): Record<string, Change> {
     lake.grantRead({ name: "analyst" }, { tier: "consume" });
     lake.grantOperate({ name: "on-call" });
   });
-  const noTables = { "transformation-spec": null, "transformation-sql": null, "dq-rules": null, tests: null };
+  const noTables = { feeds: null, products: null, tests: null };
   const archiving = {
     allowCollectArchive: true,
     collectTransitions: [{ days: 90, storageClass: "DEEP_ARCHIVE" }],

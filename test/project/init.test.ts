@@ -29,6 +29,8 @@ test("a project has an app, a valid table with its case, the pipeline, and the p
       ),
     ),
   );
+  const schemas = JSON.parse(readFileSync(join(folder, ".vscode/settings.json"), "utf8"))["yaml.schemas"];
+  for (const path of Object.keys(schemas)) expect(packed).toContain(path.replace(/.*(?=\/schemas)/, "package"));
   expect(packed.filter((path) => /__pycache__|glue-scripts\/tests|examples\/retail|dist\/main\./.test(path))).toEqual(
     [],
   );

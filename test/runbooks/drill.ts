@@ -1,11 +1,12 @@
 import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { parse } from "yaml";
 import { main } from "../../scripts/cli";
 import { type TestLake, write } from "../support/lake";
 import { type Instruction, instructionsOf, type Section, wordsOf } from "./page";
 
-export const SPEC = "transformation-spec/Shop-Orders.json";
+export const SPEC = "feeds/shop/orders.yml";
 
 /** A person at a terminal, who follows a page from the top and answers yes. */
 export class Drill {
@@ -33,14 +34,14 @@ export class Drill {
     let printed = "";
     for (let step = 0; step < steps && this.remaining[0]?.section === section; step++) {
       const { kind, text } = this.remaining.shift()!;
-      if (kind === "spec") this.addToSpec(JSON.parse(text));
+      if (kind === "spec") this.addToSpec(parse(text));
       else printed += await this.run(text, failing.test(text) ? 1 : 0);
     }
     return printed;
   }
 
   addToSpec(addition: Record<string, object>): void {
-    const spec = JSON.parse(readFileSync(join(this.lake.configDir, SPEC), "utf8"));
+    const spec = parse(readFileSync(join(this.lake.configDir, SPEC), "utf8"));
     for (const [section, keys] of Object.entries(addition)) spec[section] = { ...spec[section], ...keys };
     this.lake.configure({ [SPEC]: spec });
   }

@@ -115,7 +115,7 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
   },
 
   async "retire-table"(drill) {
-    const sql = "transformation-sql/spark-Shop-Orders.sql";
+    const sql = "products/shop/orders.sql";
     const ids = () => lake.cli("query", "select id from shop_consume.orders");
     lake.configure({ [sql]: "select id from shop.orders" });
     await lake.build();
@@ -187,15 +187,17 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
   },
 
   async "schema-change-refused"(drill) {
-    drill.addToSpec({ input_spec: { allow_schema_change: "strict" } });
+    const mapping = { id: "id", email: "email", amount: "amount", channel: "channel" };
+    drill.addToSpec({ input_spec: { allow_schema_change: "strict" }, mapping });
     deliver("id,email,amount,channel\n4,di@example.com,40,web\n", "orders.csv", "2026-01-16");
+    deliver("id,email,Total,channel\n5,ed@example.com,50,web\n", "orders.csv", "2026-01-17");
     expect((await lake.cli("reprocess", "--stale", "--yes")).status).toBe(1);
     expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toMatch(
       /channel \(string\) is added.*schema-change-refused.md/s,
     );
     await drill.follow("Fix");
     expect(await drill.follow("Verify")).toContain("web");
-    expect(await amounts()).toEqual([...AS_BUILT, 40]);
+    expect(await amounts()).toEqual([...AS_BUILT, 40, 50]);
     await expectUndo(drill, AS_BUILT);
   },
 

@@ -10,7 +10,7 @@ export const PAGES = readdirSync(packagePath("runbooks"))
   .filter((file) => file !== "README.md")
   .map((file) => file.replace(/\.md$/, ""));
 
-/** A command, or a piece of a table's spec. */
+/** A command, or a piece of a feed's file. */
 export interface Instruction {
   readonly section: Section;
   readonly kind: "command" | "aws only" | "spec";
@@ -27,7 +27,7 @@ export function instructionsOf(page: string): Instruction[] {
     .flatMap((part) => {
       const section = part.split("\n")[0] as Section;
       return [...part.matchAll(/```(\w*)\n(.*?)```/gs)].flatMap(([, language, body]): Instruction[] => {
-        if (language === "json") return [{ section, kind: "spec", text: body! }];
+        if (language === "yaml") return [{ section, kind: "spec", text: body! }];
         const lines = body!.trim().split(/\s*\n\s*/);
         const kind = lines[0]!.startsWith("# AWS only") ? "aws only" : "command";
         const needsAdministrator = lines[0] === "# AWS only, as an administrator";

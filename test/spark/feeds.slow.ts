@@ -39,7 +39,7 @@ const FEEDS: Record<string, Feed> = {
     product: "_current",
     select: "id, name, qty",
     rows: ["1|anvil|", "3|tent|6"],
-    suggested: /"header": false.*"cdc": "dms".*_c0,op/s,
+    suggested: /_c0: op.*header: false.*cdc: dms/s,
   },
   Debezium: {
     files: {
@@ -52,7 +52,7 @@ const FEEDS: Record<string, Feed> = {
     product: "_current",
     select: "id, made, seen::timestamp",
     rows: [`1|${DAY}|${DAY} 09:05:00.000001`],
-    suggested: /"cdc": "debezium".*\nmade,made/s,
+    suggested: / made: made.*cdc: debezium/s,
   },
   Firehose: {
     files: { "customer=007/year=2031/month=07/day=04/stream-1-aa": gzipSync('{"id":1}{"id":2}') },
@@ -68,7 +68,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: "id, page, hour",
     rows: ["1|/a|09"],
-    suggested: /`payload`\.`page`,page/,
+    suggested: /`payload`\.`page`": page/,
   },
   "CloudWatch Logs": {
     files: {
@@ -78,7 +78,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: "owner, message, timestamp::timestamp",
     rows: [`111122223333|started|${DAY} 09:05:00.123`],
-    suggested: /"owner": "string".*jsonexpandarray/s,
+    suggested: /owner: string.*jsonexpandarray/s,
   },
   "Redshift UNLOAD": {
     files: {
@@ -87,7 +87,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: "id, note",
     rows: ['1|"a" | b', "2|c\nd\\"],
-    suggested: /"delimiter": "\|".*"escape_character": "\\\\".*"header": false/s,
+    suggested: /delimiter: "\|".*escape_character: \\\n.*header: false/s,
   },
   "DynamoDB export": {
     files: {
@@ -102,7 +102,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: "pk, zip, qty",
     rows: ["a|10001|3", "b|10002|"],
-    suggested: /"zip": "string".*`Item`\.`qty`\.`N`,qty/s,
+    suggested: /`Item`\.`qty`\.`N`": qty.*zip: string/s,
   },
   "RDS export": {
     files: {
@@ -117,7 +117,7 @@ const FEEDS: Record<string, Feed> = {
     files: { "5e1f.csv.gz": gzipSync('"acme-media","a.png","12"\n"acme-media","b.png","7"\n') },
     select: "key, size",
     rows: ["a.png|12", "b.png|7"],
-    suggested: /"header": false.*_c0,bucket/s,
+    suggested: /_c0: bucket.*header: false/s,
   },
   "Cost reports": {
     files: {
@@ -127,13 +127,13 @@ const FEEDS: Record<string, Feed> = {
     },
     select: "line_item_usage_account_id, line_item_unblended_cost, day",
     rows: ["111122223333|0.000000001500000000|01"],
-    suggested: /"line_item_unblended_cost": "decimal\(38,18\)"/,
+    suggested: /line_item_unblended_cost: decimal\(38,18\)/,
   },
   "ALB logs": {
     files: { "2031/07/04/a.log.gz": gzipSync(`${request(200, "A (b, c)")}\n${request(503, '\\"d\\"')} TID_1\n`) },
     select: "status, user_agent",
     rows: ["200|A (b, c)", '503|"d"'],
-    suggested: /"delimiter": " ".*_c8,elb_status_code/s,
+    suggested: /_c8: elb_status_code.*delimiter: " "/s,
   },
   "CloudFront logs": {
     files: {
@@ -141,7 +141,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: '"x-edge-location", csreferer, day',
     rows: ["AAA1||04"],
-    suggested: /x-edge-location,x_edge_location/,
+    suggested: /x-edge-location: x_edge_location/,
   },
   "VPC flow logs": {
     files: {
@@ -151,7 +151,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: 'region, bytes, "end"::timestamp',
     rows: [`eu-west-1||${DAY} 09:06:00`],
-    suggested: /"null_values".*"account_id": "string".*epoch_seconds/s,
+    suggested: /null_values.*account_id: string.*epoch_seconds/s,
   },
 };
 
@@ -163,9 +163,7 @@ const lake = new TestLake({}, spark);
 beforeAll(async () => {
   for (const section of sections) {
     const table = tableOf(titleOf(section));
-    for (const [, kind, text] of section.matchAll(/^```(json|csv)\n(.*?)^```/gms)) {
-      lake.configure({ [`transformation-spec/feeds-${table}.${kind}`]: text! });
-    }
+    lake.configure({ [`feeds/feeds/${table}.yml`]: /^```yaml\n(.*?)^```/ms.exec(section)![1]! });
     for (const [path, content] of Object.entries(FEEDS[titleOf(section)]!.files)) {
       utimesSync(write(join(lake.root, "collect/feeds", table, path), content), new Date(DAY), new Date(DAY));
     }

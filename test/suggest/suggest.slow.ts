@@ -1,6 +1,7 @@
 import { createHmac } from "node:crypto";
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { parse } from "yaml";
 import { spark, TestLake, temporaryFolder, write } from "../support/lake";
 
 const secrets = process.env.GLUE_LAKE_SECRETS!;
@@ -24,7 +25,8 @@ test("what is suggested validates, and loads its sample", async () => {
   expect(stdout).toMatch(/due .* dd\/MM\/yyyy and MM\/dd\/yyyy both fit/);
   expect(stdout).toMatch(/last_name .* looks like personal data \(name\)/);
   expect(stdout).not.toContain("example.org");
-  expect(readFileSync(join(lake.configDir, "transformation-spec/Shop-Orders.csv"), "utf8")).not.toMatch(/^=/m);
+  const feed = readFileSync(join(lake.configDir, "feeds/shop/orders.yml"), "utf8");
+  expect(feed).toContain("\n  Last Name: last_name # looks like personal data (name)\n");
   expect((await lake.ok("validate", lake.configDir)).stdout).toContain("0 errors, 0 warnings");
 
   await lake.ok("load", file, "--table", "shop.orders", "--date", "2026-04-01");
@@ -47,12 +49,12 @@ test("what is suggested validates, and loads its sample", async () => {
   });
 }, 170_000);
 
-test("the format's own settings go into the spec", async () => {
+test("the format's own settings go into the feed", async () => {
   const lake = new TestLake();
   const file = sample('<all><order id="1"><line><n>2</n></line></order></all>', "orders.xml");
   const { written, columns } = await lake.json("suggest", file, "--table", "shop.orders");
 
-  expect(JSON.parse(readFileSync(written[0], "utf8")).input_spec).toEqual({ xml: { row_tag: "order" } });
+  expect(parse(readFileSync(written[0], "utf8")).input_spec).toEqual({ xml: { row_tag: "order" } });
   expect(columns).toMatchObject([
     { source: "_id", name: "id", type: "bigint" },
     { name: "line", type: "struct<n:bigint>" },
@@ -63,7 +65,7 @@ test("a digest gets the lake's salt, in a form that serves every environment", a
   const lake = new TestLake({ "defaults.yml": "salt:\n  secret: hr/{environment}\n" });
   const made = await lake.json("suggest", sample("id,ssn\n1,078-05-1120\n2,219-09-9999\n"), "--table", "Hr.People");
 
-  const { hash } = JSON.parse(readFileSync(made.written[0], "utf8")).transform_spec;
+  const { hash } = parse(readFileSync(made.written[0], "utf8")).transform_spec;
   expect(hash).toEqual([{ field: "ssn", salt: { secret: "hr/{environment}" } }]);
   expect(made.secrets).toEqual([join(secrets, "hr/dev")]);
 }, 60_000);

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join, parse } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
+import { parse as parseYaml } from "yaml";
 import { loadConfig } from "../../lib/config";
 import { readConfigFolder } from "../../lib/config/folder";
 import { packagePath } from "../../util/package-root";
@@ -34,8 +35,8 @@ function configuration({ without = "", graceSeconds = 0 } = {}): Applied {
     files[`transformation-spec/Odd-${name}.json`] = { input_spec: { allow_schema_change: mode } };
   for (const [name, { sql, partitionBy }] of Object.entries(PRODUCTS)) {
     if (name === without) continue;
-    files[`transformation-sql/spark-Odd-${name}.sql`] = sql;
-    files[`transformation-spec/Odd-${name}.json`] = { consume_spec: { partition_by: partitionBy } };
+    const settings = partitionBy ? `partition_by: [${partitionBy}]` : "";
+    files[`products/odd/${name}.sql`] = `/*---\n${settings}\n---*/\n${sql}`;
   }
   return new Applied(synthLake({ environment: "dev", configDir: folderOf(withIceberg(files)), graceSeconds }));
 }
@@ -44,13 +45,14 @@ function configuration({ without = "", graceSeconds = 0 } = {}): Applied {
 function withIceberg(files: Record<string, string | object>): Record<string, string | object> {
   const turnOn = (path: string, section?: string) => {
     const given = files[path] ?? {};
-    const spec = typeof given === "string" ? JSON.parse(given) : given;
+    const spec = typeof given === "string" ? parseYaml(given) : given;
     files[path] = { ...spec, ...(section ? { [section]: { ...spec[section], iceberg: true } } : { iceberg: true }) };
   };
-  for (const { declaredIn, collect, recipe } of loadConfig(readConfigFolder(folderOf(files))).targets) {
-    const spec = `transformation-spec/${/(\w+-\w+)\.\w+$/.exec(declaredIn!)![1]}.json`;
-    if (recipe.kind === "entities") turnOn(declaredIn!);
-    else turnOn(spec, collect ? "input_spec" : "consume_spec");
+  for (const { declaredIn = "", collect, recipe } of loadConfig(readConfigFolder(folderOf(files))).targets) {
+    if (declaredIn.endsWith(".sql"))
+      files[declaredIn] = `${files[declaredIn]}`.replace("---\n", "---\niceberg: true\n");
+    else if (recipe.kind === "entities") turnOn(declaredIn);
+    else turnOn(declaredIn, collect ? "input_spec" : "consume_spec");
   }
   return files;
 }

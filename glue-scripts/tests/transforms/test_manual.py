@@ -6,6 +6,7 @@ import re
 from pathlib import Path
 
 import pytest
+import yaml
 
 from glue_lake.transforms.apply import TRANSFORMS
 from harness import DAY, cleanse_recipe, step
@@ -16,6 +17,10 @@ SECTIONS = {section.partition("\n")[0]: section for section in MANUAL.split("\n#
 
 def blocks(section):
     return dict(re.findall(r"^```(\S.*?)\n(.*?)^```", section, re.DOTALL | re.MULTILINE))
+
+
+def steps_of(files):
+    return yaml.safe_load(files["yaml"])["transform_spec"]
 
 
 def planned(name, parameters, files):
@@ -33,7 +38,7 @@ def shown(value):
 
 
 def test_every_transform_has_an_example():
-    assert {name for section in SECTIONS.values() for name in json.loads(blocks(section)["json"])} > set(TRANSFORMS)
+    assert {name for section in SECTIONS.values() for name in steps_of(blocks(section))} > set(TRANSFORMS)
 
 
 @pytest.mark.parametrize("title", SECTIONS)
@@ -42,7 +47,7 @@ def test_example(workshop, monkeypatch, title):
     (workshop.folder / "column-key").write_text("A" * 43 + "=")
     (workshop.folder / "names.py").write_text(files.get("python lib/names.py", ""))
     monkeypatch.setenv("GLUE_LAKE_SECRETS", str(workshop.folder))
-    steps = [planned(name, parameters, files) for name, parameters in json.loads(files["json"]).items()]
+    steps = [planned(name, parameters, files) for name, parameters in steps_of(files).items()]
     library = [{"name": "names.py", "uri": str(workshop.folder / "names.py")}]
     built = workshop.build(
         cleanse_recipe(steps=steps), [workshop.deliver(DAY, {"data.csv": files["csv"]})], library=library

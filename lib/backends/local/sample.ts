@@ -22,5 +22,7 @@ export async function describeSample(file: string, progress: Progress, signal?: 
   });
   const answer = sampleAnswerShape.parse(JSON.parse(stdout));
   if (!("error" in answer)) return answer;
-  throw new LakeError(answer.error, { next: "Nothing was written. Try another sample, or write the spec yourself." });
+  throw new LakeError(answer.error, {
+    next: "Nothing was written. Try another sample, or write the feed's file yourself.",
+  });
 }

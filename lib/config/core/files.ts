@@ -28,9 +28,11 @@ const TABLE_FILES: readonly (readonly [Kind, RegExp])[] = [
   ["athena", /^transformation-sql\/athena-([^/-]+)-([^/]+)\.sql$/i],
   ["redshift", /^transformation-sql\/redshift-([^/-]+)-([^/]+)\.sql$/i],
 ];
+/** The files in which InsuranceLake keeps what a feed's one file holds. */
+export const INSURANCELAKE_FEED = ["spec", "mapping", "rules", "dependent"] as const;
 /** The pairs of files that would say the same of one table, besides two of one kind. */
 const RIVALS: readonly (readonly [Kind, Kind])[] = [
-  ...(["spec", "mapping", "rules", "dependent"] as const).map((kind) => ["feed", kind] as const),
+  ...INSURANCELAKE_FEED.map((kind) => ["feed", kind] as const),
   ["spark", "python"],
 ];
 /** By the first folder of a file that fits no pattern. */
@@ -54,6 +56,10 @@ export const INSURANCELAKE_FOLDERS = ["transformation-spec", "transformation-sql
 
 /** The folders that hold configuration. Anything else in the configuration folder is ours only if it is misplaced. */
 export const CONFIG_FOLDERS = ["feeds", "products", "lookups", "lib", ...INSURANCELAKE_FOLDERS];
+
+export function feedPath(table: TableName): string {
+  return `feeds/${table.replace(".", "/")}.yml`;
+}
 
 export function isInsuranceLakeFile(path: string): boolean {
   return INSURANCELAKE_FOLDERS.some((folder) => path.startsWith(`${folder}/`));

@@ -36,13 +36,9 @@ const rowsSchema = z.array(
     width: z.number().optional().describe("The field's width in a fixed-width file."),
   }),
 );
-/** A person who writes `Card: None` means to drop the column, and would publish it under that name. */
 const pairsSchema = z.record(
   z.string(),
-  destSchema.refine(
-    (dest) => !/^(none|nil|drop)$/i.test(dest ?? ""),
-    "would name the column so. Write null to drop it",
-  ),
+  destSchema,
   "must give each source column, a colon and its name in the table, or be a list of rows",
 );
 
@@ -107,6 +103,10 @@ function isDropped(dest: string): boolean {
 function feedLines(feed: ConfigDocument): Line[] | undefined {
   const lineAt = (key: PropertyKey, row: z.infer<typeof rowsSchema>[number]): Line => {
     const { source = "", dest, threshold = "", scorer = "", width = "" } = row;
+    // A person who writes `Card: None` means to drop the column, and would publish it under that name.
+    if (dest && /^(none|nil|drop)$/i.test(dest) && !source.toLowerCase().includes(dest.toLowerCase())) {
+      feed.error(["mapping", key], `would name the column "${dest}". Write null to drop it`);
+    }
     const cells = {
       SourceName: source,
       DestName: `${dest}`,

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { parse } from "yaml";
 import { describeProblem, Problems } from "../../../lib/config/core/problems";
 import { readEntityMatch } from "../../../lib/config/products/entity-match";
 
@@ -68,5 +69,5 @@ test("a database with no configured table is refused", () => {
 test("the manual's example is valid", () => {
   const page = readFileSync(join(__dirname, "../../../docs/entity-matching.md"), "utf8");
 
-  expect(read(JSON.parse(/```json\n(.+?)```/s.exec(page)?.[1] ?? "")).problems).toEqual([]);
+  expect(read(parse(/```yaml\n(.+?)```/s.exec(page)?.[1] ?? "")).problems).toEqual([]);
 });

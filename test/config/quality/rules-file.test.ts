@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { parse } from "yaml";
 import { ConfigDocument } from "../../../lib/config/core/document";
 import { describeProblem, Problems } from "../../../lib/config/core/problems";
 import { readQualityRules } from "../../../lib/config/quality";
@@ -66,5 +67,5 @@ test("the manual has a valid example of every rule type", () => {
 
   expect(problems).toEqual([]);
   expect(new Set(afterTransform.rules.map(({ check }) => check.type))).toEqual(new Set(Object.keys(RULE_TYPES)));
-  expect(read(/```json\n(.+?)```/s.exec(page)?.[1] ?? "").problems).toEqual([]);
+  expect(read(parse(/```yaml\n(.+?)```/s.exec(page)![1]!).rules).problems).toEqual([]);
 });

@@ -1,5 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
+import { parse } from "yaml";
 import { z } from "zod";
 import { checkConfig, configurationDigest, describeProblem } from "../../../lib/config";
 import { transformSpecSchema } from "../../../lib/config/transforms";
@@ -199,9 +200,9 @@ test("the examples of the manual are valid", () => {
     .map((page) => readFileSync(join(ROOT, `docs/${page}.md`), "utf8"))
     .join("");
   const files = Object.fromEntries([...manual.matchAll(/^```\w+ (\S+)\n(.*?)^```/gms)].map((match) => match.slice(1)));
-  const examples = [...manual.matchAll(/^```json\n(.*?)^```/gms)].map((match) => JSON.parse(match[1]!));
+  const examples = [...manual.matchAll(/^```yaml\n(transform_spec.*?)^```/gms)].map((match) => parse(match[1]!));
   expect(examples).toHaveLength(11);
-  expect(examples.flatMap((example) => read(example.transform_spec ?? example, files).messages)).toEqual([]);
+  expect(examples.flatMap((example) => read(example.transform_spec, files).messages)).toEqual([]);
 });
 
 test.each([

@@ -1,5 +1,8 @@
+/*---
+description: The premium that each line of business earns in each month
+partition_by: [earned_year]
+---*/
 -- A policy earns in the months that it covers, not on the day that it was delivered, so this is built whole.
-CREATE TABLE earned_premium AS
 SELECT
   line,
   month_start,

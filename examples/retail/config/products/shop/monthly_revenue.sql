@@ -1,3 +1,7 @@
+/*---
+description: Revenue of each category, by month
+by_month: true
+---*/
 -- Built by month, from the daily sums: a corrected day rebuilds one month, and reads no order again.
 SELECT
   year, month, category,
