@@ -20,36 +20,40 @@ function unnamedColumns({ recipe }: Target, slices: readonly SlicePlan[]): strin
 export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview) {
   const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
   return {
-    tables: plans.map(({ tableState, slices, waiting, icebergDue, unsurveyed, runsStatements, unprotect }) => ({
-      name: tableState.target.name,
-      slices: slices.map((slice) => ({
-        id: slice.id,
-        reasons: slice.reasons,
-        /** Whether only the day's new files are read, and their rows added to those that are published. */
-        isAddition: slice.addition !== undefined,
-        /** Why a published day with other files is no addition. */
-        wholeBecause: slice.wholeBecause ?? null,
-        inputs: { files: slice.addition?.keys.length ?? slice.files.length, bytes: inputBytes([slice]) },
-        replaces: amountOf(slice.addition ? [] : slice.replaces),
-        obstacle: slice.obstacle,
-      })),
-      /** The columns that the command has allowed to be published in clear. */
-      unmasks: tableState.target.collect && slices.length > 0 ? unprotect : [],
-      /** The other protected columns that the spec no longer names. A day that has one of them fails. */
-      refusesToUnmask: unnamedColumns(tableState.target, slices).filter((name) => !unprotect.includes(name)),
-      /** Only if the days of some partitions' events are to be read from their published rows: how many. */
-      ...(unsurveyed.length > 0 && { surveys: unsurveyed.length }),
-      /** Only if changed Athena or Redshift statements are to run for what is already built. */
-      ...(runsStatements && { runsStatements }),
-      /** Only if some Iceberg form needs a commit, or to be removed, whatever is built. */
-      ...(icebergDue.length > 0 && {
-        iceberg: icebergDue.map(({ table, lag }) => ({ name: icebergName(table.name), reason: lag?.reason })),
+    tables: plans.map(
+      ({ tableState, slices, waiting, icebergDue, unsurveyed, runsStatements, redescribed, unprotect }) => ({
+        name: tableState.target.name,
+        slices: slices.map((slice) => ({
+          id: slice.id,
+          reasons: slice.reasons,
+          /** Whether only the day's new files are read, and their rows added to those that are published. */
+          isAddition: slice.addition !== undefined,
+          /** Why a published day with other files is no addition. */
+          wholeBecause: slice.wholeBecause ?? null,
+          inputs: { files: slice.addition?.keys.length ?? slice.files.length, bytes: inputBytes([slice]) },
+          replaces: amountOf(slice.addition ? [] : slice.replaces),
+          obstacle: slice.obstacle,
+        })),
+        /** The columns that the command has allowed to be published in clear. */
+        unmasks: tableState.target.collect && slices.length > 0 ? unprotect : [],
+        /** The other protected columns that the spec no longer names. A day that has one of them fails. */
+        refusesToUnmask: unnamedColumns(tableState.target, slices).filter((name) => !unprotect.includes(name)),
+        /** Only if the days of some partitions' events are to be read from their published rows: how many. */
+        ...(unsurveyed.length > 0 && { surveys: unsurveyed.length }),
+        /** Only if changed Athena or Redshift statements are to run for what is already built. */
+        ...(runsStatements && { runsStatements }),
+        /** Only if changed descriptions are to be published. */
+        ...(redescribed && { describes: true as const }),
+        /** Only if some Iceberg form needs a commit, or to be removed, whatever is built. */
+        ...(icebergDue.length > 0 && {
+          iceberg: icebergDue.map(({ table, lag }) => ({ name: icebergName(table.name), reason: lag?.reason })),
+        }),
+        // A dependant's wait ends within this plan.
+        waiting: dependants.some(({ name }) => name === tableState.target.name)
+          ? []
+          : waiting.map(({ id, waiting }) => ({ id, for: waiting })),
       }),
-      // A dependant's wait ends within this plan.
-      waiting: dependants.some(({ name }) => name === tableState.target.name)
-        ? []
-        : waiting.map(({ id, waiting }) => ({ id, for: waiting })),
-    })),
+    ),
     dependants,
     deadRuns,
     misplaced,

@@ -26,9 +26,9 @@ export function configurationDigest(config: { library: ReadonlyMap<string, strin
   return digest([semanticsOf(target), hashed(target.recipe), mappings, library]);
 }
 
-/** Athena and Redshift statements change no row, so they have a hash of their own. */
+/** Athena and Redshift statements change no row, so they have a hash of their own. A file's path is no part of it. */
 export function statementsDigest({ statements }: Target): string {
-  return digest(statements);
+  return digest(statements.map(({ file: _, ...rest }) => rest));
 }
 
 /** A recipe as fingerprints have it, without the options that only decide whether a day loads, and change no row. */

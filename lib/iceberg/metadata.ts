@@ -2,6 +2,8 @@
 import { randomInt, randomUUID } from "node:crypto";
 import { z } from "zod";
 import { sum } from "../../util/collections";
+import { descriptionOf } from "../lake/entries";
+import type { Descriptions } from "../lake/ports";
 import { type Column, namesOf } from "../lake/schema";
 import { filesIn, type ManifestFile, type SnapshotId } from "./manifests";
 import { mappingShape, NameMapping } from "./name-mapping";
@@ -38,10 +40,9 @@ export function parseMetadata(file: Uint8Array): Metadata {
   return metadataShape.parse(JSON.parse(Buffer.from(file).toString()));
 }
 
-export interface Definition {
+export interface Definition extends Descriptions {
   /** Without a slash at its end. */
   readonly location: string;
-  readonly description?: string;
   readonly columns: readonly Column[];
   readonly partitionKeys: readonly Column[];
   /** Those that some partitions have and the table does not show. They keep their ids, for when they come back. */
@@ -69,7 +70,8 @@ export class NextMetadata {
     const { columns, partitionKeys, hidden } = table;
     const evolveFrom = (from?: Metadata) => {
       const all = [...columns, ...partitionKeys, ...hidden];
-      const { fields, lastId } = evolve(all, from?.schemas[0].fields ?? [], from?.["last-column-id"] ?? 0);
+      const { fields: bare, lastId } = evolve(all, from?.schemas[0].fields ?? [], from?.["last-column-id"] ?? 0);
+      const fields = bare.map((field) => ({ ...field, doc: descriptionOf(table, field.name) }));
       const spec = new PartitionSpec(fields.filter(({ name }) => namesOf(partitionKeys).includes(name)));
       return { fields, lastId, spec, earlier: from };
     };

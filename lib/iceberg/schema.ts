@@ -21,6 +21,7 @@ export interface Field {
   name: string;
   required: boolean;
   type: IcebergType;
+  doc?: string;
 }
 
 const typeShape: z.ZodType<IcebergType> = z.lazy(() =>
@@ -44,6 +45,7 @@ export const fieldShape: z.ZodType<Field> = z.object({
   name: z.string(),
   required: z.boolean(),
   type: typeShape,
+  doc: z.string().optional(),
 });
 
 /** The job writes timestamps as instants, in microseconds. */

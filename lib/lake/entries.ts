@@ -1,7 +1,7 @@
 /** Catalog entries as records hold them. */
 
 import { z } from "zod";
-import type { PartitionEntry, TableEntry } from "./ports";
+import type { Descriptions, PartitionEntry, TableEntry } from "./ports";
 import { columnsShape, sameColumns, schemaShape } from "./schema";
 
 const parameters = z.record(z.string(), z.string());
@@ -9,6 +9,7 @@ const parameters = z.record(z.string(), z.string());
 export const tableEntryShape: z.ZodType<TableEntry> = schemaShape.extend({
   location: z.string(),
   description: z.string().optional(),
+  columnDescriptions: z.record(z.string(), z.string()).optional(),
   parameters,
 });
 
@@ -24,12 +25,24 @@ export function valuesKey(values: readonly string[]): string {
   return JSON.stringify(values);
 }
 
+export function descriptionOf({ columnDescriptions = {} }: Descriptions, column: string): string | undefined {
+  const name = column.toLowerCase();
+  return (Object.hasOwn(columnDescriptions, name) && columnDescriptions[name]) || undefined;
+}
+
+/** The table's description, with those of the columns that it has if any has one. */
+export function descriptionsIn(entry: TableEntry): string | string[] {
+  const own = entry.description ?? "";
+  const columns = [...entry.columns, ...entry.partitionKeys].map(({ name }) => descriptionOf(entry, name) ?? "");
+  return columns.some(Boolean) ? [own, ...columns] : own;
+}
+
 /** Whether two entries, of tables or of partitions, say the same. Absent equals absent. */
 export function sameEntry(left: AnyEntry | null | undefined, right: AnyEntry | null | undefined): boolean {
   if (!left || !right) return !left && !right;
   const facts = (entry: AnyEntry) => [
     entry.location,
-    "partitionKeys" in entry && [entry.description ?? "", entry.partitionKeys.map(({ name, type }) => [name, type])],
+    "partitionKeys" in entry && [descriptionsIn(entry), entry.partitionKeys.map(({ name, type }) => [name, type])],
     Object.entries(entry.parameters).sort(),
   ];
   return sameColumns(left.columns, right.columns) && JSON.stringify(facts(left)) === JSON.stringify(facts(right));

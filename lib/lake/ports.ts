@@ -70,10 +70,16 @@ export interface Source {
   readonly folder: string;
 }
 
-export interface TableEntry extends Schema {
+/** What a table says of itself to people. It is in no fingerprint. */
+export interface Descriptions {
+  readonly description?: string;
+  /** By the column's name, in lower case. Ask `descriptionOf`. */
+  readonly columnDescriptions?: Readonly<Record<string, string>>;
+}
+
+export interface TableEntry extends Schema, Descriptions {
   /** The table's folder; for an unpartitioned table, the folder of its published run. Ends in a slash. */
   readonly location: string;
-  readonly description?: string;
   readonly parameters: Readonly<Record<string, string>>;
 }
 

@@ -47,6 +47,7 @@ export interface SliceFacts {
 export interface ColumnFacts {
   readonly name: string;
   readonly type: string;
+  readonly description?: string;
   readonly isPartitionKey: boolean;
   readonly sources: readonly string[];
   readonly steps: readonly string[];

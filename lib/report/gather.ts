@@ -2,6 +2,7 @@
 import pMap from "p-map";
 import { groupBy, sum, unique } from "../../util/collections";
 import { compareText } from "../../util/text";
+import { descriptionOf } from "../lake/entries";
 import { CONCURRENCY } from "../lake/layout";
 import { listRunIds, outcomeOf, type RunRecord, readRun, totalCounts } from "../lake/records/run-record";
 import type { RuleResult, SliceId } from "../lake/slice";
@@ -107,7 +108,7 @@ function sliceFacts({ id, state, reasons, waiting, published, build }: Slice): S
 }
 
 /** As the newest published build that has the column made it. */
-function columnFacts({ table: { entry }, slices }: TableState, digests: readonly Digest[]): ColumnFacts[] {
+function columnFacts({ target, table: { entry }, slices }: TableState, digests: readonly Digest[]): ColumnFacts[] {
   const standing = new Set(slices.map(({ build }) => build?.run));
   const lineages = digests.filter(({ run }) => standing.has(run)).flatMap(({ lineages }) => lineages);
   return [...(entry?.columns ?? []), ...(entry?.partitionKeys ?? [])].map((column) => {
@@ -116,6 +117,7 @@ function columnFacts({ table: { entry }, slices }: TableState, digests: readonly
     return {
       name: column.name,
       type: column.type,
+      description: descriptionOf(target, column.name),
       isPartitionKey,
       sources,
       steps,

@@ -5,6 +5,7 @@ import { digest } from "../../util/text";
 import { readAvro } from "../iceberg/avro";
 import { filesIn, type ManifestEntry, type ManifestFile } from "../iceberg/manifests";
 import { type Metadata, parseMetadata } from "../iceberg/metadata";
+import { descriptionsIn } from "../lake/entries";
 import { CONCURRENCY, locationToKey, storeOf } from "../lake/layout";
 import { icebergFolder, icebergName, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { TableEntry } from "../lake/ports";
@@ -39,7 +40,7 @@ export interface Snapshot {
 /** It changes whenever a reader of the table would get something else, or the same from another place. */
 export function tableIdentity(lake: Lake, { name, entry, partitions }: PublishedTable): string {
   const columns = [entry?.columns, entry?.partitionKeys].map((list) => list?.map(({ name, type }) => [name, type]));
-  return digest([storeOf(lake, name).uri(""), columns, entry?.description || "", filesIdentity(partitions)]);
+  return digest([storeOf(lake, name).uri(""), columns, entry ? descriptionsIn(entry) : "", filesIdentity(partitions)]);
 }
 
 /** A run's folder gains and loses files only by additions. */

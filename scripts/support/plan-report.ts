@@ -57,6 +57,7 @@ function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean):
   const chores = [
     ...(table.surveys ? [`  reads ${count(table.surveys, "published partition")} for the days of their events`] : []),
     ...(table.runsStatements ? ["  runs its statements, which have changed"] : []),
+    ...(table.describes ? ["  publishes its descriptions, which have changed"] : []),
     ...iceberg.map(({ name, reason }) => `  ${name}: ${reason}`),
   ];
   if (lines.length === 0) return chores.length > 0 ? [name, ...chores] : [];

@@ -221,6 +221,7 @@ describe.each(Object.entries({ local, aws }))("the %s backend", (_, backend) => 
       partitionKeys: [{ name: "region", type: "string" }],
       location: "s3://data/shop/orders/",
       description: "Orders",
+      columnDescriptions: { amount: "In euros", region: "Where it was sold" },
       parameters: { lake_run: "r1" },
     };
     const partition = (value: string, run = "r1"): PartitionEntry => ({
@@ -241,7 +242,8 @@ describe.each(Object.entries({ local, aws }))("the %s backend", (_, backend) => 
     test("replaces a table whole, and keeps its partitions", async () => {
       expect(await catalog.getTable("shop.orders")).toEqual(table);
       await catalog.putPartitions("shop.orders", [partition("eu")]);
-      const changed = { ...table, columns: columns.slice(1), description: undefined, parameters: { other: "1" } };
+      const undescribed = { description: undefined, columnDescriptions: undefined };
+      const changed = { ...table, ...undescribed, columns: columns.slice(1), parameters: { other: "1" } };
 
       await catalog.putTable("shop.orders", changed);
 

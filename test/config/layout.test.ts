@@ -1,5 +1,5 @@
 import { readFileSync } from "node:fs";
-import { checkConfig } from "../../lib/config";
+import { checkConfig, statementsDigest } from "../../lib/config";
 import { packagePath } from "../../util/package-root";
 import { check, type Files, SPEC } from "./support";
 
@@ -52,7 +52,7 @@ describe("a table in one file", () => {
   const meaning = (files: Files) => {
     const { config, digest, problems } = check(files);
     expect(problems).toEqual([]);
-    const entries = config.targets.map((one) => [one.name, [digest(one.name), one.waitsFor]]);
+    const entries = config.targets.map((one) => [one.name, [digest(one.name), statementsDigest(one), one.waitsFor]]);
     return Object.fromEntries(entries);
   };
 

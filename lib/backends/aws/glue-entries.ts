@@ -1,9 +1,9 @@
 /** Tables and partitions in the shape that Athena, Spectrum and Spark read as Parquet, and back. */
 import type { Column as GlueColumn, Partition, PartitionInput, Table, TableInput } from "@aws-sdk/client-glue";
-import type { PartitionEntry, TableEntry } from "../../lake/ports";
+import { descriptionOf } from "../../lake/entries";
+import type { Descriptions, PartitionEntry, TableEntry } from "../../lake/ports";
 import type { Column } from "../../lake/schema";
 
-const MAX_DESCRIPTION = 2048;
 const FORMAT_PARAMETERS = { EXTERNAL: "TRUE", classification: "parquet" };
 
 export function toTableInput(name: string, entry: TableEntry): TableInput {
@@ -11,20 +11,23 @@ export function toTableInput(name: string, entry: TableEntry): TableInput {
   const isIceberg = entry.parameters.table_type === "ICEBERG";
   return {
     Name: name,
-    Description: entry.description?.slice(0, MAX_DESCRIPTION),
+    Description: entry.description,
     TableType: "EXTERNAL_TABLE",
     Parameters: { ...(!isIceberg && FORMAT_PARAMETERS), ...entry.parameters },
-    PartitionKeys: entry.partitionKeys.map(toGlueColumn),
+    PartitionKeys: toGlueColumns(entry.partitionKeys, entry),
     StorageDescriptor: isIceberg ? icebergAt(entry) : parquetAt(entry),
   };
 }
 
 export function fromTable(table: Table): TableEntry {
   const parameters = Object.entries(table.Parameters ?? {}).filter(([name]) => !(name in FORMAT_PARAMETERS));
+  const columns = [...(table.StorageDescriptor?.Columns ?? []), ...(table.PartitionKeys ?? [])];
+  const comments = columns.flatMap(({ Name = "", Comment }) => (Comment ? [[Name.toLowerCase(), Comment]] : []));
   return {
     ...storageOf(table),
     partitionKeys: (table.PartitionKeys ?? []).map(fromGlueColumn),
     ...(table.Description && { description: table.Description }),
+    ...(comments.length > 0 && { columnDescriptions: Object.fromEntries(comments) }),
     parameters: Object.fromEntries(parameters),
   };
 }
@@ -37,8 +40,8 @@ export function fromPartition(partition: Partition): PartitionEntry {
   return { values: partition.Values ?? [], ...storageOf(partition), parameters: partition.Parameters ?? {} };
 }
 
-function storageAt({ location, columns }: TableEntry | PartitionEntry): TableInput["StorageDescriptor"] {
-  return { Location: location, Columns: columns.map(toGlueColumn) };
+function storageAt(entry: TableEntry | PartitionEntry): TableInput["StorageDescriptor"] {
+  return { Location: entry.location, Columns: toGlueColumns(entry.columns, "values" in entry ? {} : entry) };
 }
 
 /** The rows lie in the table's own folder, outside the form's. Lake Formation lets readers into only what the entry names. */
@@ -65,8 +68,8 @@ function storageOf({ StorageDescriptor }: Table | Partition): { location: string
   };
 }
 
-function toGlueColumn({ name, type }: Column): GlueColumn {
-  return { Name: name, Type: type };
+function toGlueColumns(columns: readonly Column[], descriptions: Descriptions): GlueColumn[] {
+  return columns.map(({ name, type }) => ({ Name: name, Type: type, Comment: descriptionOf(descriptions, name) }));
 }
 
 function fromGlueColumn({ Name = "", Type = "" }: GlueColumn): Column {

@@ -1,19 +1,15 @@
-/** What a feed or a product says of itself to people. It is in no fingerprint. */
+/** Reads the `description` and `columns` of a feed or a product. */
 import { z } from "zod";
+import type { Descriptions } from "../../lake/ports";
 import type { ConfigDocument } from "./document";
 
 export const descriptionsShape = {
-  description: z.string().max(2048).optional().describe("What the table holds, for the catalog and the report."),
+  description: z.string().optional().describe("What the table holds, for the catalog and the report."),
   columns: z
     .record(z.string(), z.string(), "must give each column's name, a colon, and its description")
     .optional()
     .describe("A description for each column, by its name in the table."),
 };
-
-export interface Descriptions {
-  readonly description?: string;
-  readonly columnDescriptions?: Readonly<Record<string, string>>;
-}
 
 export function readDescriptions(document: ConfigDocument | undefined): Descriptions {
   const description = document?.read(["description"], descriptionsShape.description)?.trim();

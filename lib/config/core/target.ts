@@ -2,9 +2,8 @@ import type { EventColumn, ReadSet } from "../../contract/job";
 import type { Recipe } from "../../contract/recipes";
 import type { OutputRole, TableName } from "../../lake/names";
 import type { Grain } from "../../lake/periods";
-import type { Source, Statement } from "../../lake/ports";
+import type { Descriptions, Source, Statement } from "../../lake/ports";
 import type { SchemaChangeMode } from "../../lake/schema";
-import type { Descriptions } from "./descriptions";
 import type { Expectation } from "./expect";
 
 /** Which of a day's files in the collect tier are its inputs. */

@@ -2,6 +2,7 @@
 import { z } from "zod";
 import { type BlockColumn, column, matchFieldShape, share } from "../../contract/entities";
 import type { TableName } from "../../lake/names";
+import { descriptionsShape, readDescriptions } from "../core/descriptions";
 import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
 import type { Problems } from "../core/problems";
@@ -29,6 +30,7 @@ const levelSchema = z.strictObject({
 });
 
 export const entityMatchSchema = z.strictObject({
+  ...descriptionsShape,
   primary_entity_table: z
     .string()
     .regex(/^[a-z0-9][\w-]{0,199}$/i, "must be a table's name, of letters, digits, _ and -, without its database"),
@@ -90,6 +92,7 @@ export function readEntityMatch(
     grain: "whole",
     sources,
     sourcesAreOptional: true,
+    ...readDescriptions(json),
     iceberg: spec.iceberg,
     references: [],
     // Its columns are those of its sources together, so they change whenever one more source first loads.

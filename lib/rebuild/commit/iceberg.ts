@@ -93,11 +93,11 @@ async function commit(
 
   const columns = next.shown.fields.map(({ name, type }) => ({ name, type: hiveType(type) }));
   const parameters = icebergParameters(lake, table, metadata);
-  const { description } = entry;
+  const { description, columnDescriptions } = entry;
   await lock.keep();
   await lake.catalog.putTable(
     icebergName(table.name),
-    { location, columns, partitionKeys: [], description, parameters },
+    { location, columns, partitionKeys: [], description, columnDescriptions, parameters },
     lock,
   );
 }

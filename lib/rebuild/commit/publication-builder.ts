@@ -26,6 +26,7 @@ import {
 } from "../../lake/records/publication";
 import type { Schema } from "../../lake/schema";
 import { type Failure, WHOLE } from "../../lake/slice";
+import { described, redescribed } from "../../state/descriptions";
 import { type PublishedPartition, type PublishedTable, versionOf } from "../../state/published";
 import type { BuiltSlice, NewPartition } from "../job/verify";
 import { followPartitions } from "../plan/table-entry";
@@ -118,7 +119,19 @@ export class PublicationBuilder {
       const change = { table: table.name, before, after: isMade ? (this.entries.get(table.name) ?? before) : null };
       return target.grain === "whole" ? change : followPartitions(change, table, slices);
     });
-    return changes.filter(({ table, before }) => before || Object.values(target.outputs).includes(table));
+    return changes
+      .filter(({ table, before }) => before || Object.values(target.outputs).includes(table))
+      .map((change) => (change.table === target.name ? this.withDescriptions(change) : change));
+  }
+
+  /** A run that publishes no slice still does this, or one day that keeps failing would hold the descriptions up. */
+  private withDescriptions(change: TableChange): TableChange {
+    const { before, after } = change;
+    const { target } = this.context;
+    return {
+      ...change,
+      after: after && after !== before ? described(after, target) : (redescribed(this.main, target) ?? after),
+    };
   }
 
   private publishedIn(table: TableName, { id }: PlannedSlice): readonly PublishedPartition[] {
@@ -158,7 +171,6 @@ export class PublicationBuilder {
     return {
       ...schema,
       location: schema.partitionKeys.length > 0 ? folder : runFolder(folder, run),
-      description: isMain ? target.description : undefined,
       parameters: {
         ...lasting,
         ...(slice.id === WHOLE && this.buildRecord(slice, { ...totalsOf(partitions, built), unchanged })),

@@ -4,10 +4,12 @@ import { type Config, configurationDigest, type Target } from "../../config";
 import type { JobPlan } from "../../contract/job";
 import { LakeError } from "../../lake/errors";
 import type { TableName } from "../../lake/names";
+import type { TableEntry } from "../../lake/ports";
 import { NOTHING_PUBLISHED, type PlannedSlice, type Publication } from "../../lake/records/publication";
 import type { RebuildRequest, RollbackRequest, Selection } from "../../lake/records/request";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
+import type { PublishedTable } from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
 import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
@@ -85,6 +87,7 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
   await recordUploads(lake, lock, plan.tableState);
   const survey = await surveyOf(lake, plan);
   if (plan.slices.length === 0 && !survey) {
+    if (plan.redescribed) return planDescribing(context, plan.tableState.table, plan.redescribed);
     const due = plan.icebergDue.map((state) => state.table.name);
     if (due.length > 0) return startCommitting(context, NOTHING_PUBLISHED, due);
     return plan.runsStatements ? startFollowing(context, NOTHING_PUBLISHED) : nothingToDo(context);
@@ -94,6 +97,13 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
   if (forJob.length === 0 && !survey) return startBuilding(context, plan);
   const job = await jobPlan(view, run, plan, forJob);
   return startBuilding(context, plan, { ...job, survey, allowEmpty: request.allowEmpty });
+}
+
+async function planDescribing({ journal }: RunContext, table: PublishedTable, after: TableEntry): Promise<Progress> {
+  const tables = [{ table: table.name, before: table.entry ?? null, after }];
+  const publication = { ...NOTHING_PUBLISHED, tables, notes: ["published its descriptions"] };
+  await journal.update({ phase: { name: "publishing", publication } });
+  return next("publishing");
 }
 
 async function planDiff(context: RunContext, selections: Selection[], keys: string[]): Promise<Progress> {

@@ -8,11 +8,13 @@ import type { Guard } from "../../contract/job";
 import { CONCURRENCY, listFolders, partitionFolder, periodFolder, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import { keysOf } from "../../lake/periods";
+import type { TableEntry } from "../../lake/ports";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
 import { type Consents, isForEveryDay, type Selection } from "../../lake/records/request";
 import type { Column } from "../../lake/schema";
 import { type Failure, WHOLE } from "../../lake/slice";
 import { columnsOf } from "../../state/columns";
+import { redescribed } from "../../state/descriptions";
 import { familyOf } from "../../state/family";
 import { type IcebergState, icebergStates, needsCommit } from "../../state/iceberg";
 import type { LakeView } from "../../state/lake-view";
@@ -48,6 +50,8 @@ export interface TablePlan {
   readonly unsurveyed: readonly PublishedPartition[];
   /** Whether changed statements are to run for what is already built. */
   readonly runsStatements: boolean;
+  /** The table's entry with its new descriptions, if they have changed. */
+  readonly redescribed?: TableEntry;
   /** The protected columns that may be published in clear. */
   readonly unprotect: readonly string[];
 }
@@ -85,17 +89,19 @@ export async function planTable(
   const icebergDue = forms.filter((form) => needsCommit(form) || (isAsked && form.lag?.kind === "refused"));
   const runsStatements = isForEveryDay(selections) && areStatementsDue(view.lake, tableState);
   const rest = { adoptions, family, icebergDue, unsurveyed: unsurveyedIn(tableState), runsStatements, unprotect };
-  return { tableState, slices, waiting, isForced: selections.some(isForced), ...rest };
+  const entry = redescribed(tableState.table, target);
+  return { tableState, slices, waiting, isForced: selections.some(isForced), redescribed: entry, ...rest };
 }
 
-export function hasWork({ slices, adoptions, icebergDue, unsurveyed, runsStatements }: TablePlan): boolean {
-  return slices.length + adoptions.length + icebergDue.length + unsurveyed.length > 0 || runsStatements;
+export function hasWork(plan: TablePlan): boolean {
+  const lists = [plan.slices, plan.adoptions, plan.icebergDue, plan.unsurveyed];
+  return lists.some(({ length }) => length > 0) || plan.runsStatements || plan.redescribed !== undefined;
 }
 
 function unknownProtection({ name, entry, partitions }: PublishedTable): Failure | undefined {
   if (storedProtection(name, entry?.parameters) || !partitions.some(({ build }) => build?.lastInput)) return undefined;
   const doubt = "the table has no record of what it protected, so such a column could now be published in clear";
-  const advice = `Check the spec, and name the table: glue-lake reprocess ${name} --stale`;
+  const advice = `Check its configuration, and name the table: glue-lake reprocess ${name} --stale`;
   return { message: `${doubt}. ${advice}`, runbook: "personal-data" };
 }
 

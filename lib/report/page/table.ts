@@ -85,8 +85,8 @@ function rules({ rules, grain }: TableFacts): Content {
 }
 
 function columns({ columns }: TableFacts): Content {
-  const rows = columns.map(({ name, type, isPartitionKey, sources, steps, protectedBy }) => [
-    html`<code>${name}</code>`,
+  const rows = columns.map(({ name, type, description, isPartitionKey, sources, steps, protectedBy }) => [
+    html`<code>${name}</code>${description && html`<div class="quiet">${description}</div>`}`,
     `${type}${isPartitionKey ? ", partition key" : ""}`,
     sources.join(", "),
     steps.join(", "),
