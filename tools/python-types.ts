@@ -10,6 +10,7 @@ import * as sample from "../lib/contract/sample";
 import * as secrets from "../lib/contract/secrets";
 import * as steps from "../lib/contract/steps";
 import * as transforms from "../lib/contract/transforms";
+import * as worker from "../lib/contract/worker";
 import { columnShape, schemaShape } from "../lib/lake/schema";
 import * as slice from "../lib/lake/slice";
 import { packagePath } from "../util/package-root";
@@ -54,7 +55,7 @@ function jsonSchema(): object {
 
 /** `jobPlanShape` is `JobPlan`, and an entry of the transform `date` is `DateEntry`. */
 function namedShapes(): [string, z.ZodType][] {
-  const modules = [carryover, entities, job, recipes, rules, sample, secrets, steps, transforms, slice];
+  const modules = [carryover, entities, job, recipes, rules, sample, secrets, steps, transforms, worker, slice];
   const exported = [...modules, { catalogColumnShape: columnShape, schemaShape }]
     .flatMap((module) => Object.entries(module))
     .flatMap(([name, value]) => (name.endsWith("Shape") ? [named(name.replace(/Shape$/, ""), value)] : []));

@@ -1,4 +1,4 @@
-"""Runs jobs for a local lake. A command sends a plan's URI on each line, and gets a reply for each.
+"""The worker of a local lake. A command sends `{"build": URI}` or `{"stop": URI}` on each line, and hears of each end.
 
 The command that starts the worker speaks on standard input and output. If the worker is to be kept warm, later
 commands connect to its socket, one at a time.
@@ -8,74 +8,96 @@ from __future__ import annotations
 
 import json
 import os
-import queue
 import shutil
 import signal
 import sys
 import tempfile
 import threading
-from typing import IO
+from typing import IO, NoReturn
 
 from pyspark import SparkContext
 
-from glue_lake.job import run_job
-from glue_lake.runtime.errors import as_build_error, stack_of
-from glue_lake.runtime.local_session import job_session, local_session
+from glue_lake.runtime.errors import stack_of
+from glue_lake.runtime.local_session import local_session
 from glue_lake.runtime.warm_worker import WarmWorker
+from glue_lake.worker.pool import FAIR_SCHEDULING, Build, Pool
 
 REPLY = "glue-lake-worker: "
+# More builds than cores gain nothing, and each has a process of its own.
+BUILDS_AT_ONCE = min(max(os.cpu_count() or 1, 2), 8)
 
 
-def main() -> None:
-    warmth = os.environ.get("GLUE_LAKE_WARMTH")
-    warm = WarmWorker(**json.loads(warmth)) if warmth else None
-    scratch = tempfile.mkdtemp(prefix="glue-lake-")
-    plans: queue.Queue[str] = queue.Queue()
-    threading.Thread(target=_listen, args=(plans, warm, scratch), daemon=True).start()
-    # Ctrl-C reaches the command too, whose end closes our input.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    spark = local_session(scratch, jars=sys.argv[1:])
-    while True:
-        plan_uri, failure = plans.get(), None
+class LocalWorker:
+    def __init__(self) -> None:
+        warmth = os.environ.get("GLUE_LAKE_WARMTH")
+        self._warm = WarmWorker(**json.loads(warmth)) if warmth else None
+        self._scratch = tempfile.mkdtemp(prefix="glue-lake-")
+        self._pool = Pool(BUILDS_AT_ONCE)
+        self._builds: dict[str, Build] = {}
+
+    def run(self, jars: list[str]) -> None:
+        listener = threading.Thread(target=self._listen)
+        listener.start()
+        # Ctrl-C reaches the command too, whose end closes our input.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
-            with job_session(spark) as session:
-                run_job(session, plan_uri)
+            self._pool.begin(local_session(self._scratch, jars, FAIR_SCHEDULING).sparkContext)
         except Exception as error:
-            print(stack_of(error), file=sys.stderr)
-            failure = str(as_build_error(error))
-        plans.task_done()
-        _reply(failure)
+            self._end(error)
+        # PySpark has set a handler of its own.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        listener.join()
 
+    def _listen(self) -> None:
+        try:
+            command: IO[str] | None = sys.stdin
+            while command and self._serve(command) and self._warm:
+                if command := self._warm.next_command():
+                    _reply(self._warm.identity)
+        finally:
+            self._end()
 
-def _reply(value: str | None) -> None:
-    print(f"\n{REPLY}{json.dumps(value)}", flush=True)
-
-
-def _listen(plans: queue.Queue[str], warm: WarmWorker | None, scratch: str) -> None:
-    try:
-        # A copy of the descriptor, since a thread blocked on sys.stdin would abort the interpreter's own exit.
-        command: IO[str] | None = os.fdopen(os.dup(0))
-        while command and _serve(command, plans) and warm:
-            if command := warm.next_command():
-                _reply(warm.identity)
-    finally:
-        # If the command was killed, Spark must not write on behind the back of the next one.
-        java = getattr(SparkContext._gateway, "proc", None)
-        if java:
-            java.kill()
-        shutil.rmtree(scratch, ignore_errors=True)
-        os._exit(0)
-
-
-def _serve(command: IO[str], plans: queue.Queue[str]) -> bool:
-    """Returns whether the command said goodbye with an empty line, and left no job running."""
-    with command:
+    def _serve(self, command: IO[str]) -> bool:
+        """Returns whether the command said goodbye with an empty line, and left no build running."""
         for line in command:
-            if not line.strip():
-                return not plans.unfinished_tasks
-            plans.put(json.loads(line))
-    return False
+            match json.loads(line.strip() or "null"):
+                case {"build": plan_uri}:
+                    self._build(plan_uri)
+                case {"stop": plan_uri}:
+                    if build := self._builds.get(plan_uri):
+                        build.stop()
+                case _:
+                    return not self._builds
+        return False
+
+    def _build(self, plan_uri: str) -> None:
+        build = self._builds[plan_uri] = self._pool.submit(plan_uri)
+        build.outcome.add_done_callback(lambda _: self._report(build))
+
+    def _report(self, build: Build) -> None:
+        del self._builds[build.plan_uri]
+        try:
+            _reply({"planUri": build.plan_uri, **build.result()})
+        except Exception as error:
+            self._end(error)
+
+    def _end(self, error: Exception | None = None) -> NoReturn:
+        """If the command was killed, Spark must not write on behind the back of the next one."""
+        try:
+            if java := getattr(SparkContext._gateway, "proc", None):
+                java.kill()
+            self._pool.close()
+            shutil.rmtree(self._scratch, ignore_errors=True)
+            if error:
+                print(stack_of(error), file=sys.stderr, flush=True)
+        finally:
+            os._exit(0)
+
+
+def _reply(value: object) -> None:
+    """In one write, since builds end in several threads."""
+    os.write(1, f"\n{REPLY}{json.dumps(value)}\n".encode())
 
 
 if __name__ == "__main__":
-    main()
+    LocalWorker().run(jars=sys.argv[1:])

@@ -5,7 +5,7 @@ import { listOpenRuns, type OpenRun } from "../lake/records/journal";
 import type { Publication } from "../lake/records/publication";
 import { publishedBy, readRun } from "../lake/records/run-record";
 import type { SliceId } from "../lake/slice";
-import type { OtherRun } from "../rebuild/driver";
+import type { OtherRun } from "../rebuild/cascade";
 import { dependantsOf } from "../rebuild/plan/preview";
 import { planRollback, recordToUndo } from "../rebuild/rollback/rollback-plan";
 import { findDeadRuns } from "../state/dead-runs";

@@ -34,7 +34,7 @@ export function withinFileLimit(store: SourceStore, table: TableName): SourceSto
     uri: (key) => store.uri(key),
     listFolder: (folder) => store.listFolder(folder),
     async list(prefix) {
-      const objects = await store.list(prefix);
+      const objects = await store.list(prefix, LIMITS["files of a table"] - listed);
       listed += objects.length;
       const failure = limitFailure("files of a table", listed);
       if (failure) throw new LimitError(`${table} cannot be listed: ${failure.message}`, failure);

@@ -2,6 +2,7 @@
 
 import type { Area, TableName } from "./names";
 import type { Column, Schema } from "./schema";
+import type { Failure } from "./slice";
 
 export interface StoredObject {
   readonly key: string;
@@ -36,8 +37,8 @@ export interface Upload {
 export interface ObjectStore {
   /** An `s3://` URI or an absolute path, not escaped in any way. */
   uri(key: string): string;
-  /** Every object whose key starts with `prefix`. */
-  list(prefix: string): Promise<StoredObject[]>;
+  /** Every object whose key starts with `prefix`. It may stop once it has more than `most`. */
+  list(prefix: string, most?: number): Promise<StoredObject[]>;
   /** What lies directly in a folder (`""` or ending in a slash). `folders` are whole prefixes, ending in a slash. */
   listFolder(folder: string): Promise<{ objects: StoredObject[]; folders: string[] }>;
   /** The versions of the keys that start with `prefix`, each key's newest first; `shallow` leaves out sub-folders. */
@@ -129,26 +130,25 @@ export interface JobRequest {
   readonly run: string;
   readonly table: TableName;
   readonly planUri: string;
-  /** When the run began, so that a runner need not search older jobs for it. */
-  readonly requestedAt: number;
+  /** Whether it needs a worker that builds nothing else. Only `start` asks. */
+  readonly isAlone?: boolean;
 }
 
 export type JobStatus =
-  /** Never started. */
+  /** Never started, or given back untouched. */
   | { readonly state: "absent" }
   | { readonly state: "running"; readonly detail?: string }
   | { readonly state: "succeeded"; readonly id?: string; readonly dpuSeconds?: number }
-  /** With `passing`, the service was at fault, as when it had no capacity. */
-  | { readonly state: "failed"; readonly id?: string; readonly message: string; readonly passing?: boolean };
+  | ({ readonly state: "failed"; readonly id?: string } & Pick<Failure, "message" | "passing" | "exhausted">);
 
-/** Runs the Spark job. A job is known by its request, so any process can ask about it. */
+/** Has a worker build each plan. A job is one such build. It is known by its request, so any process can ask about it. */
 export interface JobRunner {
   /** How long to wait between calls of `status`. */
   readonly pollMs: number;
   /** Starts the job unless it was started before. `busy` means that there is no room now and nothing was started. */
   start(request: JobRequest): Promise<"started" | "busy">;
   status(request: JobRequest): Promise<JobStatus>;
-  /** Asks the job to stop, if it is running. It has stopped when `status` says so. */
+  /** Asks the job to stop, if it is running, and leaves the others alone. It has stopped when `status` says so. */
   stop(request: JobRequest): Promise<void>;
 }
 

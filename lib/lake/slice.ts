@@ -12,6 +12,8 @@ export const failureShape = z.object({
   runbook: z.string().optional(),
   /** The fault was a service's, and the same build may well succeed later. */
   passing: z.boolean().optional(),
+  /** The worker ended or ran out of memory, which another of its builds may have caused. */
+  exhausted: z.boolean().optional(),
   /** The columns to which the day would give another type than other days have. */
   retypes: z.array(z.string()).optional(),
 });

@@ -1,11 +1,12 @@
-/** Turns the driver to its end in one process, as the command line does. */
+/** Takes a cascade to its end in one process, as the command line does. Its tables take their steps in turn. */
 import { LakeError, messageOf, throwIfAborted } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { LockLostError } from "../lake/records/lock";
 import { type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Lake } from "../state/lake";
+import { Cascade, type Order, placeAt } from "./cascade";
 import type { Difference } from "./diff/difference";
-import { Driver, type Order, placeAt } from "./driver";
+import { Driver } from "./driver";
 import type { TableRequest } from "./plan/preview";
 
 export interface DriveOptions extends Omit<Order, "requests"> {
@@ -22,6 +23,7 @@ export interface TableError {
 }
 
 export interface DriveResult {
+  /** In build order. */
   readonly records: RunRecord[];
   readonly errors: TableError[];
   /** Not built, because a product that they read failed. */
@@ -36,41 +38,55 @@ export async function drive(
   requests: readonly TableRequest[],
   { signal, onActivity, ...order }: DriveOptions,
 ): Promise<DriveResult> {
-  const first = order.first ?? requests[0];
-  if (!first) return { records: [], errors: [], blocked: [] };
-  const main = new Driver(lake, { ...order, requests }, placeAt(first.target.name));
-  const result: DriveResult = { records: [], errors: [], blocked: main.blocked };
-  /** When each driver's next step is due. All but `main` only end a run that waits out its grace period. */
-  const due = new Map([[main, lake.host.now()]]);
+  const asked = [order.first ?? [], requests].flat().map(({ target }) => target.name);
+  const cascade = new Cascade(lake, { ...order, requests }, placeAt(asked));
+  const records: RunRecord[] = [];
+  const errors: TableError[] = [];
+  let difference: Difference | undefined;
+  /** When each driver's next step is due. */
+  const due = new Map<Driver, number>();
+  /** What each table that has had a driver was last heard to do. */
+  const activities = new Map<TableName, string>();
+
+  function startReadyTables(): void {
+    for (const table of cascade.ready().filter((name) => !activities.has(name))) {
+      activities.set(table, "");
+      due.set(new Driver(cascade, table), lake.host.now());
+    }
+  }
+
+  function announce(table: TableName, activity: string): void {
+    if (activities.get(table) !== activity) onActivity?.(table, activity);
+    activities.set(table, activity);
+  }
 
   /** Returns how long the driver's next step must wait. */
   async function takeStep(driver: Driver): Promise<number> {
     const step = await driver.step();
     if (step.ended) {
-      result.records.push(...step.records);
-      result.difference ??= step.difference;
-      if (step.waitMs > 0) onActivity?.(driver.place.table, "waiting to try again");
-    } else if (driver === main || main.isDone) onActivity?.(driver.place.table, step.activity);
-    const closer = !step.ended && step.inGrace && driver === main && (await main.leaveInGrace());
-    if (closer) due.set(closer, lake.host.now() + step.waitMs);
-    return closer ? 0 : step.waitMs;
+      records.push(...step.records);
+      difference ??= step.difference;
+      if (step.waitMs > 0) announce(driver.table, "waiting to try again");
+    } else announce(driver.table, step.activity);
+    return step.waitMs;
   }
 
   async function giveUp(driver: Driver, error: unknown): Promise<void> {
-    const { run, place, isDiscarding } = driver;
+    const { run, table, isDiscarding } = driver;
     const isLost = error instanceof LockLostError;
     // A run in its grace period has done its part; whoever took its lock deletes the pre-run files.
-    if (run && isLost && driver !== main) result.records.push(...(await readRuns(lake.stores.control, [run.id])));
-    else if (!isDiscarding) result.errors.push({ table: place.table, error, isCommitted: run?.isCommitted ?? false });
-    if (isLost) return driver.moveOn(true);
+    if (run && isLost && !cascade.isPending(table)) records.push(...(await readRuns(lake.stores.control, [run.id])));
+    else if (!isDiscarding) errors.push({ table, error, isCommitted: run?.isCommitted ?? false });
+    if (isLost) return driver.leave();
     const runbook = (error instanceof LakeError && error.runbook) || "run-failed";
     await driver.giveUp({ message: messageOf(error), runbook }).catch(async () => {
       // Whatever is left, the next run finds in the journal.
       await run?.release().catch(() => {});
-      await driver.moveOn(true);
+      driver.leave();
     });
   }
 
+  startReadyTables();
   while (due.size > 0) {
     const [driver, dueAt] = [...due].reduce((soonest, other) => (other[1] < soonest[1] ? other : soonest));
     due.delete(driver);
@@ -87,7 +103,12 @@ export async function drive(
       await giveUp(driver, error);
     }
     if (!driver.isDone) due.set(driver, lake.host.now() + waitMs);
+    if (!cascade.isPending(driver.table)) startReadyTables();
   }
-  if (!main.isDone || result.errors.length > 0) throwIfAborted(signal);
-  return result;
+  if (cascade.place.pending.length > 0 || errors.length > 0) throwIfAborted(signal);
+  const names = cascade.targets.map(({ name }) => name);
+  const inBuildOrder = (left: { table: TableName }, right: { table: TableName }) =>
+    names.indexOf(left.table) - names.indexOf(right.table);
+  const blocked = names.filter((name) => cascade.blocked.has(name));
+  return { records: records.sort(inBuildOrder), errors: errors.sort(inBuildOrder), blocked, difference };
 }

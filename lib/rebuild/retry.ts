@@ -22,8 +22,11 @@ export function retryOf({ run, request, slices }: RunResult, attempt: number): R
   const again = (selection: Selection) => ({ ...request, selections: [selection], retries: run });
   if (isForEveryDay(request.selections) && foundNewTypes(failed))
     return { request: again({ kind: "stale" }), waitMs: 0 };
-  if (!failed.some(({ failure }) => failure?.passing)) return undefined;
-  return { request: again({ kind: "stale", slices: failed.map(({ id }) => id) }), waitMs };
+  const theFailed = again({ kind: "stale", slices: failed.map(({ id }) => id) });
+  // Each of the worker's builds is tried alone, so the one at fault cannot fail the others again.
+  if (!request.isAlone && failed.some(({ failure }) => failure?.exhausted))
+    return { request: { ...theFailed, isAlone: true }, waitMs: 0 };
+  return failed.some(({ failure }) => failure?.passing) ? { request: theFailed, waitMs } : undefined;
 }
 
 /** The days with the old types are stale now. If a day had failed before, they were in this run already. */

@@ -80,12 +80,12 @@ export class Run {
 
   /** What this run, and the dead runs that it finished, have published so far. */
   async results(): Promise<RunResult[]> {
-    const { run, request, phase, recovered } = this.context.journal.entry;
+    const { recovered } = this.context.journal.entry;
     const finished = await readRuns(
       this.context.lake.stores.control,
       recovered.map((dead) => dead.run),
     );
-    return [...finished, ...(phase.name === "deleting" ? [{ run, request, ...phase.publication }] : [])];
+    return [...finished, resultSoFar(this.context.journal) ?? []].flat();
   }
 
   /** Wait as long as it says and call it again. A wait is never longer than a fraction of the lease. */
@@ -144,6 +144,13 @@ export class Run {
       ? next("planning")
       : next(`run ${open.run} did not end; ${progress.activity}`, progress.waitMs);
   }
+}
+
+/** Once a run has only files left to delete, all that it has published is known. */
+export function resultSoFar(journal: Journal | undefined): RunResult | undefined {
+  if (journal?.entry.phase.name !== "deleting") return undefined;
+  const { run, request, phase } = journal.entry;
+  return { run, request, ...phase.publication };
 }
 
 function isCommitted({ name }: Phase): boolean {

@@ -6,12 +6,12 @@ import type { Failure } from "../lake/slice";
 import { datingOf } from "../state/dating";
 import { checkVersion, type Lake, targetOf } from "../state/lake";
 import { LakeView } from "../state/lake-view";
+import { beginCascade, turnCascade } from "./cascade-task";
 import type { Measures } from "./metrics";
 import { errorNotice } from "./notices";
 import { reconcilingVisits } from "./reconcile";
 import { firstTurnOf, passOver, takeRound, type Visit } from "./rounds";
 import { sweepingVisits } from "./sweeping";
-import { arrive, giveUp, queued, running, starting } from "./table-task";
 import type { ExecutionInput, Position, Reply, RoundTask, Turn } from "./task";
 
 /**
@@ -19,9 +19,6 @@ import type { ExecutionInput, Position, Reply, RoundTask, Turn } from "./task";
  * is handed to a new execution.
  */
 const STEPS_AN_EXECUTION = 500;
-
-/** Each wait costs state transitions, and a Glue job takes minutes. */
-const SHORTEST_WAIT_SECONDS = 20;
 
 export interface Call {
   /** The execution's name. */
@@ -32,7 +29,7 @@ export interface Call {
 }
 
 export async function takeTurn(lake: Lake, call: Call): Promise<{ reply: Reply; measures?: Measures }> {
-  const turn = await (call.failure ? abandon(lake, call.input, call.failure) : advance(lake, call));
+  const turn = await (call.failure ? abandon(lake, call, call.failure) : advance(lake, call));
   return { reply: replyTo(call, turn), measures: turn.measures };
 }
 
@@ -40,19 +37,16 @@ async function advance(lake: Lake, { input, execution }: Call): Promise<Turn> {
   const round = roundOf(input);
   if (round) return takeRound(await visitsOf(lake, round), round, () => lake.host.now());
   checkVersion(lake);
-  if ("table" in input) return arrive(lake, (await new LakeView(lake).target(input.table)).name, execution);
+  if ("table" in input) return beginCascade(lake, execution, (await new LakeView(lake).target(input.table)).name);
   if ("key" in input) {
     const table = tableOfKey(input.key);
-    return table ? arrive(lake, table, execution, monthOfKey(lake, table, input.key)) : {};
+    return table ? beginCascade(lake, execution, table, monthOfKey(lake, table, input.key)) : {};
   }
-  const task = "task" in input ? input.task : undefined;
-  if (task?.stage === "queued") return queued(lake, task);
-  if (task?.stage === "starting") return starting(lake, task);
-  return task?.stage === "running" ? running(lake, task) : {};
+  return "task" in input && "place" in input.task ? turnCascade(lake, execution, input.task) : {};
 }
 
-async function abandon(lake: Lake, input: ExecutionInput, failure: Failure): Promise<Turn> {
-  if ("task" in input && "place" in input.task) return giveUp(lake, input.task, failure);
+async function abandon(lake: Lake, { input, execution }: Call, failure: Failure): Promise<Turn> {
+  if ("task" in input && "place" in input.task) return turnCascade(lake, execution, input.task, failure);
   const round = roundOf(input);
   // If even the list of tables cannot be had, no one table is at fault.
   const visits = round && (await visitsOf(lake, round).catch(() => undefined));
@@ -95,7 +89,7 @@ function replyTo({ input, execution }: Call, { task, waitMs = 0, notices = [], t
     notices,
     // Step Functions starts one execution of a name, so a repeated start is harmless.
     starts: inputs.map((start) => ({ name: digest([execution, start]), input: start })),
-    waitSeconds: waitMs > 0 ? Math.max(SHORTEST_WAIT_SECONDS, Math.ceil(waitMs / 1000)) : 0,
+    waitSeconds: Math.max(Math.ceil(waitMs / 1000), 0),
     work: heir ? undefined : next,
     failed,
   };

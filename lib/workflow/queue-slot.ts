@@ -8,7 +8,7 @@ import { Lock, type LockSite, readLock } from "../lake/records/lock";
 import type { Lake } from "../state/lake";
 import type { TableTask } from "./task";
 
-function siteOf({ stores, host }: Lake, { place: { table }, month }: TableTask): LockSite {
+function siteOf({ stores, host }: Lake, { table, month }: TableTask): LockSite {
   return { store: stores.control, key: `workflow/seats/${table}${month ? ".month" : ""}.json`, subject: table, host };
 }
 

@@ -1,18 +1,31 @@
 /** What passes between the state machine and the function. It holds names and ids; plans stay in the control area. */
 import { z } from "zod";
-import { placeShape } from "../rebuild/driver";
+import { placeShape } from "../rebuild/cascade";
 import type { Measures } from "./metrics";
 import type { Notice } from "./notices";
 
 /** One table on its way through a run. */
-const tableTaskShape = z.object({
-  place: placeShape,
-  /** Set for the table that the execution was started for: the name under which it holds the queue slot. */
+const tableShape = z.object({
+  table: z.string(),
+  /** Set if the run is for all of the table's new data: the name under which it holds the queue slot. */
   holder: z.string().optional(),
   /** The only month that it lists, if a file of that month started it. */
   month: z.string().optional(),
   /** When `build_every` lets the table's run start. */
   notBefore: z.number().optional(),
+});
+
+const tableTaskShape = z.discriminatedUnion("stage", [
+  tableShape.extend({ stage: z.literal("queued") }),
+  tableShape.extend({ stage: z.literal("starting"), run: z.string() }),
+  tableShape.extend({ stage: z.literal("running"), run: z.string() }),
+]);
+
+const cascadeTaskShape = z.object({
+  stage: z.literal("building"),
+  place: placeShape,
+  /** The tables that are under way, with the one whose turn is next in front. */
+  tables: z.array(z.object({ task: tableTaskShape, dueAt: z.number() })),
 });
 
 const roundTaskShape = z.object({
@@ -24,12 +37,7 @@ const roundTaskShape = z.object({
   passedOver: z.int(),
 });
 
-const taskShape = z.discriminatedUnion("stage", [
-  tableTaskShape.extend({ stage: z.literal("queued") }),
-  tableTaskShape.extend({ stage: z.literal("starting"), run: z.string() }),
-  tableTaskShape.extend({ stage: z.literal("running"), run: z.string() }),
-  roundTaskShape,
-]);
+const taskShape = z.discriminatedUnion("stage", [cascadeTaskShape, roundTaskShape]);
 
 const positionShape = z.object({
   task: taskShape,
@@ -49,15 +57,16 @@ export const executionInputShape = z.union([
 ]);
 
 export type TableTask = z.infer<typeof tableTaskShape>;
+export type CascadeTask = z.infer<typeof cascadeTaskShape>;
 export type RoundTask = z.infer<typeof roundTaskShape>;
 export type Task = z.infer<typeof taskShape>;
-export type TaskAt<Stage extends Task["stage"]> = Extract<Task, { stage: Stage }>;
+export type TaskAt<Stage extends TableTask["stage"]> = Extract<TableTask, { stage: Stage }>;
 export type Position = z.infer<typeof positionShape>;
 export type ExecutionInput = z.infer<typeof executionInputShape>;
 
 /** What one turn at a task has led to. With no `task`, the work is done. */
-export interface Turn {
-  readonly task?: Task;
+export interface Turn<Next = Task> {
+  readonly task?: Next;
   readonly waitMs?: number;
   readonly failed?: boolean;
   readonly notices?: readonly Notice[];

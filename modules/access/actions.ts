@@ -56,7 +56,8 @@ export const CATALOG = {
 } as const;
 
 export const JOB = {
-  run: ["glue:StartJobRun", "glue:GetJobRun", "glue:GetJobRuns", "glue:BatchStopJobRun"],
+  run: ["glue:StartJobRun", "glue:GetJobRun", "glue:BatchStopJobRun"],
+  listRuns: ["glue:GetJobRuns"],
   inspect: ["glue:GetJob"],
   readSecurityConfiguration: ["glue:GetSecurityConfiguration"],
   readSecret: ["secretsmanager:GetSecretValue"],

@@ -53,12 +53,13 @@ export function operatorStatements(parts: LakeResources): Statement[] {
 }
 
 /** What the runbooks have an operator do with the AWS CLI. */
-export function runbookStatements({ context, storage }: LakeResources): Statement[] {
+export function runbookStatements({ context, storage, jobArns }: LakeResources): Statement[] {
   const { account, prefix } = context;
   const { collect, control } = storage.buckets;
   return [
     allow(S3.restore, [collect.objects()]),
     allow(S3.readVersions, [...WORKING_FOLDERS, ...HISTORY_FOLDERS].map(control.objects)),
+    allow(JOB.listRuns, jobArns),
     allow(WORKFLOW.list, [account.arn("states", `stateMachine:${prefix}`)]),
     allow(WORKFLOW.stop, [account.arn("states", `execution:${prefix}:*`)]),
     allow(QUEUE.drain, [account.arn("sqs", context.nameOf("undelivered"))]),

@@ -3,7 +3,7 @@ import type { GlueJob } from "@cdktf/provider-aws/lib/glue-job";
 import { Construct } from "constructs";
 import type { Config } from "../../lib/config";
 import { AREAS } from "../../lib/lake/names";
-import type { AwsManifest } from "../../lib/lake/records/manifest";
+import { type AwsManifest, WORKERS_FOLDER } from "../../lib/lake/records/manifest";
 import { unique } from "../../util/collections";
 import { packagePath } from "../../util/package-root";
 import { JOB, S3 } from "../access/actions";
@@ -100,6 +100,8 @@ function scriptStatements({ platform, storage, config }: BuildJobsProps): Statem
       `${control.arn}/jobs/*/plan.json`,
     ]),
     allow([...S3.read, ...S3.upload], [`${control.arn}/jobs/*/report.json`]),
+    allow([...S3.read, ...S3.delete], [control.objects(`${WORKERS_FOLDER}${platform.context.nameOf("build")}`)]),
+    allow(S3.put, [`${control.arn}/jobs/*/progress-*.json`]),
     ...readSources(platform.context, config),
     allow(SPARK_WRITE, [cleanse.objects(), consume.objects(), control.objects("diffs"), ...vault]),
     allow(S3.listUploads, [cleanse.arn, consume.arn, control.arn]),

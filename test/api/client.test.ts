@@ -120,13 +120,13 @@ describe("an open local lake", () => {
     return { seen, client: new LakeClient(localConnector(lake.root, processHost(), worker)) };
   }
 
-  test("keeps one Spark until it is closed, and overlapping calls take turns at it", async () => {
+  test("keeps one Spark until it is closed, and overlapping calls share it", async () => {
     const lake = new TestLake();
     const { client, seen } = await open(lake);
     for (const table of ["Shop.A", "Shop.B"]) lake.drop(table, DAY_1, csv("1"));
     const results = await Promise.all(["shop.a", "shop.b"].map((table) => client.reprocess({ table, all: true })));
     expect(results.map(({ exitStatus }) => exitStatus)).toEqual([0, 0]);
-    expect(seen).toMatchObject({ stops: 0, mostAtOnce: 1 });
+    expect(seen).toMatchObject({ stops: 0, mostAtOnce: 2 });
     await client.close();
     expect(seen.stops).toBe(1);
     await expect(client.status()).rejects.toThrow("has been closed");

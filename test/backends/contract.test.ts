@@ -14,11 +14,12 @@ import { LocalCatalog } from "../../lib/backends/local/catalog";
 import { TEMP_PREFIX } from "../../lib/backends/local/files";
 import { LocalRunner } from "../../lib/backends/local/runner";
 import { LocalStore } from "../../lib/backends/local/store";
-import type { Catalog, JobRunner, ObjectStore, PartitionEntry, TableEntry } from "../../lib/lake/ports";
+import type { Catalog, JobRequest, JobRunner, ObjectStore, PartitionEntry, TableEntry } from "../../lib/lake/ports";
 import { compareText } from "../../util/text";
 import { Moto } from "../support/moto";
 import { Endpoint } from "./endpoint";
 import { JobRuns } from "./job-runs";
+import { serveInbox } from "./stand-in-worker";
 
 type Job = (planUri: string) => Promise<void>;
 
@@ -52,10 +53,10 @@ const local: Backend = {
   beginUpload: (store, folder) => store.put(`${folder}${TEMP_PREFIX}1`, "half"),
   catalog: async () => new LocalCatalog(join(scratch, `${++serial}`)),
   runner(job) {
-    let interrupt = (_: Error) => {};
+    const interrupts = new Map<string, (error: Error) => void>();
     return new LocalRunner({
-      run: (planUri) => Promise.race([job(planUri), new Promise<void>((_, reject) => (interrupt = reject))]),
-      stop: async () => interrupt(new Error("stopped")),
+      run: (plan) => Promise.race([job(plan), new Promise<void>((_, reject) => interrupts.set(plan, reject))]),
+      stop: async (plan) => interrupts.get(plan!)?.(new Error("stopped")),
     });
   },
 };
@@ -74,9 +75,9 @@ const aws: Backend = {
     }
     return new GlueCatalog(prefix, ["shop", "shop_old", "absent"]);
   },
-  runner(job) {
-    glue.follow(new JobRuns((run) => job(run.Arguments["--plan"]!)).script);
-    return new GlueRunner({ default: "build", tables: {} }, { sleep: async () => {} });
+  runner(job, control) {
+    glue.follow(new JobRuns((run) => serveInbox(run, { control, build: job })).script);
+    return new GlueRunner({ jobs: { default: "build", tables: {} }, control, deployment: "", host: Date });
   },
 };
 
@@ -292,7 +293,14 @@ describe.each(Object.entries({ local, aws }))("the %s backend", (_, backend) => 
   });
 
   describe("job runner", () => {
-    const request = { run: "r1", table: "shop.orders", planUri: "s3://control/r1.json", requestedAt: Date.now() };
+    let control: ObjectStore;
+    let request: JobRequest;
+    const requestOf = (run: string) => ({ run, table: "shop.orders", planUri: control.uri(`jobs/${run}/plan.json`) });
+
+    beforeEach(async () => {
+      control = await backend.store();
+      request = requestOf("r1");
+    });
 
     async function outcome(runner: JobRunner) {
       while ((await runner.status(request)).state === "running") await sleep(5);
@@ -301,7 +309,7 @@ describe.each(Object.entries({ local, aws }))("the %s backend", (_, backend) => 
 
     test("runs the job on its plan once, however often it is started", async () => {
       const job = jest.fn(async () => {});
-      const runner = backend.runner(job);
+      const runner = backend.runner(job, control);
       expect(await runner.status(request)).toEqual({ state: "absent" });
 
       expect([await runner.start(request), await runner.start(request)]).toEqual(["started", "started"]);
@@ -312,21 +320,24 @@ describe.each(Object.entries({ local, aws }))("the %s backend", (_, backend) => 
     });
 
     test("says why a job failed", async () => {
-      const runner = backend.runner(() => Promise.reject(new Error("out of memory")));
+      const runner = backend.runner(() => Promise.reject(new Error("out of memory")), control);
       await runner.start(request);
       expect(await outcome(runner)).toMatchObject({ state: "failed", message: expect.stringMatching("out of memory") });
     });
 
     test("stops a running job, and does nothing about any other", async () => {
-      const runner = backend.runner(() => new Promise(() => {}));
+      const runner = backend.runner(() => new Promise(() => {}), control);
       await runner.stop(request);
       await runner.start(request);
-      await runner.stop({ ...request, run: "r2", planUri: "s3://control/r2.json" });
+      await runner.start(requestOf("r2"));
+      await runner.stop(requestOf("r3"));
       expect(await runner.status(request)).toMatchObject({ state: "running" });
 
       await runner.stop(request);
 
       expect(await outcome(runner)).toMatchObject({ state: "failed" });
+      expect(await runner.status(requestOf("r2"))).toMatchObject({ state: "running" });
+      await runner.stop(requestOf("r2"));
     });
   });
 });

@@ -9,7 +9,7 @@ export interface JobRun {
   readonly StartedOn: number;
   JobRunState: string;
   ErrorMessage?: string;
-  DPUSeconds?: number;
+  ExecutionTime?: number;
 }
 
 export class JobRuns {
@@ -24,7 +24,6 @@ export class JobRuns {
   readonly script: Script = ({ operation, input }: Call) => {
     if (operation === "StartJobRun") return this.full ? fault("ConcurrentRunsExceededException") : this.start(input);
     if (operation === "GetJobRun") return { JobRun: this.runs.find(({ Id }) => Id === input.RunId) };
-    if (operation === "GetJobRuns") return this.page(input);
     if (operation !== "BatchStopJobRun") return undefined;
     for (const run of this.runs.filter(({ Id }) => input.JobRunIds.includes(Id))) run.JobRunState = "STOPPED";
     return {};
@@ -42,16 +41,10 @@ export class JobRuns {
     this.runs.unshift(run);
     this.working.push(
       this.job(run).then(
-        () => end({ JobRunState: "SUCCEEDED", DPUSeconds: 120 }),
+        () => end({ JobRunState: "SUCCEEDED" }),
         (error) => end({ JobRunState: "FAILED", ErrorMessage: messageOf(error) }),
       ),
     );
     return { JobRunId: Id };
-  }
-
-  private page({ JobName, MaxResults, NextToken = "0" }: any): object {
-    const runs = this.runs.filter((run) => run.JobName === JobName);
-    const end = Number(NextToken) + MaxResults;
-    return { JobRuns: runs.slice(Number(NextToken), end), NextToken: end < runs.length ? String(end) : undefined };
   }
 }

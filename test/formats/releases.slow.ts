@@ -11,14 +11,33 @@ import { csv, DAY_1, ORDERS } from "../support/scenario";
 const earlier = temporaryFolder();
 beforeAll(() => unpackRelease(RELEASE_0_2_0, earlier));
 
+/** Each release has its own way to talk to a local worker. This one answers both, with the job of its folder. */
+const WORKER = `
+import json, sys, tempfile
+from glue_lake.job import run_job
+from glue_lake.runtime.local_session import local_session
+
+with tempfile.TemporaryDirectory() as scratch:
+    spark = local_session(scratch)
+    for request in map(json.loads, sys.stdin):
+        plan, failure = request if isinstance(request, str) else request["build"], None
+        try:
+            run_job(spark, plan)
+        except Exception as error:
+            failure = str(error)
+        reply = failure if plan is request else {"planUri": plan, "failure": failure}
+        print("glue-lake-worker:", json.dumps(reply), flush=True)
+`;
+
 /** Runs `reprocess --stale` from one package, with the job of another. */
 async function build({ commandLine, job }: { commandLine: string; job: string }) {
   const lake = new TestLake();
   lake.drop("Shop.Orders", DAY_1, csv("a"));
-  const python = write(join(temporaryFolder(), "python"), '#!/bin/sh\ncd "$JOB" && exec "$PYTHON" "$@"\n');
+  const python = write(join(temporaryFolder(), "python"), '#!/bin/sh\ncd "$JOB" && exec "$PYTHON" -c "$WORKER"\n');
   chmodSync(python, 0o755);
   const env = {
     ...process.env,
+    WORKER,
     JOB: join(job, "glue-scripts"),
     PYTHON: process.env.GLUE_LAKE_PYTHON,
     GLUE_LAKE_PYTHON: python,

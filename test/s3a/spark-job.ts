@@ -46,7 +46,7 @@ export function platformSettings(endpoint: string) {
 
 export function submit(deployed: DeployedLake, run: JobRun, committer: object, endpoint: string): Promise<void> {
   const job = deployed.applied.one("aws_glue_job", { name: run.JobName });
-  const given = { ...job.default_arguments, ...run.Arguments, ...job.non_overridable_arguments };
+  const given = { ...job.default_arguments, ...run.Arguments, ...job.non_overridable_arguments, "--idle-seconds": "0" };
   const program = { control: deployed.lake.stores.control, script: job.command.script_location, arguments: given };
   return submitProgram(program, run, committer, endpoint);
 }

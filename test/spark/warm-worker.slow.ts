@@ -23,7 +23,8 @@ import os, pathlib, time
 from pyspark.sql.functions import lit
 
 def transform_stamp(_):
-    pathlib.Path(${JSON.stringify(notes)}, "${word}").write_text(str(os.getpid()))
+    pathlib.Path(${JSON.stringify(notes)}, "${word}").write_text(str(os.getppid()))
+    pathlib.Path(${JSON.stringify(notes)}, "${word}-builder").write_text(str(os.getpid()))
     time.sleep(600 if "${word}" == "hang" else 0)
     return lit("${word}")
 `,
@@ -41,7 +42,7 @@ function start(word: string, variables: object = {}) {
 
 const workerOf = (word: string) => Number(readFileSync(join(notes, word), "utf8"));
 
-/** Gives the id of the process that built it. */
+/** Gives the id of the worker that built it. */
 async function build(word: string, variables?: object): Promise<number> {
   const command = start(word, variables);
   const [said, [status]] = await Promise.all([text(command.stderr), once(command, "close")]);
@@ -85,10 +86,10 @@ test("a warm worker serves the next command its own code, gives way to another s
 
   await until(() => existsSync(socket));
   const killed = start("hang", elsewhere);
-  await until(() => existsSync(join(notes, "hang")) && workerOf("hang") > 0);
+  await until(() => existsSync(join(notes, "hang-builder")) && workerOf("hang-builder") > 0);
   killed.kill("SIGKILL");
   expect(workerOf("hang")).toBe(second);
-  await until(() => !isAlive(second));
+  await until(() => !isAlive(second) && !isAlive(workerOf("hang-builder")));
 });
 
 test("it takes the place of a socket that was left behind, and ends by itself", async () => {

@@ -97,7 +97,7 @@ async function answersDuring(sql: string, command: Promise<void>): Promise<Set<u
 beforeAll(async () => {
   const applied = configuration();
   deployed = await DeployedLake.deploy(aws, applied, { versioned: false });
-  deployed.jobs.job = ({ Arguments }) => spark.run(Arguments["--plan"]!);
+  deployed.build = (planUri) => spark.run(planUri);
   await createAuditTables(applied);
   trino = await Trino.start(aws.moto.endpoint);
   for (const [name, folder] of Object.entries(EXAMPLES))

@@ -1,5 +1,6 @@
 /** A synthesized lake, put into moto as Terraform would put it into AWS, with its state machine run in this process. */
 import { AsyncLocalStorage } from "node:async_hooks";
+import { setTimeout as sleep } from "node:timers/promises";
 import { CreateDatabaseCommand, CreateJobCommand } from "@aws-sdk/client-glue";
 import { StateMachine } from "aws-local-stepfunctions";
 import { LakeClient } from "../../lib/api/client";
@@ -15,6 +16,7 @@ import { handler } from "../../lib/workflow/handler";
 import { main } from "../../scripts/cli";
 import { Endpoint, type Script } from "../backends/endpoint";
 import { type JobRun, JobRuns } from "../backends/job-runs";
+import { serveInbox } from "../backends/stand-in-worker";
 import type { Applied } from "../modules/apply";
 import { type Files, readParquet, runFakeJob } from "../support/fake-job";
 import { Moto } from "../support/moto";
@@ -48,6 +50,10 @@ const warehouse: Script = ({ operation }) =>
     DescribeStatement: { Status: "FINISHED" },
   })[operation];
 
+export async function until(holds: () => unknown): Promise<void> {
+  while (!holds()) await sleep(10, undefined, { ref: false });
+}
+
 /** Starts the servers before a test file's tests, and stops them after. */
 export function useAws(): { moto: Moto; endpoint: Endpoint } {
   const aws = {} as { moto: Moto; endpoint: Endpoint };
@@ -57,6 +63,7 @@ export function useAws(): { moto: Moto; endpoint: Endpoint } {
     aws.endpoint = await Endpoint.start({ fallback: aws.moto.endpoint });
   });
   afterAll(async () => {
+    await DeployedLake.last?.endWorkers();
     jest.restoreAllMocks();
     await aws.endpoint.stop();
     await aws.moto.stop();
@@ -66,6 +73,12 @@ export function useAws(): { moto: Moto; endpoint: Endpoint } {
 
 export class DeployedLake {
   readonly jobs = new JobRuns((run) => this.fakeJob(run));
+  /** The plans that workers have begun to build. */
+  readonly plans: string[] = [];
+  /** Stands in for Spark. */
+  build = (planUri: string): Promise<void> => this.fakeBuild(planUri);
+  /** While this is set, a worker with nothing to do waits for more. */
+  workersStayOpen = false;
   readonly executions: Execution[] = [];
   /** What the topic got. */
   readonly notices: any[] = [];
@@ -75,6 +88,7 @@ export class DeployedLake {
   lake!: AwsLake;
   readonly controlBucket: string;
   private readonly s3 = s3Client();
+  static last?: DeployedLake;
 
   private constructor(readonly applied: Applied) {
     this.controlBucket = applied.one("aws_s3_object", { key: "lake.json" }).bucket;
@@ -82,8 +96,10 @@ export class DeployedLake {
 
   /** moto shows a versioned bucket's deleted folders, which breaks Spark; so Spark gets unversioned buckets. */
   static async deploy({ moto, endpoint }: ReturnType<typeof useAws>, applied: Applied, { versioned = true } = {}) {
+    await DeployedLake.last?.endWorkers();
     await moto.reset();
     const deployed = new DeployedLake(applied);
+    DeployedLake.last = deployed;
     endpoint.follow((call) => deployed.jobs.script(call) ?? warehouse(call));
     for (const { bucket } of applied.all("aws_s3_bucket")) await moto.createBucket(bucket, { versioned });
     const glue = glueClient();
@@ -157,6 +173,12 @@ export class DeployedLake {
     return outcomes;
   }
 
+  async endWorkers(): Promise<void> {
+    for (const run of this.jobs.runs.filter(({ JobRunState }) => JobRunState === "RUNNING"))
+      run.JobRunState = "STOPPED";
+    await this.jobs.settled();
+  }
+
   /** As if the holder of the table's lock had not been heard of for a long time. */
   async expireLease(table: string): Promise<void> {
     const { control } = this.lake.stores;
@@ -190,7 +212,16 @@ export class DeployedLake {
     return values.sort();
   }
 
-  fakeJob({ Arguments }: JobRun): Promise<void> {
+  fakeJob(run: JobRun): Promise<void> {
+    const build = (planUri: string) => {
+      this.plans.push(planUri);
+      return this.build(planUri);
+    };
+    const control = new S3Store(this.controlBucket, this.s3);
+    return caller.run("job", () => serveInbox(run, { control, build, staysOpen: () => this.workersStayOpen }));
+  }
+
+  fakeBuild(planUri: string): Promise<void> {
     const at = (uri: string) => {
       const [, bucket, key] = /^s3:\/\/([^/]+)\/(.*)$/s.exec(uri)!;
       return { store: new S3Store(bucket!, this.s3), key: key! };
@@ -199,7 +230,7 @@ export class DeployedLake {
       read: async (uri) => (await at(uri).store.get(at(uri).key))!.body,
       write: async (uri, body) => void (await at(uri).store.put(at(uri).key, body)),
     };
-    return caller.run("job", () => runFakeJob(Arguments["--plan"]!, files));
+    return runFakeJob(planUri, files);
   }
 
   /** Lambda passes JSON both ways, and describes an error as JSON too. */

@@ -10,7 +10,7 @@ import { Run } from "../../lib/rebuild/run";
 import { fault } from "../backends/endpoint";
 import { Applied } from "../modules/apply";
 import { folderOf, synthLake } from "../modules/synth";
-import { DeployedLake, useAws } from "./deployed-lake";
+import { DeployedLake, until, useAws } from "./deployed-lake";
 
 const CONFIG = {
   "transformation-spec/Shop-Orders.json": {},
@@ -27,14 +27,13 @@ const orders = (day: number, name = "a.csv") => `Shop/Orders/2026/01/${day}/${na
 const csv = (...ids: unknown[]) => ["id", ...ids].join("\n");
 const outcomes = () => shop.notices.map(({ subject }) => subject);
 
-async function until(holds: () => unknown): Promise<void> {
-  while (!holds()) await sleep(10, undefined, { ref: false });
-}
-
 /** Keeps every job running until the function that it gives is called. */
 function holdJobs(): () => void {
   let isHeld = true;
-  shop.jobs.job = (run) => until(() => !isHeld).then(() => shop.fakeJob(run));
+  shop.build = async (plan) => {
+    await until(() => !isHeld);
+    await shop.fakeBuild(plan);
+  };
   return () => {
     isHeld = false;
   };
@@ -73,15 +72,17 @@ test("a new day and its correction both cascade to the product", async () => {
   expect(await shop.lake.stores.consume.list("")).toHaveLength(1);
 });
 
-test("a failed job keeps the old rows, fails the execution, and is not tried again by itself", async () => {
+test("a failed job keeps the old rows, fails the execution, and is tried again only once", async () => {
   await (await shop.deliver(orders(15), csv("old"))).ended;
+  await shop.jobs.settled();
   shop.jobs.job = () => Promise.reject(new Error("out of memory"));
 
   expect(await (await shop.deliver(orders(15), csv("new"))).ended).toBe("failed");
   await shop.scheduled("pass");
 
   expect(await shop.read("shop.orders")).toEqual(["old"]);
-  expect(shop.jobs.runs).toHaveLength(2);
+  // The second try had a worker to itself.
+  expect(shop.jobs.runs).toHaveLength(3);
   expect(shop.notices[1]).toMatchObject({
     outcome: "failed",
     failures: [{ message: expect.stringContaining("out of memory"), runbook: "runbooks/run-failed.md" }],
@@ -100,7 +101,7 @@ test("a lack of capacity is tried again in silence, then reported, and then left
   expect(aws.endpoint.inputsOf("StartJobRun")[0]).toMatchObject({ JobRunQueuingEnabled: true });
 });
 
-test("a burst of 200 files, half of them landing during a run, costs two jobs and loses none", async () => {
+test("a burst of 200 files, half of them landing during a run, costs two builds and loses none", async () => {
   const ids = Array.from({ length: 200 }, (_, n) => `${1000 + n}`);
   const deliver = (some: string[]) =>
     inParallel(some, 5, async (id) => {
@@ -118,7 +119,7 @@ test("a burst of 200 files, half of them landing during a run, costs two jobs an
 
   await deliver(ids.slice(0, 100));
   isLanding = false;
-  await until(() => shop.jobs.runs.length > 0);
+  await until(() => shop.plans.length > 0);
   isLanding = true;
   await deliver(ids.slice(100));
   isLanding = false;
@@ -126,7 +127,7 @@ test("a burst of 200 files, half of them landing during a run, costs two jobs an
 
   expect(new Set(await shop.idle())).toEqual(new Set(["succeeded"]));
   expect(await shop.read("shop.orders")).toEqual(ids);
-  expect(shop.jobs.runs).toHaveLength(2);
+  expect(shop.plans).toHaveLength(2);
   expect(shop.executions.filter(({ turns }) => turns.length > 1)).toHaveLength(2);
 });
 
@@ -157,19 +158,19 @@ test("a rival's lock and then a full queue mean waiting", async () => {
 });
 
 test("an execution whose run a rival took for dead builds its file again", async () => {
-  const finishJobs = holdJobs();
+  shop.build = (plan) => (shop.plans.length > 1 ? shop.fakeBuild(plan) : new Promise(() => {}));
   let sweep: Promise<unknown> | undefined;
   shop.aroundTurn = async (_, call) => {
-    if (shop.jobs.runs.length > 0 && !sweep) {
+    if (shop.plans.length > 0 && !sweep) {
       await shop.expireLease("shop.orders");
-      sweep = shop.cli("sweep", "--yes").then(finishJobs);
+      sweep = shop.cli("sweep", "--yes");
       await sweep;
     }
     return call();
   };
 
   expect(await (await shop.deliver(orders(15), csv(1))).ended).toBe("succeeded");
-  expect(shop.jobs.runs.map((run) => run.JobRunState)).toEqual(["SUCCEEDED", "STOPPED"]);
+  expect(shop.plans).toHaveLength(2);
   expect(await shop.read("shop.orders")).toEqual(["1"]);
 });
 
@@ -184,7 +185,7 @@ test("losing the reply of every call of the function changes nothing", async () 
   expect(await shop.idle()).toEqual(["succeeded"]);
   expect(await shop.read("shop_consume.prices")).toEqual(["5"]);
   expect(outcomes()).toEqual(["succeeded: shop.prices", "succeeded: shop_consume.prices"]);
-  expect(shop.jobs.runs).toHaveLength(2);
+  expect(shop.plans).toHaveLength(2);
 });
 
 test("a lasting error discards the run, frees the lock and says why; the next reconciliation tries again", async () => {
@@ -223,7 +224,7 @@ test("an execution hands a long job on before its history is full", async () => 
   shop.aroundTurn = async (_, call) => {
     const reply: any = await call();
     if (shop.executions.length > 1) finishJobs();
-    else if (reply.work?.task.stage === "running") reply.work.steps += 200;
+    else if (reply.work?.task.tables[0].task.stage === "running") reply.work.steps += 200;
     return reply;
   };
   await shop.deliver(orders(15), csv(1));
@@ -231,6 +232,77 @@ test("an execution hands a long job on before its history is full", async () => 
   expect(await shop.idle()).toEqual(["succeeded", "succeeded"]);
   expect(await shop.read("shop.orders")).toEqual(["1"]);
   expect(shop.jobs.runs).toHaveLength(1);
+});
+
+describe("the worker that tables share", () => {
+  const FEEDS = ["Orders", "Prices"];
+  const deliverBoth = () => Promise.all(FEEDS.map((feed) => shop.deliver(`Shop/${feed}/2026/01/15/a.csv`, csv(feed))));
+  const rows = () => Promise.all(["shop.orders", "shop_consume.prices"].map((table) => shop.read(table)));
+  const tableOf = async (plan: string) => {
+    const { control } = shop.lake.stores;
+    return JSON.parse(Buffer.from((await control.get(plan.slice(control.uri("").length)))!.body).toString()).table;
+  };
+  afterEach(() => {
+    shop.workersStayOpen = false;
+  });
+
+  test("builds two feeds and a product in one job run, and leaves only the record of that run", async () => {
+    shop.workersStayOpen = true;
+    await deliverBoth();
+    await shop.idle();
+
+    expect([await rows(), shop.plans.length, shop.jobs.runs.length]).toEqual([[["Orders"], ["Prices"]], 3, 1]);
+    expect(await shop.lake.stores.control.list("jobs/")).toMatchObject([{ key: "jobs/workers/acme-prod-build.json" }]);
+  });
+
+  test("costs the others one retry when a build ends it, and only that build fails", async () => {
+    shop.build = async (plan) => {
+      await until(() => shop.plans.length > 1);
+      const isFirst = shop.plans.indexOf(plan) < 2;
+      if ((await tableOf(plan)) !== "shop.orders") return isFirst ? new Promise(() => {}) : shop.fakeBuild(plan);
+      const { control } = shop.lake.stores;
+      const assignment = await control.get(plan.slice(control.uri("").length).replace("plan.json", "worker.json"));
+      const { jobRun } = JSON.parse(Buffer.from(assignment!.body).toString()).worker;
+      Object.assign(shop.jobs.runs.find(({ Id }) => Id === jobRun)!, { JobRunState: "FAILED", ErrorMessage: "137" });
+      return new Promise(() => {});
+    };
+    await deliverBoth();
+
+    expect((await shop.idle()).sort()).toEqual(["failed", "succeeded"]);
+    expect(await rows()).toEqual([[], ["Prices"]]);
+    expect(outcomes().sort()).toEqual([
+      "failed: shop.orders",
+      "succeeded: shop.prices",
+      "succeeded: shop_consume.prices",
+    ]);
+  });
+
+  test("is stopped when it hangs, and its builds are tried again", async () => {
+    shop.build = (plan) => (shop.plans.indexOf(plan) < 2 ? new Promise(() => {}) : shop.fakeBuild(plan));
+    await deliverBoth();
+    await until(() => shop.plans.length === 2);
+
+    const { control } = shop.lake.stores;
+    const { key } = (await control.list("jobs/")).find((one) => one.key.includes("progress-"))!;
+    await control.put(key, JSON.stringify({ format: 1, state: "running", at: 0, outcome: null, machineSeconds: 0 }));
+    shop.jobs.runs[0]!.ExecutionTime = 3600;
+
+    expect(await shop.idle()).toEqual(["succeeded", "succeeded"]);
+    expect([await rows(), shop.jobs.runs.at(-1)!.JobRunState]).toEqual([[["Orders"], ["Prices"]], "STOPPED"]);
+  });
+
+  test("costs a plan nothing when it ends just as that is handed to it", async () => {
+    shop.jobs.job = async (run) => {
+      if (run.Id !== "jr_1") return shop.fakeJob(run);
+      const { control } = shop.lake.stores;
+      while ((await control.list("jobs/workers/acme-prod-build/")).length === 0) await sleep(10);
+    };
+    await shop.deliver(orders(15), csv(1));
+
+    expect(await shop.idle()).toEqual(["succeeded"]);
+    expect([await shop.read("shop.orders"), shop.jobs.runs.length]).toEqual([["1"], 2]);
+    expect([(await shop.lake.stores.control.list("records/")).length, shop.plans.length]).toEqual([1, 1]);
+  });
 });
 
 describe("the schedule", () => {

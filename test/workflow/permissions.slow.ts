@@ -10,7 +10,7 @@ import { unique } from "../../util/collections";
 import { Applied } from "../modules/apply";
 import { allows } from "../modules/policy";
 import { folderOf, synthLake } from "../modules/synth";
-import { DeployedLake, useAws } from "./deployed-lake";
+import { DeployedLake, until, useAws } from "./deployed-lake";
 import { SdkCalls } from "./sdk-calls";
 
 const BY_ATHENA = "Athena makes this call with the permissions of whoever started the query";
@@ -36,6 +36,7 @@ const because = (reason: string, actions: readonly string[]) =>
   Object.fromEntries(actions.map((name) => [name, reason]));
 
 const BY_HAND = because("a runbook's command; test/runbooks/permissions.test.ts holds those against the policy", [
+  "glue:GetJobRuns",
   "s3:RestoreObject",
   "sqs:PurgeQueue",
   "sqs:ReceiveMessage",
@@ -94,14 +95,22 @@ async function lastRun(table: string): Promise<string> {
   return (await readPublished(shop.lake, table)).partitions.at(-1)!.build!.run;
 }
 
-/** Leaves a run whose job is still going and whose lease has run out. */
+/** Leaves a run whose worker hangs and whose lease has run out. */
 async function leaveDeadRun(): Promise<void> {
-  shop.jobs.job = () => new Promise(() => {});
+  await shop.jobs.settled();
+  shop.jobs.job = (run) => until(() => run.JobRunState === "STOPPED");
   const before = shop.jobs.runs.length;
   shop.aroundTurn = async (_, call) => (shop.jobs.runs.length > before ? { failed: false } : call());
   await (await shop.deliver("Shop/Orders/2026/01/17/a.csv", `id\n${before}`)).ended;
   shop.aroundTurn = (_, call) => call();
   shop.jobs.job = (run) => shop.fakeJob(run);
+  const { control } = shop.lake.stores;
+  const { key } = (await control.list("jobs/")).find((one) => one.key.endsWith("/worker.json"))!;
+  await control.put(
+    key,
+    JSON.stringify({ ...JSON.parse(Buffer.from((await control.get(key))!.body).toString()), at: 0 }),
+  );
+  shop.jobs.runs[0]!.ExecutionTime = 3600;
   await shop.expireLease("shop.orders");
 }
 

@@ -125,6 +125,7 @@ class Failure(TypedDict):
     message: str
     runbook: NotRequired[str]
     passing: NotRequired[bool]
+    exhausted: NotRequired[bool]
     retypes: NotRequired[list[str]]
 
 
@@ -711,6 +712,39 @@ class CustomEntry(TypedDict):
 
 
 ProtectingTransform: TypeAlias = Literal["hash", "tokenize", "redact", "redacttext", "encrypt"]
+
+
+@final
+class BuildOutcome(TypedDict):
+    failure: str | None
+    """Null if the job has written its report."""
+    exhausted: bool
+    """Whether another build in the same worker may have caused the failure."""
+
+
+@final
+class BuildProgress(TypedDict):
+    """A worker on Glue writes it when it takes a plan, every minute, and when it is done."""
+
+    format: int
+    state: Literal["running", "returned", "ended"]
+    """A worker that is too busy returns a plan untouched."""
+    at: float
+    """Milliseconds since 1970."""
+    outcome: BuildOutcome | None
+    """Set once it has ended."""
+    machineSeconds: float
+    """Its share of the time of the job run's machines."""
+
+
+@final
+class InboxEntry(TypedDict):
+    """Asks a worker on Glue to build a plan, or to stop building it. The worker deletes it once it is read."""
+
+    planUri: str
+    progressKey: str
+    """Where the worker says how far it is, in the inbox's bucket."""
+    stop: bool
 
 
 BuiltInEntry: TypeAlias = (

@@ -8,7 +8,7 @@ from glue_lake.contract.types import BatchReport, ColumnLineage, Failure, JobRep
 from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import VERSION, Plan
 from glue_lake.runtime.errors import BuildError
-from glue_lake.runtime.service_faults import ServiceError
+from glue_lake.runtime.service_faults import ExhaustedError, ServiceError
 
 
 def job_report(
@@ -20,6 +20,8 @@ def job_report(
 
 def failure_of(error: BuildError) -> Failure:
     failure = Failure(message=str(error), runbook=error.runbook)
+    if isinstance(error, ExhaustedError):
+        return {**failure, "exhausted": True}
     return {**failure, "passing": True} if isinstance(error, ServiceError) and error.passing else failure
 
 

@@ -4,8 +4,7 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -42,7 +41,7 @@ public class LakeFileSystem extends org.apache.hadoop.fs.RawLocalFileSystem {
 """
 
 
-def local_session(scratch: str, jars: Sequence[str] = ()) -> SparkSession:
+def local_session(scratch: str, jars: Sequence[str] = (), more: Mapping[str, str] | None = None) -> SparkSession:
     """`scratch` is a folder for Spark's own files."""
     # Spark's Python workers must run this interpreter and find this package.
     os.environ["PYSPARK_PYTHON"] = sys.executable
@@ -58,7 +57,7 @@ def local_session(scratch: str, jars: Sequence[str] = ()) -> SparkSession:
         "spark.sql.warehouse.dir": f"{scratch}/warehouse",
         "spark.jars": ",".join(jars),
     }
-    settings = {**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places, "spark.master": "local[*]"}
+    settings = {**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places, **(more or {}), "spark.master": "local[*]"}
     conf = SparkConf().setAppName("glue-lake").setAll(list(settings.items()))
     SparkContext._ensure_initialized(conf=conf)
     _compile(_FILE_SYSTEM, classes)
@@ -72,25 +71,3 @@ def _compile(source: str, folder: Path) -> None:
     compiler.cook(source)
     for name, code in compiler.getBytecodes().items():
         (folder / f"{name}.class").write_bytes(code)
-
-
-@contextmanager
-def job_session(spark: SparkSession) -> Iterator[SparkSession]:
-    """A session for one job of many, with settings, views and functions of its own. It starts in milliseconds.
-
-    Spark's cache belongs to no session, and knows a file by its path alone: left as it is, it would give the next job
-    the rows of a file that has since been replaced.
-    """
-    try:
-        yield _activated(spark, spark._jsparkSession.newSession())
-    finally:
-        spark.catalog.clearCache()
-        for checkpoint in spark.sparkContext._jsc.getPersistentRDDs().values():
-            checkpoint.unpersist(False)
-        _activated(spark, spark._jsparkSession)
-
-
-def _activated(spark: SparkSession, java_session: Any) -> SparkSession:
-    """Makes it what `SparkSession.active()` gives, which PySpark does only for the first session it knows."""
-    SparkSession._instantiatedSession = None
-    return SparkSession(spark.sparkContext, java_session)

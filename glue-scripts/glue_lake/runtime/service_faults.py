@@ -14,6 +14,7 @@ _PASSING_IN_SPARK = re.compile(
 )
 _STATUS_IN_SPARK = re.compile(r"Service: (?:Amazon )?S3[,;] Status Code: (\d{3})")
 _CODE_IN_SPARK = re.compile("|".join(map(re.escape, ("InvalidObjectState", *_PASSING_CODES))))
+_EXHAUSTION = re.compile(r"\b\w*OutOfMemoryError\b|ExecutorLostFailure|FetchFailedException|No space left on device")
 
 
 class ServiceError(BuildError):
@@ -25,6 +26,10 @@ class ServiceError(BuildError):
 
     def about(self, file: str) -> ServiceError:
         return ServiceError(f"cannot read {file}: {self}", self.runbook, passing=self.passing)
+
+
+class ExhaustedError(ServiceError):
+    """Spark ran short of something that all the worker's builds share, so another may be at fault."""
 
 
 def is_passing(status: int | None, code: str) -> bool:
@@ -52,5 +57,8 @@ def service_fault_in(error: BaseException) -> ServiceError | None:
     if status := _STATUS_IN_SPARK.search(text):
         code = _CODE_IN_SPARK.search(text)
         return s3_fault(int(status[1]), code[0] if code else f"status {status[1]}")
+    if shortage := _EXHAUSTION.search(text):
+        advice = "Build fewer days at once, or give the job more memory"
+        return ExhaustedError(f"Spark ran out of memory or disk, or lost a machine ({shortage[0]}). {advice}")
     passing = _PASSING_IN_SPARK.search(text)
     return s3_fault(None, passing[0]) if passing else None

@@ -45,7 +45,8 @@ export function deployedSettings(
         const job = (await unless(glue.send(new GetJobCommand({ JobName: name })), "EntityNotFoundException"))?.Job;
         const pinned = job?.NonOverridableArguments?.[BOOKMARK_ARGUMENT];
         const bookmarks = pinned ?? job?.DefaultArguments?.[BOOKMARK_ARGUMENT];
-        return { name, exists: job !== undefined, bookmarks, isPinned: pinned !== undefined };
+        const sendsMetrics = "--enable-metrics" in (job?.NonOverridableArguments ?? {});
+        return { name, exists: job !== undefined, bookmarks, isPinned: pinned !== undefined, sendsMetrics };
       }),
   };
 }

@@ -1,152 +1,130 @@
-import {
-  BatchStopJobRunCommand,
-  GetJobRunCommand,
-  type GlueClient,
-  type JobRun,
-  paginateGetJobRuns,
-  StartJobRunCommand,
-} from "@aws-sdk/client-glue";
-import { unique } from "../../../util/collections";
-import { LakeError, messageOf } from "../../lake/errors";
-import type { Host, JobRequest, JobRunner, JobStatus } from "../../lake/ports";
-import type { AwsManifest } from "../../lake/records/manifest";
-import { glueClient, glueStarter } from "./clients";
-import { AwsError, hasCode, unless } from "./errors";
+/**
+ * Hands plans to workers on Glue. Beside each plan lies a record of the one worker that may build it. The plan goes to
+ * another only once that one has given it back, or has ended without taking it. So it is never built twice.
+ */
+import { posix } from "node:path";
+import type { JobRun } from "@aws-sdk/client-glue";
+import { z } from "zod";
+import { type BuildProgress, buildProgressShape, type InboxEntry } from "../../contract/worker";
+import type { JobRequest, JobRunner, JobStatus } from "../../lake/ports";
+import { readRecord, writeRecord } from "../../lake/records/envelope";
+import { GlueWorkers, hasEnded, inboxOf, type Worker, type WorkerSite, workerShape } from "./glue-workers";
 
-const PLAN_ARGUMENT = "--plan";
-const FAILED_STATES = ["FAILED", "TIMEOUT", "STOPPED", "ERROR", "EXPIRED"];
-const NO_ROOM = ["ConcurrentRunsExceededException", "ResourceNumberLimitExceededException", "ThrottlingException"];
 /** Glue ends a run that got no resources, or met a fault of its own, as FAILED, and says which only in words. */
 const PASSING_FAULT =
   /concurrent ?(compute|job|runs)|resources? ?_?(is |are )?(currently )?unavailable|(not enough|insufficient) (capacity|resources)|enough free addresses|internal ?service|service ?unavailable|throttl|rate exceeded|slow ?down/i;
 
-/** AWS refuses requests from a clock that is further off than this. */
-const CLOCK_SKEW_MS = 15 * 60_000;
-/** After a lost reply, the pauses before each look for the run. Glue's listing may lag behind a start. */
-const LOOK_AFTER_MS = [1000, 2000, 4000, 8000, 15_000];
+/** A worker that has said nothing for this long hangs. AWS accepts a clock that is up to 15 minutes off. */
+const SILENCE_MS = 20 * 60_000;
 
-/** Glue job runs. StartJobRun has no idempotency token, so a run is known by its `--plan` argument. */
+const assignmentShape = z.object({ worker: workerShape, at: z.number() });
+
+/** Where a plan stands with the worker that it was given to. */
+interface Standing {
+  readonly worker: Worker;
+  /** Of the record of the assignment. */
+  readonly etag: string;
+  readonly isInInbox: boolean;
+  readonly run: JobRun;
+  readonly progress?: BuildProgress;
+  readonly heardAt: number;
+}
+
 export class GlueRunner implements JobRunner {
   readonly pollMs = 10_000;
-  private readonly client: GlueClient;
-  private readonly starter: GlueClient;
-  private readonly known = new Map<string, { JobName?: string; RunId?: string }>();
+  private readonly workers: GlueWorkers;
 
-  constructor(
-    private readonly jobs: AwsManifest["jobs"],
-    private readonly host: Pick<Host, "sleep">,
-    region?: string,
-  ) {
-    this.client = glueClient(region);
-    this.starter = glueStarter(region);
+  constructor(private readonly site: WorkerSite) {
+    this.workers = new GlueWorkers(site);
   }
 
   async start(request: JobRequest): Promise<"started" | "busy"> {
-    if (await this.find(request)) return "started";
-    const JobName = this.jobOf(request);
-    const Arguments = { [PLAN_ARGUMENT]: request.planUri };
-    // AWS documents a start that does not ask as unqueued, whatever its job says.
-    const queuing = this.jobs.queued?.includes(JobName) && { JobRunQueuingEnabled: true };
-    try {
-      const reply = await this.starter.send(new StartJobRunCommand({ JobName, Arguments, ...queuing }));
-      this.known.set(request.planUri, { JobName, RunId: reply.JobRunId });
-    } catch (error) {
-      if (hasCode(error, ...NO_ROOM)) return "busy";
-      if (wasRefused(error)) throw error;
-      await this.confirmStart(request, error);
-    }
-    return "started";
+    const standing = await this.standingOf(request);
+    if (statusOf(standing).state !== "absent") return "started";
+    // An earlier start may have chosen a worker, and died before it wrote to the inbox.
+    const isChosen = standing && !standing.progress && !hasEnded(standing.run);
+    const worker = isChosen ? standing.worker : await this.assign(request, standing);
+    if (worker) await this.post(request, worker, { stop: false });
+    return worker ? "started" : "busy";
   }
 
+  /** It also stops a worker that hangs, whose builds then fail as if it had died. */
   async status(request: JobRequest): Promise<JobStatus> {
-    const run = await this.find(request);
-    return run ? statusOf(run) : { state: "absent" };
+    const standing = await this.standingOf(request);
+    const status = statusOf(standing);
+    if (standing && status.state === "running" && this.isSilent(standing)) await this.workers.stop(standing.worker);
+    if (standing?.isInInbox && hasEnded(standing.run))
+      await this.site.control.delete([inboxOf(standing.worker) + request.run]);
+    return status;
   }
 
   async stop(request: JobRequest): Promise<void> {
-    const run = await this.find(request);
-    if (!run?.Id || !canStop(run)) return;
-    const command = new BatchStopJobRunCommand({ JobName: run.JobName, JobRunIds: [run.Id] });
-    const [refusal] = (await this.client.send(command)).Errors ?? [];
-    // Glue also refuses to stop a run that has ended since we looked.
-    if (refusal && canStop((await this.find(request)) ?? run)) {
-      throw new LakeError(`Glue did not stop the job run ${run.Id}: ${refusal.ErrorDetail?.ErrorMessage}`, {
-        next: "Stop it in the Glue console, or wait until it ends.",
-      });
-    }
+    const standing = await this.standingOf(request);
+    if (standing && statusOf(standing).state === "running") await this.post(request, standing.worker, { stop: true });
   }
 
   close(): void {
-    this.client.destroy();
-    this.starter.destroy();
+    this.workers.close();
   }
 
-  private async confirmStart(request: JobRequest, cause: unknown): Promise<void> {
-    for (const pause of LOOK_AFTER_MS) {
-      await this.host.sleep(pause);
-      if (await this.find(request)) return;
-    }
-    throw new LakeError(`${messageOf(cause)}, and Glue lists no job run for ${request.run}`, {
-      next: "Nothing was published. Run the command again.",
-      runbook: "run-failed",
-      cause,
-    });
+  private async assign(request: JobRequest, earlier: Standing | undefined): Promise<Worker | undefined> {
+    const { jobs, control, host } = this.site;
+    const job = jobs.tables[request.table] ?? jobs.default;
+    const worker = await (request.isAlone ? this.workers.launch(job) : this.workers.shared(job, earlier?.worker));
+    if (!worker) return undefined;
+    const condition = earlier ? { ifMatch: earlier.etag } : { ifAbsent: true as const };
+    const etag = await writeRecord(control, this.beside(request, "worker.json"), { worker, at: host.now() }, condition);
+    return etag ? worker : undefined;
   }
 
-  private async find(request: JobRequest): Promise<JobRun | undefined> {
-    const { JobName, RunId } = this.known.get(request.planUri) ?? {};
-    if (RunId) {
-      const reply = await unless(this.client.send(new GetJobRunCommand({ JobName, RunId })), "EntityNotFoundException");
-      // Glue gave us this id, so a run that it does not show yet must not be taken for absent.
-      return reply?.JobRun ?? { JobName, Id: RunId, JobRunState: "STARTING" };
-    }
-    // A deploy may have given the table a job of its own since the run began.
-    for (const job of unique([this.jobOf(request), this.jobs.default])) {
-      const run = await this.search(job, request);
-      if (!run) continue;
-      this.known.set(request.planUri, { JobName: job, RunId: run.Id });
-      return run;
-    }
-    return undefined;
+  private async post(request: JobRequest, worker: Worker, { stop }: { stop: boolean }): Promise<void> {
+    const entry: InboxEntry = { planUri: request.planUri, progressKey: this.progressKey(request, worker), stop };
+    await this.site.control.put(inboxOf(worker) + request.run, JSON.stringify(entry));
   }
 
-  /** Glue lists the newest runs first, so the search ends at those that are older than the request. */
-  private async search(JobName: string, { planUri, requestedAt }: JobRequest): Promise<JobRun | undefined> {
-    for await (const { JobRuns = [] } of paginateGetJobRuns({ client: this.client, pageSize: 200 }, { JobName })) {
-      const run = JobRuns.find(({ Arguments }) => Arguments?.[PLAN_ARGUMENT] === planUri);
-      const oldest = JobRuns.at(-1)?.StartedOn?.getTime() ?? requestedAt;
-      if (run || oldest < requestedAt - CLOCK_SKEW_MS) return run;
-    }
-    return undefined;
+  /** A worker writes the progress before it deletes the entry, and before it ends. So the progress is read last. */
+  private async standingOf(request: JobRequest): Promise<Standing | undefined> {
+    const { control } = this.site;
+    const assignment = await readRecord(control, this.beside(request, "worker.json"), assignmentShape);
+    if (!assignment) return undefined;
+    const { worker, at } = assignment.value;
+    const [entry, run] = await Promise.all([control.get(inboxOf(worker) + request.run), this.workers.runOf(worker)]);
+    const progress = (await readRecord(control, this.progressKey(request, worker), buildProgressShape))?.value;
+    return { worker, etag: assignment.etag, isInInbox: !!entry, run, progress, heardAt: progress?.at ?? at };
   }
 
-  private jobOf({ table }: JobRequest): string {
-    return this.jobs.tables[table] ?? this.jobs.default;
+  /** The time that a run has spent in Glue's queue does not count. */
+  private isSilent({ run: { JobRunState, ExecutionTime = 0 }, heardAt }: Standing): boolean {
+    return JobRunState === "RUNNING" && Math.min(this.site.host.now() - heardAt, ExecutionTime * 1000) > SILENCE_MS;
+  }
+
+  private progressKey(request: JobRequest, { name }: Worker): string {
+    return this.beside(request, `progress-${name}.json`);
+  }
+
+  private beside({ planUri }: JobRequest, file: string): string {
+    return posix.join(posix.dirname(planUri.slice(this.site.control.uri("").length)), file);
   }
 }
 
-/** Whether Glue certainly started nothing. After a timeout or a fault of the server, it may have. */
-function wasRefused(error: unknown): boolean {
-  if (!(error instanceof AwsError) || /Timeout|Internal/.test(error.code)) return false;
-  return error.status !== undefined && error.status >= 400 && error.status < 500;
+function statusOf(standing: Standing | undefined): JobStatus {
+  if (!standing || standing.progress?.state === "returned") return { state: "absent" };
+  const { run, progress, isInInbox } = standing;
+  const { Id: id, JobRunState: state = "STARTING", StateDetail, MaxCapacity, NumberOfWorkers } = run;
+  if (progress?.outcome) {
+    const { failure, exhausted } = progress.outcome;
+    if (failure !== null) return { state: "failed", id, message: failure, ...(exhausted && { exhausted }) };
+    const dpusAMachine = MaxCapacity && NumberOfWorkers ? MaxCapacity / NumberOfWorkers : 1;
+    return { state: "succeeded", id, dpuSeconds: Math.round(progress.machineSeconds * dpusAMachine) };
+  }
+  if (hasEnded(run)) return state === "SUCCEEDED" && !progress ? { state: "absent" } : failureOf(run);
+  const detail = [state.toLowerCase(), StateDetail].filter(Boolean).join(": ");
+  return progress || isInInbox ? { state: "running", detail } : { state: "absent" };
 }
 
-function canStop(run: JobRun): boolean {
-  return statusOf(run).state === "running" && run.JobRunState !== "STOPPING";
-}
-
-/** A state that Glue adds later counts as running: nothing is cleaned up under a job that may still write. */
-function statusOf(run: JobRun): JobStatus {
-  const { Id: id, JobRunState: state = "STARTING", StateDetail, ErrorMessage } = run;
-  if (state === "SUCCEEDED") {
-    // Glue reports DPUSeconds only with autoscaling or FLEX.
-    return { state: "succeeded", id, dpuSeconds: run.DPUSeconds ?? (run.ExecutionTime ?? 0) * (run.MaxCapacity ?? 0) };
-  }
-  if (!FAILED_STATES.includes(state)) {
-    return { state: "running", detail: [state.toLowerCase(), StateDetail].filter(Boolean).join(": ") };
-  }
+function failureOf({ Id: id, JobRunState: state, StateDetail, ErrorMessage }: JobRun): JobStatus {
   const reason = ErrorMessage ?? StateDetail;
   const message = `the Glue job run ${id} ended as ${state}${reason ? `: ${reason}` : ""}`;
-  const passing = state === "EXPIRED" || (state === "FAILED" && PASSING_FAULT.test(reason ?? ""));
-  return { state: "failed", id, message, ...(passing && { passing }) };
+  const isPassing = state === "EXPIRED" || (state === "FAILED" && PASSING_FAULT.test(reason ?? ""));
+  return { state: "failed", id, message, ...(isPassing ? { passing: true } : { exhausted: true }) };
 }

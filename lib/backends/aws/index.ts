@@ -1,4 +1,5 @@
 /** A lake on AWS: S3, the Glue Data Catalog, Glue job runs and Athena. */
+import { digest } from "../../../util/text";
 import { libraryKey } from "../../config/bundle";
 import { LakeError, messageOf } from "../../lake/errors";
 import type { Host } from "../../lake/ports";
@@ -37,7 +38,13 @@ export async function openAwsLake(controlBucket: string, host: Host, mode?: Open
   const bundle = await stores.control.get(manifest.configKey);
   const { config, configError } = configOrError(() => deployedConfig(stores.control, manifest, bundle), mode);
   const glue = glueClient(region);
-  const runner = new GlueRunner(manifest.jobs, host, region);
+  const runner = new GlueRunner({
+    jobs: manifest.jobs,
+    control: stores.control,
+    deployment: digest(manifest),
+    host,
+    region,
+  });
   const athena = new Athena(manifest.athenaWorkgroup, host, region);
   const redshift = manifest.redshift && new Redshift(manifest.redshift, host, region);
   return {

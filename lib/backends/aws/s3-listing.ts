@@ -20,6 +20,7 @@ interface Scope {
 export async function listObjects(
   client: S3Client,
   scope: Scope,
+  most = Number.POSITIVE_INFINITY,
 ): Promise<{ objects: StoredObject[]; folders: string[] }> {
   const objects: StoredObject[] = [];
   const folders: string[] = [];
@@ -27,6 +28,7 @@ export async function listObjects(
     const decode = decoderOf(page);
     objects.push(...(page.Contents ?? []).map((entry) => storedObject(entry, decode)));
     folders.push(...(page.CommonPrefixes ?? []).map(({ Prefix = "" }) => decode(Prefix)));
+    if (objects.length > most) break;
   }
   return { objects: objects.sort(byKey), folders: folders.sort(compareText) };
 }

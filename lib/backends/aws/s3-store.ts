@@ -53,8 +53,8 @@ export class S3Store implements ObjectStore {
     return `s3://${this.bucket}/${key}`;
   }
 
-  async list(prefix: string): Promise<StoredObject[]> {
-    return (await listObjects(this.client, { Bucket: this.bucket, Prefix: prefix })).objects;
+  async list(prefix: string, most?: number): Promise<StoredObject[]> {
+    return (await listObjects(this.client, { Bucket: this.bucket, Prefix: prefix }, most)).objects;
   }
 
   listFolder(folder: string): Promise<{ objects: StoredObject[]; folders: string[] }> {

@@ -60,7 +60,7 @@ export function initLocalLake(
   return { folder: root, configDir: config, settings: manifest.settings };
 }
 
-/** Throws if there is no lake in the folder. The commands share the worker, and take turns at it. */
+/** Throws if there is no lake in the folder. The commands share the worker. */
 export function localConnector(folder: string, host: Host, worker: Worker): Connector {
   const root = resolve(folder);
   manifestOf(folder);

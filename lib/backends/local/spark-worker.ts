@@ -14,15 +14,18 @@ export interface Jar {
   readonly hash: string;
 }
 
-/** Runs the job on one plan after another. */
+/** The job failed in a way that another job of the same worker may have caused. */
+export class ExhaustedError extends LakeError {}
+
+/** Runs the job on each plan that it is given, several at once. */
 export interface Worker {
   /**
    * Resolves when the job has written its report, and rejects if it could not. `onDelay` hears why the job has not
    * begun, and then `undefined`.
    */
   run(planUri: string, onDelay?: (reason: string | undefined) => void): Promise<void>;
-  /** Ends whatever is running. The worker can be used again afterwards. */
-  stop(): Promise<void>;
+  /** Ends the job of one plan, or else all. The worker can be used again afterwards. */
+  stop(planUri?: string): Promise<void>;
   /** For a command that is done. Like `stop`, unless the worker is kept warm for the next. */
   release?(): Promise<void>;
   /** The jars of the jobs from now on. */
@@ -38,10 +41,12 @@ export interface SparkWorkerOptions {
   readonly idleMs?: number;
 }
 
-/** One Python process with one Spark session, started by the first job and shared by the rest. */
+/** One Spark, started by the first job and shared by the rest. */
 export class SparkWorker implements Worker {
-  private channel?: Channel;
-  private isBusy = false;
+  private channel?: Promise<Channel>;
+  /** The jobs that have not ended, by their plans. */
+  private readonly jobs = new Map<string, Promise<void>>();
+  private readonly stopped = new Set<string>();
   private lastWords = "";
   private jars: readonly Jar[] = [];
   private loadedJars: readonly Jar[] = [];
@@ -53,34 +58,62 @@ export class SparkWorker implements Worker {
   }
 
   async run(planUri: string, onDelay?: (reason: string | undefined) => void): Promise<void> {
-    // A JVM cannot unload a jar.
-    if (!isDeepStrictEqual(this.jars, this.loadedJars)) await this.stop();
-    this.channel ??= await this.open(onDelay);
-    onDelay?.(undefined);
-    this.channel.send(planUri);
-    this.isBusy = true;
-    const error = await this.channel.reply();
-    this.isBusy = false;
-    if (error === null) return;
-    // The session may be what failed, so the next job gets a new one.
-    await this.stop();
-    throw javaProblem() ?? new LakeError(error ?? `Spark ended before the job did${this.lastWords}`);
+    const job = this.build(planUri, [...this.jobs.values()], onDelay);
+    this.jobs.set(planUri, job);
+    try {
+      await job;
+    } finally {
+      this.jobs.delete(planUri);
+      this.stopped.delete(planUri);
+    }
   }
 
-  async stop(): Promise<void> {
-    const { channel } = this;
-    this.channel = undefined;
-    await channel?.end();
+  async stop(planUri?: string): Promise<void> {
+    if (planUri) this.stopped.add(planUri);
+    // With no other job left, ending the whole worker is quicker, above all while Spark is starting.
+    const isOneOfMany = planUri && [...this.jobs.keys()].some((other) => !this.stopped.has(other));
+    if (isOneOfMany) (await this.channel?.catch(() => undefined))?.stop(planUri);
+    else await (await this.takeChannel()?.catch(() => undefined))?.end();
   }
 
   async release(): Promise<void> {
+    if (!this.options.idleMs || this.jobs.size > 0) return this.stop();
+    await (await this.takeChannel())?.leave();
+  }
+
+  private async build(planUri: string, earlier: Promise<void>[], onDelay?: (reason?: string) => void): Promise<void> {
+    // A JVM cannot unload a jar.
+    if (this.needsOtherJars()) await Promise.allSettled(earlier);
+    if (this.needsOtherJars()) await this.stop();
+    this.channel ??= this.open(onDelay);
+    const opening = this.channel;
+    const forget = () => {
+      if (this.channel === opening) this.channel = undefined;
+    };
+    const channel = await opening.catch((error) => {
+      forget();
+      throw error;
+    });
+    onDelay?.(undefined);
+    const outcome = await channel.build(planUri);
+    if (outcome?.failure === null) return;
+    if (outcome) throw new (outcome.exhausted ? ExhaustedError : LakeError)(outcome.failure + this.lastWords);
+    forget();
+    throw javaProblem() ?? new ExhaustedError(`Spark ended before the job did${this.lastWords}`);
+  }
+
+  private needsOtherJars(): boolean {
+    return this.channel !== undefined && !isDeepStrictEqual(this.jars, this.loadedJars);
+  }
+
+  private takeChannel(): Promise<Channel> | undefined {
     const { channel } = this;
-    if (!this.options.idleMs || this.isBusy) return this.stop();
     this.channel = undefined;
-    await channel?.leave();
+    return channel;
   }
 
   private async open(onDelay?: Progress): Promise<Channel> {
+    this.loadedJars = this.jars;
     const python = await localPython((activity) => {
       // Found out before a minute is spent on installing.
       const problem = javaProblem();
@@ -96,7 +129,6 @@ export class SparkWorker implements Worker {
       const missing = /^ModuleNotFoundError: .+/m.exec(text)?.[0];
       if (missing) this.lastWords = `: ${python} said ${missing}`;
     };
-    this.loadedJars = this.jars;
     this.lastWords = "";
     const waiting = warmth && (await warmChannel(warmth, hear));
     if (waiting) return waiting;

@@ -45,7 +45,7 @@ export function warmthOf(idleMs: number, environment: NodeJS.ProcessEnv, launch:
 export async function warmChannel(warmth: Warmth, log: (text: string) => void): Promise<Channel | undefined> {
   const socket = await connectTo(warmth);
   const channel = socket && new Channel(socket, socket, log);
-  if ((await channel?.reply()) === warmth.identity) return channel;
+  if ((await channel?.identity) === warmth.identity) return channel;
   await channel?.end();
   return undefined;
 }

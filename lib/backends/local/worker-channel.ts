@@ -1,40 +1,52 @@
 import type { ChildProcess } from "node:child_process";
 import { createInterface } from "node:readline";
 import type { Readable, Writable } from "node:stream";
+import type { BuildOutcome } from "../../contract/worker";
 
 /** Marks the worker's replies among whatever else Python and Java print. */
 const REPLY = "glue-lake-worker: ";
 
 /** The line to a worker's process: its standard streams, or its socket. */
 export class Channel {
-  private readonly lines: AsyncIterableIterator<string>;
-  private readonly closed: Promise<unknown>;
+  /** What a warm worker says first. Undefined if it ends without a word. */
+  readonly identity: Promise<string | undefined>;
+  private readonly closed: Promise<undefined>;
+  private readonly awaited = new Map<string, (outcome: BuildOutcome) => void>();
 
   constructor(
     private readonly input: Writable,
     private readonly output: Readable,
-    private readonly log: (text: string) => void,
+    log: (text: string) => void,
     /** Set if this command started the worker. */
     private readonly child?: ChildProcess,
   ) {
     for (const stream of [input, output]) stream.on("error", () => {});
-    const reader = createInterface({ input: output }).on("error", () => {});
-    this.closed = new Promise((resolve) => (child ?? output).once("close", resolve)).then(() => reader.close());
-    this.lines = reader[Symbol.asyncIterator]();
-  }
-
-  send(planUri: string): void {
-    this.input.write(`${JSON.stringify(planUri)}\n`);
+    this.closed = new Promise((resolve) => (child ?? output).once("close", () => resolve(undefined)));
+    this.identity = new Promise((greet) => {
+      void this.closed.then(greet);
+      const hear = (line: string) => {
+        const reply = line.startsWith(REPLY) && JSON.parse(line.slice(REPLY.length));
+        if (typeof reply === "string") greet(reply);
+        else if (reply) this.awaited.get(reply.planUri)?.(reply);
+        else if (line) log(`${line}\n`);
+      };
+      createInterface({ input: output })
+        .on("line", hear)
+        .on("error", () => {});
+    });
   }
 
   /** Undefined if the worker has ended. */
-  async reply(): Promise<string | null | undefined> {
-    const next = () => this.lines.next().catch(() => undefined);
-    for (let line = await next(); line && !line.done; line = await next()) {
-      if (line.value.startsWith(REPLY)) return JSON.parse(line.value.slice(REPLY.length));
-      if (line.value) this.log(`${line.value}\n`);
-    }
-    return undefined;
+  async build(planUri: string): Promise<BuildOutcome | undefined> {
+    const reply = new Promise<BuildOutcome>((resolve) => this.awaited.set(planUri, resolve));
+    this.send({ build: planUri });
+    const outcome = await Promise.race([reply, this.closed]);
+    this.awaited.delete(planUri);
+    return outcome;
+  }
+
+  stop(planUri: string): void {
+    this.send({ stop: planUri });
   }
 
   /** The worker kills Spark and ends as soon as its input closes, so it cannot go on behind a killed command either. */
@@ -49,5 +61,9 @@ export class Channel {
     await new Promise((resolve) => this.input.write("\n", resolve));
     for (const stream of [this.input, this.output, this.child?.stderr]) stream?.destroy();
     this.child?.unref();
+  }
+
+  private send(request: object): void {
+    this.input.write(`${JSON.stringify(request)}\n`);
   }
 }

@@ -3,6 +3,9 @@ import type { LakeSettings } from "../ports";
 /** The key, in the control area, of the record that says what the lake is. */
 export const MANIFEST_KEY = "lake.json";
 
+/** Below it, each Glue job has a folder with its workers' inboxes, and a record of the worker that is open. */
+export const WORKERS_FOLDER = "jobs/workers/";
+
 /** Written by `glue-lake init`. */
 export interface LocalManifest {
   readonly format: 1;

@@ -39,6 +39,8 @@ export const requestShape = z.discriminatedUnion("kind", [
     unprotect: unprotectShape,
     /** The run whose failed slices this one tries again. */
     retries: z.string().optional(),
+    /** Set once a worker has failed under an earlier try. The run then shares its worker with no other. */
+    isAlone: z.boolean().optional(),
   }),
   z.object({
     kind: z.literal("rollback"),

@@ -35,11 +35,8 @@ export const diffFolder = (run: string) => `${DIFFS_FOLDER}${run}/`;
 export const planKey = (run: string) => `${scratchFolder(run)}plan.json`;
 export const reportKey = (run: string) => `${scratchFolder(run)}report.json`;
 
-export function jobRequest(
-  lake: Lake,
-  { run, table, startedAt }: { run: string; table: TableName; startedAt: number },
-): JobRequest {
-  return { run, table, planUri: lake.stores.control.uri(planKey(run)), requestedAt: startedAt };
+export function jobRequest(lake: Lake, { run, table }: { run: string; table: TableName }): JobRequest {
+  return { run, table, planUri: lake.stores.control.uri(planKey(run)) };
 }
 
 /** A period that is made of nothing needs no job. */

@@ -3,7 +3,7 @@ import { z } from "zod";
 import { VERSION } from "../../../util/version";
 import { type JobReport, jobReportShape } from "../../contract/job";
 import type { JobStatus, Ports } from "../../lake/ports";
-import type { SliceId } from "../../lake/slice";
+import type { Failure, SliceId } from "../../lake/slice";
 import { reportKey } from "./job-plan";
 
 const UNREADABLE = "the job left no readable report";
@@ -15,17 +15,18 @@ export async function readReport(
   slices: readonly { id: SliceId }[],
   job: JobStatus | undefined,
 ): Promise<JobReport> {
-  const failed = (message: string, passing?: boolean): JobReport => {
-    const failures = Object.fromEntries(slices.map(({ id }) => [id, { message, runbook: "run-failed", passing }]));
+  const failed = (message: string, { passing, exhausted }: Partial<Failure> = {}): JobReport => {
+    const failure = { message, runbook: "run-failed", passing, exhausted };
+    const failures = Object.fromEntries(slices.map(({ id }) => [id, failure]));
     return { format: VERSION, run, batches: [], failures };
   };
-  if (job?.state === "failed") return failed(`the job failed: ${job.message}`, job.passing);
+  if (job?.state === "failed") return failed(`the job failed: ${job.message}`, job);
   const found = job?.state === "succeeded" ? await lake.stores.control.get(reportKey(run)) : undefined;
   const document = found && parsed(found.body);
   if (!document) return failed(UNREADABLE);
   // A deploy can land while a job runs. The next run's job is then of this version.
   if ("format" in document && document.format !== VERSION)
-    return failed(`the job that ran is not of version ${VERSION}`, true);
+    return failed(`the job that ran is not of version ${VERSION}`, { passing: true });
   const { data: report, error } = jobReportShape.safeParse(document);
   const [issue] = error?.issues ?? [];
   if (issue) return failed(`${UNREADABLE}: ${z.core.toDotPath(issue.path)}: ${issue.message}`);

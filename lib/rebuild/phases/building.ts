@@ -14,15 +14,19 @@ import { recordEvents } from "../commit/events";
 import { differenceOf } from "../diff/difference";
 import { jobRequest } from "../job/job-plan";
 import { readReport } from "../job/report";
+import { inputBytes } from "../plan/table-plan";
 import { next, type Progress, type RunContext } from "./context";
 import { close } from "./ending";
+
+/** Spark's start is a small part of such a build, and it should have all of a job run's machines and time. */
+const LARGE_BUILD_BYTES = 1e9;
 
 export async function building(context: RunContext, phase: PhaseNamed<"building">): Promise<Progress> {
   const { lake, lock, journal } = context;
   const status = phase.hasJob ? await lake.runner.status(jobRequest(lake, journal.entry)) : undefined;
   const activity = buildingActivity(phase.slices);
   if (status?.state === "absent")
-    return next((await startJob(context)) ? activity : "waiting for room to start the job", lake.runner.pollMs);
+    return next((await startJob(context, phase)) ? activity : "waiting for room to start the job", lake.runner.pollMs);
   if (status?.state === "running")
     return next(status.detail ? `${activity} (${status.detail})` : activity, lake.runner.pollMs);
 
@@ -48,8 +52,10 @@ export function buildingActivity(slices: readonly { id: string }[]): string {
   return id === WHOLE ? "building" : `building ${count(slices.length, isMonth(id) ? "month" : "day")}`;
 }
 
-async function startJob({ lake, lock, journal }: RunContext): Promise<boolean> {
-  const request = jobRequest(lake, journal.entry);
+async function startJob({ lake, lock, journal }: RunContext, { slices }: PhaseNamed<"building">): Promise<boolean> {
+  const asked = journal.entry.request;
+  const isAlone = (asked.kind === "rebuild" && asked.isAlone) || inputBytes(slices) > LARGE_BUILD_BYTES;
+  const request = { ...jobRequest(lake, journal.entry), isAlone };
   await lock.keep();
   try {
     return (await lake.runner.start(request)) === "started";

@@ -1,0 +1,1 @@
+"""A job run: one Spark that builds plans as they come, several at once."""
