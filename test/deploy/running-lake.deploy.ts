@@ -17,7 +17,7 @@ import { COMMITTERS, submitProgram } from "../s3a/spark-job";
 import { DuckAthena } from "../selftest/athena";
 import { useEmulator } from "./emulator";
 import { refusedCalls } from "./permissions";
-import { retailLake } from "./stacks";
+import { retailLake, retailWith } from "./stacks";
 import { Workspace } from "./workspace";
 
 const { account, region } = DEFAULT_PLACE;
@@ -25,7 +25,16 @@ const CONTROL = `retail-dev-control-${account}-${region}`;
 const MACHINE = `arn:aws:states:${region}:${account}:stateMachine:retail-dev`;
 
 const aws = useEmulator();
-const stack = retailLake({ graceSeconds: 0, protect: false });
+/** Twenty more feeds, of which ten have a product. */
+const BRANCHES = Array.from({ length: 20 }, (_, n) => `branch${n}`);
+const TOTALS = BRANCHES.slice(0, 10).map((name) => [
+  `products/shop/${name}.sql`,
+  `select sum(n) as n from shop.${name}`,
+]);
+const configDir = retailWith(
+  Object.fromEntries([...BRANCHES.map((name) => [`feeds/shop/${name}.yml`, "{}"]), ...TOTALS]),
+);
+const stack = retailLake({ configDir, graceSeconds: 0, protect: false, jobMetrics: true });
 const jobs = new JobRuns(runJob);
 let root: Workspace;
 let lake: AwsLake;
@@ -105,6 +114,19 @@ test("a delivered file builds its table and the products, and the topic hears of
     { table: "shop_consume.monthly_revenue", failures: [], partitionsPublished: 1 },
   ]);
   expect(new Set(statuses)).toEqual(new Set(["SUCCEEDED"]));
+});
+
+test("20 files and 10 products that land together share a job run", async () => {
+  const [runsBefore, noticesBefore] = [jobs.runs.length, notices().length];
+  const isOpen = jobs.runs[0]?.JobRunState === "RUNNING";
+  await Promise.all(BRANCHES.map((name) => lake.stores.collect.put(`shop/${name}/2026/02/01/a.csv`, "n\n1\n2\n")));
+
+  while (notices().length < noticesBefore + 30 && failedJobs().length === 0) await sleep(2000);
+
+  expect(new Set(await endedExecutions())).toEqual(new Set(["SUCCEEDED"]));
+  expect(notices().slice(noticesBefore)).toMatchObject(Array(30).fill({ failures: [], partitionsPublished: 1 }));
+  expect(await glueLake("query", 'select n from "shop_consume"."branch9"')).toEqual([{ n: "3" }]);
+  expect(jobs.runs.length - runsBefore + Number(isOpen)).toBe(1);
 });
 
 test("queries give the file's rows and revenue, without the row that its rule rejects", async () => {

@@ -1,6 +1,6 @@
 /** The lakes that the real provider is given. Between them they set every prop. */
-import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { basename, join } from "node:path";
+import { cpSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { basename, dirname, join } from "node:path";
 import { KmsKey } from "@cdktf/provider-aws/lib/kms-key";
 import type { TerraformStack } from "cdktf";
 import { unzipSync } from "fflate";
@@ -45,6 +45,7 @@ export function retailWith(edits: Record<string, string | null | ((text: string)
   cpSync(RETAIL, folder, { recursive: true });
   for (const [file, edit] of Object.entries(edits)) {
     const path = join(folder, file);
+    mkdirSync(dirname(path), { recursive: true });
     if (edit === null) rmSync(path, { recursive: true });
     else writeFileSync(path, typeof edit === "string" ? edit : edit(readFileSync(path, "utf8")));
   }

@@ -30,7 +30,7 @@ OWN_HOST = re.compile(rf"({ACCOUNT}\.)?(127\.0\.0\.1|localhost):\d+")
 class Emulator:
     def __init__(self, log):
         self.log = log
-        self.functions = workflow.Functions()
+        self.functions = workflow.Functions(os.path.dirname(log.name))
         self.cloudwatch = CloudWatch()
         self.gaps = Gaps()
         # moto's backends are not safe for threads.

@@ -1,20 +1,20 @@
-// usage: node lambda-runtime.js FILE.EXPORT OUTCOME_FILE < event
-// Calls a handler in the working folder once, as Lambda would.
-const { readFileSync, writeFileSync } = require("node:fs");
+// usage: node lambda-runtime.js FILE.EXPORT < events
+// Calls a handler in the working folder with the event on each line, as a warm Lambda process would.
 const { resolve } = require("node:path");
+const { createInterface } = require("node:readline");
 
-const [handler, outcomeFile] = process.argv.slice(2);
-const [file, name] = handler.split(".");
+const [file, name] = process.argv[2].split(".");
+const handler = require(resolve(file))[name];
 
-function end(failed, payload) {
-  writeFileSync(outcomeFile, JSON.stringify({ failed, payload }));
-  // Lambda does not wait for open connections either.
-  process.stdout.write("", () => process.exit());
+function answer(failed, payload) {
+  process.stdout.write(`${JSON.stringify({ outcome: { failed, payload } })}\n`);
 }
 
-require(resolve(file))
-  [name](JSON.parse(readFileSync(0)))
-  .then(
-    (result) => end(false, result),
-    (error) => end(true, { errorType: error.name, errorMessage: error.message }),
-  );
+createInterface({ input: process.stdin })
+  .on("line", (event) =>
+    handler(JSON.parse(event)).then(
+      (result) => answer(false, result),
+      (error) => answer(true, { errorType: error.name, errorMessage: error.message }),
+    ),
+  )
+  .on("close", () => process.exit());

@@ -8,6 +8,7 @@ import tempfile
 import threading
 import uuid
 import zipfile
+from collections import defaultdict
 from pathlib import Path
 
 import boto3
@@ -55,32 +56,37 @@ def start_execution(machine, value):
 
 
 class Functions:
-    """Each call is a new Node process, which has nothing but the deployed zip and this environment."""
+    """A call gets a Node process that has nothing but the deployed zip and this environment, and is kept warm."""
 
-    def __init__(self):
+    def __init__(self, folder):
+        self.folder = folder
         self.environment = None
+        self.idle = defaultdict(list)
 
     def invoke(self, call):
         function = lambda_backends[ACCOUNT][REGION].get_function(call.input["FunctionName"])
-        with tempfile.TemporaryDirectory() as folder:
-            zipfile.ZipFile(io.BytesIO(function.code_bytes)).extractall(folder)
-            outcome_file = Path(folder, "outcome.json")
-            ran = subprocess.run(
-                ["node", RUNTIME, function.handler, outcome_file],
-                cwd=folder,
-                env={**self.environment, **function.environment_vars},
-                input=call.body,
-                stdout=subprocess.PIPE,
-                check=True,
-            )
-            outcome = json.loads(outcome_file.read_text())
-        for line in ran.stdout.splitlines():
-            if line.startswith(b'{"_aws"'):
+        idle = self.idle[function.code_sha_256]
+        try:
+            process = idle.pop()
+        except IndexError:
+            process = self.start(function)
+        print(json.dumps(json.loads(call.body)), file=process.stdin, flush=True)
+        while not (line := next(process.stdout)).startswith('{"outcome"'):
+            if line.startswith('{"_aws"'):
                 put_embedded_metrics(json.loads(line))
+        outcome = json.loads(line)["outcome"]
+        idle.append(process)
         response = reply(outcome["payload"])
         if outcome["failed"]:
             response.headers["X-Amz-Function-Error"] = "Unhandled"
         return response
+
+    def start(self, function):
+        folder = tempfile.mkdtemp(dir=self.folder)
+        zipfile.ZipFile(io.BytesIO(function.code_bytes)).extractall(folder)
+        environment = {**self.environment, **function.environment_vars}
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        return subprocess.Popen(["node", RUNTIME, function.handler], cwd=folder, env=environment, text=True, **pipes)
 
 
 def put_embedded_metrics(line):
