@@ -7,7 +7,7 @@ import sys
 import uuid
 from typing import Any
 
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.runtime.local_session import local_session
@@ -49,16 +49,20 @@ def transformed(df: DataFrame) -> DataFrame:
     )
 
 
-def main(kind: str, source: str, output: str, scratch: str) -> None:
-    spark = local_session(scratch)
-    pin_settings(spark)
+def read_days(spark: SparkSession, kind: str, source: str) -> DataFrame:
     schema = None if kind in ("untyped", "parquet") else SCHEMA
     df = spark.read.load(source, schema=schema, recursiveFileLookup=True, **READERS[kind])
     folders = F.split("_metadata.file_path", "/")
     day = {key: F.element_at(folders, place) for key, place in (("year", -4), ("month", -3), ("day", -2))}
-    df = df.withColumns({"execution_id": F.lit(str(uuid.uuid4())), **day})
+    return df.withColumns({"execution_id": F.lit(str(uuid.uuid4())), **day})
+
+
+def main(kind: str, source: str, output: str, scratch: str) -> None:
+    spark = local_session(scratch)
+    pin_settings(spark)
+    df = read_days(spark, kind, source)
     df = transformed(df) if kind == "transformed" else df
-    df.write.mode("append").partitionBy(*day).parquet(output)
+    df.write.mode("append").partitionBy("year", "month", "day").parquet(output)
 
 
 if __name__ == "__main__":

@@ -11,11 +11,14 @@ import { asOf, earlyStop, productBackfills, spared } from "./periods";
 import { synth } from "./synth";
 import { watch } from "./watch";
 import { type Figure, SCRATCH } from "./workbench";
+import { manyTables, warmCorrection } from "./worker";
 
 const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   backfill,
   transforms,
   "one-day": oneDay,
+  "many-tables": manyTables,
+  warm: warmCorrection,
   ...FEED_CASES,
   trickle,
   addition,
