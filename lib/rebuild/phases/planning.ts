@@ -15,6 +15,7 @@ import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 import { diffJobPlan } from "../diff/diff-plan";
 import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
+import { journalledFiles } from "../plan/additions";
 import { adopt, recordUploads } from "../plan/adopt";
 import { planDrop } from "../plan/drop-plan";
 import { planTable, type SlicePlan, type TablePlan } from "../plan/table-plan";
@@ -168,17 +169,15 @@ function losesOnlyUndoneRows(tableState: TableState, slice: SlicePlan): boolean 
 }
 
 function planned(slice: SlicePlan): PlannedSlice {
-  const { id, fingerprint, reasons, inputs, files, leftOut = 0, replaces, obstacle, addition, wholeBecause } = slice;
+  const { id, fingerprint, reasons, files, leftOut = 0, obstacle, wholeBecause } = slice;
   const share = `${leftOut} of its ${count(files.length + leftOut, "file")} ${leftOut === 1 ? "is" : "are"}`;
   const notes = leftOut > 0 ? [`${share} left out by input_spec.exclude or "files": "latest"`] : [];
   return {
     id,
     fingerprint,
     reasons,
-    inputs,
-    replaces,
+    ...journalledFiles(slice),
     lastInput: aliasOf(slice, -1) ?? files.at(-1)?.name,
-    addition: addition && { keys: addition.keys, wholeBytes: addition.wholeBytes },
     notes: wholeBecause ? [`the day is built whole, since ${wholeBecause}`, ...notes] : notes,
     failure: obstacle,
   };

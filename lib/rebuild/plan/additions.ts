@@ -3,7 +3,7 @@ import { sum } from "../../../util/collections";
 import { acrossRows } from "../../config/across-rows";
 import type { TableName } from "../../lake/names";
 import type { BuildRecord } from "../../lake/records/build-record";
-import type { FileRef, PlannedSlice } from "../../lake/records/publication";
+import { digestOfInputs, type FileRef, type PlannedSlice } from "../../lake/records/publication";
 import type { CollectFile } from "../../state/collect";
 import { dayConfiguration } from "../../state/collect-inputs";
 import type { LakeView } from "../../state/lake-view";
@@ -13,6 +13,8 @@ import type { TableState } from "../../state/table-state";
 
 /** The day's catalog entry lists them all. */
 const MAX_ADDITIONS = 1000;
+/** Up to this many earlier files are listed again, so that the job can build the day whole if it finds that it must. */
+const MAX_RELISTED = 100;
 
 export interface Addition extends NonNullable<PlannedSlice["addition"]> {
   /** What the job left of the day's other files. */
@@ -56,7 +58,11 @@ export async function wayOf(
   const wholeBytes = earlier.addition?.wholeBytes ?? bytesOf(earlier.inputs);
   const wholeBecause = objectionTo({ files, known: known.size, wholeBytes }, tableState, slice, build);
   if (wholeBecause) return { wholeBecause };
-  return { addition: { keys: files.map(label), wholeBytes, summary: earlier.summary } };
+  const addition = { keys: files.map(label), wholeBytes, summary: earlier.summary };
+  if (known.size <= MAX_RELISTED) return { addition };
+  const staying = slice.inputs.filter((input) => known.has(identify(input)));
+  const until = staying.reduce((last, { modified = 0 }) => Math.max(last, modified), 0);
+  return { addition: { ...addition, earlier: { run: build.run, until, digest: digestOfInputs(staying) } } };
 }
 
 /** What a run's journal and record keep of the files that a slice reads and replaces. */

@@ -1,5 +1,5 @@
 /** When a file that joins a day is the only one read, and what follows from it. */
-import { rmSync } from "node:fs";
+import { rmSync, statSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { World } from "../../support/faults";
 import { TestLake } from "../../support/lake";
@@ -178,4 +178,52 @@ test("a day of 100 files is read about twice in all, and the sweep compacts it o
   expect(lake.files("cleanse").filter((file) => file.includes("added-"))).toEqual([]);
   world.time += 6 * HOUR;
   expect((await sweep()).compact).toEqual([]);
+});
+
+describe("a day of over 100 files", () => {
+  const add = (lake: TestLake, id: string) => lake.drop("Shop.Orders", DAY_1, csv(id), `${id}.csv`);
+  const lastRun = async (lake: TestLake) => (await lake.partitions(ORDERS))[DAY_1]!.run!;
+
+  /** It has had two additions. */
+  async function crowded(files: number): Promise<TestLake> {
+    const lake = new TestLake({ [SPEC]: {} });
+    for (let number = 0; number < files; number++) add(lake, `f${1000 + number}`);
+    await lake.build();
+    for (const id of ["x", "yy"]) {
+      add(lake, id);
+      await lake.build();
+    }
+    return lake;
+  }
+
+  test("has records of additions that do not grow with its files, and that can be undone", async () => {
+    const [small, large] = [await crowded(101), await crowded(300)];
+    const bytes = async (lake: TestLake) =>
+      statSync(join(lake.root, `control/records/${await lastRun(lake)}.json`)).size;
+    expect((await bytes(large)) / (await bytes(small))).toBeCloseTo(1, 1);
+    expect((await small.json("runs", await lastRun(small))).slices).toMatchObject([{ inputs: { length: 1 } }]);
+    expect((await ids(small))[DAY_1]).toHaveLength(103);
+
+    await small.ok("rollback", await lastRun(small), "--yes");
+    add(small, "zzz");
+    expect(await planned(small)).toMatchObject({ isAddition: true, inputs: { files: 2 } });
+    await small.build();
+    expect([(await ids(small))[DAY_1]!.slice(-4), await small.strayFiles()]).toEqual([["f1100", "x", "yy", "zzz"], []]);
+  });
+
+  test("takes a slow upload for a new file, and still notices a change to an earlier one", async () => {
+    const lake = await crowded(101);
+    add(lake, "slow");
+    utimesSync(join(lake.root, "collect/Shop/Orders/2026/01/01/slow.csv"), 1, 1);
+    expect(await planned(lake)).toMatchObject({ isAddition: true, inputs: { files: 1 } });
+    lake.drop("Shop.Orders", DAY_1, csv("other"), "f1000.csv");
+    expect((await planned(lake)).wholeBecause).toBe("a file was changed or withdrawn");
+  });
+
+  test("is built whole by a second run, if the job finds that it must be", async () => {
+    const lake = await crowded(101);
+    lake.drop("Shop.Orders", DAY_1, "id,x\nz,1\n", "z.csv");
+    expect((await new World().run(lake, ["reprocess", "--stale", "--yes"])).status).toBe(0);
+    expect([(await ids(lake))[DAY_1]!.length, await lake.strayFiles()]).toEqual([104, []]);
+  });
 });
