@@ -43,9 +43,19 @@ function describeTable(table: TableStatus, verbose?: boolean): string[] {
   return [
     `${table.name}: ${totals.join(", ")}`,
     ...abridged(tabulate(lines, "  "), verbose, 12),
+    ...describeTimeliness(table),
     ...describeAwaited(table),
     ...(table.statementsDue ? ["  its statements have changed; `glue-lake reprocess --stale` runs them"] : []),
     ...describeIceberg(table),
+  ];
+}
+
+function describeTimeliness({ overdue, unusual }: TableStatus): string[] {
+  return [
+    ...(overdue.length > 0 ? [`  overdue since ${overdue[0]}: nothing for ${count(overdue.length, "due day")}`] : []),
+    ...unusual.map(({ day, rows, usual }) => {
+      return `  unusual on ${day}: ${count(rows, "row")}, where ${usual.toLocaleString("en-US")} is usual`;
+    }),
   ];
 }
 

@@ -20,6 +20,11 @@ const REMEDIES: Readonly<Record<Limit, string>> = {
 
 export class LimitError extends LakeError {}
 
+/** For a command that goes on with the other tables. */
+export function orOverLimit<T>(reading: Promise<T>): Promise<T | LimitError> {
+  return reading.catch((error) => (error instanceof LimitError ? error : Promise.reject(error)));
+}
+
 /** Returns undefined if the amount is within the limit. */
 export function limitFailure(limit: Limit, amount: number): Failure | undefined {
   if (amount <= LIMITS[limit]) return undefined;

@@ -1,14 +1,13 @@
 /** Whether a table can still be rebuilt, and has been. */
 import { groupBy } from "../../util/collections";
-import { daysBetween } from "../../util/days";
-import { failureOf, needsRebuild, type Slice } from "../state/slice";
+import { failureOf, needsRebuild } from "../state/slice";
 import type { TableState } from "../state/table-state";
 import { type Finding, findingAbout } from "./finding";
 
 export function checkSources({ target, slices, misplaced }: TableState): Finding[] {
   const subject = target.name;
   const failing = slices.filter(failureOf);
-  const behind = slices.filter((slice) => needsRebuild(slice) && !failureOf(slice));
+  const behind = slices.filter((slice) => needsRebuild(slice) && !failureOf(slice) && !slice.waitsForDueDay);
   const warning = (runbook: string) => ({ level: "warning", subject, runbook }) as const;
   const noun = target.grain === "whole" ? "build" : target.grain;
   return [
@@ -27,25 +26,10 @@ export function checkSources({ target, slices, misplaced }: TableState): Finding
       warning("partition-stale"),
     ),
     ...findingAbout(
-      target.collect ? gapsIn(slices) : [],
-      "gap",
-      (n) => `the daily feed has ${n}`,
-      warning("source-missing"),
-    ),
-    ...findingAbout(
       misplaced.map(({ key, uri, reason }) => `${uri ?? key}: ${reason}`),
       "file",
       (n) => `${n} in ${target.collect?.source ? "its source" : "collect"} will never load`,
       warning("partition-stale"),
     ),
   ];
-}
-
-/** Newest first. A feed counts as daily unless its deliveries are never less than a week apart. */
-function gapsIn(slices: readonly Slice[]): string[] {
-  const days = slices.map(({ id }) => id).sort();
-  const spaces = days.slice(1).map((day, index) => daysBetween(days[index] ?? day, day).slice(1, -1));
-  if (spaces.every((missing) => missing.length >= 6)) return [];
-  const gaps = spaces.filter((missing) => missing.length > 0).reverse();
-  return gaps.map((missing) => `nothing for ${missing[0]}${missing.length > 1 ? ` to ${missing.at(-1)}` : ""}`);
 }

@@ -6,6 +6,7 @@ import { isStaging } from "../../lifecycle-rules/staging";
 import { uniqueBy } from "../../util/collections";
 import type { LakeError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
+import { LimitError, orOverLimit } from "../lake/limits";
 import { AREAS, placementOf } from "../lake/names";
 import { readRecord } from "../lake/records/envelope";
 import type { Lake } from "../state/lake";
@@ -21,6 +22,7 @@ import {
   type KeysByArea,
   needsSubscriber,
 } from "./check-deployment";
+import { checkGaps, checkTimeliness } from "./check-feed";
 import { checkEntries, checkLeftovers } from "./check-files";
 import { checkIceberg } from "./check-iceberg";
 import { checkProtection } from "./check-protection";
@@ -67,7 +69,11 @@ class Doctor {
   async examine(family: Family): Promise<Finding[]> {
     const before = await readActivity(this.lake, family);
     if (before.isBusy) return [underWay(family, before)];
-    const checked = await orUnreadable(this.examineIdle(family, before));
+    const checked = await orOverLimit(orUnreadable(this.examineIdle(family, before)));
+    if (checked instanceof LimitError)
+      return [
+        { level: "problem", subject: family.name, message: checked.message, runbook: "run-failed", examples: [] },
+      ];
     // A run that came by meanwhile has moved the files under us.
     const after = await readActivity(this.lake, family);
     if (after.lock?.run !== before.lock?.run) return [underWay(family, after)];
@@ -121,7 +127,13 @@ class Doctor {
     try {
       const tableState = target && (await orUnreadable(readTableState(this.inventory.view, target)));
       if (!tableState || tableState instanceof UnreadableRecord) return [];
-      return [...checkSources(tableState), ...(await checkProtection(this.inventory.view, tableState))];
+      const now = this.lake.host.now();
+      return [
+        ...checkSources(tableState),
+        ...checkTimeliness(tableState, now),
+        ...checkGaps(tableState, now),
+        ...(await checkProtection(this.inventory.view, tableState)),
+      ];
     } catch (error) {
       if (!(error instanceof UnlistedSourceError)) throw error;
       return [{ level: "problem", subject: name, message: error.message, runbook: "source-missing", examples: [] }];

@@ -3,14 +3,16 @@ import { groupBy, sum } from "../../util/collections";
 import { count, shellWord } from "../../util/text";
 import { icebergName, inDerivedDatabase, splitName } from "../lake/names";
 import { WHOLE } from "../lake/slice";
+import { checkTimeliness } from "../maintenance/check-feed";
 import { lagFindings } from "../maintenance/check-iceberg";
 import { findingAbout } from "../maintenance/finding";
 import { findDeadRuns } from "../state/dead-runs";
 import { type IcebergState, icebergStates, needsCommit } from "../state/iceberg";
 import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
-import { aliasOf, failureOf, needsRebuild, type Slice } from "../state/slice";
+import { aliasOf, failureOf, type Slice } from "../state/slice";
 import type { TableState } from "../state/table-state";
+import { type Causes, traceCauses } from "./causes";
 import { type Concern, RECENT_SLICES, type TableFacts } from "./facts";
 
 const FILES_NAMED = 3;
@@ -24,8 +26,16 @@ export async function concernsOf(
 ): Promise<Concern[]> {
   const misplaced = [...(await view.collectFolders()).misplaced, ...states.flatMap((state) => state.misplaced)];
   const lost = misplaced.map(({ key, reason }) => `${key}: ${reason}`);
+  const causes = traceCauses(states);
+  const upgraded = [...causes].flatMap(([name, { behind }]) => (behind.some(isOfEarlierRelease) ? name : []));
   const all = [
-    ...states.flatMap(unbuiltSlices),
+    ...states.flatMap((state) => lateDays(state, view.lake.host.now(), causes.get(state.target.name)?.feeds)),
+    ...states.flatMap((state) => unbuiltSlices(state, causes.get(state.target.name))),
+    ...about("warning", "lake", "backfill", ["reprocess", "--stale"])(
+      upgraded,
+      "table",
+      (n) => `an earlier release built days of ${n}`,
+    ),
     ...(
       await icebergStates(
         view,
@@ -59,16 +69,22 @@ export async function concernsOf(
   return [...all.filter(({ level }) => level === "problem"), ...all.filter(({ level }) => level === "warning")];
 }
 
-function unbuiltSlices({ target: { name, grain }, slices }: TableState): Concern[] {
+function lateDays(state: TableState, now: number, affects?: readonly string[]): Concern[] {
+  const command = commandOf(["status", state.target.name]);
+  return checkTimeliness(state, now).map((finding) => ({ ...finding, command, affects }));
+}
+
+function isOfEarlierRelease({ reasons }: Slice): boolean {
+  return reasons.join() === "release";
+}
+
+function unbuiltSlices({ target: { name, grain }, slices }: TableState, causes?: Causes): Concern[] {
   const noun = grain === "whole" ? "build" : grain;
   const newestFirst = slices.toReversed();
   const failing = groupBy(newestFirst.filter(failureOf), (slice) => failureOf(slice)?.runbook ?? "run-failed");
-  const pending = newestFirst.filter((slice) => needsRebuild(slice) && !failureOf(slice));
-  // Rebuilding these alone would do nothing.
-  const following = pending.filter(({ reasons }) => reasons.includes("upstream"));
-  const behind = pending.filter(({ reasons }) => !reasons.includes("upstream"));
+  const behind = causes?.behind.filter((slice) => !isOfEarlierRelease(slice)).reverse() ?? [];
   const held = newestFirst.filter(({ state }) => state === "held");
-  return [
+  const unbuilt = [
     ...[...failing].flatMap(([runbook, some]) =>
       about("problem", name, runbook, ["status", name])(some.map(withFiles), noun, (n) => `${n} cannot be built`),
     ),
@@ -77,11 +93,9 @@ function unbuiltSlices({ target: { name, grain }, slices }: TableState): Concern
       noun,
       (n) => `${n} still to be built`,
     ),
-    ...about("warning", name, "partition-stale", ["reprocess", "--stale"])(
-      following.map(({ id }) => nameOf(id)),
-      noun,
-      (n) => `${n} stale until a source is rebuilt`,
-    ),
+  ];
+  return [
+    ...unbuilt.map((concern) => ({ ...concern, affects: causes?.holdsUp })),
     ...about("warning", name, "undo-rebuild", ["status", name])(
       held.map(({ id }) => nameOf(id)),
       noun,

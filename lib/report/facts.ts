@@ -24,6 +24,8 @@ export interface LakeFacts {
 /** A finding about a table or `collect`, with the command to run next. */
 export interface Concern extends Finding {
   readonly command: string;
+  /** The other tables that it reaches. They get no item of their own for it. */
+  readonly affects?: readonly string[];
 }
 
 export interface TableFacts extends GraphNode {

@@ -61,6 +61,8 @@ export interface SliceInputs {
   readonly vanished?: Failure;
   /** What it is waiting for. */
   readonly waiting?: string;
+  /** Set if that is a day of a source which is not overdue yet, so that nothing is wrong. */
+  readonly waitsForDueDay?: true;
 }
 
 export interface TableInputs {

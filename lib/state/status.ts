@@ -10,6 +10,7 @@ import { type IcebergState, icebergStates } from "./iceberg";
 import type { Awaited, LakeTableState } from "./lake-state";
 import type { LakeView } from "./lake-view";
 import type { PublishedPartition } from "./published";
+import { ON_TIME, type Timeliness, timelinessOf } from "./schedule";
 import type { Reason, Slice, SliceState } from "./slice";
 import { areStatementsDue } from "./table-state";
 
@@ -26,7 +27,8 @@ export interface PartitionStatus {
   readonly location: string | null;
 }
 
-export interface TableStatus {
+/** Only a cleanse table has overdue or unusual days. */
+export interface TableStatus extends Timeliness {
   readonly name: TableName;
   /** For a companion, such as a quarantine table: the table that it is built with. */
   readonly companionOf: TableName | null;
@@ -64,7 +66,8 @@ export async function tableStatuses(view: LakeView, state: LakeTableState): Prom
       const isMain = name === target.name;
       const quarantined = isMain ? sum(slices, ({ build }) => build?.quarantined ?? 0) : 0;
       const form = forms.find(({ table }) => table.name === name);
-      const about = { name, companionOf: isMain ? null : target.name, grain: target.grain, quarantined };
+      const timeliness = isMain ? timelinessOf(state, view.lake.host.now()) : ON_TIME;
+      const about = { name, companionOf: isMain ? null : target.name, grain: target.grain, quarantined, ...timeliness };
       const statements = isMain && areStatementsDue(view.lake, state) && { statementsDue: true as const };
       return { ...about, partitions: statuses, awaiting, ...statements, ...(form && icebergStatus(form, locate)) };
     });

@@ -2,12 +2,14 @@
 import { groupBy } from "../../util/collections";
 import { digest } from "../../util/text";
 import { configurationDigest, EVERY_COLUMN, semanticsOf, statementsDigest, type Target } from "../config";
+import { limitFailure } from "../lake/limits";
 import { type BuildRecord, readBuildRecord, sameInputs } from "../lake/records/build-record";
 import { readTableRecord, type StateOverride, type TableRecord } from "../lake/records/table-record";
 import { namesOf } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
 import type { DayRange } from "./collect";
 import { collectInputs } from "./collect-inputs";
+import { afterDueDays } from "./due-days";
 import { eventDaysOf } from "./feeds";
 import type { Lake } from "./lake";
 import type { LakeView } from "./lake-view";
@@ -56,10 +58,14 @@ export async function readTableState(view: LakeView, target: Target, range?: Day
   );
   const traces = await tracesIn(view, target, retypes);
   const byPeriod = groupBy(table.partitions, ({ period }) => period);
-  const slices = inputs.slices.map((wanted) => {
+  const timed = await Promise.all(inputs.slices.map((slice) => afterDueDays(view, target, slice)));
+  const slices = timed.map((wanted) => {
     const published = wanted.id === WHOLE ? table.partitions : (byPeriod.get(wanted.id) ?? []);
+    const excess =
+      limitFailure("files of a day", wanted.files.length) ??
+      limitFailure("partitions of a table", published.length === 0 ? table.partitions.length + 1 : 0);
     return withState(
-      { ...wanted, waiting: wanted.waiting ?? gate(wanted) },
+      { ...wanted, obstacle: wanted.obstacle ?? excess, waiting: wanted.waiting ?? gate(wanted) },
       table,
       published,
       traces(wanted.id, published),

@@ -7,6 +7,8 @@ const UNITS = {
   QuarantinedPercent: "Percent",
   DpuSeconds: "Seconds",
   StaleHours: "None",
+  OverdueDays: "Count",
+  UnusualDays: "Count",
 } as const;
 
 export type MetricName = keyof typeof UNITS;

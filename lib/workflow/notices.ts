@@ -1,6 +1,7 @@
 /** What the topic is told. A message is JSON that a person can read too, and stays small however large the run. */
 import { outcomeOf, type RunRecord, tableFailures, totalCounts } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
+import type { Timeliness } from "../state/schedule";
 import type { Measures } from "./metrics";
 
 const FAILURES_SHOWN = 5;
@@ -35,6 +36,14 @@ export function runNotice(record: RunRecord): Notice {
 /** For a fault that left no run's record. */
 export function errorNotice(table: string | undefined, failure: Failure): Notice {
   return notice(table, "error", { failures: [shown(failure)] });
+}
+
+export function timelinessNotices(table: string, { overdue, unusual }: Timeliness): Notice[] {
+  const silence = { since: overdue[0], dueDays: overdue.length, runbook: "runbooks/feed-overdue.md" };
+  return [
+    ...(overdue.length > 0 ? [notice(table, "overdue", silence)] : []),
+    ...(unusual.length > 0 ? [notice(table, "unusual", { days: unusual, runbook: "runbooks/unusual-day.md" })] : []),
+  ];
 }
 
 export function runMeasures(record: RunRecord): Measures {

@@ -8,7 +8,7 @@ import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 import { readTableState, unsurveyedIn } from "../state/table-state";
 import type { Finding, Visit } from "./rounds";
-import { staleHours } from "./staleness";
+import { noteSighting } from "./staleness";
 
 export async function reconcilingVisits(lake: Lake): Promise<Visit[]> {
   const view = new LakeView(lake);
@@ -25,5 +25,5 @@ async function inspect(view: LakeView, target: Target): Promise<Finding> {
   const hasNewData = select(tableState, [{ kind: "automatic" }]).some(({ waiting }) => !waiting);
   const isIcebergDue = !isBusy && (await icebergStates(view, Object.values(target.outputs))).some(needsCommit);
   const needsRun = hasDeadRun || hasNewData || isIcebergDue || unsurveyedIn(tableState).length > 0;
-  return { needsRun, staleHours: await staleHours(lake, tableState) };
+  return { needsRun, sighting: await noteSighting(lake, tableState) };
 }

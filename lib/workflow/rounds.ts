@@ -2,14 +2,17 @@
  * The hourly reconciliation and the daily sweep visit every table, some each turn, in order of name. So a call's time and
  * memory do not grow with the number of tables, and one table cannot stop the rest.
  */
+import { sum } from "../../util/collections";
 import { compareText } from "../../util/text";
 import { LakeError, messageOf } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import type { Failure } from "../lake/slice";
-import { errorNotice, type Notice } from "./notices";
+import type { Measures } from "./metrics";
+import { errorNotice, type Notice, timelinessNotices } from "./notices";
+import type { Sighting } from "./staleness";
 import { type RoundTask, TURN_MS, type Turn } from "./task";
 
-/** Each table can add an execution to start or a notice to the reply. */
+/** Each table can add an execution to start and two notices to the reply. */
 const TABLES_A_TURN = 25;
 /** If more tables than this end a call each, the fault is hardly theirs. */
 const MOST_PASSED_OVER = 5;
@@ -21,8 +24,8 @@ export interface Visit {
 
 export interface Finding {
   readonly needsRun?: boolean;
-  /** How long its stalest partition has needed a rebuild. Only the reconciliation measures it. */
-  readonly staleHours?: number;
+  /** Only the reconciliation makes one. */
+  readonly sighting?: Sighting;
   readonly failure?: Failure;
 }
 
@@ -40,15 +43,25 @@ export async function takeRound(visits: readonly Visit[], task: RoundTask, now: 
   }
 
   const last = findings.at(-1);
-  const [stalest] = findings.toSorted((left, right) => (right.staleHours ?? 0) - (left.staleHours ?? 0));
-  const notices = findings.flatMap(({ table, failure }): Notice[] => (failure ? [errorNotice(table, failure)] : []));
-  const measures = { table: stalest?.table, StaleHours: stalest?.staleHours ?? 0 };
+  const errors = findings.flatMap(({ table, failure }): Notice[] => (failure ? [errorNotice(table, failure)] : []));
+  const sightings = findings.flatMap(({ table, sighting }) => (sighting ? { table, ...sighting } : []));
   return {
     task: last && findings.length < remaining.length ? past(last.table, task) : undefined,
     tables: findings.filter(({ needsRun }) => needsRun).map(({ table }) => table),
-    notices,
-    failed: notices.length > 0,
-    measures: task.stage === "reconciling" ? measures : undefined,
+    notices: [...errors, ...sightings.flatMap(({ table, news }) => timelinessNotices(table, news))],
+    failed: errors.length > 0,
+    measures: task.stage === "reconciling" ? measuresOf(sightings) : undefined,
+  };
+}
+
+/** An unusual day counts once, so that its alarm ends and can go off for the next. */
+function measuresOf(sightings: readonly (Sighting & { table: TableName })[]): Measures {
+  const [stalest] = sightings.toSorted((left, right) => right.staleHours - left.staleHours);
+  return {
+    table: stalest?.table,
+    StaleHours: stalest?.staleHours ?? 0,
+    OverdueDays: Math.max(0, ...sightings.map(({ overdueDays }) => overdueDays)),
+    UnusualDays: sum(sightings, ({ news }) => news.unusual.length),
   };
 }
 

@@ -6,7 +6,7 @@ import type { Metric, Monitoring } from "../monitoring";
 const FIVE_MINUTES = 300;
 const HOUR = 3600;
 
-/** The workflow's four alarms, and its graphs on the dashboard. */
+/** The workflow's alarms, and its graphs on the dashboard. */
 export function watchWorkflow(
   monitoring: Monitoring,
   { prefix, props }: LakeContext,
@@ -55,6 +55,19 @@ export function watchWorkflow(
     summary: `A run put more than ${props.quarantineAlarmPercent}% of its rows in quarantine.`,
     metric: ours("QuarantinedPercent", "Maximum", FIVE_MINUTES),
     threshold: props.quarantineAlarmPercent,
+  });
+  monitoring.addAlarm({
+    runbook: "feed-overdue",
+    summary: "A feed has not delivered a day that was due. `glue-lake doctor` names it.",
+    metric: ours("OverdueDays", "Maximum", HOUR),
+    threshold: 0,
+    missingData: "ignore",
+  });
+  monitoring.addAlarm({
+    runbook: "unusual-day",
+    summary: "A day of a feed has far fewer or far more rows than usual. `glue-lake doctor` names it.",
+    metric: ours("UnusualDays", "Sum", HOUR),
+    threshold: 0,
   });
 
   monitoring.addGraph("Rows loaded by the workflow", [

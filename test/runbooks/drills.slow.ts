@@ -4,6 +4,7 @@ import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { LEASE_MS, Lock, tableLock } from "../../lib/lake/records/lock";
+import { daysBetween } from "../../util/days";
 import { ScriptedGlue } from "../external-job/scripted-glue";
 import { plant, remove } from "../maintenance/scenario";
 import { change, planOf } from "../plan-review/plans";
@@ -37,6 +38,11 @@ beforeAll(async () => {
 const amounts = async () => (await lake.query(`select amount from ${ORDERS} order by 1`)).map(({ amount }) => amount);
 const deliver = (content: string, name = "orders.csv", day = DAY) => lake.drop("Shop.Orders", day, content, name);
 
+function setClock(day: string): void {
+  const offset = Date.parse(day) - Date.now();
+  lake.host = { ...lake.host, now: () => Date.now() + offset };
+}
+
 async function publishedFile(): Promise<string> {
   const folder = (await lake.partitions(ORDERS))[DAY]!.location!.slice(lake.root.length + 1);
   return join(folder, lake.files(folder).find((file) => /^part.*parquet$/.test(file))!);
@@ -69,6 +75,36 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
     await drill.follow("Fix");
     expect(await drill.follow("Verify")).not.toContain("stale");
     expect(await amounts()).toEqual(AS_CORRECTED);
+  },
+
+  async "feed-overdue"(drill) {
+    remove(lake, `collect/${SOURCE_KEY}`);
+    await lake.ok("rollback", (await lake.partitions(ORDERS))[DAY]!.run!, "--yes");
+    for (const day of daysBetween("2025-12-24", "2026-01-13")) deliver(DELIVERED, "orders.csv", day);
+    await lake.ok("reprocess", ORDERS, "--all", "--yes");
+    setClock("2026-01-20");
+    expect(await drill.follow("Diagnosis")).toMatch(/nothing has come for 4 due days.*overdue since 2026-01-15/s);
+    drill.receive(CORRECTED);
+    await drill.follow("Fix", { steps: 1 });
+    expect((await lake.json("status", ORDERS)).tables[0].overdue).toEqual(daysBetween("2026-01-16", "2026-01-18"));
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toMatch(/overdue|stale/);
+    expect((await amounts()).filter((amount) => amount % 10 === 1)).toEqual([21, 31]);
+  },
+
+  async "unusual-day"(drill) {
+    const whole = orders(...[1, 2, 3, 4, 5, 6, 7].map((id) => `${id},di@example.com,40`));
+    for (const day of daysBetween("2025-12-17", "2026-01-13")) deliver(whole, "orders.csv", day);
+    await lake.build();
+    setClock("2026-01-17");
+    drill.variables.RUN = (await lake.partitions(ORDERS))[DAY]!.run!;
+    expect(await drill.follow("Diagnosis")).toMatch(/2026-01-15: 2 rows, where 7 is usual.*orders\.csv/s);
+    drill.receive(whole);
+    await drill.follow("Fix", { steps: 1 });
+    expect((await lake.json("status", ORDERS)).tables[0].unusual).toEqual([{ day: "2026-01-14", rows: 1, usual: 7 }]);
+    await drill.follow("Fix");
+    expect(await drill.follow("Verify")).not.toMatch(/unusual|stale/);
+    expect((await lake.partitions(ORDERS))[DAY]).toMatchObject({ rows: 7 });
   },
 
   async backfill(drill) {

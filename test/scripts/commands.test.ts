@@ -175,6 +175,7 @@ describe("status", () => {
       "shop.orders: 365 partitions, 365 rows",
       expect.stringMatching(/^ {2}current +362 days +2025-01-01\.\.2025-02-28, 2025-03-04\.\.2025-12-31$/),
       expect.stringMatching(/^ {2}stale +3 days +2025-03-01\.\.2025-03-03 +inputs changed$/),
+      expect.stringMatching(/^ {2}overdue since 2026-01-01: /),
       "",
     ]);
   });
