@@ -8,7 +8,7 @@ import type { LakeFacts } from "../../lib/report/facts";
 import { reportPage } from "../../lib/report/page";
 import { STATES } from "../../lib/report/page/marks";
 import { packagePath } from "../../util/package-root";
-import { temporaryFolder, write } from "../support/lake";
+import { TestLake, temporaryFolder, write } from "../support/lake";
 import { madeUpFacts } from "./facts";
 
 const HOSTILE = `"'></td></svg><img src=x onerror="alert(1)"><script>alert(2)</script>\u202e${"w".repeat(150)}`;
@@ -114,3 +114,35 @@ test.each([4, 500])(
     expect(await laidOut()).toBeLessThan(2000);
   },
 );
+
+test("in a lake of 200 tables, three causes are three items, and a table that is affected leads to its cause", async () => {
+  const lake = new TestLake();
+  for (let feed = 0; feed < 20; feed++) {
+    lake.configure({ [`feeds/shop/f${feed}.yml`]: feed === 1 ? "input_spec: {expect: {days: [mon]}}" : "{}" });
+    lake.drop(`Shop.F${feed}`, "2026-01-15", "id\n1\n");
+    for (let depth = 0; depth < 9; depth++) {
+      const source = depth === 0 ? `shop.f${feed}` : `shop_consume.f${feed}_${depth - 1}`;
+      lake.configure({ [`products/shop/f${feed}_${depth}.sql`]: `select * from ${source}` });
+    }
+  }
+  await lake.build();
+  lake.drop("Shop.F0", "2026-01-16", "id\nhalt\n");
+  await lake.cli("reprocess", "--stale", "--yes");
+  lake.drop("Shop.F2", "2026-01-16", "id\n2\n");
+  const file = join(temporaryFolder(), "lake.html");
+  await lake.ok("report", "--out", file);
+
+  const page = await browser.newPage();
+  await page.goto(pathToFileURL(file).href);
+  await page.screenshot({ path: packagePath(".results/report", "causes.png") });
+  expect(await page.locator("#tables tbody tr").count()).toBe(200);
+  expect(await page.locator("#attention .concerns > li").allTextContents()).toEqual(
+    [/f0: 1 day cannot be built/, /f1: the feed is overdue/, /f2: 1 day still to be built/].map(({ source }) =>
+      expect.stringMatching(new RegExp(`${source}.*and 4 more tables`, "s")),
+    ),
+  );
+  await page.locator("#attention").getByText("shop_consume.f0_3").click();
+  await page.screenshot({ path: packagePath(".results/report", "affected.png") });
+  await page.locator("p:visible", { hasText: "Affected by" }).getByRole("link").click();
+  expect([await page.locator("h2:visible").allTextContents(), await overflow(page)]).toEqual([["shop.f0"], 0]);
+});

@@ -55,9 +55,8 @@ describe("a lake with a failed day, rejected rows and a failed rule", () => {
       { level: "warning", message: "1 row rejected in 1 day", runbook: "runbooks/rows-in-quarantine.md" },
       { level: "warning", examples: ["2026-01-15: Sum 'price' < 10"] },
     ]);
-    expect(attention).toContainEqual(
-      expect.objectContaining({ subject: "shop_consume.orders", command: "glue-lake reprocess --stale" }),
-    );
+    expect(attention).toHaveLength(3);
+    expect(attention[0].affects).toEqual(["shop_consume.orders"]);
     for (const { command } of attention) {
       const words = wordsOf(command, {}).slice(1);
       const { stdout } = await lake.ok(...words, ...(words[0] === "reprocess" ? ["--dry-run"] : []));

@@ -12,6 +12,7 @@ import { STYLE } from "./style";
 import { kindOf, stateBadges, tablePage, totalOf } from "./table";
 
 const CONCERNS_OPEN = 8;
+const AFFECTED_NAMED = 5;
 
 /** Should any text ever get through as markup, it can still run nothing and fetch nothing. */
 const POLICY = `default-src 'none'; base-uri 'none'; form-action 'none'; style-src 'sha256-${createHash("sha256").update(STYLE).digest("base64")}'`;
@@ -21,14 +22,15 @@ export function reportPage(facts: LakeFacts, runbookText: (name: string) => stri
   const { name, environment, madeAt, attention, tables } = facts;
   const edges = tables.flatMap(({ name, dependsOn }) => dependsOn.map(({ table }) => ({ table, reader: name })));
   const readers = groupBy(edges, ({ table }) => table);
-  const concerns = groupBy(attention, ({ subject }) => subject);
   const pages = tables.map((table) => {
     const names = unique((readers.get(table.name) ?? []).map(({ reader }) => reader));
-    return tablePage(
-      table,
-      names,
-      concernList(concerns.get(table.name) ?? [], () => false),
-    );
+    const own = attention.filter(({ subject }) => subject === table.name);
+    const upstream = attention.filter(({ affects }) => affects?.includes(table.name));
+    const causes = unique(upstream.map(({ subject }) => subject));
+    return tablePage(table, names, [
+      causes.length > 0 && html`<p><strong>Affected by what needs attention in ${someOf(causes)}.</strong></p>`,
+      concernList(own, () => false),
+    ]);
   });
   const runbooks = unique(attention.map(({ runbook }) => runbook)).map(
     (runbook) => html`<section class="page" id="runbook-${runbook}" tabindex="-1">
@@ -63,13 +65,20 @@ function overview({ attention, tables }: LakeFacts): Markup {
 }
 
 function concernList(concerns: readonly Concern[], title: (subject: string) => Content): Content {
-  const items = concerns.map(({ level, subject, message, examples, command, runbook }) => {
+  const items = concerns.map(({ level, subject, message, examples, command, runbook, affects = [] }) => {
     const heading = title(subject);
     return html`<li class="${level}"><p><strong>${badge(level === "problem" ? "failed" : "stale", level)}${heading && [heading, ": "]}${message}</strong></p>
       ${examples.length > 0 && html`<ul>${examples.map((example) => html`<li>${example}</li>`)}</ul>`}
+      ${affects.length > 0 && html`<p class="quiet">It affects ${someOf(affects)}.</p>`}
       <p><code class="command">${command}</code> <a href="#runbook-${runbook}">Runbook: ${runbook}</a></p></li>`;
   });
   return items.length > 0 && html`<ul class="concerns">${items}</ul>`;
+}
+
+function someOf(tables: readonly string[]): Content {
+  const more = tables.length - AFFECTED_NAMED;
+  const links = tables.slice(0, AFFECTED_NAMED).map((name, place) => [place > 0 && ", ", linkTo(name)]);
+  return [links, more > 0 && ` and ${count(more, "more table")}`];
 }
 
 function tableList(tables: readonly TableFacts[]): Markup {
