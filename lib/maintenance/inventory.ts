@@ -19,6 +19,9 @@ const ROOTS: readonly (readonly [Area, string])[] = [
   ["control", "vault/"],
 ];
 
+/** Few, since all of a table's partitions are in memory while it is read. */
+const TABLES_AT_ONCE = 3;
+
 /** The tables that one lock guards: a main table, and those that are built beside it. */
 export interface Family {
   readonly name: TableName;
@@ -113,6 +116,6 @@ export async function readEntries(view: LakeView): Promise<{ borrowed: string[];
     };
   };
   const registered = await lake.catalog.listTables(databasesOf(await view.targets()));
-  const found = await pMap(registered, summarise, { concurrency: CONCURRENCY });
+  const found = await pMap(registered, summarise, { concurrency: TABLES_AT_ONCE });
   return { borrowed: unique(found.flatMap(({ borrowed }) => borrowed)), built: found.flatMap(({ built }) => built) };
 }

@@ -5,6 +5,7 @@ import { unique } from "../../util/collections";
 import { DAY_MS } from "../../util/days";
 import type { LakeError } from "../lake/errors";
 import { storeOf } from "../lake/layout";
+import { LimitError, orOverLimit } from "../lake/limits";
 import { type Area, foldersOf, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { ObjectVersion, Upload } from "../lake/ports";
 import { namedByIceberg } from "../state/iceberg-files";
@@ -91,7 +92,9 @@ export async function planFamily(
   if (isBusy) return skipped({ reason: "a run is under way" });
   if (unreadable[0]) return skipped(damage(unreadable[0]));
   if (isUnattended && openRuns.length > 0) return skipped({ reason: "a run has not ended" });
-  const all = await orUnreadable(Promise.all(family.tables.map((table) => readContents(lake, table))));
+  const reading = Promise.all(family.tables.map((table) => readContents(lake, table)));
+  const all = await orOverLimit(orUnreadable(reading));
+  if (all instanceof LimitError) return skipped({ reason: all.message, runbook: all.runbook });
   if (all instanceof UnreadableRecord) return skipped(damage(all.error));
 
   const uploads = isUnattended

@@ -3,6 +3,7 @@
 import { isData } from "../lake/data-files";
 import { valuesKey } from "../lake/entries";
 import { byFolder, storeOf } from "../lake/layout";
+import { withinFileLimit } from "../lake/limits";
 import { foldersOf, type TableName } from "../lake/names";
 import type { PartitionEntry, StoredObject } from "../lake/ports";
 import { readBuildRecord } from "../lake/records/build-record";
@@ -19,9 +20,8 @@ export interface TableContents {
 
 export async function readContents(lake: Lake, name: TableName): Promise<TableContents> {
   // Files first: whatever a run publishes in between is then known to be published.
-  const [files = [], icebergFiles = []] = await Promise.all(
-    foldersOf(name).map((one) => storeOf(lake, name).list(one)),
-  );
+  const store = withinFileLimit(storeOf(lake, name), name);
+  const [files = [], icebergFiles = []] = await Promise.all(foldersOf(name).map((one) => store.list(one)));
   return { files, icebergFiles, table: await readPublished(lake, name) };
 }
 

@@ -59,8 +59,8 @@ export function publishedPartitions(
     const isVacant = isCleanse && build?.files === 0 && !build.lastInput;
     return { entry, period: unit && periodOf(unit, entry.values), build, isVacant };
   });
-  const rank = ({ period, entry }: PublishedPartition) => (period ?? "") + valuesKey(entry.values);
-  return partitions.sort((left, right) => compareText(rank(left), rank(right)));
+  const ranked = partitions.map((one) => ({ one, rank: (one.period ?? "") + valuesKey(one.entry.values) }));
+  return ranked.sort((left, right) => compareText(left.rank, right.rank)).map(({ one }) => one);
 }
 
 /** The table's partitions by `valuesKey`. */

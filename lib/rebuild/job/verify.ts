@@ -5,6 +5,7 @@ import type { BatchReport, JobReport, SliceReport, WrittenPartition } from "../.
 import { isData } from "../../lake/data-files";
 import { footerRows } from "../../lake/footers";
 import { additionsFolder, listFolders, partitionFolder, runFolder, storeOf } from "../../lake/layout";
+import { limitFailure } from "../../lake/limits";
 import { type OutputRole, placementOf, type TableName } from "../../lake/names";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
 import { namesOf } from "../../lake/schema";
@@ -33,10 +34,12 @@ export interface BuiltSlice {
 /** What the report says, with no file looked at. */
 export function claimedSlices(target: Target, { run, batches }: JobReport): Map<SliceId, BuiltSlice> {
   const slices = batches.flatMap((batch) => batch.slices.map((report) => ({ report, batch })));
+  let written = 0;
   return new Map(
     slices.map(({ report, batch }) => {
-      const partitions = report.failure ? [] : locate(target, run, batch, report);
-      return [report.id, { report, batch, partitions, failure: report.failure ?? undefined }];
+      written += report.partitions.main?.length ?? 0;
+      const failure = report.failure ?? limitFailure("partitions of a table", written);
+      return [report.id, { report, batch, partitions: failure ? [] : locate(target, run, batch, report), failure }];
     }),
   );
 }
@@ -52,14 +55,14 @@ export async function verifyFiles(lake: Lake, target: Target, jobReport: JobRepo
   const contentOf = ({ table, location }: { table: string; location: string }) => found.get(`${table} ${location}`);
 
   return new Map(
-    claimed.map(({ report, batch, partitions: claims }) => {
+    claimed.map(({ report, batch, partitions: claims, failure: claimedFailure }) => {
       const partitions = claims.map((claim) => ({ ...claim, files: contentOf(claim)?.files ?? [] }));
       const wrong = partitions.find((p) => !p.kept && contentOf(p)?.rows !== p.rows);
       const fault = wrong
         ? `the job counted ${wrong.rows} rows in ${wrong.location}, but the files there hold ${contentOf(wrong)?.rows}`
         : (imbalance(report, partitions) ?? scatter(report, partitions));
       const failure =
-        report.failure ?? (fault ? { message: `verification failed: ${fault}`, runbook: "run-failed" } : undefined);
+        claimedFailure ?? (fault ? { message: `verification failed: ${fault}`, runbook: "run-failed" } : undefined);
       return [report.id, { report, batch, partitions, failure }];
     }),
   );
