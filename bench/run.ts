@@ -2,6 +2,7 @@
 import { rmSync } from "node:fs";
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
+import { deliveryRequests, sweepMemory } from "./aging";
 import { backfill, transforms } from "./backfill";
 import { entities } from "./entities";
 import { FEED_CASES } from "./feeds";
@@ -31,6 +32,8 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   watch,
   synth,
   entities,
+  "aged-delivery": deliveryRequests,
+  "aged-sweep": sweepMemory,
   // Last, and loaded late: they give this process the tests' environment.
   history: async () => (await import("./requests.js")).history(),
   requests: async () => (await import("./requests.js")).requests(),
