@@ -61,7 +61,7 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
 
 def _is_json_lines(head: str) -> bool:
     """The second line decides too, since the first may be the one bad line."""
-    lines = list(islice(filter(str.strip, re.split(r"[\r\n]+", _without_comments(head))), 2))
+    lines = list(islice(filter(str.strip, split_lines(_without_comments(head) if "/" in head else head)), 2))
     if not lines or lines[0].strip() in ("[", "{") or lines[0].lstrip().startswith("["):
         return not lines
     return any(isinstance(_parsed(line), dict) for line in lines) and not lines[0].rstrip().endswith(("[", ":"))
@@ -92,6 +92,12 @@ def _has_half_character(text: str) -> bool:
     return "\\" in text and bool(_HALF.search(text.replace("\\\\", " ")))
 
 
+def _parsed_whole(text: str) -> Any:
+    if _has_half_character(text):
+        raise ValueError
+    return _DECODER.decode(text)
+
+
 @dataclass(frozen=True)
 class _Source:
     file: DataFile
@@ -104,7 +110,7 @@ class _Source:
             return
         for block in line_blocks(self.file, span):
             is_regular = len(block) >= SHORTEST_BLOCK and self.options.cdc != "debezium"
-            if columns := is_regular and not _has_half_character(block) and columns_in(block, _DECODER.decode):
+            if columns := is_regular and columns_in(block, _parsed_whole):
                 reading.lines += columns.size
                 yield columns
             else:

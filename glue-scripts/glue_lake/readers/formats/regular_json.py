@@ -19,7 +19,7 @@ from glue_lake.readers.formats.pages import Columns, Texts, member_grid
 # Gives the value of some JSON, or raises ValueError.
 Parse = Callable[[str], Any]
 
-_QUOTE, _LF, _COLON, _BACKSLASH = b'"\n:\\'
+_QUOTE, _LF, _SPACE, _COLON, _BACKSLASH = b'"\n :\\'
 _IS_MARK = bytes(byte in b'"\n{}[]:,' for byte in range(256))
 _DEPTH_CHANGE = bytes(1 if byte in b"{[" else 255 if byte in b"}]" else 0 for byte in range(256))
 _BARE = {Number: r"^-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?$", bool: r"^(?:true|false)$"}
@@ -32,7 +32,9 @@ class _Members(NamedTuple):
     rows: Any
     # Arrow's text, as it is written.
     keys: Any
-    values: Any
+    # Member n's value is piece 2n of each: as it is written, and without the quotes of a string.
+    written: Any
+    bare: Any
     # Whether the value is one string, and whether it has an escape.
     is_string: Any
     is_escaped: Any
@@ -51,26 +53,35 @@ def columns_in(block: str, parse: Parse) -> Columns | None:
 
 
 def _members(content: bytes) -> _Members | None:
-    escapes = _escapes(content)
+    data = np.frombuffer(content, np.uint8)
+    escapes = _escapes(data)
     places, marks, quotes_before = _outermost_marks(content, escapes)
-    if not _are_objects(content, places, marks):
+    if not _are_objects(np.count_nonzero(data == _LF), places, marks):
         return None
-    # Pieces 2n and 2n + 1 are mark n and what follows it.
-    offsets = np.append(np.stack((places, places + 1), axis=1), len(content)).astype(np.int32)
-    pieces = pa.StringArray.from_buffers(len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(content))
     colons = np.flatnonzero(marks == _COLON)
-    values = pc.ascii_trim(pieces.take(2 * colons + 1), " \t")
-    is_quoted = pc.and_(pc.starts_with(values, '"'), pc.ends_with(values, '"')).to_numpy(zero_copy_only=False)
+    keys = _pieces(content, places[colons - 1] + 1, places[colons]).take(np.arange(0, 2 * len(colons), 2))
+    # Writers put at most one space around a value. One with more is left to the careful parser.
+    starts, ends = places[colons] + 1, places[colons + 1]
+    starts += data[starts] == _SPACE
+    ends -= (data[ends - 1] == _SPACE) & (ends > starts)
+    is_quoted = (data[starts] == _QUOTE) & (data[ends - 1] == _QUOTE)
     is_string = is_quoted & (quotes_before[colons + 1] - quotes_before[colons] == 2)
+    written, bare = _pieces(content, starts, ends), _pieces(content, starts + is_string, ends - is_string)
     is_escaped = np.zeros(len(marks), bool)
     is_escaped[np.searchsorted(places, escapes) - 1] = True
     rows = np.cumsum(marks == _LF, dtype=np.int32)[colons]
-    return _Members(int(rows[-1]) + 1, rows, pieces.take(2 * colons - 1), values, is_string, is_escaped[colons])
+    return _Members(int(rows[-1]) + 1, rows, keys, written, bare, is_string, is_escaped[colons])
 
 
-def _escapes(content: bytes) -> Any:
+def _pieces(content: bytes, starts: Any, ends: Any) -> Any:
+    """Arrow's text, with nothing copied. So every second piece is what lies between two of those asked for."""
+    offsets = np.stack((starts, ends), axis=1, dtype=np.int32)
+    return pa.StringArray.from_buffers(offsets.size - 1, pa.py_buffer(offsets), pa.py_buffer(content))
+
+
+def _escapes(data: Any) -> Any:
     """The places of the backslashes that are not themselves escaped."""
-    places = np.flatnonzero(np.frombuffer(content, np.uint8) == _BACKSLASH)
+    places = np.flatnonzero(data == _BACKSLASH)
     run_starts = np.maximum.accumulate(np.where(np.diff(places, prepend=-2) > 1, places, 0))
     return places[(places - run_starts) % 2 == 0]
 
@@ -90,9 +101,9 @@ def _outermost_marks(content: bytes, escapes: Any) -> tuple[Any, Any, Any]:
     return places[kept], marks[kept], quotes_before[kept]
 
 
-def _are_objects(content: bytes, places: Any, marks: Any) -> bool:
+def _are_objects(lines: int, places: Any, marks: Any) -> bool:
     """Whether each line is `{key: value, key: value}` with nothing around it."""
-    feeds, lines = np.flatnonzero(marks == _LF), content.count(b"\n")
+    feeds = np.flatnonzero(marks == _LF)
     if len(feeds) != lines or marks.tobytes().replace(b":,", b"") != b"{:}\n" * lines:
         return False
     gaps = np.diff(places, prepend=-1)
@@ -115,24 +126,19 @@ def _columns(members: _Members, parse: Parse) -> Columns | None:
 
 def _column(members: _Members, chosen: Any, parse: Parse) -> Texts | list[Any]:
     is_absent = chosen < 0
-    values = members.values.take(pa.array(chosen, mask=is_absent))
-    is_null = pc.equal(values, "null")
-    if is_null.true_count:
+    pieces, is_string = pa.array(2 * chosen, mask=is_absent), members.is_string[chosen] & ~is_absent
+    values = members.bare.take(pieces)
+    if not (is_string | is_absent).all() and (is_null := pc.and_not(pc.equal(values, "null"), is_string)).true_count:
         values = pc.if_else(is_null, None, values)
-    is_string = members.is_string[chosen] & ~is_absent
     if np.count_nonzero(is_string) + values.null_count == len(values):
-        return Texts(_unquoted(values, members.is_escaped[chosen] & is_string, parse), str)
+        if (is_escaped := members.is_escaped[chosen] & is_string).any():
+            unescaped = _parsed(members.written.take(2 * chosen[is_escaped]), parse)
+            values = pc.replace_with_mask(values, is_escaped, pa.array(unescaped, pa.string()))
+        return Texts(values, str)
     for kind, pattern in _BARE.items():
         if not is_string.any() and pc.all(pc.match_substring_regex(values, pattern)).as_py():
             return Texts(values, kind)
-    return _parsed(values.fill_null("null"), parse)
-
-
-def _unquoted(values: Any, is_escaped: Any, parse: Parse) -> Any:
-    texts = pc.binary_slice(values.view(pa.binary()), 1, -1).view(pa.string())
-    if not is_escaped.any():
-        return texts
-    return pc.replace_with_mask(texts, is_escaped, pa.array(_parsed(values.filter(is_escaped), parse), pa.string()))
+    return _parsed(members.written.take(pieces).fill_null("null"), parse)
 
 
 def _parsed(values: Any, parse: Parse) -> list[Any]:
