@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -20,11 +20,12 @@ from glue_lake.contract.types import BatchReport, CleanseRecipe, JobReport
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, EXECUTION_ID, POSITION, RUN_KEY
 from glue_lake.core.lineage import PROTECTING
 from glue_lake.core.plan import Plan, Slice
-from glue_lake.core.report import failure_of, job_report, partition_of
+from glue_lake.core.report import job_report, partition_of
 from glue_lake.core.rows import Rows
 from glue_lake.core.summary import DaySummary
 from glue_lake.quality.apply import apply_rules
-from glue_lake.readers.batches import Batch, NoDataError, open_inputs
+from glue_lake.readers.batches import Batch, open_inputs
+from glue_lake.readers.day_schemas import NoDataError
 from glue_lake.readers.files.names import with_plain_members
 from glue_lake.runtime.errors import BuildError, SlicesRefusedError, stack_of
 from glue_lake.transforms.apply import apply_steps
@@ -35,15 +36,12 @@ from glue_lake.write.quarantine import VAULT_SCHEMA, vault_rows
 
 
 def build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> JobReport:
-    refused = delivery.refusals(plan.slices, recipe)
-    plan = replace(plan, slices=tuple(slice_ for slice_ in plan.slices if slice_.id not in refused))
-    report = _build(spark, plan, recipe, Answers(plan))
-    report["failures"].update({day: failure_of(error) for day, error in refused.items()})
-    return report
+    return _build(spark, plan, recipe, Answers(plan))
 
 
 def _build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answers) -> JobReport:
-    batches, unreadable = open_inputs(spark, plan, recipe, column_uses(recipe["steps"]))
+    check = partial(delivery.check, recipe)
+    batches, unreadable = open_inputs(spark, plan, recipe, column_uses(recipe["steps"]), check)
     builds = [_Build(plan, recipe, batch, answers) for batch in batches]
     misfits = {slice_.id for one in builds for slice_ in one.misfits(one.batch.slices)}
     misfits |= {s.id for s in plan.slices if s.addition and isinstance(unreadable.get(s.id), NoDataError)}
@@ -97,25 +95,25 @@ class _Build:
     def write(self, slices: Sequence[Slice]) -> BatchReport:
         plan, batch = self.plan, self.batch
         rows, evaluators = self._prepare(slices)
-        filled = {slice_id: _made_only_from(sources, rows) for slice_id, sources in batch.filled.items()}
+        filled = {id_: _made_only_from(day.filled, rows) for id_, day in batch.days.items() if day.filled is not None}
         unprotected = admit(plan, self.recipe.get("keepClear", ()), slices, rows.origins, filled)
         prepared = (additions.in_one_file_a_day(rows, slices) if slices[0].addition else rows), evaluators
         # Read apart from the others, a rejected row may seem live, and its text would be sent.
-        pick = partial(self._picked, batch.pick, slices) if batch.pick and not self.answers.are_used else None
+        pick = partial(self._picked, slices) if batch.can_pick and not self.answers.are_used else None
         max_rejected = self.recipe.get("maxRejectedPercent", MAX_REJECTED_PERCENT)
         written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick, max_rejected)
-        written["memo"] = batch.mapped_columns
+        written["memo"] = batch.table.mapped_columns(batch.fields)
         written["unprotected"], written["secrets"] = unprotected, dict(rows.secrets)
         # Statistics cannot be added up.
         signature = plan.summarises and not any(one.wanted for one in evaluators) and self._signature(slices)
         for slice_, report in zip(slices, written["slices"], strict=True):
             report["partitions"]["main"] = [partition_of(slice_.values, report["counts"]["published"])]
-            report["notes"][:0] = batch.notes.get(slice_.id, ())
+            report["notes"][:0] = batch.days[slice_.id].notes
             report["isAddition"] = slice_.addition is not None
             if slice_.id in filled:
                 report["filled"] = filled[slice_.id]
             if signature:
-                report["summary"] = DaySummary(batch.delivered[slice_.id], signature, *totals[slice_]).as_text()
+                report["summary"] = DaySummary(batch.days[slice_.id].delivered, signature, *totals[slice_]).as_text()
         if plan.writes("vault"):
             _write_vault(plan, slices, rows, written)
         return written
@@ -123,8 +121,8 @@ class _Build:
     def _prepare(self, slices: Sequence[Slice]) -> Prepared:
         return self._stages(slices)[1]
 
-    def _picked(self, pick: Callable[..., Rows], slices: Sequence[Slice], places: Sequence[int]) -> Prepared:
-        return self._transformed(pick(places, slices), slices)
+    def _picked(self, slices: Sequence[Slice], places: Sequence[int]) -> Prepared:
+        return self._transformed(self.batch.read(slices, places), slices)
 
     def _signature(self, slices: Sequence[Slice]) -> str:
         return additions.signature_of(self.batch, *self._stages(slices))

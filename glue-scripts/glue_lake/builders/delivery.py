@@ -4,49 +4,49 @@ from __future__ import annotations
 
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from posixpath import basename
 
 from glue_lake.contract.types import CleanseRecipe
 from glue_lake.core.plan import InputFile, Slice
 from glue_lake.readers.files.data_file import DataFile
+from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.path_columns import path_columns
-from glue_lake.readers.files.profile import FileProfile
-from glue_lake.readers.formats.sidecars import listed_files
-from glue_lake.readers.profiling import profile_file
+from glue_lake.readers.profiling import Outcome, profile_file, profiles_in
 from glue_lake.runtime.errors import BuildError
 
 # Files of one size nearly always differ within this much, so few are read to their end.
 _HEAD_BYTES = 16 * 1024
 _THREADS = 16
 
-
-def refusals(slices: Sequence[Slice], recipe: CleanseRecipe) -> dict[str, BuildError]:
-    """By day."""
-    options = Options.of(recipe)
-    found: dict[str, BuildError] = {}
-    for slice_ in slices:
-        try:
-            _check_manifests(slice_, options)
-            if not recipe.get("allowIdenticalFiles"):
-                _check_copies(slice_, options)
-        except BuildError as error:
-            found[slice_.id] = error
-        except FileNotFoundError:
-            found[slice_.id] = BuildError("one of its files has gone since the run was planned", "source-missing")
-        except OSError as error:
-            found[slice_.id] = BuildError(f"cannot open one of its files: {error.strerror}")
-    return found
+OutcomeOf = Callable[[InputFile], Outcome]
 
 
-def _check_manifests(slice_: Slice, options: Options) -> None:
+def check(recipe: CleanseRecipe, slice_: Slice, profiled: Mapping[str, Outcome], options: Options) -> None:
+    def outcome_of(file: InputFile) -> Outcome:
+        """The run has not profiled a trigger, nor the files that an addition joins."""
+        return profiled.get(file.uri) or profile_file(file, options)
+
+    try:
+        _check_manifests(slice_, outcome_of)
+        if not recipe.get("allowIdenticalFiles"):
+            _check_copies(slice_, outcome_of, options)
+    except FileNotFoundError:
+        raise BuildError("one of its files has gone since the run was planned", "source-missing") from None
+    except OSError as error:
+        raise BuildError(f"cannot open one of its files: {error.strerror or 'it is corrupt'}") from None
+
+
+def _check_manifests(slice_: Slice, outcome_of: OutcomeOf) -> None:
     """Files are matched by their last name alone, so that a copy of the folder still loads."""
-    lists = [listed_files(DataFile(file), options) for file in slice_.manifests]
-    if all(one is None for one in lists):
+    # A trigger may hold anything. Any other file that cannot be read fails its day later.
+    outcomes = (outcome for outcome in map(outcome_of, slice_.manifests) if not isinstance(outcome, BadFileError))
+    lists = [profile.listed for outcome in outcomes for profile in profiles_in(outcome) if profile.listed is not None]
+    if not lists:
         return
-    entries = dict(entry for one in lists for entry in one or ())
+    entries = {path: is_mandatory for one in lists for path, is_mandatory in one.items()}
     present = Counter(basename(file.name) for file in slice_.files)
     needed = Counter(basename(path) for path, is_mandatory in entries.items() if is_mandatory)
     if absent := (needed - present).total():
@@ -56,14 +56,14 @@ def _check_manifests(slice_: Slice, options: Options) -> None:
         )
     surplus = present - Counter(map(basename, entries))
     for file in slice_.files:
-        if basename(file.name) in surplus and _has_rows(file, options):
+        if basename(file.name) in surplus and _has_rows(outcome_of(file)):
             raise BuildError(
                 f"the day's manifest does not list {file.label}, which an earlier export may have left. "
                 "Withdraw that file, or the manifest, with input_spec.exclude"
             )
 
 
-def _check_copies(slice_: Slice, options: Options) -> None:
+def _check_copies(slice_: Slice, outcome_of: OutcomeOf, options: Options) -> None:
     """Etags cannot tell, since S3 gives equal bytes different ones under a KMS key. So the bytes are compared."""
     new = set(slice_.files)
 
@@ -81,7 +81,7 @@ def _check_copies(slice_: Slice, options: Options) -> None:
             suspects = [file for group in groups for file in group]
             groups = alike(suspects, threads.map(digest_of, suspects))
     for first, second, *_ in groups:
-        if _has_rows(first, options):
+        if _has_rows(outcome_of(first)):
             raise BuildError(
                 f"{first.label} and {second.label} are identical, so their rows would count twice. "
                 "Withdraw one with input_spec.exclude, or set input_spec.allow_identical_files if both are meant"
@@ -99,18 +99,6 @@ def _whole_digest(file: InputFile) -> bytes:
     return digest.digest()
 
 
-def _has_rows(file: InputFile, options: Options) -> bool:
+def _has_rows(outcome: Outcome) -> bool:
     """An export often has several parts that hold only a header."""
-    profiles = profile_file(file, options)
-    if isinstance(profiles, BuildError):
-        raise profiles
-    return any(map(_holds_rows, profiles))
-
-
-def _holds_rows(profile: FileProfile) -> bool:
-    if profile.format not in ("Parquet", "ORC"):
-        return any(chunk.size for chunk in profile.chunks())
-    from pyarrow import orc, parquet
-
-    with profile.file.open() as stream:
-        return bool(orc.ORCFile(stream).nrows if profile.format == "ORC" else parquet.read_metadata(stream).num_rows)
+    return any(chunk.size for profile in profiles_in(outcome) for chunk in profile.chunks())

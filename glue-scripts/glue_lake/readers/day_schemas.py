@@ -18,8 +18,13 @@ from glue_lake.core.summary import Delivered
 from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError
 from glue_lake.readers.files.mapping import shape_at, strict_refusal
 from glue_lake.readers.files.options import Options
+from glue_lake.readers.files.path_columns import unused_folder_notes
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.runtime.errors import BuildError
+
+
+class NoDataError(BadFileError):
+    """All the files that were read are manifests or the like."""
 
 
 @dataclass(frozen=True)
@@ -58,33 +63,20 @@ class Day:
         return not self.fields or self.delivered.sparse
 
 
-@dataclass(frozen=True)
 class KnownColumns:
     """What the configuration and the published table say of the mapped columns. All names are in lower case."""
 
-    options: Options
-    current: Fields
-    # Whether `current` has just the mapped columns, and none that a transform made.
-    knows_columns: bool
-    uses: ColumnUses
-    # Whether the table takes any columns: it is new, or permissive.
-    is_free: bool
-    retyped: frozenset[str]
-
-    @staticmethod
-    def of(plan: Plan, options: Options, uses: ColumnUses, *, has_steps: bool) -> KnownColumns:
+    def __init__(self, plan: Plan, options: Options, uses: ColumnUses, *, has_steps: bool) -> None:
         last = plan.mapped_columns
         remembered = last["columns"] if last and last["mapped"] == bool(options.mapping) else []
         published = {} if options.cdc else _published(plan)
         current = {entry["name"].lower(): _remembered(entry, published) for entry in remembered}
-        return KnownColumns(
-            options,
-            current or {key: column for key, column in published.items() if key not in uses.text},
-            knows_columns=bool(current) or not has_steps,
-            uses=uses,
-            is_free=plan.permissive or plan.current is None,
-            retyped=plan.retyped,
-        )
+        self.options, self.uses, self.retyped = options, uses, plan.retyped
+        self.current: Fields = current or {key: column for key, column in published.items() if key not in uses.text}
+        # Whether `current` has just the mapped columns, and none that a transform made.
+        self.knows_columns = bool(current) or not has_steps
+        # Whether the table takes any columns: it is new, or permissive.
+        self.is_free = plan.permissive or plan.current is None
 
     def shares_type(self, key: str) -> bool:
         """Whether the run's days take one type. For a column that other days have, a day that differs stands alone."""
@@ -153,13 +145,18 @@ def _earlier(slice_: Slice) -> Delivered:
     return slice_.earlier.delivered if slice_.earlier else Delivered()
 
 
-def gather_day(slice_: Slice, profiles: Sequence[FileProfile], table: KnownColumns) -> Day:
+def gather_day(slice_: Slice, files: Sequence[FileProfile], table: KnownColumns) -> Day:
     """Puts a day's files together, by column name."""
+    profiles = [profile for profile in files if profile.is_data]
+    if not profiles:
+        raise NoDataError(
+            f"cannot load {files[0].file.label}: it is {files[0].format}, and the day has no data file. "
+            'Wait for the data. With "files": "latest", or if none will come, withdraw it with input_spec.exclude'
+        )
     earlier = _earlier(slice_)
     fields = {name.lower(): Field(name, source, shape=shape) for name, source, shape in earlier.columns}
-    notes = [
-        f"{profile.file.label}: {note}" for profile in profiles for note in (*profile.notes, *profile.mapped.notes)
-    ]
+    notes = unused_folder_notes((profile.file.stored for profile in profiles), table.options)
+    notes += [f"{profile.file.label}: {note}" for profile in files for note in (*profile.notes, *profile.mapped.notes)]
     for profile in profiles:
         for name, path in profile.mapped.paths.items():
             known = fields.get(name.lower()) or Field(name, ".".join(path))

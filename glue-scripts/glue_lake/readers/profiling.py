@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import errno
-import importlib
 import os
 import re
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
+from importlib import import_module
 
 from py4j.protocol import Py4JError
 from pyspark.errors import PySparkException
@@ -18,16 +18,14 @@ from glue_lake.core.plan import InputFile
 from glue_lake.readers.files.binary import refuse_known_binary
 from glue_lake.readers.files.data_file import AVRO_MAGIC, OLE_MAGIC, ZIP_MAGIC, DataFile, data_files_in, in_memory
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MIB, BadFileError, too_deep
-from glue_lake.readers.files.mapping import Mapped
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.path_columns import path_columns
+from glue_lake.readers.files.path_columns import beside, name_sql, path_columns
 from glue_lake.readers.files.profile import OPENING_BYTES, FileProfile
 from glue_lake.readers.files.s3_object import one_download
 from glue_lake.readers.files.spread import DriverOnlyError, cores, spread
 from glue_lake.readers.files.text import HEAD_SIZE, stated_encoding
-from glue_lake.readers.formats.added_columns import with_path_columns
 from glue_lake.readers.formats.cdc import refuse_rows_as_text
-from glue_lake.readers.formats.sidecars import sidecar_kind
+from glue_lake.readers.formats.sidecars import profile_sidecar
 from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.service_faults import ServiceError
 
@@ -45,6 +43,7 @@ _BY_SUFFIX = {
     ".orc": "orc",
     ".avro": "avro",
 }
+_COLUMNAR = {"parquet": "Parquet", "orc": "ORC"}
 # A heading may start with ORC too, but no control character follows it.
 _BY_MAGIC = {rb"PAR1\x15": "parquet", AVRO_MAGIC: "avro", rb"ORC.{0,200}[\x00-\x08]": "orc"}
 _W3C_LOG = re.compile(r"\ufeff?[\r\n]*(?:#[^\r\n]*[\r\n]+)*?#Fields:[^\S\r\n]*\S")
@@ -67,13 +66,19 @@ def profile_files(files: Sequence[InputFile], options: Options) -> list[Outcome]
         return [next(late) if outcome is None else outcome for outcome in outcomes]
 
 
+def profiles_in(outcome: Outcome) -> list[FileProfile]:
+    if isinstance(outcome, BuildError):
+        raise outcome
+    return outcome
+
+
 def _work_in(file: InputFile) -> int:
     """Of Parquet and ORC only the footer is read."""
     return OPENING_BYTES + (0 if _is_columnar(file) else file.size)
 
 
 def _is_columnar(file: InputFile) -> bool:
-    return file.name.lower().endswith((".parquet", ".orc"))
+    return file.name.lower().rpartition(".")[2] in _COLUMNAR
 
 
 def _profile_in_task(options: Options, share_of_a_core: int, stored: InputFile) -> Outcome | None:
@@ -120,20 +125,25 @@ def _kind(error: Exception) -> str:
 def _profile(file: DataFile, options: Options) -> FileProfile:
     head = file.head(HEAD_SIZE)
     file.check_unpacked_size(head)
-    if kind := sidecar_kind(file, head, options):
-        return FileProfile(file, kind, {}, Mapped({}), (), notes=[f"it is {kind}, and is left out"], is_data=False)
-    options = replace(options, from_path=tuple(column.name for column in path_columns(file.stored.name, options)))
-    reader = importlib.import_module(f"glue_lake.readers.formats.{_reader_of(file, head, options)}")
-    profile: FileProfile = reader.profile_data(file, head, options)
-    if (
-        profile.columns
-        and not profile.sparse
-        and not any(p[0] in profile.columns for p in profile.mapped.paths.values())
-    ):
+    if sidecar := profile_sidecar(file, head, options):
+        return sidecar
+    from_path = path_columns(file.stored.name, options)
+    options = replace(options, from_path=tuple(column.name for column in from_path))
+    reader = _reader_of(file, head, options)
+    if reader in _COLUMNAR and file.is_packed:
+        advice = f"Deliver it unpacked, under a name ending .{reader}"
+        raise BadFileError(f"{_COLUMNAR[reader]} is read only as it is written. {advice}")
+    profile: FileProfile = import_module(f"glue_lake.readers.formats.{reader}").profile_data(file, head, options)
+    is_mapped = any(path[0] in profile.columns for path in profile.mapped.paths.values())
+    if profile.columns and not (profile.sparse or is_mapped):
         raise BadFileError(f"none of its {len(profile.columns)} columns is in the mapping. {_where_to_look(profile)}")
     if options.cdc == "debezium":
         refuse_rows_as_text(profile.columns)
-    return with_path_columns(profile, options)
+    # The profile's mapping has allowed for the path's columns already.
+    added = dict(zip(beside(profile.columns, options.from_path), from_path, strict=True)) if profile.columns else {}
+    for name, column in added.items():
+        profile = profile.with_constant(name, column.value_in(file.stored.name), column.sql(name_sql(file.stored)))
+    return replace(profile, path_columns=tuple(added))
 
 
 def _where_to_look(profile: FileProfile) -> str:

@@ -32,8 +32,6 @@ class _Layout(NamedTuple):
     # SQL that tells from a file's path its day and its name. A literal for each file would not scale.
     day: str
     name: str
-    # Set for a file that no pattern can match, which needs a scan of its own.
-    only: str | None
 
 
 def scan(
@@ -45,21 +43,16 @@ def scan(
     for day in days:
         for profile in day.profiles:
             number, stored, paths = day.slice_.number, profile.file.stored, _paths(profile, fields)
-            assignments += [Assignment(number, profile.file, part, paths) for part in profile.parts]
             if profile.native:
                 day_sql = str(number) if len(days) == 1 else _day_sql(stored, day.slice_)
-                layout = _Layout(profile.native, paths, day_sql, name_sql(stored), _unmatchable(stored.uri))
-                layouts[layout].append(stored.uri)
+                layouts[_Layout(profile.native, paths, day_sql, name_sql(stored))].append(stored.uri)
+            else:
+                assignments += [Assignment(number, profile.file, part, paths) for part in profile.parts]
     frames = [_native(spark, layout, uris, fields) for layout, uris in layouts.items()]
-    if not all(profile.native for day in days for profile in day.profiles):
+    if assignments:
         texts = read_parts(spark, assignments, [field.kind for field in fields], only)
         frames.append(_from_text(texts, fields, whereabouts(assignments)))
     return reduce(DataFrame.union, frames)
-
-
-def _unmatchable(uri: str) -> str | None:
-    """Hadoop fails on a pattern that has a colon in its path."""
-    return uri if literal_pattern(uri) != uri and ":" in uri.split("://")[-1] else None
 
 
 def _paths(profile: FileProfile, fields: Sequence[Field]) -> tuple[Path | None, ...]:
@@ -86,17 +79,9 @@ def _day_sql(stored: InputFile, slice_: Slice) -> str:
 
 
 def _native(spark: SparkSession, layout: _Layout, uris: Sequence[str], fields: Sequence[Field]) -> DataFrame:
-    native = layout.native
-    reader = spark.read.format(native.format).schema(native.schema)
-    if layout.only:
-        df = reader.option("__globPaths__", "false").load(layout.only)
-    else:
-        df = reader.load(list(map(literal_pattern, uris)))
-    expressions = dict(native.expressions)
-    sources = [
-        ".".join([expressions.get(path[0]) or quoted(path[0]), *map(quoted, path[1:])]) if path else "string(NULL)"
-        for path in layout.paths
-    ]
+    native, expressions = layout.native, dict(layout.native.expressions)
+    df = spark.read.load(list(map(literal_pattern, uris)), native.format, native.schema)
+    sources = [".".join([expressions[p[0]], *map(quoted, p[1:])]) if p else "string(NULL)" for p in layout.paths]
     df = df.selectExpr(
         *(f"{source} AS c{number}" for number, source in enumerate(sources)),
         f"{layout.day} AS {SLICE}",

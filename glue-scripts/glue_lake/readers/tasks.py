@@ -65,7 +65,7 @@ def read_parts(
     shares = _shared_out(assignments, cores())
     schema = StructType([*(StructField(f"c{number}", STRING) for number in range(len(kinds))), *_HIDDEN])
     is_held = all(assignment.file.stored.content is not None for assignment in assignments)
-    df = from_driver(spark, _read(kinds, 0, assignments), schema) if is_held else None
+    df = from_driver(spark, _read(kinds, assignments), schema) if is_held else None
     return in_tasks(spark, shares, partial(_read, kinds), schema) if df is None else df.coalesce(len(shares))
 
 
@@ -92,7 +92,7 @@ def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[Assi
     return [[assignment for _, assignment in task] for _, task in groupby(tasks, lambda entry: entry[0])]
 
 
-def _read(kinds: Sequence[DataType], number: int, share: Sequence[Assignment]) -> Iterator[Any]:
+def _read(kinds: Sequence[DataType], share: Sequence[Assignment]) -> Iterator[Any]:
     """On an executor, it reads the files for itself."""
     return (batch for assignment in share for batch in _batches(assignment, kinds))
 
@@ -113,10 +113,7 @@ def _batches(assignment: Assignment, kinds: Sequence[DataType]) -> Iterator[Any]
 
 def _batch(assignment: Assignment, kinds: Sequence[DataType], chunk: Chunk, start: int) -> Any:
     size, absent = chunk.size, pa.nulls(chunk.size, pa.string())
-    values = [chunk.texts(path, kind) if path else absent for path, kind in zip(assignment.paths, kinds, strict=True)]
-    hidden = [
-        pa.array(map(chunk.malformed.get, range(size)), pa.string()) if chunk.malformed else absent,
-        pa.arange(start, start + size),
-    ]
-    names = [*(f"c{number}" for number in range(len(kinds))), *(field.name for field in _HIDDEN)]
-    return pa.RecordBatch.from_arrays([*values, *hidden], names)
+    columns = enumerate(zip(assignment.paths, kinds, strict=True))
+    values = {f"c{number}": chunk.texts(path, kind) if path else absent for number, (path, kind) in columns}
+    raw = pa.array(map(chunk.malformed.get, range(size)), pa.string()) if chunk.malformed else absent
+    return pa.record_batch({**values, RAW: raw, _PLACE: pa.arange(start, start + size)})

@@ -1,12 +1,15 @@
 import gzip
 import io
 import json
+from functools import partial
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from glue_lake.builders.delivery import refusals
+from glue_lake.builders import delivery
+from glue_lake.readers.batches import open_inputs
+from glue_lake.transforms.column_uses import column_uses
 from harness import DAY, Workshop, cleanse_recipe
 
 SALES = "item,amount\ntea,10\ncup,5\n"
@@ -30,7 +33,9 @@ def refusal(tmp_path):
         day = workshop.deliver(DAY, files)
         day["manifests"] = [file for file in day["files"] if "manifest" in file["name"].lower()]
         day["files"] = [file for file in day["files"] if file["name"] != trigger]
-        return str(refusals(workshop.plan([day]).slices, cleanse_recipe(**recipe)).get(DAY, ""))
+        recipe = cleanse_recipe(**recipe)
+        _, failures = open_inputs(None, workshop.plan([day]), recipe, column_uses([]), partial(delivery.check, recipe))
+        return str(failures.get(DAY, ""))
 
     return check
 
@@ -82,6 +87,16 @@ def test_equal_files_differ_if_their_folders_become_columns(refusal):
 def test_a_day_has_just_the_files_that_its_manifest_lists(refusal, listed, wanted, trigger):
     found = refusal({"0000": SALES, "0001": OTHER, "0003": "item,amount\n", "manifest": listed}, trigger)
     assert found.startswith(wanted) if wanted else found == ""
+
+
+def test_a_manifest_may_be_packed_or_have_a_byte_order_mark(refusal):
+    listed = unloaded("0000", "0001").encode()
+    for content in (gzip.compress(listed), b"\xef\xbb\xbf" + listed):
+        assert refusal({"0000": SALES, "manifest": content}).startswith("the day lacks 1 of the 2 files")
+
+
+def test_a_trigger_that_is_no_manifest_may_hold_anything(refusal):
+    assert refusal({"0000": SALES, "manifest": b"%PDF-1.7"}, "manifest") == ""
 
 
 def test_a_refused_day_costs_no_other(workshop):

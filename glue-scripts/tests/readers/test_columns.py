@@ -2,11 +2,14 @@
 
 import pytest
 
+from glue_lake.contract.types import ReaderOptions
 from glue_lake.core.catalog_types import parse_type
 from glue_lake.core.inference import Inference
 from glue_lake.core.shapes import merged, type_of
 from glue_lake.readers.files.names import cleaned
+from glue_lake.readers.files.options import Options
 from glue_lake.runtime.errors import BuildError
+from harness import cleanse_recipe
 from sample_files import Read, mapping
 
 
@@ -182,3 +185,10 @@ def test_a_row_of_the_mapping_says_whether_a_column_was_renamed(read):
 def test_a_column_may_be_absent_where_nothing_can_have_taken_its_place(read):
     assert read('{"item": "jug", "paid": true}', "a.json", mapping=SALES).rows == [("jug",)]
     assert read("jug,1\n", header=False, mapping=mapping(("_c0", "item"), ("_c2", "late"))).rows == [("jug",)]
+
+
+def test_each_reader_option_of_the_contract_is_a_field():
+    keys = list(ReaderOptions.__annotations__)
+    options = Options.of(cleanse_recipe(reader={key: key for key in keys}))
+
+    assert sorted(value for value in vars(options).values() if value in keys) == sorted(keys)

@@ -6,7 +6,7 @@ import random
 
 import pytest
 
-from glue_lake.readers.files import blocks, limits, text
+from glue_lake.readers.files import blocks, limits
 from glue_lake.readers.files.options import MappingRow
 from glue_lake.readers.formats import dialect
 from glue_lake.runtime.errors import BuildError
@@ -183,7 +183,7 @@ def test_an_archive_may_not_unpack_without_bound(read, monkeypatch, content):
 
 
 def test_a_line_may_not_be_endless(read, monkeypatch):
-    monkeypatch.setattr(text, "MAX_RECORD", 100)
+    monkeypatch.setattr(blocks, "MAX_RECORD", 100)
     with pytest.raises(BuildError, match="line 2 is longer than"):
         read("a\n" + "x" * 200)
 

@@ -172,7 +172,7 @@ def test_with_no_mapping_such_headings_may_not_change_places_within_a_day(worksh
     days = [workshop.deliver(DAY, {"a.csv": first}), workshop.deliver("2031-07-04", {"a.csv": first, "b.csv": second})]
     _, (batch,), failures = workshop.open_inputs(cleanse_recipe(), days)
 
-    assert '"Team", "team" differ only in case' in batch.notes[DAY][0]
+    assert '"Team", "team" differ only in case' in batch.days[DAY].notes[0]
     assert 'b.csv: it has "team" where another file has "Team"' in str(failures["2031-07-04"])
 
 

@@ -10,8 +10,8 @@ import pytest
 from msoffcrypto.format.ooxml import OOXMLFile
 from openpyxl.utils.datetime import CALENDAR_MAC_1904, CALENDAR_WINDOWS_1900
 
+from glue_lake.readers.files import limits
 from glue_lake.readers.formats import json_files
-from glue_lake.readers.formats import workbook as workbooks
 from glue_lake.runtime.errors import BuildError
 from sample_files import Read, mapping, old_workbook, parquet, workbook
 
@@ -167,7 +167,7 @@ def test_an_encrypted_workbook_needs_its_password_which_no_message_shows(read):
 
 
 def test_a_workbook_may_not_unpack_without_bound(read, monkeypatch):
-    monkeypatch.setattr(workbooks, "MAX_WORKBOOK_UNPACKED", 1000)
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_UNPACKED", 1000)
     with pytest.raises(BuildError, match="it unpacks to more than"):
         read("a.xlsx", BOOK)
 

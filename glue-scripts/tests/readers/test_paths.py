@@ -66,11 +66,11 @@ def test_what_a_day_does_not_load_is_noted_and_a_day_of_only_manifests_fails(wor
     ]
     _, (batch,), failures = workshop.open_inputs(cleanse_recipe(reader={"nullValues": ["-"]}), days)
 
-    assert batch.notes[FIRST][:2] == [
+    assert batch.days[FIRST].notes[:2] == [
         "the folders zone= do not become columns. Set input_spec.folder_columns to keep their values",
         "manifest: it is a manifest of Redshift, and is left out",
     ]
-    assert [column["type"] for column in batch.mapped_columns["columns"]] == ["integer", "integer"]
+    assert [column["type"] for column in batch.table.mapped_columns(batch.fields)["columns"]] == ["integer", "integer"]
     assert "the day has no data file" in str(failures[SECOND])
 
 

@@ -11,7 +11,7 @@ def typed(workshop):
         table = current and {"columns": [{"name": "v", "type": current}], "partitionKeys": []}
         slices = [workshop.deliver(DAY, {"a.jsonl": f'{{"v": {value}}}\n'})]
         _, (batch,), _ = workshop.open_inputs(cleanse_recipe(**recipe), slices, current=table)
-        return batch.mapped_columns["columns"][0]["type"]
+        return batch.table.mapped_columns(batch.fields)["columns"][0]["type"]
 
     return type_of
 
@@ -47,6 +47,6 @@ def test_legacy_inference_gives_the_types_of_sparks_own_json_reader(workshop):
     _, (batch,), _ = workshop.open_inputs(cleanse_recipe(reader={"legacyInference": True}), [day])
 
     theirs = workshop.spark.read.json(day["files"][0]["uri"], prefersDecimal=True).schema
-    assert batch.mapped_columns["columns"] == [
+    assert batch.table.mapped_columns(batch.fields)["columns"] == [
         {"name": field.name, "source": field.name, "type": field.dataType.jsonValue()} for field in theirs
     ]

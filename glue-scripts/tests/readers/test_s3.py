@@ -70,7 +70,7 @@ def test_every_kind_of_file_is_read_from_s3(bucket):
         (profile,) = profile_file(InputFile(f"s3://collect/Shop/{name}", name, len(content)), Options())
 
         assert list(profile.columns) == ["id", "name"], name
-        assert not profile.parts or [chunk.column("name") for chunk in profile.chunks()] == [["Zoë"]], name
+        assert profile.native or [chunk.column("name") for chunk in profile.chunks()] == [["Zoë"]], name
 
     assert profile_file(InputFile("s3://collect/Shop/gone.csv", "gone.csv", 9), Options()).runbook == "source-missing"
 

@@ -92,7 +92,8 @@ def test_every_way_of_saving_a_table_gives_the_same_rows_and_a_bad_file_fails_on
 
 ODD_NAMES = ["a[1]*{x,y}?", "50%20 off+more", "10:30:00", "[1:2]", "sub/2025/02/03/é 暗", "it's\\#"]
 IN_PYTHON = dict.fromkeys([*(f"{name}.csv" for name in ODD_NAMES), "x.zst"], "n,o'k\n1,x\n2,y\n3,z\n")
-IN_SPARK = {f"{name}.parquet": parquet(pa.table({"n": [1, 2, 3], "o'k": list("xyz")})) for name in ODD_NAMES}
+COLUMNAR = parquet(pa.table({"n": [1, 2, 3], "o'k": list("xyz")}))
+IN_SPARK = dict.fromkeys([*(f"{name}.parquet" for name in ODD_NAMES), "x.gz", "x.snappy", "_x"], COLUMNAR)
 
 
 @pytest.mark.parametrize("files", [IN_PYTHON | {"messy.csv": "n;o'k\r1;x\r2;y\r3;z\r"}, IN_SPARK])

@@ -115,9 +115,9 @@ class Workshop:
         return Built(plan, build(self.spark, plan, recipe))
 
     def open_inputs(self, recipe, slices, **changes):
-        """The plan, its batches and its failures. Nothing is written."""
+        """The plan, its batches and its failures. Nothing is written, and any set of files passes."""
         plan = self.plan(slices, **changes)
-        return plan, *open_inputs(self.spark, plan, recipe, column_uses(recipe["steps"]))
+        return plan, *open_inputs(self.spark, plan, recipe, column_uses(recipe["steps"]), lambda *_: None)
 
     def cleanse(self, days, **recipe):
         """`days` maps a day to its files, or is the text of one CSV file."""

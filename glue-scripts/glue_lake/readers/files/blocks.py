@@ -1,4 +1,4 @@
-"""A file's text in blocks of whole lines, and the spans of a large file that tasks can read side by side."""
+"""A file's text in lines or in blocks of them, and the spans of a large file that tasks can read side by side."""
 
 from __future__ import annotations
 
@@ -6,15 +6,17 @@ import io
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import pairwise
-from typing import NamedTuple
+from itertools import chain, islice, pairwise
+from typing import NamedTuple, TypeVar
 
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MAX_RECORD, MIB, too_long
-from glue_lake.readers.files.text import lines_of, open_text
+from glue_lake.readers.files.text import first_line, open_text
 
 # In characters. Small enough for the processor's cache.
 BLOCK = 512 * 1024
+# For a reader of lines, which often wants only the first.
+_SHORT_BLOCK = 16 * 1024
 # The least that is worth a task of its own.
 SPAN_BYTES = 32 * MIB
 # How far a place to cut is looked for.
@@ -35,31 +37,33 @@ class Span(NamedTuple):
 
 
 WHOLE = Span()
+Line = TypeVar("Line")
 
 
-def line_blocks(file: DataFile, span: Span = WHOLE) -> Iterator[str]:
+def line_blocks(file: DataFile, span: Span = WHOLE, size: int | None = None) -> Iterator[str]:
     with open_text(file, span.start, span.end) as text:
-        while block := text.read(BLOCK):
+        while block := text.read(size or BLOCK):
             last = block[block.rfind("\n") + 1 :].rpartition("\r")[2]
             rest = text.readline(MAX_RECORD + 1)
             if len(last) + len(rest) > MAX_RECORD:
-                # This reading counts lines, and so can name it.
-                deque(lines_of(file), maxlen=0)
-                raise too_long("one of its lines")
+                raise too_long(first_line(file, lambda line: len(line) > MAX_RECORD))
             # DOS ends a file with Ctrl-Z.
             yield (block + rest).removesuffix("\x1a")
 
 
-def in_batches(lines: Iterable[str]) -> Iterator[list[str]]:
-    """Of about a block each."""
-    batch, size = list[str](), 0
+def lines_of(file: DataFile, skipped: int = 0, footer: int = 0, span: Span = WHOLE) -> Iterator[str]:
+    """Each line with its end, which is LF, CRLF or CR."""
+    lines = islice(chain.from_iterable(map(split_lines, line_blocks(file, span, _SHORT_BLOCK))), skipped, None)
+    return without_footer(lines, footer) if footer else lines
+
+
+def without_footer(lines: Iterable[Line], count: int, text_of: Callable[[Line], str] = str) -> Iterator[Line]:
+    """Blank lines at the very end are no part of the footer."""
+    held: deque[Line] = deque()
     for line in lines:
-        batch.append(line)
-        size += len(line) + 1
-        if size >= BLOCK:
-            yield batch
-            batch, size = [], 0
-    yield batch
+        held.append(line)
+        while len(held) > count and (not count or text_of(line).strip()):
+            yield held.popleft()
 
 
 def split_lines(text: str) -> list[str]:

@@ -6,7 +6,7 @@ import io
 import zipfile
 import zlib
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import PurePosixPath
@@ -15,17 +15,9 @@ from typing import IO, Any
 from glue_lake.core.plan import InputFile
 from glue_lake.readers.files import s3_object
 from glue_lake.readers.files.binary import refuse_zipped_document
-from glue_lake.readers.files.limits import (
-    MAX_ARCHIVE_MEMBERS,
-    MAX_PACKINGS,
-    MIB,
-    BadFileError,
-    check_unpacked,
-    unpacked_limit,
-)
-from glue_lake.readers.files.packing import as_stream, packing_of, unpacked
+from glue_lake.readers.files.limits import MAX_ARCHIVE_MEMBERS, MAX_PACKINGS, BadFileError, check_unpacked
+from glue_lake.readers.files.packing import BLOCK, Packing, as_stream, blocks_of, packing_of
 
-BLOCK = MIB // 4
 ZIP_MAGIC = b"PK\x03\x04"
 OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 AVRO_MAGIC = b"Obj\x01"
@@ -40,7 +32,7 @@ class DataFile:
 
     stored: InputFile
     # How the file or member is compressed, from the outside in.
-    packings: tuple[str, ...] = ()
+    packings: tuple[Packing, ...] = ()
     member: str | None = None
     # Of a text file. `as_text` sets it.
     encoding: str = "utf-8"
@@ -50,13 +42,17 @@ class DataFile:
         return bool(self.packings or self.member)
 
     @property
+    def name(self) -> str:
+        return self.member or self.stored.name
+
+    @property
     def label(self) -> str:
         return f"{self.stored.label} ({self.member})" if self.member and not self.stored.alias else self.stored.label
 
     @property
     def suffix(self) -> str:
         """`.json` for `A.JSON.gz`."""
-        name = PurePosixPath((self.member or self.stored.name).lower())
+        name = PurePosixPath(self.name.lower())
         while name.suffix in _PACKED_SUFFIXES:
             name = PurePosixPath(name.stem)
         return name.suffix
@@ -65,12 +61,11 @@ class DataFile:
     def open(self) -> Iterator[IO[bytes]]:
         with ExitStack() as stack:
             stream: Any = stack.enter_context(_open_stored(self.stored))
-            limit = unpacked_limit(self.stored.size)
             if self.member:
                 member = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
-                stream = as_stream(_limited(stack.enter_context(member), limit))
+                stream = as_stream(_limited(blocks_of(stack.enter_context(member)), self.stored))
             for packing in self.packings:
-                stream = as_stream(_limited(stack.enter_context(unpacked(stream, packing)), limit))
+                stream = as_stream(_limited(packing(stream), self.stored))
             yield stream
 
     def head(self, size: int) -> bytes:
@@ -87,11 +82,6 @@ class DataFile:
             yield from blocks_of(stream)
 
 
-def blocks_of(stream: IO[bytes], end: int | None = None) -> Iterator[bytes]:
-    while block := stream.read(BLOCK if end is None else min(BLOCK, end - stream.tell())):
-        yield block
-
-
 def in_memory(stored: InputFile) -> InputFile:
     with _open_stored(stored) as stream:
         return replace(stored, content=stream.read())
@@ -100,31 +90,21 @@ def in_memory(stored: InputFile) -> InputFile:
 def data_files_in(stored: InputFile) -> list[DataFile]:
     """Packing is told from the content, since a download may unpack a file and leave its name."""
     plain = DataFile(stored)
-    with plain.open() as stream:
-        if not stream.peek(4).startswith((ZIP_MAGIC, _EMPTY_ZIP_MAGIC)):  # type: ignore[attr-defined]
-            return [_with_packings(plain, packing_of(stream))]
-    files = [_with_packings(member, _packing_in(member)) for member in _members(plain)]
+    if not plain.head(4).startswith((ZIP_MAGIC, _EMPTY_ZIP_MAGIC)):
+        return [_with_packings(plain)]
+    files = list(map(_with_packings, _members(plain)))
     # The archive declares its members' sizes, but not what those that are packed again hold between them.
-    total = 0
-    for block in (block for file in files if file.packings for block in file.blocks()):
-        total += len(block)
-        check_unpacked(total, unpacked_limit(stored.size))
+    deque(_limited((block for file in files if file.packings for block in file.blocks()), stored), maxlen=0)
     return files
 
 
-def _with_packings(file: DataFile, packing: str | None) -> DataFile:
+def _with_packings(file: DataFile) -> DataFile:
     """Firehose compresses what CloudWatch Logs has compressed already."""
-    while packing:
-        if len(file.packings) == MAX_PACKINGS:
-            raise BadFileError(f"it is packed more than {MAX_PACKINGS} times over, which is the limit")
-        file = replace(file, packings=(*file.packings, packing))
-        packing = _packing_in(file)
-    return file
-
-
-def _packing_in(file: DataFile) -> str | None:
     with file.open() as stream:
-        return packing_of(stream)
+        packing = packing_of(stream)
+    if packing and len(file.packings) == MAX_PACKINGS:
+        raise BadFileError(f"it is packed more than {MAX_PACKINGS} times over, which is the limit")
+    return _with_packings(replace(file, packings=(*file.packings, packing))) if packing else file
 
 
 def _members(archive: DataFile) -> list[DataFile]:
@@ -135,7 +115,7 @@ def _members(archive: DataFile) -> list[DataFile]:
         return [archive]  # A workbook.
     if len(entries) > MAX_ARCHIVE_MEMBERS:
         raise BadFileError(f"it holds more than {MAX_ARCHIVE_MEMBERS:,} files, which is the limit")
-    check_unpacked(sum(entry.file_size for entry in entries), unpacked_limit(archive.stored.size))
+    check_unpacked(sum(entry.file_size for entry in entries), archive.stored.size)
     if any(entry.flag_bits & 1 for entry in entries):
         raise BadFileError("it is a zip archive with a password, which cannot be read. Deliver it without one")
     names = sorted(entry.filename for entry in entries if entry.file_size and _is_data(entry.filename))
@@ -163,10 +143,10 @@ def _open_stored(file: InputFile) -> Iterator[IO[bytes]]:
             yield stream
 
 
-def _limited(stream: IO[bytes], limit: int) -> Iterator[bytes]:
+def _limited(blocks: Iterable[bytes], packed: InputFile) -> Iterator[bytes]:
     """Stops a stream that unpacks to too much. A gzip file does not declare its size."""
     seen = 0
-    for block in blocks_of(stream):
+    for block in blocks:
         seen += len(block)
-        check_unpacked(seen, limit)
+        check_unpacked(seen, packed.size)
         yield block

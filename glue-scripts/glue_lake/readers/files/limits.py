@@ -40,13 +40,15 @@ def check_columns(count: int) -> None:
         raise BadFileError(f"it has more than {MAX_COLUMNS:,} columns or fields, which is the limit. Split it up")
 
 
-def unpacked_limit(packed_size: int) -> int:
-    return min(MAX_UNPACKED, max(FREELY_UNPACKED, MAX_PACKING_RATIO * packed_size))
-
-
-def check_unpacked(size: int, limit: int) -> None:
-    if size > limit:
+def check_unpacked(size: int, packed_size: int) -> None:
+    if size > (limit := min(MAX_UNPACKED, max(FREELY_UNPACKED, MAX_PACKING_RATIO * packed_size))):
         raise BadFileError(f"it unpacks to more than {limit // MIB:,} MiB, which is its limit. Deliver smaller files")
+
+
+def check_workbook(size: int, unpacked_size: int = 0) -> None:
+    for found, limit, verb in ((size, MAX_WORKBOOK, "takes"), (unpacked_size, MAX_WORKBOOK_UNPACKED, "unpacks to")):
+        if found > limit:
+            raise BadFileError(f"it {verb} more than {limit // MIB:,} MiB, the limit for a workbook. Deliver it as CSV")
 
 
 def too_long(what: str) -> BadFileError:

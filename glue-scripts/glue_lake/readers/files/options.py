@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Collection
 from dataclasses import dataclass, field
+from typing import Any
 
 from glue_lake.contract.types import CdcFormat, CleanseRecipe
 from glue_lake.runtime.secrets import fetch_secret
@@ -29,7 +32,7 @@ class Options:
     skip_footer: int = 0
     legacy_inference: bool = False
     strict_mapping: bool = False
-    null_values: frozenset[str] = frozenset()
+    null_values: Collection[str] = ()
     header: bool = True
     delimiter: str | None = None
     quote: str = '"'
@@ -43,7 +46,7 @@ class Options:
     sheet_header: bool = True
     password: str | None = field(default=None, repr=False)
     # The options that the configuration spells out although they are the default, which settles a doubt.
-    stated: frozenset[str] = frozenset()
+    stated: Collection[str] = ()
     folder_columns: bool = False
     # The layout's `{name}` parts, and the pattern whose groups they are.
     path_names: tuple[str, ...] = ()
@@ -64,31 +67,15 @@ class Options:
 
     @staticmethod
     def of(recipe: CleanseRecipe) -> Options:
-        reader, password = recipe["reader"], recipe["reader"].get("password")
+        """Each key of the recipe's `reader` is the field of that name, in camel case."""
+        given: dict[str, Any] = {
+            re.sub("([A-Z])", r"_\1", key).lower(): tuple(value) if isinstance(value, list) else value
+            for key, value in recipe["reader"].items()
+        }
+        if isinstance(password := recipe["reader"].get("password"), dict):
+            given["password"] = fetch_secret(password)
         return Options(
-            format=reader.get("format"),
-            encoding=reader.get("encoding"),
-            skip_rows=reader.get("skipRows"),
-            skip_footer=reader.get("skipFooter", Options.skip_footer),
-            legacy_inference=reader.get("legacyInference", Options.legacy_inference),
-            strict_mapping=reader.get("strictMapping", Options.strict_mapping),
-            null_values=frozenset(reader.get("nullValues", ())),
-            header=reader.get("header", Options.header),
-            delimiter=reader.get("delimiter"),
-            quote=reader.get("quote", Options.quote),
-            escape=reader.get("escape", Options.escape),
-            pad_short_rows=reader.get("padShortRows", Options.pad_short_rows),
-            width_unit=reader.get("widthUnit", Options.width_unit),
-            multiline=reader.get("multiline", Options.multiline),
-            row_tag=reader.get("rowTag"),
-            sheet_names=tuple(reader.get("sheetNames", Options.sheet_names)),
-            data_address=reader.get("dataAddress", Options.data_address),
-            sheet_header=reader.get("sheetHeader", Options.sheet_header),
-            password=fetch_secret(password) if isinstance(password, dict) else password,
-            stated=frozenset(reader.get("stated", ())),
-            folder_columns=reader.get("folderColumns", Options.folder_columns),
-            path_names=tuple(reader.get("pathNames", ())),
-            path_pattern=reader.get("pathPattern", Options.path_pattern),
+            **given,
             mapping=tuple(MappingRow(**row) for row in recipe["mapping"]),
             cdc=recipe.get("cdc"),
             keeps_malformed=recipe["onBadValue"] == "null",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import bz2
 import gzip
 import io
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import partial
@@ -13,38 +14,29 @@ from typing import IO, Any
 import pyarrow as pa
 from cramjam import DecompressionError, lz4, snappy
 
-from glue_lake.readers.files.limits import MAX_RECORD, BadFileError, too_long
+from glue_lake.readers.files.limits import MAX_RECORD, MIB, BadFileError, too_long
 
+BLOCK = MIB // 4
 _SNIFFED = 10
 _SNAPPY_FRAMES = b"\xff\x06\x00\x00sNaPpY"
 _SNAPPY_JAVA = b"\x82SNAPPY\x00"
 _SNAPPY_JAVA_HEADER_SIZE = 16
-_MAGIC = {
-    b"\x1f\x8b": "gzip",
-    b"\x28\xb5\x2f\xfd": "zstd",
-    # A frame to be skipped, with which the parallel `pzstd` starts.
-    b"\x50\x2a\x4d\x18": "zstd",
-    b"\x04\x22\x4d\x18": "lz4",
-    _SNAPPY_FRAMES: "snappy",
-    _SNAPPY_JAVA: "snappy-java",
-}
 
+# Gives the unpacked blocks of a stream, and raises where it is cut off. It must pickle, since executors call it.
+Packing = Callable[[IO[bytes]], Iterator[bytes]]
 # From a block's bytes and the most that it may hold.
 Unblock = Callable[[bytes, int], bytes]
 
 
-def packing_of(stream: IO[bytes]) -> str | None:
+def packing_of(stream: IO[bytes]) -> Packing | None:
     head = stream.read(_SNIFFED)
-    if head.startswith(b"BZh") and head[4:10] == b"1AY&SY":
-        return "bzip2"
-    return next((name for magic, name in _MAGIC.items() if head.startswith(magic)), None) or _hadoop_packing(
-        head, stream
-    )
+    marked = (packing for magic, packing in _BY_MAGIC.items() if re.match(magic, head))
+    return next(marked, None) or _hadoop_packing(head, stream)
 
 
-def unpacked(stream: IO[bytes], packing: str) -> Any:
-    """A stream that has `readinto`, and raises where the packed one is cut off."""
-    return _OPENERS[packing](stream)
+def blocks_of(stream: IO[bytes], end: int | None = None) -> Iterator[bytes]:
+    while block := stream.read(BLOCK if end is None else min(BLOCK, end - stream.tell())):
+        yield block
 
 
 def _read_exactly(stream: IO[bytes], size: int) -> bytes:
@@ -68,18 +60,18 @@ def _lz4_block(block: bytes, most: int) -> bytes:
     return bytes(room[: lz4.decompress_block_into(block, room, most)])
 
 
-def _hadoop_packing(head: bytes, rest: IO[bytes]) -> str | None:
+def _hadoop_packing(head: bytes, rest: IO[bytes]) -> Packing | None:
     """Hadoop's codecs have no magic number: only two sizes, and then a block that one of them can unpack."""
     if head == bytes(4):
-        return "hadoop-snappy"  # What either writes for no data.
+        return partial(_hadoop_blocks, snappy_block)  # What either writes for no data.
     size, packed = int.from_bytes(head[:4]), int.from_bytes(head[4:8])
     if not (0 < size <= MAX_RECORD and 1 < packed <= min(2 * size + 32, MAX_RECORD)):
         return None
     block = head[8:] + rest.read(packed - 2)
-    for packing, unblock in (("hadoop-snappy", snappy_block), ("hadoop-lz4", _lz4_block)):
+    for unblock in (snappy_block, _lz4_block):
         with suppress(DecompressionError, ValueError, BadFileError):
             if len(block) == packed and unblock(block, size):
-                return packing
+                return partial(_hadoop_blocks, unblock)
     return None
 
 
@@ -112,8 +104,9 @@ def _snappy_java_blocks(stream: IO[bytes]) -> Iterator[bytes]:
             yield snappy_block(_read_exactly(stream, size), MAX_RECORD)
 
 
-def _by_arrow(codec: str, stream: IO[bytes]) -> Any:
-    return pa.CompressedInputStream(pa.PythonFile(stream, "r"), codec)
+def _by_library(opener: Callable[[IO[bytes]], Any], stream: IO[bytes]) -> Iterator[bytes]:
+    with opener(stream) as unpacked:
+        yield from blocks_of(unpacked)
 
 
 def as_stream(blocks: Iterable[bytes]) -> io.BufferedReader:
@@ -134,13 +127,12 @@ class _Joined(io.RawIOBase):
         return count
 
 
-_OPENERS: Mapping[str, Callable[[IO[bytes]], Any]] = {
-    "gzip": gzip.open,
-    "bzip2": bz2.open,
-    "zstd": partial(_by_arrow, "zstd"),
-    "lz4": partial(_by_arrow, "lz4"),
-    "snappy": lambda stream: as_stream(_snappy_frames(stream)),
-    "snappy-java": lambda stream: as_stream(_snappy_java_blocks(stream)),
-    "hadoop-snappy": lambda stream: as_stream(_hadoop_blocks(snappy_block, stream)),
-    "hadoop-lz4": lambda stream: as_stream(_hadoop_blocks(_lz4_block, stream)),
+_BY_MAGIC: Mapping[bytes, Packing] = {
+    rb"\x1f\x8b": partial(_by_library, gzip.open),
+    rb"BZh.1AY&SY": partial(_by_library, bz2.open),
+    # The second is a frame to be skipped, with which the parallel `pzstd` starts.
+    rb"\x28\xb5\x2f\xfd|\x50\x2a\x4d\x18": partial(_by_library, partial(pa.input_stream, compression="zstd")),
+    rb"\x04\x22\x4d\x18": partial(_by_library, partial(pa.input_stream, compression="lz4")),
+    _SNAPPY_FRAMES: _snappy_frames,
+    _SNAPPY_JAVA: _snappy_java_blocks,
 }

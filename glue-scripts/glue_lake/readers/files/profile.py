@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import pyarrow as pa
 from pyspark.sql.types import AtomicType, DataType, StructType
 
 from glue_lake.core.documents import as_texts
-from glue_lake.core.shapes import Shape
+from glue_lake.core.shapes import STRING, Shape, shape_of_type
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MIB
 from glue_lake.readers.files.mapping import Mapped, Path
@@ -20,6 +21,21 @@ CHUNK_ROWS = 2_500
 CHUNK_CHARACTERS = 4 * MIB
 # Opening a file takes about as long as reading this much of it.
 OPENING_BYTES = 64 * 1024
+
+Item = TypeVar("Item")
+
+
+def in_batches(rows: Iterable[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
+    """Each is as much as a chunk holds."""
+    batch, size = list[Item](), 0
+    for row in rows:
+        batch.append(row)
+        size += size_of(row)
+        if len(batch) == CHUNK_ROWS or size > CHUNK_CHARACTERS:
+            yield batch
+            batch, size = [], 0
+    if batch:
+        yield batch
 
 
 @dataclass(frozen=True)
@@ -57,8 +73,8 @@ class Native:
 
     format: str
     schema: StructType
-    # SQL for each column that is not simply the schema's column of that name.
-    expressions: tuple[tuple[str, str], ...] = ()
+    # SQL for each column.
+    expressions: tuple[tuple[str, str], ...]
 
 
 @dataclass(frozen=True)
@@ -70,9 +86,9 @@ class FileProfile:
     format: str
     columns: Mapping[str, Shape]
     mapped: Mapped
-    # In the file's order. Only Parquet and ORC have none.
+    # In the file's order.
     parts: Sequence[Part]
-    # Set when Spark's own reader is proved to give the same rows.
+    # Set when Spark's own reader is proved to give the same rows as the parts, and so takes their place.
     native: Native | None = None
     notes: Sequence[str] = ()
     has_malformed: bool = False
@@ -86,11 +102,29 @@ class FileProfile:
     path_columns: tuple[str, ...] = ()
     # False for a manifest or checksum, which has only its note.
     is_data: bool = True
+    # Of a manifest: the path of each file that it lists, and whether that must be there.
+    listed: Mapping[str, bool] | None = None
     # For Parquet that Spark can decode only with its slower reader.
     needs_row_reader: bool = False
 
     def chunks(self) -> Iterator[Chunk]:
         return (chunk for part in self.parts for chunk in part.chunks())
+
+    def with_constant(self, name: str, value: str | None, sql: str) -> FileProfile:
+        """With a further column that has one value for the whole file, which `sql` gives too."""
+        return replace(
+            self,
+            columns={**self.columns, name: shape_of_type(STRING)},
+            native=self.native and replace(self.native, expressions=(*self.native.expressions, (name, sql))),
+            parts=[Part(size, partial(_with_constant, chunks, name, value)) for size, chunks in self.parts],
+        )
+
+
+def _with_constant(chunks: Callable[[], Iterator[Chunk]], added: str, value: str | None) -> Iterator[Chunk]:
+    def column(chunk: Chunk, name: str) -> Any:
+        return [value] * chunk.size if name == added else chunk.column(name)
+
+    return (replace(chunk, column=partial(column, chunk)) for chunk in chunks())
 
 
 @dataclass
@@ -112,12 +146,3 @@ class RowNotes:
             f"{what}: {unit} {first:,}" + (f" and {count - 1:,} more" if count > 1 else "")
             for what, (count, first) in self.found.items()
         ]
-
-
-def spark_can_open(file: DataFile) -> bool:
-    """Spark tells packing by the name alone, and silently passes over some names."""
-    name = file.stored.name
-    if name.rpartition("/")[2].startswith(("_", ".")) or name.endswith("._COPYING_"):
-        return False
-    suffixes = (".gz", ".gzip", ".bz2", ".deflate", ".lz4", ".snappy", ".zst", ".zstd")
-    return not name.lower().endswith(suffixes)

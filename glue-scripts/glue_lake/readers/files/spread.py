@@ -14,10 +14,13 @@ from pyspark import SparkContext, TaskContext
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import StructType
 
+from glue_lake.readers.files.blocks import WHOLE, Span
 from glue_lake.readers.files.limits import MIB
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+# Gives the Arrow batches of one task's share.
+Read = Callable[[Any], Iterable[Any]]
 
 # Several tasks a core even out their lengths.
 _TASKS_A_CORE = 4
@@ -44,17 +47,18 @@ def spread(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result
     count = min(len(items), _TASKS_A_CORE * cores())
     shares = [items[number::count] for number in range(count)]
     # Not as an RDD, whose Python workers are others than those that go on to read the rows.
-    rows = in_tasks(spark, shares, partial(_results, work), "task int, results binary").collect()
-    unpacked = {task: iter(pickle.loads(results)) for task, results in rows}
+    rows = in_tasks(spark, shares, partial(_results, work), "results binary").collect()
+    unpacked = [iter(pickle.loads(row.results)) for row in rows]
     return [next(unpacked[number % count]) for number in range(len(items))]
 
 
-def all_or_none(work: Callable[[Item], Result], items: Sequence[Item], *, spreads: bool) -> list[Result] | None:
-    """For the spans of a file. If one fails, only a reading from the start can tell why, and name the line."""
-    attempt = partial(_unless_it_fails, work)
-    results = spread(attempt, items) if spreads else list(map(attempt, items))
-    done = [result for result in results if result is not None]
-    return done if len(done) == len(items) else None
+def by_spans(look: Callable[[Span], Result], spans: Sequence[Span], *, spreads: bool) -> list[Result]:
+    """If a span fails, the file is read as one: only a reading from the start can tell why, and name the line."""
+    if len(spans) > 1:
+        attempt = partial(_unless_it_fails, look)
+        if all(results := spread(attempt, spans) if spreads else list(map(attempt, spans))):
+            return list(filter(None, results))
+    return [look(WHOLE)]
 
 
 def _unless_it_fails(work: Callable[[Item], Result], item: Item) -> Result | None:
@@ -64,12 +68,10 @@ def _unless_it_fails(work: Callable[[Item], Result], item: Item) -> Result | Non
         return None
 
 
-def in_tasks(
-    spark: SparkSession, shares: Sequence[Item], batches: Callable[[int, Item], Iterable[Any]], schema: StructType | str
-) -> DataFrame:
-    """A task for each share, which gives `batches` its number and the share, and Spark the Arrow batches."""
+def in_tasks(spark: SparkSession, shares: Sequence[Any], read: Read, schema: StructType | str) -> DataFrame:
+    """A task for each share, in order."""
     # Pickled apart, so that a task unpacks only its own.
-    run = partial(_run, [pickle.dumps(share) for share in shares], batches)
+    run = partial(_run, [pickle.dumps(share) for share in shares], read)
     return spark.range(len(shares), numPartitions=len(shares)).mapInArrow(run, schema)
 
 
@@ -94,12 +96,10 @@ def from_driver(spark: SparkSession, batches: Iterable[Any], schema: StructType)
         return DataFrame(java.PythonSQLUtils.toDataFrame(stream, schema.json(), spark._jsparkSession), spark)
 
 
-def _run(
-    shares: Sequence[bytes], batches: Callable[[int, Any], Iterable[Any]], numbers: Iterable[Any]
-) -> Iterator[Any]:
+def _run(shares: Sequence[bytes], read: Read, numbers: Iterable[Any]) -> Iterator[Any]:
     _tune_worker()
     for number in (number for batch in numbers for number in batch.column(0).to_pylist()):
-        yield from batches(number, pickle.loads(shares[number]))
+        yield from read(pickle.loads(shares[number]))
 
 
 def _tune_worker() -> None:
@@ -110,6 +110,5 @@ def _tune_worker() -> None:
     bytes(16 * MIB)
 
 
-def _results(work: Callable[[Item], Result], number: int, items: Sequence[Item]) -> Iterator[Any]:
-    results = pickle.dumps(list(map(work, items)))
-    yield pa.record_batch({"task": pa.array([number], pa.int32()), "results": pa.array([results])})
+def _results(work: Callable[[Item], Result], items: Sequence[Item]) -> Iterator[Any]:
+    yield pa.record_batch({"results": [pickle.dumps(list(map(work, items)))]})

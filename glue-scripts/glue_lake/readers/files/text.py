@@ -1,26 +1,22 @@
-"""Turns a file's bytes into text, and reads its lines. Nothing is detected: see `stated_encoding`."""
+"""Turns a file's bytes into text. Nothing is detected: see `stated_encoding`."""
 
 from __future__ import annotations
 
 import codecs
 import io
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import islice
-from typing import IO, TypeVar
+from typing import IO
 
 from glue_lake.readers.files.binary import refuse_unless_text
-from glue_lake.readers.files.data_file import DataFile, blocks_of
-from glue_lake.readers.files.limits import MAX_RECORD, BadFileError, too_long
-from glue_lake.readers.files.packing import as_stream
+from glue_lake.readers.files.data_file import DataFile
+from glue_lake.readers.files.limits import MAX_RECORD, BadFileError
+from glue_lake.readers.files.packing import as_stream, blocks_of
 
 UTF8 = "utf-8"
 HEAD_SIZE = 256 * 1024
 LINE_ENDS = ("\n", "\r")
-
-Line = TypeVar("Line")
 
 # UTF-32's little-endian mark starts with UTF-16's.
 _BOMS = (
@@ -53,8 +49,7 @@ def as_text(file: DataFile, head: bytes, configured: str | None, delimiter: str 
     """The file with its encoding. `delimiter` may be a control character, which then is no sign of a binary file."""
     file = replace(file, encoding=stated_encoding(head, configured))
     start = head.decode(file.encoding, "replace").replace(delimiter or ",", ",")
-    name = "" if file.packings else file.member or file.stored.name
-    refuse_unless_text(name, head, start, has_encoding=bool(configured))
+    refuse_unless_text("" if file.packings else file.name, head, start, has_encoding=bool(configured))
     return file
 
 
@@ -79,33 +74,16 @@ def open_text(file: DataFile, start: int = 0, end: int | None = None, errors: st
 
 def _undecodable(file: DataFile) -> BadFileError:
     """Nearly any bytes decode in any code page, so only a person can say which is meant."""
-    line = next(number for number, text in enumerate(lines_of(file, "mark"), start=1) if _BAD_BYTE in text)
+    line = first_line(file, lambda text: _BAD_BYTE in text)
     return BadFileError(
-        f"line {line:,} is not valid {file.encoding.upper()}, or is cut off. {_SET_ENCODING} "
+        f"{line} is not valid {file.encoding.upper()}, or is cut off. {_SET_ENCODING} "
         "(Excel's is cp1252 in Western Europe and the Americas)",
         likely_spec={"encoding": "cp1252"},
     )
 
 
-def lines_of(file: DataFile, errors: str = "strict") -> Iterator[str]:
-    """Each line with its end, which is LF, CRLF or CR."""
-    with open_text(file, errors=errors) as text:
-        for number, line in enumerate(iter(lambda: text.readline(MAX_RECORD + 1), ""), start=1):
-            if len(line) > MAX_RECORD:
-                raise too_long(f"line {number:,}")
-            # DOS ends a file with Ctrl-Z.
-            yield line if line.endswith(LINE_ENDS) else line.removesuffix("\x1a")
-
-
-def table_lines(file: DataFile, skipped: int, footer: int) -> Iterator[str]:
-    lines = islice(lines_of(file), skipped, None)
-    return without_footer(lines, footer) if footer else lines
-
-
-def without_footer(lines: Iterable[Line], count: int, text_of: Callable[[Line], str] = str) -> Iterator[Line]:
-    """Blank lines at the very end are no part of the footer."""
-    held: deque[Line] = deque()
-    for line in lines:
-        held.append(line)
-        while len(held) > count and (not count or text_of(line).strip()):
-            yield held.popleft()
+def first_line(file: DataFile, is_at_fault: Callable[[str], bool]) -> str:
+    """For a message. Only this reading counts lines, so that no other need."""
+    with open_text(file, errors="mark") as text:
+        lines = enumerate(iter(lambda: text.readline(MAX_RECORD + 1), ""), start=1)
+        return next(f"line {number:,}" for number, line in lines if is_at_fault(line))

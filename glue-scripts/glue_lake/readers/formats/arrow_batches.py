@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import base64
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from functools import partial
@@ -20,7 +20,7 @@ from glue_lake.readers.files.limits import BadFileError, check_columns, too_deep
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import Chunk, FileProfile, Part
-from glue_lake.readers.formats.pages import Texts
+from glue_lake.readers.formats.pages import without_nulls
 from glue_lake.runtime.errors import BuildError
 
 # It must pickle, since executors call it.
@@ -93,7 +93,7 @@ def _fields(kind: Any) -> list[Any]:
     return [kind.field(place) for place in range(kind.num_fields)]
 
 
-def _chunks(file: DataFile, batches: Batches, nulls: frozenset[str]) -> Iterator[Chunk]:
+def _chunks(file: DataFile, batches: Batches, nulls: Collection[str]) -> Iterator[Chunk]:
     try:
         yield from (Chunk(batch.num_rows, partial(_column, batch, nulls)) for batch in batches() if batch.num_rows)
     except (pa.ArrowException, OSError):
@@ -101,13 +101,13 @@ def _chunks(file: DataFile, batches: Batches, nulls: frozenset[str]) -> Iterator
         raise OSError(f"cannot decode {file.stored.uri}") from None
 
 
-def _column(batch: Any, nulls: frozenset[str], name: str) -> Any:
+def _column(batch: Any, nulls: Collection[str], name: str) -> Any:
     values = batch.column(name)
     kind = values.type
     if pa.types.is_timestamp(kind) or pa.types.is_date(kind):
         return _times(values)
     if pa.types.is_string(kind):
-        return Texts(values, str).without(nulls).array if nulls else values
+        return without_nulls(values, nulls)
     if pa.types.is_integer(kind) or pa.types.is_decimal128(kind) or kind in (pa.bool_(), pa.float32(), pa.float64()):
         return values.cast(pa.string())
     listed = values.to_pylist(maps_as_pydicts="strict")

@@ -20,11 +20,12 @@ from typing import IO, Any
 
 import fastavro
 import pyarrow as pa
+from fastavro.read import HEADER_SCHEMA
 
 from glue_lake.readers.files.data_file import AVRO_MAGIC, DataFile
-from glue_lake.readers.files.limits import MAX_RECORD, MIB, BadFileError, check_unpacked, too_long, unpacked_limit
+from glue_lake.readers.files.limits import MAX_RECORD, MIB, BadFileError, check_unpacked, too_long
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.packing import snappy_block, unpacked
+from glue_lake.readers.files.packing import snappy_block
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.formats.arrow_batches import profile_batches
 
@@ -33,10 +34,8 @@ def _record(name: str, **fields: Any) -> dict[str, Any]:
     return {"type": "record", "name": name, "fields": [{"name": key, "type": kind} for key, kind in fields.items()]}
 
 
-# The parts of a file, as the specification gives them.
+# What follows a file's header, as the specification gives it.
 _SYNC = {"type": "fixed", "name": "glue_lake.Sync", "size": 16}
-_MAGIC = {"type": "fixed", "name": "Magic", "size": 4}
-_HEADER = _record("Header", magic=_MAGIC, meta={"type": "map", "values": "bytes"}, sync=_SYNC)
 _BLOCK = fastavro.parse_schema(_record("Block", count="long", data="bytes", sync=_SYNC))
 
 # Any other logical type is read as the type beneath it, as the specification allows.
@@ -48,11 +47,8 @@ _LOGICAL = [
 ]
 _NEEDED = ("type", "name", "namespace", "fields", "items", "values", "symbols", "size", "precision", "scale")
 _ARROWS_PRECISION = 76
-_DECOMPRESSORS: dict[str, Any] = {
-    "deflate": partial(zlib.decompressobj, -zlib.MAX_WBITS),
-    "bzip2": bz2.BZ2Decompressor,
-    "xz": lzma.LZMADecompressor,
-}
+# Their streams raise where they are cut off.
+_OPENERS: Any = {"bzip2": bz2.open, "xz": lzma.open, "zstandard": partial(pa.input_stream, compression="zstd")}
 # Blocks are often of a few kilobytes, so they are decoded together.
 BATCH_BYTES = MIB
 
@@ -73,7 +69,7 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
 
 
 def _header(stream: IO[bytes]) -> Any:
-    header: Any = fastavro.schemaless_reader(stream, _HEADER)
+    header: Any = fastavro.schemaless_reader(stream, HEADER_SCHEMA)
     if header["magic"] != AVRO_MAGIC:
         raise ValueError
     return header
@@ -87,7 +83,7 @@ def _batches(file: DataFile) -> Iterator[Any]:
             block: Any = fastavro.schemaless_reader(stream, _BLOCK)
             content = _decompressed(block["data"], codec)
             total += len(content)
-            check_unpacked(total, unpacked_limit(file.stored.size))
+            check_unpacked(total, file.stored.size)
             if block["sync"] != header["sync"] or not bool(content) <= block["count"] <= len(content):
                 raise ValueError
             if content:
@@ -104,7 +100,7 @@ def _decoded(header: Any, blocks: Sequence[tuple[int, bytes]]) -> Any:
     array = {"type": "array", "items": json.loads(written, object_hook=_as_arrow_takes_it)}
     schema = json.dumps(_record("glue_lake.Batch", rows=array, sync=_SYNC), ensure_ascii=False)
     data = b"".join(_encoded("long", count) + content for count, content in blocks) + b"\0" + sync
-    start = _encoded(_HEADER, {**header, "meta": {"avro.schema": schema.encode()}})
+    start = _encoded(HEADER_SCHEMA, {**header, "meta": {"avro.schema": schema.encode()}})
     container = partial(io.BytesIO, start + _encoded(_BLOCK, {"count": 1, "data": data, "sync": sync}))
     batch = pa.record_batch(next(_arrow_avro().AvroSource([container], False, False).batch_iter(1, None)))
     batch.validate(full=True)
@@ -162,10 +158,10 @@ def _decompressed(block: bytes, codec: str) -> bytes:
     elif codec == "snappy":
         content = snappy_block(block[:-4], MAX_RECORD)
         is_whole = zlib.crc32(content) == int.from_bytes(block[-4:])
-    elif codec == "zstandard":
-        content, is_whole = unpacked(io.BytesIO(block), "zstd").read(MAX_RECORD + 1), True
-    elif codec in _DECOMPRESSORS:
-        decompressor = _DECOMPRESSORS[codec]()
+    elif codec in _OPENERS:
+        content, is_whole = _OPENERS[codec](io.BytesIO(block)).read(MAX_RECORD + 1), True
+    elif codec == "deflate":
+        decompressor = zlib.decompressobj(-zlib.MAX_WBITS)
         content, is_whole = decompressor.decompress(block, MAX_RECORD + 1), decompressor.eof
     else:
         raise BadFileError(

@@ -55,16 +55,16 @@ def unwrap(df: DataFrame, kind: str) -> DataFrame:
     """One row an event: the changed row's columns, EVENT_COLUMNS, each `_lake_*` column, and the three above.
 
     `kind` is "debezium" or "dms". `df` has a file's columns under the file's own names, before mapping: JSON as nested
-    structs, whose leaves may be typed or text, or the columns of a DMS CSV or Parquet file. FILE, if it is there,
-    tells a DMS full load from changes. No row is dropped or moved: the caller filters the NO_CHANGE rows, and treats
-    the NOT_AN_EVENT rows as malformed. Debezium events with the schema envelope cost one Spark job, to find the
-    schemas; the columns decoded by them come back as decimal, date or timestamp.
+    structs, whose leaves may be typed or text, or the columns of a DMS CSV or Parquet file. FILE tells a DMS full load
+    from changes. No row is dropped or moved: the caller filters the NO_CHANGE rows, and treats the NOT_AN_EVENT rows
+    as malformed. Debezium events with the schema envelope cost one Spark job, to find the schemas; the columns decoded
+    by them come back as decimal, date or timestamp.
     """
     record = _Member(None, StructType([field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX)]))
     if kind == "debezium":
         events = _debezium(df, record)
     else:
-        events = _dms_stream(record) if record["metadata"]["operation"].exists else _dms_file(df, record)
+        events = _dms_stream(record) if record["metadata"]["operation"].exists else _dms_file(record)
     taken = [name for name in events.row if name.lower() in EVENT_COLUMNS or name.startswith(HIDDEN_PREFIX)]
     if taken:
         raise BuildError(f'the change events have a column "{taken[0]}", a name that the lake keeps for its own')
@@ -210,12 +210,10 @@ def _dms_stream(record: _Member) -> _Events:
     )
 
 
-def _dms_file(df: DataFrame, record: _Member) -> _Events:
+def _dms_file(record: _Member) -> _Events:
     """A full load has no `Op`, or has `I` in a file named like LOAD00000001.csv. With no header, `Op` comes first."""
     code = (record["Op"] if record["Op"].exists else record["_c0"]).text
-    is_load = code.isNull()
-    if FILE in df.columns:
-        is_load |= F.col(FILE).rlike(FULL_LOAD)
+    is_load = code.isNull() | F.col(FILE).rlike(FULL_LOAD)
     return _Events(
         *_dms_images(record),
         operation=F.when(is_load, "load").otherwise(_named(code, _DMS_FILE_OPERATIONS)),

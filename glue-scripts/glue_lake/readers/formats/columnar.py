@@ -11,24 +11,17 @@ from pyspark.sql import types as T
 
 from glue_lake.core.columns import quoted, text_literal
 from glue_lake.core.shapes import STRING, differ_only_in_case
-from glue_lake.readers.files.data_file import DataFile
-from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import FileProfile, Native, spark_can_open
+from glue_lake.readers.files.profile import FileProfile, Native
 from glue_lake.readers.formats.arrow_batches import spark_type, types_in
+from glue_lake.runtime.storage import literal_pattern
 
 _NOT_IN_SPARK = (pa.types.is_null, pa.types.is_float16, pa.types.is_time, pa.types.is_duration)
 
 
-def refuse_packed(file: DataFile, kind: str) -> None:
-    if file.is_packed:
-        advice = f"Deliver it unpacked, under a name ending .{kind.lower()}"
-        raise BadFileError(f"{kind} is read only as it is written. {advice}")
-
-
 def left_to_spark(profile: FileProfile, schema: Any, options: Options) -> FileProfile:
     """Spark's own reader takes the place of Arrow's, unless a mapped column is beyond it. `schema` is Arrow's."""
-    if differ_only_in_case(schema.names) or not spark_can_open(profile.file):
+    if differ_only_in_case(schema.names) or not _spark_can_open(profile.file.stored.uri):
         return profile
     mapped = {path[0] for path in profile.mapped.paths.values()}
     # Spark reads Parquet's nanoseconds, which pandas writes, as numbers. Those of ORC it cuts to microseconds itself.
@@ -45,7 +38,13 @@ def left_to_spark(profile: FileProfile, schema: Any, options: Options) -> FilePr
     nulls = ", ".join(map(text_literal, sorted(options.null_values)))
     texts = [field.name for field in stored if field.dataType == STRING and nulls]
     expressions += [(name, f"if({quoted(name)} IN ({nulls}), NULL, {quoted(name)})") for name in texts]
-    return replace(profile, parts=(), native=Native(profile.format.lower(), stored, tuple(expressions)))
+    return replace(profile, native=Native(profile.format.lower(), stored, tuple(expressions)))
+
+
+def _spark_can_open(uri: str) -> bool:
+    """Spark silently passes over some names, and Hadoop fails on a pattern that has a colon in its path."""
+    is_passed_over = uri.rpartition("/")[2].startswith(("_", ".")) or uri.endswith("._COPYING_")
+    return not is_passed_over and (literal_pattern(uri) == uri or ":" not in uri.split("://")[-1])
 
 
 def _with_times(value: str, kind: Any, counts_nanos: bool) -> str:

@@ -11,9 +11,8 @@ from typing import Any
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
+from glue_lake.core.shapes import MAX_PRECISION
 from glue_lake.runtime.errors import raised
-
-MAX_PRECISION = 38
 
 Decode = Callable[[Column], Column]
 # A schema from the data, or one of its fields, which is a schema too.

@@ -5,42 +5,25 @@ from __future__ import annotations
 import re
 from collections import deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
 
-from glue_lake.core.inference import Inference
-from glue_lake.readers.files.blocks import WHOLE, Cursor, Span, in_batches, line_blocks, spans_of_lines
+from glue_lake.readers.files.blocks import WHOLE, Cursor, Span, line_blocks, lines_of, spans_of_lines
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import BadFileError, check_columns
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import FileProfile
-from glue_lake.readers.files.spread import all_or_none
-from glue_lake.readers.files.text import as_text, lines_of, table_lines
-from glue_lake.readers.formats.added_columns import with_constant
+from glue_lake.readers.files.profile import FileProfile, in_batches
+from glue_lake.readers.files.spread import by_spans
+from glue_lake.readers.files.text import as_text
 from glue_lake.readers.formats.cdc import FULL_LOAD
-from glue_lake.readers.formats.dialect import (
-    DELIMITER_NAMES,
-    Dialect,
-    declared_delimiter,
-    find_dialect,
-    parse,
-    sample_records,
-)
+from glue_lake.readers.formats.dialect import Dialect, declared_delimiter, find_dialect, parse, sample_records
 from glue_lake.readers.formats.doubts import refuse_doubtful_delimiter, refuse_doubtful_header, without_doubtful_records
 from glue_lake.readers.formats.header import is_blank_row
 from glue_lake.readers.formats.regular_csv import Runs, records_in
-from glue_lake.readers.formats.tabular import (
-    SAMPLE_ROWS,
-    Layout,
-    Record,
-    TableProfiler,
-    find_layout,
-    first_records,
-    rows_from_header,
-)
+from glue_lake.readers.formats.tabular import SAMPLE_ROWS, Layout, Record, TableProfiler, sample_of
 
 # Where DMS puts the operation in a file with no header.
 _OPERATION = "_c0"
@@ -48,21 +31,22 @@ _OPERATION = "_c0"
 _ROWS_THAT_PROVE_A_FIELD = 3
 
 
-@dataclass(frozen=True)
 class _Table:
-    file: DataFile
-    dialect: Dialect
-    # The `sep=` line and `skip_rows`.
-    skipped: int
-    footer: int
+    def __init__(self, file: DataFile, options: Options) -> None:
+        skip = options.skip_rows or 0
+        first = list(islice(lines_of(file), skip + SAMPLE_ROWS))
+        declared = declared_delimiter(first[0]) if first else None
+        # The `sep=` line is skipped too.
+        self.file, self.skipped, self.footer = file, skip + bool(declared), options.skip_footer
+        self.dialect = find_dialect(first[self.skipped :], options, declared or options.delimiter)
 
     def lines(self) -> Iterator[str]:
-        return table_lines(self.file, self.skipped, self.footer)
+        return lines_of(self.file, self.skipped, self.footer)
 
     def text(self, layout: Layout, span: Span = WHOLE) -> Cursor:
         """A later span does not know how many lines come before it, and counts on from the header's."""
         if self.footer:
-            return Cursor(map("".join, in_batches(self.lines())), self.skipped)
+            return Cursor(map("".join, in_batches(self.lines(), len)), self.skipped)
         text = Cursor(line_blocks(self.file, span), layout.header_line if span.start else 0)
         deque(islice(text.lines(), 0 if span.start else self.skipped), maxlen=0)
         return text
@@ -79,25 +63,21 @@ class _Reading(NamedTuple):
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
-    profile = _profile(as_text(file, head, options.encoding, options.delimiter), options)
+    profile = _profile(_Table(as_text(file, head, options.encoding, options.delimiter), options), options)
     if not profile.columns or options.header or _OPERATION in profile.columns:
         return profile
-    profile = with_constant(profile, _OPERATION, "I")
+    profile = profile.with_constant(_OPERATION, "I", "'I'")
     columns = {_OPERATION: profile.columns[_OPERATION], **profile.columns}
     return replace(profile, columns=columns, mapped=map_file(columns, options))
 
 
-def _profile(file: DataFile, options: Options) -> FileProfile:
-    table = _sniff(file, options)
-    sample = first_records(parse(table.lines(), table.dialect, table.skipped))
-    layout = _layout(file, sample, options)
-    _refuse_doubts(table, sample, layout, options)
+def _profile(table: _Table, options: Options) -> FileProfile:
+    file, layout = table.file, _layout(table, options)
     profiler, spans = _look_through(table, layout, options)
     if profiler.has_malformed and not options.header and (wider := _with_gained_fields(table, layout, options)):
-        profiler, spans = _profiler(table, wider, options), {span: {} for span in spans}
-        profiler.read_all(table.records(profiler.layout))
+        profiler, spans = TableProfiler(table.records(wider), wider, options), {span: {} for span in spans}
     parts = [(span.size_in(file), partial(table.records, profiler.layout, span, runs)) for span, runs in spans.items()]
-    profile = profiler.profile(file, "delimited", parts, _notes(table, options))
+    profile = profiler.profile(file, "delimited", parts, list(table.dialect.notes(options)))
     return replace(profile, settings={"csv": {"delimiter": table.dialect.delimiter}})
 
 
@@ -105,8 +85,7 @@ def _look_through(table: _Table, layout: Layout, options: Options) -> tuple[Tabl
     """A large file is cut where records seem to end. The cuts are right if each span, from the first, ends cleanly."""
     find_cut = partial(_cut_between_records, table.dialect, len(layout.names))
     spans = [WHOLE] if table.footer else spans_of_lines(table.file, find_cut)
-    look = partial(_look_through_span, table, layout, options)
-    readings = (len(spans) > 1 and all_or_none(look, spans, spreads=options.spreads)) or [look(WHOLE)]
+    readings = by_spans(partial(_look_through_span, table, layout, options), spans, spreads=options.spreads)
     profiler, lines = readings[0].profiler, readings[0].last_line
     for later in readings[1:]:
         profiler.extend(later.profiler, lines - layout.header_line)
@@ -115,11 +94,11 @@ def _look_through(table: _Table, layout: Layout, options: Options) -> tuple[Tabl
 
 
 def _look_through_span(table: _Table, layout: Layout, options: Options, span: Span) -> _Reading:
-    profiler, text, runs = _profiler(table, layout, options), table.text(layout, span), Runs()
-    records = records_in(text, table.dialect, profiler.layout, runs)
+    text, runs = table.text(layout, span), Runs()
+    records = records_in(text, table.dialect, layout, runs)
     if span.end is not None:
         records = _ending_cleanly(records, layout)
-    profiler.read_all(without_doubtful_records(records, layout, table.dialect, options))
+    profiler = TableProfiler(without_doubtful_records(records, layout, table.dialect, options), layout, options)
     return _Reading(span, profiler, text.line, runs)
 
 
@@ -145,19 +124,17 @@ def _is_plain(record: Record, width: int) -> bool:
     return is_whole and not is_blank_row(record.cells)
 
 
-def _sniff(file: DataFile, options: Options) -> _Table:
-    skip = options.skip_rows or 0
-    first = list(islice(lines_of(file), skip + SAMPLE_ROWS))
-    declared = declared_delimiter(first[0]) if first else None
-    skipped = skip + bool(declared)
-    dialect = find_dialect(first[skipped:], options, declared or options.delimiter)
-    return _Table(file, dialect, skipped, options.skip_footer)
-
-
-def _layout(file: DataFile, sample: Sequence[Record], options: Options) -> Layout:
-    layout = find_layout(sample, options, header=options.header, detect=options.skip_rows is None, sheet=False)
-    is_load = options.cdc == "dms" and not options.header and re.search(FULL_LOAD, file.member or file.stored.name)
-    if is_load and any(record.cells[0] != "I" for record in rows_from_header(sample, layout)):
+def _layout(table: _Table, options: Options) -> Layout:
+    sample = sample_of(parse(table.lines(), table.dialect, table.skipped), options, sheet=False)
+    if table.dialect.delimiter != "\t":
+        refuse_doubtful_delimiter(sample.records, table.dialect.delimiter, options)
+    refuse_doubtful_header(sample, options)
+    # Semicolons are what spreadsheets write where the decimal mark is a comma.
+    layout = replace(sample.layout, point_may_group=table.dialect.delimiter == ";")
+    if sample.records and sample.records[0].fault and options.header:
+        raise BadFileError(f"the header, on line {layout.header_line}, has a quote that does not end its field")
+    is_load = options.cdc == "dms" and not options.header and re.search(FULL_LOAD, table.file.name)
+    if is_load and any(record.cells[0] != "I" for record in sample.records):
         # Unless IncludeOpForFullLoad is set, a full load lacks the field that the changes start with.
         return replace(layout, names=_positions(1, len(layout.names)))
     return layout
@@ -165,15 +142,6 @@ def _layout(file: DataFile, sample: Sequence[Record], options: Options) -> Layou
 
 def _positions(first: int, count: int) -> tuple[str, ...]:
     return tuple(f"_c{position}" for position in range(first, first + count))
-
-
-def _refuse_doubts(table: _Table, sample: Sequence[Record], layout: Layout, options: Options) -> None:
-    records = rows_from_header(sample, layout)
-    if table.dialect.delimiter != "\t":
-        refuse_doubtful_delimiter(records, table.dialect.delimiter, options)
-    refuse_doubtful_header(sample, layout, options)
-    if records and records[0].fault and options.header:
-        raise BadFileError(f"the header, on line {layout.header_line}, has a quote that does not end its field")
 
 
 def _with_gained_fields(table: _Table, layout: Layout, options: Options) -> Layout | None:
@@ -195,19 +163,3 @@ def _with_gained_fields(table: _Table, layout: Layout, options: Options) -> Layo
         return None
     note = f"its rows have from {width} to {len(names)} fields, and the last are null in those that lack them"
     return replace(layout, names=names, gained=len(names) - width, trailing=0, notes=(note,))
-
-
-def _profiler(table: _Table, layout: Layout, options: Options) -> TableProfiler:
-    # Semicolons are what spreadsheets write where the decimal mark is a comma.
-    inference = Inference(legacy=options.legacy_inference, point_may_group=table.dialect.delimiter == ";")
-    return TableProfiler(layout, options, inference)
-
-
-def _notes(table: _Table, options: Options) -> list[str]:
-    delimiter = table.dialect.delimiter
-    notes = []
-    if delimiter != (options.delimiter or ","):
-        notes.append(f"fields are separated by {DELIMITER_NAMES.get(delimiter, delimiter)}")
-    if table.dialect.is_spaced:
-        notes.append("the space after each separator is left out")
-    return notes

@@ -5,6 +5,7 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
 
@@ -14,7 +15,7 @@ from glue_lake.readers.files.text import LINE_ENDS
 from glue_lake.readers.formats.header import find_header, is_blank_row, usual_width
 from glue_lake.readers.formats.tabular import SAMPLE_ROWS, Record
 
-DELIMITER_NAMES = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
+_DELIMITER_NAMES = {",": "commas", "\t": "tabs", ";": "semicolons", "|": "pipes"}
 
 # Python's parser takes one character as its delimiter, so a longer one becomes this, which no decoded text holds.
 _STAND_IN = "\ud800"
@@ -39,6 +40,12 @@ class Dialect:
     def separator(self) -> str:
         return self.delimiter if len(self.delimiter) == 1 else _STAND_IN
 
+    def notes(self, options: Options) -> Iterator[str]:
+        if self.delimiter != (options.delimiter or ","):
+            yield f"fields are separated by {_DELIMITER_NAMES.get(self.delimiter, self.delimiter)}"
+        if self.is_spaced:
+            yield "the space after each separator is left out"
+
 
 def declared_delimiter(first_line: str) -> str | None:
     """From the line `sep=;`, which Excel reads and some exports write."""
@@ -51,7 +58,7 @@ def find_dialect(lines: Sequence[str], options: Options, delimiter: str | None) 
     dialect = Dialect(delimiter or ",", options.quote, options.escape)
     if not delimiter:
         text = "".join(lines)
-        others = [replace(dialect, delimiter=other) for other in DELIMITER_NAMES if other != "," and other in text]
+        others = [replace(dialect, delimiter=other) for other in _DELIMITER_NAMES if other != "," and other in text]
         if others:
             # Of equals, `max` takes the first.
             dialect = max([dialect, *others], key=lambda candidate: _evenness(lines, candidate, options))
@@ -87,11 +94,9 @@ def _is_spaced(lines: Sequence[str], dialect: Dialect) -> bool:
 def sample_records(lines: Iterable[str], dialect: Dialect, most: int = SAMPLE_ROWS) -> list[Record]:
     """The first records, as far as they parse. The sample may end in the middle of one."""
     sample: list[Record] = []
-    try:
+    with suppress(BadFileError):
         for record in islice(parse(lines, dialect), most):
             sample.append(record)
-    except BadFileError:
-        pass
     return sample
 
 

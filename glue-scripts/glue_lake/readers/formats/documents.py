@@ -35,7 +35,7 @@ from glue_lake.readers.files.mapping import map_file, source_path
 from glue_lake.readers.files.names import comparable
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import Chunk, FileProfile, Part, RowNotes
-from glue_lake.readers.files.spread import all_or_none
+from glue_lake.readers.files.spread import by_spans
 from glue_lake.readers.formats.pages import Page, Texts, by_key
 from glue_lake.readers.formats.spellings import alike_names, one_spelling, respelt, twins_in
 
@@ -75,9 +75,8 @@ def profile_documents(
 
 
 def _look_through_all(pages: Pages, options: Options, style: Style, spans: Sequence[Span]) -> Reading:
-    look_through, whole = partial(_look_through, pages, options, style), Reading()
-    readings = all_or_none(look_through, spans, spreads=options.spreads) if len(spans) > 1 else None
-    for reading in readings or [look_through(WHOLE)]:
+    whole = Reading()
+    for reading in by_spans(partial(_look_through, pages, options, style), spans, spreads=options.spreads):
         whole.add(reading.columns.items())
         whole.row_notes.extend(reading.row_notes, whole.lines)
         whole.lines += reading.lines

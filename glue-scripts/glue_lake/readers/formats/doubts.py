@@ -5,7 +5,7 @@ from __future__ import annotations
 import csv
 import json
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import chain
 
 from glue_lake.readers.files.limits import BadFileError
@@ -13,7 +13,7 @@ from glue_lake.readers.files.names import comparable
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.formats.dialect import Dialect
 from glue_lake.readers.formats.header import Row, is_blank_row, usual_width
-from glue_lake.readers.formats.tabular import Layout, Record, rows_from_header
+from glue_lake.readers.formats.tabular import Layout, Record, Sample
 
 # What a cell may plainly be. The first that fits counts.
 _KINDS = {
@@ -36,9 +36,9 @@ _MANY_WORDS = 5
 _MOST_HEADER_ROWS = 3
 
 
-def refuse_doubtful_header(sample: Sequence[Record], layout: Layout, options: Options) -> None:
+def refuse_doubtful_header(sample: Sample, options: Options) -> None:
+    layout, rows = sample.layout, [record.cells for record in sample.records]
     kind, key = ("excel", "sheetHeader") if layout.is_sheet else ("csv", "header")
-    rows = [record.cells for record in rows_from_header(sample, layout)]
     if not (rows and layout.has_header) or key in options.stated or _is_mapped(rows[0], options):
         return
     top, below = rows[0] + [""] * (len(layout.names) - len(rows[0])), rows[1:]
@@ -50,8 +50,7 @@ def refuse_doubtful_header(sample: Sequence[Record], layout: Layout, options: Op
             f"Set input_spec.{kind}.header to false if it has none, and to true if those are its headings",
             likely_spec={kind: {"header": False}},
         )
-    above = [record.cells for record in sample if record.line < layout.header_line]
-    is_table_above = sum(sum(map(bool, row)) > 2 and any(map(_kind, row)) for row in above) > 1
+    is_table_above = sum(sum(map(bool, r.cells)) > 2 and any(map(_kind, r.cells)) for r in sample.above) > 1
     if is_table_above or _has_more_headings(top, below):
         start = "excel.data_address" if layout.is_sheet else "skip_rows"
         other = "what is above it looks like a table too" if is_table_above else "a row below it has headings or units"
@@ -152,7 +151,7 @@ def _is_mapped(top: Row, options: Options) -> bool:
     return not {comparable(row.source) for row in options.mapping}.isdisjoint(filter(None, map(comparable, top)))
 
 
-def _looks_like_data(top: Row, below: Sequence[Row], nulls: frozenset[str]) -> bool:
+def _looks_like_data(top: Row, below: Sequence[Row], nulls: Collection[str]) -> bool:
     """A heading differs in kind from what stands under it. A value does not."""
 
     def given(cell: str) -> bool:

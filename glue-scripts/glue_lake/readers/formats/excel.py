@@ -10,49 +10,35 @@ from operator import attrgetter
 
 from openpyxl.utils.cell import get_column_letter, range_boundaries
 
-from glue_lake.core.inference import Inference
+from glue_lake.readers.files.blocks import without_footer
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.names import comparable
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import FileProfile
-from glue_lake.readers.files.text import without_footer
 from glue_lake.readers.formats.doubts import refuse_doubtful_header
 from glue_lake.readers.formats.header import Row
-from glue_lake.readers.formats.tabular import (
-    Layout,
-    Record,
-    TableProfiler,
-    find_layout,
-    first_records,
-    rows_from_header,
-)
-from glue_lake.readers.formats.workbook import UNCALCULATED, Sheets, open_sheets
+from glue_lake.readers.formats.tabular import Record, TableProfiler, sample_of
+from glue_lake.readers.formats.workbook import UNCALCULATED, Sheet, Sheets, open_sheets
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
     sheets = open_sheets(file, options.password)
     name = _choose(sheets, options)
-    sample = first_records(_in_table(sheets, name, options))
-    layout = _layout(sample, options)
+    records = partial(_records, file, name, options)
+    sample = sample_of(records(sheets), options, sheet=True)
     if not _names_its_sheet(options):
-        _refuse_other_sheets(sheets, name, [record.cells for record in rows_from_header(sample, layout)], options)
-    refuse_doubtful_header(sample, layout, options)
-    profiler = TableProfiler(layout, options, Inference(legacy=options.legacy_inference))
-    profiler.read_all(_in_table(sheets, name, options))
+        _refuse_other_sheets(sheets, name, [record.cells for record in sample.records], options)
+    refuse_doubtful_header(sample, options)
+    profiler = TableProfiler(records(sheets), sample.layout, options)
     notes = [f'read the sheet "{name}", one of {len(sheets)}'] * (len(sheets) > 1)
-    profile = profiler.profile(file, "Excel", [(file.stored.size, partial(_records, file, name, options))], notes)
+    profile = profiler.profile(file, "Excel", [(file.stored.size, records)], notes)
     return replace(profile, settings={"excel": {"sheet_names": [_spelt(sheets, name)]}})
 
 
 def _spelt(sheets: Sheets, name: str) -> str:
     """As `sheet_names` must have it, where digits are a position."""
     return str(list(sheets).index(name)) if name.isdecimal() else name
-
-
-def _layout(sample: Sequence[Record], options: Options) -> Layout:
-    detect = options.data_address == Options.data_address
-    return find_layout(sample, options, header=options.sheet_header, detect=detect, sheet=True)
 
 
 def _holds_table(rows: Sequence[Row], options: Options) -> bool:
@@ -70,8 +56,8 @@ def _names_its_sheet(options: Options) -> bool:
 def _refuse_other_sheets(sheets: Sheets, name: str, own: Sequence[Row], options: Options) -> None:
     """The first sheet may be a cover page, or hold only a part of the table."""
     for other in (other for other in sheets if other != name and not sheets[other].is_hidden):
-        sample = first_records(Record(n, row, "") for n, row in enumerate(sheets[other].rows(), start=1))
-        rows = [record.cells for record in rows_from_header(sample, _layout(sample, options))]
+        records = (Record(n, row, "") for n, row in enumerate(sheets[other].rows(), start=1))
+        rows = [record.cells for record in sample_of(records, options, sheet=True).records]
         if not _holds_table(own, options) and _holds_table(rows, options):
             raise BadFileError(
                 f'its first sheet, "{name}", does not seem to hold the table, and the sheet "{other}" does. '
@@ -103,19 +89,17 @@ def _choose(sheets: Sheets, options: Options) -> str:
     raise BadFileError(f"it has none of the sheets in input_spec.excel.sheet_names. Its sheets are {listed}")
 
 
-def _records(file: DataFile, sheet: str, options: Options) -> Iterator[Record]:
-    return _in_table(open_sheets(file, options.password), sheet, options)
+def _records(file: DataFile, name: str, options: Options, sheets: Sheets | None = None) -> Iterator[Record]:
+    """A task has no `sheets`, and opens the workbook for itself."""
+    records = _in_range((sheets or open_sheets(file, options.password))[name], options.data_address)
+    return without_footer(records, options.skip_footer, attrgetter("text"))
 
 
-def _in_table(sheets: Sheets, name: str, options: Options) -> Iterator[Record]:
-    return without_footer(_in_range(sheets, name, options.data_address), options.skip_footer, attrgetter("text"))
-
-
-def _in_range(sheets: Sheets, name: str, address: str) -> Iterator[Record]:
+def _in_range(sheet: Sheet, address: str) -> Iterator[Record]:
     left, top, right, bottom = range_boundaries(address)
     if ":" not in address:
         right = bottom = None
-    for number, row in islice(enumerate(sheets[name].rows(), start=1), (top or 1) - 1, bottom):
+    for number, row in islice(enumerate(sheet.rows(), start=1), (top or 1) - 1, bottom):
         cells = row[(left or 1) - 1 : right]
         if UNCALCULATED in cells:
             cell = f"{get_column_letter((left or 1) + cells.index(UNCALCULATED))}{number}"

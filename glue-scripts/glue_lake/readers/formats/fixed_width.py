@@ -12,13 +12,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glue_lake.core.shapes import TEXT
-from glue_lake.readers.files.blocks import WHOLE, Span, in_batches, line_blocks, spans_of_lines, split_lines
+from glue_lake.readers.files.blocks import WHOLE, Span, lines_of, spans_of_lines
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import Chunk, FileProfile, Part
-from glue_lake.readers.files.text import as_text, table_lines
+from glue_lake.readers.files.profile import Chunk, FileProfile, Part, in_batches
+from glue_lake.readers.files.text import as_text
+from glue_lake.readers.formats.pages import without_nulls
 
 _BLANKS = " \x1a\r\n"
 
@@ -49,16 +50,15 @@ class _Table:
         rows = zip(self.options.mapping, accumulate(row.width for row in self.options.mapping), strict=True)
         return {row.dest: slice(end - row.width, end) for row, end in rows if row.dest and row.width}
 
-    def lines(self) -> Iterator[str]:
-        return table_lines(self.file, self.options.skip_rows or 0, self.options.skip_footer)
+    def lines(self, span: Span = WHOLE) -> Iterator[str]:
+        return lines_of(self.file, self.options.skip_rows or 0, self.options.skip_footer, span)
 
     def length(self, line: str) -> int:
         return len(line.encode(self.file.encoding) if self.options.width_unit == "bytes" else line)
 
     def chunks(self, span: Span = WHOLE) -> Iterator[Chunk]:
-        for batch in in_batches(self.lines()) if span == WHOLE else map(split_lines, line_blocks(self.file, span)):
-            if lines := [line.rstrip("\r\n") for line in batch if line.strip(_BLANKS)]:
-                yield self._chunk(lines)
+        filled = (line.rstrip("\r\n") for line in self.lines(span) if line.strip(_BLANKS))
+        return map(self._chunk, in_batches(filled, len))
 
     def _chunk(self, lines: Sequence[str]) -> Chunk:
         malformed = {n: line for n, line in enumerate(lines) if self.shortest and self.length(line) < self.shortest}
@@ -72,13 +72,8 @@ class _Table:
         else:
             whole = pa.array(lines)
             cut = {name: pc.utf8_slice_codeunits(whole, place.start, place.stop) for name, place in self.fields.items()}
-        nulls = pa.array(self.options.null_values, pa.string())
-
-        def column(name: str) -> pa.Array:
-            values = pc.ascii_trim(cut[name], " ")
-            return pc.if_else(pc.is_in(values, nulls), None, values) if nulls else values
-
-        return Chunk(len(lines), column, malformed)
+        nulls = self.options.null_values
+        return Chunk(len(lines), lambda name: without_nulls(pc.ascii_trim(cut[name], " "), nulls), malformed)
 
 
 def _check_lengths(table: _Table) -> tuple[int, list[str]]:

@@ -11,19 +11,21 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from itertools import islice
 from typing import IO, Any
 
 from glue_lake.core.documents import Integer, Number
 from glue_lake.core.shapes import MAX_PRECISION, Style
 from glue_lake.readers.files.blocks import WHOLE, Span, line_blocks, spans_of_lines, split_lines
-from glue_lake.readers.files.data_file import BLOCK, DataFile
+from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_RECORD, BadFileError, too_long
 from glue_lake.readers.files.options import Options
+from glue_lake.readers.files.packing import BLOCK
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.files.text import HEAD_SIZE, LINE_ENDS, as_text, open_text
 from glue_lake.readers.formats.documents import Reading, profile_documents, wanted_by
-from glue_lake.readers.formats.mongodb import with_documents
+from glue_lake.readers.formats.mongodb import with_documents, without_wrapper
 from glue_lake.readers.formats.pages import Document, Page, paged
 from glue_lake.readers.formats.regular_json import columns_in
 
@@ -45,7 +47,8 @@ def _fraction(text: str) -> Number:
     return Number(format(Decimal(text), "f") if is_small else text)
 
 
-_DECODER = json.JSONDecoder(parse_float=_fraction, parse_int=Integer, parse_constant=Number, strict=False)
+_decoder = partial(json.JSONDecoder, parse_float=_fraction, parse_int=Integer, parse_constant=Number, strict=False)
+_DECODER, _MONGODB = _decoder(), _decoder(object_hook=without_wrapper)
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
@@ -72,9 +75,9 @@ def _without_comments(text: str) -> str:
     return _COMMENT.sub(lambda found: found[1] or found[2] or " " + "\n" * found[0].count("\n"), text)
 
 
-def _parsed(line: str) -> Any:
+def _parsed(line: str, decoder: json.JSONDecoder = _DECODER) -> Any:
     try:
-        return _DECODER.decode(line)
+        return decoder.decode(line)
     except ValueError:
         return None
 
@@ -144,7 +147,7 @@ class _Source:
             if any(map(wanted_by(self.options), broken)):
                 fault = r"a \u escape that is only half of a character"
         if self.options.cdc == "debezium":
-            record = with_documents(record, _parsed)
+            record = with_documents(record, partial(_parsed, decoder=_MONGODB))
         if fault:
             reading.row_notes.add(fault, reading.lines)
         return Document(record, len(text), fault and text.rstrip("\r\n"))

@@ -25,7 +25,7 @@ def with_documents(record: dict[str, Any], parse: Callable[[str], Any]) -> dict[
     source = record.get("source")
     if not texts and not (isinstance(source, dict) and source.get("connector") == "mongodb"):
         return record
-    images = {image: _plain(parse(text)) for image, text in texts.items()}
+    images = {image: parse(text) for image, text in texts.items()}
     if not all(isinstance(image, dict) for image in images.values()):
         raise BadFileError("it has a MongoDB event whose document is not a JSON object")
     # Connectors that read the oplog name a deleted document in `filter`.
@@ -36,13 +36,8 @@ def with_documents(record: dict[str, Any], parse: Callable[[str], Any]) -> dict[
     return event
 
 
-def _plain(value: Any) -> Any:
-    """Without the wrappers that carry BSON's types, such as `{"$numberLong": "7"}`."""
-    if isinstance(value, list):
-        return [_plain(element) for element in value]
-    if not isinstance(value, dict):
-        return value
-    members = {name: _plain(member) for name, member in value.items()}
+def without_wrapper(members: dict[str, Any]) -> Any:
+    """For each object in a document. A wrapper carries one of BSON's types, as `{"$numberLong": "7"}` does."""
     wrapper, inner = next(iter(members.items())) if len(members) == 1 else ("", None)
     if wrapper in ("$numberInt", "$numberLong"):
         return Integer(inner)

@@ -14,11 +14,10 @@ from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import CHUNK_ROWS, FileProfile
 from glue_lake.readers.formats.arrow_batches import profile_batches, types_in
-from glue_lake.readers.formats.columnar import left_to_spark, refuse_packed
+from glue_lake.readers.formats.columnar import left_to_spark
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
-    refuse_packed(file, "ORC")
     with file.open() as stream:
         try:
             schema = orc.ORCFile(stream).schema

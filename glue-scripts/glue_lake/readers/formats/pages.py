@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from glue_lake.core.documents import Integer, Number
 from glue_lake.readers.files.limits import check_columns
-from glue_lake.readers.files.profile import CHUNK_CHARACTERS, CHUNK_ROWS, Chunk
+from glue_lake.readers.files.profile import Chunk, in_batches
 
 # Where fewer than one in so many cells have a value, columns are mostly gaps, and records cost less.
-_SPARSEST = 16
+SPARSEST = 16
 
 
 class Document(NamedTuple):
@@ -39,8 +38,8 @@ class Records(NamedTuple):
     def chunk(self) -> Chunk:
         return Chunk(len(self.records), lambda name: [record.get(name) for record in self.records], self.malformed)
 
-    def without(self, nulls: frozenset[str]) -> Records:
-        return self._replace(records=_cleared(self.records, nulls))
+    def without(self, nulls: Collection[str]) -> Records:
+        return self._replace(records=without_nulls(self.records, nulls))
 
 
 class Texts(NamedTuple):
@@ -49,10 +48,6 @@ class Texts(NamedTuple):
     array: Any
     # What a careful parser would make of each: `str`, `bool`, or `Number`, which may be an `Integer`.
     kind: type
-
-    def without(self, nulls: frozenset[str]) -> Texts:
-        is_null = pc.is_in(self.array, pa.array(sorted(nulls), pa.string()))
-        return self if self.kind is bool else self._replace(array=pc.if_else(is_null, None, self.array))
 
     def parsed(self) -> list[Any]:
         texts: list[Any] = self.array.to_pylist()
@@ -73,12 +68,8 @@ class Columns(NamedTuple):
     def chunk(self) -> Chunk:
         return Chunk(self.size, self._column)
 
-    def without(self, nulls: frozenset[str]) -> Columns:
-        cleared = {
-            name: values.without(nulls) if isinstance(values, Texts) else _cleared(values, nulls)
-            for name, values in self.columns.items()
-        }
-        return self._replace(columns=cleared)
+    def without(self, nulls: Collection[str]) -> Columns:
+        return self._replace(columns=without_nulls(self.columns, nulls))
 
     def _column(self, name: str) -> Any:
         values = self.columns.get(name) or [None] * self.size
@@ -89,18 +80,9 @@ Page = Records | Columns
 
 
 def paged(documents: Iterable[Document]) -> Iterator[Records]:
-    records: list[Any] = []
-    malformed, size = {}, 0
-    for document in documents:
-        if document.malformed is not None:
-            malformed[len(records)] = document.malformed
-        records.append(document.record)
-        size += document.size
-        if len(records) == CHUNK_ROWS or size > CHUNK_CHARACTERS:
-            yield Records(records, malformed)
-            records, malformed, size = [], {}, 0
-    if records:
-        yield Records(records, malformed)
+    for batch in in_batches(documents, lambda document: document.size):
+        malformed = {n: document.malformed for n, document in enumerate(batch) if document.malformed is not None}
+        yield Records([document.record for document in batch], malformed)
 
 
 def by_key(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
@@ -112,21 +94,14 @@ def by_key(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
     return found
 
 
-def member_grid(rows: Any, keys: Any, size: int, width: int) -> Any:
-    """From each member's row and key, both as numbers: for each key and row, which member is there, or -1.
-
-    Gives nothing if a row has a key twice, or if the grid would be mostly gaps.
-    """
-    if size * width > _SPARSEST * len(keys):
-        return None
-    grid = np.full((width, size), -1, np.int32)
-    grid[keys, rows] = np.arange(len(keys), dtype=np.int32)
-    return grid if np.count_nonzero(grid >= 0) == len(keys) else None
-
-
-def _cleared(value: Any, nulls: frozenset[str]) -> Any:
+def without_nulls(value: Any, nulls: Collection[str]) -> Any:
+    """Parsed values or Arrow's text, with null in place of those texts at any depth."""
     if isinstance(value, dict):
-        return {name: _cleared(member, nulls) for name, member in value.items()}
+        return {name: without_nulls(member, nulls) for name, member in value.items()}
     if isinstance(value, list):
-        return [_cleared(element, nulls) for element in value]
+        return [without_nulls(element, nulls) for element in value]
+    if isinstance(value, Texts):
+        return value if value.kind is bool else Texts(without_nulls(value.array, nulls), value.kind)
+    if isinstance(value, pa.Array):
+        return pc.if_else(pc.is_in(value, pa.array(nulls, pa.string())), None, value) if nulls else value
     return None if value in nulls else value

@@ -14,14 +14,13 @@ from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import CHUNK_ROWS, FileProfile
 from glue_lake.readers.formats.arrow_batches import profile_batches
-from glue_lake.readers.formats.columnar import left_to_spark, refuse_packed
+from glue_lake.readers.formats.columnar import left_to_spark
 
 # As Arrow names them: its LZ4 is LZ4_RAW. Of the older LZ4, Spark reads only what its own library has written.
 _SPARKS_CODECS = ("UNCOMPRESSED", "SNAPPY", "GZIP", "ZSTD", "LZ4")
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
-    refuse_packed(file, "Parquet")
     with file.open() as stream:
         parquet, schema = _opened(stream)
     profile = profile_batches(file, "Parquet", schema, partial(_batches, file), options)

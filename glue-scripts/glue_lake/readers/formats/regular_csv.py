@@ -6,7 +6,7 @@ Arrow cannot be left to find them: it reads `"ab"cd` as `abcd`, and takes longer
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
@@ -70,11 +70,7 @@ def _taken(run: _Run, content: bytes, text: Cursor, dialect: Dialect, layout: La
     lines = split_lines(content[run.last :].decode())
     last = next(parse(lines, dialect, text.line - len(lines)))
     table = cache(partial(_parsed, content, dialect, layout.names, layout.nulls))
-    return last._replace(run=Chunk(run.rows, partial(_column, table)))
-
-
-def _column(table: Callable[[], Any], name: str) -> Any:
-    return table()[name].chunk(0)
+    return last._replace(run=Chunk(run.rows, lambda name: table()[name].chunk(0)))
 
 
 def _parsed(content: bytes, dialect: Dialect, names: Sequence[str], nulls: frozenset[str]) -> Any:
@@ -86,7 +82,7 @@ def _parsed(content: bytes, dialect: Dialect, names: Sequence[str], nulls: froze
         csv.ConvertOptions(
             check_utf8=False,
             column_types=dict.fromkeys(names, pa.string()),
-            null_values=["", *nulls],
+            null_values=list(nulls),
             strings_can_be_null=True,
         ),
     ).combine_chunks()

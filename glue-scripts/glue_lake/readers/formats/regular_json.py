@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from glue_lake.core.documents import Number
-from glue_lake.readers.formats.pages import Columns, Texts, member_grid
+from glue_lake.readers.formats.pages import SPARSEST, Columns, Texts
 
 # Gives the value of some JSON, or raises ValueError.
 Parse = Callable[[str], Any]
@@ -56,7 +56,7 @@ def _members(content: bytes) -> _Members | None:
     data = np.frombuffer(content, np.uint8)
     escapes = _escapes(data)
     places, marks, quotes_before = _outermost_marks(content, escapes)
-    if not _are_objects(np.count_nonzero(data == _LF), places, marks):
+    if not _are_objects(data, places, marks):
         return None
     colons = np.flatnonzero(marks == _COLON)
     keys = _pieces(content, places[colons - 1] + 1, places[colons]).take(np.arange(0, 2 * len(colons), 2))
@@ -101,9 +101,9 @@ def _outermost_marks(content: bytes, escapes: Any) -> tuple[Any, Any, Any]:
     return places[kept], marks[kept], quotes_before[kept]
 
 
-def _are_objects(lines: int, places: Any, marks: Any) -> bool:
+def _are_objects(data: Any, places: Any, marks: Any) -> bool:
     """Whether each line is `{key: value, key: value}` with nothing around it."""
-    feeds = np.flatnonzero(marks == _LF)
+    feeds, lines = np.flatnonzero(marks == _LF), int(np.count_nonzero(data == _LF))
     if len(feeds) != lines or marks.tobytes().replace(b":,", b"") != b"{:}\n" * lines:
         return False
     gaps = np.diff(places, prepend=-1)
@@ -118,8 +118,12 @@ def _columns(members: _Members, parse: Parse) -> Columns | None:
     # One name may be written in several ways, as with a space before it.
     numbers = {name: number for number, name in enumerate(dict.fromkeys(written))}
     numbered = np.array([numbers[name] for name in written])[keys.indices.to_numpy()]
-    grid = member_grid(members.rows, numbered, members.lines, len(numbers))
-    if grid is None:
+    if members.lines * len(numbers) > SPARSEST * len(numbered):
+        return None
+    # For each key and line: which member is there, or -1. A line that has a key twice fills fewer places.
+    grid = np.full((len(numbers), members.lines), -1, np.int32)
+    grid[numbered, members.rows] = np.arange(len(numbered), dtype=np.int32)
+    if np.count_nonzero(grid >= 0) < len(numbered):
         return None
     return Columns(members.lines, {name: _column(members, grid[number], parse) for name, number in numbers.items()})
 

@@ -8,10 +8,8 @@ from operator import attrgetter
 from typing import Any
 from xml.etree.ElementTree import Element
 
-import numpy as np
-
 from glue_lake.core.xml_elements import as_value, local_name
-from glue_lake.readers.formats.pages import Columns, Page, Records, member_grid
+from glue_lake.readers.formats.pages import SPARSEST, Columns, Page, Records
 
 _TAG, _TEXT, _TAIL = map(attrgetter, ("tag", "text", "tail"))
 _NO_ELEMENT = Element("")
@@ -23,7 +21,7 @@ def columns_in(rows: Sequence[Element]) -> Columns | None:
     loose_text = "".join(filter(None, chain(map(_TEXT, rows), map(_TAIL, cells))))
     if not cells or loose_text.strip() or any(map(Element.keys, rows)):
         return None
-    by_name = _by_name(cells, list(map(len, rows)))
+    by_name = _by_name(rows, cells)
     return Columns(len(rows), {name: _column(some) for name, some in by_name.items()}) if by_name else None
 
 
@@ -37,21 +35,17 @@ def joined(pieces: Sequence[Page]) -> Page:
     return Columns(sum(piece.size for piece in regular), columns)
 
 
-def _by_name(cells: list[Element], widths: Sequence[int]) -> dict[str, list[Element]] | None:
-    """Each row's cell of each name. `widths` are the numbers of cells in the rows."""
-    tags, width = list(map(_TAG, cells)), widths[0]
+def _by_name(rows: Sequence[Element], cells: list[Element]) -> dict[str, list[Element]] | None:
+    """Each row's cell of each name. Nothing, if a row has a name twice."""
+    tags, width = list(map(_TAG, cells)), len(rows[0])
     names = list(map(local_name, tags[:width]))
-    if min(widths) == max(widths) == len(set(names)) and tags == tags[:width] * len(widths):
+    if set(map(len, rows)) == {len(set(names))} and tags == tags[:width] * len(rows):
         return {name: cells[place::width] for place, name in enumerate(names)}
-    numbers: dict[str, int] = {}
-    number_of = {tag: numbers.setdefault(local_name(tag), len(numbers)) for tag in dict.fromkeys(tags)}
-    keys = np.fromiter(map(number_of.__getitem__, tags), np.intp, len(tags))
-    grid = member_grid(np.repeat(np.arange(len(widths)), widths), keys, len(widths), len(numbers))
-    if grid is None:
+    name_of = {tag: local_name(tag) for tag in dict.fromkeys(tags)}
+    named = [{name_of[cell.tag]: cell for cell in row} for row in rows]
+    if sum(map(len, named)) < len(cells) or len(rows) * len(name_of) > SPARSEST * len(cells):
         return None
-    # A gap in the grid is -1, and so the last.
-    cells.append(_NO_ELEMENT)
-    return {name: list(map(cells.__getitem__, grid[number].tolist())) for name, number in numbers.items()}
+    return {name: [row.get(name, _NO_ELEMENT) for row in named] for name in name_of.values()}
 
 
 def _column(cells: Sequence[Element]) -> list[Any]:

@@ -10,8 +10,10 @@ from typing import Any
 
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MAX_RECORD
+from glue_lake.readers.files.mapping import Mapped
 from glue_lake.readers.files.names import comparable
 from glue_lake.readers.files.options import Options
+from glue_lake.readers.files.profile import FileProfile
 
 Fields = Mapping[str, Any]
 
@@ -55,49 +57,37 @@ _TEXTS = {
     "a cost report's script": (r"(create-table|redshiftcommands)\.sql$", rb"(?is)\s*(create|--).*"),
     "a cost report's template": (r"^crawler-cfn\.yml$", rb"(?s).*AWSTemplateFormatVersion.*"),
 }
-_DECODER = json.JSONDecoder()
-_SPACE = re.compile(r"\s*")
 
 
-def sidecar_kind(file: DataFile, head: bytes, options: Options) -> str | None:
-    """What the file is, if it only describes other files."""
-    name = PurePosixPath(file.member or file.stored.name).name.lower()
-    for kind, (named, content) in _TEXTS.items():
-        if re.search(named, name) and re.fullmatch(content, head):
-            return kind
-    if not (head.lstrip().startswith(b"{") and _CLUES.search(head)):
+def profile_sidecar(file: DataFile, head: bytes, options: Options) -> FileProfile | None:
+    """Nothing, unless the file only describes other files."""
+    name, objects = PurePosixPath(file.name).name.lower(), _objects_in(file, head)
+    kinds = [kind for kind, (named, text) in _TEXTS.items() if re.search(named, name) and re.fullmatch(text, head)]
+    writers = [next((writer for writer, fits in _MANIFESTS if fits(fields)), None) for fields in objects]
+    if objects and all(writers) and not any(_is_wanted(fields, options) for fields in objects):
+        kinds.append(f"a manifest of {writers[0]}")
+    if not kinds:
         return None
-    writer, _ = _manifest_of(file, options) or (None, None)
-    return writer and f"a manifest of {writer}"
+    notes = [f"it is {kinds[0]}, and is left out"]
+    return FileProfile(file, kinds[0], {}, Mapped({}), (), notes=notes, is_data=False, listed=_listed_in(objects))
 
 
-def listed_files(file: DataFile, options: Options) -> list[tuple[str, bool]] | None:
-    """The path of each file that a manifest lists, and whether it must be there. None if it is no such list."""
-    _, objects = _manifest_of(file, options) or (None, [])
+def _objects_in(file: DataFile, head: bytes) -> list[Fields]:
+    """Of what may be a manifest. Only DynamoDB's list of files has several: a line for each."""
+    if not (head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and _CLUES.search(head)):
+        return []
+    text = file.head(MAX_RECORD).decode("utf-8-sig", "replace")
+    try:
+        return list(map(json.loads, re.split(r"(?<=})\s*(?={)", text) if '"dataFileS3Key"' in text else [text]))
+    except ValueError:
+        return []
+
+
+def _listed_in(objects: list[Fields]) -> dict[str, bool] | None:
     lists = [fields[key] for fields in objects for key in _LISTS if isinstance(fields.get(key), list)]
     lists += [[fields["dataFileS3Key"]] for fields in objects if "dataFileS3Key" in fields]
     entries = [entry if isinstance(entry, dict) else {"key": entry} for one in lists for entry in one]
-    return [(str(e.get("url") or e.get("key")), e.get("mandatory", True)) for e in entries] if lists else None
-
-
-def _manifest_of(file: DataFile, options: Options) -> tuple[str, list[Fields]] | None:
-    """Who wrote it, and its objects. Only DynamoDB's list of files has several: a line for each."""
-    text = file.head(MAX_RECORD).decode("utf-8-sig", "replace")
-    at, found = len(text) - len(text.lstrip()), None
-    objects: list[Fields] = []
-    while at < len(text):
-        try:
-            fields, end = _DECODER.raw_decode(text, at)
-        except ValueError:
-            return None
-        if not isinstance(fields, dict) or (found and "dataFileS3Key" not in fields):
-            return None
-        found = next((writer for writer, fits in _MANIFESTS if fits(fields)), None)
-        if not found or _is_wanted(fields, options):
-            return None
-        objects.append(fields)
-        at = _SPACE.match(text, end).end()  # type: ignore[union-attr]
-    return (found, objects) if found else None
+    return {str(e.get("url") or e.get("key")): e.get("mandatory", True) for e in entries} if lists else None
 
 
 def _is_wanted(fields: Fields, options: Options) -> bool:

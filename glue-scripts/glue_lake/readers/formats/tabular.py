@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import dropwhile, islice, repeat
+from itertools import chain, dropwhile, groupby, islice, repeat, zip_longest
 from typing import Any, NamedTuple
 
 from glue_lake.core.inference import Inference
@@ -18,7 +18,7 @@ from glue_lake.readers.files.limits import DELIVER_AGAIN, BadFileError, check_co
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.names import column_names
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.profile import CHUNK_CHARACTERS, CHUNK_ROWS, Chunk, FileProfile, Part, RowNotes
+from glue_lake.readers.files.profile import Chunk, FileProfile, Part, RowNotes, in_batches
 from glue_lake.readers.files.text import LINE_ENDS
 from glue_lake.readers.formats.header import find_header, is_blank_row, usual_width
 
@@ -68,9 +68,11 @@ class Layout:
     has_header: bool = True
     # How many of the last fields a feed with no header has gained, which its older rows lack.
     gained: int = 0
-    # The texts that mean null, besides the empty one.
+    # The texts that mean null.
     nulls: frozenset[str] = frozenset()
     pads_short_rows: bool = False
+    # Whether the file may write a thousand as `1.000`.
+    point_may_group: bool = False
     # The header as the file has it, if there is one of several columns. Files that were joined repeat it.
     header_text: str = ""
 
@@ -79,50 +81,49 @@ class Layout:
         return "row" if self.is_sheet else "line"
 
 
-def layout_of(headings: Sequence[str]) -> Layout:
+class Sample(NamedTuple):
+    """A table's first records, less the blank ones, and the layout that they show."""
+
+    layout: Layout
+    above: Sequence[Record] = ()
+    # From the header on.
+    records: Sequence[Record] = ()
+
+
+def layout_of(headings: Sequence[str], options: Options) -> Layout:
     check_columns(len(headings))
     names, stripped = column_names(headings), [heading.strip() for heading in headings]
-    uses = Counter(stripped)
-    renamed = ((heading, name) for heading, name in zip(stripped, names, strict=True) if heading not in ("", name))
-    return Layout(tuple(names), renamed=tuple(pair for pair in renamed if uses[pair[0]] == 1))
+    uses, nulls = Counter(stripped), frozenset({"", *options.null_values})
+    pairs = zip(stripped, names, strict=True)
+    renamed = tuple((heading, name) for heading, name in pairs if heading not in ("", name) and uses[heading] == 1)
+    return Layout(tuple(names), renamed=renamed, nulls=nulls, pads_short_rows=options.pad_short_rows)
 
 
-def first_records(records: Iterable[Record]) -> list[Record]:
-    """The sample by which a table's layout is judged."""
-    return list(islice(dropwhile(lambda record: is_blank_row(record.cells), records), SAMPLE_ROWS))
-
-
-def find_layout(sample: Sequence[Record], options: Options, *, header: bool, detect: bool, sheet: bool) -> Layout:
-    """`detect` is false when the configuration says where the table starts."""
-    filled = [record for record in sample if not is_blank_row(record.cells)]
+def sample_of(records: Iterable[Record], options: Options, *, sheet: bool) -> Sample:
+    header = options.sheet_header if sheet else options.header
+    is_start_given = options.data_address != Options.data_address if sheet else options.skip_rows is not None
+    first = list(islice(dropwhile(lambda record: is_blank_row(record.cells), records), SAMPLE_ROWS))
+    filled = [record for record in first if not is_blank_row(record.cells)]
     if not filled:
-        return Layout()
+        return Sample(Layout())
     top = filled[0]
-    if header and detect:
+    if header and not is_start_given:
         indent = min(_indent(record.cells) for record in filled) if sheet else 0
-        top = sample[find_header([record.cells[indent:] for record in sample], options)]
+        top = first[find_header([record.cells[indent:] for record in first], options)]
     body = [record.cells for record in filled if record.line > top.line or not header]
     headings = top.cells if header else [""] * usual_width(body)
     if sheet:
         headings = headings + [""] * (max(map(len, body), default=0) - len(headings))
-    layout = layout_of(headings)
-    names = layout.names
-    last = len(headings) - _indent(headings[::-1])
-    edges = [*names[: _indent(headings) if sheet else 0], *names[last:]]
-    layout = replace(layout, is_sheet=sheet, has_header=header)
+    layout = replace(layout_of(headings, options), is_sheet=sheet, has_header=header)
+    names, above = layout.names, filled.index(top)
     if header:
-        layout = replace(layout, header_line=top.line, edges=tuple(edges))
-        layout = replace(layout, header_text=_bare(top)) if len(names) > 1 else layout
+        edges = names[: _indent(headings) if sheet else 0] + names[len(headings) - _indent(headings[::-1]) :]
+        layout = replace(layout, header_line=top.line, edges=edges, header_text=_bare(top) if len(names) > 1 else "")
     extra = usual_width(body) - len(names)
     if extra > 0 and sum(not any(cells[len(names) :]) for cells in body) > len(body) / 2:
         layout = replace(layout, trailing=extra)
-    if top is filled[0]:
-        return layout
-    return replace(layout, notes=(f"the header is on {layout.unit} {top.line}, and what is above it is left out",))
-
-
-def rows_from_header(sample: Sequence[Record], layout: Layout) -> list[Record]:
-    return [record for record in sample if record.line >= layout.header_line and not is_blank_row(record.cells)]
+    notes = (f"the header is on {layout.unit} {top.line}, and what is above it is left out",) if above else ()
+    return Sample(replace(layout, notes=notes), filled[:above], filled[above:])
 
 
 def _bare(record: Record) -> str:
@@ -134,26 +135,9 @@ def _indent(cells: Sequence[str]) -> int:
 
 
 def table_chunks(records: Iterable[Record], layout: Layout, row_notes: RowNotes) -> Iterator[Chunk]:
-    width = len(layout.names)
-    rows: list[list[str]] = []
-    malformed: dict[int, str] = {}
-    characters = 0
-    for record in _body(records, layout):
-        if rows and (record.run or len(rows) == CHUNK_ROWS or characters > CHUNK_CHARACTERS):
-            yield _chunk(rows, layout, malformed)
-            rows, malformed, characters = [], {}, 0
-        if record.run:
-            yield record.run
-            continue
-        cells = record.cells
-        if len(cells) != width or record.fault:
-            if _is_malformed(record, layout, row_notes):
-                malformed[len(rows)] = record.text.rstrip("\r\n")
-            cells = cells[:width] + [""] * (width - len(cells))
-        rows.append(cells)
-        characters += len(record.text) + width
-    if rows:
-        yield _chunk(rows, layout, malformed)
+    for run, alike in groupby(_body(records, layout), lambda record: record.run):
+        batches = in_batches(alike, lambda record: len(record.text) + len(layout.names))
+        yield from [run] if run else (_chunk(batch, layout, row_notes) for batch in batches)
 
 
 def _body(records: Iterable[Record], layout: Layout) -> Iterator[Record]:
@@ -200,20 +184,23 @@ def _surplus_in(cells: Sequence[str], layout: Layout) -> str:
     return f"more fields than the header{advice}"
 
 
-def _chunk(rows: Sequence[Sequence[str]], layout: Layout, malformed: Mapping[int, str]) -> Chunk:
-    columns = dict(zip(layout.names, zip(*rows, strict=True), strict=True))
-    nulls = layout.nulls | {""}
-    return Chunk(len(rows), lambda name: [None if value in nulls else value for value in columns[name]], malformed)
+def _chunk(records: Sequence[Record], layout: Layout, row_notes: RowNotes) -> Chunk:
+    width, size, nulls = len(layout.names), len(records), layout.nulls
+    odd = {n: record for n, record in enumerate(records) if len(record.cells) != width or record.fault}
+    malformed = {n: record.text.rstrip("\r\n") for n, record in odd.items() if _is_malformed(record, layout, row_notes)}
+    padded = chain(zip_longest(*(record.cells for record in records), fillvalue=""), repeat([""] * size))
+    columns = dict(zip(layout.names, padded, strict=False))
+    return Chunk(size, lambda name: [None if value in nulls else value for value in columns[name]], malformed)
 
 
 class TableProfiler:
-    """Gathers the shapes of those columns whose type is still open."""
+    """Looks through some records, and gathers the shapes of those columns whose type is still open."""
 
-    def __init__(self, layout: Layout, options: Options, inference: Inference) -> None:
+    def __init__(self, records: Iterable[Record], layout: Layout, options: Options) -> None:
         names = dict(layout.renamed)
         mapping = tuple(replace(row, source=names.get(row.source, row.source)) for row in options.mapping)
-        self._options, self._inference = replace(options, mapping=mapping), inference
-        self.layout = replace(layout, nulls=options.null_values, pads_short_rows=options.pad_short_rows)
+        self._options, self.layout = replace(options, mapping=mapping), layout
+        self._inference = Inference(legacy=options.legacy_inference, point_may_group=layout.point_may_group)
         self._row_notes, self._has_empty_rows, self.has_malformed = RowNotes(), False, False
         self._last: Sequence[str] = ()
         self._ends_in_remarks = False
@@ -221,9 +208,7 @@ class TableProfiler:
         paths = map_file(self._shapes, self._options).paths
         wanted = [path[0] for dest, path in paths.items() if dest.lower() not in options.uninferred]
         self._shapes.update(dict.fromkeys([*(name for name in wanted if name in self._shapes), *layout.edges], BLANK))
-
-    def read_all(self, records: Iterable[Record]) -> None:
-        for chunk in table_chunks(self._watched(records), self.layout, self._row_notes):
+        for chunk in table_chunks(self._watched(records), layout, self._row_notes):
             self.has_malformed = self.has_malformed or bool(chunk.malformed)
             for name in [name for name, shape in self._shapes.items() if shape.fits != Fits.ONLY_TEXT]:
                 self._shapes[name] = merge(self._shapes[name], self._shape_of(chunk, name))
@@ -275,7 +260,7 @@ class TableProfiler:
         """A total is labelled so, or has no label and only the sums of the numbers above it."""
         names = [name for name in self.layout.names if not (name in self.layout.edges and is_blank(self._shapes[name]))]
         cells = zip(self.layout.names, map(str.strip, self._last), strict=False)
-        filled = {name: cell for name, cell in cells if cell and cell not in self.layout.nulls}
+        filled = {name: cell for name, cell in cells if cell not in self.layout.nulls}
         if len(names) < 2 or not filled:
             return
         if self._ends_in_remarks:

@@ -7,14 +7,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
-from glue_lake.core.inference import Inference
+from glue_lake.readers.files.blocks import lines_of
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import check_columns
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import FileProfile
-from glue_lake.readers.files.text import as_text, lines_of, without_footer
+from glue_lake.readers.files.text import as_text
 from glue_lake.readers.formats.dialect import Dialect, sample_records
-from glue_lake.readers.formats.tabular import Layout, Record, TableProfiler, layout_of
+from glue_lake.readers.formats.tabular import Record, TableProfiler, layout_of
 
 _FIELDS = "#Fields:"
 # A server that restarts writes its directives again, perhaps with other fields.
@@ -26,17 +26,14 @@ _MISALIGNED = "fields that do not line up with the columns"
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
     file = as_text(file, head, options.encoding)
-    declared = (_fields_in(line) for line in lines_of(file) if line.startswith(_FIELDS))
     fields: dict[tuple[str, int], None] = {}
-    for names in declared:
-        fields.update(dict.fromkeys(names))
+    for line in (line for line in lines_of(file) if line.startswith(_FIELDS)):
+        fields.update(dict.fromkeys(_fields_in(line)))
         check_columns(len(fields))
-    layout: Layout = layout_of([name if options.header else "" for name, _ in fields])
-    options = replace(options, null_values=options.null_values | {_UNUSED})
+    options = replace(options, null_values={*options.null_values, _UNUSED})
+    layout = layout_of([name if options.header else "" for name, _ in fields], options)
     records = partial(_records, file, list(fields), options.skip_footer)
-    profiler = TableProfiler(layout, options, Inference(legacy=options.legacy_inference))
-    profiler.read_all(records())
-    return profiler.profile(file, "W3C log", [(file.stored.size, records)], ())
+    return TableProfiler(records(), layout, options).profile(file, "W3C log", [(file.stored.size, records)], ())
 
 
 def _fields_in(line: str) -> list[tuple[str, int]]:
@@ -49,7 +46,7 @@ def _fields_in(line: str) -> list[tuple[str, int]]:
 def _records(file: DataFile, fields: Sequence[tuple[str, int]], footer: int) -> Iterator[Record]:
     current: Sequence[tuple[str, int]] = ()
     has_commas = False
-    for number, line in enumerate(without_footer(lines_of(file), footer), start=1):
+    for number, line in enumerate(lines_of(file, footer=footer), start=1):
         if line.startswith(_FIELDS) and _fields_in(line):
             current, has_commas = _fields_in(line), "," in line
         elif current and line.strip() and not _DIRECTIVE.match(line):

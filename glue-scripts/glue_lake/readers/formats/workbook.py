@@ -17,15 +17,9 @@ from openpyxl.styles.numbers import is_date_format, is_timedelta_format
 from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH, from_excel
 from openpyxl.utils.escape import unescape
 
-from glue_lake.readers.files.data_file import BLOCK, OLE_MAGIC, ZIP_MAGIC, DataFile
-from glue_lake.readers.files.limits import (
-    DELIVER_AGAIN,
-    MAX_WORKBOOK,
-    MAX_WORKBOOK_UNPACKED,
-    MIB,
-    BadFileError,
-    check_unpacked,
-)
+from glue_lake.readers.files.data_file import OLE_MAGIC, ZIP_MAGIC, DataFile
+from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_WORKBOOK, BadFileError, check_workbook
+from glue_lake.readers.files.packing import blocks_of
 
 
 class Sheet(NamedTuple):
@@ -50,8 +44,7 @@ _BARE_FORMULA = re.compile(
 
 def open_sheets(file: DataFile, password: str | None) -> Sheets:
     content = file.head(min(MAX_WORKBOOK, MAX_WORKBOOK if file.is_packed else file.stored.size) + 1)
-    if len(content) > MAX_WORKBOOK:
-        raise BadFileError(f"it is larger than {MAX_WORKBOOK // MIB} MiB, the limit for a workbook. Deliver it as CSV")
+    check_workbook(len(content))
     if not content:
         raise BadFileError(f"it is empty. {DELIVER_AGAIN}")
     if content.startswith(OLE_MAGIC):
@@ -82,7 +75,7 @@ def _decrypted(content: bytes, password: str | None) -> bytes:
 def _new_sheets(content: bytes) -> Sheets:
     """openpyxl refuses XML entities as long as defusedxml is installed, which is why that is a requirement."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        check_unpacked(sum(entry.file_size for entry in archive.infolist()), MAX_WORKBOOK_UNPACKED)
+        check_workbook(len(content), sum(entry.file_size for entry in archive.infolist()))
     # Its warnings are about features that hold no data, and may quote a cell.
     warnings.filterwarnings("ignore", module="openpyxl")
     book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
@@ -117,7 +110,7 @@ def _uncalculated_cells(sheet: Any) -> set[str]:
     """A program that writes a formula need not work it out, and openpyxl then gives the cell as empty."""
     found, rest = set[str](), b""
     with sheet._get_source() as stream:
-        while block := stream.read(BLOCK):
+        for block in blocks_of(stream):
             window = rest + block
             found.update(address.decode() for address in _BARE_FORMULA.findall(window))
             rest = window[-16_384:]
