@@ -151,7 +151,7 @@ def _where_to_look(profile: FileProfile) -> str:
         return "Check its headings, and sheet_names, data_address and header in input_spec.excel"
     if profile.format == "delimited":
         return "Check its header, and delimiter, header and skip_rows in input_spec"
-    return "Check the mapping's SourceName"
+    return "Check the source columns that the mapping names"
 
 
 def _reader_of(file: DataFile, head: bytes, options: Options) -> str:

@@ -158,6 +158,12 @@ def test_a_file_that_does_not_suit_its_mapping_is_refused(read, rows, strict, ca
         read("a,b\n1,2\n", mapping=rows, strict_mapping=strict)
 
 
+@pytest.mark.parametrize("heading", ["old", "new"])
+def test_a_strict_mapping_takes_either_name_of_a_renamed_column(read, heading):
+    found = read(f"a,{heading}\n1,2\n", mapping=mapping(("a", "a"), ("old", "b"), ("new", "B")), strict_mapping=True)
+    assert found.rows == [("1", "2")]
+
+
 SALES = mapping(("item", "item"), ("amount", "amount"))
 
 

@@ -57,7 +57,8 @@ def _refuse_renamed(mapped: Mapped, names: Sequence[str], sparse: bool) -> None:
             other = f'"{".".join(path)}"' if sparse else f"column {names.index(path[0]) + 1}"
             raise BadFileError(
                 f'it lacks the mapping\'s "{source}", and its {other} is not mapped, so that may be a new name for it. '
-                "Add a row for it to the mapping: with the same DestName if it is, and with null if it is not"
+                "Add a line for it to the mapping, with the same name in the table if it is, and with null if it "
+                "is not. Keep the old line"
             )
 
 
@@ -118,10 +119,12 @@ def _cleaned(names: tuple[str, ...]) -> Mapped:
 @lru_cache(maxsize=64)
 def _mapped(pool: tuple[Path, ...], rows: tuple[MappingRow, ...], strict: bool) -> Mapped:
     direct = _direct(pool, [row for row in rows if row.threshold is None])
-    absent = [row.source for row, path in direct if path is None]
+    found = [(row, path) for row, path in direct if path]
+    # A renamed column has a line for each of its names, and a file needs only one of them.
+    present = {row.dest.lower() for row, _ in found if row.dest}
+    absent = [row.source for row, path in direct if path is None and (row.dest or "").lower() not in present]
     if strict and absent:
         raise BadFileError(strict_refusal(absent))
-    found = [(row, path) for row, path in direct if path]
     fuzzy = _fuzzy(pool, [row for row in rows if row.threshold is not None], found)
     paths = _destinations([*found, *fuzzy])
     notes = [f'"{".".join(path)}" is taken for "{row.source}"' for row, path in fuzzy if (row.source,) != path]

@@ -96,7 +96,7 @@ def _check_lengths(table: _Table) -> tuple[int, list[str]]:
     if overlong and not is_regular and not table.options.legacy_inference:
         raise BadFileError(
             f"line {overlong:,} is longer than the mapping's widths, {ends[-1]}, so a value is too wide or a line "
-            f"end is missing. {DELIVER_AGAIN}. If the rest is not wanted, give it a Width and the DestName null"
+            f"end is missing. {DELIVER_AGAIN}. If the rest is not wanted, give it a width and the dest null"
         )
     usual, regular = counts.most_common(1)[0] if counts else (0, 0)
     shortest = min(usual, ends[-1])
