@@ -135,6 +135,39 @@ export async function productBackfills(rounds: number): Promise<Figure[]> {
   return [await against("that join", "shelved", SHELVED + sameDay), await against("a 7-day sum", "weekly", WEEKLY)];
 }
 
+const IN_PYTHON = `"""---
+sources: [shop.orders]
+by_day: true
+---"""
+from pyspark.sql import functions as F
+
+def build(sources, period):
+    days = sources["shop.orders"].groupBy("country", "year", "month", "day")
+    sums = days.agg(F.sum(F.col("quantity") * F.col("unit_price")).alias("revenue"))
+`;
+
+/** Once with a function that all days can share, and once with one that asks for its day, as does its SQL. */
+export async function pythonProducts(rounds: number): Promise<Figure[]> {
+  const inSql = (more: string) => `/*---\nby_day: true\n---*/
+    select country, year, month, day, sum(quantity * unit_price) as revenue${more}
+    from shop.orders group by country, year, month, day`;
+  const lake = newLake("python", await orders(365), {
+    ...PLAIN,
+    "products/shop/shared_sql.sql": inSql(""),
+    "products/shop/shared_python.py": `${IN_PYTHON}    return sums`,
+    "products/shop/dated_sql.sql": inSql(", int('{p_day}') as nth"),
+    "products/shop/dated_python.py": `${IN_PYTHON}    return sums.withColumn("nth", F.lit(period.first_day.day))`,
+  });
+  await glueLake(lake, "reprocess", "shop.orders", "--stale", "--yes", "--no-downstream");
+  const against = async (what: string, name: string) => {
+    const backfill = (table: string) => () => glueLake(lake, "reprocess", `shop_consume.${table}`, "--all", "--yes");
+    const best = await sideBySide(rounds, { python: backfill(`${name}_python`), sql: backfill(`${name}_sql`) });
+    await checkEqual(...["python", "sql"].map((language) => join(lake, "consume/shop", `${name}_${language}`)));
+    return ratio(`A 365-day backfill of ${what}, against the same in SQL`, best.python, best.sql);
+  };
+  return [await against("a Python product by day", "shared"), await against("one that uses its period", "dated")];
+}
+
 /** The worst case: every day has as many rows as before, and a product reads every column. */
 export async function earlyStop(rounds: number): Promise<Figure[]> {
   const earlier = emptyFolder("earlier");

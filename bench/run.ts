@@ -8,7 +8,7 @@ import { entities } from "./entities";
 import { FEED_CASES } from "./feeds";
 import { addition, lateEvents, monthly, trickle } from "./increments";
 import { oneDay } from "./one-day";
-import { asOf, earlyStop, productBackfills, spared } from "./periods";
+import { asOf, earlyStop, productBackfills, pythonProducts, spared } from "./periods";
 import { synth } from "./synth";
 import { watch } from "./watch";
 import { type Figure, SCRATCH } from "./workbench";
@@ -28,6 +28,7 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   spared,
   "as-of": asOf,
   "product-backfills": productBackfills,
+  "python-products": pythonProducts,
   "early-stop": earlyStop,
   watch,
   synth,

@@ -15,6 +15,7 @@ from glue_lake.contract.types import JobPlan, JobReport, Recipe, SourceTable
 from glue_lake.core.events import survey
 from glue_lake.core.plan import WHOLE, Plan
 from glue_lake.core.report import failure_of, job_report
+from glue_lake.core.wheels import pinned_wheels
 from glue_lake.runtime.errors import BuildError, as_build_error, stack_of
 from glue_lake.runtime.service_faults import service_fault_in
 from glue_lake.runtime.settings import pass_on_region, pin_settings
@@ -38,7 +39,8 @@ def build(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport:
     pin_settings(spark, None if recipe["kind"] == "entities" else recipe.get("timeZone"))
     pass_on_region(spark)
     try:
-        report = _build_by_kind(spark, plan, recipe)
+        with pinned_wheels(spark, plan.requirements):
+            report = _build_by_kind(spark, plan, recipe)
         for batch in report["batches"]:
             write_empty_tables(spark, plan, batch)
     except Exception as error:
@@ -71,7 +73,7 @@ def _build_by_kind(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport
     match recipe["kind"]:
         case "cleanse":
             return cleanse.build(spark, plan, recipe)
-        case "sql":
+        case "sql" | "python":
             return sql.build(spark, plan, recipe)
         case "currentState":
             return current_state.build(spark, plan, recipe)

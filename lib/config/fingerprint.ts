@@ -10,6 +10,7 @@ import type { Target } from "./core/target";
 const SEMANTICS: Readonly<Record<Recipe["kind"], number>> = {
   cleanse: 2,
   sql: 2,
+  python: 2,
   currentState: 2,
   snapshots: 2,
   entities: 2,
@@ -33,6 +34,8 @@ export function statementsDigest({ statements }: Target): string {
 
 /** A recipe as fingerprints have it, without the options that only decide whether a day loads, and change no row. */
 function hashed(recipe: Recipe): Recipe {
+  // The settings leave blank lines before the code, and a longer description leaves more of them.
+  if (recipe.kind === "python") return { ...recipe, file: "", code: recipe.code.trim(), allowsRandom: true };
   if (recipe.kind !== "cleanse") return recipe;
   const reader = { ...recipe.reader, stated: undefined };
   return { ...recipe, reader, maxRejectedPercent: undefined, allowIdenticalFiles: undefined };

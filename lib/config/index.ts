@@ -15,6 +15,7 @@ import { homeOf } from "./json-schemas";
 import { inBuildOrder, upstreamOf } from "./order";
 import { readEntityMatch } from "./products/entity-match";
 import { readProductFile } from "./products/product-file";
+import { readRequirements } from "./requirements";
 import { readLookups } from "./transforms/lookups";
 import { saltsIn } from "./transforms/salt";
 
@@ -33,6 +34,8 @@ export interface Config {
   readonly sourceDatabases: readonly string[];
   /** A hash of each file of `lib/`, by its path below it. */
   readonly library: ReadonlyMap<string, string>;
+  /** The pins of `lib/requirements.txt`, each as `name==version`. */
+  readonly requirements: readonly string[];
   readonly defaults: Defaults;
   readonly warnings: readonly Problem[];
 }
@@ -42,6 +45,7 @@ export const NO_CONFIG: Config = {
   targets: [],
   sourceDatabases: [],
   library: new Map(),
+  requirements: [],
   defaults: noDefaults(),
   warnings: [],
 };
@@ -74,6 +78,7 @@ export function checkConfig(files: ConfigFiles, environment = LOCAL_ENVIRONMENT)
       [...sorted.tables.keys(), ...sorted.products.keys()].map((name) => splitName(name).database),
     ),
     library: new Map([...sorted.library].map(([path, bytes]) => [path, digest(bytes)])),
+    requirements: readRequirements(sorted.library, problems),
     defaults,
     warnings: problems.found.filter(({ severity }) => severity === "warning"),
   };

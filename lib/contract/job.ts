@@ -79,7 +79,11 @@ export const currentTableShape = schemaShape
   })
   .describe("The main table as it stands.");
 
-export const libraryFileShape = z.object({ name: z.string().describe("The path below `lib/`."), uri: z.string() });
+export const libraryFileShape = z.object({
+  name: z.string().describe("The path below `lib/`, or that of a product's own file."),
+  uri: z.string().nullable().describe("Null for a product's own file, whose text is in the recipe."),
+  hash: z.string().describe("The start of the SHA-256 of its bytes."),
+});
 
 export const guardShape = z
   .object({
@@ -152,7 +156,8 @@ export const jobPlanShape = z.object({
   readSets: listOf(readSetShape),
   previous: sourceTableShape.nullable().describe("What the slices replace, to be compared in each of `readSets`."),
   variables: z.record(z.string(), z.string()).describe("The values of `{name}` in SQL that do not depend on the day."),
-  library: listOf(libraryFileShape).describe("The user's own Python modules."),
+  library: listOf(libraryFileShape).describe("The user's own code. Empty only if the plan runs none."),
+  requirements: texts.describe("The wheels that this code may import, each as `name==version`."),
 });
 
 export const writtenPartitionShape = z.object({

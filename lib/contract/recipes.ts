@@ -81,10 +81,7 @@ export const queryVariableShape = z.object({
 });
 export const queryPieceShape = z.union([z.string(), queryTableShape, queryVariableShape]);
 
-export const sqlRecipeShape = z.object({
-  kind: z.literal("sql"),
-  query: listOf(queryPieceShape).describe("The SQL, cut at each table and variable that the job supplies."),
-  owner: z.string().describe("The table that the file is named after. Its days and files give the variables."),
+const product = {
   partitionBy: texts.optional().describe("Absent: year, month and day if the result has them."),
   daysBefore: z.record(z.string(), z.int()).describe("For each source that a period also reads earlier days of."),
   timeZone,
@@ -92,6 +89,22 @@ export const sqlRecipeShape = z.object({
   ansi: z.boolean(),
   eventTime: z.string().optional().describe("The column whose date stands in for a source's year, month and day."),
   rules: listOf(ruleShape),
+};
+
+export const sqlRecipeShape = z.object({
+  kind: z.literal("sql"),
+  query: listOf(queryPieceShape).describe("The SQL, cut at each table and variable that the job supplies."),
+  owner: z.string().describe("The table that the file is named after. Its days and files give the variables."),
+  ...product,
+});
+
+export const pythonRecipeShape = z.object({
+  kind: z.literal("python"),
+  file: z.string().describe("Its path in the configuration folder, for messages."),
+  code: z.string().describe("The file's text, in which the lines of its settings are blank."),
+  sources: texts,
+  allowsRandom: z.boolean(),
+  ...product,
 });
 
 const fold = {
@@ -115,6 +128,7 @@ export const snapshotsRecipeShape = z.object({
 export const recipeShape = z.discriminatedUnion("kind", [
   cleanseRecipeShape,
   sqlRecipeShape,
+  pythonRecipeShape,
   currentStateRecipeShape,
   snapshotsRecipeShape,
   entityRecipeShape,

@@ -26,7 +26,7 @@ export async function loadSources(view: LakeView, target: Target): Promise<Produ
   const [table, sources] = await Promise.all([view.published(target.name), view.allPublished(target.sources)]);
   const { recipe, grain } = target;
   const newest =
-    recipe.kind === "sql" && recipe.readsClock && grain === "whole" ? await newestDayBelow(view, target) : undefined;
+    "readsClock" in recipe && recipe.readsClock && grain === "whole" ? await newestDayBelow(view, target) : undefined;
   return { table, sources, newest };
 }
 

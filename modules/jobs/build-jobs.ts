@@ -50,7 +50,7 @@ export class BuildJobs extends Construct {
       "--additional-python-modules": upload(
         "wheels",
         "job.gluewheels.zip",
-        jobWheels(lake.glueVersion, lake.wheelsDir),
+        jobWheels(lake.glueVersion, lake.wheelsDir, props.config.requirements),
       ),
       // The zip has all that the job imports. polars-avro also asks for polars, which the job does not use.
       "--python-modules-installer-option": "--no-index --no-deps",

@@ -141,7 +141,8 @@ export interface DataLakeProps {
    */
   readonly vpc?: JobNetwork | NewNetwork;
   /**
-   * A folder with a wheel for each line of `glue-scripts/requirements.txt`, for a synth with no network.
+   * A folder with a wheel for each line of `glue-scripts/requirements.txt` and of the configuration's
+   * `lib/requirements.txt`, for a synth with no network.
    * @default - fetched once with pip, and cached
    */
   readonly wheelsDir?: string;

@@ -1,5 +1,6 @@
 import { spawnSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { basename, join } from "node:path";
 import { transformSync } from "@swc/core";
 import { unzipSync } from "fflate";
 import { jobWheels } from "../../modules/deployment/wheels";
@@ -37,6 +38,26 @@ describe("wheels", () => {
     const entries = Object.keys(unzipSync(jobWheels(version, folder) as Uint8Array));
     expect(entries.filter((name) => name.endsWith(`${python}-manylinux_2_28_x86_64.whl`))).toHaveLength(PINS.length);
     expect(entries).toHaveLength(PINS.length + 1);
+  });
+
+  test("a user's wheel is installed with the job's, in a folder where no other table's build imports it", () => {
+    const [folder, unpacked, site] = [wheelsWith("py3-none-any"), folderOf(), folderOf()];
+    const paths = ["sqlglot/__init__.py", "sqlglot-1.2.0.data/platlib/fast.so", "sqlglot-1.2.0.dist-info/METADATA"];
+    const wheel = stableZip(paths.map((path) => [path, Buffer.from(path)]));
+    writeFileSync(join(folder, "sqlglot-1.2.0-py3-none-any.whl"), wheel);
+    const zip = unzipSync(jobWheels("6.0", folder, ["sqlglot==1.2"]) as Uint8Array);
+    for (const [path, bytes] of Object.entries(zip)) writeFileSync(join(unpacked, basename(path)), bytes);
+    const listed = readFileSync(join(unpacked, "requirements.txt"), "utf8").trim().split("\n");
+    expect(listed.slice(0, -1)).toEqual(PINS);
+
+    const pip = ["-m", "pip", "install", "--no-index", "--no-deps", "--find-links", unpacked, "--target", site];
+    expect(spawnSync(process.env.GLUE_LAKE_PYTHON!, [...pip, listed.at(-1)!]).status).toBe(0);
+    expect(readdirSync(site).filter((name) => !name.endsWith(".dist-info"))).toEqual(["glue_lake_requirements"]);
+    expect(readdirSync(join(site, "glue_lake_requirements/sqlglot==1.2")).sort()).toEqual([
+      "fast.so",
+      "sqlglot",
+      "sqlglot-1.2.0.dist-info",
+    ]);
   });
 
   test("a folder that lacks one says which, and how to fill it", () => {

@@ -1,38 +1,41 @@
-"""Runs a product's query over the planned files. TypeScript has cut it at its tables and its variables."""
+"""Runs a product's query over the planned files, whichever language it is in."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import ClassVar
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.builders.shared_pass import READ_BY_PERIOD, with_periods
 from glue_lake.builders.windows import check_windows
-from glue_lake.contract.types import QueryPiece, SliceRead, SqlRecipe
-from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX, col, quoted
+from glue_lake.contract.types import PythonRecipe, SliceRead, SqlRecipe
+from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX
 from glue_lake.core.events import event_day
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import WHOLE, Plan, Slice
 from glue_lake.core.rows import SLICE
-from glue_lake.core.sql_text import at_moment
 from glue_lake.runtime.errors import BuildError
-from glue_lake.runtime.settings import for_users_sql
 
-_DATE_VARIABLES = ("p_year", "p_month", "p_day")
-_FILE_VARIABLE = "base_file_name"
+# Spark plans a union slowly once it has hundreds of branches.
+DAYS_IN_A_UNION = 50
+
 _DAY = f"{HIDDEN_PREFIX}day"
 
 
-@dataclass(frozen=True)
-class Query:
+@dataclass
+class Query(ABC):
     spark: SparkSession
     plan: Plan
-    recipe: SqlRecipe
+    recipe: SqlRecipe | PythonRecipe
+
+    language: ClassVar[str] = "Spark SQL"
+    # How its language names a column.
+    naming: ClassVar[str] = "AS"
 
     @property
     def keys(self) -> tuple[str, ...]:
@@ -40,7 +43,12 @@ class Query:
         return self.plan.slices[0].keys
 
     def whole(self) -> DataFrame:
-        return self._run({table: self._read(table) for table in self._tables}, self.plan.slices[0])
+        return self._run({table: self._read(table) for table in self.tables}, self.plan.slices[0])
+
+    def batches(self) -> Iterable[Sequence[Slice]]:
+        """The periods, in the groups that share a write."""
+        slices = self.plan.slices
+        return in_unions(slices) if len(slices) > DAYS_IN_A_UNION and not self.in_one_pass(slices[:2]) else [slices]
 
     def for_each(self, slices: Sequence[Slice]) -> DataFrame:
         """The query on each period's own inputs. SLICE says for which period it gave a row."""
@@ -48,11 +56,11 @@ class Query:
 
     def in_one_pass(self, slices: Sequence[Slice]) -> DataFrame | None:
         """None if the periods cannot share one."""
-        result = self._run({table: self._with_days(table, slices) for table in self._tables}, slices[0])
+        result = self._run({table: self._with_days(table, slices) for table in self.tables}, slices[0])
         check_windows(result, self.recipe, self.keys)
         if len(slices) == 1:
             return result.select("*", F.lit(slices[0].number).alias(SLICE))
-        if self._uses_day_variables or self.recipe["readsClock"]:
+        if not self._is_same_for_every_period(result):
             return None
         reads = ((table, read, slice_) for slice_ in slices for table, read in slice_.reads.items())
         shared = {
@@ -63,33 +71,32 @@ class Query:
     def knows_name(self, name: str) -> bool:
         """Whether the query quotes this name, or a source or the published table has it."""
         tables = [*self.plan.sources.values(), *filter(None, [self.plan.current])]
-        text = "".join(piece for piece in self.recipe["query"] if isinstance(piece, str)).lower()
-        return quoted(name) in text or any(column["name"] == name for table in tables for column in table["columns"])
+        return self._spells(name) or any(column["name"] == name for table in tables for column in table["columns"])
 
-    def _run(self, tables: Mapping[str, DataFrame], slice_: Slice) -> DataFrame:
-        with self._views(tables) as views:
-            return self.spark.sql(self._text(views, slice_))
+    def has_read_rows(self) -> bool:
+        """Whether making the query took a look at the data."""
+        return False
 
-    def _in_a_union(self, slices: Sequence[Slice]) -> DataFrame:
-        with self._views({table: self._read(table, slices) for table in self._tables}) as views:
-            runs = []
-            for slice_ in slices:
-                own = {t: f"(SELECT * FROM {views[t]} WHERE {self._is_in(t, r)})" for t, r in slice_.reads.items()}
-                runs.append(f"SELECT *, {slice_.number} AS {SLICE} FROM ({self._text(views | own, slice_)})")
-            return self.spark.sql(" UNION ALL ".join(runs))
+    @abstractmethod
+    def check_syntax(self) -> None:
+        """Raises what can be found with no source."""
 
-    @contextmanager
-    def _views(self, tables: Mapping[str, DataFrame]) -> Iterator[dict[str, str]]:
-        """A query needs its views and its settings only until Spark has analysed it."""
-        views = {table: f"_lake_source_{number}" for number, table in enumerate(tables)}
-        try:
-            for table, view in views.items():
-                tables[table].createOrReplaceTempView(view)
-            with for_users_sql(self.spark, is_ansi=self.recipe["ansi"]):
-                yield views
-        finally:
-            for view in views.values():
-                self.spark.catalog.dropTempView(view)
+    @property
+    @abstractmethod
+    def tables(self) -> Sequence[str]: ...
+
+    @abstractmethod
+    def _spells(self, name: str) -> bool: ...
+
+    @abstractmethod
+    def _run(self, tables: Mapping[str, DataFrame], slice_: Slice) -> DataFrame: ...
+
+    @abstractmethod
+    def _is_same_for_every_period(self, result: DataFrame) -> bool:
+        """Whether the plan of this result is the one that any period gets, but for its sources' rows."""
+
+    @abstractmethod
+    def _in_a_union(self, slices: Sequence[Slice]) -> DataFrame: ...
 
     def _read(self, table: str, slices: Sequence[Slice] = ()) -> DataFrame:
         """The partitions that any of the slices reads."""
@@ -104,14 +111,15 @@ class Query:
         return self._by_event(table, df) if reads[0]["byEvent"] else df
 
     def _with_days(self, table: str, slices: Sequence[Slice]) -> DataFrame:
-        """The source as the query sees it. Just below, each row has the day that it counts for."""
         df = self._read(table, slices)
-        if table not in slices[0].reads:
-            return df
+        return self._as_seen(table, df, slices) if table in slices[0].reads else df
+
+    def _as_seen(self, table: str, df: DataFrame, slices: Sequence[Slice]) -> DataFrame:
+        """The source as the query sees it. Just below, each row has the day that it counts for."""
         read = slices[0].reads[table]
         rows = df.where(self._is_in(table, read)) if len(slices) == 1 else df
-        rows = rows.select("*", F.expr(self._day_number(table, read)).alias(_DAY))
-        return rows.alias(READ_BY_PERIOD + table).select(*map(col, df.columns))
+        rows = rows.selectExpr("*", f"{self._day_number(table, read)} AS {_DAY}")
+        return rows.alias(READ_BY_PERIOD + table).drop(_DAY)
 
     def _readers(self, table: str, slices: Sequence[Slice]) -> DataFrame:
         """A row for each day of a source, and each period that reads it."""
@@ -145,57 +153,13 @@ class Query:
         parts = zip(DAY_KEYS, ("yyyy", "MM", "dd"), strict=True)
         return df.withColumns({key: F.expr(f"date_format({day}, '{part}')").cast(kinds[key]) for key, part in parts})
 
-    @property
-    def _tables(self) -> list[str]:
-        pieces = self.recipe["query"]
-        return sorted({piece["table"] for piece in pieces if not isinstance(piece, str) and "table" in piece})
 
-    @property
-    def _uses_day_variables(self) -> bool:
-        pieces = self.recipe["query"]
-        variables = {piece["variable"] for piece in pieces if not isinstance(piece, str) and "variable" in piece}
-        return not variables.isdisjoint((*_DATE_VARIABLES, _FILE_VARIABLE))
-
-    def _text(self, tables: Mapping[str, str], slice_: Slice) -> str:
-        variables = {"execution_id": self.plan.run, **self.plan.variables, **self._variables_of(slice_)}
-        text = "".join(_rendered(piece, tables, variables) for piece in self.recipe["query"])
-        return at_moment(text, lambda: _last_moment(slice_)) if self.recipe["readsClock"] else text
-
-    def _variables_of(self, slice_: Slice) -> dict[str, str]:
-        """Of a day, or of a whole table's latest. The table that the file is named after is asked first."""
-        if not self._uses_day_variables:
-            return {}
-        if slice_.id != WHOLE and (slice_.keys != DAY_KEYS or "eventTime" in self.recipe):
-            return _day_variables(slice_.first_day, "")
-        asked = self._tables if slice_.id == WHOLE else list(slice_.reads)
-        for table in sorted(asked, key=lambda name: (name != self.recipe["owner"], name)):
-            dated = {p["day"]: p for p in self.plan.sources[table]["partitions"] if p.get("day")}
-            found = max(dated, default=None) if slice_.id == WHOLE else slice_.id
-            if found and found in dated:
-                return _day_variables(found, dated[found].get("lastInput") or "")
-        raise BuildError("the query uses the variables of a day, such as {p_year}, but no source of it has a day")
+def in_unions(slices: Sequence[Slice]) -> list[Sequence[Slice]]:
+    return [slices[start : start + DAYS_IN_A_UNION] for start in range(0, len(slices), DAYS_IN_A_UNION)]
 
 
-def _last_moment(slice_: Slice) -> str:
+def last_moment(slice_: Slice) -> str:
     day = slice_.today if slice_.id == WHOLE else slice_.last_day
     if not day:
         raise BuildError("the clock gives the end of the sources' newest day, but no table below this one has a day")
     return f"TIMESTAMP '{day} 23:59:59.999999'"
-
-
-def _day_variables(day: str, file: str) -> dict[str, str]:
-    return dict(zip(_DATE_VARIABLES, day.split("-"), strict=True), **{_FILE_VARIABLE: file.rpartition("/")[2]})
-
-
-def _rendered(piece: QueryPiece, tables: Mapping[str, str], variables: Mapping[str, str]) -> str:
-    if isinstance(piece, str):
-        return piece
-    if "table" in piece:
-        return tables[piece["table"]]
-    name, quote = piece["variable"], piece["quote"]
-    if name not in variables:
-        raise BuildError(f"the query uses {{{name}}}, which has no value in this run")
-    value = variables[name]
-    if not quote and not re.fullmatch(r"\w+", value):
-        raise BuildError(f"the value of {{{name}}} is not one word, so put the variable in quotes")
-    return value.replace("`", "``") if quote == "`" else re.sub(r"""['"\\]""", r"\\\g<0>", value)

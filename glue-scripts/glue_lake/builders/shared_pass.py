@@ -131,6 +131,8 @@ def _with_period(node: Node, children: list[_Threaded]) -> _Threaded:
     if kind == "Window":
         partitions = [*items(node.partitionSpec()), period]
         return _Threaded(catalyst.with_fields(node, partitionSpec=partitions, child=child), period)
+    if kind == "Deduplicate":
+        return _Threaded(catalyst.with_fields(node, keys=[*items(node.keys()), period], child=child), period)
     if kind == "Join":
         return _joined(node, *children)
     if kind in _SET_OPERATIONS and all(child.period is not None for child in children):

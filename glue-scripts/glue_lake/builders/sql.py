@@ -1,9 +1,10 @@
-"""Builds the table of a Spark SQL file, whole or a day or month at a time."""
+"""Builds a product that is written in SQL or in Python, whole or a day or month at a time."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -12,12 +13,15 @@ from pyspark.sql.types import AtomicType, BinaryType, IntegralType, StringType
 
 from glue_lake.builders.checked_write import write_checked
 from glue_lake.builders.isolation import build_apart
+from glue_lake.builders.python_query import python_query
 from glue_lake.builders.query import Query
 from glue_lake.builders.results import as_rows, gathered, written_partitions
+from glue_lake.builders.sql_query import SqlQuery
 from glue_lake.contract.types import (
     BatchReport,
     CatalogColumn,
     JobReport,
+    PythonRecipe,
     SqlRecipe,
 )
 from glue_lake.core.catalog_types import storable
@@ -30,9 +34,7 @@ from glue_lake.core.sql_text import all_of, is_not
 from glue_lake.quality.apply import apply_rules
 from glue_lake.quality.evaluator import RuleEvaluator
 from glue_lake.runtime.errors import BuildError, MissingColumnError
-
-# Spark plans a union slowly once it has hundreds of branches.
-DAYS_IN_A_UNION = 50
+from glue_lake.write.output import schema_of
 
 # What a period that has no rows puts in its further keys. Athena cannot read a null key unless it is text.
 _NO_ROWS = {"string": NULL_PARTITION, "date": "1970-01-01", "timestamp": "1970-01-01 00:00:00", "boolean": "false"}
@@ -43,16 +45,42 @@ _STRAY_ROWS = (
 )
 
 
-def build(spark: SparkSession, plan: Plan, recipe: SqlRecipe) -> JobReport:
-    query = Query(spark, plan, recipe)
-    if plan.slices[0].id == WHOLE:
-        return job_report(plan, [_write_whole(query)])
-    report = job_report(plan)
-    needs_unions = len(plan.slices) > DAYS_IN_A_UNION and query.in_one_pass(plan.slices[:2]) is None
-    size = DAYS_IN_A_UNION if needs_unions else len(plan.slices)
-    for start in range(0, len(plan.slices), size):
-        build_apart(spark, plan, plan.slices[start : start + size], partial(_write_periods, query), report)
-    return report
+def build(spark: SparkSession, plan: Plan, recipe: SqlRecipe | PythonRecipe) -> JobReport:
+    """A plan with no outputs is only analysed."""
+    with _query_of(spark, plan, recipe) as query:
+        if not plan.outputs:
+            return job_report(plan, _analysed(query))
+        if plan.slices[0].id == WHOLE:
+            return job_report(plan, [_write_whole(query)])
+        report = job_report(plan)
+        for slices in query.batches():
+            build_apart(spark, plan, slices, partial(_write_periods, query), report)
+        return report
+
+
+def _query_of(spark: SparkSession, plan: Plan, recipe: SqlRecipe | PythonRecipe) -> AbstractContextManager[Query]:
+    if recipe["kind"] == "python":
+        return python_query(spark, plan, recipe)
+    return nullcontext(SqlQuery(spark, plan, recipe))
+
+
+def _analysed(query: Query) -> list[BatchReport]:
+    """The table's columns. Nothing if they cannot be known, for want of a source's columns or of its rows."""
+    plan = query.plan
+    if not plan.sources.keys() >= {*query.tables}:
+        query.check_syntax()
+        return []
+    try:
+        if plan.slices[0].id == WHOLE:
+            result = _tidied(query.whole(), query)
+            schema = schema_of(result, _partition_keys(result, query.recipe.get("partitionBy")))
+        else:
+            schema = schema_of(_period_rows(query, plan.slices).df, (*query.keys, *plan.further_keys))
+    except BuildError:
+        if query.has_read_rows():
+            return []
+        raise
+    return [] if query.has_read_rows() else [BatchReport(schemas={"main": schema}, slices=[], lineage={}, sums={})]
 
 
 def _write_whole(query: Query) -> BatchReport:
@@ -60,7 +88,7 @@ def _write_whole(query: Query) -> BatchReport:
     result = _tidied(query.whole(), query)
     keys = _partition_keys(result, query.recipe.get("partitionBy"))
     result = gathered(result, keys)
-    batch, _ = write_checked(plan, plan.slices, lambda _: _with_rules(_rows_of(result, F.lit(0)), query), keys)
+    batch, _ = write_checked(plan, plan.slices, lambda _: _with_rules(_rows_of(query, result, F.lit(0)), query), keys)
     report = batch["slices"][0]
     rows = report["counts"]["published"]
     report["partitions"]["main"] = (
@@ -112,7 +140,7 @@ def _period_rows(query: Query, slices: Sequence[Slice]) -> Rows:
         result = result.where(is_not(f"datediff({first}, {last}) BETWEEN 1 AND {days_before}"))
     if query.plan.further_keys:
         result = gathered(result, (*keys, *query.plan.further_keys))
-    return _rows_of(result, F.col(SLICE)).keep_where(F.expr(_is_of_its_slice(keys)))
+    return _rows_of(query, result, F.col(SLICE)).keep_where(F.expr(_is_of_its_slice(keys)))
 
 
 def _is_of_its_slice(keys: Sequence[str]) -> str:
@@ -137,15 +165,19 @@ def _tidied(result: DataFrame, query: Query) -> DataFrame:
     names = [name.lower() for name in result.columns]
     for name in names:
         if names.count(name) > 1:
-            raise BuildError(f'the query gives two columns named "{name}"; rename one with AS')
+            raise BuildError(f'the query gives two columns named "{name}"; rename one with {query.naming}')
         if name == RUN_KEY or (name.startswith(HIDDEN_PREFIX) and name != SLICE):
-            raise BuildError(f'the lake keeps the column name "{name}" for itself; rename it with AS')
+            raise BuildError(f'the lake keeps the column name "{name}" for itself; rename it with {query.naming}')
         if "(" in name and not query.knows_name(name):
             raise BuildError(
-                f'Spark names a column "{name}" after its expression, which Athena cannot; name it with AS'
+                f'Spark names a column "{name}" after its expression, which Athena cannot; name it with {query.naming}'
             )
-    types = [storable(field.dataType, field.name) for field in result.schema]
-    return result.toDF(*names).select(*(col(n).cast(kind).alias(n) for n, kind in zip(names, types, strict=True)))
+    named = result.toDF(*names)
+    # A cast that does nothing costs the expression below it its place in the user's code, and its error then its cause.
+    kinds = ((field, storable(field.dataType, field.name)) for field in named.schema)
+    return named.withColumns(
+        {field.name: col(field.name).cast(kind) for field, kind in kinds if kind != field.dataType}
+    )
 
 
 def _partition_keys(result: DataFrame, wanted: Sequence[str] | None) -> Sequence[str]:
@@ -162,8 +194,8 @@ def _partition_keys(result: DataFrame, wanted: Sequence[str] | None) -> Sequence
     return keys
 
 
-def _rows_of(result: DataFrame, slice_number: Column) -> Rows:
-    origins = {name: Origin(inputs=(name,), steps=("Spark SQL",)) for name in result.columns if name != SLICE}
+def _rows_of(query: Query, result: DataFrame, slice_number: Column) -> Rows:
+    origins = {name: Origin(inputs=(name,), steps=(query.language,)) for name in result.columns if name != SLICE}
     return as_rows(result, origins, slice_number)
 
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pyspark.sql import DataFrame
 
 from glue_lake.builders.shared_pass import source_at
-from glue_lake.contract.types import SqlRecipe
+from glue_lake.contract.types import PythonRecipe, SqlRecipe
 from glue_lake.core import catalyst
 from glue_lake.core.catalyst import Node, descendants, id_of, items, kind_of
 from glue_lake.core.columns import DAY_KEYS
@@ -44,17 +44,18 @@ class _Dating:
         return _Dating(*(frozenset().union(*sets) for sets in zip(*dated, strict=True)))
 
 
-def check_windows(result: DataFrame, recipe: SqlRecipe, keys: Sequence[str]) -> None:
-    """`keys` are those of the product's periods."""
+def check_windows(result: DataFrame, recipe: SqlRecipe | PythonRecipe, keys: Sequence[str]) -> bool:
+    """Says whether it has any. `keys` are those of the product's periods."""
     plan = catalyst.analysed(result)
     # Following every column is slow, and most queries have no window.
-    if "Window [" in plan.treeString():
+    if has_window := "Window [" in plan.treeString():
         _Check(recipe, frozenset(keys)).visit(plan)
+    return has_window
 
 
 @dataclass
 class _Check:
-    recipe: SqlRecipe
+    recipe: SqlRecipe | PythonRecipe
     keys: frozenset[str]
     # By the column's id.
     known: dict[int, _Dating] = field(default_factory=dict)

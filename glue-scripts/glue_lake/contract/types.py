@@ -390,8 +390,11 @@ class ReadSet(TypedDict):
 @final
 class LibraryFile(TypedDict):
     name: str
-    """The path below `lib/`."""
-    uri: str
+    """The path below `lib/`, or that of a product's own file."""
+    uri: str | None
+    """Null for a product's own file, whose text is in the recipe."""
+    hash: str
+    """The start of the SHA-256 of its bytes."""
 
 
 @final
@@ -1101,10 +1104,19 @@ class JobPlan(TypedDict):
     variables: dict[str, str]
     """The values of `{name}` in SQL that do not depend on the day."""
     library: list[LibraryFile]
-    """The user's own Python modules."""
+    """The user's own code. Empty only if the plan runs none."""
+    requirements: list[str]
+    """The wheels that this code may import, each as `name==version`."""
 
 
-Recipe: TypeAlias = Union["CleanseRecipe", "SqlRecipe", CurrentStateRecipe, SnapshotsRecipe, EntityRecipe]
+Recipe: TypeAlias = Union[
+    "CleanseRecipe",
+    "SqlRecipe",
+    "PythonRecipe",
+    CurrentStateRecipe,
+    SnapshotsRecipe,
+    EntityRecipe,
+]
 
 
 @final
@@ -1158,6 +1170,28 @@ class SqlRecipe(TypedDict):
     """The SQL, cut at each table and variable that the job supplies."""
     owner: str
     """The table that the file is named after. Its days and files give the variables."""
+    partitionBy: NotRequired[list[str]]
+    """Absent: year, month and day if the result has them."""
+    daysBefore: dict[str, int]
+    """For each source that a period also reads earlier days of."""
+    timeZone: NotRequired[str]
+    """That of Spark's session. Absent: UTC."""
+    readsClock: bool
+    ansi: bool
+    eventTime: NotRequired[str]
+    """The column whose date stands in for a source's year, month and day."""
+    rules: list[Rule]
+
+
+@final
+class PythonRecipe(TypedDict):
+    kind: Literal["python"]
+    file: str
+    """Its path in the configuration folder, for messages."""
+    code: str
+    """The file's text, in which the lines of its settings are blank."""
+    sources: list[str]
+    allowsRandom: bool
     partitionBy: NotRequired[list[str]]
     """Absent: year, month and day if the result has them."""
     daysBefore: dict[str, int]

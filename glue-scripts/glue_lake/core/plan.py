@@ -136,6 +136,7 @@ class Plan:
     retyped: frozenset[str]
     variables: Mapping[str, str]
     library: Sequence[LibraryFile]
+    requirements: Sequence[str]
     allow_empty: bool
     summarises: bool
     further_keys: Sequence[str]
@@ -166,6 +167,7 @@ class Plan:
             retyped=frozenset(document["retyped"]),
             variables=document["variables"],
             library=document["library"],
+            requirements=document["requirements"],
             allow_empty=document["allowEmpty"],
             summarises=document["summarises"],
             further_keys=document["furtherKeys"],

@@ -11,6 +11,9 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
+# How the name of the folder of the user's code starts, so that a traceback from any machine shows what is theirs.
+USER_CODE = "glue-lake-code-"
+
 
 class BuildError(Exception):
     """A foreseen failure, whose message names the cause and the next step."""
@@ -56,16 +59,28 @@ _ANSI_REMEDIES = {
 
 
 def as_build_error(error: BaseException) -> BuildError:
-    """Spark quotes the offending value in its run-time errors, so only their kind is passed on."""
     if isinstance(error, BuildError):
         return error
+    cause, place = _without_values(error), place_of(error)
+    return BuildError(f"{place}: {cause}", cause.runbook) if place else cause
+
+
+def place_of(error: BaseException) -> str | None:
+    """The innermost line of the user's own code that led to it, as in `lib/rates.py:3`."""
+    text = "".join(traceback.format_exception(error, chain=False))
+    places = re.findall(rf'{USER_CODE}\w+/([^"\n]+?\.py)(?:", line |:)(\d+)', text)
+    return ":".join(places[-1]) if places else None
+
+
+def _without_values(error: BaseException) -> BuildError:
+    """Spark quotes the offending value in its run-time errors, so only their kind is passed on."""
     text = str(error)
     foreseen = re.findall(r"glue_lake\.runtime\.errors\.\w+: (.+)", text)
     if foreseen:
         return BuildError(foreseen[-1])
     if isinstance(error, PySparkException) and type(error).__name__ in ("AnalysisException", "ParseException"):
         # These come from planning, before any row is read.
-        return BuildError(f"Spark refused the query: {text.splitlines()[0].rstrip(';')}")
+        return BuildError(f"Spark refused the query: {text.strip().splitlines()[0].rstrip(';')}")
     for kind, remedy in _ANSI_REMEDIES.items():
         if code := re.search(rf"\[({kind})[A-Z_.]*\]", text):
             return BuildError(f"the SQL failed with {code[1]}. {remedy}", "bad-file-loaded")

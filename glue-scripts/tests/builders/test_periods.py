@@ -8,7 +8,7 @@ import duckdb
 import pytest
 
 from configured import recipes
-from glue_lake.builders.query import Query
+from glue_lake.builders.sql_query import SqlQuery
 from glue_lake.runtime.settings import pin_settings
 from published import daily_table, day_partition
 
@@ -117,7 +117,7 @@ def compare(workshop, planned, queries):
     for sql, recipe in zip(queries, recipes_of(queries), strict=True):
         slices, sources = planned(sql)
         plan = workshop.plan(slices, sources=sources)
-        query = Query(workshop.spark, plan, recipe)
+        query = SqlQuery(workshop.spark, plan, recipe)
         right = sorted((row for day in DAYS for row in in_duckdb(sql, day)), key=str)
         assert sorted(map(tuple, query.for_each(plan.slices).collect()), key=str) == right, sql
         alone = plan.slices[2]
@@ -175,10 +175,10 @@ def test_a_window_may_reach_back_only_as_far_as_its_period_reads(workshop, plann
         plan = workshop.plan(slices[:1], sources=sources)
         if message:
             with pytest.raises(Exception, match="days_before") as refusal:
-                Query(workshop.spark, plan, recipe).for_each(plan.slices)
+                SqlQuery(workshop.spark, plan, recipe).for_each(plan.slices)
             assert message in str(refusal.value), sql
         else:
-            assert Query(workshop.spark, plan, recipe).for_each(plan.slices).columns[0] == "w"
+            assert SqlQuery(workshop.spark, plan, recipe).for_each(plan.slices).columns[0] == "w"
 
 
 def test_a_window_leaves_out_the_earlier_days_and_the_clock_is_each_days_own(workshop, planned):

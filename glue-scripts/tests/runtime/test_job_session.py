@@ -12,14 +12,10 @@ from harness import DAY, Workshop, cleanse_recipe, step
 @pytest.fixture
 def job(spark, tmp_path):
     def run(recipe, days, files=None):
-        library = []
-        for number, (name, code) in enumerate((files or {}).items()):
-            (tmp_path / f"library-{number}").write_text(code)
-            library.append({"name": name, "uri": str(tmp_path / f"library-{number}")})
         with job_session(spark) as session:
             workshop = Workshop(session, tmp_path)
             slices = [workshop.deliver(day, {"a.csv": text}) for day, text in days.items()]
-            return workshop.build(recipe, slices, library=library)
+            return workshop.build(recipe, slices, library=workshop.library(files or {}))
 
     return run
 

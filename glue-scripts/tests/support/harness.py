@@ -1,5 +1,6 @@
 """Runs the job on plans made by hand, and reads back what it wrote."""
 
+import hashlib
 import json
 import uuid
 from pathlib import Path
@@ -80,6 +81,15 @@ class Workshop:
             planned.append({"uri": str(path), "name": name, "alias": None, "size": path.stat().st_size})
         return {"id": day, "files": planned}
 
+    def library(self, files):
+        """A plan's `library`, from paths below `lib/` and their text."""
+        planned = []
+        for name, code in files.items():
+            digest = hashlib.sha256(code.encode()).hexdigest()
+            (self.folder / digest).write_text(code, encoding="utf-8")
+            planned.append({"name": name, "uri": str(self.folder / digest), "hash": digest})
+        return planned
+
     def plan(self, slices, roles=ROLES, **changes):
         return Plan.parse(
             {
@@ -106,6 +116,7 @@ class Workshop:
                 "previous": None,
                 "variables": {},
                 "library": [],
+                "requirements": [],
                 **changes,
             }
         )

@@ -12,10 +12,7 @@ def transform_mine(value, times=1):
 
 
 def build(workshop, files, entry, before=()):
-    library = []
-    for number, (name, code) in enumerate(files.items()):
-        (workshop.folder / f"library-{number}").write_text(code)
-        library.append({"name": name, "uri": str(workshop.folder / f"library-{number}")})
+    library = workshop.library(files)
     steps = [*before, {**step("mine", [entry]), "module": next(iter(files))}]
     return workshop.build(
         cleanse_recipe(steps=steps), [workshop.deliver(DAY, {"a.csv": "a\nx\nboom\n"})], library=library

@@ -45,10 +45,9 @@ def test_every_transform_has_an_example():
 def test_example(workshop, monkeypatch, title):
     files = blocks(SECTIONS[title])
     (workshop.folder / "column-key").write_text("A" * 43 + "=")
-    (workshop.folder / "names.py").write_text(files.get("python lib/names.py", ""))
     monkeypatch.setenv("GLUE_LAKE_SECRETS", str(workshop.folder))
     steps = [planned(name, parameters, files) for name, parameters in steps_of(files).items()]
-    library = [{"name": "names.py", "uri": str(workshop.folder / "names.py")}]
+    library = workshop.library({"names.py": files.get("python lib/names.py", "")})
     built = workshop.build(
         cleanse_recipe(steps=steps), [workshop.deliver(DAY, {"data.csv": files["csv"]})], library=library
     )

@@ -29,13 +29,11 @@ class Job:
     def __init__(self, folder, code=None):
         folder.mkdir()
         self.uri, self.began = str(folder / "plan.json"), folder / "began"
-        library, steps = [], []
+        workshop, library, steps = Workshop(None, folder), [], []
         if code:
             mark = f"mark = pathlib.Path({str(self.began)!r})"
-            (folder / "own.py").write_text(f"{IMPORTS}\n{mark}\ndef transform_mine(value):\n    {code}\n")
-            library = [{"name": "own.py", "uri": str(folder / "own.py")}]
+            library = workshop.library({"own.py": f"{IMPORTS}\n{mark}\ndef transform_mine(value):\n    {code}\n"})
             steps = [{**step("mine", [{"field": "a"}]), "module": "own.py"}]
-        workshop = Workshop(None, folder)
         slices = [workshop.deliver(DAY, {"a.csv": "a\nx\n"})]
         with pytest.MonkeyPatch.context() as patch:
             patch.setattr(Plan, "parse", dict)

@@ -3,6 +3,7 @@ import { once } from "node:events";
 import { homedir } from "node:os";
 import { join, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
+import { cachePath } from "../../../util/cache-folder";
 import { packagePath } from "../../../util/package-root";
 import { LakeError } from "../../lake/errors";
 import { javaProblem, localPython, type Progress } from "./python";
@@ -150,6 +151,7 @@ export class SparkWorker implements Worker {
 export function workerEnvironment(secrets = process.env.GLUE_LAKE_SECRETS): NodeJS.ProcessEnv {
   return {
     GLUE_LAKE_SECRETS: resolve(secrets || join(homedir(), ".config", "glue-lake", "secrets")),
+    GLUE_LAKE_WHEELS: cachePath("requirements"),
     // Java names files in the locale's encoding, and a plain C locale cannot spell Köln.
     LC_ALL: process.platform === "darwin" ? "en_US.UTF-8" : "C.UTF-8",
     TZ: "UTC",

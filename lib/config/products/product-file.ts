@@ -10,6 +10,7 @@ import { readStatements } from "../sql/statements";
 import { consumeSpecSchema, publishingOf } from "./consume-spec";
 import { readFrontMatter } from "./front-matter";
 import { type Product, sourcesSchema } from "./product-target";
+import { pythonTarget } from "./python-product";
 import { sqlTarget } from "./sql-product";
 
 /** The keys of `consume_spec` that fold a feed. */
@@ -51,11 +52,7 @@ export function readProductFile(
 
 function targetOf(product: Product, { python, spelling }: TableFiles): Target | undefined {
   const { settings } = product;
-  if (python) {
-    const sources = settings?.read(["sources"], sourcesSchema);
-    if (sources) product.problems.error({ file: python.path }, "this version cannot build a product in Python");
-    return undefined;
-  }
+  if (python) return pythonTarget(product);
   if (settings?.valueAt(["sources"]) !== undefined) {
     settings.error(["sources"], "is only for a product in Python. The lake finds a query's sources in its SQL");
   }

@@ -23,6 +23,7 @@ import { isRedefined, type TableState } from "../../state/table-state";
 import { carryoverFor } from "../plan/table-entry";
 import { type SlicePlan, standingColumns, type TablePlan } from "../plan/table-plan";
 import { intactPartitions, LostFilesError, listPartitions, sourcesOf, sourceTable } from "./sources";
+import { userCodeOf } from "./user-code";
 import { runVariables } from "./variables";
 
 export const JOBS_FOLDER = "jobs/";
@@ -90,7 +91,7 @@ export async function jobPlan(
     readSets: target.readSets ?? [],
     previous: previousOf(lake, plan.tableState, slices),
     variables: runVariables(lake, run),
-    library: target.library.map((name) => ({ name, uri: lake.libraryUri(name) })),
+    ...userCodeOf(lake, target),
   };
 }
 

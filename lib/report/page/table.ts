@@ -13,6 +13,7 @@ const DEPENDENCIES = { reads: "Reads", consults: "Its rules consult", waitsFor: 
 const KINDS: Readonly<Record<TableFacts["kind"], string>> = {
   cleanse: "cleanse",
   sql: "SQL",
+  python: "Python",
   currentState: "current state",
   snapshots: "snapshots",
   entities: "entities",
