@@ -32,6 +32,7 @@ export {
 export { type Validation, validateConfig } from "./api/validate";
 export type { QueryResult } from "./backends/backend";
 export { ConfigError, describeProblem, type Problem } from "./config/core/problems";
+export type { ProductResult } from "./config-tests/analysis";
 export type { RowDifference } from "./config-tests/differences";
 export type { CaseResult } from "./config-tests/suite";
 export type { Outcome as JobOutcome } from "./external-job/outcome";

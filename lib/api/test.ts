@@ -4,7 +4,7 @@ import { SparkWorker } from "../backends/local/spark-worker";
 import { sparkIdleMs } from "../backends/local/warm-worker";
 import { readConfigFolder } from "../config/folder";
 import { secretsOf } from "../config-tests/cases";
-import type { CaseResult, Suite } from "../config-tests/suite";
+import type { Suite, SuiteResult } from "../config-tests/suite";
 import { asLakeError, EXIT, type LakeError, throwIfAborted } from "../lake/errors";
 import { type Call, type CallOptions, checked, invoke } from "./call";
 import type { OpenOptions } from "./open";
@@ -18,8 +18,7 @@ const requestShape = z.strictObject({
 
 export type TestRequest = z.input<typeof requestShape>;
 
-export interface TestResult {
-  readonly cases: readonly CaseResult[];
+export interface TestResult extends SuiteResult {
   readonly exitStatus: number;
 }
 
@@ -34,7 +33,7 @@ export interface WatchOptions extends TestOptions {
   readonly onError: (error: LakeError) => void;
 }
 
-/** Builds each case of `tests/` in a lake of its own, and compares the rows with the expected ones. */
+/** Builds each case of `tests/` in a lake of its own, compares its rows, and has Spark analyse the other products. */
 export function testConfig(folder: string, request: TestRequest = {}, options: TestOptions = {}): Promise<TestResult> {
   return withSuite(folder, request, options, async (suite) => resultOf(await suite.run()));
 }
@@ -45,13 +44,14 @@ export function watchConfig(folder: string, request: TestRequest, options: Watch
     const { onEachEdit } = await import("../config-tests/edits.js");
     let reported: string | undefined;
     await onEachEdit(folder, options.signal, async () => {
-      const cases = await suite.run().catch((error) => {
+      const result = await suite.run().catch((error) => {
         throwIfAborted(options.signal);
         options.onError(asLakeError(error));
       });
-      const names = cases?.map(({ name }) => name).join("/");
-      if (cases && (names !== reported || cases.some(({ ran }) => ran))) await options.onResult(resultOf(cases));
-      reported = names;
+      const outline = result ? JSON.stringify({ ...result, cases: result.cases.map(({ name }) => name) }) : undefined;
+      if (result && (outline !== reported || result.cases.some(({ ran }) => ran)))
+        await options.onResult(resultOf(result));
+      reported = outline;
     });
   });
 }
@@ -66,6 +66,7 @@ function withSuite<T>(folder: string, request: TestRequest, options: TestOptions
   });
 }
 
-function resultOf(cases: readonly CaseResult[]): TestResult {
-  return { cases, exitStatus: cases.every(({ passed }) => passed) ? EXIT.done : EXIT.failed };
+function resultOf(result: SuiteResult): TestResult {
+  const passed = result.cases.every(({ passed }) => passed) && result.products.every(({ problem }) => !problem);
+  return { ...result, exitStatus: passed ? EXIT.done : EXIT.failed };
 }

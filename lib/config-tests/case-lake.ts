@@ -9,7 +9,7 @@ import type { Worker } from "../backends/local/spark-worker";
 import type { Config } from "../config";
 import { messageOf } from "../lake/errors";
 import { splitName, type TableName } from "../lake/names";
-import type { Column } from "../lake/schema";
+import type { Column, Schema } from "../lake/schema";
 import type { SliceId } from "../lake/slice";
 import { type DriveOptions, drive } from "../rebuild/drive";
 import { preview } from "../rebuild/plan/preview";
@@ -17,11 +17,12 @@ import { readLakeState } from "../state/lake-state";
 import { LakeView } from "../state/lake-view";
 import { failureOf } from "../state/slice";
 import type { TableState } from "../state/table-state";
-import { filesIn, type TestCase } from "./cases";
+import { DEFAULT_DAY, filesIn, problemIn, type TestCase } from "./cases";
+import { type GivenTable, readGiven } from "./given";
+import { deliver, feedOf, standIns } from "./stand-ins";
 import { fromQuery, type Value } from "./values";
 
-/** Git keeps no times, so every file counts as uploaded at this one. */
-const UPLOADED_AT = new Date("2026-01-01T00:00:00Z");
+const UPLOADED_AT = new Date(DEFAULT_DAY);
 
 export interface Workshop extends Pick<DriveOptions, "signal" | "onActivity"> {
   readonly configDir: string;
@@ -47,10 +48,15 @@ export class CaseLake {
     readonly failures: readonly SliceFailure[],
     /** What went wrong besides, and no case can expect. */
     readonly problems: readonly string[],
+    /** The tables that the configuration has made, which leaves out those of made-up rows. */
+    readonly built: ReadonlyMap<TableName, Schema>,
+    readonly hasGiven: boolean,
   ) {}
 
   static async build(testCase: TestCase, folder: string, workshop: Workshop): Promise<CaseLake> {
-    const lake = await deliveredLake(testCase, folder, workshop);
+    const given = readGiven(testCase, workshop.config);
+    const lake = await emptyLake(folder, { ...workshop, config: configFor(workshop.config, given.tables) });
+    const undelivered = await deliverAll(testCase, given.tables, join(folder, "collect"));
     const before = new LakeView(lake);
     const { requests, misplaced } = await preview(
       before,
@@ -68,17 +74,29 @@ export class CaseLake {
     });
     const states = await readLakeState(new LakeView(lake));
     const inCase = (message: string) => message.replaceAll(join(folder, "collect"), () => testCase.collect);
-    const failures = states.flatMap(({ target, slices }) =>
+    const allFailures = states.flatMap(({ target, slices }) =>
       slices.flatMap((slice) => {
         const failure = failureOf(slice);
         return failure ? { table: target.name, id: slice.id, message: inCase(failure.message) } : [];
       }),
     );
     const lost = [...(await before.collectFolders()).misplaced, ...misplaced];
-    return new CaseLake(lake, states, failures, [
+    const fileOf = (table: TableName) =>
+      given.tables.find((one) => [one.target.name, feedOf(one)].includes(table))?.file;
+    const problems = [
+      ...given.problems,
+      ...undelivered,
+      ...allFailures.flatMap(({ table, message }) => (fileOf(table) ? `${fileOf(table)}: ${message}` : [])),
       ...lost.map(({ key, reason }) => `${join(testCase.collect, key)} will never load: ${reason}`),
       ...errors.map(({ table, error }) => `${table}: ${inCase(messageOf(error))}`),
-    ]);
+    ];
+    const built = new Map<TableName, Schema>();
+    for (const name of states.flatMap(({ target }) => (fileOf(target.name) ? [] : Object.values(target.outputs)))) {
+      const entry = await lake.catalog.getTable(name);
+      if (entry) built.set(name, { columns: entry.columns, partitionKeys: entry.partitionKeys });
+    }
+    const failures = allFailures.filter(({ table }) => !fileOf(table));
+    return new CaseLake(lake, states, failures, problems, built, given.tables.length > 0);
   }
 
   /** Nothing, if the table does not exist. */
@@ -94,23 +112,31 @@ export class CaseLake {
 }
 
 /** The lake is never closed: that would only put its files' hashes in the machine's cache. */
-async function deliveredLake({ collect }: TestCase, folder: string, workshop: Workshop): Promise<Backend> {
-  initLocalLake(folder, workshop.configDir);
-  for (const file of filesIn(collect)) {
-    const copy = join(folder, "collect", file);
-    mkdirSync(dirname(copy), { recursive: true });
-    copyFileSync(join(collect, file), copy);
-    utimesSync(copy, UPLOADED_AT, UPLOADED_AT);
-  }
-  const config = withoutSources(workshop.config);
-  const lake = await localConnector(folder, processHost(), workshop.worker).open();
+export async function emptyLake(folder: string, { configDir, config, worker }: Workshop): Promise<Backend> {
+  initLocalLake(folder, configDir);
+  const lake = await localConnector(folder, processHost(), worker).open();
   return { ...lake, config, readConfig: async () => config };
 }
 
+/** Gives what is wrong with the made-up rows that could not be written. */
+async function deliverAll({ collect }: TestCase, given: readonly GivenTable[], tier: string): Promise<string[]> {
+  for (const file of filesIn(collect)) {
+    const copy = join(tier, file);
+    mkdirSync(dirname(copy), { recursive: true });
+    copyFileSync(join(collect, file), copy);
+  }
+  const problems: string[] = [];
+  for (const table of given) await deliver(table, tier).catch((error) => problems.push(problemIn(table.file, error)));
+  for (const file of filesIn(tier)) utimesSync(join(tier, file), UPLOADED_AT, UPLOADED_AT);
+  return problems;
+}
+
 /** A table that is read in place gets the case's files too, and never the real ones. */
-function withoutSources(config: Config): Config {
-  const targets = config.targets.map((target) =>
-    target.collect ? { ...target, collect: { ...target.collect, source: undefined } } : target,
-  );
+function configFor(config: Config, given: readonly GivenTable[]): Config {
+  const targets = config.targets.flatMap((target) => {
+    const rows = given.find((one) => one.target === target);
+    if (rows) return standIns(rows);
+    return target.collect ? { ...target, collect: { ...target.collect, source: undefined } } : target;
+  });
   return { ...config, targets };
 }

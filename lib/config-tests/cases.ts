@@ -2,17 +2,25 @@
 import { readdirSync, statSync } from "node:fs";
 import { join, relative } from "node:path";
 import { didYouMean } from "../../util/text";
-import { UsageError } from "../lake/errors";
+import { LakeError, UsageError } from "../lake/errors";
+import type { TableName } from "../lake/names";
 
 export const TESTS_FOLDER = "tests";
 
 /** Beside the cases: made-up secrets, so that no test depends on those of a machine. */
 const SECRETS_FOLDER = "secrets";
 
+const TABLE_FILE = /^([^./]+\.[^./]+)\.(csv|jsonl)$/i;
+
+/** The day of whatever names none. Git keeps no times, so every file counts as uploaded at its start. */
+export const DEFAULT_DAY = "2026-01-01";
+
 export interface TestCase {
   readonly name: string;
   /** The folder of its input files, laid out as the collect tier is. */
   readonly collect: string;
+  /** The folder of its made-up rows, a file for each table. */
+  readonly given: string;
   /** The folder of its expected files. */
   readonly expected: string;
 }
@@ -21,11 +29,6 @@ export interface TestCase {
 export function findCases(configDir: string, names: readonly string[]): TestCase[] {
   const root = join(configDir, TESTS_FOLDER);
   const known = entriesOf(root).filter((name) => name !== SECRETS_FOLDER && isFolder(join(root, name)));
-  if (known.length === 0) {
-    throw new UsageError(`${root} holds no test case`, {
-      next: `Put input files in ${join(root, "CASE/collect/DB/TABLE/2026/01/15/")}, and run this with --update.`,
-    });
-  }
   const unknown = names.find((name) => !known.includes(name));
   if (unknown !== undefined) {
     throw new UsageError(`there is no case ${unknown}.${didYouMean(unknown, known)}`, {
@@ -34,7 +37,34 @@ export function findCases(configDir: string, names: readonly string[]): TestCase
   }
   return known
     .filter((name) => names.length === 0 || names.includes(name))
-    .map((name) => ({ name, collect: join(root, name, "collect"), expected: join(root, name, "expected") }));
+    .map((name) => {
+      const folder = (part: string) => join(root, name, part);
+      return { name, collect: folder("collect"), given: folder("given"), expected: folder("expected") };
+    });
+}
+
+export function nothingToTest(configDir: string): UsageError {
+  const root = join(configDir, TESTS_FOLDER);
+  return new UsageError(`${root} holds no test case`, {
+    next: `Put input files in ${join(root, "CASE/collect/DB/TABLE/2026/01/15/")}, and run this with --update.`,
+  });
+}
+
+/** The files of rows in a folder, each with its table. */
+export function tableFilesIn(folder: string): { file: string; table: TableName }[] {
+  return filesIn(folder).flatMap((name) => {
+    const table = TABLE_FILE.exec(name)?.[1]?.toLowerCase();
+    return table ? { file: join(folder, name), table } : [];
+  });
+}
+
+export function isNote(name: string): boolean {
+  return /\.(md|txt)$/i.test(name);
+}
+
+export function problemIn(file: string, error: unknown): string {
+  if (error instanceof LakeError) return `${file}: ${error.message}`;
+  throw error;
 }
 
 export function secretsOf(configDir: string): string {

@@ -7,13 +7,12 @@ import { namesOf } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
 import { failureOf } from "../state/slice";
 import type { CaseLake, SliceFailure, TableRows } from "./case-lake";
-import { filesIn, type TestCase } from "./cases";
+import { filesIn, isNote, problemIn, type TestCase, tableFilesIn } from "./cases";
 import { differencesOf, type RowDifference } from "./differences";
 import { isCsv, readExpected } from "./expected-file";
 
 const FAILURES_FILE = "failures.csv";
 const FAILURE_COLUMNS = ["table", "day", "message"];
-const TABLE_FILE = /^([^./]+\.[^./]+)\.(csv|jsonl)$/i;
 
 export interface TableDifferences {
   readonly table: TableName;
@@ -27,18 +26,15 @@ export interface Verdict {
   readonly differences: readonly TableDifferences[];
 }
 
-/** The files of expected rows, each with its table. */
-export function tableFiles({ expected }: TestCase): { file: string; table: TableName }[] {
-  return filesIn(expected).flatMap((name) => {
-    const table = TABLE_FILE.exec(name)?.[1]?.toLowerCase();
-    return table ? { file: join(expected, name), table } : [];
-  });
+/** Those whose rows or failures the case expects. */
+export function expectedTables({ expected }: TestCase): TableName[] {
+  return [...tableFilesIn(expected), ...expectedFailures(expected).wanted].map(({ table }) => table);
 }
 
 export async function judge(testCase: TestCase, lake: CaseLake): Promise<Verdict> {
   const problems = [...layoutProblems(testCase), ...buildProblems(testCase, lake)];
   const differences: TableDifferences[] = [];
-  for (const { file, table } of tableFiles(testCase)) {
+  for (const { file, table } of tableFilesIn(testCase.expected)) {
     try {
       const rows = await compare(file, table, lake);
       if (rows.length > 0) differences.push({ table, file, rows });
@@ -51,12 +47,16 @@ export async function judge(testCase: TestCase, lake: CaseLake): Promise<Verdict
 
 /** How the build went otherwise than the case says. */
 export function buildProblems({ expected }: TestCase, { failures, problems }: CaseLake): string[] {
-  const file = join(expected, FAILURES_FILE);
+  const { wanted, problem } = expectedFailures(expected);
+  return [...problems, ...(problem ? [problem] : failureProblems(wanted, failures))];
+}
+
+function expectedFailures(folder: string): { wanted: SliceFailure[]; problem?: string } {
+  const file = join(folder, FAILURES_FILE);
   try {
-    const wanted = filesIn(expected).includes(FAILURES_FILE) ? readFailures(file) : [];
-    return [...problems, ...failureProblems(wanted, failures)];
+    return { wanted: filesIn(folder).includes(FAILURES_FILE) ? readFailures(file) : [] };
   } catch (error) {
-    return [...problems, problemIn(file, error)];
+    return { wanted: [], problem: problemIn(file, error) };
   }
 }
 
@@ -70,11 +70,13 @@ export function project({ columns, rows }: TableRows, names: readonly string[]):
 }
 
 /** A file that is passed over, or a case that expects nothing, would let anything pass. */
-function layoutProblems({ collect, expected }: TestCase): string[] {
-  const names = filesIn(expected).filter((name) => !/\.(md|txt)$/i.test(name));
-  const strays = names.filter((name) => name !== FAILURES_FILE && !TABLE_FILE.test(name));
+function layoutProblems({ collect, given, expected }: TestCase): string[] {
+  const names = filesIn(expected).filter((name) => !isNote(name));
+  const read = tableFilesIn(expected).map(({ file }) => file);
+  const strays = names.filter((name) => name !== FAILURES_FILE && !read.includes(join(expected, name)));
+  const hasInput = filesIn(collect).length + filesIn(given).length > 0;
   return [
-    ...(filesIn(collect).length === 0 ? [`${collect} holds no input file`] : []),
+    ...(hasInput ? [] : [`${collect} holds no input file, and ${given} no rows`]),
     ...(names.length === 0 ? [`${expected} holds no expected file; --update writes them`] : []),
     ...strays.map(
       (name) => `${join(expected, name)}: name it DB.TABLE.csv, DB.TABLE.jsonl or ${FAILURES_FILE}, or remove it`,
@@ -135,9 +137,4 @@ function failureProblems(wanted: readonly SliceFailure[], found: readonly SliceF
     ...unmet,
     ...unexpected.map((one) => `${nameOf(one)} failed, and is not in ${FAILURES_FILE}: ${one.message}`),
   ];
-}
-
-function problemIn(file: string, error: unknown): string {
-  if (error instanceof LakeError) return `${file}: ${error.message}`;
-  throw error;
 }

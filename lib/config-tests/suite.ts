@@ -7,9 +7,13 @@ import type { Worker } from "../backends/local/spark-worker";
 import { type Config, configurationDigest, loadConfig, upstreamOf } from "../config";
 import { readConfigFolder } from "../config/folder";
 import { throwIfAborted } from "../lake/errors";
+import type { TableName } from "../lake/names";
+import { Analysis, hasQuery, type ProductResult } from "./analysis";
 import { CaseLake, type Workshop } from "./case-lake";
-import { filesIn, findCases, secretsOf, type TestCase } from "./cases";
+import { filesIn, findCases, nothingToTest, secretsOf, type TestCase, tableFilesIn } from "./cases";
+import { narrowedTo, uncoveredBy } from "./coverage";
 import { judge, type Verdict } from "./expectations";
+import { deliveredTables } from "./given";
 import { update } from "./update";
 
 export interface CaseResult extends Verdict {
@@ -20,6 +24,14 @@ export interface CaseResult extends Verdict {
   readonly seconds: number;
   /** False while watching, for a case that no edit has touched since its result was last given. */
   readonly ran: boolean;
+}
+
+export interface SuiteResult {
+  readonly cases: readonly CaseResult[];
+  /** Each product in SQL or Python. This and `uncovered` are empty if the cases were named. */
+  readonly products: readonly ProductResult[];
+  /** The tables whose rows no case checks, directly or through a table that is made from them. */
+  readonly uncovered: readonly TableName[];
 }
 
 export interface SuiteOptions {
@@ -40,6 +52,7 @@ interface Remembered {
 export class Suite {
   private readonly scratch = realpathSync(mkdtempSync(join(tmpdir(), "glue-lake-cases-")));
   private readonly remembered = new Map<string, Remembered>();
+  private readonly analysis = new Analysis(join(this.scratch, "analysis"));
 
   constructor(
     private readonly configDir: string,
@@ -48,14 +61,19 @@ export class Suite {
   ) {}
 
   /** Reads the folder afresh. */
-  async run(): Promise<CaseResult[]> {
+  async run(): Promise<SuiteResult> {
     const config = loadConfig(readConfigFolder(this.configDir));
-    const results: CaseResult[] = [];
-    for (const testCase of findCases(this.configDir, this.options.cases)) {
+    const found = findCases(this.configDir, this.options.cases);
+    if (found.length === 0 && !config.targets.some(hasQuery)) throw nothingToTest(this.configDir);
+    const cases: CaseResult[] = [];
+    for (const testCase of found) {
       throwIfAborted(this.options.signal);
-      results.push(await this.runCase(testCase, config));
+      cases.push(await this.runCase(testCase, narrowedTo(testCase, config)));
     }
-    return results;
+    if (this.options.cases.length > 0) return { cases, products: [], uncovered: [] };
+    const lakes = found.flatMap(({ name }) => this.remembered.get(name)?.lake ?? []);
+    const products = await this.analysis.run(lakes, this.workshop(config));
+    return { cases, products, uncovered: uncoveredBy(found, config) };
   }
 
   async close(): Promise<void> {
@@ -81,7 +99,8 @@ export class Suite {
 
   /** A lake is never brought up to date, since a case must pass on a new one. */
   private async lakeFor(testCase: TestCase, config: Config): Promise<Remembered> {
-    const inputs = digest([digestOf(testCase.collect), digestOf(secretsOf(this.configDir)), reachOf(testCase, config)]);
+    const folders = [testCase.collect, testCase.given, secretsOf(this.configDir)];
+    const inputs = digest([...folders.map(digestOf), reachOf(testCase, config)]);
     const earlier = this.remembered.get(testCase.name);
     if (earlier?.inputs === inputs) return earlier;
     const built = { inputs, ...(await this.build(testCase, config)) };
@@ -91,14 +110,14 @@ export class Suite {
   }
 
   private async build(testCase: TestCase, config: Config): Promise<{ folder: string; lake: CaseLake }> {
-    const { configDir, worker, options } = this;
-    const onActivity: Workshop["onActivity"] = (table, activity) =>
-      options.progress(`${testCase.name}: ${table}: ${activity}`);
     const folder = mkdtempSync(join(this.scratch, "lake-"));
-    return {
-      folder,
-      lake: await CaseLake.build(testCase, folder, { configDir, config, worker, signal: options.signal, onActivity }),
-    };
+    return { folder, lake: await CaseLake.build(testCase, folder, this.workshop(config, `${testCase.name}: `)) };
+  }
+
+  private workshop(config: Config, prefix = ""): Workshop {
+    const { configDir, worker, options } = this;
+    const onActivity: Workshop["onActivity"] = (table, activity) => options.progress(`${prefix}${table}: ${activity}`);
+    return { configDir, config, worker, signal: options.signal, onActivity };
   }
 }
 
@@ -107,8 +126,8 @@ function digestOf(folder: string): string {
 }
 
 /** Every table's name, and the whole configuration of those that the case's files reach. */
-function reachOf({ collect }: TestCase, config: Config): unknown[] {
-  const reached = new Set(filesIn(collect).map((file) => file.split("/", 2).join(".").toLowerCase()));
+function reachOf(testCase: TestCase, config: Config): unknown[] {
+  const reached = new Set([...deliveredTables(testCase), ...tableFilesIn(testCase.given).map(({ table }) => table)]);
   return config.targets.map((target) => {
     const needsNoFile = !target.collect && target.sources.length === 0;
     if (!needsNoFile && ![target.name, ...upstreamOf(target)].some((name) => reached.has(name))) return target.outputs;

@@ -7,9 +7,9 @@ import { nestedType } from "../lake/hive";
 import type { TableName } from "../lake/names";
 import { namesOf } from "../lake/schema";
 import type { CaseLake, TableRows } from "./case-lake";
-import { filesIn, type TestCase } from "./cases";
+import { filesIn, type TestCase, tableFilesIn } from "./cases";
 import { differencesOf } from "./differences";
-import { buildProblems, project, tableFiles } from "./expectations";
+import { buildProblems, project } from "./expectations";
 import { type ExpectedRows, formatExpected, readExpected } from "./expected-file";
 
 /** Gives the files that it wrote. `buildAgain` makes a second lake of the case. */
@@ -23,7 +23,7 @@ export async function update(
   const isNew = filesIn(testCase.expected).length === 0;
   let twin: Promise<CaseLake> | undefined;
   const written: string[] = [];
-  for (const { file, table } of isNew ? await filesToStart(testCase, lake) : tableFiles(testCase)) {
+  for (const { file, table } of isNew ? await filesToStart(testCase, lake) : tableFilesIn(testCase.expected)) {
     const [actual, expected] = [await lake.read(table), isNew ? { columns: [], rows: [] } : readIfSound(file)];
     if (!expected || isUpToDate(expected, actual)) continue;
     const listed = expected.columns.filter((name) => !actual || namesOf(actual.columns).includes(name));
@@ -40,13 +40,13 @@ export async function update(
   return written;
 }
 
-/** Each table and quarantine that has rows. */
+/** Each table and quarantine that has rows, unless they are made up. */
 async function filesToStart({ expected }: TestCase, lake: CaseLake): Promise<{ file: string; table: TableName }[]> {
   const files = [];
   for (const table of lake.states.flatMap(({ target: { outputs } }) =>
     [outputs.main, outputs.quarantine ?? []].flat(),
   )) {
-    const found = await lake.read(table);
+    const found = lake.built.has(table) ? await lake.read(table) : undefined;
     const extension = found?.columns.some(({ type }) => nestedType(type)) ? "jsonl" : "csv";
     if (found?.rows.length) files.push({ file: join(expected, `${table}.${extension}`), table });
   }

@@ -1,4 +1,5 @@
 /** One spelling for each value of a type, so that `3.5` equals `3.50` and no digit is lost on the way. */
+import { groupBy } from "../../util/collections";
 import { compareText } from "../../util/text";
 import { type NestedType, nestedType } from "../lake/hive";
 
@@ -10,6 +11,16 @@ const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.(\d+))? ?(Z|UTC
 
 /** The digits that a float is sure to hold. The rest depend on the order in which Spark adds. */
 const SURE_DIGITS: Readonly<Record<string, number>> = { float: 6, double: 15 };
+
+/** The first that fits counts. A number with a leading zero is a code, and stays text. */
+const LOOKS = {
+  int: /^-?(0|[1-9]\d{0,8})$/,
+  bigint: /^-?(0|[1-9]\d{0,17})$/,
+  double: /^-?(0|[1-9]\d{0,14})(\.\d+)?$/,
+  boolean: /^(true|false)$/i,
+  date: /^\d{4}-\d\d-\d\d$/,
+  timestamp: MOMENT,
+};
 
 export function isNumeric(type: string): boolean {
   return /^(\w*int$|decimal|float|double)/.test(type);
@@ -33,6 +44,19 @@ export function canonical(value: Value, type: string): Value {
     return member === null ? [] : [[key, canonical(member, typeOfPart(nested, key))]];
   });
   return Object.fromEntries(members.sort(([left], [right]) => compareText(left, right)));
+}
+
+/** The type that values have by their look. Null is left out. */
+export function typeOf(values: readonly Value[]): string {
+  const present = values.filter((value) => value !== null);
+  if (present.length === 0) return "string";
+  if (present.every(isList)) return `array<${typeOf(present.flat())}>`;
+  if (present.every((value) => typeof value === "object")) {
+    const members = groupBy(present.flatMap(Object.entries), ([name]) => name.toLowerCase());
+    return `struct<${[...members].map(([name, found]) => `${name}:${typeOf(found.map(([, value]) => value))}`)}>`;
+  }
+  const fits = (look: RegExp) => present.every((value) => typeof value === "string" && look.test(value));
+  return Object.entries(LOOKS).find(([, look]) => fits(look))?.[0] ?? "string";
 }
 
 /** From a cell of a local query, which gives a map as a list of keys and values. */

@@ -3,7 +3,7 @@ import type { CaseResult, RowDifference, TestResult } from "../../lib";
 import { count } from "../../util/text";
 import { abridged } from "./slices";
 
-export function describeTests({ cases }: TestResult, verbose?: boolean): string[] {
+export function describeTests({ cases, products, uncovered }: TestResult, verbose?: boolean): string[] {
   const failed = cases.filter(({ passed }) => !passed);
   const lines = cases
     .filter(({ ran, passed }) => ran || !passed)
@@ -11,7 +11,18 @@ export function describeTests({ cases }: TestResult, verbose?: boolean): string[
       `${one.passed ? "pass" : "FAIL"}  ${one.name}`,
       ...[...one.updated.map((file) => `wrote ${file}`), ...describeFaults(one, verbose)].map((line) => `  ${line}`),
     ]);
-  return [...lines, `${count(cases.length, "case")}: ${cases.length - failed.length} passed, ${failed.length} failed.`];
+  const refused = products.filter(({ problem }) => problem);
+  const unsure = products.filter(({ checked, problem }) => checked === "syntax" && !problem).map(({ table }) => table);
+  const listed = (heading: string, tables: readonly string[]) =>
+    tables.length > 0 ? [heading, ...tables.map((table) => `  ${table}`)] : [];
+  const tally = `${count(cases.length, "case")}: ${cases.length - failed.length} passed, ${failed.length} failed.`;
+  return [
+    ...lines,
+    ...refused.flatMap(({ file, problem }) => [`FAIL  ${file}`, `  ${problem}`]),
+    ...listed("No case covers:", uncovered),
+    ...listed("Only the syntax was checked, for want of a case with files for their sources:", unsure),
+    refused.length > 0 ? `${tally} ${count(refused.length, "product")} failed the analysis.` : tally,
+  ];
 }
 
 export function describeFaults({ problems, differences }: CaseResult, verbose?: boolean): string[] {

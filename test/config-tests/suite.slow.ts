@@ -25,7 +25,7 @@ function project(files: Record<string, Content>, folder = temporaryFolder()) {
     return suites.at(-1)!;
   };
   const printed = async (one: Suite) =>
-    describeTests({ cases: await one.run(), exitStatus: 0 })
+    describeTests({ ...(await one.run()), exitStatus: 0 })
       .join("\n")
       .replaceAll(`${folder}/`, "");
   edit(files);
@@ -36,7 +36,9 @@ test.each(readdirSync(packagePath("examples")).filter((name) => existsSync(packa
   "the cases of the %s example pass",
   async (name) => {
     const { suite, printed } = project({}, packagePath("examples", name, "config"));
-    expect(await printed(suite())).toMatch(/^(pass .*\n)+\d cases?: \d passed, 0 failed\.$/);
+    expect(await printed(suite())).toMatch(
+      /^(pass .*\n)+(No case covers:\n( .*\n)+)?\d cases?: \d passed, 0 failed\.$/,
+    );
   },
 );
 
@@ -54,6 +56,8 @@ test("a failure shows rows and cells, and nothing passes for being misspelt, abs
     line 3: name is "Pin", not "Peg" (size="m" id=3)
     line 4 is missing: size="x" name="Nut" id=4
     not expected: size="l" name="Rod" id=5
+No case covers:
+  shop.stores
 1 case: 0 passed, 1 failed.`);
 
   const problemOf = async (name: string, content: string) => {
@@ -127,10 +131,90 @@ test("a second run builds only the cases that an edit reaches, a custom transfor
   });
   const one = suite();
   const outcomes = async () =>
-    (await one.run()).map(({ passed, ran }) => `${passed ? "pass" : "fail"}${ran ? "" : " as before"}`);
+    (await one.run()).cases.map(({ passed, ran }) => `${passed ? "pass" : "fail"}${ran ? "" : " as before"}`);
 
   expect(await outcomes()).toEqual(["fail", "pass"]);
   expect(await outcomes()).toEqual(["fail as before", "pass as before"]);
   edit({ "lib/datatransform_tag.py": custom("new") });
   expect(await outcomes()).toEqual(["pass", "pass as before"]);
+});
+
+const python = (sources: string, body: string, settings = "") =>
+  `"""---\nsources: [${sources}]\n${settings}\n---"""\ndef build(sources, period):\n    ${body}\n`;
+
+test("made-up rows stand in for a feed and for a product, and are read by period like the real ones", async () => {
+  const { suite, printed, edit } = project({
+    "feeds/shop/orders.yml": "{mapping: {Qty: qty}, rules: {after_transform: {halt_rules: [RowCount > 99]}}}",
+    "feeds/shop/stores.yml": "{}",
+    "products/shop/shelves.sql": "/*---\nby_day: true\n---*/ select * from shop.stores",
+    "products/shop/other.sql": "select absent from shop.orders",
+    "products/shop/sold.py": python(
+      "shop.orders, shop_consume.shelves",
+      'return sources["shop.orders"].crossJoin(sources["shop_consume.shelves"].select("box.shelf"))',
+      "by_day: true\nas_of_sources: [shop_consume.shelves]",
+    ),
+    "tests/a/given/shop.orders.csv": 'qty,note,day\n1,"",1\n2,,2\n3, x,3\n',
+    "tests/a/given/shop_consume.shelves.jsonl": '{"box": {"shelf": "A"}, "day": 1}\n{"box": {"shelf": "B"}, "day": 3}',
+    "tests/a/expected/shop_consume.sold.csv": 'qty,note,shelf,day\n1,"",A,01\n2,,A,02\n3, x,B,03\n',
+  });
+  const one = suite();
+  expect(await printed(one)).toBe(`pass  a
+No case covers:
+  shop.orders
+  shop.stores
+  shop_consume.other
+  shop_consume.shelves
+Only the syntax was checked, for want of a case with files for their sources:
+  shop_consume.other
+  shop_consume.shelves
+1 case: 1 passed, 0 failed.`);
+
+  edit({
+    "tests/a/given/shop_consume.shelves.jsonl": '{"box": {"shelf": "A"}, "day": 3}',
+    "tests/a/given/shop.orders.csv": "qty:int,note\n",
+    "tests/a/expected/shop_consume.sold.csv": "qty\n",
+  });
+  expect(await printed(one)).toContain("1 passed");
+
+  edit({
+    "tests/a/given/shop.orders.csv": "qty:int\nmany\n",
+    "tests/a/given/shop_consume.shelves.jsonl": '{"box:struct<shelf:int>": {"shelf": "A"}}',
+  });
+  const faults = await printed(one);
+  expect(faults).toMatch(/given\/shop.orders.csv: .*qty/);
+  expect(faults).toMatch(/given\/shop_consume.shelves.jsonl: a value does not fit/);
+});
+
+test("Spark analyses the products that no case builds, with the columns that the cases' files give", async () => {
+  const both = "shop.orders join shop.stores using (id, year, month, day)";
+  const { suite, counted } = project({
+    "feeds/shop/orders.yml": "{}",
+    "feeds/shop/stores.yml": "{}",
+    "feeds/shop/returns.yml": "{}",
+    "products/shop/garbled.sql": "select amount,, from shop.returns wher x",
+    "products/shop/joined.sql": `/*---\nby_day: true\n---*/ select town, '{p_day}' as d, year, month, day from ${both}`,
+    "products/shop/misspelt.sql": "select twon from shop_consume.joined",
+    "products/shop/peeks.py": python("shop_consume.joined", 'return sources["shop_consume.joined"].first().town'),
+    "products/shop/typo.py": python("shop_consume.joined", 'return sources["shop_consume.joined"].select("twon")'),
+    "products/shop/unclosed.py": python("shop.returns", "return ("),
+    [`tests/orders/${ORDERS}`]: "id\n1\n",
+    "tests/orders/expected/shop.orders.csv": "id\n1\n",
+    "tests/stores/collect/Shop/Stores/2026/01/15/a.csv": "id,town\n1,Bonn\n",
+    "tests/stores/expected/shop.stores.csv": "id\n1\n",
+  });
+  const one = suite();
+  const { products } = await one.run();
+  const saying = (words: string) => ({ problem: expect.stringContaining(words) });
+
+  expect(Object.fromEntries(products.map((product) => [product.table.split(".")[1], product]))).toMatchObject({
+    garbled: saying("PARSE_SYNTAX_ERROR"),
+    joined: { checked: "columns", problem: null },
+    misspelt: saying("`twon` cannot be resolved"),
+    peeks: { checked: "syntax", problem: null },
+    typo: saying("products/shop/typo.py:6: AnalysisException"),
+    unclosed: saying("products/shop/unclosed.py:6: SyntaxError"),
+  });
+  const { jobs } = counted;
+  await one.run();
+  expect(counted.jobs).toBe(jobs);
 });

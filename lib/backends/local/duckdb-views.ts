@@ -13,7 +13,7 @@ export interface PartitionFiles {
 }
 
 export const identifier = (name: string) => `"${name.replaceAll('"', '""')}"`;
-const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;
+export const literal = (text: string) => `'${text.replaceAll("'", "''")}'`;
 /** DuckDB reads every path as a glob. */
 const fileList = (paths: readonly string[]) =>
   `[${paths.map((path) => literal(path.replace(/[[*?]/g, "[$&]"))).join(", ")}]`;
@@ -64,7 +64,7 @@ function selectFrom({ columns, partitionKeys }: Schema, partitions: readonly Par
 }
 
 /** DuckDB knows Hive's names for plain types, and spells nested ones its own way. */
-function duckType(hive: string): string {
+export function duckType(hive: string): string {
   const nested = nestedType(hive);
   if (nested?.kind === "array") return `${duckType(nested.element)}[]`;
   if (nested?.kind === "map") return `map(${duckType(nested.key)}, ${duckType(nested.value)})`;
