@@ -36,6 +36,8 @@ const INSURANCELAKE_FILES = {
   entitymatch: ["transformation-spec/<Db>-entitymatch.json", entityMatchSchema],
 } as const;
 
+const FEED_SECTIONS = /^(consume_spec|(before|after)_\w+)$/;
+
 /** The content of each file of `schemas/`, by its name. `npm run schemas` writes them. */
 export function jsonSchemas(): Map<string, object> {
   return new Map(
@@ -52,6 +54,7 @@ export function jsonSchemas(): Map<string, object> {
 
 /** Where a key belongs in the layout of the file at `path`, such as `under transform_spec, in feeds/<db>/<table>.yml`. */
 export function homeOf(key: string, path: string): string | undefined {
+  if (path.startsWith("products/") && FEED_SECTIONS.test(key)) return "in a feed. Here, write its keys one level up";
   const files: Record<string, readonly [string, z.ZodObject]> = isInsuranceLakeFile(path)
     ? INSURANCELAKE_FILES
     : OWN_FILES;

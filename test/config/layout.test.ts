@@ -105,6 +105,8 @@ describe("a feed", () => {
     ["hash: [card]", /^:1:1: .*It belongs under transform_spec, in feeds/],
     ["mapping:\n  Id: id\n  Card:", /^:3:3: error: this has no value/],
     ["mapping:\n  Id: id\n  Card: None", /^:3:3: error: .*Write null to drop it/],
+    ["mapping:\n  Id: id\n  Card: “null”", /^:3:9: error: .*curly quotes/],
+    ["mapping:\n\u00a0\u00a0Id: id", /^:2:1: error: this is a no-break space/],
     ["mapping:\n  Id: id\n  When: year", /^:3:3: error: the lake uses the name "year"/],
     ["mapping:\n  Id: id\n  Id: other", /^:3:3: error: .*twice/],
     ["input_spec: {fixed: {}}\nmapping:\n  - {dest: id}", /^:3:5: error: width must be a whole number/],
@@ -154,6 +156,8 @@ describe("a product", () => {
 
   test.each<[string, RegExp]>([
     [withSettings("by_dya: true"), /^:2:1: error: .*by_day/],
+    [withSettings("by_day:true"), /^:2:1: error: must be keys, each with a colon and a space/],
+    [withSettings("consume_spec: {by_day: true}"), /^:2:1: error: .*one level up/],
     [withSettings("by_day: yes"), /^:2:1: error: by_day: must be true or false/],
     [withSettings("by_day: true\ndays_before: {shop.order: 6}"), /^:3:15: error: .*does not read shop.order\b/],
     [withSettings("sources: [shop.orders]"), /^:2:1: error: sources: is only for a product in Python/],
@@ -183,4 +187,11 @@ test.each(["configuration", "input-files", "where-files-lie", "feeds"])("the fee
   const feeds = [...text.matchAll(/^```yaml\n(.*?)^```/gms)].map(([, feed]) => feed!);
   expect(feeds).not.toEqual([]);
   expect(feeds.flatMap((feed) => check({ [FEED]: feed }).problems)).toEqual([]);
+});
+
+test("the README's feed and product are valid", () => {
+  const blocks = readFileSync(packagePath("README.md"), "utf8").matchAll(/^(?:#|--) config\/(\S+)\n.*?(?=^```)/gms);
+  const files = Object.fromEntries([...blocks].map(([text, path]) => [path, text]));
+  const { target, problems } = check({ "defaults.yml": "salt: false", ...files });
+  expect([problems, target("shop_consume.revenue").grain]).toEqual([[], "day"]);
 });

@@ -115,6 +115,7 @@ export class ConfigDocument {
     if (!isYaml(this.file) || (value && typeof value === "object")) return undefined;
     const expected = issue.code === "invalid_type" ? issue.expected : undefined;
     if (typeof value === "string") {
+      if (expected === "object") return "must be keys, each with a colon and a space before its value";
       return expected === "boolean" ? `must be true or false. YAML reads "${value}" as text` : undefined;
     }
     const isText = expected === "string" || (issue.code === "invalid_value" && issue.values.includes(String(value)));

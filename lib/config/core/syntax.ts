@@ -59,6 +59,11 @@ function fromJson({ type, offset, length, children = [] }: Node, text: string): 
 
 /** YAML 1.2, so `no` is text. A file with nothing but comments is an empty object. */
 export function parseYaml(text: string): ValueNode {
+  const pasted = /^(?: *|[^"'#\r\n]*:)\u00a0/m.exec(text);
+  if (pasted) {
+    const cause = "this is a no-break space, as in text copied from a web page. Replace each with a plain space";
+    throw new SyntaxProblem(cause, pasted.index + pasted[0].length - 1);
+  }
   // The library does not take a lone carriage return for a line end, so a comment would swallow the rest of the file.
   const { contents, errors, warnings } = parseDocument(text.replace(/\r(?!\n)/g, "\n"), {
     schema: "core",
@@ -100,6 +105,9 @@ function fromYaml(node: ParsedNode | null, keyOffset: number): ValueNode {
     });
     const pairs = members.map(({ key, value }) => `${JSON.stringify(key)}:${value.json}`);
     return { offset, json: `{${pairs.join(",")}}`, members };
+  }
+  if (node.type === "PLAIN" && /^[“”‘’„].*[“”‘’]$/.test(node.source)) {
+    throw new SyntaxProblem('YAML would take these curly quotes for part of the text. Write " for each', offset);
   }
   if (typeof node.value !== "number") return { offset, json: JSON.stringify(node.value) };
   if (JSON_NUMBER.test(node.source)) return { offset, json: node.source };

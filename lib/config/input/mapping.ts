@@ -104,7 +104,7 @@ function feedLines(feed: ConfigDocument): Line[] | undefined {
   const lineAt = (key: PropertyKey, row: z.infer<typeof rowsSchema>[number]): Line => {
     const { source = "", dest, threshold = "", scorer = "", width = "" } = row;
     // A person who writes `Card: None` means to drop the column, and would publish it under that name.
-    if (dest && /^(none|nil|drop)$/i.test(dest) && !source.toLowerCase().includes(dest.toLowerCase())) {
+    if (dest && /^(none|nil|drop|no|false)$/i.test(dest) && !source.toLowerCase().includes(dest.toLowerCase())) {
       feed.error(["mapping", key], `would name the column "${dest}". Write null to drop it`);
     }
     const cells = {
