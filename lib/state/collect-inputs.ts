@@ -4,11 +4,12 @@ import { groupBy, unique } from "../../util/collections";
 import { type Day, dayAt } from "../../util/days";
 import { count, digest } from "../../util/text";
 import type { FileSelection, Target } from "../config";
+import { feedPath } from "../config/core/files";
 import { sourceUri } from "../config/input/source";
 import type { FileLabeller } from "../config/protected";
 import { isData } from "../lake/data-files";
 import { CONCURRENCY } from "../lake/layout";
-import { SELFTEST_TABLE, splitName, type TableName } from "../lake/names";
+import { SELFTEST_TABLE, type TableName } from "../lake/names";
 import { CONFIGURED_PARAMETER, sameInputs } from "../lake/records/build-record";
 import type { Failure } from "../lake/slice";
 import type { LoggedTable } from "../lake/table-formats";
@@ -190,8 +191,7 @@ function obstacleOf({ chosen, doubt }: DayInputs, label: FileLabeller): Failure 
 /** With no configuration nothing is masked, so that is allowed only where it cannot be an accident. */
 function refusalOf(target: Target, table: PublishedTable, environment: string): Failure | undefined {
   if (target.declaredIn || target.name === SELFTEST_TABLE) return undefined;
-  const { database, table: name } = splitName(target.name);
-  const remedy = `Add transformation-spec/${database}-${name}.json; {} is enough to load it as it is`;
+  const remedy = `Add ${feedPath(target.name)}; {} is enough to load it as it is`;
   if (table.entry?.parameters[CONFIGURED_PARAMETER]) {
     return { message: `the table was built from configuration files that are gone. ${remedy}`, runbook: "run-failed" };
   }

@@ -3,6 +3,7 @@ import type { Target } from "../config";
 import { listOpenRuns } from "../lake/records/journal";
 import { isHeld, lockKey, readLock } from "../lake/records/lock";
 import { select } from "../rebuild/plan/selection";
+import { redescribed } from "../state/descriptions";
 import { icebergStates, needsCommit } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
@@ -24,6 +25,7 @@ async function inspect(view: LakeView, target: Target): Promise<Finding> {
   const hasDeadRun = !isBusy && (await listOpenRuns(control, target.name)).length > 0;
   const hasNewData = select(tableState, [{ kind: "automatic" }]).some(({ waiting }) => !waiting);
   const isIcebergDue = !isBusy && (await icebergStates(view, Object.values(target.outputs))).some(needsCommit);
-  const needsRun = hasDeadRun || hasNewData || isIcebergDue || unsurveyedIn(tableState).length > 0;
+  const isRedescribed = !isBusy && redescribed(tableState.table, target) !== undefined;
+  const needsRun = hasDeadRun || hasNewData || isIcebergDue || isRedescribed || unsurveyedIn(tableState).length > 0;
   return { needsRun, sighting: await noteSighting(lake, tableState) };
 }

@@ -165,7 +165,7 @@ describe("a table with no configuration", () => {
     const outcome = await lake.cli("reprocess", "--stale", "--yes");
 
     expect([outcome.status, lake.files("cleanse")]).toEqual([1, []]);
-    expect(outcome.stderr).toContain("transformation-spec/shop-orders.json");
+    expect(outcome.stderr).toContain("feeds/shop/orders.yml");
   });
 
   test("is refused even in dev if it had one before, since that may have masked it", async () => {

@@ -262,6 +262,20 @@ test("a product is built once, after all its sources, and not at all when one of
   expect(second.replies.at(-1)!.failed).toBe(true);
 });
 
+test("a reconciliation publishes a changed description, once", async () => {
+  const lake = new TestLake({ "feeds/shop/orders.yml": "{}" });
+  lake.drop("shop.orders", "2026-01-15", "id\n1");
+  await lake.build();
+  lake.configure({ "feeds/shop/orders.yml": "description: Orders" });
+  const simulation = new Simulation(lake);
+
+  await simulation.execute({ pass: true });
+  await simulation.execute({ pass: true }, "second");
+
+  expect((await lake.open().catalog.getTable("shop.orders"))?.description).toBe("Orders");
+  expect((await lake.json("runs")).runs).toHaveLength(2);
+});
+
 test("a reconciliation goes through many tables in several turns, and past one that it cannot read", async () => {
   const lake = new TestLake();
   const simulation = new Simulation(lake);
