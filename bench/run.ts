@@ -4,6 +4,7 @@ import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { deliveryRequests, sweepMemory } from "./aging";
 import { backfill, transforms } from "./backfill";
+import { dumps } from "./dumps";
 import { entities } from "./entities";
 import { FEED_CASES } from "./feeds";
 import { addition, lateEvents, monthly, trickle } from "./increments";
@@ -30,6 +31,7 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   "product-backfills": productBackfills,
   "python-products": pythonProducts,
   "early-stop": earlyStop,
+  dumps,
   watch,
   synth,
   entities,

@@ -8,7 +8,7 @@ from typing import assert_never
 
 from pyspark.sql import SparkSession
 
-from glue_lake.builders import cleanse, current_state, snapshots, sql
+from glue_lake.builders import cleanse, current_state, history, snapshots, sql
 from glue_lake.builders.comparison import compare
 from glue_lake.builders.early_stop import mark_unchanged
 from glue_lake.contract.types import JobPlan, JobReport, Recipe, SourceTable
@@ -79,6 +79,8 @@ def _build_by_kind(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport
             return current_state.build(spark, plan, recipe)
         case "snapshots":
             return snapshots.build(spark, plan, recipe)
+        case "history":
+            return history.build(spark, plan, recipe)
         case "entities":
             # It imports pandas, which no other build should wait for.
             from glue_lake.builders.entities import build as entities

@@ -50,7 +50,8 @@ export function readTable(
   });
   if (spec) checkExpressions(spec, transforms.steps, input.allowsRandom);
   const rules = readQualityRules(rulesPlace);
-  const products = readProducts({ ...shared, files, spec, input, rules: rules.afterSparkSql, problems });
+  const { steps } = transforms;
+  const products = readProducts({ ...shared, files, spec, input, steps, rules: rules.afterSparkSql, problems });
   const mapping = readMapping(feed ?? files.mapping, input, problems);
   const descriptions = { description: input.description, ...mapping.descriptions, ...readDescriptions(feed) };
   if (feed && input.description !== undefined && feed.valueAt(["description"]) !== undefined) {
@@ -72,11 +73,11 @@ export function readTable(
       keepClear: input.keepClear,
       legacyCasts: input.legacyCasts,
       beforeTransform: rules.beforeTransform.rules,
-      steps: transforms.steps,
+      steps,
       afterTransform: rules.afterTransform.rules,
       keepsOrder: products.keepsOrder,
       ...(input.cdc && products.keys && { keys: products.keys }),
-      ...(products.deletedWhen && mayLoseRows(cleanseRules, transforms.steps) && { deletedWhen: products.deletedWhen }),
+      ...(products.deletedWhen && mayLoseRows(cleanseRules, steps) && { deletedWhen: products.deletedWhen }),
     },
     outputs: {
       main: files.name,
@@ -98,7 +99,12 @@ export function readTable(
   };
   const isAboutCleanse =
     files.feed || files.mapping || files.dependent || cleanseRules.length > 0 || (spec && isCleanseSpec(spec));
-  return { cleanse, products, isProductOnly: files.spark !== undefined && !isAboutCleanse };
+  // A fold has the feed's own columns.
+  const { columnDescriptions } = cleanse;
+  const targets = products.targets.map((one) =>
+    one.name === products.sqlTable ? one : { ...one, columnDescriptions },
+  );
+  return { cleanse, products: { ...products, targets }, isProductOnly: files.spark !== undefined && !isAboutCleanse };
 }
 
 function documentsOf(files: TableFiles, problems: Problems) {

@@ -13,6 +13,7 @@ const SEMANTICS: Readonly<Record<Recipe["kind"], number>> = {
   python: 2,
   currentState: 2,
   snapshots: 2,
+  history: 1,
   entities: 2,
 };
 
@@ -36,6 +37,7 @@ export function statementsDigest({ statements }: Target): string {
 function hashed(recipe: Recipe): Recipe {
   // The settings leave blank lines before the code, and a longer description leaves more of them.
   if (recipe.kind === "python") return { ...recipe, file: "", code: recipe.code.trim(), allowsRandom: true };
+  if ("maxRemovedPercent" in recipe) return { ...recipe, maxRemovedPercent: undefined };
   if (recipe.kind !== "cleanse") return recipe;
   const reader = { ...recipe.reader, stated: undefined };
   return { ...recipe, reader, maxRejectedPercent: undefined, allowIdenticalFiles: undefined };

@@ -15,6 +15,7 @@ import { homeOf } from "./json-schemas";
 import { inBuildOrder, upstreamOf } from "./order";
 import { readEntityMatch } from "./products/entity-match";
 import { readProductFile } from "./products/product-file";
+import { warnOfSameDayJoins } from "./products/product-target";
 import { readRequirements } from "./requirements";
 import { readLookups } from "./transforms/lookups";
 import { saltsIn } from "./transforms/salt";
@@ -72,6 +73,7 @@ export function checkConfig(files: ConfigFiles, environment = LOCAL_ENVIRONMENT)
   const declared = [...sorted.products.keys()].map((name) => inDerivedDatabase(name, "_consume"));
   const targets = inBuildOrder(targetsOf(tables, [...products, ...entities]), { files, declared }, problems);
   checkIcebergNames(targets, problems);
+  warnOfSameDayJoins(targets, problems);
   const config = {
     targets,
     sourceDatabases: unique(

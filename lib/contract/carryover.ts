@@ -20,7 +20,7 @@ export const mappedColumnsShape = z
 
 export const foldedDaysShape = z
   .object({ run: z.string(), folded: z.record(z.string(), z.string()).describe("The run that built each source day.") })
-  .describe("Of a current state: the days that are folded into the state table that `run` wrote.");
+  .describe("Of a current state, or a history of dumps: the days that are folded into what `run` wrote.");
 
 export const periodDigestsShape = z
   .record(z.string(), z.array(z.string()).length(2))

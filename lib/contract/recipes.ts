@@ -114,6 +114,8 @@ const fold = {
   deletedWhen: z.string().optional(),
   timeZone,
   hasEvents: z.boolean().describe("Whether `input_spec.cdc` gives each row its operation and its order."),
+  hasDumps: z.boolean().optional().describe("Whether each day of the source is a dump of all its rows."),
+  maxRemovedPercent: z.number().optional().describe("It changes no row, and is no part of a fingerprint."),
 };
 
 export const currentStateRecipeShape = z.object({ kind: z.literal("currentState"), ...fold });
@@ -125,12 +127,19 @@ export const snapshotsRecipeShape = z.object({
   asOf: z.string().optional(),
 });
 
+export const historyRecipeShape = z.object({
+  kind: z.literal("history"),
+  ...fold,
+  track: texts.optional().describe("The columns in which a change starts a version. Absent: any."),
+});
+
 export const recipeShape = z.discriminatedUnion("kind", [
   cleanseRecipeShape,
   sqlRecipeShape,
   pythonRecipeShape,
   currentStateRecipeShape,
   snapshotsRecipeShape,
+  historyRecipeShape,
   entityRecipeShape,
 ]);
 

@@ -22,6 +22,7 @@ import {
   type KeysByArea,
   needsSubscriber,
 } from "./check-deployment";
+import { checkDumps } from "./check-dumps";
 import { checkGaps, checkTimeliness } from "./check-feed";
 import { checkEntries, checkLeftovers } from "./check-files";
 import { checkIceberg } from "./check-iceberg";
@@ -132,6 +133,7 @@ class Doctor {
         ...checkSources(tableState),
         ...checkTimeliness(tableState, now),
         ...checkGaps(tableState, now),
+        ...(await checkDumps(this.lake, tableState)),
         ...(await checkProtection(this.inventory.view, tableState)),
       ];
     } catch (error) {

@@ -102,7 +102,7 @@ const FEEDS: Record<string, Feed> = {
     },
     select: "pk, zip, qty",
     rows: ["a|10001|3", "b|10002|"],
-    suggested: /`Item`\.`qty`\.`N`": qty.*zip: string/s,
+    suggested: /`Item`\.`qty`\.`N`": qty.*delivery: full.*zip: string/s,
   },
   "RDS export": {
     files: {

@@ -41,6 +41,12 @@ test("it is stale once a newer dump has come, and goes back when that is withdra
   expect(await ids(lake, MADE)).toEqual({ "": ["b", "c"] });
 });
 
+test("whole_sources asks for every dump", async () => {
+  const lake = await built("select id from shop.orders", { whole_sources: [ORDERS] });
+
+  expect(await ids(lake, MADE)).toEqual({ "": ["a", "b", "b", "c"] });
+});
+
 test("a month reads its last dump", async () => {
   const lake = await built("select id, year, month from shop.orders", { by_month: true });
   lake.drop("Shop.Orders", "2026-03-05", csv("d"));

@@ -1,9 +1,9 @@
-"""Builds the newest row of each key.
+"""Builds the newest row of each key. Of dumps, that is the newest dump.
 
-Beside it goes the `state` table: every event that can still decide something. That is each key's newest, even if it
-is a delete; an older one that holds a value which the newer ones left unchanged, or that a late event could make
-the newest; and those without a key, which include the truncates. Folding the state with new days therefore gives the
-same rows as folding all history, however late an event is.
+Of events, the `state` table goes beside it: every event that can still decide something. That is each key's newest,
+even if it is a delete; an older one that holds a value which the newer ones left unchanged, or that a late event could
+make the newest; and those without a key, which include the truncates. Folding the state with new days therefore gives
+the same rows as folding all history, however late an event is.
 """
 
 from __future__ import annotations
@@ -12,6 +12,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.builders.checked_write import write_checked
+from glue_lake.builders.dumps import Dumps
 from glue_lake.builders.fold import DELETED, RANK, Fold, column_types
 from glue_lake.builders.results import as_rows
 from glue_lake.contract.types import (
@@ -30,6 +31,8 @@ from glue_lake.write.output import append, schema_of
 
 def build(spark: SparkSession, plan: Plan, recipe: CurrentStateRecipe) -> JobReport:
     source = plan.sources[recipe["source"]]
+    if recipe.get("hasDumps"):
+        return _from_newest_dump(plan, Dumps(spark, recipe, source))
     events, note = _events(spark, plan, source)
     fold = Fold(recipe, events)
     counting = fold.ranked().withColumn("_lake_counts", fold.still_counts()).where("_lake_counts")
@@ -49,6 +52,16 @@ def build(spark: SparkSession, plan: Plan, recipe: CurrentStateRecipe) -> JobRep
     report["notes"].insert(0, note)
     batch["schemas"]["state"] = schema_of(events, ())
     batch["memo"] = FoldedDays(run=plan.run, folded={p["day"]: p["run"] for p in source["partitions"]})
+    return job_report(plan, [batch])
+
+
+def _from_newest_dump(plan: Plan, dumps: Dumps) -> JobReport:
+    dumps.check(dumps.days[-1:])
+    fold = dumps.fold(dumps.days[-1:])
+    rows = _keyed_rows(fold, fold.events).keep_where(~fold.is_delete())
+    batch, _ = write_checked(plan, plan.slices, lambda _: (rows, []), ())
+    report = batch["slices"][0]
+    report["partitions"]["main"] = [partition_of((), report["counts"]["published"])]
     return job_report(plan, [batch])
 
 
@@ -87,7 +100,9 @@ def _current_rows(fold: Fold, state: DataFrame) -> Rows:
     # An event without a key is quarantined as it came.
     values = {name: F.when(fold.lacks_key, col(name)).otherwise(v) for name, v in fold.state(fold.same_key).items()}
     newest = state.withColumns({**values, "_lake_newest": F.col(RANK) == F.max(RANK).over(fold.same_key)})
-    rows = as_rows(newest.drop(POSITION, UNCHANGED), fold.origins, F.lit(0))
-    rows = rows.keep_where(~fold.is_truncate)
-    rows = rows.flag([(fold.lacks_key, f"a key is null: {', '.join(fold.keys)}")], rejects=True, effect="note")
-    return rows.keep_where(F.col("_lake_newest") & ~F.col(DELETED))
+    return _keyed_rows(fold, newest).keep_where(F.col("_lake_newest") & ~F.col(DELETED))
+
+
+def _keyed_rows(fold: Fold, events: DataFrame) -> Rows:
+    rows = as_rows(events.drop(POSITION, UNCHANGED), fold.origins, F.lit(0)).keep_where(~fold.is_truncate)
+    return rows.flag([(fold.lacks_key, f"a key is null: {', '.join(fold.keys)}")], rejects=True, effect="note")

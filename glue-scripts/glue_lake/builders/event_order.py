@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
-from pyspark.sql.types import StringType, TimestampType
+from pyspark.sql.types import DateType, StringType, TimestampType
 
 from glue_lake.core.columns import DAY_KEYS, POSITION, col
 from glue_lake.readers.formats.cdc import OPERATION, SEQUENCE, TIMESTAMP
@@ -59,6 +59,19 @@ def time_of_logged_change() -> Column:
     return F.when(_is_logged_change(), F.col(TIMESTAMP))
 
 
+def time_in_row(events: DataFrame, order_by: Sequence[str]) -> Column:
+    """The first time in the columns of `order_by`, or else the first date, or else null."""
+    kinds = {name: events.schema[name].dataType for name in order_by}
+    times = [col(name) for name, kind in kinds.items() if kind == TimestampType()]
+    texts = [_iso_time(col(name)) for name, kind in kinds.items() if kind == StringType()]
+    dates = [col(name) for name, kind in kinds.items() if kind == DateType()]
+    return F.coalesce(*(time.cast("timestamp") for time in (*times, *texts, *dates, F.lit(None))))
+
+
+def _iso_time(text: Column) -> Column:
+    return convert(F.when(text.rlike(_ISO_DATE), text), StringType(), TimestampType())
+
+
 def _is_logged_change() -> Column:
     return (F.col(OPERATION) != "load") & F.col(SEQUENCE).isNotNull()
 
@@ -108,7 +121,7 @@ def by_value(events: DataFrame, name: str, same_key: WindowSpec, has_key: Column
     if not isinstance(events.schema[name].dataType, StringType):
         return [col(name)]
     text = F.when(has_key & is_given(col(name), StringType()), col(name))
-    moment = convert(F.when(text.rlike(_ISO_DATE), text), StringType(), TimestampType())
+    moment = _iso_time(text)
 
     def all_are(condition: Column) -> Column:
         return F.min(F.when(text.isNotNull(), condition)).over(same_key)

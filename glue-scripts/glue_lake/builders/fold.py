@@ -1,4 +1,4 @@
-"""What current state and snapshots share: which change to a key is the newest, and what the key then holds."""
+"""What current state, snapshots and history share: which change to a key is the newest, and what the key then holds."""
 
 from __future__ import annotations
 
@@ -9,13 +9,15 @@ from pyspark.sql import Column, DataFrame, Window, WindowSpec
 from pyspark.sql import functions as F
 
 from glue_lake.builders.event_order import LONGEST_SNAPSHOT, by_value, in_log_order, time_of_logged_change
-from glue_lake.contract.types import CatalogColumn, CurrentStateRecipe, SnapshotsRecipe
+from glue_lake.contract.types import CatalogColumn, CurrentStateRecipe, HistoryRecipe, SnapshotsRecipe
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, POSITION, UNCHANGED, col
 from glue_lake.core.lineage import Origin
 from glue_lake.core.placeholders import is_unchanged
 from glue_lake.readers.formats import cdc
 from glue_lake.runtime.errors import BuildError, MissingColumnError, raised
 from glue_lake.transforms.casts import is_given
+
+FoldRecipe = CurrentStateRecipe | SnapshotsRecipe | HistoryRecipe
 
 RANK = "_lake_rank"  # int: an event's place among those of its key; the newest has the greatest
 DELETED = "_lake_deleted"  # boolean
@@ -36,7 +38,7 @@ _KEYED_TRUNCATE = (
 class Fold:
     """A recipe, fitted to a frame of events: a cleanse table's rows with their day, POSITION and UNCHANGED."""
 
-    recipe: CurrentStateRecipe | SnapshotsRecipe
+    recipe: FoldRecipe
     events: DataFrame
 
     def __post_init__(self) -> None:
@@ -80,7 +82,7 @@ class Fold:
             events, order = in_log_order(self._with_truncates_applied(), self.keys)
         # Files from before current_state was configured have no POSITION; their ties still fall one way.
         order += [F.col(POSITION), F.when(F.col(POSITION).isNull(), row_hash(self.columns))]
-        events = events.withColumn(DELETED, self._is_delete()).withColumn(_ENDS_ROW, self._ends_row())
+        events = events.withColumn(DELETED, self.is_delete()).withColumn(_ENDS_ROW, self._ends_row())
         values = [
             by for name in self.recipe["orderBy"] for by in by_value(events, name, self.same_key, ~self.lacks_key)
         ]
@@ -144,7 +146,7 @@ class Fold:
             is_unplaced |= is_logged & F.col(cdc.OPERATION).eqNullSafe("delete")
         return F.col(DELETED) & is_unplaced
 
-    def _is_delete(self) -> Column:
+    def is_delete(self) -> Column:
         signs = []
         if self.recipe["hasEvents"]:
             is_delete = F.col(cdc.OPERATION) == "delete"

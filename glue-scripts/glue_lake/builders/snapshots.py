@@ -6,21 +6,24 @@ each period would hold without making it, so only the periods that differ from t
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
 
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 
+from glue_lake.builders.dumps import Dumps
 from glue_lake.builders.fold import DELETED, RANK, Fold, column_types, row_hash
 from glue_lake.builders.results import gathered
 from glue_lake.contract.types import (
     BatchReport,
     JobReport,
     RowCounts,
+    Schema,
     SliceReport,
     SnapshotsRecipe,
+    SourcePartition,
 )
 from glue_lake.core.columns import DAY_KEYS, col
 from glue_lake.core.lake_tables import read_table
@@ -51,6 +54,9 @@ class Calendar:
     def period_of(self, day: Column) -> Column:
         return F.unix_date(day) if self.every == "day" else F.year(day) * 12 + F.month(day) - 1
 
+    def number(self, day: date) -> int:
+        return (day - _EPOCH).days if self.every == "day" else day.year * 12 + day.month - 1
+
     def values(self, period: int) -> tuple[str, ...]:
         start = _EPOCH + timedelta(period) if self.every == "day" else date(period // 12, period % 12 + 1, 1)
         return tuple(start.isoformat().split("-")[: len(self.keys)])
@@ -70,22 +76,53 @@ class Content:
 
 
 def build(spark: SparkSession, plan: Plan, recipe: SnapshotsRecipe) -> JobReport:
-    fold = Fold(recipe, read_table(spark, plan.sources[recipe["source"]], keep_position=True))
-    calendar = Calendar(recipe["every"])
+    source, calendar = plan.sources[recipe["source"]], Calendar(recipe["every"])
+    if recipe.get("hasDumps"):
+        return _from_dumps(plan, Dumps(spark, recipe, source), calendar)
+    fold = Fold(recipe, read_table(spark, source, keep_position=True))
     versions = _versions(fold, calendar, recipe.get("asOf")).persist()
     try:
         contents = _contents(versions, fold, calendar)
-        shape = _snapshots(versions, fold, calendar, [0])
-        schema = schema_of(shape, calendar.keys)
-        kept = _still_published(plan, contents, calendar, column_types(schema["columns"]))
+        kept = _still_published(plan, fold, calendar, {period: one.digest for period, one in contents.items()})
         changed = [period for period in contents if period not in kept]
         if changed:
-            append(_snapshots(versions, fold, calendar, changed), plan, "main", calendar.keys)
+            _write(plan, fold, calendar, versions.withColumn(_PERIOD, F.explode(_periods_among(changed))))
         used = versions.where(F.size(_periods_among(changed)) > 0).count() if changed else 0
     finally:
         versions.unpersist()
+    return _report(plan, fold, calendar, contents, kept, read=fold.events.count(), used=used)
 
-    read, published = fold.events.count(), sum(contents[period].rows for period in changed)
+
+def _from_dumps(plan: Plan, dumps: Dumps, calendar: Calendar) -> JobReport:
+    """A period holds the newest dump up to its end, so the plan tells which periods differ, with no row read."""
+    fold = dumps.fold()
+    last_of = {calendar.number(date.fromisoformat(day)): day for day in dumps.days}
+    days: dict[int, str] = {}
+    for period in _span(last_of, calendar):
+        days[period] = last_of.get(period) or days[period - 1]
+    digests = {period: dumps.digest(day) for period, day in days.items()}
+    kept = _still_published(plan, fold, calendar, digests)
+    changed = [(day, period) for period, day in days.items() if period not in kept]
+    sizes = dumps.check(sorted({day for day, _ in changed}))
+    if changed:
+        _write(plan, fold, calendar, dumps.live_rows(changed, _PERIOD, "int"))
+    contents = {p: Content(kept[p]["rows"] if p in kept else sizes[day], digests[p]) for p, day in days.items()}
+    read = sum(dumps.partitions[day].get("rows", size) for day, size in sizes.items())
+    return _report(plan, fold, calendar, contents, kept, read=read, used=sum(sizes.values()))
+
+
+def _report(
+    plan: Plan,
+    fold: Fold,
+    calendar: Calendar,
+    contents: Mapping[int, Content],
+    kept: Mapping[int, SourcePartition],
+    *,
+    read: int,
+    used: int,
+) -> JobReport:
+    """`used` is how many of the rows that were read are in a period that was written."""
+    published = sum(content.rows for period, content in contents.items() if period not in kept)
     # One truncate can start a version of every key.
     used = min(used, read)
     report = SliceReport(
@@ -93,10 +130,11 @@ def build(spark: SparkSession, plan: Plan, recipe: SnapshotsRecipe) -> JobReport
         counts=RowCounts(read=read, added=published - used, filtered=read - used, quarantined=0, published=published),
         partitions={"main": [partition_of(calendar.values(p), c.rows, kept=p in kept) for p, c in contents.items()]},
         rules=[],
-        notes=[f"wrote {len(changed):,} of {len(contents):,} periods"],
+        notes=[f"wrote {len(contents) - len(kept):,} of {len(contents):,} periods"],
     )
-    digests = {"-".join(calendar.values(p)): [c.digest, kept.get(p, plan.run)] for p, c in contents.items()}
-    lineage = lineage_of(fold.origins)
+    runs = {period: kept[period]["run"] if period in kept else plan.run for period in contents}
+    digests = {"-".join(calendar.values(period)): [one.digest, runs[period]] for period, one in contents.items()}
+    schema, lineage = _schema(fold, calendar), lineage_of(fold.origins)
     return job_report(
         plan, [BatchReport(schemas={"main": schema}, slices=[report], lineage=lineage, sums={}, memo=digests)]
     )
@@ -137,31 +175,39 @@ def _contents(versions: DataFrame, fold: Fold, calendar: Calendar) -> dict[int, 
     totals = steps.dropna().groupBy("period").agg(F.sum("rows"), F.sum(F.col("hash") * F.col("rows")))
     changes = {period: (rows, int(hashes)) for period, rows, hashes in totals.collect()}
 
-    periods = range(min(changes, default=0), max(changes, default=-1) + 1)
-    if len(periods) > MAX_PERIODS[calendar.every]:
-        raise BuildError(
-            f"the events span {len(periods):,} {calendar.every}s, and snapshots may span "
-            f"{MAX_PERIODS[calendar.every]:,}. Quarantine the rows whose as_of is far off, with a quality rule",
-            "bad-file-loaded",
-        )
     contents, rows, hashes = {}, 0, 0
-    for period in periods:
+    for period in _span(changes, calendar):
         more_rows, more_hashes = changes.get(period, (0, 0))
         rows, hashes = rows + more_rows, hashes + more_hashes
         contents[period] = Content(rows, f"{rows}:{hashes % 2**64:x}")
     return contents
 
 
+def _span(some: Collection[int], calendar: Calendar) -> range:
+    periods = range(min(some, default=0), max(some, default=-1) + 1)
+    if len(periods) > MAX_PERIODS[calendar.every]:
+        raise BuildError(
+            f"the rows span {len(periods):,} {calendar.every}s, and snapshots may span "
+            f"{MAX_PERIODS[calendar.every]:,}. Quarantine the rows whose as_of is far off, with a quality rule, "
+            "or withdraw a file whose day is",
+            "bad-file-loaded",
+        )
+    return periods
+
+
 def _still_published(
-    plan: Plan, contents: Mapping[int, Content], calendar: Calendar, types: Mapping[str, str]
-) -> dict[int, str]:
-    """The periods whose published files are still right, with the run that wrote them."""
-    table, digests = plan.reusable("main"), plan.period_digests
-    if not table or not digests or not column_types(table["columns"]).items() <= types.items():
+    plan: Plan, fold: Fold, calendar: Calendar, digests: Mapping[int, str]
+) -> dict[int, SourcePartition]:
+    """The periods whose published files are still right."""
+    table, earlier = plan.reusable("main"), plan.period_digests
+    types = column_types(_schema(fold, calendar)["columns"])
+    if not table or not earlier or not column_types(table["columns"]).items() <= types.items():
         return {}
-    runs = {"-".join(partition["values"]): partition["run"] for partition in table["partitions"]}
-    names = {period: "-".join(calendar.values(period)) for period in contents}
-    return {p: runs[name] for p, name in names.items() if digests.get(name) == [contents[p].digest, runs.get(name)]}
+    published = {"-".join(partition["values"]): partition for partition in table["partitions"]}
+    names = {period: name for period in digests if (name := "-".join(calendar.values(period))) in published}
+    return {
+        p: published[name] for p, name in names.items() if earlier.get(name) == [digests[p], published[name]["run"]]
+    }
 
 
 def _periods_among(wanted: list[int]) -> Column:
@@ -171,7 +217,14 @@ def _periods_among(wanted: list[int]) -> Column:
     return F.expr(f"if({first} <= {last} AND NOT {DELETED}, {periods}, array())")
 
 
-def _snapshots(versions: DataFrame, fold: Fold, calendar: Calendar, periods: list[int]) -> DataFrame:
-    rows = gathered(versions.withColumn(_PERIOD, F.explode(_periods_among(periods))), [_PERIOD])
+def _write(plan: Plan, fold: Fold, calendar: Calendar, rows: DataFrame) -> None:
+    append(_with_keys(gathered(rows, [_PERIOD]), fold, calendar), plan, "main", calendar.keys)
+
+
+def _schema(fold: Fold, calendar: Calendar) -> Schema:
+    return schema_of(_with_keys(fold.events.withColumn(_PERIOD, F.lit(0)), fold, calendar), calendar.keys)
+
+
+def _with_keys(rows: DataFrame, fold: Fold, calendar: Calendar) -> DataFrame:
     keys = calendar.key_columns(F.col(_PERIOD))
     return rows.select(*map(col, fold.columns), *(value.alias(key) for key, value in keys.items()))

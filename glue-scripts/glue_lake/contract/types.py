@@ -15,7 +15,7 @@ class MappedColumn(TypedDict):
 
 @final
 class FoldedDays(TypedDict):
-    """Of a current state: the days that are folded into the state table that `run` wrote."""
+    """Of a current state, or a history of dumps: the days that are folded into what `run` wrote."""
 
     run: str
     folded: dict[str, str]
@@ -330,6 +330,10 @@ class CurrentStateRecipe(TypedDict):
     """That of Spark's session. Absent: UTC."""
     hasEvents: bool
     """Whether `input_spec.cdc` gives each row its operation and its order."""
+    hasDumps: NotRequired[bool]
+    """Whether each day of the source is a dump of all its rows."""
+    maxRemovedPercent: NotRequired[float]
+    """It changes no row, and is no part of a fingerprint."""
 
 
 @final
@@ -343,8 +347,31 @@ class SnapshotsRecipe(TypedDict):
     """That of Spark's session. Absent: UTC."""
     hasEvents: bool
     """Whether `input_spec.cdc` gives each row its operation and its order."""
+    hasDumps: NotRequired[bool]
+    """Whether each day of the source is a dump of all its rows."""
+    maxRemovedPercent: NotRequired[float]
+    """It changes no row, and is no part of a fingerprint."""
     every: Literal["day", "month"]
     asOf: NotRequired[str]
+
+
+@final
+class HistoryRecipe(TypedDict):
+    kind: Literal["history"]
+    source: str
+    keys: list[str]
+    orderBy: list[str]
+    deletedWhen: NotRequired[str]
+    timeZone: NotRequired[str]
+    """That of Spark's session. Absent: UTC."""
+    hasEvents: bool
+    """Whether `input_spec.cdc` gives each row its operation and its order."""
+    hasDumps: NotRequired[bool]
+    """Whether each day of the source is a dump of all its rows."""
+    maxRemovedPercent: NotRequired[float]
+    """It changes no row, and is no part of a fingerprint."""
+    track: NotRequired[list[str]]
+    """The columns in which a change starts a version. Absent: any."""
 
 
 @final
@@ -1115,6 +1142,7 @@ Recipe: TypeAlias = Union[
     "PythonRecipe",
     CurrentStateRecipe,
     SnapshotsRecipe,
+    HistoryRecipe,
     EntityRecipe,
 ]
 

@@ -18,8 +18,9 @@ from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.mapping import shape_at
 from glue_lake.readers.files.names import cleaned, is_reserved
 from glue_lake.readers.files.profile import FileProfile
+from glue_lake.suggest.dumps import is_named_like_a_dump, repeats_another_day
 from glue_lake.suggest.feeds import Feed
-from glue_lake.suggest.reading import read_sample
+from glue_lake.suggest.reading import InputSpec, Reading, read_sample
 from glue_lake.suggest.values import Findings
 
 # A sample's numbers are seldom the largest that will come.
@@ -40,11 +41,12 @@ def describe(path: Path) -> Sample:
     places = list(_places(columns, feed, profiles[0].headings))
     findings = _look_through(profiles, places)
     named = zip(places, _table_names([place.heading for place in places]), strict=True)
+    delivery, advice = _delivery(path, reading, places)
     return {
         "format": profiles[0].format,
-        "inputSpec": dict(reading.input_spec),
+        "inputSpec": {**reading.input_spec, **delivery},
         "steps": dict(feed.steps),
-        "notes": [*reading.notes, *(note for profile in profiles for note in profile.notes)],
+        "notes": [*reading.notes, *(note for profile in profiles for note in profile.notes), *advice],
         "columns": [_as_fed(_column(p.source, name, p.shape, findings[p.path]), p, feed) for p, name in named],
     }
 
@@ -77,6 +79,17 @@ def _members_at(columns: Mapping[str, Shape], root: Sequence[str]) -> Mapping[st
         inner = columns.get(name)
         columns = inner.members if isinstance(inner, Struct) else {}
     return columns
+
+
+def _delivery(path: Path, reading: Reading, places: Sequence[_Place]) -> tuple[InputSpec, list[str]]:
+    """What to add to the spec, and to the notes. A name alone proves nothing, so it only gets a note."""
+    if {"cdc", "delivery"} & reading.input_spec.keys():
+        return {}, []
+    if repeats_another_day(path, reading.profiles, [one.path for one in places if isinstance(one.shape, Scalar)]):
+        note = "it looks like a full dump, since it repeats most rows of another day's file. Check delivery in the spec"
+        return {"delivery": "full"}, [note]
+    note = "it is named like a full dump. If each day's files are the whole table, set input_spec.delivery to full"
+    return {}, [note] if is_named_like_a_dump(path) else []
 
 
 def _look_through(profiles: Sequence[FileProfile], places: Sequence[_Place]) -> dict[tuple[str, ...], Findings]:

@@ -37,6 +37,7 @@ _KEYS = "Add consume_spec.current_state, with the table's keys, for its current 
 _NAME_THEM = "Give its fields their names in the mapping"
 _DMS_NAME = r"^(LOAD[0-9A-F]{8}|\d{8}-\d{9})\."
 _NO_HEADER = {"header": False}
+_DUMPS = {"delivery": "full"}
 
 _FEEDS = (
     Feed(
@@ -76,7 +77,7 @@ _FEEDS = (
     Feed(
         "Kafka Connect's records, with their schema", r'(?s)\A\s*\{\s*"schema"\s*:.*"payload"\s*:', roots=[("payload",)]
     ),
-    Feed("a DynamoDB export", r'\A\s*\{\s*"Item"\s*:\s*\{', roots=[("Item",)], is_tagged=True),
+    Feed("a DynamoDB export", r'\A\s*\{\s*"Item"\s*:\s*\{', input_spec=_DUMPS, roots=[("Item",)], is_tagged=True),
     Feed(
         "a load balancer's access log",
         r"\A(https?|h2|grpcs|wss?) \d{4}-\d\d-\d\dT\S+ \S+ ",
@@ -109,7 +110,7 @@ _FEEDS = (
         "an S3 Inventory list",
         r'\A"([a-z0-9][a-z0-9.-]{2,62})",".*"\r?\n("\1",|\Z)',
         r"\.csv(\.gz)?$",
-        {"csv": _NO_HEADER},
+        {"csv": _NO_HEADER, **_DUMPS},
         headings=["bucket", "key"],
         advice=f"{_NAME_THEM}, from fileSchema in its manifest.json",
     ),

@@ -15,7 +15,7 @@ UNCHANGED = "__debezium_unavailable_value"
 
 
 def spec(cdc="debezium", steps=None, **state):
-    folds = {"current_state": {"keys": ["id"], **state}, "snapshots": {"every": "day"}}
+    folds = {"current_state": {"keys": ["id"], **state}, "snapshots": {"every": "day"}, "history": {}}
     return {"input_spec": {"cdc": cdc} if cdc else {}, "transform_spec": steps or {}, "consume_spec": folds}
 
 
@@ -292,3 +292,50 @@ def test_infinity_becomes_the_first_or_the_last_moment(feed):
     log = feed("log", {FIRST: [{"schema": schema, "payload": event} for event in events]}).log
     moments = [datetime.max.replace(microsecond=0), datetime.min, datetime(1970, 1, 1)]
     assert values(log, *kinds) == {key: (at.date(), *[at.replace(tzinfo=UTC)] * 3) for key, at in enumerate(moments)}
+
+
+def spans(built, name):
+    """Each version's key and value, and its span in seconds from MIDNIGHT."""
+
+    def seconds(time):
+        return time and int(time.timestamp()) - MIDNIGHT
+
+    assert_balanced(built)
+    versions = sorted(built.rows(), key=lambda row: (row["id"], row["valid_from"]))
+    return [(row["id"], row[name], seconds(row["valid_from"]), seconds(row["valid_to"])) for row in versions]
+
+
+@pytest.mark.slow
+def test_a_history_follows_the_log_whenever_its_events_arrive(feed):
+    first = [
+        *(change("c", 1, 1, id="changed", v="a"), change("u", 3, 3, id="changed", v=UNCHANGED)),
+        change("u", 9, 9, id="changed", v="c"),
+        *(change("c", 1, 1, id="revived", v="a"), change("d", 2, 2, id="revived")),
+        change("c", 4, 4, id="revived", v="a"),
+        *(change("c", 1, 1, id="there and back", v="a"), change("u", 5, 5, id="there and back", v="b")),
+        change("u", 5, 6, id="there and back", v="a"),
+        *(change("c", 1, 1, id="waited", v="a"), change("u", 8, 7, id="waited", v="b")),
+        change("u", 6, 8, id="waited", v="c"),
+    ]
+    late = [change("u", 6, 6, id="changed", v="b"), change("t", 20, 20), change("c", 21, 21, id="changed", v="c")]
+    assert spans(feed("log", {FIRST: first, SECOND: late}).fold("history"), "v") == [
+        *(("changed", "a", 1, 6), ("changed", "b", 6, 9), ("changed", "c", 9, 20), ("changed", "c", 21, None)),
+        *(("revived", "a", 1, 2), ("revived", "a", 4, 20)),
+        ("there and back", "a", 1, 20),
+        *(("waited", "a", 1, 8), ("waited", "c", 8, 20)),
+    ]
+
+
+@pytest.mark.slow
+def test_a_history_without_a_log_goes_by_order_by_and_else_by_the_collect_day(feed):
+    def row(key, hour, gone=False):
+        return {"id": key, "at": hour and f"{FIRST} {hour:02}:00:00", "gone": gone}
+
+    first = [row("dated", 1), row("repeated", 1), row("undated", 1), row("late", 2)]
+    second = [row("dated", 3, True), row("repeated", 1, True), row("undated", None, True), row("late", None)]
+    assert spans(feed("times", {FIRST: first, SECOND: second}).fold("history"), "gone") == [
+        ("dated", False, HOUR, 3 * HOUR),
+        ("late", False, 2 * HOUR, None),
+        ("repeated", False, HOUR, DAY),
+        ("undated", False, HOUR, DAY),
+    ]

@@ -6,7 +6,13 @@ from urllib.parse import unquote
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-ARROW_TYPES = {"int": pa.int32(), "bigint": pa.int64(), "string": pa.string(), "double": pa.float64()}
+ARROW_TYPES = {
+    "int": pa.int32(),
+    "bigint": pa.int64(),
+    "string": pa.string(),
+    "double": pa.float64(),
+    "map<string,int>": pa.map_(pa.string(), pa.int32()),
+}
 DAY_KEYS = [{"name": key, "type": "string"} for key in ("year", "month", "day")]
 WHOLE = [{"id": "all", "files": []}]
 
@@ -43,7 +49,12 @@ def table_of(built, role="main", earlier=None):
     partitions = [
         old[tuple(p["values"])]
         if p["kept"]
-        else {"values": p["values"], "run": built.plan.run, "files": files.get(tuple(p["values"]), [])}
+        else {
+            "values": p["values"],
+            "run": built.plan.run,
+            "rows": p["rows"],
+            "files": files.get(tuple(p["values"]), []),
+        }
         for p in built.slices["all"]["partitions"][role]
     ]
     return {**built.report["batches"][0]["schemas"][role], "partitions": partitions}

@@ -11,8 +11,10 @@ export function readSet(columns: ReadSet["columns"], hasFileName = false): ReadS
 
 export const EVERY_COLUMN = readSet(null);
 
+export const WHOLE_EDGE: Edge = { mapping: "whole", daysBefore: 0, reads: EVERY_COLUMN };
+
 export function edgeTo({ edges }: Target, source: TableName): Edge {
-  return edges?.[source] ?? { mapping: "whole", daysBefore: 0, reads: EVERY_COLUMN };
+  return edges?.[source] ?? WHOLE_EDGE;
 }
 
 export function eventColumn(column: string, timeZone: string | undefined): EventColumn {

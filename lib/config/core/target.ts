@@ -5,6 +5,7 @@ import type { Grain } from "../../lake/periods";
 import type { Descriptions, Source, Statement } from "../../lake/ports";
 import type { SchemaChangeMode } from "../../lake/schema";
 import type { Expectation } from "./expect";
+import type { Place } from "./problems";
 
 /** Which of a day's files in the collect tier are its inputs. */
 export interface FileSelection {
@@ -74,6 +75,8 @@ export interface Target extends Descriptions {
   readonly sources: readonly TableName[];
   /** Ask `edgeTo`. A source that has none here is read whole, in every column. */
   readonly edges?: Readonly<Record<TableName, Edge>>;
+  /** Set if its query joins tables without comparing their days: the table that it is named after, and where to warn. */
+  readonly joinAcrossDays?: { readonly owner: TableName; readonly place: Place };
   /** Whether the product can be built while only some of its sources exist. */
   readonly sourcesAreOptional?: boolean;
   /** The lake tables that rules consult. Like lookups, they count as configuration: a change starts no rebuild. */

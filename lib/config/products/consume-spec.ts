@@ -14,6 +14,7 @@ const table = z.string().regex(/^[A-Za-z0-9]\w{0,199}$/, "must hold only letters
 
 const source = z.string().regex(/^\w+\.[\w-]+$/, "must be database.table");
 const MOST_DAYS_BEFORE = 3660;
+const PERCENT = "must be a number from 0 to 100";
 const DAYS = `must be a whole number of days, up to ${MOST_DAYS_BEFORE}`;
 
 export const consumeSpecSchema = z.strictObject({
@@ -40,7 +41,7 @@ export const consumeSpecSchema = z.strictObject({
   allow_random: z.boolean().describe("Let the query use rand(), uuid() and the like.").optional(),
   whole_sources: z
     .array(source)
-    .describe("With by_day or by_month: the daily tables of which every day is read, such as a list of customers.")
+    .describe("The daily tables of which every day is read, where otherwise a period's days, or one dump, would be.")
     .default([]),
   build_every: buildEverySchema,
   iceberg: z.boolean().describe("Also publish each product in <db>_consume_iceberg, over the same files.").optional(),
@@ -50,6 +51,12 @@ export const consumeSpecSchema = z.strictObject({
       keys: columns.min(1).describe("The columns that identify a row."),
       order_by: columns.describe("The columns by which a greater row is newer.").default([]),
       deleted_when: z.string().min(1).describe("A Spark SQL condition that marks a row as a delete.").optional(),
+      max_removed_percent: z
+        .number(PERCENT)
+        .min(0, PERCENT)
+        .max(100, PERCENT)
+        .describe("With delivery: full, the share of the keys that one dump may remove. Default: 50.")
+        .optional(),
     })
     .describe("The newest row of each key, without deleted keys.")
     .optional(),
@@ -60,6 +67,13 @@ export const consumeSpecSchema = z.strictObject({
       as_of: column.describe("The column that puts a row in a period. Default: the collect day.").optional(),
     })
     .describe("The current state at the end of each period.")
+    .optional(),
+  history: z
+    .strictObject({
+      table: table.describe("Its name in <db>_consume. Default: <table>_history.").optional(),
+      track: columns.min(1).describe("The columns in which a change starts a new version. Default: any.").optional(),
+    })
+    .describe("Each version of each key, with valid_from and valid_to.")
     .optional(),
 });
 

@@ -1,4 +1,5 @@
 /** Reads what the files of a table of the collect tier declare for the consume tier. */
+import type { Step } from "../../contract/steps";
 import { inDerivedDatabase } from "../../lake/names";
 import type { ConfigDocument } from "../core/document";
 import type { TableFiles } from "../core/files";
@@ -6,8 +7,8 @@ import type { StatementFile, Target } from "../core/target";
 import { zoneOf } from "../core/time-zone";
 import type { InputSpec } from "../input/input-spec";
 import { readStatements } from "../sql/statements";
-import { foldTargets } from "./change-events";
 import { publishingOf, readConsumeSpec } from "./consume-spec";
+import { foldTargets } from "./folds";
 import { PERIOD_KEYS, type Product } from "./product-target";
 import { sqlTarget } from "./sql-product";
 
@@ -29,6 +30,7 @@ export interface ProductContext extends Pick<Product, "rules" | "defaults" | "li
   readonly files: TableFiles;
   readonly spec: ConfigDocument | undefined;
   readonly input: InputSpec;
+  readonly steps: readonly Step[];
 }
 
 /** What one collect table's files declare for the consume tier. */
@@ -47,7 +49,7 @@ export interface Products {
 }
 
 export function readProducts(context: ProductContext): Products {
-  const { files, spec, input, defaults, problems } = context;
+  const { files, spec, input, steps, defaults, problems } = context;
   const given = readConsumeSpec(spec);
   const consume = { ...given, time_zone: zoneOf(given.time_zone, defaults) };
   const names = { name: inDerivedDatabase(files.name, "_consume"), owner: files.name };
@@ -58,7 +60,7 @@ export function readProducts(context: ProductContext): Products {
   if (!file) refuseUnused(context);
 
   const product = made && { ...made.target, statements };
-  const folds = spec ? foldTargets(files.name, consume, input.cdc !== undefined, spec) : [];
+  const folds = spec ? foldTargets({ name: files.name, input, steps }, consume, spec) : [];
   const targets = [...folds, ...(product ? [product] : [])];
   for (const key of file || consume.current_state ? [] : (["iceberg", "build_every"] as const)) {
     const message = "has no effect without a product. For the cleanse table, set it in input_spec";
@@ -68,7 +70,7 @@ export function readProducts(context: ProductContext): Products {
     targets: targets.map((target) => ({ ...target, ...publishingOf(consume) })),
     sqlTable: product?.name,
     cleanseStatements: product ? [] : statements,
-    keepsOrder: folds.length > 0,
+    keepsOrder: folds.length > 0 && input.selection.delivery !== "full",
     deletedWhen: consume.current_state?.deleted_when,
     keys: consume.current_state?.keys,
   };

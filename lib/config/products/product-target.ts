@@ -41,7 +41,7 @@ export interface Reads {
   columnsOf?(source: TableName): string[] | null;
 }
 
-/** The settings that need `by_day` or `by_month`. */
+/** The settings that say what a period reads. */
 export const PERIOD_KEYS = ["event_time", "whole_sources", "as_of_sources", "days_before"] as const;
 
 export const sourcesSchema = z
@@ -63,6 +63,7 @@ export function productTarget(product: Product, reads: Reads) {
   const windows = Object.entries(edges).filter(([, { daysBefore }]) => daysBefore > 0);
   const partitionBy = grain === "whole" ? consume.partition_by : (consume.partition_by ?? KEYS_OF_GRAIN[grain]);
   const { rules, references } = product.rules;
+  const place = product.settings?.placeOf([...product.at, `by_${grain}`]);
   const quarantines = rules.some(({ action }) => action === "quarantine");
   const options = {
     partitionBy,
@@ -80,6 +81,7 @@ export function productTarget(product: Product, reads: Reads) {
     eventTime: consume.event_time ? eventColumn(consume.event_time, consume.time_zone) : undefined,
     sources: reads.sources,
     edges,
+    joinAcrossDays: reads.joinsAcrossDays && place ? { owner: product.owner, place } : undefined,
     references,
     schemaChange: "permissive",
     statements: [],
@@ -95,7 +97,8 @@ function grainOf({ consume, settings, at }: Product): Grain {
   const unit = by_month ? "month" : by_day ? "day" : undefined;
   if (by_day && by_month) settings?.error([...at, "by_month"], "cannot be set together with by_day");
   if (!unit) {
-    const given = PERIOD_KEYS.filter((key) => Object.keys(consume[key] ?? {}).length > 0);
+    // A whole product names a table of dumps in whole_sources, to read all of them.
+    const given = PERIOD_KEYS.filter((key) => key !== "whole_sources" && Object.keys(consume[key] ?? {}).length > 0);
     for (const key of given) settings?.error([...at, key], "needs by_day or by_month");
     return "whole";
   }
@@ -115,11 +118,11 @@ function readEdges(product: Product, reads: Reads, grain: Grain): Record<TableNa
     const withEventTime = columns && consume.event_time ? [...columns, consume.event_time] : columns;
     const mapping =
       grain === "whole" || key === "whole_sources" ? "whole" : key === "as_of_sources" ? "asOf" : "period";
-    return { mapping, daysBefore, reads: readSet(withEventTime, reads.readsFileName) };
+    return { mapping, isNamed: key !== undefined, daysBefore, reads: readSet(withEventTime, reads.readsFileName) };
   };
   const edges = Object.fromEntries(reads.sources.map((source) => [source, edgeOf(source)]));
-  const periodic = reads.sources.filter((source) => edges[source]?.mapping === "period");
-  if (grain !== "whole") checkPeriodic(product, reads, periodic, grain, named);
+  if (grain !== "whole" && !Object.values(edges).some(({ mapping }) => mapping === "period"))
+    product.settings?.error([...product.at, `by_${grain}`], `needs a source that is read ${grain} by ${grain}`);
   return edges;
 }
 
@@ -146,21 +149,20 @@ function namedSources({ consume, settings, at }: Product, reads: Reads): Map<Tab
   return named;
 }
 
-function checkPeriodic(
-  { settings, at, owner }: Product,
-  reads: Reads,
-  periodic: readonly TableName[],
-  unit: Grain,
-  named: ReadonlyMap<TableName, Naming>,
-): void {
-  const place = [...at, `by_${unit}`];
-  if (periodic.length === 0) settings?.error(place, `needs a source that is read ${unit} by ${unit}`);
-  // A cleanse table is always partitioned by day. A product that is a dimension seldom is.
-  const main = periodic.includes(owner) ? owner : periodic[0];
-  const isSuspect = (name: TableName) =>
-    name !== main && !named.has(name) && !splitName(name).database.endsWith("_consume");
-  for (const name of reads.joinsAcrossDays ? periodic.filter(isSuspect) : []) {
-    const advice = "If it is a list, such as of customers, name it in as_of_sources or whole_sources";
-    settings?.warn(place, `each ${unit} is joined with only the same ${unit} of ${name}. ${advice}`);
+/** It needs every table, since a table of dumps is read as of the period with no setting. */
+export function warnOfSameDayJoins(targets: readonly Target[], problems: Problems): void {
+  for (const { grain, edges = {}, joinAcrossDays } of targets) {
+    if (!joinAcrossDays) continue;
+    const periodic = Object.keys(edges).filter((name) => edges[name]?.mapping === "period");
+    const main = periodic.includes(joinAcrossDays.owner) ? joinAcrossDays.owner : periodic[0];
+    // A cleanse table is always partitioned by day. A product that is a dimension seldom is.
+    const isSuspect = (name: TableName) =>
+      name !== main && !edges[name]?.isNamed && !splitName(name).database.endsWith("_consume");
+    for (const name of periodic.filter(isSuspect)) {
+      const fault = `by_${grain} joins each ${grain} with only the same ${grain} of ${name}`;
+      const advice =
+        "If that is a full dump, set its input_spec.delivery. Or name it in as_of_sources or whole_sources";
+      problems.warn(joinAcrossDays.place, `${fault}. ${advice}`);
+    }
   }
 }

@@ -16,6 +16,7 @@ const KINDS: Readonly<Record<TableFacts["kind"], string>> = {
   python: "Python",
   currentState: "current state",
   snapshots: "snapshots",
+  history: "history",
   entities: "entities",
 };
 

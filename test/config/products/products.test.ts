@@ -130,16 +130,26 @@ describe("consume_spec", () => {
     });
   });
 
+  test("does not warn if either table is of dumps, which are read as of the day", () => {
+    const input_spec = { delivery: "full" };
+    const consume_spec = { by_day: true };
+    const people = { "transformation-spec/Shop-People.json": { input_spec }, [SPEC]: { consume_spec } };
+    for (const specs of [people, { [SPEC]: { input_spec, consume_spec } }])
+      expect(check({ ...specs, [SPARK]: JOIN }).problems).toEqual([]);
+  });
+
   test.each([
     [{ byday: true }, 'byday: is not a known key. Did you mean "by_day"?'],
     [{ by_day: true, partition_by: ["region"] }, "by_day: needs partition_by to start with year, month, day"],
-    [{ whole_sources: ["shop.orders"] }, "whole_sources: needs by_day or by_month"],
+    [{ as_of_sources: ["shop.orders"] }, "as_of_sources: needs by_day or by_month"],
     [{ partition_by: ["a", "A"] }, "names a column twice"],
     [{ by_day: true, whole_sources: ["shop.people", "shop.orders"] }, "needs a source that is read day by day"],
     [{ event_time: "at" }, "needs by_day or by_month"],
     [{ by_day: true, by_month: true, whole_sources: ["shop.people"] }, "cannot be set together with by_day"],
     [{ by_month: true, event_time: "at", partition_by: ["year"] }, "needs partition_by to start with year, month"],
     [{ snapshots: { every: "day" } }, "needs current_state"],
+    [{ history: {} }, "needs current_state"],
+    [{ current_state: { keys: ["id"], max_removed_percent: 80 } }, "no effect unless input_spec.delivery is full"],
     [{ current_state: { keys: [] } }, "current_state.keys"],
     [{ current_state: { keys: ["id"], table: "orders" } }, "is also made by"],
     [{ current_state: { keys: ["id"], deleted_when: "op = 'D" } }, "never closed"],
@@ -152,6 +162,42 @@ describe("consume_spec", () => {
     expect(target("shop.orders").recipe).toMatchObject({ keepsOrder: true });
     expect(target("shop_consume.orders_current").outputs.state).toBe("shop_consume_state.orders_current");
     expect(target("shop_consume.orders_snapshots").recipe).toMatchObject({ keys: ["id"], every: "month" });
+  });
+});
+
+describe("the folds of dumps", () => {
+  const HISTORY = "shop_consume.orders_history";
+  const encrypt = [{ field: "IBAN", key: { secret: "key" } }];
+  const folded = (state: object, others: object = {}, transform_spec: object = {}) => {
+    const consume_spec = { current_state: { keys: ["id"], ...state }, history: {}, ...others };
+    return check({ [SPEC]: { input_spec: { delivery: "full" }, transform_spec, consume_spec } });
+  };
+
+  test("read every dump, and need no order and no saved state", () => {
+    const { target } = folded({});
+    expect(target(HISTORY).edges).toMatchObject({ "shop.orders": { mapping: "whole" } });
+    expect(target("shop.orders").recipe).toMatchObject({ keepsOrder: false });
+    expect(Object.keys(target("shop_consume.orders_current").outputs)).toEqual(["main", "quarantine"]);
+  });
+
+  test("go stale with track, and not with max_removed_percent", () => {
+    const digest = ({ config, target }: ReturnType<typeof check>) => configurationDigest(config, target(HISTORY));
+    expect(digest(folded({ max_removed_percent: 90 }))).toBe(digest(folded({})));
+    expect(digest(folded({}, { history: { track: ["tier"] } }))).not.toBe(digest(folded({})));
+  });
+
+  test.each([
+    [folded({ order_by: ["at"] }), "order_by: has no effect with delivery: full"],
+    [folded({}, { snapshots: { every: "day", as_of: "at" } }), "as_of: has no effect with delivery: full"],
+    [folded({ max_removed_percent: 101 }), "must be a number from 0 to 100"],
+    [folded({}, {}, { encrypt }), 'cannot see a change in "iban"'],
+    [folded({}, { history: { track: ["iban"] } }, { encrypt }), 'cannot see a change in "iban"'],
+  ])("refuse what cannot work (%#)", ({ problems }, message) => {
+    expect(problems).toEqual([expect.stringContaining(message)]);
+  });
+
+  test("may have an encrypted column that is not tracked", () => {
+    expect(folded({}, { history: { track: ["tier"] } }, { encrypt }).problems).toEqual([]);
   });
 });
 
