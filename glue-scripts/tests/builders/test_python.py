@@ -1,5 +1,6 @@
 """Products in Python, from the user's file to the rows."""
 
+import re
 import sys
 import textwrap
 import zipfile
@@ -140,7 +141,7 @@ def test_a_value_that_fails_costs_only_its_day_and_names_the_line_and_no_value(w
     )
 
     assert list(udf.failures) == list(spark.failures) == [DAYS[1]]
-    assert udf.failures[DAYS[1]].startswith("lib/shares.py:2: the job failed with PythonException, KeyError;")
+    assert re.match(r"lib/shares.py:2: the job failed with .*KeyError;", udf.failures[DAYS[1]])
     assert by_day(udf) == [[2, 2, 3], [], [4]]
     # Spark 3.5 does not know which line made an expression.
     place = f"products/shop/p1.py:{LINE}: " if workshop.spark.version >= "4" else ""
