@@ -19,7 +19,7 @@ const SERVICE_FILES = { expireDays: 7, oldVersionDays: 1 };
 /** The magic committer keeps its uploads open until the job ends. */
 const ABORT_UPLOADS: LifecycleRule = { id: "abort-unfinished-uploads", prefix: "", abortUploadDays: LONGEST_JOB_DAYS };
 
-/** Everything is rebuilt from collect, so nothing in it expires, not even an old version. */
+/** Everything is rebuilt from collect, so these let nothing expire, not even an old version. */
 export function collectRules(transitions: readonly Transition[]): LifecycleRule[] {
   if (transitions.length === 0) return [ABORT_UPLOADS];
   return [ABORT_UPLOADS, { id: "cheaper-storage", prefix: "", transitions, oldVersionTransitions: transitions }];

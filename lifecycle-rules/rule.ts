@@ -1,4 +1,7 @@
 /** An S3 lifecycle rule as plain data, and what it does to a key. */
+import { createHash } from "node:crypto";
+
+const LONGEST_RULE_ID = 255;
 
 /** The classes whose objects can be read at once. */
 export const READABLE_CLASSES = ["STANDARD_IA", "INTELLIGENT_TIERING", "ONEZONE_IA", "GLACIER_IR"] as const;
@@ -27,6 +30,11 @@ export interface LifecycleRule {
   readonly abortUploadDays?: number;
   /** Whether to remove a delete marker once no version lies behind it. */
   readonly removeDeleteMarkers?: boolean;
+}
+
+export function ruleId(purpose: string, prefix: string): string {
+  const id = `${purpose}:${prefix}`;
+  return id.length <= LONGEST_RULE_ID ? id : `${purpose}:${createHash("sha256").update(prefix).digest("hex")}`;
 }
 
 /** What becomes of a current object: it is deleted, made unreadable until restored, or only made cheaper. */

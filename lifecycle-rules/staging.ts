@@ -1,11 +1,8 @@
 /** Rules for the scratch files that Spark leaves under a table's folder when a job is killed. */
-import { createHash } from "node:crypto";
-import type { LifecycleRule } from "./rule";
+import { type LifecycleRule, ruleId } from "./rule";
 
 /** Glue stops a job after 7 days at most, so nothing older belongs to a job that is still running. */
 export const LONGEST_JOB_DAYS = 7;
-
-const LONGEST_RULE_ID = 255;
 
 /** The folders in which writers stage files. `_temporary_backup` is a person's, and `__magic_word=x` a partition. */
 const STAGING_FOLDER = /^((\.spark-staging|\.hive-staging|__magic)[^=]*|_temporary(_\$folder\$)?)$/;
@@ -39,9 +36,8 @@ export function stagingRules({ folder, byDay, hasSparkStaging }: TableFolder): L
 
 /** In a versioned bucket the deleted scratch files outweigh the data, so their old versions go after a day. */
 export function stagingRule(prefix: string): LifecycleRule {
-  const id = `staging:${prefix}`;
   return {
-    id: id.length <= LONGEST_RULE_ID ? id : `staging:${createHash("sha256").update(prefix).digest("hex")}`,
+    id: ruleId("staging", prefix),
     prefix,
     expireDays: LONGEST_JOB_DAYS,
     oldVersionDays: 1,

@@ -1,6 +1,6 @@
 import { type Config, databasesOf, icebergTables, type Target, unconfiguredTarget } from "../lib/config";
 import { type Area, databasePlacement, placementOf, type TableName } from "../lib/lake/names";
-import type { TableFolder } from "../lifecycle-rules";
+import type { Retention, TableFolder } from "../lifecycle-rules";
 import { unique, uniqueBy } from "../util/collections";
 
 export interface LakeTable extends TableFolder {
@@ -16,6 +16,8 @@ export class LakeLayout {
   readonly tables: readonly LakeTable[];
   /** Those with an Iceberg form. */
   readonly icebergTables: readonly TableName[];
+  /** Of the tables whose delivered files expire. */
+  readonly retentions: readonly Retention[];
 
   constructor({ targets, sourceDatabases }: Config, extraDatabases: readonly string[]) {
     const unconfigured = [...sourceDatabases, ...extraDatabases].map((database) =>
@@ -23,6 +25,7 @@ export class LakeLayout {
     );
     this.databases = databasesOf([...targets, ...unconfigured]);
     this.icebergTables = icebergTables(targets);
+    this.retentions = targets.flatMap(({ retention }) => retention ?? []);
     const tables = [
       ...targets.map((target) => tableOf(target.outputs.main, target)),
       ...targets.flatMap((target) => Object.values(target.outputs).map((name) => tableOf(name, target))),

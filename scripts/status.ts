@@ -9,7 +9,7 @@ import { tabulate } from "./support/table";
 
 export function statusCommand(session: Session): Command {
   return new Command("status")
-    .description("show which partitions are current, stale, missing, failed or held")
+    .description("show which partitions are current, stale, missing, failed, held or sealed")
     .argument("[db.table]", "the table (default: every table)")
     .action(async (table: string | undefined) => {
       const status = await (await session.lake()).status(table);

@@ -128,7 +128,7 @@ export class LakeClient {
     return this.change(options, (lake, call) => rollbackSince(lake, request, call), { despiteConfig: true });
   }
 
-  /** Removes a table that the configuration no longer declares, as a run that can be undone. */
+  /** Removes a table that the configuration no longer declares, or days that have no files, as a run that can be undone. */
   drop(request: DropRequest, options: ChangeOptions<DropPlan> = {}): Promise<DropResult> {
     return this.command(options, (lake, call) => drop(lake, request, call));
   }

@@ -1,11 +1,16 @@
 import { z } from "zod";
 import { sum } from "../../util/collections";
+import { type Day, daysBetween } from "../../util/days";
 import { didYouMean } from "../../util/text";
 import type { Backend } from "../backends/backend";
 import { UsageError } from "../lake/errors";
 import { icebergName, type TableName } from "../lake/names";
 import type { Publication } from "../lake/records/publication";
+import { planDropOfDays } from "../rebuild/plan/drop-days";
 import { planDrop } from "../rebuild/plan/drop-plan";
+import { type Dependant, dependantsOf, preview } from "../rebuild/plan/preview";
+import { rangeOf } from "../rebuild/plan/selection";
+import type { DayRange } from "../state/collect";
 import { findDeadRuns } from "../state/dead-runs";
 import { ownerOf } from "../state/family";
 import { icebergStates } from "../state/iceberg";
@@ -14,9 +19,13 @@ import type { LakeView } from "../state/lake-view";
 import { retiredTables } from "../state/retired";
 import { type Call, checked } from "./call";
 import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
+import { selectionOf, selectorsShape } from "./selection";
 
-const requestShape = z.strictObject({ table: z.string().min(1), dryRun: z.boolean().optional() });
+const requestShape = selectorsShape
+  .pick({ date: true, from: true, to: true })
+  .extend({ table: z.string().min(1), dryRun: z.boolean().optional() });
 
+/** With `date`, or `from` and `to`, only those days go. */
 export type DropRequest = z.input<typeof requestShape>;
 
 export interface DropPlan {
@@ -26,6 +35,9 @@ export interface DropPlan {
   readonly isUndoable: boolean;
   /** The Iceberg forms that go with them, if they have any. */
   readonly iceberg?: readonly TableName[];
+  /** Only if days are dropped, and the tables stay: those days, and the products that then follow. */
+  readonly days?: readonly Day[];
+  readonly dependants?: readonly Dependant[];
 }
 
 export interface DropResult extends RunsOutcome {
@@ -33,8 +45,10 @@ export interface DropResult extends RunsOutcome {
 }
 
 export async function drop(lake: Backend, request: DropRequest, call: Call<DropPlan>): Promise<DropResult> {
-  const { table, dryRun } = checked(requestShape, request);
+  const { table, dryRun, ...selectors } = checked(requestShape, request);
   const name = table.toLowerCase();
+  const days = daysOf(selectors);
+  if (days) return dropDays(lake, { name, days, dryRun }, call);
   const view = call.view(lake);
   const outline = describe(await plannedDrop(view, name));
   const forms = await icebergStates(
@@ -50,18 +64,64 @@ export async function drop(lake: Backend, request: DropRequest, call: Call<DropP
   return { plan, ...(await runTables(lake, [], { first, allowEmpty: false, downstream: false, graceMs }, call)) };
 }
 
+function daysOf({ date, from, to }: Pick<DropRequest, "date" | "from" | "to">): DayRange | undefined {
+  if (date && (from || to)) throw new UsageError("give --date, or --from with --to, but not both");
+  return date || from || to ? rangeOf([selectionOf({ date, from, to })]) : undefined;
+}
+
+async function dropDays(
+  lake: Backend,
+  { name, days, dryRun }: { name: TableName; days: DayRange; dryRun?: boolean },
+  call: Call<DropPlan>,
+): Promise<DropResult> {
+  const view = call.view(lake);
+  await refuseCompanion(view, name);
+  const target = await view.target(name);
+  const publication = await planDropOfDays(view, name, days);
+  const dropped = publication?.slices.map(({ id }) => id);
+  const slices = dropped ?? daysBetween(days.from, days.to);
+  const dependants = await dependantsOf(view, [{ tables: Object.values(target.outputs), slices }]);
+  // An earlier try may have dropped the days, and been killed before the products had followed.
+  const readers = lake.config.targets.filter((one) => dependants.some((dependant) => dependant.name === one.name));
+  const selection = { kind: "automatic", followsRollback: true } as const;
+  const { requests } = await preview(view, readers, selection, { downstream: false });
+  if (!publication && requests.length === 0 && !(await hasDeadRun(view, name))) {
+    throw new UsageError(
+      `${name} has no published day ${days.from === days.to ? days.from : `from ${days.from} to ${days.to}`}`,
+      {
+        next: `Nothing was changed. \`glue-lake status ${name}\` shows what there is.`,
+      },
+    );
+  }
+
+  const plan = { ...describe(publication), days: dropped ?? [], dependants };
+  if (dryRun) return { plan, ...NO_RUNS };
+  checkVersion(lake);
+  await call.confirm(plan);
+  const { graceMs } = lake.settings;
+  const first = { target, request: { kind: "drop", days, graceMs } } as const;
+  return { plan, ...(await runTables(lake, requests, { first, allowEmpty: false, downstream: true, graceMs }, call)) };
+}
+
+async function refuseCompanion(view: LakeView, name: TableName): Promise<void> {
+  const owner = ownerOf(view.lake.config, new Set(await view.lockedTables()), name);
+  if (owner === name) return;
+  throw new UsageError(`${name} is built beside ${owner}, and goes with it`, {
+    next: `Nothing was changed. Drop ${owner}, or rebuild it once its configuration no longer makes ${name}.`,
+  });
+}
+
+async function hasDeadRun({ lake }: LakeView, name: TableName): Promise<boolean> {
+  return (await findDeadRuns(lake)).some(({ table }) => table === name);
+}
+
 /** Nothing, if all that is left is to finish an earlier try. Only a table that a run has built can be dropped. */
 async function plannedDrop(view: LakeView, name: TableName): Promise<Publication | undefined> {
-  const built = new Set(await view.lockedTables());
-  const owner = ownerOf(view.lake.config, built, name);
-  if (owner !== name) {
-    throw new UsageError(`${name} is built beside ${owner}, and goes with it`, {
-      next: `Nothing was changed. Drop ${owner}, or rebuild it once its configuration no longer makes ${name}.`,
-    });
-  }
-  const isKnown = built.has(name) || view.lake.config.targets.some((target) => target.name === name);
+  await refuseCompanion(view, name);
+  const isKnown =
+    (await view.lockedTables()).includes(name) || view.lake.config.targets.some((target) => target.name === name);
   const publication = isKnown ? await planDrop(view, name) : undefined;
-  if (publication || (await findDeadRuns(view.lake)).some(({ table }) => table === name)) return publication;
+  if (publication || (await hasDeadRun(view, name))) return publication;
   throw new UsageError(`the lake has no table ${name} to drop.${didYouMean(name, await retiredTables(view))}`, {
     next: "`glue-lake status` lists the retired tables.",
   });

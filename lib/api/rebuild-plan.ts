@@ -21,7 +21,7 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
   const estimates = plans.flatMap((plan) => estimateDpuSeconds(plan) ?? []);
   return {
     tables: plans.map(
-      ({ tableState, slices, waiting, icebergDue, unsurveyed, runsStatements, redescribed, unprotect }) => ({
+      ({ tableState, slices, waiting, sealed, icebergDue, unsurveyed, runsStatements, redescribed, unprotect }) => ({
         name: tableState.target.name,
         slices: slices.map((slice) => ({
           id: slice.id,
@@ -38,6 +38,8 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
         unmasks: tableState.target.collect && slices.length > 0 ? unprotect : [],
         /** The other protected columns that the spec no longer names. A day that has one of them fails. */
         refusesToUnmask: unnamedColumns(tableState.target, slices).filter((name) => !unprotect.includes(name)),
+        /** Only if some of the days that were asked for are sealed, and so are left as they are. */
+        ...(sealed.length > 0 && { sealed: sealed.map(({ id }) => id) }),
         /** Only if the days of some partitions' events are to be read from their published rows: how many. */
         ...(unsurveyed.length > 0 && { surveys: unsurveyed.length }),
         /** Only if changed Athena or Redshift statements are to run for what is already built. */

@@ -36,9 +36,16 @@ export function selectionOf({ date, from, to, partition, all, stale }: z.input<t
 export function refuseIfNothingSelected({ plans }: Preview, selection: Selection, table = "the lake"): void {
   const isByName = isForced(selection) && selection.kind !== "all";
   if (!isByName || plans.some(({ slices, waiting }) => slices.length + waiting.length > 0)) return;
+  const sealed = plans.flatMap((plan) => plan.sealed);
   const days =
     selection.kind === "days" &&
     (selection.from === selection.to ? selection.from : `${selection.from} to ${selection.to}`);
+  if (sealed.length > 0) {
+    throw new LakeError(`${table} is sealed for ${days || "those values"}: files that it was built from have expired`, {
+      next: "Nothing was changed. It keeps its rows, and can be rebuilt only if those files are delivered again.",
+      runbook: "files-expiring",
+    });
+  }
   throw new LakeError(`${table} has no source files and no partition for ${days || "those values"}`, {
     next: "Nothing was changed. `glue-lake status` shows what there is.",
     runbook: "source-missing",

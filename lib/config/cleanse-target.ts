@@ -7,6 +7,7 @@ import { ConfigDocument } from "./core/document";
 import type { TableFiles, TextFile } from "./core/files";
 import type { Problems } from "./core/problems";
 import type { Target } from "./core/target";
+import type { InputSpec } from "./input/input-spec";
 import { inputSpecSchema, readInputSpec } from "./input/input-spec";
 import { mappingSchema, readMapping } from "./input/mapping";
 import { consumeSpecSchema, type Products, readProducts } from "./products";
@@ -88,6 +89,7 @@ export function readTable(
     buildEveryMs: input.buildEveryMs,
     iceberg: input.iceberg,
     collect: input.selection,
+    retention: retentionOf(files, input),
     sources: [],
     references: unique([...rules.beforeTransform.references, ...rules.afterTransform.references]),
     waitsFor: readDependencies(dependent),
@@ -105,6 +107,11 @@ export function readTable(
     one.name === products.sqlTable ? one : { ...one, columnDescriptions },
   );
   return { cleanse, products: { ...products, targets }, isProductOnly: files.spark !== undefined && !isAboutCleanse };
+}
+
+function retentionOf({ spelling }: TableFiles, { keepFilesDays: days, selection }: InputSpec): Target["retention"] {
+  const folder = selection.source ? undefined : `${spelling.database}/${spelling.table}/`;
+  return days === undefined ? undefined : { days, folder };
 }
 
 function documentsOf(files: TableFiles, problems: Problems) {

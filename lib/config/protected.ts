@@ -13,6 +13,17 @@ export function leavesUnprotected({ mapping, steps }: CleanseRecipe, column: str
   return isMade && !steps.some((step) => isProtecting(step) && mentions(step, column));
 }
 
+/** The columns that the recipe's protecting steps write, in lower case. */
+export function protectedByName({ steps }: CleanseRecipe): string[] {
+  const names = steps.filter(isProtecting).flatMap(({ transform, parameters }) => {
+    if (transform === "redact") return Object.keys(parameters as object);
+    return (parameters as (string | { field: string })[]).map((entry) =>
+      typeof entry === "string" ? entry : entry.field,
+    );
+  });
+  return names.map((name) => name.toLowerCase());
+}
+
 /**
  * Gives the function that names a delivered file in records and messages. That is its key, unless a column is taken
  * from its path and then dropped, or read by a step of a table that protects something. `guarded` are the columns and

@@ -1,5 +1,5 @@
 /** The settings that Terraform made and that a person can change by hand. A local lake has none. */
-import { harmsOf, keysTouched, type LifecycleRule, oldVersionDaysOf } from "../../lifecycle-rules";
+import { harmsOf, keepsTo, keysTouched, type LifecycleRule, oldVersionDaysOf } from "../../lifecycle-rules";
 import { count } from "../../util/text";
 
 import { BOOKMARKS_OFF } from "../lake/bookmarks";
@@ -107,7 +107,7 @@ function checkBucket(
       ? []
       : [problem(area, "versioning is off, so nothing that is deleted can be brought back", REDEPLOY)]),
     ...rules.flatMap((rule) => {
-      if (area === "collect" || area === "control") return checkByPrefix(rule, area);
+      if (area === "collect" || area === "control") return checkByPrefix(lake, rule, area);
       const says = (n: string) => `the lifecycle rule "${rule.id}" would expire or archive ${n}`;
       return findingAbout(uris(keysTouched(rule, live)), "live file", says, about);
     }),
@@ -125,8 +125,11 @@ function checkBucket(
 }
 
 /** Nearly everything in these two areas is live. Archiving collect is a choice that the module offers. */
-function checkByPrefix(rule: LifecycleRule, area: Area): Finding[] {
-  return harmsOf(rule, { area }).map((harm) => {
+function checkByPrefix({ config }: Lake, rule: LifecycleRule, area: Area): Finding[] {
+  const retentions = config.targets.flatMap(({ retention }) => retention ?? []);
+  const mayExpire = area === "collect" && keepsTo(retentions, rule);
+  const harms = harmsOf(rule, { area }).filter((harm) => !(mayExpire && harm.startsWith("expires")));
+  return harms.map((harm) => {
     const finding = problem(area, `the lifecycle rule "${rule.id}" ${harm}`, REDEPLOY);
     return area === "collect" && harm.startsWith("archives")
       ? { ...finding, level: "warning", runbook: "source-missing" }

@@ -27,6 +27,7 @@ import { checkGaps, checkTimeliness } from "./check-feed";
 import { checkEntries, checkLeftovers } from "./check-files";
 import { checkIceberg } from "./check-iceberg";
 import { checkProtection } from "./check-protection";
+import { checkExpiring, checkOverstaying, checkRetentionRules } from "./check-retention";
 import { checkSources } from "./check-sources";
 import { type Finding, findingAbout } from "./finding";
 import { type Family, Inventory } from "./inventory";
@@ -51,6 +52,7 @@ export async function diagnose(lake: Lake, deployment?: Deployment): Promise<Fin
     ...(await pMap(inventory.families, (family) => doctor.examine(family), { concurrency: FAMILIES_AT_ONCE })).flat(),
     ...(await doctor.examineOutside()),
     ...(deployment ? await checkDeployment(lake, deployment, doctor.keys) : []),
+    ...(deployment ? await checkRetentionRules(inventory.view, deployment) : []),
     ...(deployment && needsSubscriber(lake) ? await checkSubscribers(deployment) : []),
   ];
   return [
@@ -131,6 +133,8 @@ class Doctor {
       const now = this.lake.host.now();
       return [
         ...checkSources(tableState),
+        ...checkExpiring(tableState, now),
+        ...checkOverstaying(tableState, now),
         ...checkTimeliness(tableState, now),
         ...checkGaps(tableState, now),
         ...(await checkDumps(this.lake, tableState)),

@@ -23,6 +23,8 @@ import { readLakeState } from "../state/lake-state";
 import type { LakeView } from "../state/lake-view";
 import { labellerOf } from "../state/protection";
 import { retiredTables } from "../state/retired";
+import type { TableState } from "../state/table-state";
+import { checkProtection } from "./check-protection";
 import { erasedRecord, type Keeping } from "./erased-record";
 import { type Family, Inventory } from "./inventory";
 import { withTableLock } from "./locked";
@@ -73,9 +75,6 @@ export async function planErasure(lake: Lake, table: string): Promise<ErasurePla
     view,
     families.flatMap(({ target }): Target[] => (target ? [target] : [])),
   );
-  const behind = tableStates.filter(({ slices }) =>
-    slices.some(({ state, published }) => state !== "current" && published.length > 0),
-  );
   const tables = families.flatMap((family) => family.tables);
   const unerased = sum(families, ({ name }) => history.lineage.get(name)?.unerased ?? 0);
   const results = await serviceFiles(lake);
@@ -89,10 +88,18 @@ export async function planErasure(lake: Lake, table: string): Promise<ErasurePla
     delivered: delivered.flat().filter(({ current }) => !current),
     outOfDate: [
       ...retired.filter((name) => name === named),
-      ...behind.map(({ target }) => target.name),
+      ...(await Promise.all(tableStates.map((state) => ifOutOfDate(view, state)))).flat(),
       ...(await formsWithOldRows(view, tables)),
     ],
   };
+}
+
+/** A sealed day is as current as it can be, unless it has in clear what is now protected. */
+async function ifOutOfDate(view: LakeView, tableState: TableState): Promise<TableName[]> {
+  const others = tableState.slices.filter(({ state, published }) => state !== "current" && published.length > 0);
+  const isBehind = others.some(({ state }) => state !== "sealed");
+  const isExposed = async () => others.length > 0 && (await checkProtection(view, tableState)).length > 0;
+  return isBehind || (await isExposed()) ? [tableState.target.name] : [];
 }
 
 /** A snapshot that is behind keeps old files in place, and an engine that has written to a form has made copies. */

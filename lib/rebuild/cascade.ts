@@ -165,7 +165,7 @@ export class Cascade {
     const cascade: Selection = {
       kind: "automatic",
       changed: Object.fromEntries(sources.map((source) => [source, changesTo(source).flatMap(publishedBy)])),
-      followsRollback: first?.request.kind === "rollback" || undefined,
+      followsRollback: first?.request.kind === "rollback" || first?.request.kind === "drop" || undefined,
     };
     return {
       kind: "rebuild",

@@ -1,10 +1,12 @@
 /** What needs attention, each with the command to run first and its runbook. */
+
 import { groupBy, sum } from "../../util/collections";
 import { count, shellWord } from "../../util/text";
 import { icebergName, inDerivedDatabase, splitName } from "../lake/names";
 import { WHOLE } from "../lake/slice";
 import { checkTimeliness } from "../maintenance/check-feed";
 import { lagFindings } from "../maintenance/check-iceberg";
+import { checkExpiring } from "../maintenance/check-retention";
 import { findingAbout } from "../maintenance/finding";
 import { findDeadRuns } from "../state/dead-runs";
 import { type IcebergState, icebergStates, needsCommit } from "../state/iceberg";
@@ -71,7 +73,11 @@ export async function concernsOf(
 
 function lateDays(state: TableState, now: number, affects?: readonly string[]): Concern[] {
   const command = commandOf(["status", state.target.name]);
-  return checkTimeliness(state, now).map((finding) => ({ ...finding, command, affects }));
+  return [...checkExpiring(state, now), ...checkTimeliness(state, now)].map((finding) => ({
+    ...finding,
+    command,
+    affects,
+  }));
 }
 
 function isOfEarlierRelease({ reasons }: Slice): boolean {

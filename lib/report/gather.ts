@@ -102,7 +102,14 @@ function tableFacts(state: TableState, digests: readonly Digest[]) {
 
 function sliceFacts({ id, state, reasons, waiting, published, build }: Slice): SliceFacts {
   const why = waiting ? `waits for ${waiting}` : reasons.map((reason) => REASONS[reason]).join(", ");
-  const cause = { current: "", held: "rolled back", failed: "", stale: why, missing: why }[state];
+  const cause = {
+    current: "",
+    sealed: "its files have expired",
+    held: "rolled back",
+    failed: "",
+    stale: why,
+    missing: why,
+  }[state];
   if (published.length === 0) return { id, state, cause };
   return { id, state, cause, rows: sum(published, (one) => one.build?.rows ?? 0), rejected: build?.quarantined ?? 0 };
 }

@@ -1,6 +1,7 @@
 /** What each day of a cleanse table should be made of. */
+
 import pMap from "p-map";
-import { groupBy, unique } from "../../util/collections";
+import { unique } from "../../util/collections";
 import { type Day, dayAt } from "../../util/days";
 import { count, digest } from "../../util/text";
 import type { FileSelection, Target } from "../config";
@@ -27,10 +28,12 @@ import {
 import type { LakeView } from "./lake-view";
 import { labellerOf } from "./protection";
 import type { PublishedTable } from "./published";
+import { Sealing } from "./sealing";
 import type { Input, Scope, SliceInputs, TableInputs } from "./slice";
 import { listTableFiles } from "./table-files";
 import { withUndatedFiles } from "./undated-files";
 import { withUploadTimes } from "./upload-times";
+import { vanishedFiles } from "./vanished";
 
 const MIRROR_ADVICE = "If its owner replaces files, set input_spec.delivery to mirror";
 
@@ -61,13 +64,17 @@ export async function collectInputs(
   const mustHaveFiles = isMirror && (isInSource || builds.size > 0);
   const emptiness = mustHaveFiles ? await emptinessOf(view, target.name, selection, listing, range) : undefined;
 
+  const goneFrom = (day: Day, read: readonly Input[]) =>
+    vanishedFiles(read, filesByDay.get(day) ?? [], label).filter(({ key }) => !isExcluded(key));
+  const sealing = isMirror ? undefined : await Sealing.of(view, target, table, { onlyLatest, goneFrom });
+
   /** The lake has no copy of a source, so a day that is rebuilt from what is left would lose rows for good. */
   const vanishedFrom = async ({ id, fingerprint, inputs, files: chosen }: SliceInputs) => {
     const build = builds.get(id);
     if (!isInSource || isMirror || !build?.lastInput || sameInputs(build, fingerprint)) return undefined;
     if (onlyLatest && chosen.some(({ modified }) => modified > build.builtAt)) return undefined;
     const read = (await view.outcomeBehind(id, build, inputs))?.inputs;
-    const gone = read && vanishedFiles(read, filesByDay.get(id) ?? [], label).filter(({ key }) => !isExcluded(key));
+    const gone = read && goneFrom(id, read);
     return gone?.length === 0 ? undefined : vanishing(target.name, id, gone);
   };
 
@@ -78,9 +85,11 @@ export async function collectInputs(
     // A log that lands after the day was built must not leave it current.
     const configuration = log ? digest([scope.configuration, log.kind]) : scope.configuration;
     const slice = fingerprinted(day, inputs, { ...scope, configuration }, { label, onlyLatest });
+    const expiry = await sealing?.judge(slice, builds.get(day));
+    if (expiry?.seal) return [{ ...slice, ...expiry }];
     const loss = isMirror ? emptiness : lossOf(inputs, selection);
     const obstacle = refusal ?? (log && logRefusal(log)) ?? loss ?? obstacleOf(inputs, label);
-    const vanished = obstacle ? undefined : await vanishedFrom(slice);
+    const vanished = obstacle ? undefined : (expiry?.vanished ?? (await vanishedFrom(slice)));
     const waiting =
       inputs.awaitsTrigger && inputs.delivered.length > 0 ? `the file ${selection.triggerFile}` : undefined;
     return [{ ...slice, obstacle: obstacle ?? vanished, vanished, waiting }];
@@ -106,18 +115,6 @@ async function emptinessOf(
   const fault = `its source, ${selection.source && sourceUri(selection.source)}, has no file to load`;
   const remedy = "Check input_spec.source and layout, or wait until the owner has written the files";
   return { message: `${fault}, so the mirror stays as it is. ${remedy}`, runbook: "source-missing" };
-}
-
-/** A file that was replaced under its name has not vanished. Nor has one that was only renamed. */
-function vanishedFiles(read: readonly Input[], present: readonly CollectFile[], label: FileLabeller): Input[] {
-  const keys = new Set(present.map(({ key }) => key));
-  const known = new Set(read.map(({ key }) => key));
-  const arrived = groupBy(
-    present.filter((file) => !known.has(file.key) && !known.has(label(file))),
-    ({ etag }) => etag,
-  );
-  const labels = new Set(present.map(label));
-  return read.filter(({ key, etag }) => !keys.has(key) && !labels.has(key) && !arrived.get(etag)?.pop());
 }
 
 /** `gone` is undefined where no record says what the day was built from. */

@@ -2,9 +2,11 @@
  * Which protected columns an earlier build shows in clear. Such a build passed the job's gate before the column was
  * protected, and no job reads it again, so this goes by the lineage that the job recorded. Reads only.
  */
+
 import pMap from "p-map";
 import { groupBy, unique } from "../../util/collections";
 import { configurationDigest, type Target } from "../config";
+import { protectedByName } from "../config/protected";
 import { CONCURRENCY } from "../lake/layout";
 import type { TableName } from "../lake/names";
 import type { PartitionEntry, TableEntry } from "../lake/ports";
@@ -32,6 +34,11 @@ export function guardedColumns({ name, recipe }: Target, entry: TableEntry | und
     ...protectionOf({ name, entry }).columns,
     ...dropped.map((source) => ({ name: source.toLowerCase(), sources: [source] })),
   ];
+}
+
+/** A table records a protection when it publishes a day with it, which one whose days are all sealed never does. */
+export function declaredGuards({ recipe }: Target): ProtectedColumn[] {
+  return recipe.kind === "cleanse" ? protectedByName(recipe).map((name) => ({ name, sources: [] })) : [];
 }
 
 /** For entries of a cleanse table. One whose record has gone is taken to be in clear if its configuration was another. */

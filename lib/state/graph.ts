@@ -6,7 +6,7 @@ import type { SliceState } from "./slice";
 import type { TableState } from "./table-state";
 
 /** A table has the first of these states that any of its slices has. */
-const WORST_FIRST: readonly SliceState[] = ["failed", "stale", "missing", "held", "current"];
+const WORST_FIRST: readonly SliceState[] = ["failed", "stale", "missing", "held", "current", "sealed"];
 
 type Dependency = "reads" | "consults" | "waitsFor";
 

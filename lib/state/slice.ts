@@ -7,7 +7,7 @@ import type { CollectFile, DayRange, MisplacedFile } from "./collect";
 import type { PublishedPartition } from "./published";
 import type { Adoption } from "./undated-files";
 
-export type SliceState = "current" | "stale" | "missing" | "failed" | "held";
+export type SliceState = "current" | "stale" | "missing" | "failed" | "held" | "sealed";
 
 /** Why a slice needs a rebuild. */
 export const REASONS = {
@@ -57,8 +57,10 @@ export interface SliceInputs {
   readonly today?: Day;
   /** Why building it would fail. */
   readonly obstacle?: Failure;
-  /** The obstacle, if it is that files have gone from the table's source. A rebuild by date accepts that. */
+  /** The obstacle, if it is that files have gone and the day is not sealed. A rebuild by date accepts that. */
   readonly vanished?: Failure;
+  /** Set once a file that it was built from has expired. `unread` counts its files that it was not built from. */
+  readonly seal?: { readonly unread: number };
   /** What it is waiting for. */
   readonly waiting?: string;
   /** Set if that is a day of a source which is not overdue yet, so that nothing is wrong. */
@@ -94,7 +96,7 @@ export function failureOf({ obstacle, state, override }: Slice): Failure | undef
 }
 
 export function needsRebuild({ state }: Slice): boolean {
-  return state !== "current" && state !== "held";
+  return state !== "current" && state !== "held" && state !== "sealed";
 }
 
 /** The label that stands in for one of a day's files, if its path may hold a protected value. */

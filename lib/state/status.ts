@@ -80,6 +80,7 @@ function icebergStatus({ table, entry, lag }: IcebergState, locate: (key: string
 
 function detailOf({ state, override, obstacle, waiting }: Slice): string | null {
   if (state === "current") return null;
+  if (state === "sealed") return "its files have expired";
   if (state === "held") return `rolled back by run ${override?.run}`;
   return (
     (state === "failed" && override?.failure?.message) || obstacle?.message || (waiting ? `waits for ${waiting}` : null)

@@ -110,6 +110,7 @@ function withState(
   // A whole table's build record is on its own entry, which is written after all of its partitions.
   const build = wanted.id === WHOLE ? table.entry && readBuildRecord(table.entry.parameters) : published[0]?.build;
   const slice = { ...wanted, published, build, override };
+  if (wanted.seal && !wanted.obstacle) return { ...slice, state: "sealed", reasons: [], waiting: undefined };
   const reasons: Reason[] = [];
   if (!build) reasons.push("new");
   if (build && !sameInputs(build, wanted.fingerprint)) reasons.push("inputs");

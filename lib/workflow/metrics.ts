@@ -9,6 +9,7 @@ const UNITS = {
   StaleHours: "None",
   OverdueDays: "Count",
   UnusualDays: "Count",
+  ExpiringDays: "Count",
 } as const;
 
 export type MetricName = keyof typeof UNITS;

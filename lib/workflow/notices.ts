@@ -1,8 +1,8 @@
 /** What the topic is told. A message is JSON that a person can read too, and stays small however large the run. */
 import { outcomeOf, type RunRecord, tableFailures, totalCounts } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
-import type { Timeliness } from "../state/schedule";
 import type { Measures } from "./metrics";
+import type { Sighting } from "./staleness";
 
 const FAILURES_SHOWN = 5;
 const LONGEST_MESSAGE = 1000;
@@ -38,9 +38,11 @@ export function errorNotice(table: string | undefined, failure: Failure): Notice
   return notice(table, "error", { failures: [shown(failure)] });
 }
 
-export function timelinessNotices(table: string, { overdue, unusual }: Timeliness): Notice[] {
+export function sightingNotices(table: string, { overdue, unusual, expiring }: Sighting["news"]): Notice[] {
   const silence = { since: overdue[0], dueDays: overdue.length, runbook: "runbooks/feed-overdue.md" };
+  const expiry = { ...expiring[0], expiringDays: expiring.length, runbook: "runbooks/files-expiring.md" };
   return [
+    ...(expiring.length > 0 ? [notice(table, "expiring", expiry)] : []),
     ...(overdue.length > 0 ? [notice(table, "overdue", silence)] : []),
     ...(unusual.length > 0 ? [notice(table, "unusual", { days: unusual, runbook: "runbooks/unusual-day.md" })] : []),
   ];

@@ -8,11 +8,11 @@ import { LakeError, messageOf } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import type { Failure } from "../lake/slice";
 import type { Measures } from "./metrics";
-import { errorNotice, type Notice, timelinessNotices } from "./notices";
+import { errorNotice, type Notice, sightingNotices } from "./notices";
 import type { Sighting } from "./staleness";
 import { type RoundTask, TURN_MS, type Turn } from "./task";
 
-/** Each table can add an execution to start and two notices to the reply. */
+/** Each table can add an execution to start and three notices to the reply. */
 const TABLES_A_TURN = 25;
 /** If more tables than this end a call each, the fault is hardly theirs. */
 const MOST_PASSED_OVER = 5;
@@ -48,7 +48,7 @@ export async function takeRound(visits: readonly Visit[], task: RoundTask, now: 
   return {
     task: last && findings.length < remaining.length ? past(last.table, task) : undefined,
     tables: findings.filter(({ needsRun }) => needsRun).map(({ table }) => table),
-    notices: [...errors, ...sightings.flatMap(({ table, news }) => timelinessNotices(table, news))],
+    notices: [...errors, ...sightings.flatMap(({ table, news }) => sightingNotices(table, news))],
     failed: errors.length > 0,
     measures: task.stage === "reconciling" ? measuresOf(sightings) : undefined,
   };
@@ -61,6 +61,7 @@ function measuresOf(sightings: readonly (Sighting & { table: TableName })[]): Me
     table: stalest?.table,
     StaleHours: stalest?.staleHours ?? 0,
     OverdueDays: Math.max(0, ...sightings.map(({ overdueDays }) => overdueDays)),
+    ExpiringDays: sum(sightings, ({ expiringDays }) => expiringDays),
     UnusualDays: sum(sightings, ({ news }) => news.unusual.length),
   };
 }

@@ -1,18 +1,21 @@
 /** What the reconciliation remembers of a table: since when its partitions are behind, and what the topic was told. */
+
 import { z } from "zod";
 import { readRecord, writeRecord } from "../lake/records/envelope";
 import type { Lake } from "../state/lake";
+import { type ExpiringDay, expiringDays } from "../state/retention";
 import { type Timeliness, timelinessOf } from "../state/schedule";
 import { needsRebuild } from "../state/slice";
 import type { TableState } from "../state/table-state";
 
 const HOUR_MS = 3_600_000;
 const OVERDUE = "overdue";
+const EXPIRING = "expiring";
 
 const sightingsShape = z.object({
   /** When each slice was first seen to need work, by its id and the run that it was then published by. */
   since: z.record(z.string(), z.number()),
-  /** The execution that told of each unusual day, and of the present silence. */
+  /** The execution that told of each unusual day, of the present silence, and of the files that are to expire. */
   told: z.record(z.string(), z.string()).default({}),
 });
 
@@ -20,8 +23,9 @@ export interface Sighting {
   /** For the partition that has needed work for longest; 0 if none does. */
   readonly staleHours: number;
   readonly overdueDays: number;
+  readonly expiringDays: number;
   /** What no earlier execution has told of. */
-  readonly news: Timeliness;
+  readonly news: Timeliness & { readonly expiring: readonly ExpiringDay[] };
 }
 
 export async function noteSighting({ stores, host }: Lake, tableState: TableState): Promise<Sighting> {
@@ -30,7 +34,12 @@ export async function noteSighting({ stores, host }: Lake, tableState: TableStat
   const known = (await readRecord(stores.control, key, sightingsShape))?.value ?? { since: {}, told: {} };
   const since = Object.fromEntries(slicesBehind(tableState).map((name) => [name, known.since[name] ?? now]));
   const { overdue, unusual } = timelinessOf(tableState, now);
-  const subjects = [...(overdue.length > 0 ? [OVERDUE] : []), ...unusual.map(({ day }) => day)];
+  const expiring = expiringDays(tableState, now);
+  const subjects = [
+    ...(overdue.length > 0 ? [OVERDUE] : []),
+    ...(expiring.length > 0 ? [EXPIRING] : []),
+    ...unusual.map(({ day }) => day),
+  ];
   const told = Object.fromEntries(subjects.map((subject) => [subject, known.told[subject] ?? host.actor]));
   if (JSON.stringify({ since, told }) !== JSON.stringify(known))
     await writeRecord(stores.control, key, { since, told });
@@ -39,7 +48,12 @@ export async function noteSighting({ stores, host }: Lake, tableState: TableStat
   return {
     staleHours: (now - Object.values(since).reduce((first, time) => Math.min(first, time), now)) / HOUR_MS,
     overdueDays: overdue.length,
-    news: { overdue: isNews(OVERDUE) ? overdue : [], unusual: unusual.filter(({ day }) => isNews(day)) },
+    expiringDays: expiring.length,
+    news: {
+      overdue: isNews(OVERDUE) ? overdue : [],
+      expiring: isNews(EXPIRING) ? expiring : [],
+      unusual: unusual.filter(({ day }) => isNews(day)),
+    },
   };
 }
 

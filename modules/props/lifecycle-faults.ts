@@ -1,8 +1,17 @@
 /** Refuses lifecycle rules of the caller's that could reach data which the lake needs. */
 import { AREAS, type Area } from "../../lib/lake/names";
-import { type Harm, harmsOf, isArchive, type LifecycleRule, MOST_RULES, READABLE_CLASSES } from "../../lifecycle-rules";
+import {
+  type Harm,
+  harmsOf,
+  isArchive,
+  keepsTo,
+  type LifecycleRule,
+  MOST_RULES,
+  READABLE_CLASSES,
+  type Retention,
+} from "../../lifecycle-rules";
 import type { LakeLayout } from "../layout";
-import { bucketWideRules } from "../storage/lifecycle";
+import { requiredRules } from "../storage/lifecycle";
 import { fault } from "./checks";
 import type { ResolvedProps } from "./defaults";
 
@@ -13,15 +22,24 @@ export function lifecycleFaults(props: ResolvedProps, layout: LakeLayout): strin
   const allowed = `a class that a rebuild can read (${READABLE_CLASSES.join(", ")})`;
   return [
     ...archives.map((to) => fault("collectTransitions", to.storageClass, allowed, `Choose one, or ${ALLOW_ARCHIVE}.`)),
-    ...AREAS.flatMap((area) => [...listFaults(props, area), ...harmFaults(props, area, layout.databaseFolders(area))]),
+    ...AREAS.flatMap((area) => [
+      ...listFaults(props, area, layout),
+      ...harmFaults(props, area, layout.databaseFolders(area), layout.retentions),
+    ]),
   ];
 }
 
-export function harmFaults(props: ResolvedProps, area: Area, folders: readonly string[]): string[] {
+export function harmFaults(
+  props: ResolvedProps,
+  area: Area,
+  folders: readonly string[],
+  retentions: readonly Retention[] = [],
+): string[] {
   const mayArchive = area === "collect" && props.allowCollectArchive;
   return (props.lifecycleRules[area] ?? []).flatMap((rule, index) =>
     harmsOf(rule, { area, folders, undoDays: props.undoDays })
       .filter((harm) => !(mayArchive && harm.startsWith("archives")))
+      .filter((harm) => !(area === "collect" && harm.startsWith("expires") && keepsTo(retentions, rule)))
       .map((harm) => {
         const got = `got the rule "${rule.id}", which ${harm} under "${rule.prefix}"`;
         return `lifecycleRules.${area}[${index}]: ${got}; allowed is a rule that spares the lake's data. ${fixOf(harm, area, props)}`;
@@ -31,17 +49,23 @@ export function harmFaults(props: ResolvedProps, area: Area, folders: readonly s
 
 function fixOf(harm: Harm, area: Area, { undoDays }: ResolvedProps): string {
   if (area === "collect") {
-    return harm.startsWith("archives") ? `Remove it, or ${ALLOW_ARCHIVE}.` : "Remove it: collect keeps everything.";
+    return harm.startsWith("archives")
+      ? `Remove it, or ${ALLOW_ARCHIVE}.`
+      : "Remove it: collect keeps everything, unless a table has input_spec.keep_files_days.";
   }
   if (harm.endsWith("old versions")) return `Keep them for undoDays (${undoDays}), or lower undoDays.`;
   return "Give it a prefix outside the lake's folders, or remove it.";
 }
 
-function listFaults(props: ResolvedProps, area: Area): string[] {
+function listFaults(props: ResolvedProps, area: Area, layout: LakeLayout): string[] {
   const path = `lifecycleRules.${area}`;
-  const ours = bucketWideRules(area, props);
+  const ours = requiredRules(area, props, layout);
   const theirs: readonly LifecycleRule[] = props.lifecycleRules[area] ?? [];
   const room = MOST_RULES - ours.length;
+  if (room < 0) {
+    const got = `keep_files_days needs ${ours.length} lifecycle rules in collect; allowed is ${MOST_RULES} at most`;
+    return [`configDir: ${got}. Split the lake, or set it on fewer tables.`];
+  }
   if (theirs.length > room) return [fault(`${path}.length`, theirs.length, `${room} at most`, "Merge some rules.")];
   const ids = [...ours, ...theirs].map(({ id }) => id);
   return theirs

@@ -4,12 +4,19 @@ import {
 } from "@cdktf/provider-aws/lib/s3-bucket-lifecycle-configuration";
 import { type IResolvable, Lazy } from "cdktf";
 import type { Area } from "../../lib/lake/names";
-import { collectRules, controlRules, type LifecycleRule, tierRules } from "../../lifecycle-rules";
+import { collectRules, controlRules, type LifecycleRule, retentionRules, tierRules } from "../../lifecycle-rules";
+import type { LakeLayout } from "../layout";
 import { literal } from "../literal";
 import type { ResolvedProps } from "../props/defaults";
 
-export function bucketWideRules(area: Area, { collectTransitions, undoDays }: ResolvedProps): LifecycleRule[] {
-  if (area === "collect") return collectRules(collectTransitions);
+/** All of the lake's rules but the tables' staging rules, which get whatever room is left. */
+export function requiredRules(
+  area: Area,
+  { collectTransitions, undoDays }: ResolvedProps,
+  { retentions }: LakeLayout,
+): LifecycleRule[] {
+  if (area === "collect")
+    return [...collectRules(collectTransitions), ...retentions.flatMap((one) => retentionRules(one, undoDays))];
   return area === "control" ? controlRules(undoDays) : tierRules(undoDays);
 }
 

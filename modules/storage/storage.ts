@@ -9,7 +9,7 @@ import type { LakeLayout } from "../layout";
 import { warn } from "../warn";
 import { withAccessLogs } from "./access-logs";
 import { Bucket } from "./bucket";
-import { bucketWideRules } from "./lifecycle";
+import { requiredRules } from "./lifecycle";
 import { warnOfRivals } from "./rivals";
 
 /** The lake's four buckets, and a fifth for their access logs. */
@@ -22,7 +22,7 @@ export class Storage extends Construct {
     const { props } = context;
     const { logs, buckets } = withAccessLogs(this, context, (accessLogs) => {
       const of = (area: Area) => {
-        const rules = [...bucketWideRules(area, props), ...(props.lifecycleRules[area] ?? [])];
+        const rules = [...requiredRules(area, props, layout), ...(props.lifecycleRules[area] ?? [])];
         return new Bucket(this, area, { context, area, rules, accessLogs });
       };
       return { collect: of("collect"), cleanse: of("cleanse"), consume: of("consume"), control: of("control") };

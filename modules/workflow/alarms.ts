@@ -69,6 +69,13 @@ export function watchWorkflow(
     metric: ours("UnusualDays", "Sum", HOUR),
     threshold: 0,
   });
+  monitoring.addAlarm({
+    runbook: "files-expiring",
+    summary: "Delivered files will soon expire, and their day is not built from them. `glue-lake doctor` names it.",
+    metric: ours("ExpiringDays", "Maximum", HOUR),
+    threshold: 0,
+    missingData: "ignore",
+  });
 
   monitoring.addGraph("Rows loaded by the workflow", [
     ours("RowsPublished", "Sum", HOUR),

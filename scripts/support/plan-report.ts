@@ -55,6 +55,9 @@ function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean):
     ...(refused.length > 0 ? [`  No longer protected, so a day that has it will fail: ${refused.join(", ")}`] : []),
   ];
   const chores = [
+    ...(table.sealed
+      ? [`  leaves ${count(table.sealed.length, "sealed day")} unchanged, up to ${table.sealed.at(-1)}`]
+      : []),
     ...(table.surveys ? [`  reads ${count(table.surveys, "published partition")} for the days of their events`] : []),
     ...(table.runsStatements ? ["  runs its statements, which have changed"] : []),
     ...(table.describes ? ["  publishes its descriptions, which have changed"] : []),

@@ -1,5 +1,5 @@
 /** A run's outcome for people. */
-import { icebergName, type RunDocument, tableFailures } from "../../lib";
+import { icebergName, type RunDocument, tableFailures, WHOLE } from "../../lib";
 import { groupBy, unique } from "../../util/collections";
 import { runbookPath } from "../../util/package-root";
 import { count, formatBytes } from "../../util/text";
@@ -54,7 +54,8 @@ function headline({ run, table, kind, slices, rows, keptRows, iceberg = [], dele
   const isSame = keptRows > 0 && rows.published + deleted.files === 0;
   const total = count(rows.published + keptRows, "row");
   const rebuild = isSame ? `unchanged (${total})` : `${verb} ${which} (${total}${written}${quarantined})`;
-  const done = kind === "rebuild" ? rebuild : kind === "drop" ? "dropped" : `rolled back ${which}`;
+  const dropped = slices[0]?.id === WHOLE ? "dropped" : `dropped ${which}`;
+  const done = kind === "rebuild" ? rebuild : kind === "drop" ? dropped : `rolled back ${which}`;
   const parts = [
     published.length > 0 ? done : slices.length === 0 ? "built nothing" : "published nothing",
     ...(published.length < slices.length ? [`${slices.length - published.length} left as before`] : []),

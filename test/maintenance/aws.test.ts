@@ -176,6 +176,25 @@ test("doctor finds that a lake outside dev has nobody subscribed to its alarms",
   }
 });
 
+test("doctor holds the rules of collect against keep_files_days, in each spelling of the table's folder", async () => {
+  const bundle = await files.read("s3://control/config/bundle.json");
+  const feed = Buffer.from("input_spec: {keep_files_days: 30}");
+  const findingsWith = async (Prefix: string, Days: number) => {
+    const NoncurrentVersionExpiration = { NoncurrentDays: 7 };
+    await setRules("collect", { ID: "keep", Filter: { Prefix }, Expiration: { Days }, NoncurrentVersionExpiration });
+    return (await cli("doctor")).findings.map(({ message }: any) => message);
+  };
+  try {
+    await store("control").put("config/bundle.json", packConfig(new Map([["feeds/shop/orders.yml", feed]])));
+    expect(await findingsWith("Shop/Orders/", 30)).toEqual([]);
+    expect(await findingsWith("shop/orders/", 30)).toEqual([expect.stringContaining("keep_files_days to 1 folder")]);
+    expect(await findingsWith("Shop/Orders/", 29)).toContain('the lifecycle rule "keep" expires live files');
+    expect(await findingsWith("Shop/Orders", 30)).toContain('the lifecycle rule "keep" expires live files');
+  } finally {
+    await store("control").put("config/bundle.json", bundle);
+  }
+});
+
 test("doctor finds settings that were changed by hand", async () => {
   await glueClient().send(new DeleteJobCommand({ JobName: "build" }));
   await createJob("job-bookmark-enable");

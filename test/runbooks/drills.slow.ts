@@ -92,6 +92,20 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
     expect((await amounts()).filter((amount) => amount % 10 === 1)).toEqual([21, 31]);
   },
 
+  async "files-expiring"(drill) {
+    drill.addToSpec({ input_spec: { keep_files_days: 30 } });
+    const delivered = new Date(Date.now() - 20 * 86_400_000);
+    utimesSync(deliver(CORRECTED), delivered, delivered);
+    expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toContain(`${DAY}: its files start to expire`);
+    await drill.follow("Fix", { steps: 1 });
+    remove(lake, `collect/${SOURCE_KEY}`);
+    expect([(await lake.states(ORDERS))[DAY], await amounts()]).toEqual(["sealed", AS_CORRECTED]);
+    await drill.follow("Fix");
+    await drill.follow("Verify");
+    expect(await amounts()).toEqual([10]);
+    await expectUndo(drill, AS_CORRECTED);
+  },
+
   async "unusual-day"(drill) {
     const whole = orders(...[1, 2, 3, 4, 5, 6, 7].map((id) => `${id},di@example.com,40`));
     for (const day of daysBetween("2025-12-17", "2026-01-13")) deliver(whole, "orders.csv", day);

@@ -59,6 +59,7 @@ test.each([
   ["partition-stale", { metric_name: "StaleHours", threshold: 6 }],
   ["rows-in-quarantine", { metric_name: "QuarantinedPercent", threshold: 1 }],
   ["feed-overdue", { metric_name: "OverdueDays", threshold: 0 }],
+  ["files-expiring", { metric_name: "ExpiringDays", threshold: 0 }],
   ["unusual-day", { metric_name: "UnusualDays", threshold: 0 }],
 ])("the alarm %s tells the topic and names a runbook that exists", (name, settings) => {
   const alarm = lake.one("aws_cloudwatch_metric_alarm", { alarm_name: `acme-prod-${name}` });

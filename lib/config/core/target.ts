@@ -1,3 +1,4 @@
+import type { Retention } from "../../../lifecycle-rules";
 import type { EventColumn, ReadSet } from "../../contract/job";
 import type { Recipe } from "../../contract/recipes";
 import type { OutputRole, TableName } from "../../lake/names";
@@ -71,6 +72,8 @@ export interface Target extends Descriptions {
   readonly buildEveryMs?: number;
   /** Set for a cleanse table, whose inputs are files of the collect tier. */
   readonly collect?: FileSelection;
+  /** Set if those files expire. */
+  readonly retention?: Retention;
   /** The lake tables that a product is made from. A change in one cascades to it. */
   readonly sources: readonly TableName[];
   /** Ask `edgeTo`. A source that has none here is read whole, in every column. */

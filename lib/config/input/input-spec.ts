@@ -42,6 +42,7 @@ function runsForward(address: string): boolean {
 }
 
 const PERCENT = "must be a number from 0 to 100";
+const KEEP_DAYS = "must be a whole number of days, from 1 to 36500";
 const lineCount = z.int().min(0);
 const character = z.string().regex(/^[^\r\n]?$/u, "must be one character, or empty for none");
 const delimited = z
@@ -101,6 +102,12 @@ export const inputSpecSchema = z.strictObject({
     .describe("Whether a day adds to the others (the default), is a full dump, or follows the files of its source."),
   build_every: buildEverySchema,
   expect: expectSchema.optional(),
+  keep_files_days: z
+    .int(KEEP_DAYS)
+    .min(1, KEEP_DAYS)
+    .max(36_500, KEEP_DAYS)
+    .optional()
+    .describe("How long delivered files last. A day whose files have expired keeps its rows. Default: for good."),
   iceberg: z.boolean().optional().describe("Also publish the table as <db>_iceberg.<table>, over the same files."),
   source: z
     .string()
@@ -152,6 +159,7 @@ export interface InputSpec
   readonly schemaChange?: SchemaChangeMode;
   readonly selection: FileSelection;
   readonly buildEveryMs?: number;
+  readonly keepFilesDays?: number;
   readonly iceberg?: boolean;
   readonly allowsRandom?: boolean;
   readonly secrets: readonly string[];
@@ -173,6 +181,8 @@ const checkedInputSpec = inputSpecSchema.superRefine((input, context) => {
   if (message) context.addIssue({ code: "custom", path: ["layout"], message });
   const refuseDelivery = (message: string) => context.addIssue({ code: "custom", path: ["delivery"], message });
   if (input.delivery === "mirror" && !input.source) refuseDelivery("mirror needs source, the folder that it follows");
+  if (input.delivery === "mirror" && input.keep_files_days)
+    refuseDelivery("cannot be mirror with keep_files_days: a mirror loses the rows of a file that goes");
   if (input.delivery === "full" && input.cdc) refuseDelivery("cannot be full with cdc: change events are no dump");
 });
 
@@ -186,6 +196,7 @@ export function readInputSpec(spec: ConfigDocument | undefined, defaults: Defaul
     schemaChange: input.allow_schema_change,
     selection: { ...fileSelection(input), source: spec && readSource(spec, input.source, defaults.variables) },
     buildEveryMs: durationOf(input.build_every ?? ""),
+    keepFilesDays: input.keep_files_days,
     iceberg: input.iceberg,
     allowsRandom: input.allow_random,
     onBadValue: input.on_bad_value ?? "quarantine",

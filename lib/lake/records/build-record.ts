@@ -53,7 +53,10 @@ export const CONFIGURED_PARAMETER = "lake_configured";
 /** A table's parameter: the columns that it has protected, or that its mapping left out, as JSON. */
 export const PROTECTION_PARAMETER = "lake_protection";
 
-const TABLE_PARAMETERS = [CARRYOVER_PARAMETER, CONFIGURED_PARAMETER, PROTECTION_PARAMETER];
+/** A table's parameter: for how long its delivered files have been kept, as JSON. */
+export const RETENTION_PARAMETER = "lake_retention";
+
+const TABLE_PARAMETERS = [CARRYOVER_PARAMETER, CONFIGURED_PARAMETER, PROTECTION_PARAMETER, RETENTION_PARAMETER];
 
 export function buildRecordParameters(build: BuildRecord): Parameters {
   return {

@@ -16,7 +16,7 @@ const selectionShape = z.discriminatedUnion("kind", [
     month: z.string().optional(),
     /** In a cascade: the slices that each source has just published. Whatever reads them and is stale is built too. */
     changed: z.record(z.string(), z.array(z.string())).optional(),
-    /** Those were rolled back, so a slice may lose the rows that it had from the undone run. */
+    /** Those were rolled back or dropped, so a slice may lose the rows that it had from them. */
     followsRollback: z.boolean().optional(),
   }),
 ]);
@@ -57,7 +57,12 @@ export const requestShape = z.discriminatedUnion("kind", [
     keys: z.array(z.string()),
     graceMs: z.number(),
   }),
-  z.object({ kind: z.literal("drop"), graceMs: z.number() }),
+  z.object({
+    kind: z.literal("drop"),
+    /** Without it, the whole table goes. */
+    days: z.object({ from: z.string(), to: z.string() }).optional(),
+    graceMs: z.number(),
+  }),
 ]);
 
 export type RunRequest = z.infer<typeof requestShape>;

@@ -39,10 +39,10 @@ export type RunRecord = z.infer<typeof recordShape>;
 export type RunResult = Pick<RunRecord, "run" | "request" | "tables" | "slices">;
 export type RunOutcome = "succeeded" | "partly failed" | "failed" | "superseded" | "discarded";
 
-const keyOf = (run: string) => `${RECORDS_FOLDER}${run}.json`;
+export const runRecordKey = (run: string) => `${RECORDS_FOLDER}${run}.json`;
 
 export async function readRun(control: ObjectStore, run: string): Promise<RunRecord | undefined> {
-  return /^[\w-]+$/.test(run) ? (await readRecord(control, keyOf(run), recordShape))?.value : undefined;
+  return /^[\w-]+$/.test(run) ? (await readRecord(control, runRecordKey(run), recordShape))?.value : undefined;
 }
 
 export async function readRuns(control: ObjectStore, runs: readonly string[]): Promise<RunRecord[]> {
@@ -63,7 +63,7 @@ export async function writeRun(control: ObjectStore, record: RunRecord): Promise
   const rules = ruleRows(record);
   await control.put(`${RUNS_TABLE.folder}${record.run}.jsonl`, lines([runRow(record)]));
   if (rules.length > 0) await control.put(`${RULE_RESULTS_TABLE.folder}${record.run}.jsonl`, lines(rules));
-  await writeRecord(control, keyOf(record.run), record);
+  await writeRecord(control, runRecordKey(record.run), record);
 }
 
 export function outcomeOf(record: RunRecord): RunOutcome {

@@ -68,12 +68,19 @@ export function outcomesOf(
   });
   const clashes = typeClashes(builder.main, outcomes);
   if (clashes.size === 0) return { builder, outcomes };
-  const advice = `If the change is meant, rebuild the days together: glue-lake reprocess ${context.target.name} --stale`;
+  const advice = retypingAdvice(context);
   const refused = [...built].map(([id, slice]): [SliceId, BuiltSlice] => {
     const clash = clashes.get(id);
     return [id, clash ? { ...slice, failure: { ...clash, message: `${clash.message}. ${advice}` } } : slice];
   });
   return outcomesOf(context, new Map(refused), superseded);
+}
+
+function retypingAdvice({ target: { name, retention }, phase }: FinishedBuild): string {
+  const together = `rebuild the days together: glue-lake reprocess ${name} --stale`;
+  const mayLackFiles = retention || phase.slices.some(({ failure }) => failure?.runbook === "source-missing");
+  const first = `first give up each day whose files are gone, with glue-lake drop ${name} --date DAY. Then `;
+  return `If the change is meant, ${mayLackFiles ? first : ""}${together}`;
 }
 
 export function supersede(slice: PhaseNamed<"building">["slices"][number], what: string): SliceOutcome {

@@ -1,4 +1,5 @@
 /** Decides, slice by slice, what a verified build changes in the catalog. Pure: it reads and writes nothing. */
+
 import { groupBy, sum } from "../../../util/collections";
 import { count } from "../../../util/text";
 import type { Target } from "../../config";
@@ -28,6 +29,7 @@ import type { Schema } from "../../lake/schema";
 import { type Failure, WHOLE } from "../../lake/slice";
 import { described, redescribed } from "../../state/descriptions";
 import { type PublishedPartition, type PublishedTable, versionOf } from "../../state/published";
+import { retentionParameter } from "../../state/retention";
 import type { BuiltSlice, NewPartition } from "../job/verify";
 import { followPartitions } from "../plan/table-entry";
 import { additionTo } from "./added-partition";
@@ -159,7 +161,7 @@ export class PublicationBuilder {
   }
 
   private tableEntry(table: TableName, schema: Schema, slice: PlannedSlice, built: BuiltSlice): TableEntry {
-    const { target, run, tables } = this.context;
+    const { target, run, tables, now } = this.context;
     const isMain = table === target.name;
     const { folder } = placementOf(table);
     const current = tables.find(({ name }) => name === table)?.entry;
@@ -175,6 +177,7 @@ export class PublicationBuilder {
         ...lasting,
         ...(slice.id === WHOLE && this.buildRecord(slice, { ...totalsOf(partitions, built), unchanged })),
         ...(isMain && target.declaredIn && { [CONFIGURED_PARAMETER]: "true" }),
+        ...(isMain && retentionParameter(target, current, now)),
         // Without its carryover, the next job only has more to do.
         ...(carryover && carryover.length <= MAX_PARAMETER_LENGTH && { [CARRYOVER_PARAMETER]: carryover }),
       },

@@ -81,7 +81,7 @@ async function settle(context: RunContext, publication: Publication, publishedAt
   const { run, table, request } = journal.entry;
   const tableRecord = await readTableRecord(lake, table);
   const before = JSON.stringify(tableRecord);
-  if (request.kind === "drop") tableRecord.slices = {};
+  if (request.kind === "drop" && !request.days) tableRecord.slices = {};
   for (const { id, fingerprint, failure, held } of publication.slices.filter(({ superseded }) => !superseded)) {
     if (failure || held) tableRecord.slices[id] = { state: failure ? "failed" : "held", fingerprint, run, failure };
     else delete tableRecord.slices[id];

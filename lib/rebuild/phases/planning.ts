@@ -1,4 +1,5 @@
 /** Plans again, now under the lock, and journals the plan before anything acts on it. */
+
 import { count, digest } from "../../../util/text";
 import { type Config, configurationDigest, type Target } from "../../config";
 import type { JobPlan } from "../../contract/job";
@@ -7,6 +8,7 @@ import type { TableName } from "../../lake/names";
 import type { TableEntry } from "../../lake/ports";
 import { NOTHING_PUBLISHED, type PlannedSlice, type Publication } from "../../lake/records/publication";
 import type { RebuildRequest, RollbackRequest, Selection } from "../../lake/records/request";
+import type { DayRange } from "../../state/collect";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import type { PublishedTable } from "../../state/published";
@@ -17,6 +19,7 @@ import { diffJobPlan } from "../diff/diff-plan";
 import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
 import { journalledFiles } from "../plan/additions";
 import { adopt, recordUploads } from "../plan/adopt";
+import { planDropOfDays } from "../plan/drop-days";
 import { planDrop } from "../plan/drop-plan";
 import { planTable, type SlicePlan, type TablePlan } from "../plan/table-plan";
 import { historiesSince } from "../rollback/later-runs";
@@ -36,7 +39,7 @@ export function planning(context: RunContext): Promise<Progress> {
     case "diff":
       return planDiff(context, request.selections, request.keys);
     case "drop":
-      return planDropping(context);
+      return planDropping(context, request.days);
   }
 }
 
@@ -45,9 +48,11 @@ async function nothingToDo({ journal }: RunContext): Promise<Progress> {
   return ENDED;
 }
 
-async function planDropping(context: RunContext): Promise<Progress> {
+async function planDropping(context: RunContext, days?: DayRange): Promise<Progress> {
   const { lake, journal } = context;
-  const publication = await planDrop(new LakeView({ ...lake, config: await lake.readConfig() }), journal.entry.table);
+  const { table } = journal.entry;
+  const view = new LakeView({ ...lake, config: await lake.readConfig() });
+  const publication = await (days ? planDropOfDays(view, table, days) : planDrop(view, table));
   if (!publication) return nothingToDo(context);
   await journal.update({
     outputs: publication.tables.map(({ table }) => table),

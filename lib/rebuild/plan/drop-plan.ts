@@ -1,9 +1,11 @@
 /** Plans the removal of a table that nothing declares any more, with its companions. Reads only. */
+
 import { UsageError } from "../../lake/errors";
 import { runOfKey, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
-import type { FileRef, Publication } from "../../lake/records/publication";
-import { WHOLE } from "../../lake/slice";
+import type { PartitionEntry } from "../../lake/ports";
+import type { FileRef, Publication, SliceOutcome } from "../../lake/records/publication";
+import { type SliceId, WHOLE } from "../../lake/slice";
 import { familyOf } from "../../state/family";
 import { ownIcebergEntry } from "../../state/iceberg-files";
 import { targetOf } from "../../state/lake";
@@ -20,18 +22,25 @@ export async function planDrop(view: LakeView, name: TableName): Promise<Publica
     ({ name, entry }, n) => entry || forms[n] || replaces.some(({ table }) => table === name),
   );
   if (present.length === 0) return undefined;
-  const partitions = present.flatMap(({ name: table, partitions }) => {
-    const listed = partitions.filter(({ entry }) => entry.values.length > 0);
-    return listed.map(({ entry }) => ({ table, values: entry.values, before: entry, after: null }));
-  });
-  const fingerprint = { inputs: "", configuration: "", semantics: 0 };
-  const slice = { id: WHOLE, fingerprint, reasons: ["drop"], inputs: [], notes: [] };
+  const entries = present.flatMap(({ name: table, partitions }) => partitions.map(({ entry }) => ({ table, entry })));
   return {
     tables: present.map(({ name: table, entry }) => ({ table, before: entry ?? null, after: null })),
-    slices: [{ ...slice, published: true, rules: [], files: [], replaces, partitions }],
+    slices: [droppedSlice(WHOLE, entries, replaces)],
     notes: [],
     batches: [],
   };
+}
+
+export function droppedSlice(
+  id: SliceId,
+  entries: readonly { table: TableName; entry: PartitionEntry }[],
+  replaces: readonly FileRef[],
+): SliceOutcome {
+  const listed = entries.filter(({ entry }) => entry.values.length > 0);
+  const partitions = listed.map(({ table, entry }) => ({ table, values: entry.values, before: entry, after: null }));
+  const fingerprint = { inputs: "", configuration: "", semantics: 0 };
+  const slice = { id, fingerprint, reasons: ["drop"], inputs: [], notes: [] };
+  return { ...slice, published: true, rules: [], files: [], replaces, partitions };
 }
 
 async function refuseIfDeclared(view: LakeView, name: TableName): Promise<void> {

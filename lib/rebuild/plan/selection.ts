@@ -40,6 +40,15 @@ function daysNamedBy(selection: Selection): string[] | undefined {
 }
 
 export function select(tableState: TableState, selections: readonly Selection[]): Slice[] {
+  return matching(tableState, selections).filter(({ state }) => state !== "sealed");
+}
+
+/** The days that were asked for by name or with `--all`, and can never be built again. */
+export function sealedAmong(tableState: TableState, selections: readonly Selection[]): Slice[] {
+  return matching(tableState, selections.filter(isForced)).filter(({ state }) => state === "sealed");
+}
+
+function matching(tableState: TableState, selections: readonly Selection[]): Slice[] {
   const tests = selections.map((selection) => testFor(selection, tableState));
   return tableState.slices.filter((slice) => tests.some((isSelected) => isSelected(slice)));
 }

@@ -24,7 +24,7 @@ import type { Slice } from "../../state/slice";
 import { areStatementsDue, readTableState, type TableState, unsurveyedIn } from "../../state/table-state";
 import type { Adoption } from "../../state/undated-files";
 import { type Way, wayOf } from "./additions";
-import { isForced, namesOneDay, rangeOf, select } from "./selection";
+import { isForced, namesOneDay, rangeOf, sealedAmong, select } from "./selection";
 
 export interface SlicePlan extends Slice, Way {
   /** The pre-run files: all that lies in the slice's folders now, in every table of the family. An addition keeps them. */
@@ -39,6 +39,8 @@ export interface TablePlan {
   readonly slices: readonly SlicePlan[];
   /** Selected, but not to be built yet. */
   readonly waiting: readonly Slice[];
+  /** Asked for, and left as they are. */
+  readonly sealed: readonly Slice[];
   readonly isForced: boolean;
   /** The undated files to copy into their days first. */
   readonly adoptions: readonly Adoption[];
@@ -90,7 +92,8 @@ export async function planTable(
   const runsStatements = isForEveryDay(selections) && areStatementsDue(view.lake, tableState);
   const rest = { adoptions, family, icebergDue, unsurveyed: unsurveyedIn(tableState), runsStatements, unprotect };
   const entry = redescribed(tableState.table, target);
-  return { tableState, slices, waiting, isForced: selections.some(isForced), redescribed: entry, ...rest };
+  const sealed = sealedAmong(tableState, selections);
+  return { tableState, slices, waiting, sealed, isForced: selections.some(isForced), redescribed: entry, ...rest };
 }
 
 export function hasWork(plan: TablePlan): boolean {
@@ -129,7 +132,7 @@ export function standingColumns(
 }
 
 /** The files of each slice in one table. */
-async function preRunFiles(
+export async function preRunFiles(
   view: LakeView,
   tableState: TableState,
   table: TableName,

@@ -10,7 +10,7 @@ import type { RollbackRequest } from "../../lake/records/request";
 import { hasChangedCatalog, type RunRecord, readRun, readRuns } from "../../lake/records/run-record";
 import { readTableRecord, type StateOverride, type TableRecord } from "../../lake/records/table-record";
 import { WHOLE } from "../../lake/slice";
-import { type Exposure, exposuresBelow, exposuresIn, guardedColumns } from "../../state/exposure";
+import { declaredGuards, type Exposure, exposuresBelow, exposuresIn, guardedColumns } from "../../state/exposure";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { entriesByValues, type PublishedTable } from "../../state/published";
@@ -81,7 +81,7 @@ async function reversal(lake: Lake, record: Undone, unprotect: readonly string[]
   const tables = new Map(found.map((table) => [table.name, table]));
   const tableRecord = await readTableRecord(lake, record.table);
   const undone = record.slices.filter(({ published }) => published);
-  const reversed = undone.map((slice) => reversedSlice(record, slice, tableRecord.slices[slice.id]));
+  const reversed = undone.map((slice) => reversedSlice(slice, tableRecord.slices[slice.id]));
   const changes = found.map((table) => reversedTable(record, table, reversed));
   const switches = undone.map(({ partitions }, index) => [
     ...partitions,
@@ -117,7 +117,9 @@ async function exposuresOfUndoing(
   if (!target || restored.length === 0) return [];
   if (target.recipe.kind !== "cleanse") return exposuresBelow(view, target, restored);
   const entry = changes.find(({ table }) => table === name)?.after ?? undefined;
-  return exposuresIn(view, target, guardedColumns(target, entry), restored);
+  const wasDropped = switches.some(({ table, before, after }) => table === name && before && !after);
+  const guards = [...guardedColumns(target, entry), ...(wasDropped ? declaredGuards(target) : [])];
+  return exposuresIn(view, target, guards, restored);
 }
 
 function refuseToUnmask(run: string, exposures: readonly Exposure[]): void {
@@ -184,14 +186,14 @@ async function replacementRefusal(
   return refusal(message, NEWEST_FIRST);
 }
 
-function reversedSlice({ request }: Undone, slice: SliceOutcome, override: StateOverride | undefined): SliceOutcome {
+function reversedSlice(slice: SliceOutcome, override: StateOverride | undefined): SliceOutcome {
   const hold = override?.state === "held" ? override : undefined;
   return {
     id: slice.id,
     // When builds are undone one after another, it is the newest of them that must not be made again.
     fingerprint: hold?.fingerprint ?? slice.fingerprint,
     // Undoing a rollback lifts the hold, unless that was there before it. A drop built nothing that could come again.
-    held: request.kind !== "drop" && (!slice.held || slice.wasHeld === true),
+    held: !slice.reasons.includes("drop") && (!slice.held || slice.wasHeld === true),
     wasHeld: hold !== undefined,
     reasons: ["rollback"],
     inputs: [],

@@ -13,6 +13,7 @@ const SHAPES: Readonly<Record<State, string>> = {
   missing: "M5.5 3v5M3 5.5h5",
   held: "M4 3v5M7 3v5",
   current: "",
+  sealed: "M4 4h3v3h-3z",
   empty: "",
 };
 

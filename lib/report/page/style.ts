@@ -3,14 +3,15 @@ export const STYLE = `
 :root {
   color-scheme: light dark;
   --paper: #fff; --panel: #f4f5f7; --ink: #1c2128; --quiet: #57606a; --line: #d0d5dc; --link: #0a58ca;
-  --current: #5bb98b; --stale: #f5cd5b; --missing: #9cc7f5; --failed: #c62f2f; --held: #c5b3f0;
+  --current: #5bb98b; --stale: #f5cd5b; --missing: #9cc7f5; --failed: #c62f2f; --held: #c5b3f0; --sealed: #b4dcc8;
 }
 @media (prefers-color-scheme: dark) {
   :root { --paper: #14171c; --panel: #1f242b; --ink: #e6e9ee; --quiet: #a3adba; --line: #3a424d; --link: #7db4ff;
     --current: #3f9b6e; --failed: #d63c3c; }
 }
 .current { --state: var(--current) } .stale, .warning { --state: var(--stale) } .missing { --state: var(--missing) }
-.failed, .problem { --state: var(--failed) } .held { --state: var(--held) } .empty { --state: var(--line) }
+.failed, .problem { --state: var(--failed) } .held { --state: var(--held) } .sealed { --state: var(--sealed) }
+.empty { --state: var(--line) }
 
 body { max-width: 82rem; margin: 0 auto; padding: 1rem 1.5rem 4rem; background: var(--paper); color: var(--ink);
   font: 15px/1.45 system-ui, sans-serif; overflow-wrap: break-word }
