@@ -1,7 +1,7 @@
 /** `cdktf-glue-lake/lake`: the one way in, for the command line and for users' programs. docs/library.md describes it. */
 export type { CallOptions, ChangeOptions, ProgressEvent } from "./api/call";
 export type { LakeClient } from "./api/client";
-export type { DiffRequest, DiffResult } from "./api/diff";
+export type { ConfigDiffRequest, ConfigDiffResult, DiffRequest, DiffResult } from "./api/diff";
 export type { DoctorRequest, DoctorResult, RegistrationPlan } from "./api/doctor";
 export type { DropPlan, DropRequest, DropResult } from "./api/drop";
 export type { GraphResult } from "./api/graph";

@@ -11,8 +11,11 @@ export const QUERY_RESULTS_FOLDER = "athena-results/";
 /** Where Glue writes Spark's event logs, in the control bucket. */
 export const SPARK_LOGS_FOLDER = "spark-logs/";
 
-/** The folders of the control bucket that AWS's services write. They can hold values, and the lake needs none of it. */
-export const SERVICE_FOLDERS = [QUERY_RESULTS_FOLDER, SPARK_LOGS_FOLDER];
+/** Where a diff builds, in the control bucket. */
+export const DIFFS_FOLDER = "diffs/";
+
+/** The folders of the control bucket that AWS's services and diffs write. They can hold values, and the lake needs none. */
+export const SERVICE_FOLDERS = [QUERY_RESULTS_FOLDER, SPARK_LOGS_FOLDER, DIFFS_FOLDER];
 
 const SERVICE_FILES = { expireDays: 7, oldVersionDays: 1 };
 
@@ -36,6 +39,7 @@ export function controlRules(undoDays: number): LifecycleRule[] {
     undoWindow(undoDays),
     { id: "query-results", prefix: QUERY_RESULTS_FOLDER, ...SERVICE_FILES },
     { id: "spark-logs", prefix: SPARK_LOGS_FOLDER, ...SERVICE_FILES },
+    { id: "diffs", prefix: DIFFS_FOLDER, ...SERVICE_FILES },
   ];
 }
 

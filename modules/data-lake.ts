@@ -94,7 +94,8 @@ export class DataLake extends Construct {
     const lakeFormation = props.lakeFormation
       ? new LakeFormation(this, "lake-formation", { context, storage, catalog })
       : undefined;
-    this.parts = { context, config, storage, catalog, jobArns: jobs.arns, workgroupArn, lakeFormation };
+    const { arns: jobArns, diffArns: diffJobArns } = jobs;
+    this.parts = { context, config, storage, catalog, jobArns, diffJobArns, workgroupArn, lakeFormation };
     const workflow = new Workflow(this, "workflow", { parts: this.parts, monitoring, addManifest });
     const guard = new IcebergGuard(this.parts);
     for (const { name } of [jobs.role, workflow.roles.function]) guard.admitNamed(name);
@@ -112,7 +113,7 @@ export class DataLake extends Construct {
     this.keyArn = context.keyArn;
     this.topic = monitoring.topic;
     this.vpc = network instanceof Network ? network.vpc : undefined;
-    this.roles = { job: jobs.role, ...workflow.roles, lakeFormation: lakeFormation?.role };
+    this.roles = { job: jobs.role, diff: jobs.diffRole, ...workflow.roles, lakeFormation: lakeFormation?.role };
     new TerraformOutput(this, "uri", { value: this.uri, description: "Pass this to glue-lake as --lake" });
     new TerraformOutput(this, "collect", {
       value: collect.uri(""),
@@ -168,6 +169,11 @@ export class DataLake extends Construct {
     this.grants.operate(role);
   }
 
+  /** Lets a role run `glue-lake diff`, and so any code on the delivered files and the tables. It can change neither. */
+  grantDiff(role: Grantee): void {
+    this.grants.diff(role);
+  }
+
   /** What `grantDeliver` gives, as a policy document for a role that is managed elsewhere. */
   deliverPolicy(folder = ""): string {
     return policyJson(deliverStatements(this.parts, folder));
@@ -181,6 +187,11 @@ export class DataLake extends Construct {
   /** What `grantOperate` gives, as a document. Name the role too under Lake Formation, or with Iceberg tables. */
   operatePolicy(role?: { readonly arn: string }): string {
     return this.grants.operatePolicy(role);
+  }
+
+  /** What `grantDiff` gives, as a document. Name the role too under Lake Formation. */
+  diffPolicy(role?: { readonly arn: string }): string {
+    return this.grants.diffPolicy(role);
   }
 
   /** Admits a role of another account to deliver. It gives the policy that the role needs in its own account. */

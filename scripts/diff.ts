@@ -1,58 +1,62 @@
-import { Command } from "commander";
-import type { DiffResult } from "../lib";
-import { count } from "../util/text";
+import { Command, Option } from "commander";
+import { type CallOptions, type ConfigDiffResult, type DiffResult, UsageError } from "../lib";
 import { collectRepeated } from "./support/arguments";
-import { untilInterrupted } from "./support/runs-report";
+import { describeDiff, diffAsMarkdown, NO_CHANGE } from "./support/diff-report";
 import { type Selectors, withSelectors } from "./support/selectors";
 import type { Session } from "./support/session";
-import { abridged, sliceName, spans } from "./support/slices";
-import { tabulate } from "./support/table";
 
-type Sample = DiffResult["samples"][number];
+interface DiffOptions extends Selectors {
+  readonly config?: string;
+  readonly key?: string[];
+  readonly format: string;
+  readonly samples?: boolean;
+}
 
 export function diffCommand(session: Session): Command {
   return withSelectors(new Command("diff"))
-    .description("show what a rebuild would do to a table's rows, and publish nothing")
-    .argument("<db.table>")
+    .description("show what a rebuild, or another configuration, would do to the rows, and publish nothing")
+    .argument("[db.table]", "the table (with --config, default: every table that would change)")
+    .option("--config <folder>", "try this configuration, on each table that it would change and all below them")
     .option(
       "--key <column>",
       "a column that names a row, so that changed rows are told apart; may be repeated",
       collectRepeated,
     )
-    .action(async (table: string, { key: keys, ...selectors }: Selectors & { key?: string[] }) => {
-      const comparing = (await session.lake()).diff({ table, keys, ...selectors }, { onProgress: session.onProgress });
-      const result = await untilInterrupted(session, comparing);
-      session.result(result, describe(result, keys?.map((key) => key.toLowerCase()) ?? [], session.options.verbose));
-      session.exitStatus = result.exitStatus;
-    });
+    .addOption(
+      new Option("--format <format>", "markdown suits a pull request").choices(["text", "markdown"]).default("text"),
+    )
+    .option("--samples", "with --format markdown: show sample rows too")
+    .action((table: string | undefined, options: DiffOptions) => diff(session, table, options));
 }
 
-function describe(result: DiffResult, keys: readonly string[], verbose?: boolean): string[] {
-  const { table, slices, rows, schema, columns, samples, ignored, unmasks, failures, refusals } = result;
-  const section = (title: string, lines: readonly string[]) =>
-    lines.length > 0 ? [title, ...abridged(lines, verbose)] : [];
-  const indented = (lines: readonly string[]) => lines.map((line) => `  ${line}`);
-  const faults = (some: DiffResult["failures"]) =>
-    indented(some.map(({ id, message }) => `${sliceName(id)}: ${message}`));
-  const [removed, changed] = [rows.removed, rows.changed].map((amount) => amount.toLocaleString("en-US"));
-  const totals = `${count(rows.added, "row")} added, ${removed} removed, ${changed} changed`;
-  return [
-    slices.length > 0 ? `${table}, ${spans(slices, slices)}: ${totals}` : `${table}: nothing to compare`,
-    ...section("Schema", indented(schema.changes)),
-    ...section("No longer protected", indented(unmasks)),
-    ...section("Changed values", tabulate(Object.entries(columns), "  ")),
-    ...section("Not compared, being encrypted anew at each build", indented(ignored)),
-    ...section("Samples", indented(samples.map((sample) => describeSample(sample, keys)))),
-    ...section("A rebuild would be refused", faults(refusals)),
-    ...section("FAILED, and so not compared", faults(failures)),
-  ];
+async function diff(session: Session, table: string | undefined, options: DiffOptions): Promise<void> {
+  const { config, key = [], format, samples, ...selectors } = options;
+  const keys = key.map((name) => name.toLowerCase());
+  const result = await untilStopped(session, async (call): Promise<DiffResult | ConfigDiffResult> => {
+    if (config !== undefined) return (await session.lake()).diffConfig({ config, table, keys, ...selectors }, call);
+    if (table !== undefined) return (await session.lake()).diff({ table, keys, ...selectors }, call);
+    throw new UsageError("name a table, or a configuration to try with --config");
+  });
+  const tables = "tables" in result ? result.tables : [result];
+  const text = tables.flatMap((one) => describeDiff(one, keys, session.options.verbose));
+  const markdown = diffAsMarkdown(tables, samples ? keys : undefined);
+  session.result(result, format === "markdown" ? markdown : text.length > 0 ? text : [NO_CHANGE]);
+  session.exitStatus = result.exitStatus;
 }
 
-function describeSample({ before, after }: Sample, keys: readonly string[]): string {
-  const show = (value: string | null | undefined) => JSON.stringify(value ?? null);
-  const cells = (row: Sample["before"]) => Object.entries(row ?? {}).map(([name, value]) => `${name}=${show(value)}`);
-  if (!before || !after) return [before ? "-" : "+", ...cells(before ?? after)].join(" ");
-  const changes = Object.keys(after).filter((name) => before[name] !== after[name]);
-  const named = keys.map((key) => `${key}=${show(before[key])}`);
-  return ["~", ...named, ...changes.map((name) => `${name}: ${show(before[name])} -> ${show(after[name])}`)].join(" ");
+const STOP_SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+
+/** The first signal lets the diff stop its jobs and delete what they wrote. A second ends the process at once. */
+async function untilStopped<T>(session: Session, act: (call: CallOptions) => Promise<T>): Promise<T> {
+  const stopping = new AbortController();
+  const forget = () => {
+    for (const name of STOP_SIGNALS) process.off(name, stop);
+  };
+  const stop = () => {
+    forget();
+    stopping.abort();
+    session.say("Stopping, and deleting what was built. Nothing was published.");
+  };
+  for (const name of STOP_SIGNALS) process.on(name, stop);
+  return act({ signal: stopping.signal, onProgress: session.onProgress, onWarning: session.onWarning }).finally(forget);
 }

@@ -1,15 +1,13 @@
 import { Command, Option } from "commander";
 import { EXIT, type Review, type ReviewLevel, reviewPlan } from "../lib";
 import { count } from "../util/text";
+import { code, markdownList, plain } from "./support/markdown";
 import type { Session } from "./support/session";
 
 const RUNBOOK = "runbooks/terraform-destroy.md";
 const STALE_ADVICE = "Nothing is rebuilt by the apply. Afterwards, run";
 const STALE_COMMAND = "glue-lake reprocess --stale";
 const HEADINGS: Record<ReviewLevel, string> = { danger: "Dangers", unchecked: "Unchecked", notice: "Worth knowing" };
-
-/** GitHub refuses a comment of more than 65,536 characters. */
-const MARKDOWN_ITEMS = 50;
 
 export function reviewPlanCommand(session: Session): Command {
   return new Command("review-plan")
@@ -71,19 +69,4 @@ function summaryOf({ verdict, changes, findings }: Review): string {
   return changes === 0 && !open
     ? "The plan changes nothing."
     : `Nothing found that puts data at risk in ${scope}${open}.`;
-}
-
-function markdownList(heading: string, items: readonly string[]): string[] {
-  const more =
-    items.length > MARKDOWN_ITEMS ? [`and ${items.length - MARKDOWN_ITEMS} more, which the text format lists`] : [];
-  return ["", `### ${heading}`, "", ...[...items.slice(0, MARKDOWN_ITEMS), ...more].map((item) => `- ${item}`)];
-}
-
-/** Names come from the plan, so they must not become links, mentions or HTML. */
-function plain(text: string): string {
-  return text.replace(/[\\`*_[\]<>|~&$#]/g, "\\$&").replaceAll("@", "@\u200b");
-}
-
-function code(text: string): string {
-  return `\`${text.replaceAll("`", "'")}\``;
 }

@@ -19,6 +19,7 @@ export function addLake(scope: Construct): DataLake {
   });
   lake.grantRead({ name: "analyst" }, { tier: "consume" });
   lake.grantOperate({ name: "on-call" });
+  lake.grantDiff({ name: "lake-diff" });
   new TerraformOutput(scope, "partner_policy", { value: lake.shareDeliver(PARTNER, "Shop/Orders/") });
   return lake;
 }
@@ -37,6 +38,7 @@ export function addPipeline(scope: Construct): LakePipeline {
       planRole: roleIn(account, "lake-plan"),
       deployRole: roleIn(account, "lake-deploy"),
       operatorRole: roleIn(account, "on-call"),
+      diffRole: name === "prod" ? roleIn(account, "lake-diff") : undefined,
       approval: name === "prod",
     })),
   });

@@ -30,7 +30,7 @@ def run_job(spark: SparkSession, plan_uri: str) -> None:
     if document["survey"]:
         _add_survey(spark, plan, document["survey"], report)
     if document["comparison"]:
-        report["comparison"] = compare(spark, plan, report, document["comparison"])
+        report["comparison"] = compare(spark, document["comparison"])
     write_bytes(spark, plan.report_uri, json.dumps(report, allow_nan=False).encode())
 
 

@@ -1,9 +1,9 @@
 /** What every command is given besides its request: where to report, whom to ask, and when to stop. */
 import { z } from "zod";
 import { isDay } from "../../util/days";
-import type { Backend } from "../backends/backend";
 import { AbortError, asLakeError, throwIfAborted, UsageError } from "../lake/errors";
 import type { TableName } from "../lake/names";
+import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 
 export interface ProgressEvent {
@@ -49,7 +49,7 @@ export class Call<Plan = never> {
   }
 
   /** A look at the lake that ends at its next request once the signal has aborted. Only for reading. */
-  view(lake: Backend): LakeView {
+  view(lake: Lake): LakeView {
     const guarded = <T extends object>(port: T) => guardedBy(this.signal, port);
     const { collect, cleanse, consume, control } = lake.stores;
     const stores = {

@@ -1,10 +1,18 @@
 /** An open lake: a method for each command, which gives what the command prints with `--json`. */
 import type { Backend, Connector, OpenMode, QueryResult } from "../backends/backend";
-import { throwIfAborted, UsageError } from "../lake/errors";
+import { messageOf, throwIfAborted, UsageError } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { checkVersion } from "../state/lake";
 import { type Call, type CallOptions, type ChangeOptions, invoke } from "./call";
-import { type DiffRequest, type DiffResult, diff } from "./diff";
+import {
+  type ConfigDiffRequest,
+  type ConfigDiffResult,
+  clearDeadDiffs,
+  type DiffRequest,
+  type DiffResult,
+  diff,
+  diffConfig,
+} from "./diff";
 import { type DoctorRequest, type DoctorResult, doctor, type RegistrationPlan } from "./doctor";
 import { type DropPlan, type DropRequest, type DropResult, drop } from "./drop";
 import { type GraphResult, graph } from "./graph";
@@ -62,6 +70,11 @@ export class LakeClient {
   /** What a rebuild would do to a table's rows. It builds them where no reader sees them, and publishes nothing. */
   diff(request: DiffRequest, options: CallOptions = {}): Promise<DiffResult> {
     return this.change(options, (lake, call) => diff(lake, request, call));
+  }
+
+  /** The same for each table that another configuration would change, and for all below them. */
+  diffConfig(request: ConfigDiffRequest, options: CallOptions = {}): Promise<ConfigDiffResult> {
+    return this.change(options, (lake, call) => diffConfig(lake, request, call));
   }
 
   /** The state of each partition, of one table or of all. */
@@ -158,6 +171,9 @@ export class LakeClient {
   private change<T, Plan>(options: ChangeOptions<Plan>, act: Action<T, Plan>, mode?: OpenMode) {
     const checked: Action<T, Plan> = async (lake, call) => {
       checkVersion(lake);
+      await clearDeadDiffs(lake).catch((error) =>
+        options.onWarning?.(`a killed diff may have left files: ${messageOf(error)}`),
+      );
       return act(lake, call);
     };
     return this.command(options, checked, mode);

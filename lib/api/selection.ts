@@ -33,7 +33,11 @@ export function selectionOf({ date, from, to, partition, all, stale }: z.input<t
   return { kind: "days", from, to };
 }
 
-export function refuseIfNothingSelected({ plans }: Preview, selection: Selection, table = "the lake"): void {
+export function refuseIfNothingSelected(
+  { plans }: Pick<Preview, "plans">,
+  selection: Selection,
+  table = "the lake",
+): void {
   const isByName = isForced(selection) && selection.kind !== "all";
   if (!isByName || plans.some(({ slices, waiting }) => slices.length + waiting.length > 0)) return;
   const sealed = plans.flatMap((plan) => plan.sealed);

@@ -1,14 +1,17 @@
 import { z } from "zod";
 import { groupBy, sum } from "../../util/collections";
 import type { Backend } from "../backends/backend";
+import { findDeadDiffs } from "../diff/scratch-folder";
 import { EXIT, throwIfAborted, UsageError } from "../lake/errors";
 import { type Area, placementOf, type TableName } from "../lake/names";
+import type { StoredObject } from "../lake/ports";
 import { type ErasurePlan, erase, planErasure } from "../maintenance/erase";
 import { sweep as carryOut, needsSweep, type SweepResult } from "../maintenance/sweep";
 import { planSweep, type SweepPlan } from "../maintenance/sweep-plan";
 import { byName, type Compaction, compactionsDue } from "../rebuild/plan/compaction";
 import { checkVersion, type Lake } from "../state/lake";
 import { type Call, checked } from "./call";
+import { clearDeadDiffs } from "./diff";
 import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
 
 const KINDS = { staging: "staging files", unpublished: "dead runs' and pre-run files" };
@@ -71,7 +74,8 @@ export async function sweep(lake: Backend, given: SweepRequest, call: Call<Sweep
   // A compaction would leave new old versions behind an erasure.
   const compactions = erasure ? [] : await compactionsDue(view);
   const compact = compactions.map(({ target, days }) => ({ table: target.name, days }));
-  const outline = { ...outlineOf(lake, plan, erasure), compact };
+  const diffFiles = (await findDeadDiffs(reading)).flatMap(({ files }) => files);
+  const outline = { ...outlineOf(lake, plan, erasure, diffFiles), compact };
   const hasWork = erasure || plan.families.some(needsSweep) || outline.remove.length + compact.length > 0;
   if (request.dryRun || request.verify || !hasWork) {
     const skipped = plan.families.flatMap(({ family, skip }) => (skip ? { table: family.name, ...skip } : []));
@@ -81,6 +85,9 @@ export async function sweep(lake: Backend, given: SweepRequest, call: Call<Sweep
   checkVersion(lake);
   await call.confirm(outline);
   const { skipped, refused, ...removed } = await carryOut(lake, plan, call.signal);
+  await clearDeadDiffs(lake);
+  removed.files += diffFiles.length;
+  removed.bytes += sum(diffFiles, ({ size }) => size);
   if (erasure) {
     throwIfAborted(call.signal);
     removed.oldVersions += await erase(lake, erasure);
@@ -106,9 +113,14 @@ function exitStatusOf({ skipped, refused }: Pick<SweepResult, "skipped" | "refus
   return refused.length > 0 || skipped.some(({ runbook }) => runbook) ? EXIT.failed : EXIT.done;
 }
 
-function outlineOf(lake: Lake, plan: SweepPlan, erasure: ErasurePlan | undefined): Omit<SweepOutline, "compact"> {
+function outlineOf(
+  lake: Lake,
+  plan: SweepPlan,
+  erasure: ErasurePlan | undefined,
+  diffFiles: readonly StoredObject[],
+): Omit<SweepOutline, "compact"> {
   return {
-    remove: removalsOf(plan),
+    remove: removalsOf(plan, diffFiles),
     deadRuns: plan.families.flatMap(({ deadRuns }) => deadRuns),
     deadLocks: plan.families.filter(({ hasDeadLock }) => hasDeadLock).map(({ family }) => family.name),
     erase: erasure?.tables.map((one) => ({ ...one, area: placementOf(one.table).area })),
@@ -119,13 +131,14 @@ function outlineOf(lake: Lake, plan: SweepPlan, erasure: ErasurePlan | undefined
   };
 }
 
-function removalsOf({ families, looseStaging, expired }: SweepPlan): Removal[] {
+function removalsOf({ families, looseStaging, expired }: SweepPlan, diffFiles: readonly StoredObject[]): Removal[] {
   const items = [
     ...families.flatMap(({ orphans, uploads }) => [
       ...orphans.map(({ table, kind, size }) => ({ place: table, kind: KINDS[kind], size })),
       ...uploads.map(({ table }) => ({ place: table, kind: "unfinished uploads", size: 0 })),
     ]),
     ...looseStaging.map(({ area, size }) => ({ place: area, kind: KINDS.staging, size })),
+    ...diffFiles.map(({ size }) => ({ place: "control", kind: "files of killed diffs", size })),
     ...expired.map(({ area, size }) => ({ place: area, kind: "old versions past the undo window", size })),
   ];
   return [...groupBy(items, ({ place }) => place)].flatMap(([place, here]) =>

@@ -1,5 +1,6 @@
 import { type Config, NO_CONFIG } from "../config";
 import { LakeError } from "../lake/errors";
+import type { JobRunner } from "../lake/ports";
 import type { Deployment } from "../maintenance/check-deployment";
 import type { Lake } from "../state/lake";
 
@@ -10,12 +11,24 @@ export interface QueryResult {
   readonly rows: AsyncIterable<readonly unknown[]>;
 }
 
+/** The `lib/` of a configuration. */
+export interface UserCode extends Pick<Config, "library"> {
+  /** The configuration's, on this machine. */
+  readonly folder: string;
+}
+
+export function jarsIn(library: Config["library"]): [path: string, hash: string][] {
+  return [...library].filter(([path]) => /\.jar$/i.test(path));
+}
+
 /** A lake as one command holds it: what a rebuild needs, and what only a person does. */
 export interface Backend extends Lake {
   /** The configuration folder of a local lake. */
   readonly configDir?: string;
   /** The bucket and job settings of a lake on AWS. */
   readonly deployment?: Deployment;
+  /** What runs a diff's jobs, if `runner` does not. Given `code`, it throws unless it can start jobs with that. */
+  diffRunner?(code?: UserCode): JobRunner;
   /** Runs SQL on the published tables, through DuckDB or Athena. */
   query(sql: string, signal?: AbortSignal): Promise<QueryResult>;
   /** Puts a file of this machine, of any size, into the collect tier. */

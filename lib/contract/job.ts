@@ -106,11 +106,12 @@ export const unprotectedShape = z
 
 export const comparisonPlanShape = z
   .object({
-    published: sourceTableShape,
+    before: sourceTableShape,
+    after: sourceTableShape,
     keys: texts.describe("The columns that name a row. With none, rows are compared whole."),
-    protected: texts.describe("The columns that are protected as published."),
+    ignored: texts.describe("The columns that are encrypted anew at each build."),
   })
-  .describe("For a diff: what to compare the main table with, once it is built.");
+  .describe("For a diff: the partitions that it has built, and those that they would replace.");
 
 export const readSetShape = z
   .object({

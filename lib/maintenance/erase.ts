@@ -16,7 +16,7 @@ import { JOURNAL_FOLDER, listOpenRuns } from "../lake/records/journal";
 import type { Lock } from "../lake/records/lock";
 import { RECORDS_FOLDER, readRuns, writeRun } from "../lake/records/run-record";
 import { TABLE_RECORDS_FOLDER } from "../lake/records/table-record";
-import { DIFFS_FOLDER, JOBS_FOLDER } from "../rebuild/job/job-plan";
+import { JOBS_FOLDER } from "../rebuild/job/job-plan";
 import { icebergStates } from "../state/iceberg";
 import type { Lake } from "../state/lake";
 import { readLakeState } from "../state/lake-state";
@@ -32,7 +32,6 @@ import { RunHistory } from "./run-history";
 
 const FOLDERS_WITH_VALUES = [
   JOBS_FOLDER,
-  DIFFS_FOLDER,
   JOURNAL_FOLDER,
   RECORDS_FOLDER,
   TABLE_RECORDS_FOLDER,

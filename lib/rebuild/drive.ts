@@ -5,7 +5,6 @@ import { LockLostError } from "../lake/records/lock";
 import { type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Lake } from "../state/lake";
 import { Cascade, type Order, placeAt } from "./cascade";
-import type { Difference } from "./diff/difference";
 import { Driver } from "./driver";
 import type { TableRequest } from "./plan/preview";
 
@@ -28,8 +27,6 @@ export interface DriveResult {
   readonly errors: TableError[];
   /** Not built, because a product that they read failed. */
   readonly blocked: readonly TableName[];
-  /** What `first` found, if it was a diff. */
-  difference?: Difference;
 }
 
 /** One table's error does not stop the others. Throws only if the signal left something undone. */
@@ -42,7 +39,6 @@ export async function drive(
   const cascade = new Cascade(lake, { ...order, requests }, placeAt(asked));
   const records: RunRecord[] = [];
   const errors: TableError[] = [];
-  let difference: Difference | undefined;
   /** When each driver's next step is due. */
   const due = new Map<Driver, number>();
   /** What each table that has had a driver was last heard to do. */
@@ -65,7 +61,6 @@ export async function drive(
     const step = await driver.step();
     if (step.ended) {
       records.push(...step.records);
-      difference ??= step.difference;
       if (step.waitMs > 0) announce(driver.table, "waiting to try again");
     } else announce(driver.table, step.activity);
     return step.waitMs;
@@ -110,5 +105,5 @@ export async function drive(
   const inBuildOrder = (left: { table: TableName }, right: { table: TableName }) =>
     names.indexOf(left.table) - names.indexOf(right.table);
   const blocked = names.filter((name) => cascade.blocked.has(name));
-  return { records: records.sort(inBuildOrder), errors: errors.sort(inBuildOrder), blocked, difference };
+  return { records: records.sort(inBuildOrder), errors: errors.sort(inBuildOrder), blocked };
 }

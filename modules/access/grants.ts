@@ -5,6 +5,7 @@ import { digest } from "../../util/text";
 import { fault, having, optional, refuse } from "../props/checks";
 import { roleArn } from "../props/shapes";
 import { warn } from "../warn";
+import { diffStatements } from "./diff";
 import {
   deliverStatements,
   isGoverned,
@@ -61,12 +62,23 @@ export class Grants extends Construct {
     this.hasOperator = true;
   }
 
+  diff(role: Grantee): void {
+    this.grant(role, "diff", diffStatements(this.parts));
+    this.parts.lakeFormation?.describe(this.principalOf(role));
+  }
+
   /** Lake Formation's grants are in no document, so a role that is named gets those. */
   readPolicy(scope: ReadScope, role?: { readonly arn: string }): string {
     const reading = readingOf(this.parts, scope);
     const principal = outsiderOf("readPolicy", role);
     if (principal && isGoverned(this.parts, reading)) this.parts.lakeFormation?.query(principal, reading.databases);
     return policyJson(readersPolicy(this.parts, reading));
+  }
+
+  diffPolicy(role?: { readonly arn: string }): string {
+    const principal = outsiderOf("diffPolicy", role);
+    if (principal) this.parts.lakeFormation?.describe(principal);
+    return policyJson(diffStatements(this.parts));
   }
 
   operatePolicy(role?: { readonly arn: string }): string {

@@ -82,6 +82,11 @@ export class LakeFormation extends Construct {
     for (const database of databases) this.onDatabase(principal, "read", database, ["DESCRIBE"], ["SELECT"]);
   }
 
+  describe(principal: Principal): void {
+    for (const database of this.parts.catalog.made)
+      this.onDatabase(principal, "describe", database, ["DESCRIBE"], ["DESCRIBE"]);
+  }
+
   query(principal: Principal, databases: readonly string[]): void {
     this.read(principal, databases);
     this.findDefault(principal);

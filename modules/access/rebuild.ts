@@ -2,7 +2,7 @@
 import type { Config } from "../../lib/config";
 import { AREAS, AUDIT_DATABASE } from "../../lib/lake/names";
 import { MANIFEST_KEY } from "../../lib/lake/records/manifest";
-import { QUERY_RESULTS_FOLDER } from "../../lifecycle-rules";
+import { DIFFS_FOLDER, QUERY_RESULTS_FOLDER } from "../../lifecycle-rules";
 import type { Catalog } from "../catalog";
 import type { LakeContext } from "../context";
 import type { Storage } from "../storage/storage";
@@ -13,7 +13,7 @@ import { listSources } from "./sources";
 import { allow, type Statement } from "./statement";
 
 /** The control folders that a run writes and clears. `lake.json`, `config/` and `code/` are Terraform's alone. */
-const WORKING_FOLDERS = ["locks/", "journal/", "marks/", "adopted/", "jobs/", "diffs/", "workflow/"];
+const WORKING_FOLDERS = ["locks/", "journal/", "marks/", "adopted/", "jobs/", "workflow/"];
 /** The history of runs: written, and never deleted. */
 const HISTORY_FOLDERS = ["records/", "audit/"];
 export const VAULT_FOLDER = "vault/";
@@ -25,6 +25,8 @@ export interface LakeResources {
   readonly storage: Storage;
   readonly catalog: Catalog;
   readonly jobArns: readonly string[];
+  /** The job that builds diffs, if the lake has it. */
+  readonly diffJobArns: readonly string[];
   readonly workgroupArn: string;
   /** Absent unless the prop is set. */
   readonly lakeFormation?: LakeFormation;
@@ -35,7 +37,7 @@ export function rebuildStatements(parts: LakeResources): Statement[] {
   return [...protocolStatements(parts), ...(uses(parts, "athena") ? athenaStatements(parts) : [])];
 }
 
-/** What the command line needs: a rebuild, and `query`, `rollback`, `sweep` and `doctor`. */
+/** What the command line needs: a rebuild, and `diff`, `query`, `rollback`, `sweep` and `doctor`. */
 export function operatorStatements(parts: LakeResources): Statement[] {
   const { storage, catalog, jobArns, workgroupArn } = parts;
   const { cleanse, consume, control } = storage.buckets;
@@ -45,6 +47,8 @@ export function operatorStatements(parts: LakeResources): Statement[] {
     ...athenaStatements(parts),
     allow(ATHENA.fetch, [workgroupArn]),
     allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf([AUDIT_DATABASE])),
+    allow([...S3.read, ...S3.upload, ...S3.delete], [control.objects(DIFFS_FOLDER)]),
+    allow(JOB.run, parts.diffJobArns),
     allow(S3.listUploads, written),
     allow(S3.inspect, bucketArns(storage)),
     allow(JOB.inspect, jobArns),

@@ -4,9 +4,11 @@ import { Construct } from "constructs";
 import type { Config } from "../../lib/config";
 import { AREAS } from "../../lib/lake/names";
 import { type AwsManifest, WORKERS_FOLDER } from "../../lib/lake/records/manifest";
+import { DIFFS_FOLDER } from "../../lifecycle-rules";
 import { unique } from "../../util/collections";
 import { packagePath } from "../../util/package-root";
 import { JOB, S3 } from "../access/actions";
+import { DIFF_PURPOSE } from "../access/diff";
 import type { Role } from "../access/role";
 import { readSources } from "../access/sources";
 import { allow, type Statement } from "../access/statement";
@@ -33,11 +35,14 @@ export interface BuildJobsProps {
   readonly jarUris: readonly string[];
 }
 
-/** The job that builds every table, and one more for each table with settings of its own. */
+/** The job that builds every table, one more for each table with settings of its own, and one for diffs. */
 export class BuildJobs extends Construct {
   readonly role: Role;
   readonly names: AwsManifest["jobs"];
   readonly arns: string[] = [];
+  /** A caller who supplies the job's role may be unable to make roles, and so has no diffs without supplying this one. */
+  readonly diffRole?: Role;
+  readonly diffArns: string[] = [];
 
   constructor(scope: Construct, id: string, props: BuildJobsProps) {
     super(scope, id);
@@ -75,16 +80,51 @@ export class BuildJobs extends Construct {
     });
     const shared = add("build", "Builds the partitions that a plan names. Start it with glue-lake.", {});
     this.role = family.role;
-    this.names = { default: shared.name, tables: Object.fromEntries(tables), queued };
+    let diff: GlueJob | undefined;
+    if (lake.roles.diff || !lake.roles.job) {
+      const purpose = DIFF_PURPOSE;
+      const statements = diffScriptStatements(props);
+      const diffs = new JobFamily(this, purpose, { platform, purpose, statements, supplied: lake.roles.diff });
+      const description = "Builds what glue-lake diff compares. It can change no table.";
+      diff = diffs.addJob(purpose, { purpose, description, scriptUri, settings: {}, fixedArguments });
+      if (diff.jobRunQueuingEnabledInput) queued.push(diff.name);
+      this.diffRole = diffs.role;
+      this.diffArns.push(account.arn("glue", `job/${platform.context.nameOf(purpose)}`));
+    }
+    this.names = { default: shared.name, tables: Object.fromEntries(tables), diff: diff?.name, queued };
     warnOfComprehendRegion(this, account, props.config);
   }
 }
 
 /** The job has no access to the catalog, and can write neither collect nor its own code. */
-function scriptStatements({ platform, storage, config }: BuildJobsProps): Statement[] {
-  const { collect, cleanse, consume, control } = storage.buckets;
-  // No slash after `vault` or `diffs`: Hadoop looks for an object of each parent folder's name.
-  const vault = config.targets.some(({ outputs }) => outputs.vault) ? [control.objects("vault")] : [];
+function scriptStatements(props: BuildJobsProps): Statement[] {
+  const { cleanse, consume, control } = props.storage.buckets;
+  // No slash after `vault`: Hadoop looks for an object of each parent folder's name.
+  const vault = props.config.targets.some(({ outputs }) => outputs.vault) ? [control.objects("vault")] : [];
+  return [
+    ...workerStatements(props, "build"),
+    allow(S3.read, [`${control.arn}/jobs/*/plan.json`]),
+    allow([...S3.read, ...S3.upload], [`${control.arn}/jobs/*/report.json`]),
+    allow(S3.put, [`${control.arn}/jobs/*/progress-*.json`]),
+    allow(SPARK_WRITE, [cleanse.objects(), consume.objects(), ...vault]),
+    allow(S3.listUploads, [cleanse.arn, consume.arn, control.arn]),
+  ];
+}
+
+/** It runs code that nobody has deployed. So it reads the tables, but not the vault, and writes only where diffs lie. */
+function diffScriptStatements(props: BuildJobsProps): Statement[] {
+  const { cleanse, consume, control } = props.storage.buckets;
+  return [
+    ...workerStatements(props, DIFF_PURPOSE),
+    allow(S3.read, [cleanse.objects(), consume.objects()]),
+    allow(SPARK_WRITE, [control.objects(DIFFS_FOLDER.slice(0, -1))]),
+    allow(S3.listUploads, [control.arn]),
+  ];
+}
+
+/** What any build needs: its inputs, its code, its inbox and its secrets. */
+function workerStatements({ platform, storage, config }: BuildJobsProps, purpose: string): Statement[] {
+  const { collect, control } = storage.buckets;
   const { account, props } = platform.context;
   const secrets = unique([...config.targets.flatMap((target) => target.secrets), ...props.generateSecrets]).sort();
   return [
@@ -93,18 +133,9 @@ function scriptStatements({ platform, storage, config }: BuildJobsProps): Statem
       S3.list,
       AREAS.map((area) => storage.buckets[area].arn),
     ),
-    allow(S3.read, [
-      collect.objects(),
-      control.objects("code/"),
-      control.objects("config/lib/"),
-      `${control.arn}/jobs/*/plan.json`,
-    ]),
-    allow([...S3.read, ...S3.upload], [`${control.arn}/jobs/*/report.json`]),
-    allow([...S3.read, ...S3.delete], [control.objects(`${WORKERS_FOLDER}${platform.context.nameOf("build")}`)]),
-    allow(S3.put, [`${control.arn}/jobs/*/progress-*.json`]),
+    allow(S3.read, [collect.objects(), control.objects("code/"), control.objects("config/lib/")]),
+    allow([...S3.read, ...S3.delete], [control.objects(`${WORKERS_FOLDER}${platform.context.nameOf(purpose)}`)]),
     ...readSources(platform.context, config),
-    allow(SPARK_WRITE, [cleanse.objects(), consume.objects(), control.objects("diffs"), ...vault]),
-    allow(S3.listUploads, [cleanse.arn, consume.arn, control.arn]),
     allow(
       JOB.readSecret,
       secrets.flatMap((secret) => account.secretArns(secret)),

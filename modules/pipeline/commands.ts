@@ -47,6 +47,11 @@ const LIST_LAKES = `${TERRAFORM} output -json | node -e '
   const lakes = outputs.filter(([name, { value }]) => /_uri_[0-9A-F]{8}$/.test(name) && /^s3:..[a-z0-9.-]+$/.test(value));
   for (const [, { value }] of lakes) console.log(value);' > lakes.txt`;
 
+/** It only informs. A change that needs a new secret, say, or a new version, cannot be tried before it is deployed. */
+const DIFF = `xargs -r -n 1 ${GLUE_LAKE} diff --config "$LAKE_CONFIG" --format markdown \\
+  --from "$(date -u -d '7 days ago' +%F)" --to "$(date -u -d yesterday +%F)" --lake < lakes.txt ||
+  echo "The diff is not complete. That does not stop the deploy."`;
+
 export const COMMANDS = {
   build: [
     "npm ci",
@@ -66,8 +71,10 @@ export const COMMANDS = {
     `${TERRAFORM} plan -input=false -lock=false -out=lake.tfplan`,
     `${TERRAFORM} show -json lake.tfplan > plan.json`,
     REVIEW,
+    LIST_LAKES,
     PACK,
   ],
+  diff: [UNPACK, "npm ci", ASSUME_ROLE, DIFF],
   apply: [
     UNPACK,
     INSTALL_TERRAFORM,
@@ -95,6 +102,6 @@ export function buildspecOf(step: Step): string {
     version: "0.2",
     env: { shell: "bash", variables: { TF_IN_AUTOMATION: "true", CHECKPOINT_DISABLE: "1" } },
     phases: { install: { "runtime-versions": runtimes }, build: { commands: COMMANDS[step] } },
-    ...(step !== "selftest" && { artifacts: { files: [WORKSPACE] } }),
+    ...(COMMANDS[step].at(-1) === PACK && { artifacts: { files: [WORKSPACE] } }),
   });
 }

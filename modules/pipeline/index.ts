@@ -93,12 +93,13 @@ export class LakePipeline extends Construct {
   }
 
   private deployStage(environment: PipelineEnvironment): CodepipelineStage {
-    const { name, deployRole, planRole = deployRole, operatorRole = deployRole, approval } = environment;
+    const { name, deployRole, planRole = deployRole, operatorRole = deployRole, diffRole, approval } = environment;
     if (!environment.operatorRole) {
       const cause = `${name} has no operatorRole, so its selftest runs as deployRole, which the deployer's policy does not allow`;
       warn(this, `${cause}. Set operatorRole to a role that the lake has passed to grantOperate.`);
     }
     const { terraformVersion = PIPELINE_DEFAULTS.terraformVersion, environmentVariables } = this.props;
+    const { configDir = PIPELINE_DEFAULTS.configDir } = this.props;
     const as = ({ arn }: { arn: string }, step: Step) =>
       this.run(`${step}-${name}`, step, {
         ...environmentVariables,
@@ -106,10 +107,12 @@ export class LakePipeline extends Construct {
         LAKE_ROLE: arn,
         LAKE_REGION: environment.region ?? this.context.account.region,
         LAKE_TERRAFORM: terraformVersion,
+        ...(step === "diff" && { LAKE_CONFIG: configDir }),
       });
     const [planned, applied] = [[`planned-${name}`], [`applied-${name}`]];
     const actions = [
       { ...as(planRole, "plan"), inputArtifacts: ["built"], outputArtifacts: planned },
+      ...(diffRole ? [{ ...as(diffRole, "diff"), inputArtifacts: planned }] : []),
       ...(approval ? [this.approval(name)] : []),
       { ...as(deployRole, "apply"), inputArtifacts: planned, outputArtifacts: applied },
       { ...as(operatorRole, "selftest"), inputArtifacts: applied },

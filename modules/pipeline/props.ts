@@ -49,6 +49,8 @@ export interface PipelineEnvironment {
   readonly planRole?: { readonly arn: string };
   /** Runs `selftest`, and needs `grantOperate`. Absent: `deployRole`, and a warning. */
   readonly operatorRole?: { readonly arn: string };
+  /** Runs `diff --config` after the plan, and needs `grantDiff`. Absent: there is no diff. */
+  readonly diffRole?: { readonly arn: string };
   /** Whether a person must approve the plan. Absent: false. */
   readonly approval?: boolean;
   /** Absent: the pipeline's. */
@@ -69,6 +71,7 @@ const environment = is.shape<PipelineEnvironment>({
   deployRole: role,
   planRole: is.optional(role),
   operatorRole: is.optional(role),
+  diffRole: is.optional(role),
   approval: is.optional(is.flag),
   region: is.optional(region),
 });

@@ -23,10 +23,17 @@ const grantShape = z
     deliver: z.string().optional(),
     read: passedOn<ReadScope>().optional(),
     operate: z.literal(true).optional(),
+    diff: z.literal(true).optional(),
   })
   .refine(({ role, roleArn }) => !role !== !roleArn, "needs a role of this account, or the roleArn of another's")
-  .refine(({ deliver, read, operate }) => deliver !== undefined || read || operate, "needs deliver, read or operate")
-  .refine(({ roleArn, operate }) => !(roleArn && operate), "cannot let another account operate");
+  .refine(
+    ({ deliver, read, operate, diff }) => deliver !== undefined || read || operate || diff,
+    "needs deliver, read or operate, or diff",
+  )
+  .refine(
+    ({ roleArn, operate, diff }) => !(roleArn && (operate || diff)),
+    "cannot let another account operate or diff",
+  );
 
 const descriptionShape = z.looseObject({
   account: z.never("is the module's variables account_id, region and partition").optional(),
@@ -101,7 +108,7 @@ export class DescribedLake {
     return descriptionShape.parse(document);
   }
 
-  private grant({ role = "", roleArn, deliver, read, operate }: z.infer<typeof grantShape>): void {
+  private grant({ role = "", roleArn, deliver, read, operate, diff }: z.infer<typeof grantShape>): void {
     const { lake } = this;
     if (roleArn) {
       const policies = [
@@ -115,6 +122,7 @@ export class DescribedLake {
     if (deliver !== undefined) lake.grantDeliver(grantee, deliver);
     if (read) lake.grantRead(grantee, read);
     if (operate) lake.grantOperate(grantee);
+    if (diff) lake.grantDiff(grantee);
   }
 
   /** A grant's address needs something that lasts, which for a variable is a construct of its name. */

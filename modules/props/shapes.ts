@@ -187,6 +187,7 @@ export const LAKE_PROPS: Record<keyof DataLakeProps, is.Check> = {
   roles: is.optional(
     is.shape<Record<RolePurpose, unknown>>({
       job: is.optional(role),
+      diff: is.optional(role),
       function: is.optional(role),
       workflow: is.optional(role),
       events: is.optional(role),

@@ -197,7 +197,7 @@ export interface AwsAccount {
 }
 
 /** The build job, the workflow's function, its state machine, its EventBridge rules, and Lake Formation. */
-export type RolePurpose = "job" | "function" | "workflow" | "events" | "lakeFormation";
+export type RolePurpose = "job" | "diff" | "function" | "workflow" | "events" | "lakeFormation";
 
 export interface SourceBucket {
   /**

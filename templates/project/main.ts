@@ -11,6 +11,8 @@ const stateBucket = process.env.TF_STATE_BUCKET;
 const stateRegion = process.env.TF_STATE_REGION;
 // The name of a role, in each environment's account, that may run every glue-lake command.
 const operatorRole = process.env.OPERATOR_ROLE;
+// The name of a role that may try a configuration on prod's data, with glue-lake diff.
+const diffRole = process.env.DIFF_ROLE;
 
 for (const environment of ["dev", "test", "prod"]) {
   const stack = new TerraformStack(app, environment);
@@ -29,6 +31,7 @@ for (const environment of ["dev", "test", "prod"]) {
   const generateSecrets = [`lake-salt-${environment}`];
   const lake = new DataLake(stack, "lake", { name, environment, configDir: "config", generateSecrets });
   if (operatorRole) lake.grantOperate({ name: operatorRole });
+  if (diffRole && environment === "prod") lake.grantDiff({ name: diffRole });
 }
 
 app.synth();

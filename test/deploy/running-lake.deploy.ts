@@ -6,9 +6,12 @@ import { execFile } from "node:child_process";
 import { readFileSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { promisify } from "node:util";
-import type { SelftestResult } from "../../lib";
+import { CloudWatchClient, GetMetricStatisticsCommand } from "@aws-sdk/client-cloudwatch";
+import type { ConfigDiffResult, SelftestResult } from "../../lib";
 import { type AwsLake, openAwsLake } from "../../lib/backends/aws";
+import { clientSettings } from "../../lib/backends/aws/clients";
 import { processHost } from "../../lib/backends/host";
+import { sum, unique } from "../../util/collections";
 import { packagePath } from "../../util/package-root";
 import { Endpoint } from "../backends/endpoint";
 import { type JobRun, JobRuns } from "../backends/job-runs";
@@ -31,9 +34,8 @@ const TOTALS = BRANCHES.slice(0, 10).map((name) => [
   `products/shop/${name}.sql`,
   `select sum(n) as n from shop.${name}`,
 ]);
-const configDir = retailWith(
-  Object.fromEntries([...BRANCHES.map((name) => [`feeds/shop/${name}.yml`, "{}"]), ...TOTALS]),
-);
+const BRANCH_FILES = Object.fromEntries([...BRANCHES.map((name) => [`feeds/shop/${name}.yml`, "{}"]), ...TOTALS]);
+const configDir = retailWith(BRANCH_FILES);
 const stack = retailLake({ configDir, graceSeconds: 0, protect: false, jobMetrics: true });
 const jobs = new JobRuns(runJob);
 let root: Workspace;
@@ -82,12 +84,12 @@ async function glueLake(...words: string[]): Promise<any> {
   return JSON.parse(stdout);
 }
 
-/** The status of every execution, once there are some and none is running. One that starts another ends after that. */
-async function endedExecutions(): Promise<string[]> {
+/** The status of every execution, once there are enough and none is running. One that starts another ends after that. */
+async function endedExecutions(atLeast = 1): Promise<string[]> {
   for (;;) {
     const { executions } = await aws().call("states", "AWSStepFunctions.ListExecutions", { stateMachineArn: MACHINE });
     const statuses: string[] = executions.map(({ status }: any) => status);
-    if (statuses.length > 0 && !statuses.includes("RUNNING")) return statuses;
+    if (statuses.length >= atLeast && !statuses.includes("RUNNING")) return statuses;
     await sleep(2000);
   }
 }
@@ -97,6 +99,22 @@ function notices(): object[] {
     .calls()
     .filter(({ operation }) => operation === "Publish");
   return published.map(({ input }) => JSON.parse(input.Message));
+}
+
+/** Of the metric of an alarm, as Terraform's state describes that. */
+async function greatestOf({ namespace, metric_name, dimensions }: any, since: Date): Promise<number> {
+  const client = new CloudWatchClient(clientSettings(region));
+  const command = new GetMetricStatisticsCommand({
+    Namespace: namespace,
+    MetricName: metric_name,
+    Dimensions: Object.entries<string>(dimensions).map(([Name, Value]) => ({ Name, Value })),
+    StartTime: since,
+    EndTime: new Date(Date.now() + 60_000),
+    Period: 60,
+    Statistics: ["Maximum"],
+  });
+  const { Datapoints = [] } = await client.send(command).finally(() => client.destroy());
+  return Math.max(...Datapoints.map(({ Maximum = 0 }) => Maximum));
 }
 
 const failedJobs = () => jobs.runs.flatMap(({ ErrorMessage }) => ErrorMessage?.slice(-3000) ?? []);
@@ -136,6 +154,27 @@ test("queries give the file's rows and revenue, without the row that its rule re
   expect(await answer('select sum(revenue) from "shop_consume"."monthly_revenue"')).toBe("98.80");
 });
 
+test("diff --config tries a change on the job for diffs, through the cascade, and leaves no trace", async () => {
+  const tenfold = (text: string) => text.replace("quantity * unit_price", "quantity * unit_price * 10");
+  const proposed = retailWith({ ...BRANCH_FILES, "products/shop/daily_sales.sql": tenfold });
+  const { consume, control } = lake.stores;
+  const traces = () => Promise.all([consume.list(""), control.list("records/"), control.list("diffs/")]);
+  const [before, runsBefore] = [await traces(), jobs.runs.length];
+
+  const { tables }: ConfigDiffResult = await glueLake("diff", "--config", proposed, "--all", "--key", "category");
+
+  expect(failedJobs()).toEqual([]);
+  expect(tables).toMatchObject(
+    ["daily_sales", "monthly_revenue"].map((name) => {
+      return { table: `shop_consume.${name}`, rows: { added: 0, removed: 0 }, failures: [], refusals: [] };
+    }),
+  );
+  const revenue = (side: "before" | "after") => sum(tables[1]!.samples, (sample) => Number(sample[side]!.revenue));
+  expect([revenue("before").toFixed(2), revenue("after").toFixed(2)]).toEqual(["98.80", "988.00"]);
+  expect(unique(jobs.runs.slice(runsBefore).map(({ JobName }) => JobName))).toEqual(["retail-dev-diff"]);
+  expect(await traces()).toEqual(before);
+});
+
 test("doctor finds nothing wrong", async () => {
   expect(await glueLake("doctor")).toMatchObject({ findings: [] });
 });
@@ -149,8 +188,31 @@ test("selftest passes every step that this lake has something for", async () => 
   expect(failedJobs()).toEqual([]);
 });
 
+test("a feed that has stopped shows in the metric that its alarm watches, and the topic hears of it", async () => {
+  const [since, ended] = [new Date(Date.now() - 60_000), (await endedExecutions()).length];
+  const file = readFileSync(packagePath("examples", "retail", "data", "2026-02-01.csv"));
+  // With the first file, these make three Sundays in a row.
+  for (const day of ["01/18", "01/25"]) await lake.stores.collect.put(`Shop/Orders/2026/${day}/orders.csv`, file);
+  const loaded = (await endedExecutions(ended + 2)).length;
+
+  const input = JSON.stringify({ pass: true });
+  await aws().call("states", "AWSStepFunctions.StartExecution", { stateMachineArn: MACHINE, name: "pass", input });
+
+  expect(new Set(await endedExecutions(loaded + 1))).toEqual(new Set(["SUCCEEDED"]));
+  const alarm = root
+    .state()
+    .resources.flatMap(({ instances }: any) => instances.map(({ attributes }: any) => attributes))
+    .find(({ alarm_name }: any) => alarm_name === "retail-dev-feed-overdue");
+  expect(await greatestOf(alarm, since)).toBeGreaterThan(alarm.threshold);
+  expect(notices()).toContainEqual(
+    expect.objectContaining({ table: "shop.orders", outcome: "overdue", since: "2026-02-08" }),
+  );
+});
+
 test("with protect off, a destroy removes the lake with all its files, and the deployer may do that", async () => {
   expect(await root.pendingChanges()).toBe("");
+  // An idle worker still looks into its inbox.
+  await jobs.settled();
   await root.destroy();
   expect(root.state().resources).toEqual([]);
   expect(await refusedCalls(aws().calls(), stack.policies)).toEqual([]);

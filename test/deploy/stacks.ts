@@ -121,7 +121,7 @@ export function largeLake(keys: CallersKeys, props: Partial<DataLakeProps> = {},
 
 /** As little as a lake can make itself: its roles, its key and its network are the caller's. */
 export function suppliedProps(wheelsDir: string): DataLakeProps {
-  const purposes = ["job", "function", "workflow", "events", "lakeFormation"];
+  const purposes = ["job", "diff", "function", "workflow", "events", "lakeFormation"];
   const workgroup = { workgroupName: "bi", arn: `arn:aws:redshift-serverless:${REGION}:${ACCOUNT}:workgroup/0a1b` };
   return {
     name: "acme",
@@ -170,6 +170,7 @@ const PIPELINE_PROPS: Required<LakePipelineProps> = {
       name: "prod",
       deployRole: roleOf("deploy"),
       operatorRole: roleOf("on-call"),
+      diffRole: roleOf("diff"),
       approval: true,
       region: "us-east-1",
     },

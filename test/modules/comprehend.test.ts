@@ -26,7 +26,7 @@ test("a lake that uses only shapes has nothing of Comprehend", () => {
   expect(warnings).toEqual([]);
 });
 
-test("only the job may call it, through one endpoint in the zones that offer it", () => {
+test("only the jobs may call it, through one endpoint in the zones that offer it", () => {
   const stack = lakeOf("comprehend", { vpc: { ...vpc, endpoints: ["comprehend"] } });
 
   const lake = new Applied(offeredIn(stack, "eu-west-1b,eu-west-1c"));
@@ -35,7 +35,8 @@ test("only the job may call it, through one endpoint in the zones that offer it"
     .all("aws_iam_role")
     .flatMap(({ name }) => lake.statementsOf(name).map((statement) => [name, statement] as const))
     .filter(([, { Action }]) => Action.join().includes("comprehend"));
-  expect(granted).toEqual([["acme-prod-build-eu-west-1", { Effect: "Allow", Action: [ACTION], Resource: ["*"] }]]);
+  const statement = { Effect: "Allow", Action: [ACTION], Resource: ["*"] };
+  expect(granted).toEqual(["diff", "build"].map((job) => [`acme-prod-${job}-eu-west-1`, statement]));
   expect(lake.one("aws_vpc_endpoint", { service_name: "com.amazonaws.eu-west-1.comprehend" })).toMatchObject({
     private_dns_enabled: true,
     subnet_ids: [lake.one("aws_subnet", { availability_zone: "eu-west-1b" }).id],

@@ -170,7 +170,7 @@ describe("what is uploaded", () => {
 
 describe("jobs and queries", () => {
   test("every job has bookmarks off, no retry, encryption and the caller's network", () => {
-    expect(lake.all("aws_glue_job")).toHaveLength(3);
+    expect(lake.all("aws_glue_job")).toHaveLength(4);
     for (const job of lake.all("aws_glue_job")) {
       expect(job).toMatchObject({
         glue_version: "6.0",
@@ -296,7 +296,7 @@ describe("least privilege", () => {
     [true, "secretsmanager:GetSecretValue", arn("secretsmanager", "secret:lake/workbook-Ab12Cd")],
     [false, "secretsmanager:GetSecretValue", arn("secretsmanager", "secret:lake/workbook-admin-Ab12Cd")],
     [false, "s3:PutObject", s3("collect", "Retail/Orders/a.csv")],
-    [true, "s3:PutObject", s3("control", "diffs/r/main/part-0.parquet")],
+    [false, "s3:PutObject", s3("control", "diffs/r/main/part-0.parquet")],
     [false, "s3:PutObject", s3("control", "jobs/r/plan.json")],
     [false, "s3:PutObject", s3("control", "locks/retail.orders.json")],
     [false, "s3:GetObject", s3("control", manifest.configKey)],
@@ -304,6 +304,18 @@ describe("least privilege", () => {
     [false, "glue:UpdateTable", arn("glue", "catalog")],
   ])("the job: %s for %s on %s", (expected, action, resource) => {
     expect(may(roleOf("build"), action, resource)).toBe(expected);
+  });
+
+  test.each([
+    [true, "s3:GetObject", s3("consume", ORDERS)],
+    [true, "s3:PutObject", s3("control", `diffs/d/consume/${ORDERS}`)],
+    [false, "s3:PutObject", s3("consume", ORDERS)],
+    [false, "s3:DeleteObject", s3("cleanse", ORDERS)],
+    [false, "s3:GetObject", s3("control", `vault/${ORDERS}`)],
+    [false, "s3:PutObject", s3("control", "jobs/r/report.json")],
+    [false, "s3:DeleteObject", s3("control", "jobs/workers/acme-prod-build/w/r")],
+  ])("the diff job: %s for %s on %s", (expected, action, resource) => {
+    expect(may(roleOf("diff"), action, resource)).toBe(expected);
   });
 
   test("each job may read every file that its arguments name", () => {

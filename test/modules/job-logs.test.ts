@@ -26,8 +26,9 @@ test("when asked, each job may send metrics, and write event logs to its own fol
     folders.map(({ log }) => allows(lake.statementsOf(role), "s3:PutObject", log)),
   );
   expect(mayWrite).toEqual([
-    [true, false],
-    [false, true],
+    [true, false, false],
+    [false, true, false],
+    [false, false, true],
   ]);
   for (const { role } of folders) expect(JSON.stringify(lake.statementsOf(role))).toContain("PutMetricData");
 });

@@ -36,7 +36,13 @@ test("each environment applies what its own plan left, after approval where that
     ["1 build source>built"],
     ["1 plan built>planned-dev", "2 apply planned-dev>applied-dev", "3 selftest applied-dev>"],
     ["1 plan built>planned-test", "2 apply planned-test>applied-test", "3 selftest applied-test>"],
-    ["1 plan built>planned-prod", "2 approve >", "3 apply planned-prod>applied-prod", "4 selftest applied-prod>"],
+    [
+      "1 plan built>planned-prod",
+      "2 diff planned-prod>",
+      "3 approve >",
+      "4 apply planned-prod>applied-prod",
+      "5 selftest applied-prod>",
+    ],
   ]);
   expect(stages[0].action[0]).toMatchObject({
     provider: "CodeStarSourceConnection",
@@ -56,9 +62,10 @@ test("each build can assume only its own role", () => {
     applied
       .statementsOf(projectOf(name).service_role.split("/")[1])
       .flatMap(({ Action, Resource }) => (Action.includes("sts:AssumeRole") ? Resource : []));
-  expect(["build", "plan-prod", "apply-dev", "selftest-test"].map(assumedBy)).toEqual([
+  expect(["build", "plan-prod", "diff-prod", "apply-dev", "selftest-test"].map(assumedBy)).toEqual([
     [],
     ["arn:aws:iam::333333333333:role/lake-plan"],
+    ["arn:aws:iam::333333333333:role/lake-diff"],
     ["arn:aws:iam::111111111111:role/lake-deploy"],
     ["arn:aws:iam::222222222222:role/on-call"],
   ]);
@@ -104,7 +111,7 @@ describe("the builds' commands", () => {
   /** They stand in for the registry, for a plan of AWS's resources, and for a lake on AWS. */
   const TOOLS = {
     npm: `[ "$1" = ci ] || exec ${real("npm")} "$@"\n${INSTALL}`,
-    npx: `shift 2\n[ "$1" = selftest ] || exec node_modules/.bin/glue-lake "$@"\necho "$* as $AWS_PROFILE in $AWS_REGION"; cat "$AWS_CONFIG_FILE"`,
+    npx: `shift 2\n[ "$1" = diff ] && echo "$* as $AWS_PROFILE" && exit 1\n[ "$1" = selftest ] || exec node_modules/.bin/glue-lake "$@"\necho "$* as $AWS_PROFILE in $AWS_REGION"; cat "$AWS_CONFIG_FILE"`,
     terraform: `[ "$2" = show ] && [ -n "$PLAN" ] && exec cat "$PLAN"\nexec ${real("terraform")} "$@"`,
   };
   for (const [name, body] of Object.entries(TOOLS))
@@ -182,7 +189,15 @@ describe("the builds' commands", () => {
       status: 1,
       said: expect.stringMatching(/stale|does not match/),
     });
-    expect(build("plan-dev", workspace)).toMatchObject({ status: 0, said: expect.stringContaining("No changes") });
+    const replanned = build("plan-dev", workspace);
+    expect(replanned).toMatchObject({ status: 0, said: expect.stringContaining("No changes") });
+    expect(build("diff-prod", planned.output)).toMatchObject({ status: 0, said: "" });
+    expect(build("diff-prod", replanned.output)).toMatchObject({
+      status: 0,
+      said: expect.stringMatching(
+        /^diff --config config --format markdown --from [\d-]{10} --to [\d-]{10} --lake s3:\S+ as lake\n.*not complete/,
+      ),
+    });
     expect(build("selftest-dev", done.output).said).toBe(
       "selftest --yes --lake s3://acme-dev-control-123456789012-eu-west-1 as lake in eu-west-1\n" +
         "[profile lake]\nrole_arn = arn:aws:iam::111111111111:role/on-call\ncredential_source = EcsContainer\n",

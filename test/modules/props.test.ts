@@ -152,7 +152,7 @@ test("a prop that only Terraform knows is let through, unless synth must act on 
     job: { maxWorkers: v.numberValue },
     tags: { a: v.stringValue },
   }));
-  expect(all("aws_glue_job")[0]).toMatchObject({
+  expect(all("aws_glue_job").find(({ name }) => name.endsWith("-build"))).toMatchObject({
     name: "${var.v}-prod-build",
     number_of_workers: "${var.v}",
     tags: { a: "${var.v}" },

@@ -18,7 +18,7 @@ const VALUES: Record<string, string[]> = {
   CONTROL_BUCKET: [bucket("control")],
   EXECUTION_ARN: [`${machine.replace(":stateMachine:", ":execution:")}:3f2a`],
   FILE: ["orders.csv"],
-  GLUE_JOB: [lake.one("aws_glue_job").name],
+  GLUE_JOB: [lake.one("aws_glue_job", { name: /-build$/ }).name],
   KEY: ["Retail/Orders/2026/01/15/orders.csv"],
   KEY_ID: [key],
   QUEUE_URL: [lake.one("aws_sqs_queue").url],

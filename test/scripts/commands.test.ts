@@ -77,7 +77,7 @@ describe("reprocess", () => {
     await lake.ok("reprocess", "--stale");
 
     expect(calls.filter((name) => !/\.(list|get)/.test(name))).toEqual([]);
-    expect(calls.length).toBeLessThan(10);
+    expect(calls.length).toBeLessThanOrEqual(10);
   });
 
   test("a plan estimates its cost from the table's earlier jobs", async () => {

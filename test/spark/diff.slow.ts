@@ -1,4 +1,5 @@
-import { type Content, spark, TestLake, write } from "../support/lake";
+import { join } from "node:path";
+import { type Content, spark, TestLake, temporaryFolder, write } from "../support/lake";
 import { DAY_1, DAY_2, ORDERS, PRODUCT } from "../support/scenario";
 
 const [SPEC, SQL] = ["transformation-spec/Shop-Orders.json", "transformation-sql/spark-Shop-Orders.sql"];
@@ -72,4 +73,45 @@ test("a sample never shows what was protected, and an encrypted column is no dif
 
   expect(result).toMatchObject({ columns: { email: 1 }, ignored: ["iban"], unmasks: ["email"] });
   expect(JSON.stringify(result)).not.toContain("ann@");
+});
+
+test("another configuration is tried on some days, beside the published others, with its own lib/", async () => {
+  const files = (factor: number) => ({
+    "feeds/shop/orders.yml": "{}",
+    "lib/rates.py": `FACTOR = ${factor}\n`,
+    "products/shop/paid.py": [
+      '"""---\nsources: [shop.orders]\nby_day: true\n---"""',
+      "from rates import FACTOR",
+      "def build(sources, period):",
+      '    return sources["shop.orders"].selectExpr("id", f"cents * {FACTOR} as amount", "year", "month", "day")\n',
+    ].join("\n"),
+    "products/shop/total.sql": "select sum(amount) as total from shop_consume.paid",
+    "products/shop/ids.sql": "select id from shop_consume.paid",
+  });
+  const [lake, config] = [new TestLake(files(1), spark), temporaryFolder()];
+  lake.drop("Shop.Orders", DAY_1, "id,cents\n1,100\n");
+  lake.drop("Shop.Orders", DAY_2, "id,cents\n2,200\n");
+  await lake.build();
+  const before = lake.digests("");
+  for (const [path, content] of Object.entries(files(10))) write(join(config, path), content);
+
+  const { tables } = await lake.client().diffConfig({ config, date: DAY_2, keys: ["id"] });
+
+  expect(tables).toMatchObject([
+    { table: "shop_consume.paid", slices: [DAY_2], rows: { changed: 1 }, columns: { amount: 1 }, failures: [] },
+    { table: "shop_consume.total", samples: [{ after: { total: "2100" } }, { before: { total: "300" } }] },
+  ]);
+  expect(lake.digests("")).toEqual(before);
+});
+
+test("one day is compared with a type that the other days do not have, which a rebuild would refuse", async () => {
+  const lake = await built({}, "id,qty\n1,10\n", "id,qty\n2,20\n");
+  lake.configure({ [SPEC]: { transform_spec: { changetype: { qty: "decimal(5,1)" } } } });
+
+  expect(await lake.client().diff({ table: ORDERS, date: DAY_1, keys: ["id"] })).toMatchObject({
+    columns: { qty: 1 },
+    schema: { changes: ["qty goes from int to decimal(5,1)"] },
+    refusals: [{ id: DAY_1 }],
+    failures: [],
+  });
 });

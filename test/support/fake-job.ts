@@ -14,7 +14,7 @@ import { DAY_KEYS, type OutputRole } from "../../lib/lake/names";
 import { firstDayOf } from "../../lib/lake/periods";
 import { namesOf } from "../../lib/lake/schema";
 import { WHOLE } from "../../lib/lake/slice";
-import { groupBy, sum, unique } from "../../util/collections";
+import { groupBy, unique } from "../../util/collections";
 import { VERSION } from "../../util/version";
 import { type Built, cleansed, type Reader, type Row, selected } from "./fake-recipes";
 
@@ -52,16 +52,25 @@ export async function runFakeJob(planUri: string, files: Files): Promise<void> {
     else report.batches.push(await written(plan, slice, built, files, reader));
   }
   if (plan.survey) report.surveyed = await surveyed(plan, plan.survey, reader);
-  if (plan.comparison) report.comparison = await rowsGained(plan.comparison, report, reader);
+  if (plan.comparison) report.comparison = await compared(plan.comparison, reader);
   await files.write(plan.reportUri, JSON.stringify(report));
 }
 
-/** It compares only how many rows there are. */
-async function rowsGained({ published }: NonNullable<JobPlan["comparison"]>, { batches }: JobReport, reader: Reader) {
-  const before = (await Promise.all(published.partitions.flatMap(({ files }) => files).map(reader.rows))).flat();
-  const gain = sum(batches, ({ slices }) => slices[0]!.counts.published) - before.length;
-  const rows = { added: Math.max(gain, 0), removed: Math.max(-gain, 0), changed: 0 };
-  return { rows, columns: {}, ignored: [], samples: [] };
+/** It takes no notice of keys, and gives every row that differs as a sample. */
+async function compared({ before, after }: NonNullable<JobPlan["comparison"]>, reader: Reader) {
+  const rowsOf = async ({ partitions }: SourceTable) =>
+    (await Promise.all(partitions.flatMap(({ files }) => files).map(reader.rows))).flat();
+  const [removed, added] = [await rowsOf(before), [] as Row[]];
+  for (const row of await rowsOf(after)) {
+    const place = removed.findIndex((old) => JSON.stringify(old) === JSON.stringify(row));
+    if (place < 0) added.push(row);
+    else removed.splice(place, 1);
+  }
+  const samples = [
+    ...added.map((row) => ({ before: null, after: row })),
+    ...removed.map((row) => ({ before: row, after: null })),
+  ];
+  return { rows: { added: added.length, removed: removed.length, changed: 0 }, columns: {}, ignored: [], samples };
 }
 
 function eventsIn(plan: JobPlan, id: string, rows: readonly Row[]): Record<string, string[]> {

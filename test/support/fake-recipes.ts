@@ -75,7 +75,7 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const sources = unique(files.flatMap((file) => file.names));
   const guard = plan.guards.find(({ slices }) => slices.includes(slice.id))?.guard;
   const unprotected = guard ? lostProtections(lineage, guard) : [];
-  const refused = unprotected.filter(({ column }) => !plan.comparison && !plan.unprotect.includes(column));
+  const refused = unprotected.filter(({ column }) => !plan.unprotect.includes(column));
   if (refused.length > 0) return `it would publish ${unique(refused.map(({ column }) => column)).join()} in clear`;
   const summary = plan.summarises ? JSON.stringify({ signature, delivered: { names: sources, isSparse } }) : undefined;
   return {

@@ -29,7 +29,7 @@ import { Moto } from "../support/moto";
 };
 
 /** On whose behalf a call to AWS is made. */
-export const caller = new AsyncLocalStorage<"function" | "operator" | "job">();
+export const caller = new AsyncLocalStorage<"function" | "operator" | "job" | "reviewer" | "diff job">();
 
 export interface Execution {
   readonly name: string;
@@ -186,7 +186,11 @@ export class DeployedLake {
   }
 
   /** Runs a command as an operator. Its waits are cut short. */
-  async cli(...args: string[]): Promise<{ status: number; said: string }> {
+  cli(...args: string[]): Promise<{ status: number; said: string }> {
+    return this.cliAs("operator", ...args);
+  }
+
+  async cliAs(who: "operator" | "reviewer", ...args: string[]): Promise<{ status: number; said: string }> {
     let said = "";
     const say = (text: string) => {
       said += text;
@@ -194,7 +198,7 @@ export class DeployedLake {
     const real = processHost();
     const open = () => openAwsLake(this.controlBucket, { ...real, sleep: (ms) => real.sleep(Math.min(ms, 50)) });
     const words = [...args, "--lake", `s3://${this.controlBucket}`];
-    const status = await caller.run("operator", () =>
+    const status = await caller.run(who, () =>
       main(words, { out: say, err: say, activity() {} }, async () => new LakeClient({ open })),
     );
     return { status, said };
@@ -218,7 +222,8 @@ export class DeployedLake {
       return this.build(planUri);
     };
     const control = new S3Store(this.controlBucket, this.s3);
-    return caller.run("job", () => serveInbox(run, { control, build, staysOpen: () => this.workersStayOpen }));
+    const who = run.JobName.endsWith("-diff") ? "diff job" : "job";
+    return caller.run(who, () => serveInbox(run, { control, build, staysOpen: () => this.workersStayOpen }));
   }
 
   fakeBuild(planUri: string): Promise<void> {

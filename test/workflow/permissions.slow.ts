@@ -11,7 +11,7 @@ import { Applied } from "../modules/apply";
 import { allows } from "../modules/policy";
 import { folderOf, synthLake } from "../modules/synth";
 import { DeployedLake, until, useAws } from "./deployed-lake";
-import { SdkCalls } from "./sdk-calls";
+import { type Need, SdkCalls } from "./sdk-calls";
 
 const BY_ATHENA = "Athena makes this call with the permissions of whoever started the query";
 const PER_PARTITION = "Glue checks a batch call against the action for one partition too";
@@ -79,9 +79,10 @@ const configDir = folderOf({
 });
 const redshift = { database: "analytics", cluster: { clusterIdentifier: "warehouse" } };
 const applied = new Applied(
-  synthLake({ configDir, redshift, graceSeconds: 0, databasePrefix: "p_" }, (lake) =>
-    lake.grantOperate({ name: "operator" }),
-  ),
+  synthLake({ configDir, redshift, graceSeconds: 0, databasePrefix: "p_" }, (lake) => {
+    lake.grantOperate({ name: "operator" });
+    lake.grantDiff({ name: "reviewer" });
+  }),
 );
 const calls = new SdkCalls();
 let shop: DeployedLake;
@@ -136,6 +137,23 @@ async function useTheWorkflow(): Promise<void> {
   await shop.scheduled("sweep");
 }
 
+/** It leaves no file. */
+async function tryAChange(): Promise<void> {
+  const proposed = folderOf({
+    "feeds/shop/orders.yml": "transform_spec: {hash: [id]}",
+    "feeds/shop/prices.yml": "{}",
+    "products/shop/orders.sql": "SELECT * FROM shop.orders",
+    "defaults.yml": "salt: false",
+    "lib/unused.py": "",
+  });
+  const { status, said } = await shop.cliAs("reviewer", "diff", "--config", proposed, "--all");
+  expect([status, said]).toEqual([
+    0,
+    expect.stringMatching(/^shop_consume.orders, whole table: 3 rows added, 3 removed/m),
+  ]);
+  expect(await shop.lake.stores.control.list("diffs/")).toEqual([]);
+}
+
 async function useEveryCommand(): Promise<void> {
   const file = (content: string) => join(folderOf({ "a.csv": content }), "a.csv");
   const load = (content: string, table = "Shop.Orders") =>
@@ -152,7 +170,9 @@ async function useEveryCommand(): Promise<void> {
   await command(0, "sweep", "--yes");
   await shop.lake.stores.collect.put("Shop/Orders/undated.csv", "id\n4");
   await command(0, "reprocess", "--stale", "--yes");
-  for (const args of [["status"], ["runs"], ["doctor"], ["query", "SELECT 1"]]) await command(0, ...args);
+  await tryAChange();
+  for (const args of [["diff", "shop.orders", "--all"], ["status"], ["runs"], ["doctor"], ["query", "SELECT 1"]])
+    await command(0, ...args);
 }
 
 beforeAll(async () => {
@@ -195,6 +215,19 @@ describe.each(Object.entries(ROLES))("the %s", (who, { role, unseen }) => {
 test("the job may read and write the files that its plans name", () => {
   expect(calls.needsOf("job").map(({ action }) => action)).toContain("s3:PutObject");
   expect(refusedTo("job", "acme-prod-build-eu-west-1")).toEqual([]);
+});
+
+test("a diff and its job may make every call that they made, and none of a rebuild's changes", () => {
+  for (const [who, role, rebuilder] of [
+    ["reviewer", "reviewer", "operator"],
+    ["diff job", "acme-prod-diff-eu-west-1", "job"],
+  ] as const) {
+    expect(calls.needsOf(who).map(({ action }) => action)).toContain("s3:PutObject");
+    expect(refusedTo(who, role)).toEqual([]);
+    const isChange = ({ action, resource }: Need) =>
+      /:(Put|Delete|Create|Update|Start|Batch(?!Get))/.test(action) && !/\/diffs\/|-prod-diff/.test(resource);
+    expect(refusedTo(rebuilder, role).filter(isChange)).toEqual(calls.needsOf(rebuilder).filter(isChange));
+  }
 });
 
 test("the check can fail: the job's role may not do the function's work", () => {

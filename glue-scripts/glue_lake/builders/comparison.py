@@ -1,4 +1,4 @@
-"""Compares what a job has just built with what is published, for `glue-lake diff`."""
+"""Compares what a diff has built with what is published."""
 
 from __future__ import annotations
 
@@ -9,21 +9,11 @@ from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
-from glue_lake.contract.types import (
-    BatchReport,
-    Comparison,
-    ComparisonPlan,
-    JobReport,
-    SampleRow,
-    SourcePartition,
-    SourceTable,
-)
+from glue_lake.contract.types import Comparison, ComparisonPlan, SampleRow, SourceTable
 from glue_lake.core.catalog_types import converted
 from glue_lake.core.columns import EXECUTION_ID, col
 from glue_lake.core.lake_tables import by_own_columns, read_table
-from glue_lake.core.plan import WHOLE, Plan, period_of
-from glue_lake.runtime.storage import folders_matching
-from glue_lake.write.output import run_pattern
+from glue_lake.runtime.settings import pin_settings
 
 SAMPLES = 3
 
@@ -33,13 +23,13 @@ _RANK = "_lake_rank"
 _BEFORE, _AFTER = "before", "after"
 
 
-def compare(spark: SparkSession, plan: Plan, report: JobReport, wanted: ComparisonPlan) -> Comparison:
-    """A slice that failed would keep its rows, so it is left out on both sides."""
-    failed = {*report["failures"], *(s["id"] for b in report["batches"] for s in b["slices"] if s.get("failure"))}
-    before = [_as_text(spark, table, -1) for table in _published(plan, wanted["published"], failed)]
-    after = [_as_text(spark, _built(spark, plan, batch, failed), 1) for batch in report["batches"]]
-    rows = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), [*before, *after])
-    ignored = sorted(_encrypted(report) & set(wanted["protected"]))
+def compare(spark: SparkSession, wanted: ComparisonPlan) -> Comparison:
+    """Each partition is read with its own columns, so that one which the table hides is no difference."""
+    pin_settings(spark)
+    sides = ((wanted["before"], -1), (wanted["after"], 1))
+    frames = [_as_text(spark, table, surplus) for side, surplus in sides for table in by_own_columns(side)]
+    rows = reduce(lambda left, right: left.unionByName(right, allowMissingColumns=True), frames)
+    ignored = wanted["ignored"]
     names = [name for name in rows.columns if name not in (_SURPLUS, EXECUTION_ID, *ignored)]
     surplus = rows.groupBy(*map(col, names)).agg(F.sum(_SURPLUS).cast("int").alias(_SURPLUS))
     pairs = _paired(surplus.where(F.col(_SURPLUS) != 0), names, [key for key in wanted["keys"] if key in names])
@@ -49,33 +39,11 @@ def compare(spark: SparkSession, plan: Plan, report: JobReport, wanted: Comparis
         pairs.unpersist()
 
 
-def _published(plan: Plan, table: SourceTable, failed: set[str]) -> list[SourceTable]:
-    """Each partition with its own columns, so that one which the table hides is no difference."""
-    depth = max((len(slice_.keys) for slice_ in plan.slices), default=0)
-    staying = [p for p in table["partitions"] if failed.isdisjoint((WHOLE, period_of(p["values"][:depth])))]
-    return by_own_columns({**table, "partitions": staying}) or [{**table, "partitions": []}]
-
-
-def _built(spark: SparkSession, plan: Plan, batch: BatchReport, failed: set[str]) -> SourceTable:
-    schema = batch["schemas"]["main"]
-    written = {s["id"] for s in batch["slices"] if s["id"] not in failed and s["counts"]["published"]}
-    patterns = (run_pattern(plan, "main", s, len(schema["partitionKeys"])) for s in plan.slices if s.id in written)
-    folders = [folder for pattern in patterns for folder in folders_matching(spark, pattern)]
-    partition = SourcePartition(values=[], run=plan.run, files=folders)
-    return SourceTable(columns=schema["columns"], partitionKeys=schema["partitionKeys"], partitions=[partition])
-
-
 def _as_text(spark: SparkSession, table: SourceTable, surplus: int) -> DataFrame:
     """As text, values compare across a change of type, and a map can be grouped by."""
     df = read_table(spark, table)
     texts = (converted(col(field.name), field.dataType, StringType()).alias(field.name) for field in df.schema)
     return df.select(*texts, F.lit(surplus).alias(_SURPLUS))
-
-
-def _encrypted(report: JobReport) -> set[str]:
-    """These differ after every build."""
-    lineage = (item for batch in report["batches"] for item in batch["lineage"].items())
-    return {name for name, origin in lineage if any(step.partition(":")[0] == "encrypt" for step in origin["steps"])}
 
 
 def _paired(surplus: DataFrame, names: Sequence[str], keys: Sequence[str]) -> DataFrame:

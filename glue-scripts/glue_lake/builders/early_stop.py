@@ -64,9 +64,10 @@ def _pairs(previous: SourceTable, report: JobReport) -> Iterator[tuple[SourcePar
 
 
 def _rewritten(old: SourcePartition, schema: Schema, plan: Plan) -> SourcePartition:
-    """This run's folder lies beside the earlier run's."""
-    beside = [f"{file.rsplit('/', 2)[0]}/{RUN_KEY}={plan.run}/" for file in old["files"][:1] if old.get("rows")]
-    return {**old, "columns": schema["columns"], "files": beside}
+    """This run's folder has the same keys as the earlier run's. In a diff it is in another table's folder."""
+    keys = ("".join(f"{key}/" for key in key_folders(file, len(old["values"]))) for file in old["files"][:1])
+    folders = [f"{plan.outputs['main']}{path}{RUN_KEY}={plan.run}/" for path in keys if old.get("rows")]
+    return {**old, "columns": schema["columns"], "files": folders}
 
 
 def _sums(spark: SparkSession, plan: Plan, *sides: SourceTable) -> Counter[tuple[int, tuple[str, ...], int]]:

@@ -74,8 +74,7 @@ def _lost_protections(guard: Guard, origins: Origins) -> Iterator[Unprotected]:
 
 
 def _is_agreed(lost: Unprotected, plan: Plan) -> bool:
-    """A diff publishes nothing. It names these columns, and its samples do not show them."""
-    return plan.is_diff or lost["column"] in plan.unprotect or lost["guard"] in plan.unprotect
+    return lost["column"] in plan.unprotect or lost["guard"] in plan.unprotect
 
 
 def _loss_refusal(lost: Sequence[Unprotected]) -> BuildError | None:

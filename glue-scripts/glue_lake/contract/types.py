@@ -1031,13 +1031,14 @@ class BatchReport(TypedDict):
 
 @final
 class ComparisonPlan(TypedDict):
-    """For a diff: what to compare the main table with, once it is built."""
+    """For a diff: the partitions that it has built, and those that they would replace."""
 
-    published: SourceTable
+    before: SourceTable
+    after: SourceTable
     keys: list[str]
     """The columns that name a row. With none, rows are compared whole."""
-    protected: list[str]
-    """The columns that are protected as published."""
+    ignored: list[str]
+    """The columns that are encrypted anew at each build."""
 
 
 @final

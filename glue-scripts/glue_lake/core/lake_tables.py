@@ -30,14 +30,16 @@ def read_table(spark: SparkSession, source: SourceTable, *, keep_position: bool 
     extra = [*keys, *(hidden if keep_position else [])]
     wanted = [*_fields(source["columns"]), *extra]
 
-    files_by_columns: dict[tuple[StructField, ...], list[str]] = {}
+    # Spark reads from one table's folder at a time, and a diff has partitions in a second one.
+    alike: dict[tuple[tuple[StructField, ...], str], list[str]] = defaultdict(list)
     for partition in (partition for partition in source["partitions"] if partition["files"]):
-        own = partition.get("columns")
-        files_by_columns.setdefault((*_fields(own), *extra) if own else tuple(wanted), []).extend(partition["files"])
+        own, files = partition.get("columns"), partition["files"]
+        folder = _table_folder(files[0], len(keys)) if keys else ""
+        alike[(*_fields(own), *extra) if own else tuple(wanted), folder].extend(files)
 
     frames = [
-        _read_files(spark, files, stored, len(keys)).select(*(_as_wanted(field, stored) for field in wanted))
-        for stored, files in files_by_columns.items()
+        _read_files(spark, files, stored, folder).select(*(_as_wanted(field, stored) for field in wanted))
+        for (stored, folder), files in alike.items()
     ]
     if not frames:
         return spark.range(0).select(*(_as_wanted(field, ()) for field in wanted))
@@ -56,10 +58,10 @@ def _fields(columns: Sequence[CatalogColumn]) -> list[StructField]:
     return [StructField(column["name"], parse_type(column["type"])) for column in columns]
 
 
-def _read_files(spark: SparkSession, files: Sequence[str], stored: Sequence[StructField], depth: int) -> DataFrame:
+def _read_files(spark: SparkSession, files: Sequence[str], stored: Sequence[StructField], folder: str) -> DataFrame:
     reader: Any = spark.read.schema(StructType(list(stored)))
-    if depth:
-        reader = reader.option("basePath", _table_folder(files[0], depth))
+    if folder:
+        reader = reader.option("basePath", folder)
     # py4j sends a list one element at a time, so the paths cross as one text and are split on the other side.
     context: Any = spark.sparkContext
     paths = context._jvm.java.util.regex.Pattern.compile("\0").split("\0".join(map(literal_pattern, files)))

@@ -145,7 +145,6 @@ class Plan:
     previous: SourceTable | None
     unprotect: frozenset[str]
     secrets: Mapping[str, str]
-    is_diff: bool
 
     @staticmethod
     def parse(document: JobPlan) -> Plan:
@@ -176,7 +175,6 @@ class Plan:
             previous=document["previous"],
             unprotect=frozenset(document["unprotect"]),
             secrets=document["secrets"],
-            is_diff=document["comparison"] is not None,
         )
 
     def writes(self, role: OutputRole) -> bool:

@@ -31,6 +31,7 @@ const manifestShape: z.ZodType<AwsManifest> = z.object({
   jobs: z.object({
     default: z.string(),
     tables: z.record(z.string(), z.string()),
+    diff: z.string().optional(),
     queued: z.array(z.string()).optional(),
   }),
   athenaWorkgroup: z.string(),

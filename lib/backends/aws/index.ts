@@ -1,10 +1,11 @@
 /** A lake on AWS: S3, the Glue Data Catalog, Glue job runs and Athena. */
 import { digest } from "../../../util/text";
+import type { Config } from "../../config";
 import { libraryKey } from "../../config/bundle";
-import { LakeError, messageOf } from "../../lake/errors";
+import { LakeError, messageOf, UsageError } from "../../lake/errors";
 import type { Host } from "../../lake/ports";
 import type { AwsManifest } from "../../lake/records/manifest";
-import { type Backend, type Connector, configOrError, type OpenMode } from "../backend";
+import { type Backend, type Connector, configOrError, jarsIn, type OpenMode, type UserCode } from "../backend";
 import { Athena } from "./athena";
 import { glueClient, s3Client } from "./clients";
 import { deployedSettings } from "./deployed-settings";
@@ -38,13 +39,10 @@ export async function openAwsLake(controlBucket: string, host: Host, mode?: Open
   const bundle = await stores.control.get(manifest.configKey);
   const { config, configError } = configOrError(() => deployedConfig(stores.control, manifest, bundle), mode);
   const glue = glueClient(region);
-  const runner = new GlueRunner({
-    jobs: manifest.jobs,
-    control: stores.control,
-    deployment: digest(manifest),
-    host,
-    region,
-  });
+  const { jobs } = manifest;
+  const site = { control: stores.control, deployment: digest(manifest), host, region };
+  const runner = new GlueRunner({ ...site, jobs });
+  let diffRunner: GlueRunner | undefined;
   const athena = new Athena(manifest.athenaWorkgroup, host, region);
   const redshift = manifest.redshift && new Redshift(manifest.redshift, host, region);
   return {
@@ -63,6 +61,11 @@ export async function openAwsLake(controlBucket: string, host: Host, mode?: Open
     },
     catalog: new GlueCatalog(databasePrefix, manifest.databases, glue),
     runner,
+    diffRunner(code) {
+      if (code) checkDiffJob(manifest, config, code);
+      diffRunner ??= new GlueRunner({ ...site, jobs: { ...jobs, default: jobs.diff ?? "", tables: {} } });
+      return diffRunner;
+    },
     warehouse: new AwsWarehouse(databasePrefix, athena, redshift),
     host,
     libraryUri: (path) => stores.control.uri(libraryKey(path, config.library.get(path) ?? "")),
@@ -72,9 +75,21 @@ export async function openAwsLake(controlBucket: string, host: Host, mode?: Open
     async close() {
       s3.destroy();
       glue.destroy();
-      for (const service of [runner, athena, redshift]) service?.close();
+      for (const service of [runner, diffRunner, athena, redshift]) service?.close();
     },
   };
+}
+
+function checkDiffJob({ jobs }: AwsManifest, deployed: Config, { library }: UserCode): void {
+  if (!jobs.diff) {
+    throw new UsageError("the lake has no job for diffs, since the prop roles has `job` and no `diff`", {
+      next: "Supply that role too, as docs/your-own-iam.md describes, and deploy.",
+    });
+  }
+  if (digest(jarsIn(library)) === digest(jarsIn(deployed.library))) return;
+  throw new UsageError("the jars in lib/ are not those that are deployed, and Glue takes jars only with a deploy", {
+    next: "Try the change on a local lake, or deploy the jars first.",
+  });
 }
 
 /** SQL reaches Athena as it was written, so a name that lacks the lake's prefix gets a hint. */

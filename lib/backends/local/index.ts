@@ -13,7 +13,7 @@ import { AREAS, type Area } from "../../lake/names";
 import type { Host, JobRunner, LakeSettings } from "../../lake/ports";
 import { parseRecord } from "../../lake/records/envelope";
 import { type LocalManifest, MANIFEST_KEY } from "../../lake/records/manifest";
-import { type Backend, type Connector, configOrError, type OpenMode } from "../backend";
+import { type Backend, type Connector, configOrError, jarsIn, type OpenMode, type UserCode } from "../backend";
 import { LocalCatalog } from "./catalog";
 import { ContentEtags, type Etags, statEtags } from "./etags";
 import { readIfPresent, writeAtomically } from "./files";
@@ -68,9 +68,14 @@ export function localConnector(folder: string, host: Host, worker: Worker): Conn
   return {
     async open(mode) {
       const lake = openLocalLake(root, host, runner, mode);
-      const jars = [...lake.config.library].filter(([path]) => path.endsWith(".jar"));
-      if (!lake.configError) worker.useJars?.(jars.map(([path, hash]) => ({ path: lake.libraryUri(path), hash })));
-      return lake;
+      const useJars = ({ folder, library }: UserCode) =>
+        worker.useJars?.(jarsIn(library).map(([path, hash]) => ({ path: resolve(folder, "lib", path), hash })));
+      if (!lake.configError) useJars({ folder: lake.configDir ?? root, library: lake.config.library });
+      const diffRunner = (code?: UserCode) => {
+        if (code) useJars(code);
+        return runner;
+      };
+      return { ...lake, diffRunner };
     },
     close: () => worker.release?.() ?? worker.stop(),
   };

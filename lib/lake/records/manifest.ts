@@ -35,6 +35,8 @@ export interface AwsManifest {
   readonly jobs: {
     readonly default: string;
     readonly tables: Readonly<Record<string, string>>;
+    /** The one that builds diffs. Its role can change no table. */
+    readonly diff?: string;
     /** Those whose runs may wait for capacity, which FLEX runs cannot. */
     readonly queued?: readonly string[];
   };

@@ -50,13 +50,8 @@ export const requestShape = z.discriminatedUnion("kind", [
     graceMs: z.number(),
     unprotect: unprotectShape,
   }),
-  /** It builds aside, publishes nothing, and leaves no record. */
-  z.object({
-    kind: z.literal("diff"),
-    selections: z.array(selectionShape),
-    keys: z.array(z.string()),
-    graceMs: z.number(),
-  }),
+  /** Only in the journal of a diff that was killed before 0.3.0. The next run discards it. */
+  z.object({ kind: z.literal("diff"), graceMs: z.number() }),
   z.object({
     kind: z.literal("drop"),
     /** Without it, the whole table goes. */

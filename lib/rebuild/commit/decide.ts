@@ -51,7 +51,7 @@ export async function decide(view: LakeView, build: FinishedBuild, request: Rebu
 }
 
 /** A day that is refused leaves its old partition standing, which may clash with further days. Hence the rounds. */
-export function outcomesOf(
+function outcomesOf(
   context: BuilderContext & FinishedBuild,
   built: ReadonlyMap<SliceId, BuiltSlice>,
   superseded?: ReadonlySet<SliceId>,

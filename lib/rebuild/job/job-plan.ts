@@ -27,12 +27,9 @@ import { userCodeOf } from "./user-code";
 import { runVariables } from "./variables";
 
 export const JOBS_FOLDER = "jobs/";
-export const DIFFS_FOLDER = "diffs/";
 
 /** What a run keeps only while it is open. */
 export const scratchFolder = (run: string) => `${JOBS_FOLDER}${run}/`;
-/** Where a diff builds. It is apart from the plans, which the job must not be able to write. */
-export const diffFolder = (run: string) => `${DIFFS_FOLDER}${run}/`;
 export const planKey = (run: string) => `${scratchFolder(run)}plan.json`;
 export const reportKey = (run: string) => `${scratchFolder(run)}report.json`;
 

@@ -32,7 +32,7 @@ export interface BuiltSlice {
 }
 
 /** What the report says, with no file looked at. */
-export function claimedSlices(target: Target, { run, batches }: JobReport): Map<SliceId, BuiltSlice> {
+function claimedSlices(target: Target, { run, batches }: JobReport): Map<SliceId, BuiltSlice> {
   const slices = batches.flatMap((batch) => batch.slices.map((report) => ({ report, batch })));
   let written = 0;
   return new Map(

@@ -11,12 +11,10 @@ import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { decide, type FinishedBuild, supersede } from "../commit/decide";
 import { recordEvents } from "../commit/events";
-import { differenceOf } from "../diff/difference";
 import { jobRequest } from "../job/job-plan";
 import { readReport } from "../job/report";
 import { inputBytes } from "../plan/table-plan";
 import { next, type Progress, type RunContext } from "./context";
-import { close } from "./ending";
 
 /** Spark's start is a small part of such a build, and it should have all of a job run's machines and time. */
 const LARGE_BUILD_BYTES = 1e9;
@@ -31,15 +29,15 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
     return next(status.detail ? `${activity} (${status.detail})` : activity, lake.runner.pollMs);
 
   const { request } = journal.entry;
+  if (request.kind !== "rebuild") throw new LakeError(`a ${request.kind} has nothing to build`);
   const build = await finishedBuild(context, phase, status);
-  if (request.kind !== "rebuild") return endDiff(context, build);
   const surveyFailure = phase.slices.length === 0 && build?.report.failures[WHOLE];
   if (surveyFailure) {
     await journal.update({ phase: { name: "discarding", reason: surveyFailure } });
     return next("discarding");
   }
   if (build?.report.surveyed) await recordEvents(lake, lock, journal.entry.table, build.report.surveyed);
-  const decided = build ? await decide(build.view, build, request) : superseded(phase);
+  const decided = build ? await (lake.rehearsal ?? { decide }).decide(build.view, build, request) : superseded(phase);
   const job = status && { id: status.id, dpuSeconds: status.state === "succeeded" ? status.dpuSeconds : undefined };
   await lock.renew();
   await journal.update({ phase: { name: "publishing", publication: { ...decided, job } } });
@@ -82,17 +80,6 @@ async function finishedBuild(
 
 function superseded({ slices }: PhaseNamed<"building">): Publication {
   return { tables: [], slices: slices.map((slice) => supersede(slice, "its configuration")), notes: [], batches: [] };
-}
-
-async function endDiff(
-  context: RunContext,
-  build: (FinishedBuild & { view: LakeView }) | undefined,
-): Promise<Progress> {
-  const { table } = context.journal.entry;
-  if (!build) throw new LakeError(`the configuration of ${table} changed during the diff`, { next: "Run it again." });
-  const difference = await differenceOf(build.view, build);
-  await close(context);
-  return { ended: true, difference };
 }
 
 /** An edit that is only half made must not cost a long build. Once it is whole, the state shows what it changed. */

@@ -1,11 +1,21 @@
 import type { Journal } from "../../lake/records/journal";
 import type { Lock } from "../../lake/records/lock";
+import type { Publication } from "../../lake/records/publication";
+import type { RebuildRequest } from "../../lake/records/request";
 import type { Lake } from "../../state/lake";
-import type { Difference } from "../diff/difference";
+import type { LakeView } from "../../state/lake-view";
+import type { FinishedBuild } from "../commit/decide";
+import type { TablePlan } from "../plan/table-plan";
+
+/** For a lake that no reader sees, as a diff's: it may amend each plan, and decides in the run's place. */
+export interface Rehearsal {
+  plan(plan: TablePlan): TablePlan;
+  decide(view: LakeView, build: FinishedBuild, request: RebuildRequest): Promise<Publication>;
+}
 
 /** What each phase works with. The lock's holder is the journal's own run, or the one that took it over. */
 export interface RunContext {
-  readonly lake: Lake;
+  readonly lake: Lake & { readonly rehearsal?: Rehearsal };
   readonly lock: Lock;
   readonly journal: Journal;
   /** The id of the run that took this one over, if it is dead. */
@@ -21,7 +31,7 @@ export interface Waiting {
   readonly inGrace?: boolean;
 }
 
-export type Progress = Waiting | { readonly ended: true; readonly difference?: Difference };
+export type Progress = Waiting | { readonly ended: true };
 
 export const ENDED: Progress = { ended: true };
 

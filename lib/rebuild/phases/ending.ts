@@ -8,7 +8,7 @@ import { type RunRecord, readRun, writeRun } from "../../lake/records/run-record
 import { readTableRecord, writeTableRecord } from "../../lake/records/table-record";
 import { type Deletion, deleteUnpublished, leftovers } from "../commit/cleanup";
 import { stagedFiles } from "../commit/in-place";
-import { diffFolder, jobRequest, scratchFolder } from "../job/job-plan";
+import { jobRequest, scratchFolder } from "../job/job-plan";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 
 export async function deleting(
@@ -85,7 +85,7 @@ async function end(context: RunContext, result: Result, { deleted, refused }: De
   const { control } = lake.stores;
   await lock.keep();
   // A run that died between writing its record and closing its journal has the truer record already.
-  if (request.kind !== "diff" && (!successor || !(await readRun(control, run)))) {
+  if (!successor || !(await readRun(control, run))) {
     await writeRun(control, {
       run,
       table,
@@ -103,13 +103,10 @@ async function end(context: RunContext, result: Result, { deleted, refused }: De
   return ENDED;
 }
 
-/** The plan can hold a password from the configuration, and a diff's files can hold anything. */
-export async function close({ lake, journal }: RunContext): Promise<void> {
-  const { run, request } = journal.entry;
+/** The plan can hold a password from the configuration. */
+async function close({ lake, journal }: RunContext): Promise<void> {
   const { control } = lake.stores;
-  for (const folder of [...(request.kind === "diff" ? [diffFolder(run)] : []), scratchFolder(run)]) {
-    const [refused] = await control.delete((await control.list(folder)).map(({ key }) => key));
-    if (refused) throw new LakeError(`cannot delete ${control.uri(refused.key)}: ${refused.reason}`);
-  }
+  const [refused] = await control.delete((await control.list(scratchFolder(journal.entry.run))).map(({ key }) => key));
+  if (refused) throw new LakeError(`cannot delete ${control.uri(refused.key)}: ${refused.reason}`);
   await journal.close();
 }

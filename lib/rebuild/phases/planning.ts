@@ -7,7 +7,7 @@ import { LakeError } from "../../lake/errors";
 import type { TableName } from "../../lake/names";
 import type { TableEntry } from "../../lake/ports";
 import { NOTHING_PUBLISHED, type PlannedSlice, type Publication } from "../../lake/records/publication";
-import type { RebuildRequest, RollbackRequest, Selection } from "../../lake/records/request";
+import type { RebuildRequest, RollbackRequest } from "../../lake/records/request";
 import type { DayRange } from "../../state/collect";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
@@ -15,7 +15,6 @@ import type { PublishedTable } from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
 import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
-import { diffJobPlan } from "../diff/diff-plan";
 import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
 import { journalledFiles } from "../plan/additions";
 import { adopt, recordUploads } from "../plan/adopt";
@@ -37,7 +36,7 @@ export function planning(context: RunContext): Promise<Progress> {
     case "rollback":
       return planUndoing(context, request);
     case "diff":
-      return planDiff(context, request.selections, request.keys);
+      return nothingToDo(context);
     case "drop":
       return planDropping(context, request.days);
   }
@@ -84,7 +83,8 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
   const { run, table } = journal.entry;
   const target = await unchangedTarget(lake, table);
   const view = new LakeView(lake);
-  const plan = await planTable(view, target, request);
+  const found = await planTable(view, target, request);
+  const plan = lake.rehearsal?.plan(found) ?? found;
   const { adoptions } = plan;
   if (adoptions.length > 0) {
     await adopt(lake, lock, table, adoptions);
@@ -110,18 +110,6 @@ async function planDescribing({ journal }: RunContext, table: PublishedTable, af
   const publication = { ...NOTHING_PUBLISHED, tables, notes: ["published its descriptions"] };
   await journal.update({ phase: { name: "publishing", publication } });
   return next("publishing");
-}
-
-async function planDiff(context: RunContext, selections: Selection[], keys: string[]): Promise<Progress> {
-  const { lake, journal } = context;
-  const { run, table } = journal.entry;
-  const view = new LakeView(lake);
-  const found = await planTable(view, await unchangedTarget(lake, table), { selections, isNamed: true });
-  if (found.slices.length === 0) return nothingToDo(context);
-  // Whole days are compared.
-  const plan = { ...found, slices: found.slices.map((slice) => ({ ...slice, addition: undefined })) };
-  const canCompare = plan.slices.some(({ obstacle }) => !obstacle);
-  return startBuilding(context, plan, canCompare ? await diffJobPlan(view, run, plan, keys) : undefined);
 }
 
 async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job?: JobPlan): Promise<Progress> {

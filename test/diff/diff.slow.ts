@@ -1,0 +1,2 @@
+/** Every fault at every change. */
+import "./diff.test";
