@@ -47,19 +47,18 @@ const LIST_LAKES = `${TERRAFORM} output -json | node -e '
   const lakes = outputs.filter(([name, { value }]) => /_uri_[0-9A-F]{8}$/.test(name) && /^s3:..[a-z0-9.-]+$/.test(value));
   for (const [, { value }] of lakes) console.log(value);' > lakes.txt`;
 
+/** With no case, the command still has Spark analyse each product. With no product either, it would fail. */
+const TEST = `if [ -d "$LAKE_CONFIG/tests" ] ||
+  (cd "$LAKE_CONFIG" && find . -path './products/*.sql' -o -path './products/*.py' -o -name 'spark-*.sql' | grep -q .)
+then ${GLUE_LAKE} test -- "$LAKE_CONFIG"; fi`;
+
 /** It only informs. A change that needs a new secret, say, or a new version, cannot be tried before it is deployed. */
 const DIFF = `xargs -r -n 1 ${GLUE_LAKE} diff --config "$LAKE_CONFIG" --format markdown \\
   --from "$(date -u -d '7 days ago' +%F)" --to "$(date -u -d yesterday +%F)" --lake < lakes.txt ||
   echo "The diff is not complete. That does not stop the deploy."`;
 
 export const COMMANDS = {
-  build: [
-    "npm ci",
-    `${GLUE_LAKE} validate -- "$LAKE_CONFIG"`,
-    `if [ -d "$LAKE_CONFIG/tests" ]; then ${GLUE_LAKE} test -- "$LAKE_CONFIG"; fi`,
-    "npm run synth",
-    PACK,
-  ],
+  build: ["npm ci", `${GLUE_LAKE} validate -- "$LAKE_CONFIG"`, TEST, "npm run synth", PACK],
   plan: [
     UNPACK,
     REFUSE_LOCAL_STATE,
