@@ -13,14 +13,23 @@ from pyspark.sql import SparkSession
 
 from glue_lake.runtime.settings import STARTUP_SETTINGS
 
+_JAVA_OPTIONS = (
+    # Left alone, the JVM lets short-lived objects take more of the heap the longer a job runs.
+    "-XX:MaxNewSize=192m",
+    # Only loops over many rows repay Java's optimising compiler. It would spend a third of small builds on the planner.
+    "-XX:Tier4InvocationThreshold=150000",
+    "-XX:Tier4MinInvocationThreshold=20000",
+    "-XX:Tier4CompileThreshold=400000",
+    "-XX:Tier4BackEdgeThreshold=400000",
+)
+
 LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
     "spark.driver.host": "127.0.0.1",
     # Otherwise any user of this machine could call Spark's ports. It makes its own secret.
     "spark.authenticate": "true",
     "spark.driver.memory": os.environ.get("GLUE_LAKE_SPARK_MEMORY", "2g"),
-    # Left alone, the JVM lets short-lived objects take more of the heap the longer a job runs.
-    "spark.driver.extraJavaOptions": "-XX:MaxNewSize=192m",
+    "spark.driver.extraJavaOptions": " ".join(_JAVA_OPTIONS),
     "spark.python.daemon.module": "glue_lake.runtime.local_daemon",
     "spark.ui.enabled": "false",
     "spark.ui.showConsoleProgress": "false",

@@ -1,12 +1,13 @@
 /** A lake in a folder. */
 import { existsSync, mkdirSync, statSync } from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
+import { isDeepStrictEqual } from "node:util";
 import { z } from "zod";
 import { isStaging } from "../../../lifecycle-rules/staging";
 import { cachePath } from "../../../util/cache-folder";
 import { digest } from "../../../util/text";
 import { VERSION } from "../../../util/version";
-import { loadConfig } from "../../config";
+import { type Config, type ConfigFiles, loadConfig } from "../../config";
 import { readConfigFolder } from "../../config/folder";
 import { UsageError } from "../../lake/errors";
 import { AREAS, type Area } from "../../lake/names";
@@ -85,7 +86,7 @@ export function openLocalLake(folder: string, host: Host, runner: JobRunner, mod
   const root = resolve(folder);
   const manifest = manifestOf(folder);
   const configDir = resolve(root, manifest.configDir);
-  const readConfig = () => loadConfig(readConfigFolder(configDir), manifest.settings.environment);
+  const readConfig = configReader(configDir, manifest.settings.environment);
   const etags = new ContentEtags(cachePath("etags", `${digest(root)}.json`));
   const stores = storesOf(root, etags);
   const catalog = new LocalCatalog(root);
@@ -110,6 +111,16 @@ export function openLocalLake(folder: string, host: Host, runner: JobRunner, mod
     close: async () => etags.save(),
   };
   return lake;
+}
+
+/** Each run looks at the configuration twice, so it is parsed again only if a file has changed. */
+function configReader(folder: string, environment: string): () => Config {
+  let last: { files: ConfigFiles; config: Config } | undefined;
+  return () => {
+    const files = readConfigFolder(folder);
+    if (!last || !isDeepStrictEqual(files, last.files)) last = { files, config: loadConfig(files, environment) };
+    return last.config;
+  };
 }
 
 function manifestOf(folder: string): LocalManifest {
