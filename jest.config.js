@@ -1,4 +1,4 @@
-// A test file's ending says when it runs. docs/architecture.md, under "Checks", has the commands.
+// A test file's ending says when it runs. CONTRIBUTING.md, under "Checks", has the commands.
 const project = (name, globals = {}) => ({
   displayName: name,
   roots: ["<rootDir>/test"],

@@ -2,7 +2,7 @@ import { AwsProvider } from "@cdktf/provider-aws/lib/provider";
 import { App, LocalBackend, S3Backend, TerraformStack } from "cdktf";
 import { DataLake } from "cdktf-glue-lake";
 
-// It is in the name of every bucket and database, so choose it before the first deploy.
+// It is in the name of every bucket, so choose it before the first deploy.
 const name = "acme";
 
 const app = new App();
