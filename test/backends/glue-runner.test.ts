@@ -1,5 +1,6 @@
 /** The runner against scripted job runs, with the test itself as each worker. */
 import { join } from "node:path";
+import { setTimeout as sleep } from "node:timers/promises";
 import { GlueRunner } from "../../lib/backends/aws/glue-runner";
 import type { WorkerSite } from "../../lib/backends/aws/glue-workers";
 import { LocalStore } from "../../lib/backends/local/store";
@@ -57,7 +58,7 @@ async function take(progress: object = {}): Promise<void> {
 
 test("twenty plans that come at once share one job run", async () => {
   const start = async (run: string) => {
-    while ((await runner().start(plan(run))) === "busy");
+    while ((await runner().start(plan(run))) === "busy") await sleep(10);
   };
   await Promise.all(Array.from({ length: 20 }, (_, n) => start(`r${n}`)));
   expect((await inboxes()).map(({ length }) => length)).toEqual([20]);

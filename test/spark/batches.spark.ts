@@ -54,7 +54,18 @@ const sales = (...rows: string[]) => lines("store,amount,sold", ...rows);
 const MODELS: Feed = {
   config: {
     "transformation-spec/Shop-Sales.json": { transform_spec: { changetype: { sold: "timestamp" } } },
-    "transformation-spec/Shop-Stores.json": {},
+    "transformation-spec/Shop-Stores.json": {
+      input_spec: { delivery: "full" },
+      consume_spec: { current_state: { keys: ["store"] }, history: {} },
+    },
+    "products/shop/counts.py": `"""---
+sources: [shop.sales]
+by_day: true
+---"""
+
+def build(sources, period):
+    return sources["shop.sales"].groupBy("year", "month", "day").count()
+`,
     "transformation-spec/Shop-Local.json": {
       consume_spec: {
         by_day: true,
@@ -116,7 +127,7 @@ const FEEDS: [string, Feed, string, string[]][] = [
     ['{"month":"01","total":"25.50","year":"2026"}', '{"month":"02","total":"8.00","year":"2026"}'],
   ],
   [
-    "a time zone, a dimension as of each day, a further key and a window",
+    "a time zone, a dump as of each day, its history, a further key, a window and Python",
     MODELS,
     "shop_consume.rolling",
     ["01 12 12 fens", "30 3 10 east", "31 7 11 east"].map((line) => JSON.stringify({ line })),
