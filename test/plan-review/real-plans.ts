@@ -63,7 +63,7 @@ export function testFirstLakesPlans(planOf: PlanOf): void {
   test("shorter retention is mentioned for the bucket of logs and for each log group", () => {
     const { findings } = reviewOf(planOf("shorter-logs"));
     expect(findings.map(typeOf).sort()).toEqual([
-      ...Array(3).fill("aws_cloudwatch_log_group"),
+      ...Array(5).fill("aws_cloudwatch_log_group"),
       "aws_s3_bucket_lifecycle_configuration",
     ]);
     for (const finding of findings) {
