@@ -12,7 +12,8 @@ from published import WHOLE, assert_balanced, columns, current_of, daily_table, 
 
 TYPES = {"id": "int", "tier": "string", "note": "string"}
 FOLD = {"source": "crm.customers", "keys": ["id"], "orderBy": [], "hasEvents": False, "hasDumps": True}
-SEEDS = range(int(os.environ.get("GLUE_LAKE_SEEDS", "1")))
+# Each seed takes fifteen builds, so there are far fewer than for the readers.
+SEEDS = range(max(1, int(os.environ.get("GLUE_LAKE_SEEDS", "1")) // 50))
 
 
 def day(number):
