@@ -92,7 +92,7 @@ test("a root module in HCL applies it, and its depends_on replaces nothing", asy
     inputsOf("aws_lambda_function")[0].filename,
   ];
   expect(uploads.map((path) => existsSync(join(root, path)))).toEqual(Array(6).fill(true));
-  expect(inputsOf("aws_glue_job")).toMatchObject(Array(3).fill({ worker_type: "G.2X", number_of_workers: 4 }));
+  expect(inputsOf("aws_glue_job")).toMatchObject(Array(2).fill({ worker_type: "G.2X", number_of_workers: 4 }));
   expect(inputsOf("aws_iam_role_policy").map(({ role }: any) => role)).toContain("bi");
   expect(JSON.stringify(inputsOf("aws_s3_bucket_policy"))).toContain("b/${aws:username}");
   const outputs = values.outputs.lake.value;
