@@ -9,7 +9,6 @@ const ORDER = [
   ["lib/backends/aws", "lib/backends/local", "lib/selftest"],
   ["lib/backends"],
   ["lib/maintenance", "lib/diff", "lib/external-job", "lib/plan-review", "lib/suggest"],
-  ["lib/external-job/rows"],
   ["lib/rebuild"],
   ["lib/rebuild/phases"],
   ["lib/rebuild/commit", "lib/rebuild/rollback"],

@@ -10,7 +10,7 @@ import { glueClient, s3Client } from "../lib/backends/aws/clients";
 import { S3Store } from "../lib/backends/aws/s3-store";
 import { processHost } from "../lib/backends/host";
 import { LocalRunner } from "../lib/backends/local/runner";
-import { packConfig } from "../lib/config/bundle";
+import { encodeBundle } from "../lib/config/bundle";
 import { AREAS } from "../lib/lake/names";
 import { type AwsManifest, MANIFEST_KEY } from "../lib/lake/records/manifest";
 import { main } from "../scripts/cli";
@@ -70,7 +70,7 @@ async function deploy(moto: Moto, days: number, config: Record<string, string>):
   await files.write(`s3://control/${MANIFEST_KEY}`, JSON.stringify({ ...MANIFEST, databases }));
   await files.write(
     `s3://control/${MANIFEST.configKey}`,
-    packConfig(new Map(Object.entries(config).map(([path, text]) => [path, Buffer.from(text)]))),
+    encodeBundle(new Map(Object.entries(config).map(([path, text]) => [path, Buffer.from(text)]))),
   );
   const deliver = (day: string) =>
     files.write(`s3://collect/Shop/Orders/${day.replaceAll("-", "/")}/orders.csv`, "id\n1\n");

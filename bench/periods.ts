@@ -125,7 +125,7 @@ export async function productBackfills(rounds: number): Promise<Figure[]> {
       ours: () => glueLake(lake, "reprocess", `shop_consume.${table}`, "--all", "--yes"),
       floor: () => {
         rmSync(output, { recursive: true, force: true });
-        return plainSpark("bench/query_floor.py", plainSql, join(lake, "cleanse/shop"), output);
+        return plainSpark("bench/query_floor.py", [plainSql, join(lake, "cleanse/shop"), output]);
       },
     });
     await checkEqual(join(lake, "consume/shop", table), output);

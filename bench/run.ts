@@ -7,6 +7,7 @@ import { backfill, transforms } from "./backfill";
 import { dumps } from "./dumps";
 import { entities } from "./entities";
 import { FEED_CASES } from "./feeds";
+import { forget } from "./forget";
 import { addition, lateEvents, monthly, trickle } from "./increments";
 import { oneDay } from "./one-day";
 import { asOf, earlyStop, productBackfills, pythonProducts, spared } from "./periods";
@@ -32,6 +33,7 @@ const CASES: Record<string, (rounds: number) => Promise<Figure[]>> = {
   "python-products": pythonProducts,
   "early-stop": earlyStop,
   dumps,
+  forget,
   watch,
   synth,
   entities,

@@ -82,14 +82,18 @@ export const tableOf = (lake: string) => join(SCRATCH, lake, "cleanse/shop/order
 
 export type FloorKind = "plain" | "transformed" | "untyped" | "malformed" | "windows" | "json" | "xml" | "parquet";
 
-export function floor(kind: FloorKind, source: string, output: string): Promise<Measurement> {
-  return plainSpark("bench/floor.py", kind, source, output);
+/** Runs a script with the Java options that the local worker picks for small builds. */
+export const SHORT_LIVED = { GLUE_LAKE_SHORT_LIVED: "1" };
+
+export function floor(kind: FloorKind, source: string, output: string, env?: NodeJS.ProcessEnv): Promise<Measurement> {
+  return plainSpark("bench/floor.py", [kind, source, output], env);
 }
 
-export async function plainSpark(script: string, ...given: string[]): Promise<Measurement> {
+export async function plainSpark(script: string, given: string[], env?: NodeJS.ProcessEnv): Promise<Measurement> {
   const args = [packagePath(script), ...given, emptyFolder("spark")];
   return measure(await localPython(console.error), args, {
     ...workerEnvironment(),
+    ...env,
     PYTHONPATH: packagePath("glue-scripts"),
   });
 }

@@ -13,6 +13,7 @@ import {
   plainSpark,
   ratio,
   SCRATCH,
+  SHORT_LIVED,
   TYPES,
   writeConfig,
 } from "./workbench";
@@ -38,8 +39,9 @@ async function smallLake(feeds: number, products: number): Promise<string> {
 
 const buildAll = (lake: string) => glueLake(lake, "reprocess", "--stale", "--yes");
 
-function bareScript(lake: string, products: number): Promise<Measurement> {
-  return plainSpark("bench/worker_floor.py", join(lake, "collect/shop"), SALES, `${products}`, emptyFolder("floor"));
+function bareScript(lake: string, products: number, env?: NodeJS.ProcessEnv): Promise<Measurement> {
+  const args = [join(lake, "collect/shop"), SALES, `${products}`, emptyFolder("floor")];
+  return plainSpark("bench/worker_floor.py", args, env);
 }
 
 async function checkAgainstScript(lake: string, feeds: number, products: number): Promise<void> {
@@ -53,10 +55,14 @@ export async function manyTables(rounds: number): Promise<Figure[]> {
   const lake = await smallLake(20, 10);
   const best = await sideBySide(rounds, {
     script: () => bareScript(lake, 10),
+    tuned: () => bareScript(lake, 10, SHORT_LIVED),
     lake: async () => buildAll(await smallLake(20, 10)),
   });
   await checkAgainstScript(lake, 20, 10);
-  return [ratio("20 small feeds and 10 products, against one bare script that writes them", best.lake, best.script)];
+  return [
+    ratio("20 small feeds and 10 products, against one bare script that writes them", best.lake, best.script),
+    ratio("The same, if the script too goes without Java's optimising compiler", best.lake, best.tuned),
+  ];
 }
 
 /** The first build starts Spark, and is not timed. */

@@ -4,17 +4,18 @@ import argparse
 import sys
 import time
 from contextlib import closing
-from typing import Any, get_args
+from typing import get_args
 
 from pyspark.sql import SparkSession
 
 from glue_lake.contract.types import Version
 from glue_lake.runtime.glue_metrics import start_glue_metrics
 from glue_lake.runtime.settings import STARTUP_SETTINGS, pass_on_region
+from glue_lake.runtime.spark_internals import java_context
 from glue_lake.worker.inbox import Inbox
 from glue_lake.worker.pool import FAIR_SCHEDULING, Pool
 
-# Each has a Python process on the driver, of 150 MB and more.
+# Each build has a Python process on the driver, which takes at least 150 MB.
 BUILDS_AT_ONCE = 8
 
 
@@ -32,8 +33,7 @@ def main() -> None:
         start_glue_metrics(spark)
         pass_on_region(spark)
         pool.begin(spark.sparkContext)
-        java_context: Any = spark.sparkContext._jsc
-        status = java_context.sc().statusTracker()
+        status = java_context(spark.sparkContext).sc().statusTracker()
         Inbox(arguments.inbox, pool).serve(started_at, arguments.idle_seconds, lambda: len(status.getExecutorInfos()))
 
 

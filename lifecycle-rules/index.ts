@@ -1,8 +1,6 @@
 /** The lake's S3 lifecycle rules, and which keys a rule would touch. Nothing here needs CDKTF. */
 export * from "./buckets";
-export * from "./order";
 export * from "./retention";
 export * from "./rule";
 export * from "./safety";
 export * from "./staging";
-export * from "./transitions";

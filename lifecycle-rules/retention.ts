@@ -3,7 +3,7 @@ import { type LifecycleRule, ruleId } from "./rule";
 
 export interface Retention {
   readonly days: number;
-  /** The table's folder in collect, as its configuration spells it. Absent if its files lie in a source. */
+  /** The table's folder in collect, as its configuration spells it. Absent if its files are in another bucket. */
   readonly folder?: string;
 }
 

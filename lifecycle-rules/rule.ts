@@ -1,4 +1,4 @@
-/** An S3 lifecycle rule as plain data, and what it does to a key. */
+/** An S3 lifecycle rule as plain data, what it does to a key, and the transitions that S3 accepts in one. */
 import { createHash } from "node:crypto";
 
 const LONGEST_RULE_ID = 255;
@@ -28,7 +28,7 @@ export interface LifecycleRule {
   readonly oldVersionTransitions?: readonly Transition[];
   /** Days after which an unfinished multipart upload is aborted. */
   readonly abortUploadDays?: number;
-  /** Whether to remove a delete marker once no version lies behind it. */
+  /** Whether to remove a delete marker once its key has no other version. */
   readonly removeDeleteMarkers?: boolean;
 }
 
@@ -51,7 +51,7 @@ export function effectOf({ expireDays, transitions = [] }: LifecycleRule): Effec
   return transitions.length > 0 ? "move" : undefined;
 }
 
-/** Those of these current objects that the rule would expire or archive. */
+/** Returns the keys whose current objects the rule would expire or archive. */
 export function keysTouched(rule: LifecycleRule, keys: readonly string[]): string[] {
   const effect = effectOf(rule);
   return effect === "expire" || effect === "archive" ? keys.filter((key) => key.startsWith(rule.prefix)) : [];
@@ -61,4 +61,42 @@ export function keysTouched(rule: LifecycleRule, keys: readonly string[]): strin
 export function oldVersionDaysOf(rules: readonly LifecycleRule[], key: string): number {
   const matching = rules.filter(({ prefix }) => key.startsWith(prefix));
   return Math.min(...matching.map(({ oldVersionDays }) => oldVersionDays ?? Infinity));
+}
+
+/** Files move only down this list. */
+const ORDER: readonly StorageClass[] = [...READABLE_CLASSES, ...ARCHIVE_CLASSES];
+
+/** The days that a rule must leave a file in a class before it moves it on. */
+const SHORTEST_STAY: Partial<Record<StorageClass, number>> = {
+  STANDARD_IA: 30,
+  ONEZONE_IA: 30,
+  GLACIER_IR: 90,
+  GLACIER: 90,
+};
+
+export interface RefusedTransition {
+  readonly from: Transition;
+  readonly to: Transition;
+  /** The first day on which S3 would take the step. Absent if it never would. */
+  readonly earliestDay?: number;
+}
+
+/** S3 goes by the days, whatever the order of the list. */
+export function refusedTransitions(transitions: readonly Transition[]): RefusedTransition[] {
+  const steps = transitions.toSorted((left, right) => left.days - right.days);
+  return steps.flatMap((from, index): RefusedTransition[] => {
+    const to = steps[index + 1];
+    if (!to) return [];
+    if (!canFollow(from.storageClass, to.storageClass)) return [{ from, to }];
+    const earliestDay = from.days + (SHORTEST_STAY[from.storageClass] ?? 1);
+    return to.days < earliestDay ? [{ from, to, earliestDay }] : [];
+  });
+}
+
+export function classesAfter(from: StorageClass): StorageClass[] {
+  return ORDER.filter((to) => canFollow(from, to));
+}
+
+function canFollow(from: StorageClass, to: StorageClass): boolean {
+  return ORDER.indexOf(from) < ORDER.indexOf(to) && !(from === "ONEZONE_IA" && to === "GLACIER_IR");
 }

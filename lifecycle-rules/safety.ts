@@ -1,13 +1,13 @@
-/** Judges a rule by its prefix alone, before the keys that it will meet exist. */
+/** Checks a rule by its prefix alone, before the keys that it will match exist. */
 import { SERVICE_FOLDERS } from "./buckets";
 import { effectOf, isArchive, type LifecycleRule } from "./rule";
 import { isStaging } from "./staging";
 
 export interface Contents {
   readonly area: "collect" | "cleanse" | "consume" | "control";
-  /** The folders that hold tables, or their databases' folders. Absent: any folder may. */
+  /** The folders that hold tables, or their databases' folders. If absent, any folder may hold one. */
   readonly folders?: readonly string[];
-  /** For how long old versions must stay restorable. Absent: not checked. Collect keeps them for good. */
+  /** How long old versions must stay restorable. If absent, that is not checked. Collect always keeps them. */
   readonly undoDays?: number;
 }
 

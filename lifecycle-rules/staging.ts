@@ -7,7 +7,7 @@ export const LONGEST_JOB_DAYS = 7;
 /** The folders in which writers stage files. `_temporary_backup` is a person's, and `__magic_word=x` a partition. */
 const STAGING_FOLDER = /^((\.spark-staging|\.hive-staging|__magic)[^=]*|_temporary(_\$folder\$)?)$/;
 
-/** Whether a path lies in, or is, a staging folder. Pass the part below the table's folder. */
+/** Whether a path is a staging folder, or is inside one. Pass the part below the table's folder. */
 export function isStaging(path: string): boolean {
   return path.split("/").some((segment) => STAGING_FOLDER.test(segment));
 }

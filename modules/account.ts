@@ -2,9 +2,9 @@ import { DataAwsCallerIdentity } from "@cdktf/provider-aws/lib/data-aws-caller-i
 import { DataAwsPartition } from "@cdktf/provider-aws/lib/data-aws-partition";
 import { DataAwsRegion } from "@cdktf/provider-aws/lib/data-aws-region";
 import { Construct } from "constructs";
-import type { AwsAccount } from "./props/types";
+import type { AwsAccount } from "./props/schema";
 
-/** Where the provider deploys. Unless the caller says, Terraform finds it out, so nothing is assumed. */
+/** The account and region that the provider deploys to. Terraform looks them up unless the caller gives them. */
 export class Account extends Construct {
   readonly id: string;
   readonly region: string;
@@ -28,7 +28,7 @@ export class Account extends Construct {
     return [this.arn("secretsmanager", `secret:${secret}-??????`)];
   }
 
-  /** Of a role of this account that has no path. */
+  /** The ARN of a role of this account that has no path. */
   roleArn(name: string): string {
     return `arn:${this.partition}:iam::${this.id}:role/${name}`;
   }

@@ -1,3 +1,4 @@
+import { AthenaWorkgroup } from "@cdktf/provider-aws/lib/athena-workgroup";
 import { GlueCatalogDatabase } from "@cdktf/provider-aws/lib/glue-catalog-database";
 import { GlueCatalogTable } from "@cdktf/provider-aws/lib/glue-catalog-table";
 import { Construct } from "constructs";
@@ -11,12 +12,14 @@ import {
   splitName,
   type TableName,
 } from "../lib/lake/names";
+import { QUERY_RESULTS_FOLDER } from "../lifecycle-rules";
 import { unique } from "../util/collections";
 import type { LakeContext } from "./context";
 import type { LakeLayout } from "./layout";
+import type { Bucket } from "./storage/bucket";
 import type { Storage } from "./storage/storage";
 
-/** One of the selftest's products has an Iceberg form. */
+/** One of the selftest's products has an Iceberg table. */
 const SELFTEST_WITH_ICEBERG = "lake_selftest_consume";
 
 export interface CatalogProps {
@@ -29,10 +32,10 @@ export interface CatalogProps {
 export class Catalog extends Construct {
   /** The databases that the configuration's tables are published to, without the lake's prefix. */
   readonly databases: readonly string[];
-  /** The tables with an Iceberg form, and their databases. */
+  /** The tables that are also published as Iceberg tables, and their databases. */
   readonly icebergTables: readonly TableName[];
   readonly withIceberg: readonly string[];
-  /** `databases`, and those of the Iceberg forms. */
+  /** `databases`, and the databases of their Iceberg tables. */
   readonly published: readonly string[];
   readonly selftest: readonly string[] = [...SELFTEST_DATABASES, icebergDatabase(SELFTEST_WITH_ICEBERG)];
   /** `published`, and the selftest's. */
@@ -49,9 +52,9 @@ export class Catalog extends Construct {
     this.published = unique([...this.databases, ...this.withIceberg.map(icebergDatabase)]);
     this.made = unique([...this.published, ...this.selftest]);
     this.resources = this.made.map((database) => {
-      const source = this.sourceOf(database);
-      const { area, folder } = databasePlacement(source ?? database);
-      return this.addDatabase(database, storage.buckets[area].uri(source ? icebergRoot(source) : folder));
+      const base = this.baseDatabaseOf(database);
+      const { area, folder } = databasePlacement(base ?? database);
+      return this.addDatabase(database, storage.buckets[area].uri(base ? icebergRoot(base) : folder));
     });
     const { control } = storage.buckets;
     const audit = this.addDatabase(AUDIT_DATABASE, control.uri("audit/"));
@@ -62,9 +65,9 @@ export class Catalog extends Construct {
     return `${this.context.props.databasePrefix}${database}`;
   }
 
-  /** For a database of Iceberg forms: that of their tables. */
-  sourceOf(database: string): string | undefined {
-    return [...this.withIceberg, SELFTEST_WITH_ICEBERG].find((source) => icebergDatabase(source) === database);
+  /** For a database of Iceberg tables, returns the database of their base tables. */
+  baseDatabaseOf(database: string): string | undefined {
+    return [...this.withIceberg, SELFTEST_WITH_ICEBERG].find((base) => icebergDatabase(base) === database);
   }
 
   /** Throws for a database that the lake does not make. */
@@ -105,5 +108,25 @@ function addAuditTable(database: GlueCatalogDatabase, { name, columns }: AuditTa
       outputFormat: "org.apache.hadoop.hive.ql.io.HiveIgnoreKeyTextOutputFormat",
       serDeInfo: { serializationLibrary: "org.openx.data.jsonserde.JsonSerDe" },
     },
+  });
+}
+
+/** The Athena workgroup of `glue-lake query` and the `athena-` files. No client can override its settings. */
+export function lakeWorkgroup(scope: Construct, id: string, context: LakeContext, control: Bucket): AthenaWorkgroup {
+  return new AthenaWorkgroup(scope, id, {
+    name: context.prefix,
+    forceDestroy: !context.props.protect,
+    configuration: {
+      enforceWorkgroupConfiguration: true,
+      publishCloudwatchMetricsEnabled: true,
+      bytesScannedCutoffPerQuery: Math.round(context.props.queryScanLimitGb * 1e9),
+      engineVersion: { selectedEngineVersion: "Athena engine version 3" },
+      resultConfiguration: {
+        outputLocation: control.uri(QUERY_RESULTS_FOLDER),
+        expectedBucketOwner: context.account.id,
+        encryptionConfiguration: { encryptionOption: "SSE_KMS", kmsKeyArn: context.keyArn },
+      },
+    },
+    tags: context.tags,
   });
 }

@@ -3,7 +3,7 @@ import { digest } from "../util/text";
 import { Account } from "./account";
 import { LakeKey } from "./key";
 import { literalRecord } from "./literal";
-import type { ResolvedProps } from "./props/defaults";
+import type { ResolvedProps } from "./props/schema";
 
 /** What every part of one lake shares. */
 export class LakeContext extends Construct {
@@ -13,7 +13,7 @@ export class LakeContext extends Construct {
   readonly account: Account;
   /** Encrypts whatever is written from now on. */
   readonly keyArn: string;
-  /** S3 never encrypts a file anew, so each key that the lake has had must stay, and stay usable. */
+  /** S3 never re-encrypts a file, so each key that the lake has had must stay, and stay usable. */
   readonly earlierKeyArns: readonly string[];
   /** The key that the lake makes, which is an earlier one once the caller gives another. */
   readonly ownKey?: LakeKey;

@@ -9,7 +9,7 @@ import { UsageError } from "../lib/lake/errors";
 import { AUDIT_DATABASE } from "../lib/lake/names";
 import { MANIFEST_KEY } from "../lib/lake/records/manifest";
 import { unique } from "../util/collections";
-import { addToBucketPolicy, addToKeyPolicy } from "./access/callers-statement";
+import { addToBucketPolicy, addToKeyPolicy, type BucketStatement } from "./access/callers-statement";
 import { deliverStatements, openDatabases, type ReadScope } from "./access/granted";
 import { Grants } from "./access/grants";
 import { IcebergGuard } from "./access/iceberg-guard";
@@ -19,27 +19,23 @@ import type { LakeResources } from "./access/rebuild";
 import type { Role, RoleNeeds } from "./access/role";
 import { Shares } from "./access/shares";
 import { policyJson } from "./access/statement";
-import { Catalog } from "./catalog";
+import { Catalog, lakeWorkgroup } from "./catalog";
 import { LakeContext } from "./context";
 import { type DeployerOptions, deployerPolicies } from "./deployer";
-import { Configuration } from "./deployment/configuration";
-import { manifestOf } from "./deployment/manifest";
+import { Configuration, manifestOf } from "./deployment/configuration";
 import { Uploads } from "./deployment/uploads";
 import { BuildJobs } from "./jobs/build-jobs";
 import { type CustomJob, CustomJobs } from "./jobs/custom-jobs";
 import { Network } from "./jobs/network";
 import { JobPlatform } from "./jobs/platform";
-import { Monitoring } from "./monitoring";
+import { addUsageGraphs, Monitoring } from "./monitoring";
 import { fault, refuse } from "./props/checks";
-import type { BucketStatement, CustomJobProps, DataLakeProps, RolePurpose, Tier } from "./props/types";
+import type { CustomJobProps, DataLakeProps, RolePurpose, Tier } from "./props/schema";
 import { defineLake } from "./props/validate";
 import { GeneratedSecret } from "./secrets";
-import { keepWithCollect } from "./storage/destroy-order";
-import { Storage } from "./storage/storage";
-import { addUsageGraphs } from "./usage-graphs";
+import { keepWithCollect, Storage } from "./storage/storage";
 import { warn } from "./warn";
 import { Workflow } from "./workflow";
-import { lakeWorkgroup } from "./workgroup";
 
 /** A three-tier data lake on S3, Glue and Athena. The caller owns the stack and the AWS provider. */
 export class DataLake extends Construct {
@@ -194,12 +190,12 @@ export class DataLake extends Construct {
     return this.grants.diffPolicy(role);
   }
 
-  /** Admits a role of another account to deliver. It gives the policy that the role needs in its own account. */
+  /** Lets a role of another account deliver. Returns the policy that the role needs in its own account. */
   shareDeliver(roleArn: string, folder?: string): string {
     return this.shares.deliver(roleArn, folder);
   }
 
-  /** Admits a role of another account to read, likewise. The lake outputs the statements for the catalog's policy. */
+  /** The same for reading. The lake outputs the statements for the catalog's policy. */
   shareRead(roleArn: string, scope: ReadScope): string {
     return this.shares.read(roleArn, scope);
   }
@@ -270,7 +266,8 @@ export class DataLake extends Construct {
       warn(this, "configDir configures no table and extraDatabases is empty, so nothing can be loaded yet.");
     }
     if (context.props.lakeFormation && catalog.icebergTables.length > 0) {
-      const doubt = "An Iceberg table's rows lie outside its location, where Lake Formation may not let readers go";
+      const doubt =
+        "An Iceberg table's files are stored outside its location, where Lake Formation may not let readers go";
       warn(this, `${doubt}. Run glue-lake selftest after the deploy: its step iceberg shows whether it does.`);
     }
     const statements = config.targets.flatMap((target) => target.statements);

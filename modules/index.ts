@@ -2,6 +2,7 @@
 import "./peers";
 
 export type { LifecycleRule, StorageClass, Transition } from "../lifecycle-rules";
+export type { BucketStatement } from "./access/callers-statement";
 export type { ReadScope } from "./access/granted";
 export type { Grantee } from "./access/permissions";
 export type { RoleNeeds } from "./access/role";
@@ -11,4 +12,19 @@ export type { CustomJob } from "./jobs/custom-jobs";
 export { LakePipeline } from "./pipeline";
 export type { LakePipelineProps, PipelineEnvironment, PipelineSource } from "./pipeline/props";
 export { type ModuleResult, writeTerraformModule } from "./plain";
-export type * from "./props/types";
+export type {
+  AwsAccount,
+  CustomJobProps,
+  DataLakeProps,
+  GlueVersion,
+  JobNetwork,
+  JobOutput,
+  JobSettings,
+  NewNetwork,
+  ObjectLock,
+  RedshiftTarget,
+  RolePurpose,
+  SourceBucket,
+  Tier,
+  WorkerType,
+} from "./props/schema";

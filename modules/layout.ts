@@ -10,13 +10,13 @@ export interface LakeTable extends TableFolder {
 
 /** Which databases and folders a configuration needs. */
 export class LakeLayout {
-  /** Without the lake's prefix. */
+  /** The databases to make, without the lake's prefix. */
   readonly databases: readonly string[];
   /** Main tables come first: they have the most scratch files, so they get staging rules when those are scarce. */
   readonly tables: readonly LakeTable[];
-  /** Those with an Iceberg form. */
+  /** The tables that are also published as Iceberg tables. */
   readonly icebergTables: readonly TableName[];
-  /** Of the tables whose delivered files expire. */
+  /** The retention of each table whose delivered files expire. */
   readonly retentions: readonly Retention[];
 
   constructor({ targets, sourceDatabases }: Config, extraDatabases: readonly string[]) {

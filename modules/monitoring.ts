@@ -1,15 +1,18 @@
 import { CloudwatchDashboard } from "@cdktf/provider-aws/lib/cloudwatch-dashboard";
+import { CloudwatchLogGroup } from "@cdktf/provider-aws/lib/cloudwatch-log-group";
 import { CloudwatchMetricAlarm } from "@cdktf/provider-aws/lib/cloudwatch-metric-alarm";
 import { SnsTopic } from "@cdktf/provider-aws/lib/sns-topic";
 import { SnsTopicPolicy } from "@cdktf/provider-aws/lib/sns-topic-policy";
 import { SnsTopicSubscription } from "@cdktf/provider-aws/lib/sns-topic-subscription";
 import { Construct } from "constructs";
+import { AREAS } from "../lib/lake/names";
 import { unique } from "../util/collections";
 import { digest } from "../util/text";
 import { TOPIC } from "./access/actions";
 import { denyWithoutTls, policyJson } from "./access/statement";
 import type { LakeContext } from "./context";
 import { literal } from "./literal";
+import type { Storage } from "./storage/storage";
 
 export interface Metric {
   readonly namespace: string;
@@ -27,7 +30,7 @@ export interface AlarmProps {
   readonly metric: Metric;
   /** The alarm goes off above this. */
   readonly threshold: number;
-  /** Absent: `notBreaching`. Choose `breaching` for a metric whose silence is itself a fault. */
+  /** Defaults to `notBreaching`. Choose `breaching` for a metric whose silence is itself a fault. */
   readonly missingData?: "notBreaching" | "breaching" | "ignore";
 }
 
@@ -111,4 +114,34 @@ export class Monitoring extends Construct {
     }));
     return JSON.stringify({ start: "-P7D", widgets });
   }
+}
+
+const HOUR = 3600;
+
+/** What the lake stores and scans, from metrics that S3 and Athena publish. */
+export function addUsageGraphs(monitoring: Monitoring, { buckets }: Storage, workgroup: string): void {
+  monitoring.addGraph(
+    "Bytes in S3 Standard, old versions included",
+    AREAS.map((area) => ({
+      namespace: "AWS/S3",
+      name: "BucketSizeBytes",
+      dimensions: { BucketName: buckets[area].name, StorageType: "StandardStorage" },
+      statistic: "Average",
+      periodSeconds: 24 * HOUR,
+    })),
+  );
+  const dimensions = { WorkGroup: workgroup, QueryState: "SUCCEEDED", QueryType: "DML" };
+  monitoring.addGraph("Bytes scanned by queries", [
+    { namespace: "AWS/Athena", name: "ProcessedBytes", dimensions, statistic: "Sum", periodSeconds: HOUR },
+  ]);
+}
+
+/** A log group that is encrypted with the lake's key and kept for its retention. */
+export function logGroup(scope: Construct, id: string, context: LakeContext, name: string): CloudwatchLogGroup {
+  return new CloudwatchLogGroup(scope, id, {
+    name,
+    kmsKeyId: context.keyArn,
+    retentionInDays: context.props.logRetentionDays,
+    tags: context.tags,
+  });
 }

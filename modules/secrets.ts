@@ -32,7 +32,7 @@ export class GeneratedSecret extends Construct {
   }
 }
 
-/** An ephemeral resource, for which CDKTF has no class. Terraform opens it anew in each plan and apply. */
+/** An ephemeral resource, for which CDKTF has no class. Terraform opens it again in each plan and apply. */
 class RandomPassword extends TerraformElement {
   get value(): string {
     return `\${ephemeral.${RANDOM_PASSWORD}.${this.friendlyUniqueId}.random_password}`;

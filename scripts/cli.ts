@@ -3,24 +3,23 @@ import { Command, CommanderError } from "commander";
 import { EXIT, openLake } from "../lib";
 import { codeOf } from "../util/errors";
 import { VERSION } from "../util/version";
-import { buildCommand } from "./build";
 import { completionCommand, serveCompletions } from "./completion";
 import { diffCommand } from "./diff";
 import { doctorCommand } from "./doctor";
 import { dropCommand } from "./drop";
+import { forgetCommand } from "./forget";
 import { graphCommand } from "./graph";
 import { initCommand } from "./init";
 import { loadCommand } from "./load";
 import { queryCommand } from "./query";
 import { reportCommand } from "./report";
-import { reprocessCommand } from "./reprocess";
+import { buildCommand, reprocessCommand } from "./reprocess";
 import { reviewPlanCommand } from "./review-plan";
 import { rollbackCommand } from "./rollback";
 import { runsCommand } from "./runs";
 import { selftestCommand } from "./selftest";
 import { statusCommand } from "./status";
 import { suggestCommand } from "./suggest";
-import { reportError } from "./support/error-report";
 import { Session } from "./support/session";
 import { processTerminal, type Terminal } from "./support/terminal";
 import { sweepCommand } from "./sweep";
@@ -44,6 +43,7 @@ const COMMANDS = [
   runsCommand,
   rollbackCommand,
   dropCommand,
+  forgetCommand,
   sweepCommand,
   doctorCommand,
   selftestCommand,
@@ -77,7 +77,7 @@ export function program(session: Session): Command {
   return root;
 }
 
-/** Runs one command, and gives its exit status. */
+/** Runs one command, and returns its exit status. */
 export async function main(args: readonly string[], terminal: Terminal, open = openLake): Promise<number> {
   const session = new Session(terminal, open);
   try {
@@ -87,7 +87,7 @@ export async function main(args: readonly string[], terminal: Terminal, open = o
     return session.exitStatus;
   } catch (error) {
     if (error instanceof CommanderError) return error.exitCode === 0 ? EXIT.done : EXIT.usage;
-    return reportError(session, error);
+    return session.reportError(error);
   } finally {
     await session.close();
   }

@@ -1,8 +1,8 @@
 import { Command } from "commander";
 import { EXIT, type Finding, type RegistrationPlan } from "../lib";
 import { count } from "../util/text";
+import { tabulate } from "./support/layout";
 import type { Session } from "./support/session";
-import { tabulate } from "./support/table";
 
 export function doctorCommand(session: Session): Command {
   return new Command("doctor")

@@ -2,10 +2,9 @@ import { Command } from "commander";
 import type { DropPlan, DropRequest } from "../lib";
 import { count, formatBytes } from "../util/text";
 import { parseDay } from "./support/arguments";
+import { spans, tabulate } from "./support/layout";
 import { reportRuns, untilInterrupted } from "./support/runs-report";
 import type { Session } from "./support/session";
-import { spans } from "./support/slices";
-import { tabulate } from "./support/table";
 
 export function dropCommand(session: Session): Command {
   return new Command("drop")
@@ -34,9 +33,7 @@ function describeDrop({ tables, isUndoable, iceberg = [], days, dependants = [] 
   const undoing = isUndoable
     ? "`glue-lake rollback` undoes it."
     : "A rollback cannot bring back what the catalog has lost.";
-  const what = days
-    ? `${count(days.length, "day")} (${spans(days, days)})`
-    : count(tables.length + iceberg.length, "table");
+  const what = days ? `${count(days.length, "day")} (${spans(days)})` : count(tables.length + iceberg.length, "table");
   return [
     ...tabulate([...rows, ...iceberg.map((name) => [name, "its metadata"])], "  "),
     ...(dependants.length > 0 ? [`Then, downstream: ${dependants.map(({ name }) => name).join(", ")}`] : []),

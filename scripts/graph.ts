@@ -1,11 +1,13 @@
-import { Command, Option } from "commander";
+import { Command } from "commander";
 import type { GraphNode } from "../lib";
 import { groupBy } from "../util/collections";
 import { count } from "../util/text";
+import { formatOption } from "./support/arguments";
+import { tabulate } from "./support/layout";
 import type { Session } from "./support/session";
-import { tabulate } from "./support/table";
 
 const DEPENDENCIES = { reads: "reads", consults: "has rules that consult", waitsFor: "waits for" } as const;
+const ARROWS = { reads: "-->", consults: "-. rules .->", waitsFor: "-. before .->" } as const;
 const COLOURS: Partial<Record<GraphNode["state"], string>> = {
   failed: "#f8c9c4",
   stale: "#fde7a9",
@@ -16,9 +18,7 @@ const COLOURS: Partial<Record<GraphNode["state"], string>> = {
 export function graphCommand(session: Session): Command {
   return new Command("graph")
     .description("show the tables in build order, with their dependencies and their states")
-    .addOption(
-      new Option("--format <format>", "mermaid draws in Markdown").choices(["text", "mermaid"]).default("text"),
-    )
+    .addOption(formatOption("mermaid draws in Markdown", ["text", "mermaid"]))
     .action(async ({ format }: { format: string }) => {
       const { tables } = await (await session.lake()).graph();
       session.result({ tables }, format === "mermaid" ? asMermaid(tables) : asText(tables));
@@ -47,16 +47,14 @@ function asText(nodes: readonly GraphNode[]): string[] {
 /** A table's name holds only letters, digits, `_`, `-` and a dot, so it is safe in a quoted label. */
 function asMermaid(nodes: readonly GraphNode[]): string[] {
   const id = (table: string) => `t${nodes.findIndex(({ name }) => name === table)}`;
-  const arrow = (how: keyof typeof DEPENDENCIES) =>
-    ({ reads: "-->", consults: "-. rules .->", waitsFor: "-. before .->" })[how];
   return [
     "flowchart LR",
     ...nodes.map((node) => `  ${id(node.name)}["${node.name}<br/>${stateOf(node)}"]`),
     ...nodes.flatMap(({ name, dependsOn }) =>
-      dependsOn.map(({ table, how }) => `  ${id(table)} ${arrow(how)} ${id(name)}`),
+      dependsOn.map(({ table, how }) => `  ${id(table)} ${ARROWS[how]} ${id(name)}`),
     ),
-    ...nodes.flatMap(({ name, state }) =>
-      COLOURS[state] ? `  style ${id(name)} fill:${COLOURS[state]},color:#000` : [],
-    ),
+    ...nodes
+      .filter(({ state }) => COLOURS[state])
+      .map(({ name, state }) => `  style ${id(name)} fill:${COLOURS[state]},color:#000`),
   ];
 }

@@ -1,7 +1,6 @@
 import { Command, Option } from "commander";
 import { initLake, initProject } from "../lib";
 import { shellWord } from "../util/text";
-import { madeSalt } from "./support/salt-report";
 import type { Session } from "./support/session";
 
 export function initCommand(session: Session): Command {
@@ -30,4 +29,8 @@ async function startProject(session: Session, dir: string): Promise<void> {
   const made = await initProject(dir);
   session.result(made, [`Wrote a project in ${made.folder}:`, ...made.files.map((file) => `  ${file}`)]);
   session.say(`Next: cd ${shellWord(dir)} && npm install && npm test`);
+}
+
+export function madeSalt(file: string): string {
+  return `Made a random salt in ${file}. Keep it: another would give other digests.`;
 }

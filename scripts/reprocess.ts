@@ -1,10 +1,9 @@
 import { Command } from "commander";
 import { type RebuildPlan, UsageError } from "../lib";
 import { reprocessExternalJob } from "./reprocess-job";
-import { collectRepeated, parseDuration } from "./support/arguments";
+import { collectRepeated, parseDuration, type Selectors, withSelectors } from "./support/arguments";
 import { describePlan } from "./support/plan-report";
 import { reportRuns, untilInterrupted } from "./support/runs-report";
-import { type Selectors, withSelectors } from "./support/selectors";
 import type { Session } from "./support/session";
 
 interface ReprocessOptions extends Selectors {
@@ -47,18 +46,10 @@ export function reprocessCommand(session: Session): Command {
     .option("--whole-location", "with --job: one run writes all of the location's rows, so it may hold several days")
     .action(async (table: string | undefined, options: ReprocessOptions) => {
       if (options.job === undefined) return reprocess(session, table, options);
-      if (
-        table ||
-        options.partition ||
-        options.all ||
-        options.stale ||
-        options.unprotect ||
-        options.grace !== undefined ||
-        !options.downstream
-      ) {
-        throw new UsageError(
-          "--job takes no table, and none of --partition, --all, --stale, --unprotect, --grace and --no-downstream",
-        );
+      const { partition, all, stale, unprotect, grace, downstream } = options;
+      if (table || partition || all || stale || unprotect || grace !== undefined || !downstream) {
+        const others = "--partition, --all, --stale, --unprotect, --grace and --no-downstream";
+        throw new UsageError(`--job takes no table, and none of ${others}`);
       }
       await reprocessExternalJob(session, { ...options, job: options.job });
     });
@@ -83,4 +74,10 @@ export async function reprocess(session: Session, table: string | undefined, opt
   const result = await untilInterrupted(session, lake.reprocess(request, asking));
   // With nothing to do there was no question, and the plan is the result.
   reportRuns(session, result, isPlanShown ? [] : describe(result.plan));
+}
+
+export function buildCommand(session: Session): Command {
+  return new Command("build")
+    .description("build all that is stale, missing or failed, without asking")
+    .action(() => reprocess(session, undefined, { stale: true, yes: true, downstream: true }));
 }

@@ -1,6 +1,7 @@
-import { Command, Option } from "commander";
+import { Command } from "commander";
 import { EXIT, type Review, type ReviewLevel, reviewPlan } from "../lib";
 import { count } from "../util/text";
+import { formatOption } from "./support/arguments";
 import { code, markdownList, plain } from "./support/markdown";
 import type { Session } from "./support/session";
 
@@ -13,9 +14,7 @@ export function reviewPlanCommand(session: Session): Command {
   return new Command("review-plan")
     .description("say what a Terraform plan would do to the lake's data; status 1 on a danger")
     .argument("<plan-json>", "the output of `terraform show -json PLAN`, or - for standard input")
-    .addOption(
-      new Option("--format <format>", "markdown suits a pull request").choices(["text", "markdown"]).default("text"),
-    )
+    .addOption(formatOption("markdown suits a pull request", ["text", "markdown"]))
     .action(async (file: string, { format }: { format: string }) => {
       const review = await reviewPlan(file === "-" ? process.stdin : file);
       session.result(review, format === "markdown" ? asMarkdown(review) : asText(review));

@@ -3,10 +3,9 @@ import { type RollbackPlan, type RollbackSincePlan, UsageError } from "../lib";
 import { sum } from "../util/collections";
 import { count } from "../util/text";
 import { collectRepeated } from "./support/arguments";
+import { abridged, sliceName, tabulate } from "./support/layout";
 import { reportRuns, untilInterrupted } from "./support/runs-report";
 import type { Session } from "./support/session";
-import { abridged, sliceName } from "./support/slices";
-import { tabulate } from "./support/table";
 
 type Slices = NonNullable<RollbackPlan["slices"]>;
 
@@ -56,7 +55,7 @@ async function rollbackSince(session: Session, since: string, options: RollbackO
   reportRuns(session, result, wasAsked ? [] : describe(plan));
   if (result.exitStatus !== 0) session.say("Not every table has been rolled back. Run this command again.");
   else if (wasAsked && plan.deliveries.length > 0)
-    session.say(`Once the cause is mended, load ${count(plan.deliveries.length, "day")} again: glue-lake build`);
+    session.say(`Once the cause is fixed, load ${count(plan.deliveries.length, "day")} again: glue-lake build`);
 }
 
 function describeRollback({ run, table, slices }: RollbackPlan, verbose?: boolean): string[] {

@@ -1,10 +1,9 @@
 import { Command, InvalidArgumentError } from "commander";
 import type { RunDocument } from "../lib";
 import { formatBytes } from "../util/text";
-import { describeOutcome } from "./support/run-report";
+import { abridged, sliceName, tabulate } from "./support/layout";
+import { describeOutcome } from "./support/runs-report";
 import type { Session } from "./support/session";
-import { abridged, sliceName } from "./support/slices";
-import { tabulate } from "./support/table";
 
 export function runsCommand(session: Session): Command {
   return new Command("runs")
@@ -55,16 +54,11 @@ function describeRun(run: RunDocument, verbose?: boolean): string[] {
   const inputs = run.slices.flatMap(({ inputs }) =>
     inputs.map(({ key, size, etag }) => [key, size === undefined ? "" : formatBytes(size), etag]),
   );
-  const rules = run.slices.flatMap(({ id, rules }) => {
-    return rules.map((r) => [
-      sliceName(id),
-      r.stage,
-      r.action,
-      r.passed ? "passed" : "FAILED",
-      String(r.measure ?? ""),
-      r.rule,
-    ]);
-  });
+  const rules = run.slices.flatMap(({ id, rules }) =>
+    rules.map(({ stage, action, passed, measure, rule }) => {
+      return [sliceName(id), stage, action, passed ? "passed" : "FAILED", String(measure ?? ""), rule];
+    }),
+  );
   const sums = run.batches.flatMap(({ sums }) => Object.entries(sums).map(([column, total]) => [column, total ?? ""]));
   const columns = new Map(run.batches.flatMap(({ lineage }) => Object.entries(lineage)));
   const lineage = [...columns].map(([name, { sources, steps }]) => [name, sources.join(", "), steps.join(", ")]);
@@ -91,5 +85,5 @@ function factsOf(run: RunDocument): string[][] {
     "Glue job run": run.job?.id,
     "Can be undone until": run.undoableUntil,
   };
-  return Object.entries(facts).flatMap(([name, value]) => (value ? [[name, value]] : []));
+  return Object.entries(facts).filter((fact): fact is [string, string] => Boolean(fact[1]));
 }

@@ -5,7 +5,7 @@ import type { Session } from "./support/session";
 
 export function selftestCommand(session: Session): Command {
   return new Command("selftest")
-    .description("prove that the lake works from end to end, on a table of its own; status 1 if a step fails")
+    .description("test the lake from end to end, on a table of its own; status 1 if a step fails")
     .option("--yes", "do not ask")
     .action(async ({ yes }: { yes?: boolean }) => {
       const result = await (await session.lake()).selftest(session.asking(yes, describePlan));
@@ -29,14 +29,12 @@ function describeStep({ name, outcome, message, permission, next, runbook }: Sel
   const advice = [...rest, permission && `Missing permission: ${permission}`, next, runbook && `Runbook: ${runbook}`];
   return [
     `${outcome.padEnd(7)}  ${name.padEnd(width)}  ${first}`,
-    ...advice.flatMap((line) => (line ? `    ${line}` : [])),
+    ...advice.filter(Boolean).map((line) => `    ${line}`),
   ];
 }
 
 function summaryOf(steps: readonly SelftestStep[]): string {
   const of = (wanted: SelftestStep["outcome"]) => steps.filter(({ outcome }) => outcome === wanted).length;
-  const others = (["failed", "skipped"] as const).flatMap((outcome) =>
-    of(outcome) ? `${of(outcome)} ${outcome}` : [],
-  );
+  const others = (["failed", "skipped"] as const).filter(of).map((outcome) => `${of(outcome)} ${outcome}`);
   return `${[`${count(of("passed"), "step")} passed`, ...others].join(", ")}.`;
 }

@@ -2,10 +2,9 @@ import { Command } from "commander";
 import { icebergName, REASONS, type TableStatus, WHOLE } from "../lib";
 import { groupBy, sum, uniqueBy } from "../util/collections";
 import { count } from "../util/text";
+import { abridged, spans, tabulate } from "./support/layout";
 import { describeMisplaced } from "./support/plan-report";
 import type { Session } from "./support/session";
-import { abridged, spans } from "./support/slices";
-import { tabulate } from "./support/table";
 
 export function statusCommand(session: Session): Command {
   return new Command("status")
@@ -27,7 +26,7 @@ export function statusCommand(session: Session): Command {
     });
 }
 
-/** A line for each state and cause, with its spans of days: ten years fit in a few lines. */
+/** Writes a line for each state and cause, with its spans of days, so that ten years fit in a few lines. */
 function describeTable(table: TableStatus, verbose?: boolean): string[] {
   const published = table.partitions.filter(({ location }) => location !== null);
   const rows = sum(published, ({ rows }) => rows ?? 0);
@@ -62,12 +61,13 @@ function describeTimeliness({ overdue, unusual }: TableStatus): string[] {
 function describeAwaited({ awaiting }: TableStatus): string[] {
   return [...groupBy(awaiting, ({ table }) => table)].map(([table, awaited]) => {
     const ids = awaited.map(({ slice }) => slice);
-    return `  awaits ${spans(ids, ids)} of ${table}, whose events may belong to any period`;
+    return `  awaits ${spans(ids)} of ${table}, whose events may belong to any period`;
   });
 }
 
 function describeIceberg({ name, icebergBehind: why }: TableStatus): string[] {
-  return why === undefined ? [] : [`  ${icebergName(name)} is ${why ? `not current: ${why}` : "current"}`];
+  if (why === undefined) return [];
+  return [`  ${icebergName(name)} is ${why ? `not current: ${why}` : "current"}`];
 }
 
 /** The partitions of a table that is built whole share one state, and one that is current may have none. */

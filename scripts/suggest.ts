@@ -1,9 +1,9 @@
 import { basename } from "node:path";
 import { Command } from "commander";
 import { count } from "../util/text";
-import { madeSalt } from "./support/salt-report";
+import { madeSalt } from "./init";
+import { tabulate } from "./support/layout";
 import type { Session } from "./support/session";
-import { tabulate } from "./support/table";
 
 export function suggestCommand(session: Session): Command {
   return new Command("suggest")

@@ -1,13 +1,13 @@
 import { Command, Option } from "commander";
 import type { SweepOutline, SweepReport, SweepRequest } from "../lib";
 import { sum } from "../util/collections";
+import { runbookPath } from "../util/package-root";
 import { count, formatBytes } from "../util/text";
+import { abridged, tabulate } from "./support/layout";
 import { describeRuns, sayWhatFailed } from "./support/runs-report";
 import type { Session } from "./support/session";
-import { abridged } from "./support/slices";
-import { tabulate } from "./support/table";
 
-const STRAYS_SHOWN = 20;
+const UNRECOGNISED_SHOWN = 20;
 
 interface SweepOptions {
   readonly dryRun?: boolean;
@@ -19,7 +19,10 @@ interface SweepOptions {
 export function sweepCommand(session: Session): Command {
   return new Command("sweep")
     .description("remove staging files and whatever dead runs left, and compact days of many files")
-    .option("--erase <db.table>", "also destroy, for good, the old versions of a table and of all that is made from it")
+    .option(
+      "--erase <db.table>",
+      "also destroy permanently the old versions of a table and of all that is made from it",
+    )
     .addOption(
       new Option(
         "--verify <where>",
@@ -35,8 +38,9 @@ async function runSweep(session: Session, { erase, verify, dryRun, yes }: SweepO
   const lake = await session.lake();
   const report = await lake.sweep({ erase, verify, dryRun }, session.asking(yes, describePlan));
   const planned = describePlan(report);
+  if (planned.length === 0) planned.push("Nothing to sweep.");
   session.result(report, [
-    ...(report.removed ? [describeRemoved(report.removed)] : planned.length > 0 ? planned : ["Nothing to sweep."]),
+    ...(report.removed ? [describeRemoved(report.removed)] : planned),
     ...(report.compacted ? describeRuns(report.compacted, session.options.verbose) : []),
     ...describeLeft(report.unrecognised, report.skipped),
     ...(report.refused ?? []).map(({ uri, reason }) => `Could not delete ${uri}: ${reason}`),
@@ -54,10 +58,8 @@ function describePlan(outline: SweepOutline): string[] {
     count(files, "file"),
     bytes > 0 ? formatBytes(bytes) : "",
   ]);
-  const total = `${count(
-    sum(removals, ({ files }) => files),
-    "file",
-  )}, ${formatBytes(sum(removals, ({ bytes }) => bytes))}`;
+  const files = sum(removals, (one) => one.files);
+  const total = `${count(files, "file")}, ${formatBytes(sum(removals, (one) => one.bytes))}`;
   return [
     ...deadRuns.map((run) => `End the dead run ${run}: finish it if it had begun to publish, or else discard it.`),
     ...deadLocks.map((table) => `Free the dead lock on ${table}.`),
@@ -74,31 +76,21 @@ function describeErasure({ erase = [], records = 0, delivered = [], outOfDate = 
     count(versions, "old version"),
     formatBytes(bytes),
   ]);
+  const versions = delivered.map(({ uri, version }) => [uri, version]);
   return [
-    "Destroy for good, so that no earlier run on these tables can be undone:",
+    "Destroy permanently, so that no earlier run on these tables can be undone:",
     ...tabulate(rows, "  "),
     `Take the values out of ${count(records, "record")} of runs and queries.`,
     ...outOfDate.map(
       (table) => `warning: ${table} is not current. Rebuild it first, or its published files keep what they hold.`,
     ),
     `The collect tier is not touched, and has ${count(delivered.length, "old version")}; see runbooks/personal-data.md.`,
-    ...abridged(
-      tabulate(
-        delivered.map(({ uri, version }) => [uri, version]),
-        "  ",
-      ),
-      false,
-    ),
+    ...abridged(tabulate(versions, "  "), false),
   ];
 }
 
-function describeRemoved({
-  files,
-  bytes,
-  uploads,
-  oldVersions,
-  endedRuns,
-}: NonNullable<SweepReport["removed"]>): string {
+function describeRemoved(removed: NonNullable<SweepReport["removed"]>): string {
+  const { files, bytes, uploads, oldVersions, endedRuns } = removed;
   const parts = [
     `Removed ${count(files, "file")} (${formatBytes(bytes)})`,
     uploads > 0 && `aborted ${count(uploads, "upload")}`,
@@ -108,14 +100,15 @@ function describeRemoved({
   return `${parts.filter(Boolean).join(", ")}.`;
 }
 
-function describeLeft(strays: readonly string[], skipped: SweepReport["skipped"]): string[] {
-  const more = strays.length > STRAYS_SHOWN ? [`and ${strays.length - STRAYS_SHOWN} more, which --json lists`] : [];
+function describeLeft(uris: readonly string[], skipped: SweepReport["skipped"]): string[] {
+  const more =
+    uris.length > UNRECOGNISED_SHOWN ? [`and ${uris.length - UNRECOGNISED_SHOWN} more, which --json lists`] : [];
   return [
-    ...(strays.length > 0 ? [`Left alone, because not recognised: ${count(strays.length, "file")}`] : []),
-    ...[...strays.slice(0, STRAYS_SHOWN), ...more].map((line) => `  ${line}`),
+    ...(uris.length > 0 ? [`Left alone, because not recognised: ${count(uris.length, "file")}`] : []),
+    ...[...uris.slice(0, UNRECOGNISED_SHOWN), ...more].map((line) => `  ${line}`),
     ...skipped.map(
       ({ table, reason, runbook }) =>
-        `Left ${table} alone: ${reason}.${runbook ? ` Runbook: runbooks/${runbook}.md` : ""}`,
+        `Left ${table} alone: ${reason}.${runbook ? ` Runbook: ${runbookPath(runbook)}` : ""}`,
     ),
   ];
 }

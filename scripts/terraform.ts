@@ -1,7 +1,7 @@
 import { Command } from "commander";
 import { count } from "../util/text";
+import { abridged, indented } from "./support/layout";
 import type { Session } from "./support/session";
-import { abridged } from "./support/slices";
 
 export function terraformCommand(session: Session): Command {
   return new Command("terraform")
@@ -17,13 +17,7 @@ export function terraformCommand(session: Session): Command {
       for (const warning of warnings) session.onWarning(warning);
       const verb = options.check ? "is out of date in" : "was written, with changes to";
       const verdict = changed.length === 0 ? "is up to date." : `${verb} ${count(changed.length, "file")}:`;
-      session.result(result, [
-        `${options.out} ${verdict}`,
-        ...abridged(
-          changed.map((path) => `  ${path}`),
-          session.options.verbose,
-        ),
-      ]);
+      session.result(result, [`${options.out} ${verdict}`, ...abridged(indented(changed), session.options.verbose)]);
       session.exitStatus = result.exitStatus;
     });
 }

@@ -1,6 +1,5 @@
 import { Command } from "commander";
 import { describeError, type TestResult, testConfig, watchConfig } from "../lib";
-import { sayError } from "./support/error-report";
 import type { Session } from "./support/session";
 import { describeTests } from "./support/test-report";
 
@@ -23,14 +22,7 @@ export function testCommand(session: Session): Command {
 
 async function test(session: Session, folder: string, cases: string[], { update, watch, junit }: TestOptions) {
   const { verbose } = session.options;
-  // Ctrl-C ends the call and not the process, so that the cases' lakes are removed.
-  const interrupt = new AbortController();
-  const abort = () => interrupt.abort();
-  const options = {
-    signal: interrupt.signal,
-    onProgress: session.onProgress,
-    onSparkLog: verbose ? session.terminal.err : undefined,
-  };
+  const options = { onProgress: session.onProgress, onSparkLog: verbose ? session.terminal.err : undefined };
   const onResult = async (result: TestResult) => {
     if (junit) (await import("./support/junit.js")).writeJunit(junit, result);
     session.result(result, describeTests(result, verbose));
@@ -38,14 +30,12 @@ async function test(session: Session, folder: string, cases: string[], { update,
     session.exitStatus = result.exitStatus;
   };
   const onError = (error: unknown) => {
-    sayError(session, describeError(error), error);
+    session.sayError(describeError(error), error);
     session.exitStatus = describeError(error).exitStatus;
   };
-  process.once("SIGINT", abort);
-  try {
-    if (watch) await watchConfig(folder, { cases, update }, { ...options, onResult, onError });
-    else await onResult(await testConfig(folder, { cases, update }, options));
-  } finally {
-    process.off("SIGINT", abort);
-  }
+  // Ctrl-C ends the call and not the process, so that the cases' lakes are removed.
+  await session.abortable(["SIGINT"], [], async (signal) => {
+    if (watch) await watchConfig(folder, { cases, update }, { ...options, signal, onResult, onError });
+    else await onResult(await testConfig(folder, { cases, update }, { ...options, signal }));
+  });
 }

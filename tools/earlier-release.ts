@@ -6,7 +6,7 @@ import { packagePath } from "../util/package-root";
 
 export const RELEASE_0_2_0 = "f404e77";
 
-/** It gets this checkout's packages, so seek-bzip, which only 0.2.0 imports, is among those for development. */
+/** The release uses this checkout's packages. So cli-progress and seek-bzip, which only 0.2.0 imports, are dev ones. */
 export function unpackRelease(commit: string, folder: string): void {
   const archive = execFileSync("git", ["archive", commit], { cwd: packagePath(), maxBuffer: 2 ** 28 });
   execFileSync("tar", ["-x", "-C", folder], { input: archive });

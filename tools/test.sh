@@ -13,11 +13,15 @@ mkdir -p "$results"
 pytest() { .venv/bin/python -m pytest -q --junitxml "$results/pytest.xml" "$@"; }
 jest() { npx jest --runInBand --json --outputFile "$results/jest-$1.json" "${@:2}"; }
 
-quick_first() { jest first --selectProjects test; }
+# These tests need no Spark, and are in the second lane only so that both take about as long.
+balance='/test/(api|rebuild/rollback)/'
+
+quick_first() { jest first --selectProjects test --testPathIgnorePatterns "$balance"; }
 quick_second() {
   local status=0
   pytest -m "not slow" || status=1
   jest second --selectProjects spark || status=1
+  jest third --selectProjects test --testPathPatterns "$balance" || status=1
   return "$status"
 }
 

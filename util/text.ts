@@ -7,7 +7,16 @@ export function digest(value: unknown): string {
   return createHash("sha256").update(content).digest("hex").slice(0, 32);
 }
 
-/** `1 file`, `2,048 files`. */
+/** Returns undefined for text that is absent or is not JSON. */
+export function parseJson(text = ""): unknown {
+  try {
+    return text ? JSON.parse(text) : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+/** Writes an amount with its noun, such as `1 file` or `2,048 files`. */
 export function count(amount: number, noun: string, plural = `${noun}s`): string {
   return `${amount.toLocaleString("en-US")} ${amount === 1 ? noun : plural}`;
 }
@@ -17,7 +26,7 @@ export function formatBytes(bytes: number): string {
   return power === 0 ? `${bytes} B` : `${(bytes / 1000 ** power).toFixed(1)} ${"kMGT"[power - 1]}B`;
 }
 
-/** ` Did you mean "hash"?` when a known name is close to the given one, else nothing. */
+/** Returns ` Did you mean "hash"?` when a known name is close to the given one, and otherwise an empty string. */
 export function didYouMean(given: string, known: readonly string[]): string {
   if (known.length === 0) return "";
   const nearest = known.find((name) => name.toLowerCase() === given.toLowerCase()) ?? closest(given, known);
@@ -25,14 +34,14 @@ export function didYouMean(given: string, known: readonly string[]): string {
   return isClose ? ` Did you mean "${nearest}"?` : "";
 }
 
-/** Text that cannot move a terminal's cursor or reorder its line: control characters become `\u001b` and so on. */
+/** Escapes the characters that could move a terminal's cursor or reorder its line, as `\u001b` and so on. */
 export function printable(text: string): string {
   return text.replace(/[\p{Cc}\u2028\u2029\u202a-\u202e\u2066-\u2069]/gu, (character) => {
     return `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`;
   });
 }
 
-/** One word for a POSIX shell, for commands that a message tells a person to run. */
+/** Quotes text as one word for a POSIX shell, for commands that a message tells a person to run. */
 export function shellWord(text: string): string {
   return /^[\w@%+=:,./-]+$/.test(text) ? text : `'${text.replaceAll("'", `'\\''`)}'`;
 }

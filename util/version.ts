@@ -1,2 +1,2 @@
-/** This release. It is spelt out because the workflow's bundle has no package.json to read; a test holds the two together. */
+/** This release. The workflow's bundle has no package.json to read it from, so a test checks that the two agree. */
 export const VERSION = "0.3.0";

@@ -8,14 +8,14 @@ from typing import assert_never
 
 from pyspark.sql import SparkSession
 
-from glue_lake.builders import cleanse, current_state, history, snapshots, sql
+from glue_lake.builders import cleanse, current_state, forget, history, snapshots, sql
 from glue_lake.builders.comparison import compare
 from glue_lake.builders.early_stop import mark_unchanged
 from glue_lake.contract.types import JobPlan, JobReport, Recipe, SourceTable
 from glue_lake.core.events import survey
 from glue_lake.core.plan import WHOLE, Plan
 from glue_lake.core.report import failure_of, job_report
-from glue_lake.core.wheels import pinned_wheels
+from glue_lake.core.user_code import pinned_wheels
 from glue_lake.runtime.errors import BuildError, as_build_error, stack_of
 from glue_lake.runtime.service_faults import service_fault_in
 from glue_lake.runtime.settings import pass_on_region, pin_settings
@@ -26,7 +26,10 @@ from glue_lake.write.output import write_empty_tables
 def run_job(spark: SparkSession, plan_uri: str) -> None:
     document: JobPlan = json.loads(read_bytes(spark, plan_uri))
     plan = Plan.parse(document)
-    report = build(spark, plan, document["recipe"]) if plan.slices else job_report(plan)
+    if document["search"] or document["rewrite"]:
+        report = _forget(spark, plan, document)
+    else:
+        report = build(spark, plan, document["recipe"]) if plan.slices else job_report(plan)
     if document["survey"]:
         _add_survey(spark, plan, document["survey"], report)
     if document["comparison"]:
@@ -35,7 +38,7 @@ def run_job(spark: SparkSession, plan_uri: str) -> None:
 
 
 def build(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport:
-    """A failure goes into the report, where the run can show it without a stack trace."""
+    """Builds the plan's slices. A failure goes into the report, where the run can show it without a stack trace."""
     pin_settings(spark, None if recipe["kind"] == "entities" else recipe.get("timeZone"))
     pass_on_region(spark)
     try:
@@ -55,8 +58,24 @@ def build(spark: SparkSession, plan: Plan, recipe: Recipe) -> JobReport:
     return report
 
 
+def _forget(spark: SparkSession, plan: Plan, document: JobPlan) -> JobReport:
+    recipe, report = document["recipe"], job_report(plan)
+    assert recipe["kind"] == "cleanse"
+    pin_settings(spark, recipe.get("timeZone"))
+    pass_on_region(spark)
+    try:
+        if document["search"]:
+            with pinned_wheels(spark, plan.requirements):
+                report["search"] = forget.search(spark, plan, recipe, document["search"])
+        if document["rewrite"]:
+            report["rewritten"] = forget.rewrite(spark, plan, document["rewrite"])
+    except Exception as error:
+        report["failures"][WHOLE] = failure_of(_logged("Forgetting", error))
+    return report
+
+
 def _add_survey(spark: SparkSession, plan: Plan, table: SourceTable, report: JobReport) -> None:
-    """Its failure costs no slice. It is reported by the next run that has none to build."""
+    """A failed survey fails no slice. It is reported by the next run that has none to build."""
     pin_settings(spark)
     try:
         report["surveyed"] = survey(spark, table, plan.event_columns)

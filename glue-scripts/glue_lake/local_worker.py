@@ -1,10 +1,8 @@
-"""The worker of a local lake. A command sends `{"build": URI}` or `{"stop": URI}` on each line, and hears of each end.
+"""The worker of a local lake. A command sends `{"build": URI}` or `{"stop": URI}` on each line, and gets each outcome.
 
-The command that starts the worker speaks on standard input and output. If the worker is to be kept warm, later
-commands connect to its socket, one at a time.
+The command that starts the worker speaks on standard input and output. If the worker is to be kept warm, later commands
+connect to its socket, one at a time.
 """
-
-from __future__ import annotations
 
 import json
 import os
@@ -15,10 +13,9 @@ import tempfile
 import threading
 from typing import IO, NoReturn
 
-from pyspark import SparkContext
-
 from glue_lake.runtime.errors import stack_of
 from glue_lake.runtime.local_session import local_session
+from glue_lake.runtime.spark_internals import gateway
 from glue_lake.runtime.warm_worker import WarmWorker
 from glue_lake.worker.pool import FAIR_SCHEDULING, Build, Pool
 
@@ -58,7 +55,7 @@ class LocalWorker:
             self._end()
 
     def _serve(self, command: IO[str]) -> bool:
-        """Returns whether the command said goodbye with an empty line, and left no build running."""
+        """Returns whether the command ended cleanly: with an empty line, and with no build left running."""
         for line in command:
             match json.loads(line.strip() or "null"):
                 case {"build": plan_uri}:
@@ -82,9 +79,9 @@ class LocalWorker:
             self._end(error)
 
     def _end(self, error: Exception | None = None) -> NoReturn:
-        """If the command was killed, Spark must not write on behind the back of the next one."""
+        """Kills Spark and exits. If the command was killed, Spark must not go on writing while the next one runs."""
         try:
-            if java := getattr(SparkContext._gateway, "proc", None):
+            if java := getattr(gateway(), "proc", None):
                 java.kill()
             self._pool.close()
             shutil.rmtree(self._scratch, ignore_errors=True)
@@ -95,7 +92,7 @@ class LocalWorker:
 
 
 def _reply(value: object) -> None:
-    """In one write, since builds end in several threads."""
+    """Replies in one write, since builds end in several threads."""
     os.write(1, f"\n{REPLY}{json.dumps(value)}\n".encode())
 
 

@@ -7,7 +7,7 @@ import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 
 export interface ProgressEvent {
-  /** For people. Its wording may change. */
+  /** A message for people. Its wording may change. */
   readonly message: string;
   /** Set while a run on this table is under way. */
   readonly table?: TableName;
@@ -17,12 +17,12 @@ export interface CallOptions {
   /** Ends the call at the next safe point, with an `AbortError`. */
   readonly signal?: AbortSignal;
   readonly onProgress?: (event: ProgressEvent) => void;
-  /** Hears of what a command works around, such as a mistake in the configuration. */
+  /** Called for what a command works around, such as a mistake in the configuration. */
   readonly onWarning?: (message: string) => void;
 }
 
 export interface ChangeOptions<Plan> extends CallOptions {
-  /** Sees the plan before it is carried out. Unless it gives true, the call ends with a `UsageError`. */
+  /** Called with the plan before it is carried out. Unless it returns true, the call ends with a `UsageError`. */
   readonly confirm?: (plan: Plan) => boolean | Promise<boolean>;
 }
 
@@ -48,7 +48,7 @@ export class Call<Plan = never> {
     throwIfAborted(this.signal);
   }
 
-  /** A look at the lake that ends at its next request once the signal has aborted. Only for reading. */
+  /** Returns a view for reading, whose next request throws once the signal has aborted. */
   view(lake: Lake): LakeView {
     const guarded = <T extends object>(port: T) => guardedBy(this.signal, port);
     const { collect, cleanse, consume, control } = lake.stores;
@@ -75,14 +75,14 @@ export async function invoke<T, Plan>(options: ChangeOptions<Plan>, command: (ca
   }
 }
 
-export const dayShape = z.string().refine(isDay, "must be a day of the calendar, as YYYY-MM-DD");
+export const daySchema = z.string().refine(isDay, "must be a day of the calendar, as YYYY-MM-DD");
 
 /** The protected columns that may be published in clear. */
-export const unprotectShape = z.array(z.string().min(1).toLowerCase()).readonly().optional();
+export const unprotectSchema = z.array(z.string().min(1).toLowerCase()).readonly().optional();
 
-/** A caller in JavaScript has no compiler, and a misspelt key must not widen what a command changes. */
-export function checked<T>(shape: z.ZodType<T>, request: unknown): T {
-  const { data, error } = shape.safeParse(request);
+/** Validates a request. JavaScript has no compiler, and a misspelt key must not widen what a command changes. */
+export function checked<T>(schema: z.ZodType<T>, request: unknown): T {
+  const { data, error } = schema.safeParse(request);
   if (!error) return data;
   const faults = error.issues.map(({ path, message }) => [...path, message].join(": "));
   throw new UsageError(`the request is not valid: ${faults.join("; ")}`, {

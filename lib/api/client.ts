@@ -1,4 +1,4 @@
-/** An open lake: a method for each command, which gives what the command prints with `--json`. */
+/** An open lake. Each command has a method, which returns what the command prints with `--json`. */
 import type { Backend, Connector, OpenMode, QueryResult } from "../backends/backend";
 import { messageOf, throwIfAborted, UsageError } from "../lake/errors";
 import type { TableName } from "../lake/names";
@@ -15,23 +15,24 @@ import {
 } from "./diff";
 import { type DoctorRequest, type DoctorResult, doctor, type RegistrationPlan } from "./doctor";
 import { type DropPlan, type DropRequest, type DropResult, drop } from "./drop";
-import { type GraphResult, graph } from "./graph";
+import { type ForgetPlan, type ForgetRequest, type ForgetResult, forget } from "./forget";
 import { type LoadPlan, type LoadRequest, type LoadResult, load } from "./load";
 import type { RebuildPlan } from "./rebuild-plan";
 import { type ReportRequest, type ReportResult, report } from "./report";
 import { plan, type ReprocessRequest, type ReprocessResult, reprocess } from "./reprocess";
-import { type RollbackOptions, rollback } from "./rollback";
 import {
+  type RollbackOptions,
   type RollbackSincePlan,
   type RollbackSinceRequest,
   type RollbackSinceResult,
+  rollback,
   rollbackSince,
-} from "./rollback-since";
+} from "./rollback";
 import type { RunDocument } from "./run-document";
 import type { RunsOutcome } from "./run-tables";
 import { listRuns, type OpenRunSummary, type RunsRequest, type RunsResult, showRun } from "./runs";
 import { type SelftestPlan, type SelftestResult, selftest } from "./selftest";
-import { type StatusResult, status, tableNames } from "./status";
+import { type GraphResult, graph, type StatusResult, status, tableNames } from "./status";
 import { type SuggestRequest, type SuggestResult, suggest } from "./suggest";
 import { type SweepOutline, type SweepReport, type SweepRequest, sweep } from "./sweep";
 
@@ -39,7 +40,7 @@ type Action<T, Plan> = (lake: Backend, call: Call<Plan>) => Promise<T>;
 
 const WITHOUT_CONFIG =
   "the configuration has a mistake, so this goes on without it and rebuilds nothing. " +
-  "Once it is mended, run `glue-lake reprocess --stale`.";
+  "Once it is fixed, run `glue-lake reprocess --stale`.";
 
 export class LakeClient {
   private isClosed = false;
@@ -47,7 +48,7 @@ export class LakeClient {
   /** Use `openLake`. */
   constructor(private readonly connector: Connector) {}
 
-  /** Writes a starting mapping and spec for a sample file. */
+  /** Writes a feed's starting configuration from a sample file. */
   suggest(request: SuggestRequest, options: CallOptions = {}): Promise<SuggestResult> {
     return this.command(options, (lake, call) => suggest(lake, request, call));
   }
@@ -146,6 +147,11 @@ export class LakeClient {
     return this.command(options, (lake, call) => drop(lake, request, call));
   }
 
+  /** Removes some people's rows from every table, and keeps them out of later builds. It cannot be undone. */
+  forget(request: ForgetRequest, options: ChangeOptions<ForgetPlan> = {}): Promise<ForgetResult> {
+    return this.change(options, (lake, call) => forget(lake, request, call));
+  }
+
   /** Removes staging files, unfinished uploads and whatever dead runs left. */
   sweep(request: SweepRequest = {}, options: ChangeOptions<SweepOutline> = {}): Promise<SweepReport> {
     return this.recovery(options, (lake, call) => sweep(lake, request, call));
@@ -156,7 +162,7 @@ export class LakeClient {
     return this.command(options, (lake, call) => doctor(lake, request, call));
   }
 
-  /** Proves that the lake works from end to end, on a table of its own. */
+  /** Tests the lake from end to end, on a table of its own. */
   selftest(options: ChangeOptions<SelftestPlan> = {}): Promise<SelftestResult> {
     return this.change(options, selftest);
   }
@@ -167,7 +173,7 @@ export class LakeClient {
     await this.connector.close?.();
   }
 
-  /** A command that always writes. One that may only read checks the version itself, once it has work to do. */
+  /** Runs a command that always writes. One that may only read checks the version itself, once it has work to do. */
   private change<T, Plan>(options: ChangeOptions<Plan>, act: Action<T, Plan>, mode?: OpenMode) {
     const checked: Action<T, Plan> = async (lake, call) => {
       checkVersion(lake);
@@ -179,7 +185,7 @@ export class LakeClient {
     return this.command(options, checked, mode);
   }
 
-  /** A command that only reads or recovers is needed most while the configuration has a mistake. */
+  /** Runs a command that only reads or recovers. Those must work while the configuration has a mistake. */
   private recovery<T, Plan>(options: ChangeOptions<Plan>, act: Action<T, Plan>) {
     return this.command(options, act, { despiteConfig: true });
   }

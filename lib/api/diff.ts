@@ -5,7 +5,7 @@ import { loadConfig } from "../config";
 import { readConfigFolder } from "../config/folder";
 import { type Difference, differencesOf, rebuiltMeanwhile } from "../diff";
 import { type Proposal, Sandbox } from "../diff/sandbox";
-import { changeScope, type Scope, tableScope } from "../diff/scope";
+import { changeScope, type DiffScope, tableScope } from "../diff/scope";
 import { clearDiff, findDeadDiffs } from "../diff/scratch-folder";
 import { EXIT, UsageError } from "../lake/errors";
 import type { TableName } from "../lake/names";
@@ -16,24 +16,24 @@ import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 import type { PublishedTable } from "../state/published";
 import { type Call, checked } from "./call";
-import { refuseIfNothingSelected, selectionOf, selectorsShape } from "./selection";
+import { refuseIfNothingSelected, selectionOf, selectorsSchema } from "./selection";
 
-const requestShape = selectorsShape.extend({
+const requestSchema = selectorsSchema.extend({
   table: z.string().min(1),
   /** The columns that name a row. Without them, a row that differs is one removed and one added. */
   keys: z.array(z.string().toLowerCase()).default([]),
 });
 
-const configRequestShape = requestShape.extend({
+const configRequestSchema = requestSchema.extend({
   /** The folder of the configuration to try. */
   config: z.string().min(1),
   /** Only this table, and those below it. */
   table: z.string().min(1).optional(),
 });
 
-/** Each has exactly one of `date`, `from` with `to`, `partition`, `all` and `stale`. */
-export type DiffRequest = z.input<typeof requestShape>;
-export type ConfigDiffRequest = z.input<typeof configRequestShape>;
+/** A request has exactly one of `date`, `from` with `to`, `partition`, `all` and `stale`. */
+export type DiffRequest = z.input<typeof requestSchema>;
+export type ConfigDiffRequest = z.input<typeof configRequestSchema>;
 
 export interface DiffResult extends Difference {
   /** 1 if a slice could not be built. A difference is no failure. */
@@ -41,16 +41,16 @@ export interface DiffResult extends Difference {
 }
 
 export interface ConfigDiffResult {
-  /** In build order. A table that the early stop spared is not among them. */
+  /** The compared tables, in build order. One whose inputs turned out not to change is left out. */
   readonly tables: readonly DiffResult[];
   readonly exitStatus: number;
 }
 
 export async function diff(lake: Backend, request: DiffRequest, call: Call): Promise<DiffResult> {
-  const { table, keys, ...selectors } = checked(requestShape, request);
+  const { table, keys, ...selectors } = checked(requestSchema, request);
   const selection = selectionOf(selectors);
   const scopeOf = async (view: LakeView) => tableScope(view, await view.target(table), selection);
-  const [result] = await tryOut(
+  const [result] = await runDiff(
     withDiffRunner(lake, { folder: lake.configDir ?? "", library: lake.config.library }),
     { table, keys, selection, scopeOf },
     call,
@@ -60,7 +60,7 @@ export async function diff(lake: Backend, request: DiffRequest, call: Call): Pro
 }
 
 export async function diffConfig(lake: Backend, request: ConfigDiffRequest, call: Call): Promise<ConfigDiffResult> {
-  const { config: folder, table, keys, ...selectors } = checked(configRequestShape, request);
+  const { config: folder, table, keys, ...selectors } = checked(configRequestSchema, request);
   const selection = selectionOf(selectors);
   const files = readConfigFolder(folder);
   const proposal = { files, config: loadConfig(files, lake.settings.environment) };
@@ -69,11 +69,11 @@ export async function diffConfig(lake: Backend, request: ConfigDiffRequest, call
   const scopeOf = async (view: LakeView) =>
     changeScope(view, lake.config, selection, table === undefined ? undefined : await view.target(table));
   const site = withDiffRunner(lake, { folder, library: proposal.config.library });
-  const tables = await tryOut(site, { table, keys, selection, scopeOf, proposal }, call);
+  const tables = await runDiff(site, { table, keys, selection, scopeOf, proposal }, call);
   return { tables, exitStatus: tables.some(({ exitStatus }) => exitStatus) ? EXIT.failed : EXIT.done };
 }
 
-/** One whose job is still running is left until that has stopped. */
+/** Deletes what killed diffs have left. A diff whose job is still running is kept until that has stopped. */
 export async function clearDeadDiffs(lake: Backend): Promise<void> {
   for (const { folder } of await findDeadDiffs(lake)) await clearDiff(withDiffRunner(lake), folder);
 }
@@ -82,17 +82,17 @@ function withDiffRunner(lake: Backend, code?: UserCode): Lake {
   return { ...lake, runner: lake.diffRunner?.(code) ?? lake.runner };
 }
 
-interface Asked {
+interface DiffTask {
   readonly table?: string;
   readonly keys: readonly string[];
   readonly selection: Selection;
   readonly proposal?: Proposal;
-  scopeOf(view: LakeView): Promise<Scope>;
+  scopeOf(view: LakeView): Promise<DiffScope>;
 }
 
 /** A diff holds no lock, so a run may delete files that it was to read. It then starts again, once. */
-async function tryOut(lake: Lake, asked: Asked, call: Call, isLastTry = false): Promise<DiffResult[]> {
-  const { table, keys, selection, proposal, scopeOf } = asked;
+async function runDiff(lake: Lake, task: DiffTask, call: Call, isLastTry = false): Promise<DiffResult[]> {
+  const { table, keys, selection, proposal, scopeOf } = task;
   const sandbox = new Sandbox(new LakeView(lake), proposal);
   await sandbox.prepare();
   const scope = await scopeOf(call.view(sandbox.lake));
@@ -106,11 +106,13 @@ async function tryOut(lake: Lake, asked: Asked, call: Call, isLastTry = false): 
 
   const failed = differences.filter(({ failures }) => failures.length > 0).map((one) => one.table);
   const rebuilt = await rebuiltMeanwhile(sandbox, failed);
-  if (rebuilt && !isLastTry) return tryOut(lake, asked, call, true);
-  const doubt = rebuilt ? [{ id: WHOLE, message: `${rebuilt} was rebuilt during the diff, which may be why` }] : [];
+  if (rebuilt && !isLastTry) return runDiff(lake, task, call, true);
+  const possibleCause = rebuilt
+    ? [{ id: WHOLE, message: `${rebuilt} was rebuilt during the diff, which may be why` }]
+    : [];
   return differences.map((one) =>
     failed.includes(one.table)
-      ? { ...one, failures: [...one.failures, ...doubt], exitStatus: EXIT.failed }
+      ? { ...one, failures: [...one.failures, ...possibleCause], exitStatus: EXIT.failed }
       : { ...one, exitStatus: EXIT.done },
   );
 }

@@ -8,14 +8,14 @@ import { planRegistration, type Registration, register } from "../maintenance/re
 import { checkVersion } from "../state/lake";
 import { type Call, checked } from "./call";
 
-const requestShape = z.strictObject({
+const requestSchema = z.strictObject({
   /** First register lost catalog entries again, from the run records. */
   register: z.boolean().optional(),
 });
 
-export type DoctorRequest = z.input<typeof requestShape>;
+export type DoctorRequest = z.input<typeof requestSchema>;
 
-/** How many partitions of each table. */
+/** How many partitions of each table are registered again. */
 export type RegistrationPlan = readonly { readonly table: TableName; readonly partitions: number }[];
 
 export interface DoctorResult {
@@ -23,7 +23,7 @@ export interface DoctorResult {
   readonly healthy: boolean;
   /** Each `runbook` is a path in the package. */
   readonly findings: readonly Finding[];
-  /** Only with `register`. */
+  /** Present only with `register`. */
   readonly registered?: RegistrationPlan;
 }
 
@@ -32,7 +32,7 @@ export async function doctor(
   request: DoctorRequest,
   call: Call<RegistrationPlan>,
 ): Promise<DoctorResult> {
-  const registration = checked(requestShape, request).register && { registered: await registerLost(lake, call) };
+  const registration = checked(requestSchema, request).register && { registered: await registerLost(lake, call) };
   call.progress("Checking the lake");
   const findings = await diagnose(call.view(lake).lake, lake.deployment);
   return {

@@ -5,37 +5,36 @@ import { didYouMean } from "../../util/text";
 import type { Backend } from "../backends/backend";
 import { UsageError } from "../lake/errors";
 import { icebergName, type TableName } from "../lake/names";
+import { findDeadRuns } from "../lake/records/journal";
 import type { Publication } from "../lake/records/publication";
-import { planDropOfDays } from "../rebuild/plan/drop-days";
-import { planDrop } from "../rebuild/plan/drop-plan";
+import { planDrop, planDropOfDays } from "../rebuild/plan/drop";
 import { type Dependant, dependantsOf, preview } from "../rebuild/plan/preview";
 import { rangeOf } from "../rebuild/plan/selection";
 import type { DayRange } from "../state/collect";
-import { findDeadRuns } from "../state/dead-runs";
 import { ownerOf } from "../state/family";
 import { icebergStates } from "../state/iceberg";
 import { checkVersion } from "../state/lake";
 import type { LakeView } from "../state/lake-view";
-import { retiredTables } from "../state/retired";
+import { retiredTables } from "../state/lake-view";
 import { type Call, checked } from "./call";
 import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
-import { selectionOf, selectorsShape } from "./selection";
+import { selectionOf, selectorsSchema } from "./selection";
 
-const requestShape = selectorsShape
+const requestSchema = selectorsSchema
   .pick({ date: true, from: true, to: true })
   .extend({ table: z.string().min(1), dryRun: z.boolean().optional() });
 
 /** With `date`, or `from` and `to`, only those days go. */
-export type DropRequest = z.input<typeof requestShape>;
+export type DropRequest = z.input<typeof requestSchema>;
 
 export interface DropPlan {
   /** The table's companions, and then the table. */
   readonly tables: readonly { readonly name: TableName; readonly files: number; readonly bytes: number }[];
   /** False if the catalog has lost its entries, so that a rollback would have nothing to bring back. */
   readonly isUndoable: boolean;
-  /** The Iceberg forms that go with them, if they have any. */
+  /** The Iceberg tables that are dropped with them, if they have any. */
   readonly iceberg?: readonly TableName[];
-  /** Only if days are dropped, and the tables stay: those days, and the products that then follow. */
+  /** Present if only days are dropped: those days, and the products that are then rebuilt. */
   readonly days?: readonly Day[];
   readonly dependants?: readonly Dependant[];
 }
@@ -45,23 +44,21 @@ export interface DropResult extends RunsOutcome {
 }
 
 export async function drop(lake: Backend, request: DropRequest, call: Call<DropPlan>): Promise<DropResult> {
-  const { table, dryRun, ...selectors } = checked(requestShape, request);
+  const { table, dryRun, ...selectors } = checked(requestSchema, request);
   const name = table.toLowerCase();
   const days = daysOf(selectors);
   if (days) return dropDays(lake, { name, days, dryRun }, call);
   const view = call.view(lake);
   const outline = describe(await plannedDrop(view, name));
-  const forms = await icebergStates(
-    view,
-    outline.tables.map((one) => one.name),
-  );
-  const plan = { ...outline, ...(forms.length > 0 && { iceberg: forms.map((form) => icebergName(form.table.name)) }) };
+  const names = outline.tables.map((one) => one.name);
+  const iceberg = (await icebergStates(view, names)).map((state) => icebergName(state.table.name));
+  const plan = { ...outline, ...(iceberg.length > 0 && { iceberg }) };
   if (dryRun) return { plan, ...NO_RUNS };
   checkVersion(lake);
   await call.confirm(plan);
   const { graceMs } = lake.settings;
   const first = { target: { name, outputs: { main: name } }, request: { kind: "drop", graceMs } } as const;
-  return { plan, ...(await runTables(lake, [], { first, allowEmpty: false, downstream: false, graceMs }, call)) };
+  return { plan, ...(await runTables(lake, [], { first, downstream: false }, call)) };
 }
 
 function daysOf({ date, from, to }: Pick<DropRequest, "date" | "from" | "to">): DayRange | undefined {
@@ -86,12 +83,10 @@ async function dropDays(
   const selection = { kind: "automatic", followsRollback: true } as const;
   const { requests } = await preview(view, readers, selection, { downstream: false });
   if (!publication && requests.length === 0 && !(await hasDeadRun(view, name))) {
-    throw new UsageError(
-      `${name} has no published day ${days.from === days.to ? days.from : `from ${days.from} to ${days.to}`}`,
-      {
-        next: `Nothing was changed. \`glue-lake status ${name}\` shows what there is.`,
-      },
-    );
+    const when = days.from === days.to ? days.from : `from ${days.from} to ${days.to}`;
+    throw new UsageError(`${name} has no published day ${when}`, {
+      next: `Nothing was changed. \`glue-lake status ${name}\` shows what there is.`,
+    });
   }
 
   const plan = { ...describe(publication), days: dropped ?? [], dependants };
@@ -100,7 +95,7 @@ async function dropDays(
   await call.confirm(plan);
   const { graceMs } = lake.settings;
   const first = { target, request: { kind: "drop", days, graceMs } } as const;
-  return { plan, ...(await runTables(lake, requests, { first, allowEmpty: false, downstream: true, graceMs }, call)) };
+  return { plan, ...(await runTables(lake, requests, { first }, call)) };
 }
 
 async function refuseCompanion(view: LakeView, name: TableName): Promise<void> {
@@ -115,7 +110,7 @@ async function hasDeadRun({ lake }: LakeView, name: TableName): Promise<boolean>
   return (await findDeadRuns(lake)).some(({ table }) => table === name);
 }
 
-/** Nothing, if all that is left is to finish an earlier try. Only a table that a run has built can be dropped. */
+/** Returns undefined if only an earlier try is left to finish. Only a table that a run has built can be dropped. */
 async function plannedDrop(view: LakeView, name: TableName): Promise<Publication | undefined> {
   await refuseCompanion(view, name);
   const isKnown =

@@ -1,4 +1,4 @@
-/** From an address to a lake. */
+/** Opens a lake by its address, and makes new lakes and projects. */
 import { resolve } from "node:path";
 import type { Connector } from "../backends/backend";
 import { processHost } from "../backends/host";
@@ -26,7 +26,7 @@ export interface InitResult {
 
 export interface ProjectResult {
   readonly folder: string;
-  /** By their paths in the folder. */
+  /** The written files, by their paths in the folder. */
   readonly files: readonly string[];
 }
 

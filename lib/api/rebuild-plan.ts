@@ -38,15 +38,15 @@ export function planDocument({ plans, dependants, deadRuns, misplaced }: Preview
         unmasks: tableState.target.collect && slices.length > 0 ? unprotect : [],
         /** The other protected columns that the spec no longer names. A day that has one of them fails. */
         refusesToUnmask: unnamedColumns(tableState.target, slices).filter((name) => !unprotect.includes(name)),
-        /** Only if some of the days that were asked for are sealed, and so are left as they are. */
+        /** The days that were asked for but are sealed, and so stay as they are. Absent if there are none. */
         ...(sealed.length > 0 && { sealed: sealed.map(({ id }) => id) }),
-        /** Only if the days of some partitions' events are to be read from their published rows: how many. */
+        /** How many published partitions are to be read for the days of their events. Absent if none. */
         ...(unsurveyed.length > 0 && { surveys: unsurveyed.length }),
-        /** Only if changed Athena or Redshift statements are to run for what is already built. */
+        /** Present if changed Athena or Redshift statements are to run for what is already built. */
         ...(runsStatements && { runsStatements }),
-        /** Only if changed descriptions are to be published. */
+        /** Present if changed descriptions are to be published. */
         ...(redescribed && { describes: true as const }),
-        /** Only if some Iceberg form needs a commit, or to be removed, whatever is built. */
+        /** The Iceberg tables to commit or remove, whatever is built. Absent if there are none. */
         ...(icebergDue.length > 0 && {
           iceberg: icebergDue.map(({ table, lag }) => ({ name: icebergName(table.name), reason: lag?.reason })),
         }),

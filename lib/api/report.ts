@@ -8,12 +8,12 @@ import { gatherFacts } from "../report/gather";
 import type { LakeView } from "../state/lake-view";
 import { checked } from "./call";
 
-const requestShape = z.strictObject({
+const requestSchema = z.strictObject({
   /** The HTML file to write. A mistyped path must not replace a file of another kind. */
   out: z.string().regex(/\.html?$/i, "must end in .html"),
 });
 
-export type ReportRequest = z.input<typeof requestShape>;
+export type ReportRequest = z.input<typeof requestSchema>;
 
 export interface ReportResult {
   readonly file: string;
@@ -23,7 +23,7 @@ export interface ReportResult {
 }
 
 export async function report(view: LakeView, request: ReportRequest): Promise<ReportResult> {
-  const file = resolve(checked(requestShape, request).out);
+  const file = resolve(checked(requestSchema, request).out);
   const facts = await gatherFacts(view);
   const { reportPage } = await import("../report/page/index.js");
   const page = reportPage(facts, (name) => readFileSync(packagePath(runbookPath(name)), "utf8"));

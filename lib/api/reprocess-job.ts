@@ -11,7 +11,7 @@ import { tasksOf } from "../external-job/tasks";
 import { describeError, type ErrorReport, EXIT, LakeError } from "../lake/errors";
 import { type Call, type CallOptions, type ChangeOptions, checked, invoke } from "./call";
 
-const requestShape = z.strictObject({
+const requestSchema = z.strictObject({
   /** The Glue job's name. */
   job: z.string(),
   /** The folder that it writes. `{date}`, `{year}`, `{month}` and `{day}` are filled in, here and in the arguments. */
@@ -26,7 +26,7 @@ const requestShape = z.strictObject({
   wholeLocation: z.boolean().optional(),
 });
 
-export type JobReprocessRequest = z.input<typeof requestShape>;
+export type JobReprocessRequest = z.input<typeof requestSchema>;
 
 export interface JobReprocessResult {
   readonly job: string;
@@ -61,7 +61,7 @@ async function withPlan<T>(
   { signal = new AbortController().signal, progress }: Pick<Call, "signal" | "progress">,
   act: (plan: Plan, ports: ExternalPorts) => Promise<T>,
 ): Promise<T> {
-  const request = checked(requestShape, given);
+  const request = checked(requestSchema, given);
   const tasks = tasksOf({ ...request, argument: request.arguments });
   const { connect } = await import("../backends/aws/external-job.js");
   const aws = connect(request.job);
@@ -73,7 +73,7 @@ async function withPlan<T>(
   }
 }
 
-/** Day by day, stopping at the first failure. That is thrown only if there is no outcome to report. */
+/** Reruns day by day, and stops at the first failure. It throws that only if there is no outcome to report. */
 async function carryOut(ports: ExternalPorts, { job, tasks }: Plan, request: JobReprocessRequest) {
   const outcomes: Outcome[] = [];
   for (const task of tasks) {
@@ -83,7 +83,8 @@ async function carryOut(ports: ExternalPorts, { job, tasks }: Plan, request: Job
       if (outcome.failure) throw failureOf(outcome);
     } catch (thrown) {
       if (outcomes.length === 0) throw thrown;
-      const [error, resume] = [describeError(thrown), resumeAdvice(request, task.day)];
+      const error = describeError(thrown);
+      const resume = resumeAdvice(request, task.day);
       return { job, outcomes, stoppedAt: task.location.uri, resume, error, exitStatus: error.exitStatus };
     }
   }
@@ -100,16 +101,12 @@ function failureOf({ location, failure, deleted, written, left }: Outcome): Lake
   });
 }
 
-/** The same command, from the day that did not finish. */
+/** Returns the same command, starting from the day that did not finish. */
 function resumeAdvice(request: JobReprocessRequest, day: Day | undefined): string {
-  const days = day === undefined ? [] : request.to ? ["--from", day, "--to", request.to] : ["--date", day];
-  return [
-    ...["reprocess-partition", "--job", request.job, "--location", request.location ?? ""],
-    ...(request.arguments ?? []).flatMap((argument) => ["--argument", argument]),
-    ...days,
-    ...(request.allowEmpty ? ["--allow-empty"] : []),
-    ...(request.wholeLocation ? ["--whole-location"] : []),
-  ]
-    .map(shellWord)
-    .join(" ");
+  const words = ["reprocess-partition", "--job", request.job, "--location", request.location ?? ""];
+  for (const argument of request.arguments ?? []) words.push("--argument", argument);
+  if (day) words.push(...(request.to ? ["--from", day, "--to", request.to] : ["--date", day]));
+  if (request.allowEmpty) words.push("--allow-empty");
+  if (request.wholeLocation) words.push("--whole-location");
+  return words.map(shellWord).join(" ");
 }

@@ -5,31 +5,31 @@ import { EXIT } from "../lake/errors";
 import type { Selection } from "../lake/records/request";
 import { type Preview, preview } from "../rebuild/plan/preview";
 import type { LakeView } from "../state/lake-view";
-import { type Call, checked, unprotectShape } from "./call";
+import { type Call, checked, unprotectSchema } from "./call";
 import { planDocument, type RebuildPlan } from "./rebuild-plan";
 import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
-import { refuseIfNothingSelected, selectionOf, selectorsShape } from "./selection";
+import { refuseIfNothingSelected, selectionOf, selectorsSchema } from "./selection";
 
-const requestShape = selectorsShape.extend({
+const requestSchema = selectorsSchema.extend({
   /** Default: every table. */
   table: z.string().min(1).optional(),
   /** False leaves the tables that read this one stale. */
   downstream: z.boolean().default(true),
   allowEmpty: z.boolean().default(false),
-  unprotect: unprotectShape,
+  unprotect: unprotectSchema,
   /** How long running queries get before the old files go. Default: the lake's setting. */
   graceMs: z.number().nonnegative().optional(),
 });
 
 /** It has exactly one of `date`, `from` with `to`, `partition`, `all` and `stale`. */
-export type ReprocessRequest = z.input<typeof requestShape>;
+export type ReprocessRequest = z.input<typeof requestSchema>;
 
 export interface ReprocessResult extends RunsOutcome {
   readonly plan: RebuildPlan;
 }
 
 export async function plan(view: LakeView, request: ReprocessRequest): Promise<{ plan: RebuildPlan }> {
-  return { plan: planDocument(await previewOf(view, checked(requestShape, request))) };
+  return { plan: planDocument(await previewOf(view, checked(requestSchema, request))) };
 }
 
 export async function reprocess(
@@ -37,7 +37,7 @@ export async function reprocess(
   given: ReprocessRequest,
   call: Call<RebuildPlan>,
 ): Promise<ReprocessResult> {
-  const request = checked(requestShape, given);
+  const request = checked(requestSchema, given);
   const planned = await previewOf(call.view(lake), request);
   const plan = planDocument(planned);
   let outcome = NO_RUNS;
@@ -50,7 +50,7 @@ export async function reprocess(
   return { plan, ...outcome, exitStatus: outcome.exitStatus || statusOfPlan };
 }
 
-async function previewOf(view: LakeView, request: z.output<typeof requestShape>): Promise<Preview> {
+async function previewOf(view: LakeView, request: z.output<typeof requestSchema>): Promise<Preview> {
   const { table, downstream, unprotect } = request;
   const selection = selectionOf(request);
   const targets = table ? [await view.target(table)] : await targetsFor(view, selection);

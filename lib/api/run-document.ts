@@ -32,9 +32,9 @@ export function runDocument(lake: Ports, record: RunRecord) {
     slices: record.slices.map(sliceDocument),
     failure: failure ?? null,
     notes,
-    /** Only for a table with an Iceberg form. */
+    /** Present if the table has an Iceberg table. */
     ...(record.iceberg && { iceberg: record.iceberg }),
-    /** Only if changed statements failed for slices that the run did not build. */
+    /** Present if changed statements failed for slices that the run did not build. */
     ...(record.statements?.failure && { statements: { failure: record.statements.failure } }),
     batches,
     job: job ?? null,

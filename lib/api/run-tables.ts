@@ -22,7 +22,7 @@ export interface RunsOutcome {
   readonly errors: readonly TableErrorReport[];
   /** The tables that were not built, because a product that they read failed. */
   readonly blocked: readonly TableName[];
-  /** The command's. Anything but 0 means that a part of what was asked for is not done. */
+  /** The command's exit status. Anything but 0 means that a part of what was asked for is not done. */
   readonly exitStatus: number;
 }
 
@@ -31,22 +31,24 @@ export const NO_RUNS: RunsOutcome = { runs: [], errors: [], blocked: [], exitSta
 export async function runTables(
   lake: Lake,
   requests: readonly TableRequest[],
-  options: Omit<DriveOptions, "onActivity" | "signal">,
+  options: Partial<Omit<DriveOptions, "onActivity" | "signal">>,
   { signal, progress }: Pick<Call, "signal" | "progress">,
 ): Promise<RunsOutcome> {
   const onActivity = (table: TableName, activity: string) => progress(activity, table);
-  const result = await drive(lake, requests, { ...options, signal, onActivity });
+  const defaults = { allowEmpty: false, downstream: true, graceMs: lake.settings.graceMs };
+  const result = await drive(lake, requests, { ...defaults, ...options, signal, onActivity });
   const runs = result.records.map((record) => runDocument(lake, record));
   const errors = result.errors.map(reportOf);
   return { runs, errors, blocked: result.blocked, exitStatus: exitStatusOf(runs, errors) };
 }
 
 export function allOutcomes(outcomes: readonly RunsOutcome[]): RunsOutcome {
-  const [runs, errors] = [outcomes.flatMap((one) => one.runs), outcomes.flatMap((one) => one.errors)];
+  const runs = outcomes.flatMap((one) => one.runs);
+  const errors = outcomes.flatMap((one) => one.errors);
   return { runs, errors, blocked: outcomes.flatMap((one) => one.blocked), exitStatus: exitStatusOf(runs, errors) };
 }
 
-/** What went wrong in a dead run that was ended on the way, or in one that was tried again, is no failure any more. */
+/** Leaves out a dead run that was ended on the way, and a run that was retried, unless it left files behind. */
 export function failedRuns(runs: readonly RunDocument[]): RunDocument[] {
   const retried = new Set(runs.map(({ retries }) => retries));
   const isPast = ({ run, endedBy }: RunDocument) => endedBy || retried.has(run);

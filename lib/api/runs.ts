@@ -2,18 +2,17 @@ import { z } from "zod";
 import { UsageError } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import type { Ports } from "../lake/ports";
-import { Journal, listOpenRuns, type OpenRun, type Phase } from "../lake/records/journal";
+import { findDeadRuns, Journal, listOpenRuns, type OpenRun, type Phase } from "../lake/records/journal";
 import { listRunIds, readRun, readRuns } from "../lake/records/run-record";
-import { findDeadRuns } from "../state/dead-runs";
 import { checked } from "./call";
 import { type RunDocument, runDocument } from "./run-document";
 
-const requestShape = z.strictObject({
+const requestSchema = z.strictObject({
   /** How many ended runs to list. */
   limit: z.number().min(1).multipleOf(1).default(20),
 });
 
-export type RunsRequest = z.input<typeof requestShape>;
+export type RunsRequest = z.input<typeof requestSchema>;
 
 export interface OpenRunSummary {
   readonly run: string;
@@ -32,7 +31,7 @@ export interface RunsResult {
 }
 
 export async function listRuns(lake: Ports, request: RunsRequest): Promise<RunsResult> {
-  const { limit } = checked(requestShape, request);
+  const { limit } = checked(requestSchema, request);
   const { control } = lake.stores;
   const records = await readRuns(control, (await listRunIds(control)).slice(-limit).reverse());
   const ended = records.map((record) => {

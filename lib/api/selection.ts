@@ -1,15 +1,16 @@
 /** How a request says which partitions it is for. */
 import { z } from "zod";
+import { unique } from "../../util/collections";
 import { LakeError, UsageError } from "../lake/errors";
 import type { Selection } from "../lake/records/request";
 import type { Preview } from "../rebuild/plan/preview";
 import { isForced } from "../rebuild/plan/selection";
-import { dayShape } from "./call";
+import { daySchema } from "./call";
 
-export const selectorsShape = z.strictObject({
-  date: dayShape.optional(),
-  from: dayShape.optional(),
-  to: dayShape.optional(),
+export const selectorsSchema = z.strictObject({
+  date: daySchema.optional(),
+  from: daySchema.optional(),
+  to: daySchema.optional(),
   /** The partitions with these values, such as `{ year: "2026", month: "01" }`. */
   partition: z
     .record(z.string().toLowerCase(), z.string())
@@ -21,7 +22,7 @@ export const selectorsShape = z.strictObject({
 
 const SELECTORS = "--date, --from with --to, --partition, --all or --stale";
 
-export function selectionOf({ date, from, to, partition, all, stale }: z.input<typeof selectorsShape>): Selection {
+export function selectionOf({ date, from, to, partition, all, stale }: z.input<typeof selectorsSchema>): Selection {
   if ([date, from ?? to, partition, all, stale].filter(Boolean).length !== 1) {
     throw new UsageError(`say what to rebuild, with exactly one of ${SELECTORS}`);
   }
@@ -41,16 +42,14 @@ export function refuseIfNothingSelected(
   const isByName = isForced(selection) && selection.kind !== "all";
   if (!isByName || plans.some(({ slices, waiting }) => slices.length + waiting.length > 0)) return;
   const sealed = plans.flatMap((plan) => plan.sealed);
-  const days =
-    selection.kind === "days" &&
-    (selection.from === selection.to ? selection.from : `${selection.from} to ${selection.to}`);
+  const days = selection.kind === "days" ? unique([selection.from, selection.to]).join(" to ") : "those values";
   if (sealed.length > 0) {
-    throw new LakeError(`${table} is sealed for ${days || "those values"}: files that it was built from have expired`, {
+    throw new LakeError(`${table} is sealed for ${days}: files that it was built from have expired`, {
       next: "Nothing was changed. It keeps its rows, and can be rebuilt only if those files are delivered again.",
       runbook: "files-expiring",
     });
   }
-  throw new LakeError(`${table} has no source files and no partition for ${days || "those values"}`, {
+  throw new LakeError(`${table} has no source files and no partition for ${days}`, {
     next: "Nothing was changed. `glue-lake status` shows what there is.",
     runbook: "source-missing",
   });

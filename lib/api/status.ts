@@ -3,8 +3,9 @@ import { listOpenRuns, type OpenRun } from "../lake/records/journal";
 import type { MisplacedFile } from "../state/collect";
 import { readLakeState } from "../state/lake-state";
 import type { LakeView } from "../state/lake-view";
-import { retiredTables } from "../state/retired";
-import { type TableStatus, tableStatuses } from "../state/status";
+import { retiredTables } from "../state/lake-view";
+import type { GraphNode } from "../state/status";
+import { graphOf, type TableStatus, tableStatuses } from "../state/status";
 
 export interface StatusResult {
   readonly tables: readonly TableStatus[];
@@ -29,4 +30,13 @@ export async function status(view: LakeView, table: string | undefined): Promise
 
 export async function tableNames(view: LakeView): Promise<TableName[]> {
   return [...(await view.targets()).map(({ name }) => name), ...(await retiredTables(view))].sort();
+}
+
+export interface GraphResult {
+  /** In build order. */
+  readonly tables: readonly GraphNode[];
+}
+
+export async function graph(view: LakeView): Promise<GraphResult> {
+  return { tables: graphOf(await readLakeState(view)) };
 }

@@ -13,14 +13,14 @@ import { makeLocalSalts, STARTING_SALT } from "../project/local-salts";
 import { type SuggestedColumn, startingConfig } from "../suggest/starting-config";
 import { type Call, checked } from "./call";
 
-const requestShape = z.strictObject({
+const requestSchema = z.strictObject({
   /** The path of a sample. */
   file: z.string(),
   /** `db.table`. */
   table: z.string(),
 });
 
-export type SuggestRequest = z.input<typeof requestShape>;
+export type SuggestRequest = z.input<typeof requestSchema>;
 
 export interface SuggestResult {
   /** The path of the feed's file. */
@@ -33,7 +33,7 @@ export interface SuggestResult {
 }
 
 export async function suggest(lake: Backend, request: SuggestRequest, call: Call): Promise<SuggestResult> {
-  const { file, table } = checked(requestShape, request);
+  const { file, table } = checked(requestSchema, request);
   const problem = sourceTableProblem(table);
   if (problem) throw new UsageError(problem, { next: "Pass --table DATABASE.TABLE." });
   if (!statSync(file, { throwIfNoEntry: false })?.isFile()) {

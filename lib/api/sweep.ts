@@ -16,15 +16,15 @@ import { NO_RUNS, type RunsOutcome, runTables } from "./run-tables";
 
 const KINDS = { staging: "staging files", unpublished: "dead runs' and pre-run files" };
 
-const requestShape = z.strictObject({
-  /** Also destroy, for good, the old versions of this table and of all that is made from it. */
+const requestSchema = z.strictObject({
+  /** Also destroy permanently the old versions of this table and of all that is made from it. */
   erase: z.string().optional(),
   dryRun: z.boolean().optional(),
   /** With `erase`: change nothing, and fail while anything is left to erase in the lake, or in collect too. */
   verify: z.enum(["lake", "collect"]).optional(),
 });
 
-export type SweepRequest = z.input<typeof requestShape>;
+export type SweepRequest = z.input<typeof requestSchema>;
 
 interface Removal {
   /** A table, or an area. */
@@ -64,7 +64,7 @@ export interface SweepReport extends SweepOutline {
 }
 
 export async function sweep(lake: Backend, given: SweepRequest, call: Call<SweepOutline>): Promise<SweepReport> {
-  const request = checked(requestShape, given);
+  const request = checked(requestSchema, given);
   if (request.verify && request.erase === undefined) throw new UsageError("--verify goes with --erase");
   call.progress("Looking for leftovers");
   const view = call.view(lake);
@@ -106,7 +106,7 @@ function leavesCopies(erasure: ErasurePlan, plan: SweepPlan, withCollect: boolea
 
 function compacting(lake: Lake, compactions: readonly Compaction[], call: Call<SweepOutline>): Promise<RunsOutcome> {
   const requests = compactions.map(({ target, days }) => ({ target, selections: days.map(byName) }));
-  return runTables(lake, requests, { allowEmpty: false, downstream: true, graceMs: lake.settings.graceMs }, call);
+  return runTables(lake, requests, {}, call);
 }
 
 function exitStatusOf({ skipped, refused }: Pick<SweepResult, "skipped" | "refused">): number {
@@ -127,7 +127,7 @@ function outlineOf(
     records: erasure?.records,
     delivered: erasure?.delivered.map(({ key, version }) => ({ uri: lake.stores.collect.uri(key), version })),
     outOfDate: erasure?.outOfDate,
-    unrecognised: straysOf(lake, plan),
+    unrecognised: unrecognisedUris(lake, plan),
   };
 }
 
@@ -151,7 +151,7 @@ function removalsOf({ families, looseStaging, expired }: SweepPlan, diffFiles: r
   );
 }
 
-function straysOf(lake: Lake, { families, looseStrays }: SweepPlan): string[] {
+function unrecognisedUris(lake: Lake, { families, looseStrays }: SweepPlan): string[] {
   return [...families.flatMap(({ strays }) => strays), ...looseStrays].map(({ area, key }) =>
     lake.stores[area].uri(key),
   );

@@ -9,14 +9,14 @@ import { asLakeError, EXIT, type LakeError, throwIfAborted } from "../lake/error
 import { type Call, type CallOptions, checked, invoke } from "./call";
 import type { OpenOptions } from "./open";
 
-const requestShape = z.strictObject({
+const requestSchema = z.strictObject({
   /** Default: every case. */
   cases: z.array(z.string()).readonly().default([]),
   /** First write the rows that the job gives into the expected files. */
   update: z.boolean().default(false),
 });
 
-export type TestRequest = z.input<typeof requestShape>;
+export type TestRequest = z.input<typeof requestSchema>;
 
 export interface TestResult extends SuiteResult {
   readonly exitStatus: number;
@@ -27,9 +27,9 @@ export interface TestOptions extends CallOptions, OpenOptions {}
 export interface WatchOptions extends TestOptions {
   /** Ends the watch, which then resolves. */
   readonly signal: AbortSignal;
-  /** Hears of the first run, and of each that an edit brings. */
+  /** Called with the result of the first run, and of each run after an edit. */
   readonly onResult: (result: TestResult) => void | Promise<void>;
-  /** Hears of what stopped a run, such as a mistake in the configuration. The watch goes on. */
+  /** Called with what stopped a run, such as a mistake in the configuration. The watch goes on. */
   readonly onError: (error: LakeError) => void;
 }
 
@@ -61,7 +61,7 @@ function withSuite<T>(folder: string, request: TestRequest, options: TestOptions
     readConfigFolder(folder);
     const { Suite } = await import("../config-tests/suite.js");
     const worker = new SparkWorker({ log: options.onSparkLog, secrets: secretsOf(folder), idleMs: sparkIdleMs() });
-    const suite = new Suite(folder, worker, { ...checked(requestShape, request), signal, progress });
+    const suite = new Suite(folder, worker, { ...checked(requestSchema, request), signal, progress });
     return use(suite).finally(() => suite.close());
   });
 }

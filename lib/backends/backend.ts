@@ -13,7 +13,7 @@ export interface QueryResult {
 
 /** The `lib/` of a configuration. */
 export interface UserCode extends Pick<Config, "library"> {
-  /** The configuration's, on this machine. */
+  /** The configuration folder, on this machine. */
   readonly folder: string;
 }
 
@@ -21,13 +21,13 @@ export function jarsIn(library: Config["library"]): [path: string, hash: string]
   return [...library].filter(([path]) => /\.jar$/i.test(path));
 }
 
-/** A lake as one command holds it: what a rebuild needs, and what only a person does. */
+/** A lake that is open for one command: what a rebuild needs, and the operations that only a person uses. */
 export interface Backend extends Lake {
   /** The configuration folder of a local lake. */
   readonly configDir?: string;
   /** The bucket and job settings of a lake on AWS. */
   readonly deployment?: Deployment;
-  /** What runs a diff's jobs, if `runner` does not. Given `code`, it throws unless it can start jobs with that. */
+  /** Returns the runner of a diff's jobs, if that is not `runner`. It throws if it cannot start jobs with `code`. */
   diffRunner?(code?: UserCode): JobRunner;
   /** Runs SQL on the published tables, through DuckDB or Athena. */
   query(sql: string, signal?: AbortSignal): Promise<QueryResult>;
@@ -44,7 +44,7 @@ export interface Connector {
 }
 
 export interface OpenMode {
-  /** Whether a mistake in the configuration gives a lake with none, and not an error. */
+  /** Whether an invalid configuration opens the lake with none, instead of throwing. */
   readonly despiteConfig?: boolean;
 }
 

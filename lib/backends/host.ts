@@ -40,7 +40,7 @@ function isRunning(pid: number): boolean {
   return !isZombie(pid);
 }
 
-/** A killed process still answers to its id until its parent has waited for it. */
+/** A killed process keeps its id until its parent has waited for it. */
 function isZombie(pid: number): boolean {
   try {
     return /^State:\s+Z/m.test(readFileSync(`/proc/${pid}/status`, "utf8"));

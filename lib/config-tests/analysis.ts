@@ -1,7 +1,6 @@
 /** Has Spark check the query of each product that no case has built, against its sources' columns and with no rows. */
 import { randomUUID } from "node:crypto";
 import { digest } from "../../util/text";
-import { VERSION } from "../../util/version";
 import { configurationDigest, type Target } from "../config";
 import type { JobPlan } from "../contract/job";
 import { throwIfAborted } from "../lake/errors";
@@ -9,24 +8,22 @@ import type { TableName } from "../lake/names";
 import { periodHolding, unitOf } from "../lake/periods";
 import type { Schema } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
-import { planKey, reportKey } from "../rebuild/job/job-plan";
-import { readReport } from "../rebuild/job/report";
-import { userCodeOf } from "../rebuild/job/user-code";
-import { runVariables } from "../rebuild/job/variables";
-import { feedOf } from "../state/feeds";
+import { basePlan, planKey } from "../rebuild/job/job-plan";
+import { readReport } from "../rebuild/job/verify";
+import { resolveEdge } from "../state/edges";
 import type { Lake } from "../state/lake";
-import { type CaseLake, emptyLake, type Workshop } from "./case-lake";
+import { type CaseLake, emptyLake, type TestContext } from "./case-lake";
 import { DEFAULT_DAY } from "./cases";
 
 export interface ProductResult {
   readonly table: TableName;
   readonly file: string;
-  /** `syntax`: no case has its sources' columns, or its Python looks at rows. */
+  /** `syntax` means that no case has its sources' columns, or that its Python reads rows. */
   readonly checked: "rows" | "columns" | "syntax";
   readonly problem: string | null;
 }
 
-interface Finding {
+interface AnalysisResult {
   readonly schema?: Schema;
   readonly problem?: string;
 }
@@ -35,51 +32,57 @@ export function hasQuery({ recipe }: Target): boolean {
   return recipe.kind === "sql" || recipe.kind === "python";
 }
 
-/** It remembers its findings, so that a watch asks Spark only about what an edit has touched. */
+/** Caches its results, so that a watch asks Spark only about what an edit has touched. */
 export class Analysis {
-  private readonly findings = new Map<string, Finding>();
+  private readonly cache = new Map<string, AnalysisResult>();
 
   constructor(private readonly folder: string) {}
 
-  async run(lakes: readonly CaseLake[], workshop: Workshop): Promise<ProductResult[]> {
+  async run(lakes: readonly CaseLake[], context: TestContext): Promise<ProductResult[]> {
     const schemas = schemasIn(lakes);
     const results: ProductResult[] = [];
-    for (const target of workshop.config.targets.filter(hasQuery)) {
+    for (const target of context.config.targets.filter(hasQuery)) {
       const { name } = target;
       const isBuilt = lakes.some((lake) => lake.built.has(name));
       const canLearnMore = !schemas.has(name) && (!isBuilt || target.sources.every((source) => schemas.has(source)));
-      const { schema, problem = null } = canLearnMore ? await this.finding(target, schemas, workshop) : {};
+      const { schema, problem = null } = canLearnMore ? await this.analysed(target, schemas, context) : {};
       if (schema) schemas.set(name, schema);
-      const checked = isBuilt ? "rows" : schema ? "columns" : "syntax";
+      const analysed = schema ? "columns" : "syntax";
+      const checked = isBuilt ? "rows" : analysed;
       results.push({ table: name, file: target.declaredIn ?? name, checked, problem });
     }
     return results;
   }
 
-  private async finding(target: Target, known: ReadonlyMap<TableName, Schema>, workshop: Workshop): Promise<Finding> {
+  private async analysed(
+    target: Target,
+    known: ReadonlyMap<TableName, Schema>,
+    context: TestContext,
+  ): Promise<AnalysisResult> {
     const sources = [...known].filter(([name]) => target.sources.includes(name));
-    const key = digest([target, configurationDigest(workshop.config, target), sources]);
-    const finding = this.findings.get(key) ?? (await this.analyse(target, sources, workshop));
-    this.findings.set(key, finding);
-    return finding;
+    const key = digest([target, configurationDigest(context.config, target), sources]);
+    const analysed = this.cache.get(key) ?? (await this.analyse(target, sources, context));
+    this.cache.set(key, analysed);
+    return analysed;
   }
 
-  private async analyse(target: Target, sources: [TableName, Schema][], workshop: Workshop): Promise<Finding> {
-    throwIfAborted(workshop.signal);
-    workshop.onActivity?.(target.name, "analysing");
-    const lake = await emptyLake(this.folder, workshop);
+  private async analyse(target: Target, sources: [TableName, Schema][], context: TestContext): Promise<AnalysisResult> {
+    throwIfAborted(context.signal);
+    context.onActivity?.(target.name, "analysing");
+    const lake = await emptyLake(this.folder, context);
     const plan = planWithoutOutputs(lake, target, sources);
     await lake.stores.control.put(planKey(plan.run), Buffer.from(JSON.stringify(plan)));
-    await workshop.worker.run(lake.stores.control.uri(planKey(plan.run)));
+    await context.worker.run(lake.stores.control.uri(planKey(plan.run)));
     const { batches, failures } = await readReport(lake, plan.run, plan.slices, { state: "succeeded" });
     return { schema: batches[0]?.schemas.main, problem: Object.values(failures)[0]?.message };
   }
 }
 
-/** Each table with every column that any case gives it. Made-up rows need not have them all, so they do not count. */
+/** Returns each table with every column that any case gives it. Made-up rows may lack some, so they do not count. */
 function schemasIn(lakes: readonly CaseLake[]): Map<TableName, Schema> {
   const schemas = new Map<TableName, Schema>();
-  for (const [name, { columns, partitionKeys }] of lakes.flatMap((lake) => (lake.hasGiven ? [] : [...lake.built]))) {
+  const built = lakes.filter((lake) => !lake.hasGiven).flatMap((lake) => [...lake.built]);
+  for (const [name, { columns, partitionKeys }] of built) {
     const known = schemas.get(name)?.columns ?? [];
     const others = columns.filter((column) => !known.some((one) => one.name === column.name));
     schemas.set(name, { columns: [...known, ...others], partitionKeys });
@@ -87,15 +90,15 @@ function schemasIn(lakes: readonly CaseLake[]): Map<TableName, Schema> {
   return schemas;
 }
 
-/** For one period, in which each source has a partition with no file. */
+/** Makes a plan for one period, in which each source has a partition with no file. */
 function planWithoutOutputs(lake: Lake, target: Target, sources: [TableName, Schema][]): JobPlan {
   const run = randomUUID();
   const id = target.grain === "whole" ? WHOLE : periodHolding(DEFAULT_DAY, target.grain);
   const reads = sources.flatMap(([name, schema]) => {
-    const feed = feedOf(target, { name, entry: { ...schema, location: "", parameters: {} }, partitions: [] });
-    const { days } = feed.read(id);
+    const edge = resolveEdge(target, { name, entry: { ...schema, location: "", parameters: {} }, partitions: [] });
+    const { days } = edge.read(id);
     return days
-      ? [[name, { partitions: [0], first: days.from, last: days.to, byEvent: feed.mapping === "event" }]]
+      ? [[name, { partitions: [0], first: days.from, last: days.to, byEvent: edge.mapping === "event" }]]
       : [];
   });
   const tables = sources.map(([name, schema]) => {
@@ -103,19 +106,10 @@ function planWithoutOutputs(lake: Lake, target: Target, sources: [TableName, Sch
     return [name, { ...schema, partitions: [{ values: [], day, run, files: [] }] }];
   });
   return {
-    format: VERSION,
-    run,
-    table: target.name,
-    reportUri: lake.stores.control.uri(reportKey(run)),
-    recipe: target.recipe,
-    outputs: {},
+    ...basePlan(lake, run, target),
     slices: [{ id, files: [], manifests: [], addition: null, reads: Object.fromEntries(reads), today: DEFAULT_DAY }],
     sources: Object.fromEntries(tables),
     furtherKeys: target.furtherKeys ?? [],
-    variables: runVariables(lake, run),
-    ...userCodeOf(lake, target),
-    ...{ current: null, comparison: null, survey: null, previous: null },
-    ...{ guards: [], unprotect: [], secrets: {}, retyped: [], eventColumns: [], readSets: [] },
-    ...{ permissive: true, allowEmpty: false, summarises: false },
+    permissive: true,
   };
 }

@@ -19,12 +19,12 @@ import { failureOf } from "../state/slice";
 import type { TableState } from "../state/table-state";
 import { DEFAULT_DAY, filesIn, problemIn, type TestCase } from "./cases";
 import { type GivenTable, readGiven } from "./given";
-import { deliver, feedOf, standIns } from "./stand-ins";
+import { deliver, standInFeed, standIns } from "./stand-ins";
 import { fromQuery, type Value } from "./values";
 
 const UPLOADED_AT = new Date(DEFAULT_DAY);
 
-export interface Workshop extends Pick<DriveOptions, "signal" | "onActivity"> {
+export interface TestContext extends Pick<DriveOptions, "signal" | "onActivity"> {
   readonly configDir: string;
   readonly config: Config;
   readonly worker: Worker;
@@ -46,32 +46,23 @@ export class CaseLake {
     private readonly lake: Backend,
     readonly states: readonly TableState[],
     readonly failures: readonly SliceFailure[],
-    /** What went wrong besides, and no case can expect. */
+    /** The other things that went wrong. No case can expect them. */
     readonly problems: readonly string[],
     /** The tables that the configuration has made, which leaves out those of made-up rows. */
     readonly built: ReadonlyMap<TableName, Schema>,
     readonly hasGiven: boolean,
   ) {}
 
-  static async build(testCase: TestCase, folder: string, workshop: Workshop): Promise<CaseLake> {
-    const given = readGiven(testCase, workshop.config);
-    const lake = await emptyLake(folder, { ...workshop, config: configFor(workshop.config, given.tables) });
+  static async build(testCase: TestCase, folder: string, context: TestContext): Promise<CaseLake> {
+    const given = readGiven(testCase, context.config);
+    const lake = await emptyLake(folder, { ...context, config: configFor(context.config, given.tables) });
     const undelivered = await deliverAll(testCase, given.tables, join(folder, "collect"));
     const before = new LakeView(lake);
-    const { requests, misplaced } = await preview(
-      before,
-      await before.targets(),
-      { kind: "stale" },
-      { downstream: true },
-    );
-    const { signal, onActivity } = workshop;
-    const { errors } = await drive(lake, requests, {
-      allowEmpty: false,
-      downstream: true,
-      graceMs: 0,
-      signal,
-      onActivity,
-    });
+    const targets = await before.targets();
+    const { requests, misplaced } = await preview(before, targets, { kind: "stale" }, { downstream: true });
+    const { signal, onActivity } = context;
+    const options = { allowEmpty: false, downstream: true, graceMs: 0, signal, onActivity };
+    const { errors } = await drive(lake, requests, options);
     const states = await readLakeState(new LakeView(lake));
     const inCase = (message: string) => message.replaceAll(join(folder, "collect"), () => testCase.collect);
     const allFailures = states.flatMap(({ target, slices }) =>
@@ -82,16 +73,17 @@ export class CaseLake {
     );
     const lost = [...(await before.collectFolders()).misplaced, ...misplaced];
     const fileOf = (table: TableName) =>
-      given.tables.find((one) => [one.target.name, feedOf(one)].includes(table))?.file;
+      given.tables.find((one) => [one.target.name, standInFeed(one)].includes(table))?.file;
     const problems = [
       ...given.problems,
       ...undelivered,
-      ...allFailures.flatMap(({ table, message }) => (fileOf(table) ? `${fileOf(table)}: ${message}` : [])),
+      ...allFailures.filter(({ table }) => fileOf(table)).map(({ table, message }) => `${fileOf(table)}: ${message}`),
       ...lost.map(({ key, reason }) => `${join(testCase.collect, key)} will never load: ${reason}`),
       ...errors.map(({ table, error }) => `${table}: ${inCase(messageOf(error))}`),
     ];
     const built = new Map<TableName, Schema>();
-    for (const name of states.flatMap(({ target }) => (fileOf(target.name) ? [] : Object.values(target.outputs)))) {
+    const own = states.filter(({ target }) => !fileOf(target.name));
+    for (const name of own.flatMap(({ target }) => Object.values(target.outputs))) {
       const entry = await lake.catalog.getTable(name);
       if (entry) built.set(name, { columns: entry.columns, partitionKeys: entry.partitionKeys });
     }
@@ -99,7 +91,7 @@ export class CaseLake {
     return new CaseLake(lake, states, failures, problems, built, given.tables.length > 0);
   }
 
-  /** Nothing, if the table does not exist. */
+  /** Returns undefined if the table does not exist. */
   async read(name: TableName): Promise<TableRows | undefined> {
     const entry = await this.lake.catalog.getTable(name);
     if (!entry) return undefined;
@@ -112,13 +104,13 @@ export class CaseLake {
 }
 
 /** The lake is never closed: that would only put its files' hashes in the machine's cache. */
-export async function emptyLake(folder: string, { configDir, config, worker }: Workshop): Promise<Backend> {
+export async function emptyLake(folder: string, { configDir, config, worker }: TestContext): Promise<Backend> {
   initLocalLake(folder, configDir);
   const lake = await localConnector(folder, processHost(), worker).open();
   return { ...lake, config, readConfig: async () => config };
 }
 
-/** Gives what is wrong with the made-up rows that could not be written. */
+/** Delivers the case's files and made-up rows. Returns a problem for each table of rows that could not be written. */
 async function deliverAll({ collect }: TestCase, given: readonly GivenTable[], tier: string): Promise<string[]> {
   for (const file of filesIn(collect)) {
     const copy = join(tier, file);

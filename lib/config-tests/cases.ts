@@ -7,12 +7,12 @@ import type { TableName } from "../lake/names";
 
 export const TESTS_FOLDER = "tests";
 
-/** Beside the cases: made-up secrets, so that no test depends on those of a machine. */
+/** The folder of made-up secrets beside the cases, so that no test depends on a machine's own. */
 const SECRETS_FOLDER = "secrets";
 
 const TABLE_FILE = /^([^./]+\.[^./]+)\.(csv|jsonl)$/i;
 
-/** The day of whatever names none. Git keeps no times, so every file counts as uploaded at its start. */
+/** The day of rows that name none. Git keeps no times, so every file also counts as uploaded at its start. */
 export const DEFAULT_DAY = "2026-01-01";
 
 export interface TestCase {
@@ -79,7 +79,7 @@ export function filesIn(folder: string, below = folder): string[] {
   });
 }
 
-/** In order, without what editors leave behind. */
+/** Lists a folder in order, without the files that editors leave behind. */
 function entriesOf(folder: string): string[] {
   return (isFolder(folder) ? readdirSync(folder) : []).filter((name) => !/^\.|^~\$|~$/.test(name)).sort();
 }

@@ -1,22 +1,22 @@
 /** How a table's rows differ from the expected ones, in any order. */
 import { groupBy } from "../../util/collections";
-import type { Column } from "../lake/schema";
+import { type Column, namesOf } from "../lake/schema";
 import { type ExpectedRows, typedCell } from "./expected-file";
 import { asJson, canonical, type Value } from "./values";
 
-/** Beyond this many pairs of rows, finding the likest takes too long, and they are listed apart. */
+/** Beyond this many pairs of rows, finding the most similar takes too long, so the rows are listed apart. */
 const MOST_PAIRS = 1_000_000;
 
 /** Each cell as JSON, by column. */
 type ShownRow = Readonly<Record<string, string>>;
 
 export interface RowDifference {
-  /** Of the expected file. Null, as `expected` is, for a row that the file lacks. */
+  /** The line of the expected file. For a row that the file lacks, it and `expected` are null. */
   readonly line: number | null;
   readonly expected: ShownRow | null;
   /** Null for a row that the table lacks. */
   readonly actual: ShownRow | null;
-  /** Where there are both: the columns that differ. */
+  /** The columns that differ, if there are both rows. */
   readonly columns: readonly string[];
 }
 
@@ -39,10 +39,8 @@ export function differencesOf(
     return { line, cells, keys };
   };
   const identity = ({ keys }: Row) => keys.join();
-  const unmatched = groupBy(
-    actual.map((cells) => rowOf(cells)),
-    identity,
-  );
+  const actualRows = actual.map((cells) => rowOf(cells));
+  const unmatched = groupBy(actualRows, identity);
   const missing = expected
     .map(({ cells, line }) => rowOf(cells, line))
     .filter((row) => !unmatched.get(identity(row))?.pop());
@@ -52,11 +50,11 @@ export function differencesOf(
     line: wanted?.line ?? null,
     expected: show(wanted),
     actual: show(found),
-    columns: columns.flatMap(({ name }, n) => (wanted && found && wanted.keys[n] !== found.keys[n] ? name : [])),
+    columns: namesOf(columns).filter((_, n) => wanted && found && wanted.keys[n] !== found.keys[n]),
   }));
 }
 
-/** Rows that share at least half their cells are taken for one row that changed, the likest first. */
+/** Rows that share at least half their cells are paired as one changed row, the most similar first. */
 function paired(missing: readonly Row[], surplus: readonly Row[]): [Row | undefined, Row | undefined][] {
   const isOnlyPair = missing.length === 1 && surplus.length === 1;
   const candidates = (missing.length * surplus.length > MOST_PAIRS ? [] : missing)

@@ -1,4 +1,4 @@
-/** Tells of the edits below a folder. */
+/** Watches a configuration folder for edits. */
 import { once } from "node:events";
 import { relative } from "node:path";
 import { setTimeout } from "node:timers/promises";
@@ -14,7 +14,8 @@ export async function onEachEdit(configDir: string, signal: AbortSignal, act: ()
   const watched = ["", DEFAULTS_FILE, TESTS_FOLDER, ...CONFIG_FOLDERS];
   const ignored = (path: string) => !watched.includes(relative(configDir, path).split("/")[0] ?? "");
   const watcher = watch(configDir, { ignoreInitial: true, ignored });
-  let [isEdited, fault]: [boolean, unknown] = [true, undefined];
+  let isEdited = true;
+  let fault: unknown;
   watcher.on("all", () => (isEdited = true)).on("error", (error) => (fault = error));
   try {
     await once(watcher, "ready", { signal });

@@ -1,6 +1,7 @@
-/** Holds a case's lake against its expected files. */
+/** Compares a case's lake with its expected files, and says which tables those cover. */
 import { join } from "node:path";
 import { didYouMean } from "../../util/text";
+import { type Config, upstreamOf } from "../config";
 import { LakeError } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { namesOf } from "../lake/schema";
@@ -20,18 +21,18 @@ export interface TableDifferences {
   readonly rows: readonly RowDifference[];
 }
 
-export interface Verdict {
+export interface Comparison {
   /** Whatever fails the case, besides rows that differ. */
   readonly problems: readonly string[];
   readonly differences: readonly TableDifferences[];
 }
 
-/** Those whose rows or failures the case expects. */
-export function expectedTables({ expected }: TestCase): TableName[] {
+/** Lists the tables whose rows or failures the case expects. */
+function expectedTables({ expected }: TestCase): TableName[] {
   return [...tableFilesIn(expected), ...expectedFailures(expected).wanted].map(({ table }) => table);
 }
 
-export async function judge(testCase: TestCase, lake: CaseLake): Promise<Verdict> {
+export async function compareCase(testCase: TestCase, lake: CaseLake): Promise<Comparison> {
   const problems = [...layoutProblems(testCase), ...buildProblems(testCase, lake)];
   const differences: TableDifferences[] = [];
   for (const { file, table } of tableFilesIn(testCase.expected)) {
@@ -45,7 +46,7 @@ export async function judge(testCase: TestCase, lake: CaseLake): Promise<Verdict
   return { problems, differences };
 }
 
-/** How the build went otherwise than the case says. */
+/** Describes how the build differed from what the case expects. */
 export function buildProblems({ expected }: TestCase, { failures, problems }: CaseLake): string[] {
   const { wanted, problem } = expectedFailures(expected);
   return [...problems, ...(problem ? [problem] : failureProblems(wanted, failures))];
@@ -60,7 +61,7 @@ function expectedFailures(folder: string): { wanted: SliceFailure[]; problem?: s
   }
 }
 
-/** These columns of a table, in this order. */
+/** Selects these columns of a table, in this order. */
 export function project({ columns, rows }: TableRows, names: readonly string[]): TableRows {
   const indexes = names.map((name) => namesOf(columns).indexOf(name));
   return {
@@ -69,16 +70,16 @@ export function project({ columns, rows }: TableRows, names: readonly string[]):
   };
 }
 
-/** A file that is passed over, or a case that expects nothing, would let anything pass. */
+/** An ignored file, or a case that expects nothing, would let anything pass, so both are problems. */
 function layoutProblems({ collect, given, expected }: TestCase): string[] {
   const names = filesIn(expected).filter((name) => !isNote(name));
   const read = tableFilesIn(expected).map(({ file }) => file);
-  const strays = names.filter((name) => name !== FAILURES_FILE && !read.includes(join(expected, name)));
+  const misnamed = names.filter((name) => name !== FAILURES_FILE && !read.includes(join(expected, name)));
   const hasInput = filesIn(collect).length + filesIn(given).length > 0;
   return [
     ...(hasInput ? [] : [`${collect} holds no input file, and ${given} no rows`]),
     ...(names.length === 0 ? [`${expected} holds no expected file; --update writes them`] : []),
-    ...strays.map(
+    ...misnamed.map(
       (name) => `${join(expected, name)}: name it DB.TABLE.csv, DB.TABLE.jsonl or ${FAILURES_FILE}, or remove it`,
     ),
   ];
@@ -104,15 +105,15 @@ async function compare(file: string, table: TableName, lake: CaseLake): Promise<
 }
 
 function checkWasBuilt(table: TableName, { states, failures }: CaseLake): void {
-  const maker = states.find(({ target }) => Object.values(target.outputs).includes(table));
-  if (!maker) {
+  const producer = states.find(({ target }) => Object.values(target.outputs).includes(table));
+  if (!producer) {
     const tables = states.flatMap(({ target }) => Object.values(target.outputs));
     throw new LakeError(`there is no table ${table}.${didYouMean(table, tables)}`);
   }
-  const waiting = maker.slices.find((slice) => slice.waiting && !failureOf(slice))?.waiting;
+  const waiting = producer.slices.find((slice) => slice.waiting && !failureOf(slice))?.waiting;
   if (failures.length > 0) return;
   if (waiting) throw new LakeError(`${table} was not built: it waits for ${waiting}`);
-  if (maker.slices.length === 0) throw new LakeError(`${table} was not built: the case has no input for it`);
+  if (producer.slices.length === 0) throw new LakeError(`${table} was not built: the case has no input for it`);
 }
 
 function readFailures(file: string): SliceFailure[] {
@@ -137,4 +138,29 @@ function failureProblems(wanted: readonly SliceFailure[], found: readonly SliceF
     ...unmet,
     ...unexpected.map((one) => `${nameOf(one)} failed, and is not in ${FAILURES_FILE}: ${one.message}`),
   ];
+}
+
+/** Lists the tables that a case has expectations of, and those that they are made from, back to its made-up rows. */
+function coveredBy(testCase: TestCase, { targets }: Config): TableName[] {
+  const given = tableFilesIn(testCase.given).map(({ table }) => table);
+  const needed = new Set(expectedTables(testCase));
+  return targets.toReversed().flatMap((target) => {
+    if (given.includes(target.name) || !Object.values(target.outputs).some((table) => needed.has(table))) return [];
+    for (const table of upstreamOf(target)) needed.add(table);
+    return target.name;
+  });
+}
+
+/** Made-up rows need only the columns that the case is about, so the other products that read them are left out. */
+export function narrowedTo(testCase: TestCase, config: Config): Config {
+  const given = tableFilesIn(testCase.given).map(({ table }) => table);
+  const covered = coveredBy(testCase, config);
+  if (given.length === 0 || covered.length === 0) return config;
+  const targets = config.targets.filter(({ name, collect }) => collect || [...given, ...covered].includes(name));
+  return { ...config, targets };
+}
+
+export function uncoveredBy(cases: readonly TestCase[], config: Config): TableName[] {
+  const covered = new Set(cases.flatMap((testCase) => coveredBy(testCase, config)));
+  return config.targets.map(({ name }) => name).filter((name) => !covered.has(name));
 }

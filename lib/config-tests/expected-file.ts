@@ -13,7 +13,7 @@ import type { Column } from "../lake/schema";
 import { asJson, isNumeric, type Value } from "./values";
 
 export interface ExpectedRows {
-  /** In lower case, as the catalog has them. */
+  /** The names are in lower case, as in the catalog. */
   readonly columns: readonly string[];
   readonly rows: readonly { readonly line: number; readonly cells: readonly Value[] }[];
 }
@@ -44,12 +44,12 @@ export function formatExpected(path: string, columns: readonly Column[], rows: r
     const member = (value: Value, { name, type }: Column) => `${JSON.stringify(name)}: ${asJson(value, type)}`;
     return rows.map((row) => `{${cellsOf(row, member).join(", ")}}\n`).join("");
   }
-  const inert = (text: string) => text.replace(FORMULA, "'$&");
+  const escapeFormula = (text: string) => text.replace(FORMULA, "'$&");
   const cell = (value: Value, { type }: Column) => {
     if (typeof value !== "string") return value && asJson(value, type);
-    return isNumeric(type) ? value : inert(value);
+    return isNumeric(type) ? value : escapeFormula(value);
   };
-  const records = [columns.map(({ name }) => inert(name)), ...rows.map((row) => cellsOf(row, cell))];
+  const records = [columns.map(({ name }) => escapeFormula(name)), ...rows.map((row) => cellsOf(row, cell))];
   return stringify(records, { quoted_match: /\r|^$/ });
 }
 

@@ -16,7 +16,7 @@ import { typeOf, type Value } from "./values";
 export interface GivenTable {
   readonly file: string;
   readonly target: Target;
-  /** Without the keys of its periods. */
+  /** Its columns, without the partition keys of its periods. */
   readonly columns: readonly Column[];
   readonly rows: readonly { readonly day: Day; readonly cells: readonly Value[] }[];
 }
@@ -24,14 +24,14 @@ export interface GivenTable {
 export function readGiven(testCase: TestCase, config: Config): { tables: GivenTable[]; problems: string[] } {
   const files = tableFilesIn(testCase.given);
   const paths = filesIn(testCase.given).map((name) => join(testCase.given, name));
-  const strays = paths.filter((path) => !isNote(path) && !files.some(({ file }) => file === path));
-  const problems = strays.map((path) => `${path}: name it DB.TABLE.csv or DB.TABLE.jsonl, or remove it`);
+  const misnamed = paths.filter((path) => !isNote(path) && !files.some(({ file }) => file === path));
+  const problems = misnamed.map((path) => `${path}: name it DB.TABLE.csv or DB.TABLE.jsonl, or remove it`);
   const delivered = deliveredTables(testCase);
   const tables = files.flatMap(({ file, table }) => {
     try {
-      const rival = files.find((other) => other.table === table && other.file !== file)?.file;
-      if (rival || delivered.includes(table))
-        throw new LakeError(`${table} also has rows in ${rival ?? testCase.collect}; keep one of the two`);
+      const duplicate = files.find((other) => other.table === table && other.file !== file)?.file;
+      if (duplicate || delivered.includes(table))
+        throw new LakeError(`${table} also has rows in ${duplicate ?? testCase.collect}; keep one of the two`);
       return readTable(file, targetNamed(table, config));
     } catch (error) {
       problems.push(problemIn(file, error));

@@ -15,11 +15,11 @@ import { DEFAULT_DAY } from "./cases";
 import type { GivenTable } from "./given";
 import { asJson } from "./values";
 
-/** What replaces the table's target. A product takes its rows from a feed that only the case has. */
+/** Returns the targets that replace the table's. A product takes its rows from a feed that only the case has. */
 export function standIns(given: GivenTable): Target[] {
   const { target, columns } = given;
   const { name, grain, recipe } = target;
-  const feed = unconfiguredTarget(feedOf(given));
+  const feed = unconfiguredTarget(standInFeed(given));
   const loading = loadingRecipe(feed.recipe as CleanseRecipe, storedColumns(given));
   const alone = { references: [], waitsFor: undefined, library: [], secrets: [], statements: [], iceberg: false };
   if (recipe.kind === "cleanse") {
@@ -53,7 +53,7 @@ export function standIns(given: GivenTable): Target[] {
 }
 
 /** The feed that loads the rows. */
-export function feedOf({ target }: GivenTable): TableName {
+export function standInFeed({ target }: GivenTable): TableName {
   return target.collect ? target.name : `lake_given.${target.name.replace(".", "-")}`;
 }
 
@@ -67,7 +67,7 @@ export async function deliver(given: GivenTable, collect: string): Promise<void>
   const connection = await instance.connect();
   try {
     for (const [day, rows] of days) {
-      const folder = join(collect, ...feedOf(given).split("."), ...day.split("-"));
+      const folder = join(collect, ...standInFeed(given).split("."), ...day.split("-"));
       mkdirSync(folder, { recursive: true });
       await connection.run(`create or replace table given (${declared})`);
       for (const { cells } of rows) {
@@ -86,7 +86,7 @@ export async function deliver(given: GivenTable, collect: string): Promise<void>
   }
 }
 
-/** A product's may have a name that a feed keeps for itself, such as `day`. */
+/** A product's columns are stored by position, since one may have a name that a feed reserves, such as `day`. */
 function storedColumns({ target, columns }: GivenTable): readonly Column[] {
   return target.collect ? columns : columns.map(({ type }, place) => ({ name: `c${place}`, type }));
 }

@@ -1,4 +1,4 @@
-/** Runs the cases of one configuration folder on one Spark, and remembers each case's lake for as long as it holds. */
+/** Runs the cases of one configuration folder on one Spark, and keeps each case's lake until its inputs change. */
 import { mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -9,14 +9,13 @@ import { readConfigFolder } from "../config/folder";
 import { throwIfAborted } from "../lake/errors";
 import type { TableName } from "../lake/names";
 import { Analysis, hasQuery, type ProductResult } from "./analysis";
-import { CaseLake, type Workshop } from "./case-lake";
+import { CaseLake, type TestContext } from "./case-lake";
 import { filesIn, findCases, nothingToTest, secretsOf, type TestCase, tableFilesIn } from "./cases";
-import { narrowedTo, uncoveredBy } from "./coverage";
-import { judge, type Verdict } from "./expectations";
+import { type Comparison, compareCase, narrowedTo, uncoveredBy } from "./expectations";
 import { deliveredTables } from "./given";
 import { update } from "./update";
 
-export interface CaseResult extends Verdict {
+export interface CaseResult extends Comparison {
   readonly name: string;
   readonly passed: boolean;
   /** The expected files that were written. */
@@ -35,14 +34,14 @@ export interface SuiteResult {
 }
 
 export interface SuiteOptions {
-  /** Empty: every case. */
+  /** The cases to run. If it is empty, all are run. */
   readonly cases: readonly string[];
   readonly update: boolean;
   readonly signal?: AbortSignal;
   readonly progress: (message: string) => void;
 }
 
-interface Remembered {
+interface CachedCase {
   readonly inputs: string;
   readonly folder: string;
   readonly lake: CaseLake;
@@ -51,7 +50,7 @@ interface Remembered {
 
 export class Suite {
   private readonly scratch = realpathSync(mkdtempSync(join(tmpdir(), "glue-lake-cases-")));
-  private readonly remembered = new Map<string, Remembered>();
+  private readonly cached = new Map<string, CachedCase>();
   private readonly analysis = new Analysis(join(this.scratch, "analysis"));
 
   constructor(
@@ -60,7 +59,7 @@ export class Suite {
     private readonly options: SuiteOptions,
   ) {}
 
-  /** Reads the folder afresh. */
+  /** Each run reads the folder again. */
   async run(): Promise<SuiteResult> {
     const config = loadConfig(readConfigFolder(this.configDir));
     const found = findCases(this.configDir, this.options.cases);
@@ -71,8 +70,8 @@ export class Suite {
       cases.push(await this.runCase(testCase, narrowedTo(testCase, config)));
     }
     if (this.options.cases.length > 0) return { cases, products: [], uncovered: [] };
-    const lakes = found.flatMap(({ name }) => this.remembered.get(name)?.lake ?? []);
-    const products = await this.analysis.run(lakes, this.workshop(config));
+    const lakes = found.flatMap(({ name }) => this.cached.get(name)?.lake ?? []);
+    const products = await this.analysis.run(lakes, this.context(config));
     return { cases, products, uncovered: uncoveredBy(found, config) };
   }
 
@@ -88,35 +87,36 @@ export class Suite {
     if (last?.expected === digestOf(testCase.expected)) return { ...last.result, updated: [], ran: false };
     const buildAgain = async () => (await this.build(testCase, config)).lake;
     const updated = this.options.update ? await update(testCase, lake, buildAgain) : [];
-    // Taken first, so that an edit during the comparison brings another.
+    // The digest is taken first, so that an edit during the comparison causes another run.
     const expected = digestOf(testCase.expected);
-    const verdict = await judge(testCase, lake);
-    const passed = verdict.problems.length + verdict.differences.length === 0;
+    const comparison = await compareCase(testCase, lake);
+    const passed = comparison.problems.length + comparison.differences.length === 0;
     const seconds = Math.round(performance.now() - started) / 1000;
-    built.last = { expected, result: { name: testCase.name, passed, ...verdict, updated, seconds, ran: true } };
+    built.last = { expected, result: { name: testCase.name, passed, ...comparison, updated, seconds, ran: true } };
     return built.last.result;
   }
 
   /** A lake is never brought up to date, since a case must pass on a new one. */
-  private async lakeFor(testCase: TestCase, config: Config): Promise<Remembered> {
+  private async lakeFor(testCase: TestCase, config: Config): Promise<CachedCase> {
     const folders = [testCase.collect, testCase.given, secretsOf(this.configDir)];
     const inputs = digest([...folders.map(digestOf), reachOf(testCase, config)]);
-    const earlier = this.remembered.get(testCase.name);
+    const earlier = this.cached.get(testCase.name);
     if (earlier?.inputs === inputs) return earlier;
     const built = { inputs, ...(await this.build(testCase, config)) };
-    this.remembered.set(testCase.name, built);
+    this.cached.set(testCase.name, built);
     if (earlier) rmSync(earlier.folder, { recursive: true, force: true });
     return built;
   }
 
   private async build(testCase: TestCase, config: Config): Promise<{ folder: string; lake: CaseLake }> {
     const folder = mkdtempSync(join(this.scratch, "lake-"));
-    return { folder, lake: await CaseLake.build(testCase, folder, this.workshop(config, `${testCase.name}: `)) };
+    return { folder, lake: await CaseLake.build(testCase, folder, this.context(config, `${testCase.name}: `)) };
   }
 
-  private workshop(config: Config, prefix = ""): Workshop {
+  private context(config: Config, prefix = ""): TestContext {
     const { configDir, worker, options } = this;
-    const onActivity: Workshop["onActivity"] = (table, activity) => options.progress(`${prefix}${table}: ${activity}`);
+    const onActivity: TestContext["onActivity"] = (table, activity) =>
+      options.progress(`${prefix}${table}: ${activity}`);
     return { configDir, config, worker, signal: options.signal, onActivity };
   }
 }

@@ -12,7 +12,7 @@ import { differencesOf } from "./differences";
 import { buildProblems, project } from "./expectations";
 import { type ExpectedRows, formatExpected, readExpected } from "./expected-file";
 
-/** Gives the files that it wrote. `buildAgain` makes a second lake of the case. */
+/** Returns the files that it wrote. `buildAgain` makes a second lake of the case. */
 export async function update(
   testCase: TestCase,
   lake: CaseLake,
@@ -21,18 +21,17 @@ export async function update(
   // Rows that a failed day left out must not become the expected ones.
   if (buildProblems(testCase, lake).length > 0) return [];
   const isNew = filesIn(testCase.expected).length === 0;
-  let twin: Promise<CaseLake> | undefined;
+  let secondLake: Promise<CaseLake> | undefined;
   const written: string[] = [];
   for (const { file, table } of isNew ? await filesToStart(testCase, lake) : tableFilesIn(testCase.expected)) {
-    const [actual, expected] = [await lake.read(table), isNew ? { columns: [], rows: [] } : readIfSound(file)];
+    const actual = await lake.read(table);
+    const expected = isNew ? { columns: [], rows: [] } : readIfValid(file);
     if (!expected || isUpToDate(expected, actual)) continue;
     const listed = expected.columns.filter((name) => !actual || namesOf(actual.columns).includes(name));
-    if (listed.length === 0) twin ??= buildAgain();
+    if (listed.length === 0) secondLake ??= buildAgain();
     const source = actual ?? { columns: listed.map((name) => ({ name, type: "string" })), rows: [] };
-    const { columns, rows } = project(
-      source,
-      listed.length > 0 ? listed : steadyColumns(source, await (await twin)?.read(table)),
-    );
+    const names = listed.length > 0 ? listed : stableColumns(source, await (await secondLake)?.read(table));
+    const { columns, rows } = project(source, names);
     mkdirSync(testCase.expected, { recursive: true });
     writeFileSync(file, formatExpected(file, columns, rows.toSorted(byText)));
     written.push(file);
@@ -40,12 +39,11 @@ export async function update(
   return written;
 }
 
-/** Each table and quarantine that has rows, unless they are made up. */
+/** Names a file for each table and quarantine that has rows, unless those are made up. */
 async function filesToStart({ expected }: TestCase, lake: CaseLake): Promise<{ file: string; table: TableName }[]> {
   const files = [];
-  for (const table of lake.states.flatMap(({ target: { outputs } }) =>
-    [outputs.main, outputs.quarantine ?? []].flat(),
-  )) {
+  const tables = lake.states.flatMap(({ target: { outputs } }) => [outputs.main, outputs.quarantine ?? []].flat());
+  for (const table of tables) {
     const found = lake.built.has(table) ? await lake.read(table) : undefined;
     const extension = found?.columns.some(({ type }) => nestedType(type)) ? "jsonl" : "csv";
     if (found?.rows.length) files.push({ file: join(expected, `${table}.${extension}`), table });
@@ -54,7 +52,7 @@ async function filesToStart({ expected }: TestCase, lake: CaseLake): Promise<{ f
 }
 
 /** A file that cannot be read is someone's work, and stays as it is. The comparison then says what is wrong. */
-function readIfSound(file: string): ExpectedRows | undefined {
+function readIfValid(file: string): ExpectedRows | undefined {
   try {
     return readExpected(file);
   } catch (error) {
@@ -71,18 +69,13 @@ function isUpToDate(expected: ExpectedRows, actual: TableRows | undefined): bool
   return hasColumns && differencesOf(columns, expected.rows, rows).length === 0;
 }
 
-/** Those that two builds agree on, which leaves out the run's id, encrypted values and whatever is random. */
-function steadyColumns(table: TableRows, again: TableRows | undefined): string[] {
+/** Lists the columns on which two builds agree. That leaves out the run's id, and encrypted or random values. */
+function stableColumns(table: TableRows, again: TableRows | undefined): string[] {
   return namesOf(table.columns).filter((name) => {
     const { columns, rows } = project(table, [name]);
     const others = again ? project(again, [name]).rows : [];
-    return (
-      differencesOf(
-        columns,
-        rows.map((cells, line) => ({ line, cells })),
-        others,
-      ).length === 0
-    );
+    const numbered = rows.map((cells, line) => ({ line, cells }));
+    return differencesOf(columns, numbered, others).length === 0;
   });
 }
 

@@ -10,10 +10,10 @@ const DECIMAL = /^([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:e([+-]?\d{1,3}))?$/i;
 const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.(\d+))? ?(Z|UTC|[+-]\d\d(?::?\d\d)?)?)?$/i;
 
 /** The digits that a float is sure to hold. The rest depend on the order in which Spark adds. */
-const SURE_DIGITS: Readonly<Record<string, number>> = { float: 6, double: 15 };
+const SIGNIFICANT_DIGITS: Readonly<Record<string, number>> = { float: 6, double: 15 };
 
-/** The first that fits counts. A number with a leading zero is a code, and stays text. */
-const LOOKS = {
+/** The first pattern that fits decides the type. A number with a leading zero is a code, and stays text. */
+const TYPE_PATTERNS = {
   int: /^-?(0|[1-9]\d{0,8})$/,
   bigint: /^-?(0|[1-9]\d{0,17})$/,
   double: /^-?(0|[1-9]\d{0,14})(\.\d+)?$/,
@@ -46,7 +46,7 @@ export function canonical(value: Value, type: string): Value {
   return Object.fromEntries(members.sort(([left], [right]) => compareText(left, right)));
 }
 
-/** The type that values have by their look. Null is left out. */
+/** Infers a type from how the values look, ignoring nulls. */
 export function typeOf(values: readonly Value[]): string {
   const present = values.filter((value) => value !== null);
   if (present.length === 0) return "string";
@@ -56,10 +56,10 @@ export function typeOf(values: readonly Value[]): string {
     return `struct<${[...members].map(([name, found]) => `${name}:${typeOf(found.map(([, value]) => value))}`)}>`;
   }
   const fits = (look: RegExp) => present.every((value) => typeof value === "string" && look.test(value));
-  return Object.entries(LOOKS).find(([, look]) => fits(look))?.[0] ?? "string";
+  return Object.entries(TYPE_PATTERNS).find(([, look]) => fits(look))?.[0] ?? "string";
 }
 
-/** From a cell of a local query, which gives a map as a list of keys and values. */
+/** Converts a cell of a local query, which gives a map as a list of keys and values. */
 export function fromQuery(cell: unknown, type: string): Value {
   if (cell === null || typeof cell !== "object") return cell === null || cell === undefined ? null : String(cell);
   const nested = nestedType(type);
@@ -73,7 +73,7 @@ export function fromQuery(cell: unknown, type: string): Value {
     : list.map((element) => fromQuery(element, nested?.element ?? "string"));
 }
 
-/** As JSON, with numbers and booleans bare. */
+/** Writes a value as JSON, with numbers and booleans unquoted. */
 export function asJson(value: Value, type: string): string {
   if (value === null) return "null";
   if (typeof value === "string") {
@@ -88,7 +88,7 @@ export function asJson(value: Value, type: string): string {
 }
 
 function canonicalScalar(text: string, type: string): string | undefined {
-  const digits = SURE_DIGITS[type];
+  const digits = SIGNIFICANT_DIGITS[type];
   if (digits) return DECIMAL.test(text) ? String(Number(Number(text).toPrecision(digits))) : undefined;
   if (isNumeric(type)) return exactNumber(text);
   if (type === "boolean") return /^(true|false)$/i.test(text) ? text.toLowerCase() : undefined;

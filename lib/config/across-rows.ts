@@ -5,7 +5,7 @@ import type { Step } from "../contract/steps";
 import { simpleChecks } from "./quality/tree";
 import { SqlError, tokenize } from "./sql/tokens";
 
-/** Their verdicts follow from counts of rows, which add up, or from the columns. */
+/** The rules whose results follow from counts of rows, which add up across files, or from the columns. */
 const COUNTED: readonly RuleType[] = [
   ...(["IsComplete", "Completeness", "ColumnValues", "ColumnLength", "DataFreshness", "ColumnDataType"] as const),
   ...(["ReferentialIntegrity", "RowCount", "ColumnCount", "ColumnExists", "ColumnNamesMatchPattern"] as const),
@@ -16,7 +16,7 @@ const COUNTS_ROWS = /^select count \( [*1] \)( as)?( \w+)? from primary( where |
 const PICKS_ROWS = /^select (\*|\w+( , \w+)*) from primary( where |( ;)?$)/;
 const NOT_PLAIN = /\b(select|primary|over|group|having|order|sort|cluster|distribute|limit|offset|window)\b/;
 
-/** The first step or rule that looks across rows, in words, if there is one. */
+/** Describes the first step or rule that looks across rows. Returns undefined if none does. */
 export function acrossRows({ steps, beforeTransform, afterTransform, deletedWhen }: CleanseRecipe): string | undefined {
   const step = steps.find(stepLooksAcross);
   if (step) return `the step ${step.label}`;
@@ -55,7 +55,7 @@ function sqlLooksAcross(sql: string): boolean {
   return /\b(select|over)\b/.test(wordsOf(sql) ?? "select");
 }
 
-/** In lower case, with each string and quoted name as one plain word. Nothing, if a quote is left open. */
+/** Lower-cases SQL, with `_` for each string and quoted name. Returns undefined if a quote is left open. */
 function wordsOf(sql: string): string | undefined {
   try {
     const tokens = tokenize(sql, "spark");

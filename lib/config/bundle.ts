@@ -4,12 +4,12 @@ import type { ConfigFiles } from "./core/files";
 
 const FORMAT = 1;
 
-export function packConfig(files: ConfigFiles): string {
+export function encodeBundle(files: ConfigFiles): string {
   const entries = [...files].map(([path, bytes]) => [path, Buffer.from(bytes).toString("base64")]);
   return JSON.stringify({ format: FORMAT, files: Object.fromEntries(entries) });
 }
 
-export function unpackConfig(bundle: Uint8Array): ConfigFiles {
+export function decodeBundle(bundle: Uint8Array): ConfigFiles {
   const { format, files } = JSON.parse(Buffer.from(bundle).toString()) as { format: number; files: object };
   if (format !== FORMAT) {
     throw new LakeError(`the deployed configuration has format ${format}, and this version reads format ${FORMAT}`, {

@@ -2,18 +2,18 @@ import { z } from "zod";
 import { unique } from "../../util/collections";
 import type { CleanseRecipe } from "../contract/recipes";
 import { inDerivedDatabase } from "../lake/names";
-import { descriptionsShape, readDescriptions } from "./core/descriptions";
 import { ConfigDocument } from "./core/document";
 import type { TableFiles, TextFile } from "./core/files";
 import type { Problems } from "./core/problems";
+import { DESCRIPTION_KEYS, readDescriptions } from "./core/settings";
 import type { Target } from "./core/target";
-import type { InputSpec } from "./input/input-spec";
-import { inputSpecSchema, readInputSpec } from "./input/input-spec";
+import { type InputSpec, inputSpecSchema, readInputSpec } from "./input/input-spec";
 import { mappingSchema, readMapping } from "./input/mapping";
 import { consumeSpecSchema, type Products, readProducts } from "./products";
 import { dependentSchema, readDependencies } from "./products/dependencies";
 import { qualityRulesSchema, readQualityRules } from "./quality";
 import { volatilityProblem } from "./sql/checks";
+import { readSubjects } from "./subjects";
 import { readTransforms, type TransformContext, transformSpecSchema } from "./transforms";
 
 export const specSchema = z
@@ -22,7 +22,7 @@ export const specSchema = z
 
 /** A feed's file holds all that InsuranceLake keeps in four. */
 export const feedSchema = z.strictObject({
-  ...descriptionsShape,
+  ...DESCRIPTION_KEYS,
   mapping: mappingSchema.optional(),
   ...specSchema.shape,
   rules: qualityRulesSchema.optional(),
@@ -32,7 +32,7 @@ export const feedSchema = z.strictObject({
 export interface DeclaredTable {
   readonly cleanse: Target;
   readonly products: Products;
-  /** Whether all that the files say is about the SQL product, and nothing about a table of delivered files. */
+  /** Whether the files configure only a SQL product, and no table of delivered files. */
   readonly isProductOnly: boolean;
 }
 
@@ -90,6 +90,7 @@ export function readTable(
     iceberg: input.iceberg,
     collect: input.selection,
     retention: retentionOf(files, input),
+    subjects: spec && input.subjects && readSubjects(spec, input.subjects, { mapping: mapping.rows, steps }),
     sources: [],
     references: unique([...rules.beforeTransform.references, ...rules.afterTransform.references]),
     waitsFor: readDependencies(dependent),
@@ -101,7 +102,7 @@ export function readTable(
   };
   const isAboutCleanse =
     files.feed || files.mapping || files.dependent || cleanseRules.length > 0 || (spec && isCleanseSpec(spec));
-  // A fold has the feed's own columns.
+  // A current state, its snapshots and its history have the feed's own columns.
   const { columnDescriptions } = cleanse;
   const targets = products.targets.map((one) =>
     one.name === products.sqlTable ? one : { ...one, columnDescriptions },
@@ -122,15 +123,16 @@ function documentsOf(files: TableFiles, problems: Problems) {
   };
   const { database } = files.spelling;
   if (!files.feed) {
-    const [spec, dependent] = [parse(files.spec, specSchema), parse(files.dependent, dependentSchema)];
+    const spec = parse(files.spec, specSchema);
+    const dependent = parse(files.dependent, dependentSchema);
     return { spec, dependent, rulesPlace: { document: parse(files.rules), at: [], database } };
   }
-  // That is what a failed save leaves, and the file may have protected a column.
+  // A failed save leaves an empty file, and the lost text may have protected a column.
   if (!files.feed.text.trim()) {
     problems.error({ file: files.feed.path }, "this file is empty. Restore it, or write {} to load the table as it is");
   }
   const parsed = parse(files.feed, feedSchema);
-  // What is not an object has been reported once, which is enough.
+  // `checkKeys` has reported a file that is not an object, so the readers of its sections skip it.
   const feed = parsed?.keysAt([]).length ? parsed : undefined;
   return { spec: feed, feed, dependent: feed, rulesPlace: { document: feed, at: ["rules"], database } };
 }
@@ -159,9 +161,6 @@ function mayLoseRows(rules: CleanseRecipe["afterTransform"], steps: CleanseRecip
 
 /** A spec that holds just `{}` is how a table with nothing to configure is declared. */
 function isCleanseSpec(spec: ConfigDocument): boolean {
-  return (
-    Object.keys(specSchema.shape)
-      .filter((section) => spec.valueAt([section]) !== undefined)
-      .join() !== "consume_spec"
-  );
+  const sections = Object.keys(specSchema.shape).filter((section) => spec.valueAt([section]) !== undefined);
+  return sections.join() !== "consume_spec";
 }

@@ -1,12 +1,11 @@
 /** Reads `defaults.yml`. */
 import { z } from "zod";
 import { unique } from "../../util/collections";
-import type { Defaults, OptionDefaults } from "./core/defaults";
+import type { Defaults, OptionDefaults, VariableValue } from "./core/defaults";
 import { ConfigDocument } from "./core/document";
 import type { TextFile } from "./core/files";
-import type { VariableValue } from "./core/lake-variables";
 import { Problems } from "./core/problems";
-import { timeZoneSchema } from "./core/time-zone";
+import { timeZoneSchema } from "./core/settings";
 import { BUILT_IN_VARIABLES } from "./sql/variables";
 import { hasShortYear } from "./transforms/patterns";
 import { filledSalt, saltSchema } from "./transforms/salt";
@@ -14,7 +13,7 @@ import { filledSalt, saltSchema } from "./transforms/salt";
 /** The environment of a local lake, unless its `lake.json` says otherwise, and so of every test case. */
 export const LOCAL_ENVIRONMENT = "dev";
 
-const OUR_OWN: OptionDefaults = { input: {}, consume: { ansi: true }, delimited: {}, entries: {} };
+const STANDARD_DEFAULTS: OptionDefaults = { input: {}, consume: { ansi: true }, delimited: {}, entries: {} };
 
 const inThisCentury = ({ format }: Readonly<Record<string, unknown>>) =>
   hasShortYear(String(format)) ? { first_year: 2000 } : {};
@@ -64,10 +63,10 @@ export const defaultsSchema = z.strictObject({
 type Given = z.infer<typeof defaultsSchema>;
 
 export function noDefaults(environment = LOCAL_ENVIRONMENT): Defaults {
-  return { ...OUR_OWN, variables: { environment, values: new Map() } };
+  return { ...STANDARD_DEFAULTS, variables: { environment, values: new Map() } };
 }
 
-/** Gives nothing, and reports why, if the file has a mistake. */
+/** Reports the mistakes and returns undefined if the file has any. */
 export function readDefaults(
   file: TextFile | undefined,
   environment: string,
@@ -78,14 +77,14 @@ export function readDefaults(
   const document = ConfigDocument.parse(file, problems);
   const given = document?.read([], defaultsSchema);
   if (!document || !given) return undefined;
-  const options = given.like_insurancelake ? LIKE_INSURANCELAKE : OUR_OWN;
+  const options = given.like_insurancelake ? LIKE_INSURANCELAKE : STANDARD_DEFAULTS;
   const variables = { environment, values: valuesIn(document, given, environment) };
   const salt = given.salt ? filledSalt(document, ["salt"], given.salt, variables) : (given.salt ?? options.salt);
   if (problems.found.length > before) return undefined;
   return { ...options, salt, writtenSalt: given.salt || undefined, variables, timeZone: given.time_zone };
 }
 
-/** Those for which some variable has a value of its own. */
+/** The environments for which some variable has a value of its own. */
 export function environmentsIn(file: TextFile | undefined): string[] {
   const variables = (file && ConfigDocument.parse(file, new Problems())?.read([], defaultsSchema))?.variables ?? {};
   return unique(Object.values(variables).flatMap((one) => (typeof one === "object" ? Object.keys(one) : [])));

@@ -1,4 +1,4 @@
-/** What of a table's configuration decides its rows. */
+/** Hashes the parts of a table's configuration that decide its rows. */
 import { digest } from "../../util/text";
 import type { Recipe } from "../contract/recipes";
 import type { Target } from "./core/target";
@@ -33,7 +33,7 @@ export function statementsDigest({ statements }: Target): string {
   return digest(statements.map(({ file: _, ...rest }) => rest));
 }
 
-/** A recipe as fingerprints have it, without the options that only decide whether a day loads, and change no row. */
+/** Removes the options that change no row, and only decide whether a day loads. */
 function hashed(recipe: Recipe): Recipe {
   // The settings leave blank lines before the code, and a longer description leaves more of them.
   if (recipe.kind === "python") return { ...recipe, file: "", code: recipe.code.trim(), allowsRandom: true };

@@ -3,7 +3,7 @@ import { join } from "node:path";
 import { didYouMean } from "../../util/text";
 import { UsageError } from "../lake/errors";
 import { CONFIG_FOLDERS, type ConfigFiles, DEFAULTS_FILE, decodeText, INSURANCELAKE_FOLDERS } from "./core/files";
-import { misplacement } from "./core/misplaced";
+import { misplacedProblem } from "./core/misplaced";
 
 /** Deep enough for `etl/transformation-spec/`, and not so deep as the files of a lake or a test case. */
 const SEARCH_DEPTH = 3;
@@ -44,13 +44,13 @@ function filesBelow(root: string, path: string): string[] {
 
 function misplacedBelow(root: string, path: string, depth = 1): string[] {
   const found = statSync(join(root, path), { throwIfNoEntry: false });
-  // `etl/feeds/shop/` lies one folder deeper.
+  // `etl/feeds/shop/` is one folder deeper.
   const deepest = SEARCH_DEPTH + Number(/\/(feeds|products)\//.test(path));
   if (found?.isDirectory() && depth < deepest && path !== "node_modules") {
     return namesIn(join(root, path)).flatMap((name) => misplacedBelow(root, `${path}/${name}`, depth + 1));
   }
   const text = () => decodeText(readFileSync(join(root, path))).text;
-  return found?.isFile() && found.size <= LARGEST_MISPLACED_FILE && misplacement(path, text) ? [path] : [];
+  return found?.isFile() && found.size <= LARGEST_MISPLACED_FILE && misplacedProblem(path, text) ? [path] : [];
 }
 
 function namesIn(folder: string): string[] {

@@ -23,7 +23,7 @@ import { saltsIn } from "./transforms/salt";
 export { EVERY_COLUMN, edgeTo } from "./core/edges";
 export type { ConfigFiles } from "./core/files";
 export { describeProblem, type Problem } from "./core/problems";
-export type { FileSelection, Target } from "./core/target";
+export type { FileSelection, Subject, Target } from "./core/target";
 export { configurationDigest, semanticsOf, statementsDigest } from "./fingerprint";
 export { icebergTables } from "./iceberg";
 export { upstreamOf } from "./order";
@@ -56,7 +56,7 @@ export interface CheckedConfig {
   readonly problems: readonly Problem[];
 }
 
-/** Every error and warning, for a lake of one environment. The configuration is fit to use only if there is no error. */
+/** Checks the configuration for one environment. The result is fit to use only if no problem is an error. */
 export function checkConfig(files: ConfigFiles, environment = LOCAL_ENVIRONMENT): CheckedConfig {
   const problems = new Problems(homeOf);
   const sorted = sortFiles(files, problems);
@@ -105,7 +105,7 @@ function checkStatementsRun({ tables, products }: SortedFiles, problems: Problem
   }
 }
 
-/** Each table of a database, or the product that is named after it. Nothing, if a product is named after none. */
+/** Lists a database's tables, each replaced by its product if it has one. Undefined if a product has no such table. */
 function membersOf(database: string, tables: readonly DeclaredTable[], sorted: SortedFiles): TableName[] | undefined {
   const isIn = (name: TableName) => splitName(name).database === database;
   if ([...sorted.products.keys()].some((name) => isIn(name) && !sorted.tables.has(name))) return undefined;
@@ -132,18 +132,18 @@ export function loadConfig(files: ConfigFiles, environment?: string): Config {
   return config;
 }
 
-/** How a collect table with no configuration loads: cleaned names and inferred types. */
+/** The target of a table with no configuration, which loads with cleaned names and inferred types. */
 export function unconfiguredTarget(name: TableName): Target {
   return unconfiguredTargetIn(NO_CONFIG, name);
 }
 
-/** The same under a lake's `defaults.yml`. */
+/** The same, with the settings of a lake's `defaults.yml`. */
 export function unconfiguredTargetIn({ defaults }: Config, name: TableName): Target {
   const shared = { lookups: readLookups([], new Problems()), library: new Map(), defaults };
   return readTable({ name, spelling: splitName(name) }, shared, new Problems()).cleanse;
 }
 
-/** The lake's own, used or not, and those of its steps. */
+/** Lists the default salt, whether or not it is used, and the salts of the steps. */
 export function saltsOf({ defaults, targets }: Config): SecretReference[] {
   return [...(defaults.salt ? [defaults.salt] : []), ...targets.flatMap(({ recipe }) => saltsIn(recipe))];
 }

@@ -9,7 +9,7 @@ import { entityMatchSchema } from "./products/entity-match";
 import { productSchema } from "./products/product-file";
 import { qualityRulesSchema } from "./quality";
 
-/** Without the keys that a feed has only while a file of `transformation-sql/` is named after it. */
+/** A feed without the keys that it has only while a file of `transformation-sql/` is named after it. */
 const plainFeedSchema = feedSchema.extend({
   consume_spec: z
     .strictObject(

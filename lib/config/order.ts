@@ -12,13 +12,13 @@ export function upstreamOf(target: Target): TableName[] {
 
 interface Folder {
   readonly files: ConfigFiles;
-  /** Tables that have a file. One that is no target has a mistake in it, which is reported already. */
+  /** The tables that have a file. If one is not a target, its file's mistake has been reported already. */
   readonly declared: readonly TableName[];
 }
 
 /** Puts each table after everything it reads. Reports a table made twice, an unknown table and a cycle. */
 export function inBuildOrder(targets: readonly Target[], { files, declared }: Folder, problems: Problems): Target[] {
-  const makers = makersOf(targets, problems);
+  const producers = producersOf(targets, problems);
   const ordered = new Set<Target>();
 
   function visit(target: Target, trail: readonly Target[]): void {
@@ -30,10 +30,10 @@ export function inBuildOrder(targets: readonly Target[], { files, declared }: Fo
       return;
     }
     for (const name of upstreamOf(target)) {
-      const maker = makers.get(name);
-      if (maker) visit(maker, [...trail, target]);
+      const producer = producers.get(name);
+      if (producer) visit(producer, [...trail, target]);
       else if (!declared.includes(name)) {
-        const message = `${target.name} depends on ${unknownTable(name, [...makers.keys()], place.file)}`;
+        const message = `${target.name} depends on ${unknownTable(name, [...producers.keys()], place.file)}`;
         problems.error(mentionOf(name, place.file, files), message);
       }
     }
@@ -60,14 +60,14 @@ function mentionOf(name: TableName, path: string, files: ConfigFiles): Place {
   return offset < 0 ? { file: path } : placeAt({ path, text }, offset);
 }
 
-function makersOf(targets: readonly Target[], problems: Problems): Map<TableName, Target> {
-  const makers = new Map<TableName, Target>();
+function producersOf(targets: readonly Target[], problems: Problems): Map<TableName, Target> {
+  const producers = new Map<TableName, Target>();
   for (const target of targets) {
     for (const table of Object.values(target.outputs)) {
-      const rival = makers.get(table);
-      if (rival) problems.error({ file: target.declaredIn ?? table }, `${table} is also made by ${rival.declaredIn}`);
-      else makers.set(table, target);
+      const other = producers.get(table);
+      if (other) problems.error({ file: target.declaredIn ?? table }, `${table} is also made by ${other.declaredIn}`);
+      else producers.set(table, target);
     }
   }
-  return makers;
+  return producers;
 }

@@ -14,7 +14,7 @@ export function leavesUnprotected({ mapping, steps }: CleanseRecipe, column: str
 }
 
 /** The columns that the recipe's protecting steps write, in lower case. */
-export function protectedByName({ steps }: CleanseRecipe): string[] {
+export function protectedByName({ steps }: Pick<CleanseRecipe, "steps">): string[] {
   const names = steps.filter(isProtecting).flatMap(({ transform, parameters }) => {
     if (transform === "redact") return Object.keys(parameters as object);
     return (parameters as (string | { field: string })[]).map((entry) =>
@@ -25,15 +25,16 @@ export function protectedByName({ steps }: CleanseRecipe): string[] {
 }
 
 /**
- * Gives the function that names a delivered file in records and messages. That is its key, unless a column is taken
- * from its path and then dropped, or read by a step of a table that protects something. `guarded` are the columns and
+ * Returns the function that names a delivered file in records and messages. That is its key, unless its path supplies a
+ * column that is dropped, or that a step reads in a table with protected columns. `guarded` lists the columns and
  * sources that the table has protected so far, in case the spec has lost its steps.
  */
-export function fileLabeller({ recipe }: Target, guarded: readonly string[]): FileLabeller {
+export function fileLabeller({ recipe, subjects = [] }: Target, guarded: readonly string[]): FileLabeller {
   if (recipe.kind !== "cleanse") return ({ key }) => key;
   const { reader, mapping, steps } = recipe;
   const protects = steps.some(isProtecting);
-  const isGuarded = (name: string) => guarded.some((one) => plain(one) === plain(name));
+  const personal = [...guarded, ...subjects.map(({ column }) => column)];
+  const isGuarded = (name: string) => personal.some((one) => plain(one) === plain(name));
   const isSecret = (name: string) => {
     const rows = mapping.filter(({ source }) => [name, `folder_${name}`].some((one) => plain(one) === plain(source)));
     const isLeftOut = rows.some(({ dest }) => !dest) || (reader.strictMapping === true && rows.length === 0);

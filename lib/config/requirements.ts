@@ -7,7 +7,7 @@ const PIN = /^([a-z\d][\w.-]*)\s*(?:\[[\w.,\s-]*\])?\s*==\s*(\d[a-z\d.!+]*)$/;
 /** Spark exchanges rows with Python through these, so a second version cannot be loaded beside the job's. */
 const WITH_SPARK = ["pyspark", "py4j", "pandas", "pyarrow", "numpy"];
 
-/** Each as `name==version`, with the name as package indexes spell it. */
+/** Returns each pin as `name==version`, with the name as package indexes spell it. */
 export function readRequirements(library: ReadonlyMap<string, Uint8Array>, problems: Problems): string[] {
   const pins = new Map<string, string>();
   const { text } = decodeText(library.get(NAME) ?? new Uint8Array());

@@ -1,8 +1,9 @@
 /**
  * What a build carries over to the next build of its table. It is kept in the catalog parameter `lake_memo`, and
- * travels as `memo` in the report and in the plan. A build that gets none works it out again.
+ * travels in the report and in the plan. A build that gets none works it out again.
  */
 import { z } from "zod";
+import { parseJson } from "../../util/text";
 import { listOf } from "./shapes";
 
 export const mappedColumnShape = z.object({
@@ -34,11 +35,7 @@ export function isMappedColumns(carryover: Carryover | undefined): carryover is 
   return carryover !== undefined && "mapped" in carryover && typeof carryover.mapped === "boolean";
 }
 
-/** A stored value that is damaged, or of a shape that this version does not know, counts as none. */
+/** Returns undefined for a stored value that is damaged, or of a shape that this version does not know. */
 export function parseCarryover(stored: string | undefined): Carryover | undefined {
-  try {
-    return stored ? carryoverShape.parse(JSON.parse(stored)) : undefined;
-  } catch {
-    return undefined;
-  }
+  return carryoverShape.safeParse(parseJson(stored)).data;
 }

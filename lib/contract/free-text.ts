@@ -43,7 +43,7 @@ export const COMPREHEND_KINDS = [
   "uk_unique_taxpayer_reference_number",
 ] as const;
 
-/** For a kind that neither detector has. */
+/** The error message for a kind that neither detector has. */
 export function unknownKind(kind: unknown): string {
   const hint = didYouMean(String(kind).toLowerCase(), [...SHAPE_KINDS, ...COMPREHEND_KINDS]);
   return `there is no kind ${JSON.stringify(kind)}.${hint || " docs/personal-data.md lists those of each detector"}`;

@@ -7,6 +7,7 @@ import { columnLineageShape, failureShape, rowCountsShape, ruleResultShape } fro
 import { carryoverShape } from "./carryover";
 import { recipeShape } from "./recipes";
 import { listOf, texts } from "./shapes";
+import { stepShape } from "./steps";
 
 /** Each side refuses a document of another release. The key is `format`, which is the one that every release checks. */
 export const versionShape = z.literal(VERSION);
@@ -72,7 +73,7 @@ export const sourceTableShape = schemaShape
 
 export const currentTableShape = schemaShape
   .extend({
-    memo: carryoverShape.optional(),
+    carryover: carryoverShape.optional(),
     outputs: byRole(sourceTableShape)
       .optional()
       .describe("What the job may build on: entities' ids, or else a whole table's last result, if that still holds."),
@@ -125,6 +126,26 @@ export const eventColumnShape = z
   .object({ key: z.string(), column: z.string(), timeZone: z.string().optional() })
   .describe("A product's `event_time`.");
 
+export const forgottenShape = z
+  .object({
+    column: z.string(),
+    isNumber: z.boolean().describe("Whether a step makes the column a number."),
+    daysWithout: texts.describe("The days that are published without the column."),
+    key: z.string(),
+    digests: z.string().describe("Joined by commas. `lib/lake/records/forgotten.ts` says how they are made."),
+  })
+  .describe("The forgotten people of one subject.");
+
+export const searchPlanShape = z
+  .object({
+    tables: byRole(sourceTableShape),
+    readsFiles: z.boolean().describe("Whether to read the files of every slice, and not only of those in doubt."),
+    hashing: stepShape.nullable().describe("The step that hashes the subject."),
+    spellings: z.string().describe("Only for that step: the values, a line each, in base64."),
+    similar: z.string().describe("The digests of the values in lower case, joined by commas."),
+  })
+  .describe("For `forget`: the published days in which to look. The subject that it names is first in `forgotten`.");
+
 const eventDays = z.record(z.string(), texts).describe("For each of `eventColumns`, by its key: its days in order.");
 
 export const jobPlanShape = z.object({
@@ -145,6 +166,10 @@ export const jobPlanShape = z.object({
   unprotect: texts.describe("The columns that may be published in clear in spite of their guards."),
   secrets: z.record(z.string(), z.string()).describe("The check value that each salt and key has had, by its secret."),
   comparison: comparisonPlanShape.nullable(),
+  subjects: texts.describe("The columns that identify a person."),
+  forgotten: listOf(forgottenShape).describe("The people whose rows are left out."),
+  search: searchPlanShape.nullable(),
+  rewrite: byRole(sourceTableShape).nullable().describe("Published days, to be written again without those people."),
   permissive: z
     .boolean()
     .describe("Whether any change of schema is allowed, so that all days may share a new column's type."),
@@ -181,6 +206,7 @@ export const sliceReportShape = z.object({
   isAddition: z.boolean().optional().describe("Whether only the new files were read, and are counted."),
   summary: z.string().optional().describe("What the next addition must know of the day. It holds no value."),
   events: eventDays.optional(),
+  forgotten: z.int().optional().describe("Set if the plan lists forgotten people: how many rows were theirs."),
 });
 
 export const batchReportShape = z
@@ -191,7 +217,7 @@ export const batchReportShape = z
     sums: z
       .record(z.string(), z.string().nullable())
       .describe("The total of each decimal and floating-point column over the published rows, as text."),
-    memo: carryoverShape.nullish(),
+    carryover: carryoverShape.nullish(),
     unprotected: listOf(unprotectedShape).optional(),
     secrets: z
       .record(z.string(), z.string())
@@ -212,12 +238,29 @@ export const comparisonShape = z.object({
   samples: listOf(sampleRowShape),
 });
 
+export const foundRowsShape = z.object({
+  main: z.int(),
+  quarantine: z.int(),
+  unknown: z.int().describe("The rows whose subject is masked or absent, if the day's files were not read."),
+  delivered: z.int().describe("The forgotten people's rows in the day's files, if those were read."),
+});
+
+export const searchReportShape = z.object({
+  days: z.record(z.string(), foundRowsShape),
+  tokens: texts.describe("The digests of what the values are once hashed."),
+  similar: z.int().describe("If no row was found: those that differ only in case or in leading zeros."),
+});
+
+export const rewrittenRowsShape = z.object({ kept: z.int(), removed: z.int() });
+
 export const jobReportShape = z.object({
   format: versionShape,
   run: z.string(),
   batches: listOf(batchReportShape),
   failures: z.record(z.string(), failureShape).describe("Slices that could not be built at all."),
   comparison: comparisonShape.optional(),
+  search: searchReportShape.optional(),
+  rewritten: z.record(z.string(), byRole(rewrittenRowsShape)).optional().describe("For each day of `rewrite`."),
   surveyed: z.record(z.string(), eventDays).optional().describe("For each period of `survey`."),
 });
 
@@ -226,6 +269,7 @@ export type Comparison = z.infer<typeof comparisonShape>;
 export type ReadSet = z.infer<typeof readSetShape>;
 export type EventColumn = z.infer<typeof eventColumnShape>;
 export type Guard = z.infer<typeof guardShape>;
+export type SearchReport = z.infer<typeof searchReportShape>;
 export type JobPlan = z.infer<typeof jobPlanShape>;
 export type WrittenPartition = z.infer<typeof writtenPartitionShape>;
 export type SliceReport = z.infer<typeof sliceReportShape>;

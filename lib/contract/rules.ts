@@ -77,7 +77,7 @@ export const ruleShape = z.object({
 
 export type RuleType = z.infer<typeof ruleTypeShape>;
 export type Operand = z.infer<typeof operandShape>;
-export type Comparison = (typeof COMPARISONS)[number];
+export type ComparisonOperator = (typeof COMPARISONS)[number];
 export type Condition = z.infer<typeof conditionShape>;
 export type SimpleCheck = z.infer<typeof simpleCheckShape>;
 export type Check = z.infer<typeof checkShape>;

@@ -1,4 +1,4 @@
-/** The small shapes that the rest of the contract is written with. */
+/** The small zod schemas that the rest of the contract is built from. */
 import { z } from "zod";
 
 export function listOf<Item extends z.ZodType>(item: Item) {

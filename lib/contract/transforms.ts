@@ -30,7 +30,7 @@ const output = { field: name };
 const fromSource = { field: name, source: name.optional() };
 const term = { policy_effective_date: name, policy_expiration_date: name };
 
-/** The kinds of text that have a syntax of their own. The configuration checks it; a recipe has been checked. */
+/** The kinds of text that have a syntax of their own. `lib/config` passes in checks for them; a recipe needs none. */
 type TextKind = "sql" | "decimal" | "timePattern" | "sparkType" | "structType" | "extractingRegex";
 
 export function transformParameters(checked: Partial<Record<TextKind, z.ZodString>> = {}) {

@@ -1,4 +1,4 @@
-/** What passes between a run and the worker that builds its plan. */
+/** The messages between a run and the worker that builds its plan. */
 import { z } from "zod";
 
 export const inboxEntryShape = z

@@ -11,12 +11,11 @@ import { type DriveOptions, type DriveResult, drive } from "../rebuild/drive";
 import { planTable } from "../rebuild/plan/table-plan";
 import { LakeView } from "../state/lake-view";
 import { describeDifferences } from "../state/schema-change";
-import { compareRows, NO_ROWS } from "./comparison";
+import { compareRows, NO_ROWS, type Sides, sidesOf } from "./comparison";
 import type { SliceFailure } from "./rehearsal";
 import type { Sandbox } from "./sandbox";
-import { type Scope, withInputs } from "./scope";
-import { Secrecy, type Secrets } from "./secrecy";
-import { type Sides, sidesOf } from "./sides";
+import { type DiffScope, withInputs } from "./scope";
+import { Masker, type Masking } from "./secrecy";
 
 const MASK = "[protected]";
 const COMPARISONS_AT_ONCE = 8;
@@ -41,57 +40,57 @@ export interface Difference extends Comparison {
 type Fault = Failure & { readonly id: SliceId };
 
 export interface DiffOptions extends Pick<DriveOptions, "signal" | "onActivity"> {
-  /** They count for each table that has them all. */
+  /** The key columns. They apply to each table that has all of them. */
   readonly keys: readonly string[];
 }
 
 const NO_RUNS: DriveResult = { records: [], errors: [], blocked: [] };
 
-/** In build order. */
-export async function differencesOf(sandbox: Sandbox, scope: Scope, options: DiffOptions): Promise<Difference[]> {
+/** Builds the scope in the sandbox, and returns each compared table's difference, in build order. */
+export async function differencesOf(sandbox: Sandbox, scope: DiffScope, options: DiffOptions): Promise<Difference[]> {
   const { lake } = sandbox;
   const asked = new Set(scope.requests.map(({ target }) => target.name));
   const plans = scope.plans.filter(({ tableState }) => asked.has(tableState.target.name));
   if (plans.every(({ slices, unsurveyed }) => slices.length + unsurveyed.length === 0))
-    return new Trial(sandbox, scope, NO_RUNS, options).differences();
+    return new Comparer(sandbox, scope, NO_RUNS, options).differences();
 
   const reached = new Set([...asked, ...scope.followers.map(({ name }) => name)]);
   const config = { ...lake.config, targets: lake.config.targets.filter(({ name }) => reached.has(name)) };
   const order = { allowEmpty: false, downstream: scope.followers.length > 0, graceMs: 0 };
   return sandbox.use(async () => {
     const runs = await drive({ ...lake, config }, scope.requests, { ...options, ...order });
-    return new Trial(sandbox, scope, runs, options).differences();
+    return new Comparer(sandbox, scope, runs, options).differences();
   });
 }
 
-/** A sandbox whose runs have ended. */
-class Trial {
+/** Compares the tables of a sandbox whose runs have ended. */
+class Comparer {
   private readonly sides: Sides;
-  private readonly secrecy: Secrecy;
+  private readonly masker: Masker;
   private readonly outcomes;
 
   constructor(
     private readonly sandbox: Sandbox,
-    private readonly scope: Scope,
+    private readonly scope: DiffScope,
     private readonly runs: DriveResult,
     private readonly options: DiffOptions,
   ) {
     this.sides = { before: sandbox.real, after: new LakeView(sandbox.lake) };
-    this.secrecy = new Secrecy(this.sides);
+    this.masker = new Masker(this.sides);
     const all = runs.records.flatMap(({ table, slices }) => slices.map((slice) => ({ ...slice, table })));
-    // A slice that was tried again counts as its last try went.
+    // Of a slice that was retried, only the last try counts.
     this.outcomes = uniqueBy(all, ({ table, id }) => `${table} ${id}`);
   }
 
   async differences(): Promise<Difference[]> {
-    const { named, below, plans } = this.scope;
+    const { named, downstream: below, plans } = this.scope;
     const touched = new Set([...this.outcomes, ...this.failures()].map(({ table }) => table));
     const order = this.sandbox.lake.config.targets.map(({ name }) => name);
     const compared = plans
       .map(({ tableState }) => tableState.target)
       .filter(({ name }) => named.includes(name) || (below.includes(name) && touched.has(name)))
       .sort((left, right) => order.indexOf(left.name) - order.indexOf(right.name));
-    // No comparison may still be starting its job when the sandbox is cleared, so a fault waits for the others.
+    // No comparison may still be starting its job when the sandbox is cleared, so a failure waits for the others.
     const settled = (target: Target) => Promise.allSettled([this.differenceOf(target, compared)]);
     const results = await pMap(compared, settled, { concurrency: COMPARISONS_AT_ONCE });
     throwIfAborted(this.options.signal);
@@ -107,17 +106,20 @@ class Trial {
     const plan = await planTable(this.sides.after, target, { selections, isNamed: true });
     const waiting = plan.waiting.map(({ id, waiting }) => ({ id, message: `it waits for ${waiting}` }));
     const failures = [...this.faultsFor(target, compared, this.failures()), ...waiting];
-    let slices = this.outcomes.flatMap((one) => (one.table === table && one.published ? one.id : [])).sort();
+    let slices = this.outcomes
+      .filter((one) => one.table === table && one.published)
+      .map(({ id }) => id)
+      .sort();
 
     const known = before.entry && namesOf([...before.entry.columns, ...before.entry.partitionKeys]);
     const keys = this.options.keys.every((key) => known?.includes(key)) ? this.options.keys : [];
     if (slices.length > 0) this.options.onActivity?.(table, "comparing");
-    const comparison = await compareRows(this.sides, plan, keys, this.options.signal).catch((error) => {
+    const comparison = await compareRows(this.sides, target, keys, this.options.signal).catch((error) => {
       failures.push({ id: WHOLE, message: messageOf(error) });
       slices = [];
       return NO_ROWS;
     });
-    const { masked, unmasks } = slices.length > 0 ? await this.secrecy.of(target) : { masked: [], unmasks: [] };
+    const { masked, unmasks } = slices.length > 0 ? await this.masker.of(target) : { masked: [], unmasks: [] };
     const [had, has] = [before.entry?.columns ?? [], after.entry?.columns ?? []];
     return {
       table,
@@ -136,25 +138,25 @@ class Trial {
 
   private failures(): SliceFailure[] {
     const { records, errors, blocked } = this.runs;
-    const { named, below, plans } = this.scope;
-    // That a source's slice fails is no news if it has failed in the lake too.
+    const { named, downstream: below, plans } = this.scope;
+    // A source's failed slice is not reported if it has failed in the lake too.
     const sources = plans.filter(({ tableState }) => ![...named, ...below].includes(tableState.target.name));
     const known = sources.flatMap(({ tableState: { target, slices } }) =>
-      slices.flatMap(({ id, state }) => (state === "failed" ? `${target.name} ${id}` : [])),
+      slices.filter(({ state }) => state === "failed").map(({ id }) => `${target.name} ${id}`),
     );
-    const news = this.outcomes.filter(({ table, id }) => !known.includes(`${table} ${id}`));
+    const outcomes = this.outcomes.filter(({ table, id }) => !known.includes(`${table} ${id}`));
     const whole = [
       ...errors.map(({ table, error }) => ({ table, message: messageOf(error) })),
       ...records.flatMap(({ table, failure }) => (failure ? { table, ...failure } : [])),
       ...blocked.map((table) => ({ table, message: "it was not built, because a product that it reads failed" })),
     ];
     return [
-      ...news.flatMap(({ table, id, failure }) => (failure ? { table, id, ...failure } : [])),
+      ...outcomes.flatMap(({ table, id, failure }) => (failure ? { table, id, ...failure } : [])),
       ...uniqueBy(whole, ({ table }) => table).map((failure) => ({ id: WHOLE, ...failure })),
     ];
   }
 
-  /** Its own, and those of its sources that are not compared themselves. */
+  /** Returns the target's own failures, and those of its sources that are not compared themselves. */
   private faultsFor(target: Target, compared: readonly Target[], all: readonly SliceFailure[]): Fault[] {
     const sources = withInputs(this.sandbox.lake.config, [target])
       .map(({ name }) => name)
@@ -168,13 +170,13 @@ class Trial {
 
 type Row = Comparison["samples"][number]["before"];
 
-function mask(row: Row, masked: Secrets["masked"]): Row {
+function mask(row: Row, masked: Masking["masked"]): Row {
   const hides = (name: string) => masked === "all" || masked.includes(name);
   const cells = Object.entries(row ?? {}).map(([name, value]) => [name, value !== null && hides(name) ? MASK : value]);
   return row && Object.fromEntries(cells);
 }
 
-/** The first table that the lake has rebuilt since the sandbox looked at it, of those that these were made from. */
+/** Returns the first of these tables or their sources that the lake has rebuilt since the sandbox read it. */
 export async function rebuiltMeanwhile({ real, lake }: Sandbox, tables: readonly TableName[]) {
   const sides = { before: real, after: new LakeView(real.lake) };
   const targets = await Promise.all(tables.map((table) => new LakeView(lake).target(table)));

@@ -21,8 +21,8 @@ export class DiffRehearsal implements Rehearsal {
   readonly refusals: SliceFailure[] = [];
 
   /**
-   * Whole days are built, and nothing is copied in collect. A column may lose its protection, since no reader gets it
-   * and the samples mask it. Nothing is compared with the vault, so its clear text is not written.
+   * Builds whole days, and copies nothing in collect. A column may lose its protection, since no reader sees it and the
+   * samples mask it. The vault is never compared, so its clear text is not written.
    */
   plan(plan: TablePlan): TablePlan {
     const { tableState } = plan;
@@ -31,7 +31,7 @@ export class DiffRehearsal implements Rehearsal {
     return { ...plan, slices, adoptions: [], tableState: { ...tableState, target: { ...tableState.target, outputs } } };
   }
 
-  /** What a rebuild would refuse is noted and then accepted, so that it can be compared, and followed downstream. */
+  /** Notes what a rebuild would refuse and then accepts it, so that it can be compared and followed downstream. */
   async decide(view: LakeView, build: FinishedBuild, request: RebuildRequest): Promise<Publication> {
     const asConfigured = await decide(view, build, request);
     const refused = asConfigured.slices.filter(({ published }) => !published);
@@ -41,14 +41,14 @@ export class DiffRehearsal implements Rehearsal {
       { ...build, phase: { ...build.phase, schemaChange: "permissive" } },
       { ...request, allowEmpty: true },
     );
-    const published = new Set(accepted.slices.flatMap(({ id, published }) => (published ? id : [])));
+    const published = new Set(accepted.slices.filter((slice) => slice.published).map(({ id }) => id));
     for (const { id, failure } of refused)
       if (failure && published.has(id)) this.refusals.push({ table: build.target.name, id, ...failure });
     return accepted;
   }
 }
 
-/** A table without the days whose types could clash with those of a build. */
+/** A view that hides the days outside a build, since their types could clash with those of the build. */
 class BuiltDaysAlone extends LakeView {
   constructor(
     { lake }: LakeView,
@@ -65,7 +65,7 @@ class BuiltDaysAlone extends LakeView {
   }
 }
 
-/** An undated file is read where it lies. */
+/** Makes the slice read its undated files in place, since a diff cannot adopt them. */
 function inPlace(slice: SlicePlan, { tableState }: TablePlan): SlicePlan {
   const files = slice.files.map((file) => {
     const source = tableState.adoptions.find((adoption) => adoption.file.key === file.key)?.source;

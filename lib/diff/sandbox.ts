@@ -1,6 +1,6 @@
 /**
  * A lake on which ordinary runs change nothing. It reads the real one, as the catalog had it when each table was first
- * looked at, and takes none of its locks.
+ * read, and takes none of its locks.
  */
 import pMap from "p-map";
 import type { Config, ConfigFiles } from "../config";
@@ -10,12 +10,11 @@ import { Lock, tableLock } from "../lake/records/lock";
 import type { Rehearsal } from "../rebuild/phases/context";
 import type { Lake } from "../state/lake";
 import type { LakeView } from "../state/lake-view";
-import { OverlayCatalog } from "./overlay-catalog";
-import { OverlayStore } from "./overlay-store";
+import { OverlayCatalog, OverlayStore } from "./overlays";
 import { DiffRehearsal } from "./rehearsal";
 import { ScratchFolder } from "./scratch-folder";
 
-/** A configuration that is not the lake's own. */
+/** A configuration to compare with the lake's own. */
 export interface Proposal {
   readonly config: Config;
   readonly files: ConfigFiles;
@@ -53,7 +52,7 @@ export class Sandbox {
     };
   }
 
-  /** A lock's record also says that a table has had a run, so each of the lake's gets a free one here. */
+  /** Creates a free lock for each of the lake's, since a lock's record also shows that a table has had a run. */
   async prepare(): Promise<void> {
     for (const table of await this.real.lockedTables())
       await (await Lock.acquire(tableLock(this.lake, table), "")).release();

@@ -1,4 +1,4 @@
-/** Which tables a diff builds, and which of them it compares. Reads only. */
+/** Which tables a diff builds, and which of them it compares. Read-only. */
 import pMap from "p-map";
 import { unique } from "../../util/collections";
 import { daysBetween } from "../../util/days";
@@ -12,12 +12,12 @@ import type { TableRequest } from "../rebuild/plan/preview";
 import { rangeOf } from "../rebuild/plan/selection";
 import { planTable, type TablePlan } from "../rebuild/plan/table-plan";
 import type { DayRange } from "../state/collect";
-import { feedOf } from "../state/feeds";
+import { resolveEdge } from "../state/edges";
 import { targetOf } from "../state/lake";
 import type { LakeView } from "../state/lake-view";
 import { isRedefined } from "../state/table-state";
 
-export interface Scope {
+export interface DiffScope {
   readonly requests: readonly TableRequest[];
   /** Each table's plan, before any has been built. */
   readonly plans: readonly TablePlan[];
@@ -25,12 +25,12 @@ export interface Scope {
   readonly followers: readonly Target[];
   /** The tables to compare, even if nothing of them is built. */
   readonly named: readonly TableName[];
-  /** Those too, if the cascade does reach them. */
-  readonly below: readonly TableName[];
+  /** The tables that are compared only if the cascade reaches them. */
+  readonly downstream: readonly TableName[];
 }
 
-/** One table, after whatever is stale of all that its selected slices read. */
-export async function tableScope(view: LakeView, target: Target, selection: Selection): Promise<Scope> {
+/** The scope of one table's diff: its selected slices, and whatever is stale among all that they read. */
+export async function tableScope(view: LakeView, target: Target, selection: Selection): Promise<DiffScope> {
   const needed = new Map<TableName, DayRange | undefined>([[target.name, rangeOf([selection])]]);
   for (const reader of view.lake.config.targets.toReversed()) {
     for (const { source, maker } of needed.has(reader.name) ? inputsOf(view.lake.config, reader) : []) {
@@ -42,22 +42,20 @@ export async function tableScope(view: LakeView, target: Target, selection: Sele
     const one = targetOf(view.lake, name);
     return one ? requestFor(one, name === target.name ? selection : staleWithin(one, range)) : [];
   });
-  return { requests, plans: await plansOf(view, requests), followers: [], named: [target.name], below: [] };
+  return { requests, plans: await plansOf(view, requests), followers: [], named: [target.name], downstream: [] };
 }
 
 /**
- * Every table that the view's configuration would change, and all below them. With `only`, just that table and those
- * below it, and what it takes to give them their new sources.
+ * The scope of `diff --config`: every table that the view's configuration would change, and all downstream of them.
+ * With `only`, it compares just that table and those downstream, and builds whatever gives them their new sources.
  */
 export async function changeScope(view: LakeView, deployed: Config, selection: Selection, only?: Target) {
   const { config } = view.lake;
   const all = await view.targets();
   const compared = only ? withReaders(config, [only]) : all;
   const candidates = only ? withInputs(config, compared) : all;
-  const plans = await plansOf(
-    view,
-    candidates.map((target) => requestFor(target, selection)),
-  );
+  const asked = candidates.map((target) => requestFor(target, selection));
+  const plans = await plansOf(view, asked);
   const changed = plans
     .filter((plan) => wouldChange(plan, config, deployed))
     .map(({ tableState }) => tableState.target);
@@ -67,12 +65,12 @@ export async function changeScope(view: LakeView, deployed: Config, selection: S
     // A product with a new `event_time` waits until a run on its source has read the days of the events.
     return unsurveyed.length > 0 && needed.has(target.name) ? requestFor(target, { kind: "stale", slices: [] }) : [];
   });
-  const below = compared.map(({ name }) => name);
-  const named = changed.map(({ name }) => name).filter((name) => below.includes(name));
-  return { requests, plans, followers: candidates, named, below } satisfies Scope;
+  const downstream = compared.map(({ name }) => name);
+  const named = changed.map(({ name }) => name).filter((name) => downstream.includes(name));
+  return { requests, plans, followers: candidates, named, downstream } satisfies DiffScope;
 }
 
-/** It counts too if the published rows are of another configuration still, as they are after an edit in place. */
+/** A table also counts if an earlier configuration built its rows, as after an edit of the lake's own folder. */
 function wouldChange({ tableState, slices }: TablePlan, config: Config, deployed: Config): boolean {
   const { target, table } = tableState;
   const definition = (within: Config, one?: Target) =>
@@ -112,9 +110,9 @@ function withReaders(config: Config, targets: readonly Target[]): Target[] {
   return [...found.values()];
 }
 
-/** Nothing, if any of the source's days may be read. */
+/** Returns the days of the source that the reader's `range` reads, or undefined if it may read any. */
 async function daysRead(view: LakeView, reader: Target, source: TableName, range: DayRange | undefined) {
-  const feed = feedOf(reader, await view.published(source));
+  const feed = resolveEdge(reader, await view.published(source));
   if (!range || reader.grain === "whole" || feed.mapping !== "period") return undefined;
   const [first, last] = [range.from, range.to].map((day) => feed.read(periodHolding(day, reader.grain)).days);
   return spanning(first, last);

@@ -1,10 +1,12 @@
-/** Where a diff builds: a folder of the control area. A lease in it tells a diff that is under way from a dead one. */
+/**
+ * The folder of the control area in which a diff builds. A lease in it distinguishes a running diff from a dead one.
+ */
 import pMap from "p-map";
 import { DIFFS_FOLDER } from "../../lifecycle-rules";
 import { LakeError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
 import type { Ports, StoredObject } from "../lake/ports";
-import { isHeld, Lock, readLock } from "../lake/records/lock";
+import { hasLiveHolder, Lock, readLock } from "../lake/records/lock";
 import { newRunId } from "../rebuild/run";
 
 /** The lake's ports, with the runner of its diffs' jobs. */
@@ -48,7 +50,7 @@ export async function findDeadDiffs({ stores: { control }, host }: Omit<Site, "r
   const inspect = async (folder: string) => {
     const isLive = async () => {
       const lease = await readLock(control, leaseKey(folder));
-      return lease !== undefined && isHeld(lease.value, host);
+      return lease !== undefined && hasLiveHolder(lease.value, host);
     };
     const files = (await isLive()) ? [] : await control.list(folder);
     // A diff that was just starting has written its lease by now, since that is its first file.
@@ -57,7 +59,7 @@ export async function findDeadDiffs({ stores: { control }, host }: Omit<Site, "r
   return (await pMap((await control.listFolder(DIFFS_FOLDER)).folders, inspect)).flat();
 }
 
-/** False while one of its jobs is running, which would write on. That job is told to stop. */
+/** Deletes a diff's folder. If one of its jobs is still running, this asks it to stop and returns false instead. */
 export async function clearDiff({ stores: { control }, runner }: Site, folder: string): Promise<boolean> {
   const keys = async () => (await control.list(folder)).map(({ key }) => key);
   const isStopping = async (key: string) => {

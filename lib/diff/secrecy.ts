@@ -1,59 +1,66 @@
-/** Which columns a diff's samples must not show: all that either configuration protects, on either side. Reads only. */
+/** Works out which columns a diff's samples must mask: all that either configuration protects, on either side. */
 import { isDeepStrictEqual } from "node:util";
-import { unique, uniqueBy } from "../../util/collections";
+import { cached, unique, uniqueBy } from "../../util/collections";
 import type { Target } from "../config";
 import type { CleanseRecipe } from "../contract/recipes";
 import { placementOf, type TableName } from "../lake/names";
 import { namesOf } from "../lake/schema";
-import { exposuresBelow, exposuresIn, guardedColumns, ofOtherRecipes } from "../state/exposure";
 import { targetOf } from "../state/lake";
-import { isProtected, isProtecting, meet, type ProtectedColumn, storedProtection } from "../state/protection";
+import {
+  builtByOtherRecipes,
+  exposuresIn,
+  guardedColumns,
+  isProtected,
+  isProtecting,
+  type ProtectedColumn,
+  sharesSource,
+  storedProtection,
+  upstreamExposures,
+} from "../state/protection";
 import type { PublishedPartition } from "../state/published";
+import { lineagesOf, type Sides, sidesOf, type TableSides } from "./comparison";
 import { withInputs } from "./scope";
-import { lineagesOf, type Sides, sidesOf, type TableSides } from "./sides";
 
-export interface Secrets {
+export interface Masking {
   readonly masked: readonly string[] | "all";
   /** The columns that were protected, and would be in clear. */
   readonly unmasks: readonly string[];
 }
 
-interface Finding extends Secrets {
+interface TableMasking extends Masking {
   /** Whether the table may hand a protected value to the tables that read it. */
   readonly leaks: boolean;
 }
 
 const entriesOf = (partitions: readonly PublishedPartition[]) =>
-  partitions.flatMap(({ entry, isVacant }) => (isVacant ? [] : entry));
+  partitions.filter(({ isVacant }) => !isVacant).map(({ entry }) => entry);
 
-export class Secrecy {
-  private readonly findings = new Map<TableName, Promise<Finding>>();
+export class Masker {
+  private readonly maskings = new Map<TableName, Promise<TableMasking>>();
 
   constructor(private readonly sides: Sides) {}
 
-  /** Nothing says where a query puts a value, so a product shows none if any table behind it may leak one. */
-  async of(target: Target): Promise<Secrets> {
-    if (target.collect) return this.findingOf(target);
+  /** A query may put a value in any column, so a product is masked whole if any upstream table may leak one. */
+  async of(target: Target): Promise<Masking> {
+    if (target.collect) return this.maskingOf(target);
     const behind = [this.sides.before, this.sides.after].flatMap(({ lake }) =>
       withInputs(lake.config, [targetOf(lake, target.name) ?? target]),
     );
     const readsRestricted = behind.some(({ sources }) => sources.some((source) => placementOf(source).restricted));
-    const findings = await Promise.all(uniqueBy(behind, ({ name }) => name).map((one) => this.findingOf(one)));
-    return { masked: readsRestricted || findings.some(({ leaks }) => leaks) ? "all" : [], unmasks: [] };
+    const maskings = await Promise.all(uniqueBy(behind, ({ name }) => name).map((one) => this.maskingOf(one)));
+    return { masked: readsRestricted || maskings.some(({ leaks }) => leaks) ? "all" : [], unmasks: [] };
   }
 
-  private findingOf(target: Target): Promise<Finding> {
-    const finding = this.findings.get(target.name) ?? this.inspect(target);
-    this.findings.set(target.name, finding);
-    return finding;
+  private maskingOf(target: Target): Promise<TableMasking> {
+    return cached(this.maskings, target.name, () => this.inspect(target));
   }
 
-  private async inspect(target: Target): Promise<Finding> {
+  private async inspect(target: Target): Promise<TableMasking> {
     const { before, after } = this.sides;
     const table = await sidesOf(this.sides, target.name);
     const [deployed = target, proposed = target] = [before, after].map(({ lake }) => targetOf(lake, target.name));
     if (isCleanse(deployed) && isCleanse(proposed)) return inspectCleanse(this.sides, table, deployed, proposed);
-    const exposures = await exposuresBelow(before, deployed, entriesOf(table.before.partitions));
+    const exposures = await upstreamExposures(before, deployed, entriesOf(table.before.partitions));
     return { masked: [], unmasks: [], leaks: exposures.length > 0 };
   }
 }
@@ -69,15 +76,15 @@ async function inspectCleanse(
   table: TableSides,
   deployed: CleanseTarget,
   proposed: CleanseTarget,
-): Promise<Finding> {
+): Promise<TableMasking> {
   const keepClear = proposed.recipe.keepClear?.filter((name) => deployed.recipe.keepClear?.includes(name));
-  const wary = { ...proposed, recipe: { ...proposed.recipe, keepClear } };
+  const strictest = { ...proposed, recipe: { ...proposed.recipe, keepClear } };
   const inClear = async (guards: readonly ProtectedColumn[], entries: ReturnType<typeof entriesOf>) =>
-    (await exposuresIn(view, wary, guards, entries)).map(({ column }) => column);
+    (await exposuresIn(view, strictest, guards, entries)).map(({ column }) => column);
   const earlierGuards = guardedColumns(deployed, table.before.entry);
   const guards = [...earlierGuards, ...guardedColumns(proposed, table.after.entry)].filter(({ lifted }) => !lifted);
   const built = entriesOf(table.built);
-  const outdated = ofOtherRecipes(view, proposed, entriesOf(table.before.partitions));
+  const outdated = builtByOtherRecipes(view, proposed, entriesOf(table.before.partitions));
 
   const admitted = outdated.length > 0 ? await leftOutUntilNow(view, table) : [];
   const shown = new Set(built.flatMap(({ columns }) => namesOf(columns)));
@@ -101,12 +108,14 @@ async function inspectCleanse(
   };
 }
 
-/** The new columns in clear that are made of what the table's last mapping did not let through. */
+/** Returns the new columns that show in clear what the table's last mapping did not let through. */
 async function leftOutUntilNow(view: Sides["after"], { before, built }: TableSides): Promise<string[]> {
   const { mapping } = storedProtection(before.name, before.entry?.parameters) ?? {};
   if (!mapping || mapping.lifted) return [];
   const origins = (await lineagesOf(view, built)).flatMap((lineage) => Object.entries(lineage));
   return origins
-    .filter(([, origin]) => !isProtected(origin) && origin.sources.some((source) => !meet([source], mapping.kept)))
+    .filter(
+      ([, origin]) => !isProtected(origin) && origin.sources.some((source) => !sharesSource([source], mapping.kept)),
+    )
     .map(([column]) => column);
 }

@@ -1,5 +1,7 @@
-/** What a run did to a location, told by comparing two listings and never by the clock. */
-import { isData } from "../lake/data-files";
+/** Works out what a run did to a location, by comparing two listings and never by the clock. */
+
+import { maxOf } from "../../util/collections";
+import { dataIn } from "../lake/layout";
 import type { ObjectStore, StoredObject } from "../lake/ports";
 import type { Location } from "./location";
 
@@ -19,7 +21,7 @@ export async function listFiles(store: ObjectStore, { prefix }: Location): Promi
 }
 
 export function dataFiles(files: readonly StoredObject[], { prefix }: Location): StoredObject[] {
-  return files.filter(({ key, size }) => isData(key.slice(prefix.length), size));
+  return dataIn(prefix, files);
 }
 
 export function writtenData({ added, rewritten }: Changes, location: Location): StoredObject[] {
@@ -42,8 +44,8 @@ export function compareListings(before: readonly StoredObject[], after: readonly
   };
 }
 
-/** S3 lists whole seconds. This is how long to wait so that writing any of these keys again will show. */
+/** Returns how long to wait until rewriting any of these files would show, since S3 lists times in whole seconds. */
 export function waitForNextSecond(files: readonly StoredObject[], now: number): number {
-  const newest = files.reduce((latest, { modified }) => Math.max(latest, modified), 0);
+  const newest = maxOf(files, ({ modified }) => modified, 0);
   return Math.min(Math.max(newest + 1050 - now, 0), 1050);
 }

@@ -8,12 +8,12 @@ import type { Bucket } from "./ports";
 
 export const UNDO_FOLDER = `${STATE_FOLDER}undo/`;
 
-/** Between two batches the lock is renewed, and Ctrl-C is heard. */
+/** Between two batches the lock is renewed, and Ctrl-C takes effect. */
 const FILES_A_BATCH = 32;
 
-/** The copies that stay, of files that are gone. */
+/** The copies that are kept, because their originals are gone. */
 export interface KeptCopies {
-  /** A URI. Each copy lies there under its file's whole key. */
+  /** The URI of the folder that has each copy under its file's whole key. */
   readonly folder: string;
   readonly keys: readonly string[];
 }
@@ -30,7 +30,7 @@ export class Copies {
     this.folder = `${UNDO_FOLDER}${time}-${request.slice(0, 8)}/`;
   }
 
-  /** Nothing where the bucket's versions serve. */
+  /** Undefined if the bucket has versions, and so needs no copies. */
   get uri(): string | undefined {
     return this.bucket.versioning === "on" ? undefined : this.bucket.store.uri(this.folder);
   }

@@ -4,7 +4,7 @@ import { type Day, dayOf } from "../../util/days";
 const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const YEAR = "((?:19|20)\\d\\d)";
 const MONTH = `(\\d\\d?|${MONTHS.join("|")})[a-z]*`;
-/** Only a key that names a part of a date: in `year=2026/month=01/store=5/` there is no day. */
+/** Matches only a key that names a part of a date, so `year=2026/month=01/store=5/` has no day. */
 const PART_KEY = "(?:[a-z]*_|p)?(?:year|month|day|date|dom|mon?|yr|y+|mm?|dd?)=?";
 /** Between the parts of a date: a sign, or a new folder and perhaps its key. */
 const GAP = `(?:[-_.]|/(?:${PART_KEY})?)`;
@@ -48,7 +48,9 @@ function asNumber(part: string): string {
   return String(MONTHS.indexOf(part.toLowerCase()) + 1 || part);
 }
 
-/** Whether a folder is one day's, or lies in one day's. A date higher up may be a backup's, unless it is the run's. */
+/**
+ * Whether a folder is one day's, or is inside one. A date higher up may be a backup's, so only the run's own counts.
+ */
 export function isDayFolder(prefix: string, runDays: readonly Day[]): boolean {
   const isLast = (end: number) => !prefix.slice(end, -1).includes("/");
   return prefix.search(DAY_FOLDER) >= 0 || datesIn(prefix).some(({ day, end }) => isLast(end) || runDays.includes(day));

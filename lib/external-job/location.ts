@@ -1,6 +1,11 @@
-import { UsageError } from "../lake/errors";
+import { randomUUID } from "node:crypto";
+import { LockHeldError, UsageError } from "../lake/errors";
+import type { Host, ObjectStore } from "../lake/ports";
+import { hasLiveHolder, Lock, readLock } from "../lake/records/lock";
 
-/** Where the locks, the journals and the copies for an undo lie. Readers skip a name that starts with `_`. */
+/** Parses and locks the folder that a reprocess replaces. */
+
+/** The folder of the locks, the journals and the copies for an undo. Readers skip a name that starts with `_`. */
 export const STATE_FOLDER = "_reprocess-partition/";
 
 /** A folder of a bucket. The final slash is what keeps `day=1` from matching `day=10`. */
@@ -26,7 +31,51 @@ export function parseLocation(text: string): Location {
   return { bucket, prefix, uri: `s3://${bucket}/${prefix}` };
 }
 
-/** Whether two folders share any key, which they do when one lies in the other. */
+/** Whether two folders share any key, which they do when one contains the other. */
 export function overlaps(left: string, right: string): boolean {
   return left.startsWith(right) || right.startsWith(left);
+}
+
+const FOLDER = `${STATE_FOLDER}locks/`;
+const FILE = "lock.json";
+
+export interface LocationLock extends Pick<Lock, "keep" | "renew"> {
+  /** Never fails: a lock that is left behind is taken over. */
+  release(): Promise<void>;
+}
+
+/** Locks a location, and with it every folder above and below it. */
+export async function lockLocation(store: ObjectStore, location: Location, host: Host): Promise<LocationLock> {
+  const key = `${FOLDER}${location.prefix}${FILE}`;
+  const lock = await Lock.acquire({ store, key, subject: location.uri, host }, randomUUID());
+  // The bucket is someone else's, so the record is deleted too. Renewing first keeps the lock until it has gone.
+  const release = async () => {
+    try {
+      await lock.renew();
+      await store.delete([key]);
+    } catch {
+      // The next reprocess takes the lock over.
+    }
+  };
+  try {
+    await refuseOverlap(store, location, host);
+  } catch (error) {
+    await release();
+    throw error;
+  }
+  return { keep: () => lock.keep(), renew: () => lock.renew(), release };
+}
+
+/** Each of two processes writes its own lock before it looks for the other's, so at least one of them gives way. */
+async function refuseOverlap(store: ObjectStore, location: Location, host: Host): Promise<void> {
+  for (const { key } of await store.list(FOLDER)) {
+    const prefix = key.slice(FOLDER.length, -FILE.length);
+    if (prefix === location.prefix || !overlaps(prefix, location.prefix)) continue;
+    const holder = (await readLock(store, key))?.value;
+    if (!holder || !hasLiveHolder(holder, host)) continue;
+    throw new LockHeldError(`${holder.actor} is reprocessing ${store.uri(prefix)}, which overlaps ${location.uri}`, {
+      next: "Nothing was changed. Wait for that to end, and try again.",
+      runbook: "lock-stuck",
+    });
+  }
 }

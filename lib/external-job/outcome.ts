@@ -1,9 +1,10 @@
 /** What is reported of one location, with the commands that clean up or undo. */
+
+import { shellWord } from "../../util/text";
 import type { Changes } from "./changes";
 import type { KeptCopies } from "./copies";
-import type { JournalEntry } from "./journal";
+import type { JournalEntry, PreRunFile } from "./journal";
 import type { JobRun } from "./ports";
-import { copyBackCommands, removalCommands, restoreCommands } from "./remedies";
 import type { Task } from "./tasks";
 
 export interface Outcome {
@@ -27,7 +28,7 @@ export interface Outcome {
   readonly undo: readonly string[];
   /** In a bucket that is not versioned: the folder with a copy of each file that was deleted or overwritten. */
   readonly copies?: string;
-  /** The same, of an interrupted command whose run was not taken over. `undo` does not use these. */
+  /** Like `copies`, for an interrupted command whose run was not taken over. `undo` does not use these. */
   readonly earlierCopies?: string;
 }
 
@@ -67,4 +68,22 @@ export function outcomeOf(task: Task, attempt: Attempt, changes: Changes, end: E
 
 export function keysOf(files: readonly { readonly key: string }[]): string[] {
   return files.map(({ key }) => key);
+}
+
+/** Each of the commands for a person to run names exact keys, so none can reach a file that came later. */
+function removalCommands(bucket: string, keys: readonly string[]): string[] {
+  return keys.map((key) => `aws s3 rm ${shellWord(`s3://${bucket}/${key}`)}`);
+}
+
+/** Copies each file's pre-run version back over its key. */
+function restoreCommands(bucket: string, files: readonly PreRunFile[]): string[] {
+  return files.flatMap(({ key, version }) => {
+    if (version === undefined) return [];
+    const source = shellWord(`${bucket}/${key}?versionId=${version}`);
+    return `aws s3api copy-object --bucket ${bucket} ${shellWord(`--key=${key}`)} --copy-source ${source}`;
+  });
+}
+
+function copyBackCommands(bucket: string, { folder, keys }: KeptCopies): string[] {
+  return keys.map((key) => `aws s3 cp ${shellWord(folder + key)} ${shellWord(`s3://${bucket}/${key}`)}`);
 }

@@ -1,14 +1,13 @@
-/** Everything that can be checked and shown before a job runs. Reads only. */
+/** Everything that can be checked and shown before a job runs. Read-only. */
 import pMap from "p-map";
-import { sum, unique } from "../../util/collections";
+import { cached, sum, unique } from "../../util/collections";
 import { count } from "../../util/text";
-import { BOOKMARK_ARGUMENT } from "../lake/bookmarks";
+import { BOOKMARK_ARGUMENT } from "../lake/aws-names";
 import { UsageError } from "../lake/errors";
 import { listFiles } from "./changes";
 import { UNDO_FOLDER } from "./copies";
 import type { Bucket, ExternalPorts, JobDefinition } from "./ports";
-import { checkLocation } from "./refusals";
-import { TableFinder } from "./table-formats";
+import { checkLocation, TableFinder } from "./refusals";
 import { REQUEST_ARGUMENT, type Task } from "./tasks";
 
 export interface PlannedTask extends Task {
@@ -42,8 +41,7 @@ export async function planReprocess(ports: ExternalPorts, tasks: readonly Task[]
 
 async function planTask(ports: ExternalPorts, task: Task, finders: Map<string, TableFinder>): Promise<PlannedTask> {
   const { store, versioning } = await ports.bucket(task.location.bucket);
-  const tables = finders.get(task.location.bucket) ?? new TableFinder(store);
-  finders.set(task.location.bucket, tables);
+  const tables = cached(finders, task.location.bucket, () => new TableFinder(store));
   const files = await listFiles(store, task.location);
   await checkLocation(tables, task, files, versioning);
   return { ...task, files: files.length, bytes: sum(files, ({ size }) => size) };
@@ -52,7 +50,7 @@ async function planTask(ports: ExternalPorts, task: Task, finders: Map<string, T
 function checkJob(name: string, definition: JobDefinition, task: Task): void {
   if (definition.isStreaming) throw new UsageError(`${name} is a streaming job, which never ends by itself`);
   if (definition.scriptUri?.startsWith(task.location.uri)) {
-    throw new UsageError(`the script of ${name} lies in ${task.location.uri}, and would be deleted`, {
+    throw new UsageError(`the script of ${name} is stored in ${task.location.uri}, and would be deleted`, {
       next: "Name the folder of one partition, which holds nothing but the job's output.",
     });
   }
@@ -82,7 +80,7 @@ async function warningsOf(ports: ExternalPorts, definition: JobDefinition, tasks
   const empty = tasks.filter(({ files }) => files === 0);
   if (empty[0]) {
     warnings.push(
-      `Nothing lies in ${count(empty.length, "location")}, such as ${empty[0].location.uri}. Is it spelt right?`,
+      `There are no files in ${count(empty.length, "location")}, such as ${empty[0].location.uri}. Is it spelt right?`,
     );
   }
   const others = await ports.job.runsSince(ports.host.now());

@@ -1,4 +1,4 @@
-/** What reprocessing someone else's job needs from the world. `aws.ts` supplies it. */
+/** The interfaces that reprocessing someone else's job needs. `lib/backends/aws/external-job.ts` implements them. */
 import type { Host, ObjectStore, StoredObject } from "../lake/ports";
 
 export interface JobDefinition {
@@ -29,7 +29,7 @@ export type StartOutcome =
 
 export interface ExternalJob {
   readonly name: string;
-  /** Nothing when there is no such job. */
+  /** Returns undefined if there is no such job. */
   definition(): Promise<JobDefinition | undefined>;
   /** Sends the request exactly once. */
   start(runArguments: Readonly<Record<string, string>>): Promise<StartOutcome>;

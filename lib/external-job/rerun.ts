@@ -1,4 +1,6 @@
-/** One location: list it, copy it unless it is versioned, run the job, and delete the listed files that it replaced. */
+/**
+ * Reprocesses one location: lists it, copies it unless it is versioned, runs the job, and deletes what that replaced.
+ */
 import { randomUUID } from "node:crypto";
 import { isDeepStrictEqual } from "node:util";
 import { DAY_MS } from "../../util/days";
@@ -8,18 +10,16 @@ import type { StoredObject } from "../lake/ports";
 import { LockLostError } from "../lake/records/lock";
 import { type Changes, compareListings, listFiles, waitForNextSecond, writtenData } from "./changes";
 import { Copies, type KeptCopies } from "./copies";
-import { FaultFinder, type Observed } from "./fault";
 import { Journal, type JournalEntry, type PreRunFile } from "./journal";
-import { type LocationLock, lockLocation } from "./location-lock";
+import { type LocationLock, lockLocation } from "./location";
 import { type Attempt, type End, keysOf, type Outcome, outcomeOf } from "./outcome";
 import type { Bucket, ExternalPorts, JobRun } from "./ports";
-import { checkLocation } from "./refusals";
-import { replacementOf } from "./replacement";
+import { checkLocation, TableFinder } from "./refusals";
+import { FaultFinder, type Observed, replacementOf } from "./replacement";
 import { Runs, StartRefusedError } from "./runs";
-import { TableFinder } from "./table-formats";
 import type { Task } from "./tasks";
 
-/** After this long, what a killed command listed says too little about the location, so the job runs again. */
+/** After this long, a killed command's listing is too old to trust, so the job runs again. */
 const RESUMABLE_MS = DAY_MS;
 
 export async function rerun(ports: ExternalPorts, task: Task, allowEmpty: boolean): Promise<Outcome> {
@@ -36,7 +36,7 @@ class Rerun {
   private readonly journal: Journal;
   private readonly runs: Runs;
   private readonly faults: FaultFinder;
-  /** What is true of the location now, for a person who is left there. */
+  /** The state of the location, for the message if the command stops now. */
   private state = "Nothing was changed.";
   /** The journal's entry, once this command has read or written one. */
   private entry?: JournalEntry;
@@ -78,7 +78,7 @@ class Rerun {
     }
   }
 
-  /** Finishes what a killed command began, if its run is the one wanted and did well. */
+  /** Finishes what a killed command began, if its run had the same arguments and succeeded. */
   private async resume(): Promise<Outcome | undefined> {
     const { entry } = this;
     if (!entry) return undefined;
@@ -142,7 +142,7 @@ class Rerun {
     return new Copies(this.bucket, this.entry).keepAllBut(keysOf(unchanged));
   }
 
-  /** These ended before the listing. Any other run that Glue names later may have written since. */
+  /** Returns the runs that ended before the listing. Any other run that Glue names later may have written since. */
   private async listEndedRuns(): Promise<string[]> {
     const requested = await this.runs.awaitQuiet();
     const others = await this.runs.unrequested(this.ports.host.now());

@@ -19,7 +19,7 @@ export class Runs {
   constructor(
     private readonly ports: ExternalPorts,
     private readonly location: Location,
-    /** Called at every pause; it throws when waiting must end. */
+    /** Called at every pause. It throws when waiting must end. */
     private readonly keepAlive: () => Promise<void>,
   ) {}
 
@@ -51,7 +51,7 @@ export class Runs {
     }
   }
 
-  /** Waits until no reprocess has a run that could write to the location, and gives those that have ended. */
+  /** Waits until no reprocess has a run that could write to the location, and returns those that have ended. */
   async awaitQuiet(): Promise<JobRun[]> {
     const seen = new Map<string, JobRun>();
     for (;;) {
@@ -61,7 +61,7 @@ export class Runs {
     }
   }
 
-  /** Gives the run's id. When a reply is lost, the run is looked for before the request is sent again. */
+  /** Returns the run's id. When a reply is lost, the run is looked for before the request is sent again. */
   async start(task: Task, request: string): Promise<string> {
     const { job, progress } = this.ports;
     for (let round = 0, lost = 0; ; round++) {

@@ -3,7 +3,7 @@
 import { unique } from "../../util/collections";
 import { type Day, daysBetween, isDay } from "../../util/days";
 import { didYouMean } from "../../util/text";
-import { BOOKMARK_ARGUMENT, BOOKMARKS_OFF } from "../lake/bookmarks";
+import { BOOKMARK_ARGUMENT, BOOKMARKS_OFF } from "../lake/aws-names";
 import { UsageError } from "../lake/errors";
 import { datesIn, isDayFolder } from "./days";
 import { type Location, parseLocation } from "./location";
@@ -93,7 +93,7 @@ function parseArguments(given: readonly string[]): [string, string][] {
   return [...pairs.set(BOOKMARK_ARGUMENT, BOOKMARKS_OFF)];
 }
 
-/** Only in the location: an argument may hold braces of its own, as JSON does. */
+/** Checks only the location, since an argument may have braces of its own, as JSON does. */
 function checkPlaceholders(location: string): void {
   for (const [whole, name = ""] of location.matchAll(/\{(\w*)\}/g)) {
     if (PLACEHOLDERS.includes(name)) continue;

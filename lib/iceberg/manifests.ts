@@ -5,7 +5,7 @@ import type { KeySummary, PartitionSpec } from "./partitions";
 
 export const EXISTING = 0;
 export const ADDED = 1;
-/** Of a file or a manifest: rows, and not deletes. */
+/** The content type of a file or manifest that has rows, and not deletes. */
 const DATA = 0;
 
 export interface DataFile extends Metrics {
@@ -17,14 +17,14 @@ export interface DataFile extends Metrics {
 
 export interface ManifestEntry {
   readonly status: typeof EXISTING | typeof ADDED;
-  /** These three are of the commit that added the file. */
+  /** These three come from the commit that added the file. */
   readonly snapshot_id: bigint;
   readonly sequence_number: bigint;
   readonly file_sequence_number: bigint;
   readonly data_file: DataFile;
 }
 
-/** A manifest, as the list has it. */
+/** A manifest's entry in the manifest list. */
 export interface ManifestFile {
   readonly manifest_path: string;
   readonly manifest_length: bigint;
@@ -47,7 +47,7 @@ const field = (id: number, name: string, type: unknown) => ({ name, type, "field
 const optional = (id: number, name: string, type: unknown) => ({ ...field(id, name, ["null", type]), default: null });
 const record = (name: string, fields: readonly object[]) => ({ type: "record", name, fields });
 
-/** Avro's own maps take only text for keys. */
+/** A map by field id is an array of pairs, since Avro's own maps take only text for keys. */
 function mapById(keyId: number, values: string): object {
   const pair = record(`k${keyId}_v${keyId + 1}`, [field(keyId, "key", "int"), field(keyId + 1, "value", values)]);
   return { type: "array", logicalType: "map", items: pair };
@@ -120,16 +120,13 @@ export function encodeManifest(
 
 export function encodeManifestList(manifests: readonly ManifestFile[], { id, sequence }: SnapshotId): Promise<Buffer> {
   const fixed = { partition_spec_id: 0, content: DATA, deleted_files_count: 0, deleted_rows_count: 0n };
-  return writeAvro(
-    LIST_SCHEMA,
-    manifests.map((manifest) => ({ ...manifest, ...fixed })),
-    {
-      "snapshot-id": String(id),
-      "parent-snapshot-id": "null",
-      "sequence-number": String(sequence),
-      "format-version": "2",
-    },
-  );
+  const records = manifests.map((manifest) => ({ ...manifest, ...fixed }));
+  return writeAvro(LIST_SCHEMA, records, {
+    "snapshot-id": String(id),
+    "parent-snapshot-id": "null",
+    "sequence-number": String(sequence),
+    "format-version": "2",
+  });
 }
 
 export function filesIn(manifest: ManifestFile): number {
@@ -140,7 +137,7 @@ export function rowsIn(entries: readonly ManifestEntry[]): bigint {
   return entries.reduce((rows, { data_file }) => rows + data_file.record_count, 0n);
 }
 
-/** What the list says of the entries of a manifest that this snapshot writes. */
+/** Returns the counts that the manifest list needs for a manifest that this snapshot writes. */
 export function countsOf(
   entries: readonly ManifestEntry[],
   { id, sequence }: SnapshotId,

@@ -17,7 +17,7 @@ const SNAPSHOT_IDS = 2 ** 48;
 
 const schemaShape = z.object({ type: z.literal("struct"), "schema-id": z.int(), fields: z.array(fieldShape) });
 
-/** What the next commit needs of it. */
+/** The parts of a metadata file that the next commit needs. */
 const metadataShape = z.object({
   "table-uuid": z.string(),
   location: z.string(),
@@ -41,11 +41,11 @@ export function parseMetadata(file: Uint8Array): Metadata {
 }
 
 export interface Definition extends Descriptions {
-  /** Without a slash at its end. */
+  /** The table's folder, without a slash at its end. */
   readonly location: string;
   readonly columns: readonly Column[];
   readonly partitionKeys: readonly Column[];
-  /** Those that some partitions have and the table does not show. They keep their ids, for when they come back. */
+  /** The columns that some partitions have and the table does not show. They keep their ids, in case they come back. */
   readonly hidden: readonly Column[];
   /** Whether some file has a `tinyint` or `smallint` where the table has a `bigint`. */
   readonly widensSmallIntegers: boolean;
@@ -54,12 +54,12 @@ export interface Definition extends Descriptions {
 /** The metadata that follows `earlier`, while its manifests are being written. */
 export class NextMetadata {
   readonly snapshot: SnapshotId;
-  /** With the hidden columns. It is listed first, as if they had been dropped since. */
+  /** The schema with the hidden columns. It is listed first, as if they had been dropped since. */
   readonly stored: Schema;
   readonly shown: Schema;
   readonly spec: PartitionSpec;
   readonly mapping: NameMapping;
-  /** Whether the earlier manifests still hold: their metrics are by field id. */
+  /** Whether the earlier manifests are still valid. Their metrics are by field id. */
   readonly keepsIds: boolean;
   private readonly earlier?: Metadata;
 
@@ -76,7 +76,7 @@ export class NextMetadata {
       return { fields, lastId, spec, earlier: from };
     };
     const evolved = evolveFrom(previous);
-    // With other keys it is another table, under the same name.
+    // A table with other partition keys starts afresh, under the same name.
     const { fields, lastId, spec, earlier } = same(evolved.spec.fields, previous?.["partition-specs"][0].fields)
       ? evolved
       : evolveFrom();

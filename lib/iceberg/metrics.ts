@@ -1,4 +1,4 @@
-/** What a manifest says of a file's columns, so that an engine can skip the file. What is in doubt is left out. */
+/** The column metrics in a manifest, which let an engine skip a file. A metric that is uncertain is left out. */
 import { isUtf8 } from "node:buffer";
 import { groupBy } from "../../util/collections";
 import type { Leaf, NameMapping } from "./name-mapping";
@@ -9,7 +9,7 @@ import { boundBytes, rangeOf, type Value } from "./values";
 /** Iceberg's default. It keeps manifests small. */
 const LONGEST_TEXT_BOUND = 16;
 
-/** By field id. */
+/** A metric's value for each field id. */
 type Metric<T> = { key: number; value: T }[];
 
 export interface Metrics {
@@ -70,7 +70,7 @@ function valueOfBound(type: IcebergType, physical: ColumnChunk["physicalType"], 
   return physical === "bytes" && is("string") && isUtf8(bytes) ? bytes : undefined;
 }
 
-/** A cut text sorts before the whole, so an upper bound's last character is raised. */
+/** Truncates a text bound. A prefix sorts before the whole text, so an upper bound's last character is raised. */
 function shortened(text: Buffer, direction: "down" | "up"): Buffer | undefined {
   const points = Array.from(text.toString(), (character) => character.codePointAt(0) ?? 0);
   if (points.length <= LONGEST_TEXT_BOUND) return text;

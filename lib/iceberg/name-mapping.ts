@@ -1,6 +1,6 @@
 /**
- * The lake's files hold no field ids, so readers find each column by its name. They heed case, and the catalog does
- * not, so the mapping lists every spelling that a file has.
+ * The lake's files hold no field ids, so readers find each column by its name. They are case-sensitive and the catalog
+ * is not, so the mapping lists every spelling that a file has.
  */
 import { z } from "zod";
 import { childrenOf, type Field, type IcebergType } from "./schema";
@@ -20,7 +20,7 @@ export const mappingShape: z.ZodType<MappedField[]> = z.lazy(() =>
 export interface Leaf {
   readonly id: number;
   readonly type: IcebergType;
-  /** Whether it lies in a list or a map, where a row can have many of it. */
+  /** Whether it is inside a list or a map, so that a row can have many of it. */
   readonly isRepeated: boolean;
 }
 
@@ -39,7 +39,7 @@ export class NameMapping {
     this.unlisted = earlier.filter(({ names }) => names.every((name) => name.startsWith(UNLISTED_PREFIX)));
   }
 
-  /** The field of a Parquet column, whose spelling it notes. */
+  /** Returns the field of a Parquet column, and records the column's spelling. */
   resolve(path: readonly string[]): Leaf | undefined {
     const key = JSON.stringify(path);
     if (!this.leaves.has(key)) this.leaves.set(key, this.find({ type: "struct", fields: this.fields }, path, false));

@@ -18,7 +18,7 @@ export interface KeySummary {
   readonly upper_bound: Buffer | null;
 }
 
-/** A partition is given by its values as the catalog has them. */
+/** The methods take a partition as its values in the catalog. */
 export class PartitionSpec {
   constructor(private readonly keys: readonly Field[]) {}
 
@@ -26,7 +26,7 @@ export class PartitionSpec {
     return FIRST_PARTITION_ID + this.keys.length - 1;
   }
 
-  /** As the table's metadata has them. */
+  /** The fields as the table's metadata lists them. */
   get fields(): object[] {
     return this.keys.map(({ id, name }, n) => {
       return { name, transform: "identity", "source-id": id, "field-id": FIRST_PARTITION_ID + n };
@@ -34,14 +34,12 @@ export class PartitionSpec {
   }
 
   get avroFields(): object[] {
-    return this.keys.map(({ name, type }, n) => {
-      return {
-        name: avroName(name, n),
-        type: ["null", avroType(type, n)],
-        default: null,
-        "field-id": FIRST_PARTITION_ID + n,
-      };
-    });
+    return this.keys.map(({ name, type }, n) => ({
+      name: avroName(name, n),
+      type: ["null", avroType(type, n)],
+      default: null,
+      "field-id": FIRST_PARTITION_ID + n,
+    }));
   }
 
   record(values: readonly string[]): object {

@@ -92,7 +92,7 @@ export function decimalOf(type: IcebergType): { precision: number; scale: number
   return precision ? { precision: Number(precision), scale: Number(scale) } : undefined;
 }
 
-/** Whether version 2 reads files of one type as the other. */
+/** Whether version 2 of the format can read files of one type as the other. */
 export function promotes(from: IcebergType, to: IcebergType): boolean {
   const [narrow, wide] = [decimalOf(from), decimalOf(to)];
   if (narrow && wide) return narrow.scale === wide.scale && narrow.precision <= wide.precision;
@@ -122,7 +122,11 @@ export function ambiguousPath(columns: readonly Column[]): string | undefined {
   };
   const seen = new Set<string>();
   const paths = columns.flatMap(({ name, type }) => pathsOf({ name, type: icebergType(type) }));
-  return paths.find((path) => seen.has(path.toLowerCase()) || !seen.add(path.toLowerCase()));
+  for (const path of paths) {
+    if (seen.has(path.toLowerCase())) return path;
+    seen.add(path.toLowerCase());
+  }
+  return undefined;
 }
 
 function newField({ name, type }: Column, nextId: () => number): Field {

@@ -32,7 +32,7 @@ interface StoredChunk {
   };
 }
 
-/** Nothing, if it is not a footer. */
+/** Returns undefined if the bytes are not a footer. */
 export function statisticsIn(footer: Uint8Array): Statistics | undefined {
   try {
     const file = deserializeTCompactProtocol({ view: new DataView(new Uint8Array(footer).buffer), offset: 0 });

@@ -1,4 +1,4 @@
-/** Single values: from a partition's text, in order, and in the bytes that Iceberg gives a bound. Pure. */
+/** Parses, orders and encodes the single values of partitions and bounds. Pure. */
 import { DAY_MS } from "../../util/days";
 import { NULL_PARTITION } from "../lake/layout";
 import { decimalOf, type IcebergType } from "./schema";
@@ -6,7 +6,7 @@ import { decimalOf, type IcebergType } from "./schema";
 /** A long, a timestamp's microseconds and a decimal's digits are bigints. Text is its UTF-8, which sorts as Iceberg does. */
 export type Value = boolean | number | bigint | Buffer;
 
-/** From the text that Spark gives a partition's folder. Nothing, if the text is no value of the type. */
+/** Parses the text that Spark puts in a partition's folder name. Returns undefined if it is not a value of the type. */
 export function partitionValue(type: IcebergType, text: string): Value | null | undefined {
   if (text === NULL_PARTITION) return null;
   const decimal = decimalOf(type);
@@ -16,7 +16,8 @@ export function partitionValue(type: IcebergType, text: string): Value | null | 
     case "binary":
       return Buffer.from(text);
     case "boolean":
-      return text === "true" || (text === "false" ? false : undefined);
+      if (text !== "true" && text !== "false") return undefined;
+      return text === "true";
     case "long":
       return digitsOf(text, 0);
     case "int":
@@ -33,7 +34,7 @@ export function partitionValue(type: IcebergType, text: string): Value | null | 
   }
 }
 
-/** The least and the greatest, leaving out NaN. Iceberg orders -0 before 0, so a bound of zero takes in both. */
+/** Returns the least and the greatest, leaving out NaN. Iceberg orders -0 before 0, so a bound of zero covers both. */
 export function rangeOf(values: readonly Value[]): { lower: Value; upper: Value } | undefined {
   const sorted = values.filter((value) => !Number.isNaN(value)).sort(compare);
   const [lower, upper] = [sorted[0], sorted.at(-1)];
@@ -52,7 +53,7 @@ export function boundBytes(type: IcebergType, value: Value): Buffer {
   return bytes.subarray(0, bytes.writeBigInt64LE(BigInt(value)));
 }
 
-/** Big-endian, in as few bytes as will hold it, and at least `size`. */
+/** Encodes a value as big-endian, in as few bytes as will hold it, and at least `size`. */
 export function twosComplement(value: bigint, size = 1): Buffer {
   if (BigInt.asIntN(8 * size, value) !== value) return twosComplement(value, size + 1);
   const hex = BigInt.asUintN(8 * size, value).toString(16);

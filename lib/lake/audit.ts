@@ -1,10 +1,12 @@
-/** The two tables that make runs and rule results queryable: JSON Lines in the control area, a file a run. */
+/**
+ * The two tables that make runs and rule results queryable. They are JSON Lines in the control area, one file a run.
+ */
 import type { Column } from "./schema";
 
 export interface AuditTable {
-  /** Its name in the database `lake_audit`. */
+  /** The table's name in the database `lake_audit`. */
   readonly name: string;
-  /** In the control area, ending in a slash. */
+  /** The table's folder in the control area, ending in a slash. */
   readonly folder: string;
   readonly columns: readonly Column[];
 }

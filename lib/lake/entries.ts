@@ -1,4 +1,4 @@
-/** Catalog entries as records hold them. */
+/** Validates and compares catalog entries. */
 
 import { z } from "zod";
 import type { Descriptions, PartitionEntry, TableEntry } from "./ports";
@@ -20,7 +20,7 @@ export const partitionEntryShape: z.ZodType<PartitionEntry> = z.object({
   parameters,
 });
 
-/** A partition's values as a key of a map. */
+/** Turns a partition's values into a key for a map. */
 export function valuesKey(values: readonly string[]): string {
   return JSON.stringify(values);
 }
@@ -30,14 +30,14 @@ export function descriptionOf({ columnDescriptions = {} }: Descriptions, column:
   return (Object.hasOwn(columnDescriptions, name) && columnDescriptions[name]) || undefined;
 }
 
-/** The table's description, with those of the columns that it has if any has one. */
+/** Returns the table's description, followed by those of its columns if any column has one. */
 export function descriptionsIn(entry: TableEntry): string | string[] {
   const own = entry.description ?? "";
   const columns = [...entry.columns, ...entry.partitionKeys].map(({ name }) => descriptionOf(entry, name) ?? "");
   return columns.some(Boolean) ? [own, ...columns] : own;
 }
 
-/** Whether two entries, of tables or of partitions, say the same. Absent equals absent. */
+/** Whether two entries, of tables or of partitions, are equal. Two absent entries are equal. */
 export function sameEntry(left: AnyEntry | null | undefined, right: AnyEntry | null | undefined): boolean {
   if (!left || !right) return !left && !right;
   const facts = (entry: AnyEntry) => [

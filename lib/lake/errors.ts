@@ -11,7 +11,7 @@ export interface Advice {
   readonly cause?: unknown;
 }
 
-/** A failure that was foreseen: its message is written for a person, and no stack trace is shown. */
+/** An expected failure. Its message is written for a person, and no stack trace is shown. */
 export class LakeError extends Error {
   readonly exitStatus: number = EXIT.failed;
   readonly next?: string;
@@ -48,7 +48,7 @@ export class AbortError extends LakeError {
   }
 }
 
-/** A failure that nobody foresaw. `cause` is what was thrown. */
+/** Wraps any error that is not a `LakeError`. `cause` is what was thrown. */
 export class UnexpectedError extends LakeError {
   constructor(cause: unknown) {
     super(messageOf(cause), { next: "--verbose shows where this happened.", cause });

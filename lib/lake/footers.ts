@@ -3,7 +3,7 @@ import pMap from "p-map";
 import { CONCURRENCY } from "./layout";
 import type { ObjectStore, StoredObject } from "./ports";
 
-/** Enough for most footers; a larger one costs a second request. */
+/** The first read covers most footers. A larger footer costs a second request. */
 const FIRST_READ_BYTES = 16 * 1024;
 
 /** A Parquet file ends in its footer's length and `PAR1`. */
@@ -11,13 +11,13 @@ const TRAILER_BYTES = 8;
 
 type File = Pick<StoredObject, "key" | "size">;
 
-/** The rows that each Parquet file's own footer counts, by key. A file that is not Parquet has `NaN`. */
+/** Returns the row count in each Parquet file's footer, by key. A file that is not Parquet has `NaN`. */
 export async function footerRows(store: ObjectStore, files: readonly File[]): Promise<Map<string, number>> {
   const read = async (file: File) => [file.key, rowsIn(await readFooter(store, file))] as const;
   return new Map(await pMap(files, read, { concurrency: CONCURRENCY }));
 }
 
-/** The end of a file, from where its footer starts. It is empty for a file that is not Parquet. */
+/** Reads a file from the start of its footer to its end. The result is empty for a file that is not Parquet. */
 export async function readFooter(store: ObjectStore, { key, size }: File): Promise<Buffer> {
   const last = async (bytes: number) => Buffer.from(await store.readRange(key, Math.max(0, size - bytes), size));
   const end = await last(FIRST_READ_BYTES);

@@ -1,4 +1,7 @@
-/** What the catalog's readers can take. Glue stores much that they cannot, and one such column breaks a whole database. */
+/**
+ * Checks names and types against what the catalog's readers accept. Glue stores much that they cannot read, and one
+ * such column breaks a whole database.
+ */
 import { NULL_PARTITION } from "./layout";
 import type { Column, Schema } from "./schema";
 
@@ -9,10 +12,12 @@ const HIDDEN_COLUMNS = ["$path", "$bucket", "$file_size", "$file_modified_time",
 
 const PLAIN_TYPE =
   /^(?:string|binary|boolean|date|timestamp|tinyint|smallint|int|bigint|float|double|decimal\(\d+, ?\d+\)|(?:var)?char\(\d+\))/;
-/** Hive cannot quote a member. It reads one UTF-16 unit at a time, so a letter of two units is no letter. */
+/**
+ * A struct member's name. Hive cannot quote one, and reads one UTF-16 unit at a time, so it refuses a letter of two.
+ */
 const MEMBER = /^(?:(?=[\0-\uffff])[\p{L}\p{Nd}_. $])+(?=:)/u;
 
-/** Why readers could not use a table with this schema and these partitions, if they could not. */
+/** Returns the reason why readers could not use this schema and these partitions, or undefined if they could. */
 export function catalogProblem(schema: Schema, partitions: readonly (readonly string[])[]): string | undefined {
   const problems = [
     ...[...schema.columns, ...schema.partitionKeys].map(columnProblem),
@@ -36,7 +41,7 @@ export type NestedType =
   | { readonly kind: "map"; readonly key: string; readonly value: string }
   | { readonly kind: "struct"; readonly members: readonly Column[] };
 
-/** The outermost level of a type. Nothing, for a plain one. */
+/** Splits a type at its outermost level. Returns undefined for a type that is not nested. */
 export function nestedType(type: string): NestedType | undefined {
   const [, kind, inner = ""] = /^(array|map|struct)<(.*)>$/s.exec(type) ?? [];
   if (!kind) return undefined;
@@ -51,7 +56,8 @@ function topLevelParts(list: string): string[] {
   const parts = [""];
   let depth = 0;
   for (const character of list) {
-    depth += Number("<(".includes(character)) - Number(">)".includes(character));
+    if ("<(".includes(character)) depth++;
+    if (">)".includes(character)) depth--;
     if (character === "," && depth === 0) parts.push("");
     else parts[parts.length - 1] += character;
   }
@@ -65,10 +71,12 @@ function valueProblem({ name, type }: Column, value: string | undefined): string
   return `${key} is null in some rows, and Glue cannot filter such ${type} values. Use coalesce, or cast it to string`;
 }
 
-/** What follows the type that `text` starts with. Nothing, if it starts with none. */
+/** Parses one type at the start of `text`, and returns the rest. Returns undefined if there is no valid type. */
 function afterType(text: string | undefined): string | undefined {
-  const [start = "", kind] = (text && (/^(array|map|struct)</.exec(text) ?? PLAIN_TYPE.exec(text))) || [];
-  const rest = start ? text?.slice(start.length) : undefined;
+  const match = text && (/^(array|map|struct)</.exec(text) ?? PLAIN_TYPE.exec(text));
+  if (!match) return undefined;
+  const [start, kind] = match;
+  const rest = text.slice(start.length);
   if (kind === "array") return after(">", afterType(rest));
   if (kind === "map") return after(">", afterType(after(",", afterType(rest))));
   return kind === "struct" ? after(">", afterMembers(rest)) : rest;

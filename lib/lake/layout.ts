@@ -1,5 +1,4 @@
-/** Where a partition's files lie: `<table>/year=2026/month=01/day=15/lake_run=<run id>/`. */
-
+/** Where a partition's files are stored: `<table>/year=2026/month=01/day=15/lake_run=<run id>/`. */
 import pMap from "p-map";
 import { isStaging } from "../../lifecycle-rules/staging";
 import { unique } from "../../util/collections";
@@ -13,6 +12,12 @@ export const NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__";
 /** How many requests of one kind are under way at once. */
 export const CONCURRENCY = 16;
 
+/** Keeps the items that pass a test which makes requests, in their order. */
+export async function filterAsync<T>(items: readonly T[], test: (item: T) => Promise<unknown>): Promise<T[]> {
+  const results = await pMap(items, test, { concurrency: CONCURRENCY });
+  return items.filter((_, index) => results[index]);
+}
+
 export function storeOf(lake: Ports, table: TableName): ObjectStore {
   return lake.stores[placementOf(table).area];
 }
@@ -25,7 +30,7 @@ function escapeName(text: string): string {
   });
 }
 
-/** It ends in a slash, so that `day=1/` is no prefix of `day=10/`. */
+/** The folder ends in a slash, so that `day=1/` is not a prefix of `day=10/`. */
 export function partitionFolder(table: TableName, keys: readonly string[], values: readonly string[]): string {
   const folders = keys.map((key, index) => `${escapeName(key)}=${escapeName(values[index] || NULL_PARTITION)}/`);
   return placementOf(table).folder + folders.join("");
@@ -47,13 +52,16 @@ export function additionsFolder(table: TableName, run: string): string {
   return `${placementOf(table).folder}.spark-staging-${run}/`;
 }
 
-/** The run in whose folder a key lies. A key in a staging folder belongs to no run yet. */
+/** Returns the run whose folder contains a key. A key in a staging folder belongs to no run yet. */
 export function runOfKey(table: TableName, key: string): string | undefined {
   const path = key.slice(placementOf(table).folder.length);
   return isStaging(path) ? undefined : new RegExp(`(?:^|/)${RUN_KEY}=([^/]+)/`).exec(path)?.[1];
 }
 
-/** A location as a key of its store, so that records stay true when a lake moves. One elsewhere stays as it is. */
+/**
+ * Turns a location into a key of its store, so that records stay true when a lake moves. A location outside the store
+ * is returned unchanged.
+ */
 export function locationToKey(store: ObjectStore, location: string): string {
   const root = store.uri("");
   const folder = location.endsWith("/") ? location : `${location}/`;
@@ -64,7 +72,7 @@ export function keyToLocation(store: ObjectStore, key: string): string {
   return /^\/|^\w+:\/\//.test(key) ? key : store.uri(key);
 }
 
-/** Sorts objects into the folders that hold them, at any depth. Every folder gets an entry. */
+/** Groups objects by the folders that contain them, at any depth. Every folder gets an entry. */
 export function byFolder<T extends { key: string }>(
   objects: readonly T[],
   folders: Iterable<string>,
@@ -79,7 +87,7 @@ export function byFolder<T extends { key: string }>(
   return sorted;
 }
 
-/** The files in each of some folders. Many folders share one listing, which costs a request for 1,000 files. */
+/** Lists each of the folders. Many folders share one listing, which costs one request for every 1,000 files. */
 export async function listFolders(
   store: ObjectStore,
   folders: readonly string[],
@@ -93,4 +101,14 @@ function commonFolder(folders: readonly string[]): string {
   let common = folders[0] ?? "";
   while (!folders.every((folder) => folder.startsWith(common))) common = common.replace(/[^/]*\/?$/, "");
   return common;
+}
+
+/** Empty files, folder markers and anything at or below a name that starts with `.` or `_` are not data. */
+export function isData(path: string, size: number): boolean {
+  return size > 0 && !/(^|\/)[._]|\/$|_\$folder\$$/.test(path);
+}
+
+/** Picks the data files from the listing of a folder. */
+export function dataIn<T extends { key: string; size: number }>(folder: string, objects: readonly T[] = []): T[] {
+  return objects.filter(({ key, size }) => isData(key.slice(folder.length), size));
 }

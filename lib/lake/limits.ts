@@ -1,4 +1,4 @@
-/** How large a table may grow. The workflow's function holds one table's listings in its 1,769 MB. */
+/** How large a table may grow. The workflow's function must fit one table's listings into its 1,769 MB. */
 import { LakeError } from "./errors";
 import type { TableName } from "./names";
 import type { SourceStore } from "./ports";
@@ -20,7 +20,7 @@ const REMEDIES: Readonly<Record<Limit, string>> = {
 
 export class LimitError extends LakeError {}
 
-/** For a command that goes on with the other tables. */
+/** Returns a `LimitError` instead of throwing it, so that a command can go on with the other tables. */
 export function orOverLimit<T>(reading: Promise<T>): Promise<T | LimitError> {
   return reading.catch((error) => (error instanceof LimitError ? error : Promise.reject(error)));
 }
@@ -32,7 +32,9 @@ export function limitFailure(limit: Limit, amount: number): Failure | undefined 
   return { message, runbook: "run-failed" };
 }
 
-/** For one look at a table's files. Its listings count together, and stop as soon as they are over the limit. */
+/**
+ * Wraps a store for one pass over a table's files. Its listings count together, and stop once they exceed the limit.
+ */
 export function withinFileLimit(store: SourceStore, table: TableName): SourceStore {
   let listed = 0;
   return {

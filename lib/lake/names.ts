@@ -1,4 +1,4 @@
-/** How tables are named, and where each one's files lie. */
+/** How tables are named, and where each one's files are stored. */
 
 /** The four buckets of a lake, or the four folders of a local one. */
 export const AREAS = ["collect", "cleanse", "consume", "control"] as const;
@@ -40,10 +40,10 @@ export const AUDIT_DATABASE = "lake_audit";
 /** The one table that `selftest` delivers to. It loads in every environment, with no configuration. */
 export const SELFTEST_TABLE = "lake_selftest.readings";
 
-/** Its folder in collect: the only one in which an operator may delete. */
+/** That table's folder in collect. It is the only one there in which an operator may delete. */
 export const SELFTEST_FOLDER = "lake_selftest/readings/";
 
-/** Where it, its companion and the products made from it are published. */
+/** The databases of that table, its quarantine and its products. */
 export const SELFTEST_DATABASES = ["lake_selftest", "lake_selftest_consume", "lake_selftest_quarantine"] as const;
 
 export function splitName(name: TableName): { database: string; table: string } {
@@ -51,7 +51,7 @@ export function splitName(name: TableName): { database: string; table: string } 
   return { database: name.slice(0, dot), table: name.slice(dot + 1) };
 }
 
-/** Where the tables of a catalog database lie; `folder` is the parent of their folders. */
+/** Where the tables of a catalog database are stored. `folder` is the parent of their folders. */
 export function databasePlacement(database: string): Placement {
   const derived = DERIVED_DATABASES.find(({ suffix }) => database.endsWith(suffix));
   if (!derived) return { area: "cleanse", folder: `${database}/`, restricted: false };
@@ -74,35 +74,39 @@ export function inDerivedDatabase(
   return `${database}${suffix}.${table}`;
 }
 
-/** `retail` gives `retail_iceberg`. A source database may have such a name too, so it is no derived database. */
+/**
+ * `retail` gives `retail_iceberg`. It is not in `DERIVED_DATABASES`, since a source database may have such a name too.
+ */
 export function icebergDatabase(database: string): string {
   return `${database}_iceberg`;
 }
 
-/** The catalog's name for a table's Iceberg form. */
+/** Returns the catalog's name for the Iceberg table of a base table. */
 export function icebergName(name: TableName): TableName {
   const { database, table } = splitName(name);
   return `${icebergDatabase(database)}.${table}`;
 }
 
-/** The table whose Iceberg form would have this name, if any's would. */
-export function icebergSource(name: TableName): TableName | undefined {
+/** The inverse of `icebergName`. Returns undefined for a name that no Iceberg table can have. */
+export function baseTableOf(name: TableName): TableName | undefined {
   const source = name.replace(/_iceberg(?=\.)/, "");
   return source === name ? undefined : source;
 }
 
-/** Where the Iceberg forms of a database's tables lie. No table's name starts with `_`. */
+/** The parent folder of a database's Iceberg tables. It cannot clash, since no table's name starts with `_`. */
 export function icebergRoot(database: string): string {
   return `${databasePlacement(database).folder}_iceberg/`;
 }
 
-/** The folder of a table's Iceberg form. An engine that drops that form may empty it, so it holds no rows. */
+/**
+ * The folder of an Iceberg table. An engine that drops that table may empty the folder, so no rows are stored in it.
+ */
 export function icebergFolder(name: TableName): string {
   const { database, table } = splitName(name);
   return `${icebergRoot(database)}${table}/`;
 }
 
-/** The table's own folder, and that of its Iceberg form if it could have one. */
+/** Returns the table's own folder, and that of its Iceberg table if it can have one. */
 export function foldersOf(name: TableName): string[] {
   const { folder, restricted } = placementOf(name);
   return restricted ? [folder] : [folder, icebergFolder(name)];
@@ -112,7 +116,7 @@ export function metadataFolder(name: TableName): string {
   return `${icebergFolder(name)}metadata/`;
 }
 
-/** Why a database and table of the collect tier cannot have these names, if they cannot. */
+/** Returns the reason why a table of the collect tier cannot have these names, or undefined if it can. */
 export function sourceNameProblem(database: string, table: string): string | undefined {
   if (!/^[a-z0-9][a-z0-9_]{0,199}$/i.test(database)) {
     return `the database name "${database}" must start with a letter or digit and hold only letters, digits and _`;
@@ -127,7 +131,7 @@ export function sourceNameProblem(database: string, table: string): string | und
   return undefined;
 }
 
-/** The same, for what a person gave as `Db.Table`. */
+/** Like `sourceNameProblem`, for a name that a person typed as `Db.Table`. */
 export function sourceTableProblem(given: string): string | undefined {
   const { database, table } = splitName(given);
   return given.includes(".") ? sourceNameProblem(database, table) : `"${given}" names no database`;

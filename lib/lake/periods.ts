@@ -1,4 +1,4 @@
-/** The days and months by which tables are built. A month is `YYYY-MM`, so a period starts with any that holds it. */
+/** The days and months by which tables are built. A day is `YYYY-MM-DD`, and starts with its month, `YYYY-MM`. */
 import { type Day, dayOf, daysBetween, isDay, nextDay } from "../../util/days";
 import { DAY_KEYS } from "./names";
 import { type Column, namesOf } from "./schema";
@@ -12,13 +12,13 @@ const MONTH_LENGTH = "YYYY-MM".length;
 
 export const KEYS_OF_GRAIN = { day: DAY_KEYS, month: DAY_KEYS.slice(0, 2) } as const;
 
-/** The period that a partition of a table with these keys lies in, if they start with a period's. */
+/** Returns the period that these partition keys start with, if any. */
 export function unitOf(keys: readonly Column[]): "day" | "month" | undefined {
   const names = namesOf(keys);
   return (["day", "month"] as const).find((unit) => KEYS_OF_GRAIN[unit].every((key, place) => key === names[place]));
 }
 
-/** The period that a partition's values name, if they do. `7` and `07` agree. */
+/** Returns the period that a partition's values name, if any. `7` and `07` are the same. */
 export function periodOf(
   unit: "day" | "month",
   [year = "", month = "", day = ""]: readonly string[],
@@ -43,12 +43,12 @@ export function lastDayOf(period: Period): Day {
   return isMonth(period) ? (["31", "30", "29"].map((day) => `${period}-${day}`).find(isDay) ?? `${period}-28`) : period;
 }
 
-/** The slice of a table of this grain that holds a day. A month holds itself. */
+/** Returns the slice that contains a day or month, in a table of this grain. */
 export function periodHolding(period: Period, grain: Grain): Period {
   return grain === "month" ? period.slice(0, MONTH_LENGTH) : period;
 }
 
-/** Days in order, as `2026-01-01/2026-01-31,2026-03-02`. */
+/** Writes sorted days as ranges, such as `2026-01-01/2026-01-31,2026-03-02`. */
 export function packDays(days: readonly Day[]): string {
   const runs: Day[][] = [];
   for (const day of days) {
@@ -64,8 +64,9 @@ export function packEvents(events: Readonly<Record<string, readonly Day[]>>): Re
 }
 
 export function unpackDays(packed: string): Day[] {
-  return packed.split(",").flatMap((run) => {
-    const [from = "", to] = run.split("/");
-    return to ? daysBetween(from, to) : from || [];
+  const ranges = packed.split(",").filter(Boolean);
+  return ranges.flatMap((range) => {
+    const [from = "", to] = range.split("/");
+    return to ? daysBetween(from, to) : [from];
   });
 }

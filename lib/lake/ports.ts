@@ -1,4 +1,6 @@
-/** What a rebuild needs from the world. `lib/backends` has a local and an AWS form of each. */
+/**
+ * The interfaces through which a rebuild reaches the outside world. `lib/backends` implements each locally and on AWS.
+ */
 
 import type { Area, TableName } from "./names";
 import type { Column, Schema } from "./schema";
@@ -39,42 +41,42 @@ export interface ObjectStore {
   uri(key: string): string;
   /** Every object whose key starts with `prefix`. It may stop once it has more than `most`. */
   list(prefix: string, most?: number): Promise<StoredObject[]>;
-  /** What lies directly in a folder (`""` or ending in a slash). `folders` are whole prefixes, ending in a slash. */
+  /** Lists a folder (`""` or ending in a slash) one level deep. `folders` are whole prefixes, ending in a slash. */
   listFolder(folder: string): Promise<{ objects: StoredObject[]; folders: string[] }>;
   /** The versions of the keys that start with `prefix`, each key's newest first; `shallow` leaves out sub-folders. */
   listVersions(prefix: string, options?: { shallow: true }): Promise<ObjectVersion[]>;
   get(key: string): Promise<{ body: Uint8Array; etag: string } | undefined>;
   /** The bytes from `start` up to, but not including, `end`. */
   readRange(key: string, start: number, end: number): Promise<Uint8Array>;
-  /** Writes atomically and gives the new etag, or nothing when the condition does not hold. */
+  /** Writes atomically. Returns the new etag, or undefined if the condition fails. */
   put(key: string, body: Uint8Array | string, condition?: WriteCondition): Promise<string | undefined>;
-  /** Copies one version, of any size, to `key`, which may be its own. Gives the etag that listings now show. */
+  /** Copies one version, of any size, to `key`, which may be its own. Returns the etag that listings now show. */
   copy(source: Pick<ObjectVersion, "key" | "version" | "size">, key: string, fence?: Fence): Promise<string>;
-  /** Deletes any number of keys, leaving old versions, and names those it could not. A missing key is no fault. */
+  /** Deletes any number of keys, leaving old versions, and returns those that failed. A missing key is not an error. */
   delete(keys: readonly string[]): Promise<RefusedDelete[]>;
-  /** Destroys old versions for good, and names those it could not. It leaves alone one that was listed as current. */
+  /** Permanently deletes old versions, and returns those that failed. It skips one that was listed as current. */
   purge(versions: readonly ObjectVersion[]): Promise<RefusedDelete[]>;
   /** The old versions that were replaced or deleted before `time`. Absent where lifecycle rules expire them. */
   listRetiredBefore?(time: number): Promise<ObjectVersion[]>;
   /** The writes below a folder that were begun and never finished. No other listing shows them. */
   listUploads(folder: string): Promise<Upload[]>;
-  /** An upload that is gone is no fault. */
+  /** Does nothing if the upload is already gone. */
   abortUpload(upload: Upload): Promise<void>;
 }
 
 /** Someone else's bucket or folder. The lake can only list it, and name its files to the job. */
 export type SourceStore = Pick<ObjectStore, "uri" | "list" | "listFolder">;
 
-/** `folder` is empty or ends in a slash. Without a bucket it is a folder of the machine, as it was written. */
+/** `folder` is empty or ends in a slash. Without a bucket it is a local path, as the configuration gives it. */
 export interface Source {
   readonly bucket?: string;
   readonly folder: string;
 }
 
-/** What a table says of itself to people. It is in no fingerprint. */
+/** A table's descriptions for people. They are in no fingerprint. */
 export interface Descriptions {
   readonly description?: string;
-  /** By the column's name, in lower case. Ask `descriptionOf`. */
+  /** The keys are column names in lower case. Read it through `descriptionOf`. */
   readonly columnDescriptions?: Readonly<Record<string, string>>;
 }
 
@@ -97,17 +99,19 @@ export interface RefusedPartition {
   readonly reason: string;
 }
 
-/** A writer's right to write. It is asked at each attempt, since one call can be many requests over minutes. */
+/**
+ * A writer's permission to write. It is checked at each attempt, since one call can make many requests over minutes.
+ */
 export interface Fence {
-  /** Extends the right if it is running out, and rejects if it is lost. Calls may overlap. */
+  /** Extends the permission if it is running out, and rejects if it is lost. Calls may overlap. */
   keep(): Promise<void>;
   /** Throws unless a write that is ready now would land in time. It never waits, so nothing can come in between. */
   check(): void;
 }
 
 /**
- * Parquet tables, their partitions and their Iceberg forms. Each entry is written whole, and reads give back what was written.
- * A write that its fence stops rejects with the fence's own error; what it had sent before may have landed.
+ * The entries of Parquet tables, their partitions and Iceberg tables. Each is written whole, and read back unchanged. A
+ * write that its fence stops rejects with the fence's error, and what it had already sent may have landed.
  */
 export interface Catalog {
   /** The tables of these databases. A database that does not exist has none. */
@@ -115,13 +119,13 @@ export interface Catalog {
   getTable(table: TableName): Promise<TableEntry | undefined>;
   /** Creates or replaces the table's entry, and leaves its partitions as they are. */
   putTable(table: TableName, entry: TableEntry, fence?: Fence): Promise<void>;
-  /** Removes the table and its partitions' entries, but no file. A missing table is no fault. */
+  /** Removes the entries of the table and its partitions, but no file. A missing table is not an error. */
   dropTable(table: TableName, fence?: Fence): Promise<void>;
   /** A table that does not exist has none. */
   listPartitions(table: TableName): Promise<PartitionEntry[]>;
-  /** Creates or replaces each entry in one step, never by dropping it first, and names those that were refused. */
+  /** Creates or replaces each entry in one step, never by dropping it first. Returns those that were refused. */
   putPartitions(table: TableName, entries: readonly PartitionEntry[], fence?: Fence): Promise<RefusedPartition[]>;
-  /** A missing partition is no fault. */
+  /** A missing partition is not an error. */
   dropPartitions(table: TableName, values: readonly (readonly string[])[], fence?: Fence): Promise<RefusedPartition[]>;
 }
 
@@ -130,8 +134,10 @@ export interface JobRequest {
   readonly run: string;
   readonly table: TableName;
   readonly planUri: string;
-  /** Whether it needs a worker that builds nothing else. Only `start` asks. */
+  /** Whether the job needs a worker that builds nothing else. Only `start` reads this. */
   readonly isAlone?: boolean;
+  /** How much it reads, by which a local worker tunes Java. Only `start` uses it. */
+  readonly inputBytes?: number;
 }
 
 export type JobStatus =
@@ -141,7 +147,9 @@ export type JobStatus =
   | { readonly state: "succeeded"; readonly id?: string; readonly dpuSeconds?: number }
   | ({ readonly state: "failed"; readonly id?: string } & Pick<Failure, "message" | "passing" | "exhausted">);
 
-/** Has a worker build each plan. A job is one such build. It is known by its request, so any process can ask about it. */
+/**
+ * Sends plans to workers. A job is the build of one plan. Its request identifies it, so any process can ask about it.
+ */
 export interface JobRunner {
   /** How long to wait between calls of `status`. */
   readonly pollMs: number;
@@ -176,7 +184,7 @@ export interface ProcessId {
 
 /** The process that drives a run. */
 export interface Host {
-  /** Who or what it is, for people: `ana@laptop`, `workflow <execution>`. */
+  /** A name for messages, such as `ana@laptop` or `workflow <execution>`. */
   readonly actor: string;
   /** Absent where a run outlives the process, as in Lambda. */
   readonly process?: ProcessId;
@@ -203,7 +211,7 @@ export interface LakeSettings {
 export interface Ports {
   readonly settings: LakeSettings;
   readonly stores: Readonly<Record<Area, ObjectStore>>;
-  /** Gives the store, and the folder in it. A local lake gives nothing for a bucket. */
+  /** Returns the source's store and the folder in it. A local lake returns undefined for a bucket. */
   openSource(source: Source): { store: SourceStore; folder: string } | undefined;
   readonly catalog: Catalog;
   readonly runner: JobRunner;

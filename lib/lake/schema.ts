@@ -16,6 +16,10 @@ export function namesOf(columns: readonly Column[]): string[] {
   return columns.map(({ name }) => name);
 }
 
+export function typesByName(columns: readonly Column[]): Map<string, string> {
+  return new Map(columns.map(({ name, type }) => [name, type]));
+}
+
 export function sameColumns(left: readonly Column[], right: readonly Column[]): boolean {
   return left.length === right.length && left.every((c, n) => c.name === right[n]?.name && c.type === right[n]?.type);
 }

@@ -1,4 +1,4 @@
-/** A slice is what is built and fingerprinted as one: a day or month of a table, or a whole table. What its build can say. */
+/** A slice is what is built and fingerprinted as one: a day or month of a table, or a whole table. */
 import { z } from "zod";
 import type { Period } from "./periods";
 
@@ -10,11 +10,13 @@ export type SliceId = Period | typeof WHOLE;
 export const failureShape = z.object({
   message: z.string(),
   runbook: z.string().optional(),
-  /** The fault was a service's, and the same build may well succeed later. */
+  /**
+   * Set for a transient fault of a service, after which the same build may succeed. Records store it under this name.
+   */
   passing: z.boolean().optional(),
   /** The worker ended or ran out of memory, which another of its builds may have caused. */
   exhausted: z.boolean().optional(),
-  /** The columns to which the day would give another type than other days have. */
+  /** The columns whose type in this day clashes with their type in other days. */
   retypes: z.array(z.string()).optional(),
 });
 
@@ -40,11 +42,11 @@ export const ruleResultShape = z.object({
 
 const names = z.array(z.string()).readonly();
 
-/** The source columns that a column was made from, and the steps on the way. */
+/** The source columns that a column was made from, and the steps that made it. */
 export const columnLineageShape = z.object({
   sources: names,
   steps: names,
-  /** Set where only some of the sources went through a protecting step: those. */
+  /** If only some of the sources went through a protecting step, this lists them. */
   protected: names.optional(),
 });
 

@@ -1,10 +1,10 @@
-/** Tables whose own log says which of their files count. Neither reading nor deleting their files by a listing is safe. */
+/** Recognises tables whose own log says which files count. It is unsafe to read or delete their files by a listing. */
 import { uniqueBy } from "../../util/collections";
 
 export const TABLE_FORMATS = [
   { kind: "a Delta table", folder: "_delta_log/", file: /^/ },
   { kind: "a Hudi table", folder: ".hoodie/", file: /^/ },
-  // Any table can have a folder of this name, so it takes one of Iceberg's files too.
+  // Any table can have a folder of this name, so one of Iceberg's files must be in it too.
   {
     kind: "an Iceberg table",
     folder: "metadata/",
@@ -23,9 +23,9 @@ export interface LoggedTable {
   readonly onlyGrows?: boolean;
 }
 
-export function tablesAmong(keys: readonly string[]): LoggedTable[] {
+export function loggedTablesAmong(keys: readonly string[]): LoggedTable[] {
   const found: LoggedTable[] = [];
-  // Every listing of collect comes through here, so a key that is in no log costs only the searches.
+  // Every listing of collect comes through here, so the cheap `includes` goes first.
   for (const key of keys) {
     for (const { kind, folder, file, onlyGrows } of TABLE_FORMATS) {
       const at = key.includes(folder) ? `/${key}`.lastIndexOf(`/${folder}`) : -1;

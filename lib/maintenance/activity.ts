@@ -1,19 +1,21 @@
-/** Who is, or was, at work on a family of tables. */
+/** Reads a family's lock and open runs, and takes the lock for maintenance. */
 import type { LakeError } from "../lake/errors";
+import type { TableName } from "../lake/names";
 import { readAdopted } from "../lake/records/adopted";
+import { orUnreadable, UnreadableRecord } from "../lake/records/envelope";
 import { Journal, type JournalEntry, listOpenRuns } from "../lake/records/journal";
-import { isHeld, type LockRecord, lockKey, readLock } from "../lake/records/lock";
+import { hasLiveHolder, Lock, type LockRecord, lockKey, readLock, tableLock } from "../lake/records/lock";
 import { readTableRecord } from "../lake/records/table-record";
+import { newRunId } from "../rebuild/run";
 import type { Lake } from "../state/lake";
 import type { Family } from "./inventory";
-import { orUnreadable, UnreadableRecord } from "./unreadable";
 
 export interface Activity {
   readonly lock?: LockRecord;
   /** Whether the lock's holder may still be at work. If not, the open runs are dead. */
   readonly isBusy: boolean;
   readonly openRuns: readonly JournalEntry[];
-  /** The family's own records that cannot be believed. */
+  /** The errors of the family's own records that cannot be read. */
   readonly unreadable: readonly LakeError[];
 }
 
@@ -37,8 +39,18 @@ export async function readActivity(lake: Lake, { name }: Family): Promise<Activi
   ]);
   return {
     lock: lock?.value,
-    isBusy: lock !== undefined && isHeld(lock.value, lake.host),
+    isBusy: lock !== undefined && hasLiveHolder(lock.value, lake.host),
     openRuns: journals.flatMap((journal) => journal?.entry ?? []),
     unreadable,
   };
+}
+
+/** Runs an action under the table's lock, with no journal. The action must be safe to kill at any point. */
+export async function withTableLock<T>(lake: Lake, table: TableName, action: (lock: Lock) => Promise<T>): Promise<T> {
+  const lock = await Lock.acquire(tableLock(lake, table), newRunId());
+  try {
+    return await action(lock);
+  } finally {
+    await lock.release();
+  }
 }

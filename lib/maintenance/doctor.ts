@@ -1,4 +1,4 @@
-/** Looks for everything that can be wrong with a lake. Reads only. */
+/** Looks for everything that can be wrong with a lake. Read-only. */
 
 import pMap from "p-map";
 import { z } from "zod";
@@ -8,9 +8,9 @@ import type { LakeError } from "../lake/errors";
 import { CONCURRENCY } from "../lake/layout";
 import { LimitError, orOverLimit } from "../lake/limits";
 import { AREAS, placementOf } from "../lake/names";
-import { readRecord } from "../lake/records/envelope";
+import { orUnreadable, readRecord, UnreadableRecord } from "../lake/records/envelope";
 import type { Lake } from "../state/lake";
-import { retiredTables } from "../state/retired";
+import { retiredTables } from "../state/lake-view";
 import { UnlistedSourceError } from "../state/table-files";
 import { readTableState } from "../state/table-state";
 import { type Activity, readActivity } from "./activity";
@@ -22,22 +22,26 @@ import {
   type KeysByArea,
   needsSubscriber,
 } from "./check-deployment";
-import { checkDumps } from "./check-dumps";
-import { checkGaps, checkTimeliness } from "./check-feed";
-import { checkEntries, checkLeftovers } from "./check-files";
-import { checkIceberg } from "./check-iceberg";
-import { checkProtection } from "./check-protection";
-import { checkExpiring, checkOverstaying, checkRetentionRules } from "./check-retention";
-import { checkSources } from "./check-sources";
-import { type Finding, findingAbout } from "./finding";
+import { checkEntries, checkIceberg, checkLeftovers } from "./check-files";
+import {
+  checkDumps,
+  checkExpiring,
+  checkForgotten,
+  checkGaps,
+  checkProtection,
+  checkRetentionRules,
+  checkSources,
+  checkTimeliness,
+  checkUnexpired,
+} from "./check-table";
+import { type Finding, finding, findingAbout, problem, warning } from "./finding";
 import { type Family, Inventory } from "./inventory";
 import { planFamily } from "./sweep-plan";
 import { dataFilesOf, readContents, type TableContents } from "./table-contents";
-import { orUnreadable, UnreadableRecord } from "./unreadable";
 
 const FAMILIES_AT_ONCE = 4;
 
-/** Problems come before warnings. */
+/** Returns every finding, with problems before warnings. */
 export async function diagnose(lake: Lake, deployment?: Deployment): Promise<Finding[]> {
   const governance = deployment ? await checkLakeFormation(deployment) : [];
   // Without its grants, every other check would be refused too, or take a hidden table for a lost one.
@@ -55,10 +59,7 @@ export async function diagnose(lake: Lake, deployment?: Deployment): Promise<Fin
     ...(deployment ? await checkRetentionRules(inventory.view, deployment) : []),
     ...(deployment && needsSubscriber(lake) ? await checkSubscribers(deployment) : []),
   ];
-  return [
-    ...findings.filter(({ level }) => level === "problem"),
-    ...findings.filter(({ level }) => level === "warning"),
-  ];
+  return ["problem", "warning"].flatMap((wanted) => findings.filter(({ level }) => level === wanted));
 }
 
 class Doctor {
@@ -73,11 +74,8 @@ class Doctor {
     const before = await readActivity(this.lake, family);
     if (before.isBusy) return [underWay(family, before)];
     const checked = await orOverLimit(orUnreadable(this.examineIdle(family, before)));
-    if (checked instanceof LimitError)
-      return [
-        { level: "problem", subject: family.name, message: checked.message, runbook: "run-failed", examples: [] },
-      ];
-    // A run that came by meanwhile has moved the files under us.
+    if (checked instanceof LimitError) return [finding(checked.message, problem(family.name, "run-failed"))];
+    // If a run has started meanwhile, the files may have changed while they were being checked.
     const after = await readActivity(this.lake, family);
     if (after.lock?.run !== before.lock?.run) return [underWay(family, after)];
 
@@ -94,19 +92,12 @@ class Doctor {
     const { outside, view } = this.inventory;
     const { misplaced } = await view.collectFolders();
     for (const { area, key } of outside) if (isStaging(key)) this.keys[area].staging.push(key);
+    const strays = outside.filter(({ size }) => size > 0).map(({ area, key }) => this.lake.stores[area].uri(key));
+    const places = misplaced.map(({ key, reason }) => `${key}: ${reason}`);
+    const areOutside = (n: string) => `${n} outside the folders of the lake's tables`;
     return [
-      ...findingAbout(
-        outside.filter(({ size }) => size > 0).map(({ area, key }) => this.lake.stores[area].uri(key)),
-        "stray file",
-        (n) => `${n} outside the folders of the lake's tables`,
-        { level: "warning", subject: "lake", runbook: "staging-files" },
-      ),
-      ...findingAbout(
-        misplaced.map(({ key, reason }) => `${key}: ${reason}`),
-        "place",
-        (n) => `files will never load from ${n}`,
-        { level: "warning", subject: "collect", runbook: "partition-stale" },
-      ),
+      ...findingAbout(strays, "stray file", areOutside, warning("lake", "staging-files")),
+      ...findingAbout(places, "place", (n) => `files will never load from ${n}`, warning("collect", "partition-stale")),
     ];
   }
 
@@ -121,8 +112,7 @@ class Doctor {
     const leftovers = await planFamily(lake, family, activity, inventory, {});
     const { reason = "", runbook } = leftovers.skip ?? {};
     // Damaged records are reported where they are read.
-    if (runbook === "catalog-or-tier-lost")
-      findings.push({ level: "problem", subject: family.name, message: reason, runbook, examples: [] });
+    if (runbook === "catalog-or-tier-lost") findings.push(finding(reason, problem(family.name, runbook)));
     return [...findings, ...checkLeftovers(lake, leftovers), ...(await this.examineSources(family))];
   }
 
@@ -134,15 +124,16 @@ class Doctor {
       return [
         ...checkSources(tableState),
         ...checkExpiring(tableState, now),
-        ...checkOverstaying(tableState, now),
+        ...checkUnexpired(tableState, now),
         ...checkTimeliness(tableState, now),
         ...checkGaps(tableState, now),
         ...(await checkDumps(this.lake, tableState)),
+        ...(await checkForgotten(this.lake, tableState)),
         ...(await checkProtection(this.inventory.view, tableState)),
       ];
     } catch (error) {
       if (!(error instanceof UnlistedSourceError)) throw error;
-      return [{ level: "problem", subject: name, message: error.message, runbook: "source-missing", examples: [] }];
+      return [finding(error.message, problem(name, "source-missing"))];
     }
   }
 
@@ -156,27 +147,19 @@ class Doctor {
   }
 }
 
-/** They belong to no table's runs, so only their envelope is checked. */
+/** The workflow's records belong to no table's runs, so only their envelope is checked. */
 async function checkWorkflowRecords({ stores: { control } }: Lake): Promise<Finding[]> {
   const read = ({ key }: { key: string }) => orUnreadable(readRecord(control, key, z.object({})));
   const records = await pMap(await control.list("workflow/"), read, { concurrency: CONCURRENCY });
   return records.flatMap((one) => (one instanceof UnreadableRecord ? unreadableRecord("control", one.error) : []));
 }
 
-function checkActivity({ name: subject }: Family, { lock, openRuns }: Activity): Finding[] {
+function checkActivity({ name }: Family, { lock, openRuns }: Activity): Finding[] {
   const runs = openRuns.map(({ run, actor, phase }) => `run ${run} (${actor}) stopped while ${phase.name}`);
   const holders = lock && !lock.released ? [`held for run ${lock.run} (${lock.actor})`] : [];
   return [
-    ...findingAbout(runs, "unfinished run", (n) => `${n}, which nobody is driving`, {
-      level: "problem",
-      subject,
-      runbook: "run-failed",
-    }),
-    ...findingAbout(holders, "dead lock", (n) => `${n}, which the next run takes over`, {
-      level: "problem",
-      subject,
-      runbook: "lock-stuck",
-    }),
+    ...findingAbout(runs, "unfinished run", (n) => `${n}, which nobody is driving`, problem(name, "run-failed")),
+    ...findingAbout(holders, "dead lock", (n) => `${n}, which the next run takes over`, problem(name, "lock-stuck")),
   ];
 }
 
@@ -184,20 +167,14 @@ function underWay({ name }: Family, { lock }: Activity): Finding {
   const examples = lock
     ? [`run ${lock.run} (${lock.actor}), whose lease ends at ${new Date(lock.expiresAt).toISOString()}`]
     : [];
-  return {
-    level: "warning",
-    subject: name,
-    message: "a run is under way, so the table was not checked",
-    runbook: "lock-stuck",
-    examples,
-  };
+  return finding("a run is under way, so the table was not checked", warning(name, "lock-stuck"), examples);
 }
 
 function retired(subject: string): Finding {
   const message = "it is retired: nothing declares it any more, so its rows are never brought up to date";
-  return { level: "warning", subject, message, runbook: "retire-table", examples: [] };
+  return finding(message, warning(subject, "retire-table"));
 }
 
 function unreadableRecord(subject: string, { message }: LakeError): Finding {
-  return { level: "problem", subject, message, runbook: "damaged-record", examples: [] };
+  return finding(message, problem(subject, "damaged-record"));
 }

@@ -1,28 +1,28 @@
-/** One look at everything that lies in the curated tiers, whether or not the configuration still names it. */
+/** Lists everything that is stored in the curated tiers, whether or not the configuration still names it. */
 import pMap from "p-map";
 import { groupBy, unique } from "../../util/collections";
 import { databasesOf, type Target } from "../config";
 import { CONCURRENCY, keyToLocation, runOfKey, storeOf } from "../lake/layout";
 import { type Area, databasePlacement, icebergFolder, placementOf, type TableName } from "../lake/names";
 import type { StoredObject } from "../lake/ports";
+import { orUnreadable, UnreadableRecord } from "../lake/records/envelope";
 import { ownerOf } from "../state/family";
 import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
-import { readPublished } from "../state/published";
+import { locationsOf, readPublished } from "../state/published";
 import { RunHistory } from "./run-history";
-import { orUnreadable, UnreadableRecord } from "./unreadable";
 
-/** Where the folders of databases lie. */
+/** The folders that contain the folders of databases. */
 const ROOTS: readonly (readonly [Area, string])[] = [
   ["cleanse", ""],
   ["consume", ""],
   ["control", "vault/"],
 ];
 
-/** Few, since all of a table's partitions are in memory while it is read. */
+/** This is small, since all of a table's partitions are in memory while it is read. */
 const TABLES_AT_ONCE = 3;
 
-/** The tables that one lock guards: a main table, and those that are built beside it. */
+/** The tables that one lock guards: a main table and its companions. */
 export interface Family {
   readonly name: TableName;
   readonly tables: readonly TableName[];
@@ -37,9 +37,9 @@ export interface AreaFile extends StoredObject {
 export class Inventory {
   private constructor(
     readonly view: LakeView,
-    /** Each after those that it reads. */
+    /** The families are in build order. */
     readonly families: readonly Family[],
-    /** The files that lie in no folder of a table of the lake. */
+    /** The files that are outside the folders of all the lake's tables. */
     readonly outside: readonly AreaFile[],
     /** The folders that entries point at outside their own table's folder, as URIs. */
     readonly borrowed: readonly string[],
@@ -54,7 +54,9 @@ export class Inventory {
   }
 }
 
-/** By the configuration, the locks and the folders, so it reads no partition. `built` are further tables to count in. */
+/**
+ * Finds families from the configuration, the locks and the folders, without reading partitions. `built` adds tables.
+ */
 export async function findFamilies(
   view: LakeView,
   built: readonly TableName[] = [],
@@ -68,9 +70,9 @@ export async function findFamilies(
   const families = [...groupBy(tables, (table) => ownerOf(lake.config, locked, table))].map(([name, members]) => {
     return { name, tables: members, target: targets.find((target) => target.name === name) };
   });
-  const forms = new Set(tables.map((table) => `${placementOf(table).area} ${icebergFolder(table)}`));
-  const isInForm = ({ area, key }: AreaFile) => forms.has(`${area} ${key.split("/", 3).join("/")}/`);
-  return { families, outside: found.flatMap(({ outside }) => outside).filter((file) => !isInForm(file)) };
+  const icebergs = new Set(tables.map((table) => `${placementOf(table).area} ${icebergFolder(table)}`));
+  const isInIceberg = ({ area, key }: AreaFile) => icebergs.has(`${area} ${key.split("/", 3).join("/")}/`);
+  return { families, outside: found.flatMap(({ outside }) => outside).filter((file) => !isInIceberg(file)) };
 }
 
 /** A folder that the configuration does not name is the lake's only if a run has written to it. */
@@ -108,8 +110,7 @@ export async function readEntries(view: LakeView): Promise<{ borrowed: string[];
   const summarise = async (name: TableName) => {
     const table = await orUnreadable(readPublished(lake, name));
     const partitions = table instanceof UnreadableRecord ? [] : table.partitions;
-    const locations = partitions.map(({ entry }) => entry.location);
-    const elsewhere = locations.filter((location) => !location.startsWith(placementOf(name).folder));
+    const elsewhere = locationsOf(partitions).filter((location) => !location.startsWith(placementOf(name).folder));
     return {
       borrowed: elsewhere.map((location) => keyToLocation(storeOf(lake, name), location).replace(/\/?$/, "/")),
       built: partitions.some(({ build }) => build) ? [name] : [],

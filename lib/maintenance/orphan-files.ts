@@ -1,23 +1,28 @@
-/** Decides which of a table's unpublished files may go. Pure: it reads and writes nothing. */
+/** Decides which of a table's unpublished files may be deleted. */
 import { isStaging } from "../../lifecycle-rules/staging";
+import { unique } from "../../util/collections";
+import { valuesKey } from "../lake/entries";
 import { byFolder, runOfKey } from "../lake/layout";
 import { placementOf, RUN_KEY } from "../lake/names";
 import type { PartitionEntry, StoredObject } from "../lake/ports";
+import { readBuildRecord } from "../lake/records/build-record";
 import type { JournalEntry } from "../lake/records/journal";
+import { entriesByValues, locationsOf } from "../state/published";
+import type { RunHistory } from "./run-history";
 import { lostEntries, type TableContents, wholeEntries } from "./table-contents";
 
 export type OrphanKind = "staging" | "unpublished";
 
 /** What the records of runs say of a table. */
-export interface Testimony {
-  /** The entries that should be in the catalog. It may leave out those that plainly are. */
+export interface RecordedRuns {
+  /** The entries that should be in the catalog. Those that clearly are there may be left out. */
   readonly entries: readonly PartitionEntry[];
   hasEnded(run: string): boolean;
 }
 
-export interface Sorting {
+export interface SortedFiles {
   readonly orphans: readonly (StoredObject & { readonly kind: OrphanKind })[];
-  /** Neither published nor known to be orphaned. */
+  /** The files that are neither published nor known to be orphans. */
   readonly strays: readonly StoredObject[];
   /** Whether the catalog has lost entries of the table. Then nothing in it can be called unpublished. */
   readonly isCatalogLost: boolean;
@@ -26,15 +31,14 @@ export interface Sorting {
 /** What Spark and Hadoop put in a run's folder. */
 const WRITTEN_BY_SPARK = /(\.parquet|\.crc|\/_SUCCESS|\/|_\$folder\$)$/;
 
-/** What they leave around it, which is harmless. */
+/** The markers that Spark and Hadoop leave around a run's folder, which are harmless. */
 const MARKER = /(\/\.?_SUCCESS(\.crc)?|\/|_\$folder\$)$/;
 
-/** The files that no entry points at, and staging files wherever they lie. Markers are left out. */
+/** The files that no entry points at, and staging files wherever they are. Markers are left out. */
 export function unpublishedFiles({ table, files }: TableContents): StoredObject[] {
-  const locations = table.partitions.map(({ entry }) => entry.location);
   const published = new Set(
-    [...byFolder(files, locations)].flatMap(([location, held]) =>
-      held.filter(({ key }) => !isStaging(key.slice(location.length))),
+    [...byFolder(files, locationsOf(table.partitions))].flatMap(([location, inside]) =>
+      inside.filter(({ key }) => !isStaging(key.slice(location.length))),
     ),
   );
   const { folder } = placementOf(table.name);
@@ -42,43 +46,48 @@ export function unpublishedFiles({ table, files }: TableContents): StoredObject[
   return files.filter((file) => !published.has(file) && !isMarker(file));
 }
 
-/** `deadRuns` are the table's open runs, none of which may be alive. */
+/**
+ * Sorts unpublished files into orphans and strays. `deadRuns` are the table's open runs, none of which may be alive.
+ */
 export function sortFiles(
   contents: TableContents,
   candidates: readonly StoredObject[],
-  testimony: Testimony,
+  recordedRuns: RecordedRuns,
   deadRuns: readonly JournalEntry[],
-): Sorting {
+): SortedFiles {
   const { name, entry } = contents.table;
   const { folder } = placementOf(name);
-  const fate = fatesOf(contents, testimony, deadRuns);
-  const fates = candidates.map((file) => ({
+  const classify = classifierOf(contents, recordedRuns, deadRuns);
+  const classified = candidates.map((file) => ({
     file,
-    fate: isStaging(file.key.slice(folder.length)) ? "staging" : fate(file.key),
+    kind: isStaging(file.key.slice(folder.length)) ? "staging" : classify(file.key),
   }));
-  const strays = fates.filter(({ fate }) => fate === "stray").map(({ file }) => file);
+  const strays = classified.filter(({ kind }) => kind === "stray").map(({ file }) => file);
   // A run that died while publishing may have dropped entries that no record mentions yet.
   const isMidSwitch = entry !== undefined && deadRuns.some(({ phase }) => "publication" in phase);
-  const hasLostEntries = !isMidSwitch && lostEntries(contents, testimony.entries).length > 0;
+  const hasLostEntries = !isMidSwitch && lostEntries(contents, recordedRuns.entries).length > 0;
   return {
-    orphans: fates.flatMap(({ file, fate }) =>
-      fate === "staging" || fate === "unpublished" ? { ...file, kind: fate } : [],
+    orphans: classified.flatMap(({ file, kind }) =>
+      kind === "staging" || kind === "unpublished" ? { ...file, kind } : [],
     ),
     strays,
     isCatalogLost: hasLostEntries || (!entry && strays.some(({ key }) => runOfKey(name, key))),
   };
 }
 
-/** Gives the function that classifies a key outside the staging folders. `pending` is for a dead run to publish. */
-function fatesOf(contents: TableContents, testimony: Testimony, deadRuns: readonly JournalEntry[]) {
+/**
+ * Returns a function that classifies a key outside the staging folders. `pending` is a file that a dead run will
+ * publish.
+ */
+function classifierOf(contents: TableContents, recordedRuns: RecordedRuns, deadRuns: readonly JournalEntry[]) {
   const { name, partitions } = contents.table;
   const entries = partitions.map(({ entry }) => entry);
   const registered = new Set(entries.map(({ location }) => partitionOf(location)));
   const whole = new Set(wholeEntries(contents, entries).map(({ location }) => partitionOf(location)));
-  const recorded = new Set(testimony.entries.map(({ location }) => location));
+  const recorded = new Set(recordedRuns.entries.map(({ location }) => location));
   const slices = deadRuns.flatMap(({ phase }) => ("publication" in phase ? phase.publication.slices : []));
   const keysOf = (files: readonly { table: string; key: string }[]) =>
-    files.flatMap((file) => (file.table === name ? file.key : []));
+    files.filter(({ table }) => table === name).map(({ key }) => key);
   const pending = new Set(keysOf(slices.flatMap(({ files }) => files)));
   const replaced = new Set(keysOf(slices.flatMap(({ published, replaces }) => (published ? replaces : []))));
 
@@ -90,8 +99,9 @@ function fatesOf(contents: TableContents, testimony: Testimony, deadRuns: readon
     if (deadRuns.some((dead) => dead.run === run)) return "unpublished";
     const partition = partitionOf(key);
     if (recorded.has(`${partition}${RUN_KEY}=${run}/`)) return "stray";
-    // Beside a partition that lacks files, an older copy may be the only one. With no partition, a record must vouch.
-    const isSpare = registered.has(partition) ? whole.has(partition) : testimony.hasEnded(run);
+    // If the partition lacks files, an older copy may be the only one. If there is no partition, the run must have a
+    // record.
+    const isSpare = registered.has(partition) ? whole.has(partition) : recordedRuns.hasEnded(run);
     return isSpare ? "unpublished" : "stray";
   };
 }
@@ -99,4 +109,32 @@ function fatesOf(contents: TableContents, testimony: Testimony, deadRuns: readon
 /** The folder that holds the folders of a partition's runs. */
 function partitionOf(key: string): string {
   return key.replace(new RegExp(`(?<=/)${RUN_KEY}=.*`, "s"), "");
+}
+
+/**
+ * Reads the records of the runs that wrote some unpublished files. All other records are read only if such a run
+ * published the files and no later build has replaced them, since the catalog may then have lost them.
+ */
+export async function recordedRunsFor(
+  { table }: TableContents,
+  candidates: readonly StoredObject[],
+  history: RunHistory,
+): Promise<RecordedRuns & { readonly isNeeded: boolean }> {
+  const runs = unique(candidates.flatMap(({ key }) => runOfKey(table.name, key) ?? []));
+  const published = (await history.read(runs)).catalog.partitionEntries(table.name);
+  const locations = published.map(({ location }) => location);
+  const inside = byFolder(candidates, locations);
+  const registered = entriesByValues(table);
+  const mayBeLost = published.some((entry) => {
+    return inside.get(entry.location)?.length && builtAt(registered.get(valuesKey(entry.values))) <= builtAt(entry);
+  });
+  return {
+    entries: mayBeLost ? (await history.readAll()).catalog.partitionEntries(table.name) : [],
+    hasEnded: (run) => history.hasEnded(run),
+    isNeeded: runs.length > 0,
+  };
+}
+
+function builtAt(entry: PartitionEntry | undefined): number {
+  return (entry && readBuildRecord(entry.parameters)?.builtAt) ?? 0;
 }

@@ -2,7 +2,7 @@
 import { sum } from "../../util/collections";
 import { LakeError } from "../lake/errors";
 import { footerRows } from "../lake/footers";
-import { keyToLocation, storeOf } from "../lake/layout";
+import { storeOf } from "../lake/layout";
 import type { TableName } from "../lake/names";
 import type { PartitionEntry, TableEntry } from "../lake/ports";
 import { readBuildRecord, withoutBuildRecord } from "../lake/records/build-record";
@@ -11,12 +11,12 @@ import { deleteUnpublished } from "../rebuild/commit/cleanup";
 import { commitIceberg } from "../rebuild/commit/iceberg";
 import { newRunId } from "../rebuild/run";
 import { icebergStates } from "../state/iceberg";
-import { spareMetadata } from "../state/iceberg-files";
+import { unusedMetadata } from "../state/iceberg-files";
 import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
-import { readActivity } from "./activity";
+import { located } from "../state/published";
+import { readActivity, withTableLock } from "./activity";
 import { type Family, Inventory } from "./inventory";
-import { withTableLock } from "./locked";
 import { RunHistory } from "./run-history";
 import { dataFilesOf, labelOf, lostEntries, readContents } from "./table-contents";
 
@@ -44,7 +44,7 @@ export async function planRegistration(lake: Lake): Promise<FamilyRegistration[]
   return planned;
 }
 
-/** Plans again under each table's lock, and gives what it registered. */
+/** Plans again under each table's lock, and returns what it registered. */
 export async function register(lake: Lake, planned: readonly FamilyRegistration[]): Promise<Registration[]> {
   const done: Registration[] = [];
   const history = new RunHistory(lake.stores.control);
@@ -60,17 +60,19 @@ export async function register(lake: Lake, planned: readonly FamilyRegistration[
   return done;
 }
 
-/** An Iceberg form that has lost its entry has no reader to wait for, so it is made anew. An open run sees to its own. */
+/**
+ * Recreates Iceberg tables that have lost their entries, and so have no readers. If a run is open, that run does it.
+ */
 async function restoreIceberg(lake: Lake, lock: Lock, family: Family): Promise<void> {
   const lost = (await icebergStates(new LakeView(lake), family.tables)).filter(({ entry }) => !entry);
   if (lost.length === 0 || (await readActivity(lake, family)).openRuns.length > 0) return;
   for (const state of lost) {
     await commitIceberg({ lake, lock, run: newRunId() }, state);
-    await deleteUnpublished(lake, lock, await spareMetadata(lake, state.table.name));
+    await deleteUnpublished(lake, lock, await unusedMetadata(lake, state.table.name));
   }
 }
 
-/** The main table comes last, so that it is current only once the tables beside it are. */
+/** The main table comes last, so that it is current only once its companions are. */
 async function registrationsOf(lake: Lake, family: Family, history: RunHistory): Promise<Registration[]> {
   const { name, tables } = family;
   // A run whose record or journal is damaged may have dropped what seems lost. `doctor` then names the damage.
@@ -97,14 +99,10 @@ async function registrationsOf(lake: Lake, family: Family, history: RunHistory):
 }
 
 async function write(lake: Lake, lock: Lock, { table, entry, partitions }: Registration): Promise<void> {
-  const located = <T extends { location: string }>(one: T) => ({
-    ...one,
-    location: keyToLocation(storeOf(lake, table), one.location),
-  });
   await lock.keep();
-  if (entry) await lake.catalog.putTable(table, located(entry), lock);
-  const listed = partitions.filter(({ values }) => values.length > 0);
-  const [refused] = listed.length > 0 ? await lake.catalog.putPartitions(table, listed.map(located), lock) : [];
+  if (entry) await lake.catalog.putTable(table, located(lake, table, entry), lock);
+  const listed = partitions.filter(({ values }) => values.length > 0).map((one) => located(lake, table, one));
+  const [refused] = listed.length > 0 ? await lake.catalog.putPartitions(table, listed, lock) : [];
   if (refused) {
     throw new LakeError(`the catalog refused ${labelOf(table, refused)}: ${refused.reason}`, {
       next: "What was registered stays. Fix the cause, and run the command again.",

@@ -1,4 +1,4 @@
-/** What a sweep would remove, and what it would leave and why. Reads only. */
+/** What a sweep would remove, and what it would leave and why. Read-only. */
 import pMap from "p-map";
 import { isStaging } from "../../lifecycle-rules/staging";
 import { unique } from "../../util/collections";
@@ -8,15 +8,14 @@ import { storeOf } from "../lake/layout";
 import { LimitError, orOverLimit } from "../lake/limits";
 import { type Area, foldersOf, metadataFolder, placementOf, type TableName } from "../lake/names";
 import type { ObjectVersion, Upload } from "../lake/ports";
+import { orUnreadable, UnreadableRecord } from "../lake/records/envelope";
 import { namedByIceberg } from "../state/iceberg-files";
 import type { Lake } from "../state/lake";
 import { type Activity, readActivity } from "./activity";
 import { type AreaFile, type Family, Inventory } from "./inventory";
-import { type OrphanKind, sortFiles, unpublishedFiles } from "./orphan-files";
+import { type OrphanKind, recordedRunsFor, sortFiles, unpublishedFiles } from "./orphan-files";
 import type { RunHistory } from "./run-history";
 import { readContents, type TableContents } from "./table-contents";
-import { testimonyOn } from "./testimony";
-import { orUnreadable, UnreadableRecord } from "./unreadable";
 
 const FAMILIES_AT_ONCE = 4;
 
@@ -27,7 +26,7 @@ export interface OrphanFile {
   readonly kind: OrphanKind;
 }
 
-/** Why nothing of a family is touched. With no runbook, nothing is wrong. */
+/** Why a family is left untouched. If there is no runbook, nothing is wrong. */
 export interface SkipReason {
   readonly reason: string;
   readonly runbook?: string;
@@ -36,9 +35,9 @@ export interface SkipReason {
 export interface FamilySweep {
   readonly family: Family;
   readonly skip?: SkipReason;
-  /** To be finished or discarded first. */
+  /** These runs are finished or discarded first. */
   readonly deadRuns: readonly string[];
-  /** Taking the lock and freeing it again is what clears a dead one. */
+  /** A dead lock is cleared by taking it and freeing it again. */
   readonly hasDeadLock: boolean;
   readonly orphans: readonly OrphanFile[];
   readonly uploads: readonly (Upload & { readonly table: TableName })[];
@@ -47,7 +46,7 @@ export interface FamilySweep {
 
 export interface SweepPlan {
   readonly families: readonly FamilySweep[];
-  /** Outside every table's folder. */
+  /** These two are outside every table's folder. */
   readonly looseStaging: readonly AreaFile[];
   readonly looseStrays: readonly AreaFile[];
   /** Old versions past the undo window, in a store that has no lifecycle rules. */
@@ -57,7 +56,9 @@ export interface SweepPlan {
 export interface SweepScope {
   /** Whether other jobs may write to the tiers. Their staging files are then left to the lifecycle rules. */
   readonly isShared: boolean;
-  /** Nobody is watching: dead runs are left to the next run, and unfinished uploads to the lifecycle rules. */
+  /**
+   * Set for the workflow's sweep. It leaves dead runs to the next run, and unfinished uploads to the lifecycle rules.
+   */
   readonly isUnattended?: boolean;
 }
 
@@ -100,16 +101,16 @@ export async function planFamily(
   const uploads = isUnattended
     ? []
     : await uploadsOf(lake, unique([...family.tables, ...openRuns.flatMap(({ outputs }) => outputs)]));
-  const tables = await pMap(all, (contents) => spareFilesOf(lake, contents, evidence));
+  const tables = await pMap(all, (contents) => unusedFilesOf(lake, contents, evidence));
   const metadata = tables.flatMap((one) => one.metadata);
   const foreign = tables.flatMap((one) => one.foreign);
   if (uploads.length + openRuns.length === 0 && tables.every(({ candidates }) => candidates.length === 0))
     return { ...nothing, hasDeadLock, orphans: metadata, strays: foreign };
 
   const sorted = await pMap(tables, async ({ contents, candidates }) => {
-    const testimony = await testimonyOn(contents, candidates, evidence.history);
-    const damaged = testimony.isNeeded ? evidence.history.damageTo(family.name) : undefined;
-    return { table: contents.table.name, damaged, ...sortFiles(contents, candidates, testimony, openRuns) };
+    const recorded = await recordedRunsFor(contents, candidates, evidence.history);
+    const damaged = recorded.isNeeded ? evidence.history.damageTo(family.name) : undefined;
+    return { table: contents.table.name, damaged, ...sortFiles(contents, candidates, recorded, openRuns) };
   });
   const damaged = sorted.find((one) => one.damaged)?.damaged;
   if (damaged) return skipped(damage(damaged));
@@ -132,21 +133,22 @@ export async function planFamily(
   };
 }
 
-/** `candidates` may be orphans. Iceberg `metadata` is made from the table, so what no snapshot needs is one. */
-async function spareFilesOf(lake: Lake, contents: TableContents, evidence: Evidence) {
+/** `candidates` may be orphans. Unused Iceberg `metadata` always is, since it can be made again from the base table. */
+async function unusedFilesOf(lake: Lake, contents: TableContents, evidence: Evidence) {
   const { name: table } = contents.table;
   const { area } = placementOf(table);
   const unpublished = unpublishedFiles(contents).filter(({ key }) => !isBorrowed(lake, evidence, { area, key }));
-  const inForm = contents.icebergFiles.map((file): AreaFile => ({ ...file, area }));
-  const isNamed = unpublished.length + inForm.length > 0 ? await namedByIceberg(lake, contents.table) : () => false;
+  const icebergFiles = contents.icebergFiles.map((file): AreaFile => ({ ...file, area }));
+  const isNamed =
+    unpublished.length + icebergFiles.length > 0 ? await namedByIceberg(lake, contents.table) : () => false;
   const isMetadata = ({ key }: AreaFile) => key.startsWith(metadataFolder(table));
-  const spare = inForm.filter((file) => isMetadata(file) && !isNamed(file.key));
+  const spare = icebergFiles.filter((file) => isMetadata(file) && !isNamed(file.key));
   return {
     contents,
     candidates: unpublished.filter(({ key }) => !isNamed(key)),
     metadata: spare.map(({ key, size }): OrphanFile => ({ table, key, size, kind: "unpublished" })),
-    /** Such as the rows that an engine has written to the Iceberg form. */
-    foreign: inForm.filter((file) => !isMetadata(file) && file.size > 0),
+    /** Such as the rows that an engine has written to the Iceberg table. */
+    foreign: icebergFiles.filter((file) => !isMetadata(file) && file.size > 0),
   };
 }
 
@@ -162,7 +164,7 @@ async function uploadsOf(lake: Lake, tables: readonly TableName[]): Promise<Fami
   return (await Promise.all(tables.map(list))).flat();
 }
 
-/** Never collect's: everything is rebuilt from it. */
+/** Leaves out collect, since everything is rebuilt from it. */
 async function expiredVersions({ stores, host, settings }: Lake): Promise<SweepPlan["expired"]> {
   const list = async (area: Area) => {
     const versions = await stores[area].listRetiredBefore?.(host.now() - settings.undoDays * DAY_MS);

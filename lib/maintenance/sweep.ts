@@ -4,14 +4,14 @@ import { LakeError, LockHeldError, messageOf, throwIfAborted } from "../lake/err
 import { storeOf } from "../lake/layout";
 import type { ObjectStore, RefusedDelete } from "../lake/ports";
 import type { Lock } from "../lake/records/lock";
+import type { RunRequest } from "../lake/records/request";
 import type { RunRecord } from "../lake/records/run-record";
 import { deleteUnpublished } from "../rebuild/commit/cleanup";
 import { Run } from "../rebuild/run";
 import type { Lake } from "../state/lake";
 import { LakeView } from "../state/lake-view";
-import { readActivity } from "./activity";
+import { readActivity, withTableLock } from "./activity";
 import { type Family, readEntries } from "./inventory";
-import { withTableLock } from "./locked";
 import { RunHistory } from "./run-history";
 import { type FamilySweep, planFamily, type SkipReason, type SweepPlan } from "./sweep-plan";
 
@@ -26,7 +26,9 @@ export interface SweepResult {
   readonly refused: { readonly uri: string; readonly reason: string }[];
 }
 
-/** Gives the workflow the function that sweeps one family. It never waits, and calls nothing that a rebuild does not. */
+/**
+ * Returns the workflow's function for sweeping one family. It never waits, and makes only calls that a rebuild makes.
+ */
 export function sweepUnattended(lake: Lake): (family: Family) => Promise<SweepResult> {
   const history = new RunHistory(lake.stores.control);
   let entries: ReturnType<typeof readEntries> | undefined;
@@ -35,7 +37,7 @@ export function sweepUnattended(lake: Lake): (family: Family) => Promise<SweepRe
     const plan = (borrowed: string[]) =>
       planFamily(lake, family, activity, { borrowed, history }, { isUnattended: true });
     let planned = await plan([]);
-    // Another table may point at what looks spare. It takes the whole catalog to know, so only then is that read.
+    // Another table may point at what looks unused. Finding that out takes the whole catalog, so it is read only now.
     if (planned.orphans.length > 0 || planned.skip?.runbook) {
       entries ??= readEntries(new LakeView(lake));
       planned = await plan((await entries).borrowed);
@@ -46,7 +48,7 @@ export function sweepUnattended(lake: Lake): (family: Family) => Promise<SweepRe
   };
 }
 
-/** One table's trouble does not stop the others. */
+/** A failure in one table does not stop the others. */
 export async function sweep(lake: Lake, plan: SweepPlan, signal?: AbortSignal): Promise<SweepResult> {
   const sweeper = new Sweeper(lake);
   for (const family of plan.families) {
@@ -103,7 +105,7 @@ class Sweeper {
     }
   }
 
-  /** The plan is as old as the person's pause for thought, so everything is read again under the lock. */
+  /** The plan may have waited at a prompt, so everything is read again under the lock. */
   private async clear(planned: FamilySweep, lock: Lock): Promise<SkipReason | undefined> {
     const { lake } = this;
     const activity = { ...(await readActivity(lake, planned.family)), isBusy: false };
@@ -138,7 +140,7 @@ class Sweeper {
     this.result.bytes += sum(files, ({ size }) => size);
   }
 
-  /** Gives their keys. */
+  /** Adds the refusals to the result, and returns their keys. */
   private noteRefusals(store: ObjectStore, refusals: readonly RefusedDelete[]): Set<string> {
     for (const { key, reason } of refusals) this.result.refused.push({ uri: store.uri(key), reason });
     return new Set(refusals.map(({ key }) => key));
@@ -148,13 +150,8 @@ class Sweeper {
 /** A run that is asked to build nothing finishes or discards its dead predecessors, and then ends. */
 async function endDeadRuns(lake: Lake, family: Family): Promise<readonly RunRecord[]> {
   const target = family.target ?? { name: family.name, outputs: { main: family.name } };
-  const run = await Run.start(lake, target, {
-    kind: "rebuild",
-    selections: [],
-    allowEmpty: false,
-    graceMs: 0,
-    causes: [],
-  });
+  const request: RunRequest = { kind: "rebuild", selections: [], allowEmpty: false, graceMs: 0, causes: [] };
+  const run = await Run.start(lake, target, request);
   try {
     for (;;) {
       const step = await run.step();

@@ -1,8 +1,7 @@
-/** A table's files, set beside what the catalog says of them. */
+/** Reads a table's files together with its catalog entries. */
 
-import { isData } from "../lake/data-files";
 import { valuesKey } from "../lake/entries";
-import { byFolder, storeOf } from "../lake/layout";
+import { byFolder, dataIn, storeOf } from "../lake/layout";
 import { withinFileLimit } from "../lake/limits";
 import { foldersOf, type TableName } from "../lake/names";
 import type { PartitionEntry, StoredObject } from "../lake/ports";
@@ -14,12 +13,12 @@ export interface TableContents {
   readonly table: PublishedTable;
   /** Everything in the table's folder. */
   readonly files: readonly StoredObject[];
-  /** Everything in the folder of its Iceberg form. */
+  /** Everything in the folder of its Iceberg table. */
   readonly icebergFiles: readonly StoredObject[];
 }
 
 export async function readContents(lake: Lake, name: TableName): Promise<TableContents> {
-  // Files first: whatever a run publishes in between is then known to be published.
+  // The files are listed first, so that whatever a run publishes in between is seen to be published.
   const store = withinFileLimit(storeOf(lake, name), name);
   const [files = [], icebergFiles = []] = await Promise.all(foldersOf(name).map((one) => store.list(one)));
   return { files, icebergFiles, table: await readPublished(lake, name) };
@@ -27,19 +26,11 @@ export async function readContents(lake: Lake, name: TableName): Promise<TableCo
 
 /** The data files that each entry points at, by its location. */
 export function dataFilesOf({ files }: TableContents, entries: readonly PartitionEntry[]): Map<string, StoredObject[]> {
-  const folders = byFolder(
-    files,
-    entries.map(({ location }) => location),
-  );
-  return new Map(
-    [...folders].map(([location, held]) => [
-      location,
-      held.filter(({ key, size }) => isData(key.slice(location.length), size)),
-    ]),
-  );
+  const locations = entries.map(({ location }) => location);
+  return new Map([...byFolder(files, locations)].map(([location, inside]) => [location, dataIn(location, inside)]));
 }
 
-/** Those entries whose folders hold as many files as were published there. */
+/** Keeps the entries whose folders have as many files as were published there. */
 export function wholeEntries(contents: TableContents, entries: readonly PartitionEntry[]): PartitionEntry[] {
   const data = dataFilesOf(contents, entries);
   return entries.filter(
@@ -55,7 +46,7 @@ export function lostEntries(contents: TableContents, recorded: readonly Partitio
   return contents.files.length > 0 ? wholeEntries(contents, absent) : [];
 }
 
-/** `retail.orders 2026/01/15`. */
+/** Names a partition for messages, such as `retail.orders 2026/01/15`. */
 export function labelOf(table: TableName, { values }: Pick<PartitionEntry, "values">): string {
   return `${table} ${values.join("/")}`.trimEnd();
 }

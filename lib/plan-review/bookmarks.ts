@@ -1,4 +1,4 @@
-import { BOOKMARK_ARGUMENT, BOOKMARKS_OFF } from "../lake/bookmarks";
+import { BOOKMARK_ARGUMENT, BOOKMARKS_OFF } from "../lake/aws-names";
 import { danger, type Finding, notice, unchecked } from "./finding";
 import { at, blocks, type Resource, UNKNOWN } from "./plan";
 

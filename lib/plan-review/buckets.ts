@@ -7,7 +7,7 @@ import { rulesOf } from "./rules";
 
 const AREA_TAG = "glue-lake:area";
 
-/** The words that give a bucket away when it has no tag. */
+/** The words in a bucket's name that show its area, when it has no tag. */
 const WORDS: Readonly<Record<Area, readonly string[]>> = {
   collect: ["collect", "bronze", "raw"],
   cleanse: ["cleanse", "silver"],
@@ -16,11 +16,11 @@ const WORDS: Readonly<Record<Area, readonly string[]>> = {
 };
 
 export interface PlannedBucket {
-  /** For messages. */
+  /** The bucket's name in messages. */
   readonly label: string;
   /** Absent for a bucket of logs, which are meant to expire. */
   readonly contents?: Contents;
-  /** Whether it is known to be one of a lake's areas. Any other is judged as if it held tables. */
+  /** Whether it is known to be one of a lake's areas. Any other bucket is reviewed as if it held tables. */
   readonly isLake: boolean;
   /** Whether this plan creates it, or shows it to exist. Both are false when the plan does not have it. */
   readonly isNew: boolean;
@@ -70,7 +70,7 @@ function nameOf({ before, after }: Resource): string | undefined {
   return textAt(after, "bucket") ?? textAt(before, "bucket");
 }
 
-/** The last telling word counts, since a lake's own name comes first and may hold any word. */
+/** The last such word decides, since a lake's own name comes first and may hold any word. */
 function kindOf(text: string | undefined): Area | "logs" | undefined {
   const kinds = (text?.toLowerCase().split(/[^a-z]+/) ?? []).map((word) =>
     /^logs?$/.test(word) ? "logs" : AREAS.find((area) => WORDS[area].includes(word)),

@@ -8,8 +8,8 @@ const KEY = { noun: "key", name: "key_id", loss: "Once it is deleted, nothing en
 const SALT_LOSS = "If it is a salt, no later digest would match an earlier one.";
 const SECRET_VERSION = "aws_secretsmanager_secret_version";
 
-/** In the order of their findings: the greatest loss first. */
-const PRECIOUS: Record<string, { noun: string; name: string; loss: string }> = {
+/** The resources that hold data, in the order of their findings: the greatest loss first. */
+const DATA_RESOURCES: Record<string, { noun: string; name: string; loss: string }> = {
   aws_s3_bucket: { noun: "bucket", name: "bucket", loss: "Its files and their old versions would be lost." },
   aws_kms_key: KEY,
   aws_kms_external_key: KEY,
@@ -26,23 +26,23 @@ const PRECIOUS: Record<string, { noun: string; name: string; loss: string }> = {
 };
 
 export function reviewDestruction(resources: readonly Resource[]): Finding[] {
-  return Object.keys(PRECIOUS).flatMap((precious) =>
-    resources.filter(({ type }) => type === precious).flatMap(reviewLoss),
+  return Object.keys(DATA_RESOURCES).flatMap((kind) =>
+    resources.filter(({ type }) => type === kind).flatMap(reviewLoss),
   );
 }
 
 function reviewLoss(resource: Resource): Finding[] {
   const { type, action, before, replacedFor } = resource;
-  const precious = PRECIOUS[type];
+  const kind = DATA_RESOURCES[type];
   // The audit tables have no partitions: they only describe files that stay.
-  if (!precious || textAt(before, "database_name")?.endsWith(AUDIT_DATABASE)) return [];
-  const subject = ["The", precious.noun, textAt(before, precious.name)].filter(Boolean).join(" ");
-  if (action === "destroy") return [danger(resource, "destroy", `${subject} would be destroyed. ${precious.loss}`)];
+  if (!kind || textAt(before, "database_name")?.endsWith(AUDIT_DATABASE)) return [];
+  const subject = ["The", kind.noun, textAt(before, kind.name)].filter(Boolean).join(" ");
+  if (action === "destroy") return [danger(resource, "destroy", `${subject} would be destroyed. ${kind.loss}`)];
   if (action === "forget") return [notice(resource, "destroy", `${subject} stays, but Terraform stops managing it.`)];
   if (action === "create" && type === SECRET_VERSION) return reviewNewValue(resource);
   if (action !== "replace") return [];
   const cause = replacedFor.length > 0 ? `, because ${replacedFor.join(" and ")} changed` : "";
-  return [danger(resource, "destroy", `${subject} would be replaced by a new one${cause}. ${precious.loss}`)];
+  return [danger(resource, "destroy", `${subject} would be replaced by a new one${cause}. ${kind.loss}`)];
 }
 
 /** The ARN of a secret that the same plan makes is unknown. So one that is known exists, and may have a value. */

@@ -43,9 +43,9 @@ function comesWithItsSubject(database: string | undefined, all: readonly Resourc
 }
 
 function gainedOver(earlier: readonly Resource[], { after }: Resource, argument: string): string[] {
-  const held = earlier.flatMap(({ before }) => blocks(at(before, argument)));
-  if (held.includes("ALL")) return [];
-  const wanted = blocks(at(after, argument)).filter((permission) => !held.includes(permission));
+  const granted = earlier.flatMap(({ before }) => blocks(at(before, argument)));
+  if (granted.includes("ALL")) return [];
+  const wanted = blocks(at(after, argument)).filter((permission) => !granted.includes(permission));
   // The provider computes the right to grant when none is set.
   if (argument !== "permissions") return wanted.filter((permission) => typeof permission === "string");
   return wanted.map((permission) => (permission === UNKNOWN ? "what is unknown until apply" : String(permission)));

@@ -7,13 +7,11 @@ import { type Finding, unchecked, worstFirst } from "./finding";
 import { reviewGrant } from "./grants";
 import { reviewKeys } from "./keys";
 import { reviewLakeFiles, type StaleTable } from "./lake-files";
-import { reviewLifecycle } from "./lifecycle";
+import { reviewLifecycle, reviewRetention } from "./lifecycle";
 import { reviewOverlaps } from "./overlaps";
-import type { Resource, TerraformPlan } from "./plan";
+import { type Resource, type TerraformPlan, withoutLostSettings } from "./plan";
 import { reviewPolicies } from "./policies";
-import { reviewRetention } from "./retention";
 import { reviewSafeguards } from "./safeguards";
-import { withoutLostSettings } from "./settings";
 
 export { type Finding, LEVELS, type Level } from "./finding";
 export { parsePlan } from "./plan";
@@ -23,7 +21,7 @@ export interface Review {
   readonly verdict: "danger" | "unchecked" | "clear";
   /** How many resources the plan changes. */
   readonly changes: number;
-  /** The worst first. */
+  /** The findings, worst first. */
   readonly findings: readonly Finding[];
   readonly staleTables: readonly StaleTable[];
 }

@@ -1,4 +1,4 @@
-/** S3 never encrypts a file anew, so whatever a key has encrypted needs that key, and the right to use it, for good. */
+/** S3 never re-encrypts a file, so whatever a key has encrypted always needs that key, and the right to use it. */
 import { unique } from "../../util/collections";
 import { danger, type Finding, unchecked } from "./finding";
 import { at, type Resource, textAt, UNKNOWN } from "./plan";
@@ -18,7 +18,7 @@ function reviewBucketKey(resource: Resource): Finding[] {
   }[resource.type];
   if (!path) return [];
   const [before, after] = [textAt(resource.before, ...path), at(resource.after, ...path)];
-  // A bucket's own copy of the setting is unknown whenever it is made anew, which is a danger already.
+  // A bucket's own copy of the setting is unknown whenever it is replaced, which is a danger already.
   if (!before || !after || after === before || (after === UNKNOWN && resource.type === "aws_s3_bucket")) return [];
   const next = after === UNKNOWN ? "a key that is unknown until apply" : String(after);
   const need = "Files that are there stay under the old key, so it must stay enabled, and every role must keep its use";
@@ -26,7 +26,7 @@ function reviewBucketKey(resource: Resource): Finding[] {
   return [danger(resource, "encryption", `The bucket's key would change from ${before} to ${next}. ${need}. ${how}.`)];
 }
 
-/** Judged over all the plan's policies, since a statement may only move from one to another. */
+/** Looks at all the plan's policies together, since a statement may only have moved from one to another. */
 function reviewDecryption(resources: readonly Resource[]): Finding[] {
   const policies = resources.filter(({ type }) => IAM_POLICY.test(type));
   const kept = policies.flatMap(({ after }) => keysOf(after));

@@ -50,15 +50,13 @@ function reviewManifest(resource: Resource): Finding[] {
   const findings: Finding[] = [];
   const [had, has] = [Number(before.undoDays), Number(after.undoDays)];
   if (has < had) {
-    findings.push(
-      danger(resource, "undo", `A run could be undone for ${count(has, "day")}, not ${count(had, "day")}.`),
-    );
+    const message = `A run could be undone for ${count(has, "day")}, not ${count(had, "day")}.`;
+    findings.push(danger(resource, "undo", message));
   }
   if (after.files !== before.files) {
     const effect = "Days with several files become stale, in each table that does not set `files` itself.";
-    findings.push(
-      notice(resource, "stale", `The lake would read ${after.files} files of a day, not ${before.files}. ${effect}`),
-    );
+    const change = `The lake would read ${after.files} files of a day, not ${before.files}.`;
+    findings.push(notice(resource, "stale", `${change} ${effect}`));
   }
   return findings;
 }

@@ -23,10 +23,10 @@ const SINGLE: Record<string, { noun: string; topic: Topic; advice?: string }> = 
 };
 
 export function reviewOverlaps(resources: readonly Resource[]): Finding[] {
-  return [...reviewRivals(resources), ...reviewDeletedUploads(resources)];
+  return [...reviewConflicts(resources), ...reviewDeletedUploads(resources)];
 }
 
-function reviewRivals(resources: readonly Resource[]): Finding[] {
+function reviewConflicts(resources: readonly Resource[]): Finding[] {
   const ownerOf = (setting: Resource) => ownerIn(resources, setting);
   const settings = resources.filter((resource) => SINGLE[resource.type] && resource.after && ownerOf(resource));
   const groups = [...groupBy(settings, (resource) => `${resource.type} ${ownerOf(resource)}`).values()];
@@ -36,11 +36,8 @@ function reviewRivals(resources: readonly Resource[]): Finding[] {
     const single = changed && SINGLE[changed.type];
     if (!changed || !other || !single) return [];
     const clash = `${ownerOf(changed)} has only one ${single.noun}, so this and ${other.address} would erase each other.`;
-    return danger(
-      changed,
-      single.topic,
-      `${clash} ${single.advice ? `For a lake, use ${single.advice}.` : "Remove one."}`,
-    );
+    const advice = single.advice ? `For a lake, use ${single.advice}.` : "Remove one.";
+    return danger(changed, single.topic, `${clash} ${advice}`);
   });
 }
 
@@ -62,11 +59,8 @@ function reviewDeletedUploads(resources: readonly Resource[]): Finding[] {
       const uri = uriOf(object.before);
       if (!uri || !wanted.has(uri)) return [];
       const harm = `${uri} would be uploaded and then deleted, with all its versions, as the old copy has the same key.`;
-      return danger(
-        object,
-        "destroy",
-        `${harm} Plan without -replace, or apply twice: the second apply uploads it again.`,
-      );
+      const advice = "Plan without -replace, or apply twice: the second apply uploads it again.";
+      return danger(object, "destroy", `${harm} ${advice}`);
     });
 }
 

@@ -34,7 +34,7 @@ export interface TerraformPlan {
   readonly gaps: readonly string[];
 }
 
-const changeShape = z.object({
+const changeSchema = z.object({
   address: z.string(),
   mode: z.string().optional(),
   type: z.string(),
@@ -49,10 +49,10 @@ const changeShape = z.object({
   }),
 });
 
-const planShape = z.object({
+const planSchema = z.object({
   format_version: z.string().optional(),
   planned_values: z.unknown().optional(),
-  resource_changes: z.array(changeShape).nullish(),
+  resource_changes: z.array(changeSchema).nullish(),
   configuration: z.unknown().optional(),
   errored: z.boolean().optional(),
   complete: z.boolean().optional(),
@@ -69,7 +69,7 @@ export function parsePlan(text: string, name: string): TerraformPlan {
   } catch {
     throw refuse(text.startsWith("PK") ? "it is a binary plan" : "it is not one JSON document");
   }
-  const { data: plan, error } = planShape.safeParse(document);
+  const { data: plan, error } = planSchema.safeParse(document);
   if (!plan) throw refuse(`${error.issues[0]?.path.join(".") || "the document"}: ${error.issues[0]?.message}`);
   if (!plan.resource_changes && !plan.planned_values) throw refuse("it has no planned changes (is it a state?)");
   if (!/^[01]\./.test(plan.format_version ?? "1.")) throw refuse(`its format ${plan.format_version} is too new`);
@@ -109,7 +109,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return typeof value === "object" && value !== null && !Array.isArray(value);
 }
 
-/** The value of a JSON text, or nothing when it is not one. */
+/** Parses JSON text. Returns undefined for anything else. */
 export function parseJson(text: unknown): unknown {
   try {
     return typeof text === "string" ? JSON.parse(text) : undefined;
@@ -119,7 +119,7 @@ export function parseJson(text: unknown): unknown {
 }
 
 function toResource(
-  { address, type, change }: z.infer<typeof changeShape>,
+  { address, type, change }: z.infer<typeof changeSchema>,
   references: Map<string, References>,
 ): Resource {
   const action = actionOf(change.actions);
@@ -167,4 +167,32 @@ function referencesIn(module: unknown, path: string): [string, References][] {
 /** The configuration names a resource without the keys of its instances. */
 function withoutIndexes(address: string): string {
   return address.replace(/\[(\d+|"(?:[^"\\]|\\.)*")\]/g, "");
+}
+
+/** `argument` of a setting holds the `attribute` of its owner. */
+const OWNERS = [
+  { type: "aws_s3_bucket", settings: /^aws_s3_bucket_(?!object$)/, argument: "bucket", attribute: "bucket" },
+  { type: "aws_sns_topic", settings: /^aws_sns_topic_policy$/, argument: "arn", attribute: "arn" },
+  { type: "aws_sqs_queue", settings: /^aws_sqs_queue_policy$/, argument: "queue_url", attribute: "url" },
+];
+
+/**
+ * The settings of a bucket, a topic or a queue are resources of their own, but last only as long as it does.
+ *
+ * This leaves out each setting that is destroyed along with its owner, since its loss adds nothing. A setting
+ * of an owner that is replaced counts as new, so that it is not compared with the setting of another thing. So does
+ * a replaced bucket itself, which holds a copy of each of its settings.
+ */
+export function withoutLostSettings(resources: readonly Resource[]): Resource[] {
+  const lost = resources.filter(({ action }) => action === "destroy" || action === "replace");
+  const losesOwner = (setting: Resource) =>
+    OWNERS.some(({ type, settings, argument, attribute }) => {
+      const name = settings.test(setting.type) && textAt(setting.before, argument);
+      return name && lost.some((owner) => owner.type === type && textAt(owner.before, attribute) === name);
+    });
+  return resources.flatMap((resource): Resource[] => {
+    const isNewBucket = resource.type === "aws_s3_bucket" && resource.action === "replace";
+    if (resource.action === "keep" || !(isNewBucket || losesOwner(resource))) return [resource];
+    return resource.after === undefined ? [] : [{ ...resource, action: "create", before: undefined }];
+  });
 }

@@ -2,7 +2,7 @@
 import { unique } from "../../util/collections";
 import { danger, type Finding, unchecked } from "./finding";
 import { at, blocks, type Resource, textAt, UNKNOWN } from "./plan";
-import { type Clause, clausesOf, describeClause, isSweeping, uncovered } from "./policy-document";
+import { type Clause, clausesOf, describeClause, isOverbroad, uncovered } from "./policy-document";
 
 const CLAUSES_SHOWN = 3;
 const DOCUMENT_ARGUMENTS = ["policy", "assume_role_policy"];
@@ -37,7 +37,7 @@ function reviewDocument(resource: Resource, argument: string, all: readonly Reso
 
   const isSecret = resource.sensitive.some((marks) => marks === true || at(marks, argument) === true);
   const startsFromNothing = resource.action === "create" && !hasExistingHolder(resource, all);
-  const gained = startsFromNothing ? after.filter(isSweeping) : uncovered("Allow", after, isMoved ? [] : before);
+  const gained = startsFromNothing ? after.filter(isOverbroad) : uncovered("Allow", after, isMoved ? [] : before);
   return [
     ...widening(resource, "It would now allow", gained, isSecret),
     ...widening(resource, "It would no longer deny", uncovered("Deny", before, after), isSecret),
@@ -52,11 +52,10 @@ function reviewRoleArguments(role: Resource): Finding[] {
   const had = blocks(at(role.before, "managed_policy_arns"));
   const attached = blocks(at(role.after, "managed_policy_arns")).filter((arn) => !had.includes(arn));
   const isNew = role.action === "create";
-  const isUnknown = [...attached, ...blocks(at(role.after, "inline_policy")).map((p) => at(p, "policy"))].includes(
-    UNKNOWN,
-  );
+  const inline = blocks(at(role.after, "inline_policy")).map((one) => at(one, "policy"));
+  const isUnknown = [...attached, ...inline].includes(UNKNOWN);
   return [
-    ...widening(role, "It would now allow", isNew ? gained.filter(isSweeping) : gained, false),
+    ...widening(role, "It would now allow", isNew ? gained.filter(isOverbroad) : gained, false),
     ...attached.flatMap((arn) => (typeof arn === "string" && (!isNew || isBroad(arn)) ? attachment(role, arn) : [])),
     ...(isUnknown && !isNew ? [unchecked(role, "policy", "The role's own policies are unknown until apply.")] : []),
   ];
@@ -86,7 +85,7 @@ function describePolicy(policy: string | undefined): string {
   return policy ? `the policy ${policy}` : "a policy that is unknown until apply";
 }
 
-/** Empty if the plan does not say. */
+/** Returns "" if the plan does not say. */
 function nameOfHolder({ type, before, after }: Resource): string {
   const values = after ?? before;
   return type === "aws_iam_role" ? (textAt(values, "name") ?? "") : holdersOf(type, values).join(", ");

@@ -17,7 +17,7 @@ export interface Clause {
   readonly conditions: ReadonlyMap<string, readonly string[]>;
 }
 
-/** Nothing when the text is not a policy. No text at all is a policy that allows nothing. */
+/** Returns undefined if the text is not a policy. No text at all is a policy that allows nothing. */
 export function clausesOf(text: unknown): Clause[] | undefined {
   if (text === undefined || text === "") return [];
   const document = parseJson(text);
@@ -26,14 +26,14 @@ export function clausesOf(text: unknown): Clause[] | undefined {
   return statements.every(isRecord) ? statements.flatMap(clausesOfStatement) : undefined;
 }
 
-/** Those of `clauses`, of one effect, that no clause of `others` includes. */
+/** Returns the clauses with this effect that no clause of `others` includes. */
 export function uncovered(effect: Clause["effect"], clauses: readonly Clause[], others: readonly Clause[]): Clause[] {
   const candidates = others.filter((other) => other.effect === effect);
   return clauses.filter((clause) => clause.effect === effect && !candidates.some((other) => covers(other, clause)));
 }
 
 /** Whether a clause lets in anyone at all, or allows everything that a service that holds data can do. */
-export function isSweeping({ effect, action, principal, conditions }: Clause): boolean {
+export function isOverbroad({ effect, action, principal, conditions }: Clause): boolean {
   if (effect !== "Allow") return false;
   const [who = ""] = principal.patterns;
   if (principal.isNegated || (who === "*" && conditions.size === 0)) return true;
@@ -110,7 +110,7 @@ function matchesAll(patterns: readonly string[], others: readonly string[]): boo
   return others.every((other) => patterns.some((pattern) => pattern === other || toRegExp(pattern).test(other)));
 }
 
-/** Sure only when the literal starts differ; otherwise two patterns are taken to overlap. */
+/** Two patterns are known to be disjoint only if their literal starts differ. Otherwise they count as overlapping. */
 function areDisjoint(left: string, right: string): boolean {
   if (!/[*?]/.test(left + right)) return left !== right;
   const [a = "", b = ""] = [left, right].map((pattern) => pattern.split(/[*?]/)[0]);

@@ -5,7 +5,7 @@ import { at, blocks, type Resource, UNKNOWN } from "./plan";
 interface Safeguard {
   readonly type: string;
   readonly topic: Topic;
-  /** Names of arguments and blocks, joined by dots. */
+  /** The setting's path: the names of blocks and arguments, joined by dots. */
   readonly path: string;
   /** Higher is safer. Default: whether the value is set. */
   readonly strength?: (value: unknown) => number;

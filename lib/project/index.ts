@@ -20,7 +20,7 @@ interface Manifest {
   readonly devDependencies: Readonly<Record<string, string>>;
 }
 
-/** Gives the files that it wrote, by their paths in the folder. */
+/** Returns the files that it wrote, by their paths in the folder. */
 export async function writeProject(folder: string): Promise<string[]> {
   checkIsEmpty(folder);
   const own: Manifest = JSON.parse(readFileSync(packagePath("package.json"), "utf8"));

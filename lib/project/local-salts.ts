@@ -19,7 +19,7 @@ export function startConfig(configDir: string): void {
   writeFileSync(join(configDir, DEFAULTS_FILE), `salt:\n  secret: ${STARTING_SALT.secret}\n`, { flag: "wx" });
 }
 
-/** Gives each salt of the configuration that has no file a random value, and gives the paths of the new files. */
+/** Writes a random value for each salt of the configuration that has no file. Returns the new files' paths. */
 export function makeLocalSalts(configDir: string, config: Config): string[] {
   const folder = String(workerEnvironment().GLUE_LAKE_SECRETS);
   // An ARN, or a member of a JSON secret, stands for a value that is kept somewhere else.
@@ -53,7 +53,7 @@ function repositoryOf(folder: string): string | undefined {
   return dirname(folder) === folder ? undefined : repositoryOf(dirname(folder));
 }
 
-/** With its links followed, as far as it exists. */
+/** Resolves the links in a path, as far as the path exists. */
 function realPathOf(path: string): string {
   return existsSync(path) ? realpathSync(path) : join(realPathOf(dirname(path)), basename(path));
 }

@@ -4,11 +4,11 @@ import type { TableName } from "../lake/names";
 import { LockLostError } from "../lake/records/lock";
 import { type RunRecord, readRuns } from "../lake/records/run-record";
 import type { Lake } from "../state/lake";
-import { Cascade, type Order, placeAt } from "./cascade";
+import { Cascade, type CascadeRequest, initialState } from "./cascade";
 import { Driver } from "./driver";
 import type { TableRequest } from "./plan/preview";
 
-export interface DriveOptions extends Omit<Order, "requests"> {
+export interface DriveOptions extends Omit<CascadeRequest, "requests"> {
   /** A run that has not begun to publish is then discarded. One that has goes on until it would have to wait. */
   readonly signal?: AbortSignal;
   readonly onActivity?: (table: TableName, activity: string) => void;
@@ -36,7 +36,7 @@ export async function drive(
   { signal, onActivity, ...order }: DriveOptions,
 ): Promise<DriveResult> {
   const asked = [order.first ?? [], requests].flat().map(({ target }) => target.name);
-  const cascade = new Cascade(lake, { ...order, requests }, placeAt(asked));
+  const cascade = new Cascade(lake, { ...order, requests }, initialState(asked));
   const records: RunRecord[] = [];
   const errors: TableError[] = [];
   /** When each driver's next step is due. */
@@ -100,7 +100,7 @@ export async function drive(
     if (!driver.isDone) due.set(driver, lake.host.now() + waitMs);
     if (!cascade.isPending(driver.table)) startReadyTables();
   }
-  if (cascade.place.pending.length > 0 || errors.length > 0) throwIfAborted(signal);
+  if (cascade.state.pending.length > 0 || errors.length > 0) throwIfAborted(signal);
   const names = cascade.targets.map(({ name }) => name);
   const inBuildOrder = (left: { table: TableName }, right: { table: TableName }) =>
     names.indexOf(left.table) - names.indexOf(right.table);

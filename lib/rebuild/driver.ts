@@ -4,7 +4,7 @@ import { hasFailedToBuild, readRuns } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import type { Cascade } from "./cascade";
 import { retryOf } from "./retry";
-import { newRunId, Run, type Step } from "./run";
+import { newRunId, Run, type RunStep } from "./run";
 
 export class Driver {
   /** The table's run, from its start to its end. */
@@ -40,7 +40,7 @@ export class Driver {
   }
 
   /** Takes one step of the run. If that ends it and the driver is not done, the next try is due after `waitMs`. */
-  async step(): Promise<Step & { waitMs: number }> {
+  async step(): Promise<RunStep & { waitMs: number }> {
     const { cascade, table, runId } = this;
     const readOwn = () => readRuns(cascade.lake.stores.control, [runId]);
     const step = (await this.run?.step()) ?? { ended: true, records: await readOwn() };

@@ -1,12 +1,15 @@
 /**
- * When a run's failures call for another run. It is always a new one: the next job to commit would move what a failed
- * job left in `_temporary` into its run's folders, and double rows.
+ * Decides when a run's failures call for a retry. A retry is always a new run, since the next job to commit would move
+ * what a failed job left in `_temporary` into that run's folders, and double its rows.
  */
 import type { SliceOutcome } from "../lake/records/publication";
 import { isForEveryDay, type RebuildRequest, type Selection } from "../lake/records/request";
 import type { RunResult } from "../lake/records/run-record";
 
-/** Glue has waited for capacity itself before it fails a run. After these, the workflow's reconciliation goes on trying. */
+/**
+ * Glue itself waits for capacity before it fails a run. After these retries, the workflow's reconciliation keeps
+ * trying.
+ */
 const PAUSES_MS = [10_000, 30_000, 90_000];
 
 export interface Retry {
@@ -14,7 +17,7 @@ export interface Retry {
   readonly waitMs: number;
 }
 
-/** The first attempt is 0. Either selection takes in every slice that failed, so the new run speaks for both. */
+/** The first attempt is 0. A retry selects every slice that failed, so its outcome replaces that of the earlier run. */
 export function retryOf({ run, request, slices }: RunResult, attempt: number): Retry | undefined {
   const waitMs = PAUSES_MS[attempt];
   const failed = slices.filter(({ failure }) => failure);
@@ -29,7 +32,9 @@ export function retryOf({ run, request, slices }: RunResult, attempt: number): R
   return failed.some(({ failure }) => failure?.passing) ? { request: theFailed, waitMs } : undefined;
 }
 
-/** The days with the old types are stale now. If a day had failed before, they were in this run already. */
+/**
+ * Whether a new clash of types has made other days stale. If the day had failed before, they were already in this run.
+ */
 function foundNewTypes(failed: readonly SliceOutcome[]): boolean {
   const clashing = failed.filter(({ failure }) => failure?.retypes);
   return clashing.length > 0 && !clashing.some(({ reasons }) => reasons.includes("failed"));

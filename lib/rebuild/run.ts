@@ -1,23 +1,22 @@
-/** One run on one table, taken a journalled step at a time, by the command line or by the workflow's function. */
+/** One run on one table. The command line or the workflow's function takes it forward one journalled step at a time. */
 import { v7 as uuid } from "uuid";
 import type { Target } from "../config";
 import type { TableName } from "../lake/names";
-import { Journal, listOpenRuns, type OpenRun, type Phase } from "../lake/records/journal";
+import { Journal, type JournalEntry, listOpenRuns, type OpenRun, type Phase } from "../lake/records/journal";
 import { LEASE_MS, Lock, tableLock } from "../lake/records/lock";
 import type { RunRequest } from "../lake/records/request";
 import { type RunRecord, type RunResult, readRuns } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import type { Lake } from "../state/lake";
 import { building } from "./phases/building";
-import { committing } from "./phases/committing";
 import { next, type Progress, type RunContext, type Waiting } from "./phases/context";
 import { deleting, discarding } from "./phases/ending";
 import { following } from "./phases/following";
 import { planning } from "./phases/planning";
-import { publishing } from "./phases/publishing";
+import { committing, publishing } from "./phases/publishing";
 
 /** `records` are those of the dead runs that this one took over, then its own, unless it found nothing to do. */
-export type Step = Waiting | (Exclude<Progress, Waiting> & { readonly records: readonly RunRecord[] });
+export type RunStep = Waiting | (Exclude<Progress, Waiting> & { readonly records: readonly RunRecord[] });
 
 const DIED: Failure = {
   message: "it stopped before publishing anything, and the next run discarded it",
@@ -42,12 +41,15 @@ export class Run {
     const table = target.name;
     const lock = await Lock.acquire(tableLock(lake, table), run);
     try {
-      const entry = { run, table, request, outputs: Object.values(target.outputs), recovered: [] };
-      const fresh = {
-        ...entry,
+      const fresh: JournalEntry = {
+        run,
+        table,
+        request,
+        outputs: Object.values(target.outputs),
+        recovered: [],
         actor: lake.host.actor,
         startedAt: lake.host.now(),
-        phase: { name: "planning" } as const,
+        phase: { name: "planning" },
       };
       const journal = (await Journal.open(control, { table, run })) ?? (await Journal.begin(control, fresh));
       return new Run({ lake, lock, journal });
@@ -57,7 +59,7 @@ export class Run {
     }
   }
 
-  /** Nothing, if the run has ended. Throws `LockLostError` if another run is ending it. */
+  /** Returns undefined if the run has ended. Throws `LockLostError` if another run is ending it. */
   static async resume(lake: Lake, open: OpenRun): Promise<Run | undefined> {
     const journal = await Journal.open(lake.stores.control, open);
     if (journal) return new Run({ lake, journal, lock: await Lock.resume(tableLock(lake, open.table), open.run) });
@@ -80,20 +82,19 @@ export class Run {
 
   /** What this run, and the dead runs that it finished, have published so far. */
   async results(): Promise<RunResult[]> {
-    const { recovered } = this.context.journal.entry;
-    const finished = await readRuns(
-      this.context.lake.stores.control,
-      recovered.map((dead) => dead.run),
-    );
-    return [...finished, resultSoFar(this.context.journal) ?? []].flat();
+    const { lake, journal } = this.context;
+    const recovered = journal.entry.recovered.map(({ run }) => run);
+    const finished = await readRuns(lake.stores.control, recovered);
+    const own = resultSoFar(journal);
+    return own ? [...finished, own] : finished;
   }
 
-  /** Wait as long as it says and call it again. A wait is never longer than a fraction of the lease. */
-  async step(): Promise<Step> {
+  /** Takes one step. Wait for `waitMs`, which is at most a quarter of the lease, and call it again. */
+  async step(): Promise<RunStep> {
     const { lake, lock, journal } = this.context;
     await lock.keep();
-    const progress =
-      (journal.entry.phase.name === "planning" && (await this.recover())) || (await advance(this.context));
+    const recovery = journal.entry.phase.name === "planning" ? await this.recover() : undefined;
+    const progress = recovery ?? (await advance(this.context));
     if (!progress.ended) return { ...progress, waitMs: Math.min(progress.waitMs, LEASE_MS / 4) };
     await lock.release();
     const runs = [...journal.entry.recovered.map(({ run }) => run), this.id];
@@ -124,7 +125,7 @@ export class Run {
     return this.context.lock.release();
   }
 
-  /** Takes one step for the oldest dead run of the table. Nothing, once there is none. */
+  /** Takes one step for the oldest dead run of the table. Returns undefined once there is none. */
   private async recover(): Promise<Progress | undefined> {
     const { lake, journal } = this.context;
     const open = (await listOpenRuns(lake.stores.control, this.table)).find(({ run }) => run !== this.id);
@@ -137,12 +138,11 @@ export class Run {
       await dead.update({ phase: { name: "discarding", reason: DIED } });
 
     const inherited = [...dead.entry.recovered, { run: open.run, discarded: !isCommitted(dead.entry.phase) }];
-    const news = inherited.filter(({ run }) => !journal.entry.recovered.some((known) => known.run === run));
-    if (news.length > 0) await journal.update({ recovered: [...journal.entry.recovered, ...news] });
+    const unknown = inherited.filter(({ run }) => !journal.entry.recovered.some((known) => known.run === run));
+    if (unknown.length > 0) await journal.update({ recovered: [...journal.entry.recovered, ...unknown] });
     const progress = await advance({ ...this.context, journal: dead, successor: this.id });
-    return progress.ended
-      ? next("planning")
-      : next(`run ${open.run} did not end; ${progress.activity}`, progress.waitMs);
+    if (progress.ended) return next("planning");
+    return next(`run ${open.run} did not end; ${progress.activity}`, progress.waitMs);
   }
 }
 

@@ -5,8 +5,8 @@
 import type { RunOutcome } from "../lake/records/run-record";
 import type { RuleResult, SliceId } from "../lake/slice";
 import type { Finding } from "../maintenance/finding";
-import type { GraphNode } from "../state/graph";
 import type { SliceState } from "../state/slice";
+import type { GraphNode } from "../state/status";
 
 /** Rule results are those of this many of a table's latest slices. */
 export const RECENT_SLICES = 30;
@@ -41,7 +41,7 @@ export interface SliceFacts {
   readonly id: SliceId;
   readonly state: SliceState;
   readonly cause: string;
-  /** Both absent while nothing is published. */
+  /** `rows` and `rejected` are absent while nothing is published. */
   readonly rows?: number;
   readonly rejected?: number;
 }
@@ -53,7 +53,7 @@ export interface ColumnFacts {
   readonly isPartitionKey: boolean;
   readonly sources: readonly string[];
   readonly steps: readonly string[];
-  /** The steps that keep it out of the clear. */
+  /** The steps that protect it. */
   readonly protectedBy: readonly string[];
 }
 

@@ -5,16 +5,15 @@ import type { ObjectStore } from "../lake/ports";
 import { CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import { listLockedTables } from "../lake/records/lock";
 import { LakeView } from "../state/lake-view";
-import { ICEBERG_FORM, SAMPLE_KEY, TABLES } from "./sample";
-import type { Step } from "./step";
-import type { Trial } from "./trial";
+import { ICEBERG_TABLE, SAMPLE_KEY, TABLES } from "./sample";
+import type { StepDefinition, Trial } from "./trial";
 
-export const prepare: Step = {
+export const prepare: StepDefinition = {
   name: "prepare",
   needs: [],
   async attempt(trial) {
     const { deployment } = trial.lake;
-    const needed = [...SELFTEST_DATABASES, splitName(ICEBERG_FORM).database];
+    const needed = [...SELFTEST_DATABASES, splitName(ICEBERG_TABLE).database];
     if (deployment && !needed.every((database) => deployment.databases.includes(database))) {
       throw new LakeError("the lake was deployed by a release that did not make the selftest's databases", {
         next: "Deploy it with this release, and run the selftest again.",
@@ -26,7 +25,7 @@ export const prepare: Step = {
   },
 };
 
-export const clearUp: Step = {
+export const clearUp: StepDefinition = {
   name: "clear-up",
   needs: [prepare.name],
   async attempt(trial) {
@@ -37,12 +36,14 @@ export const clearUp: Step = {
 
 /** The names were free to use before there was a selftest, and it must not drop what is someone's own. */
 async function refuseIfTaken({ lake }: Trial): Promise<void> {
-  const rival = lake.config.targets.find(({ outputs }) => Object.values(outputs).some((name) => TABLES.includes(name)));
+  const declared = lake.config.targets.find(({ outputs }) =>
+    Object.values(outputs).some((name) => TABLES.includes(name)),
+  );
   const folders = await new LakeView(lake).foldersOf(SELFTEST_TABLE);
   const files = (await Promise.all(folders.map((folder) => lake.stores.collect.list(folder)))).flat();
-  const stranger = files.find(({ key }) => key !== SAMPLE_KEY);
+  const otherFile = files.find(({ key }) => key !== SAMPLE_KEY);
   const retired = (await lake.catalog.getTable(SELFTEST_TABLE))?.parameters[CONFIGURED_PARAMETER] && SELFTEST_TABLE;
-  const owner = rival?.declaredIn ?? (stranger ? lake.stores.collect.uri(stranger.key) : retired);
+  const owner = declared?.declaredIn ?? (otherFile ? lake.stores.collect.uri(otherFile.key) : retired);
   if (!owner) return;
   throw new LakeError(`a table of yours has a name that the selftest needs: see ${owner}`, {
     next: "Nothing was changed. Give that table another name, and run the selftest again.",

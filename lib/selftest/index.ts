@@ -1,9 +1,8 @@
-/** Proves a lake on a table of its own. A step that fails stops only the steps that need it. */
+/** Tests a lake on a table of its own. A step that fails stops only the steps that need it. */
 import { runbookPath } from "../../util/package-root";
 import type { Backend } from "../backends/backend";
 import { describeError, throwIfAborted } from "../lake/errors";
 import { clearUp, prepare } from "./clearing";
-import { missingPermission } from "./permission";
 import { audit, emptyTable, iceberg, partitionValues, query, timestamps } from "./queries";
 import { build, deliver, products, reprocess, rollback } from "./rebuilds";
 import {
@@ -16,14 +15,13 @@ import {
   staging,
   subscribers,
 } from "./services";
-import type { Step } from "./step";
-import { Trial } from "./trial";
+import { type StepDefinition, Trial } from "./trial";
 import { workflow } from "./workflow";
 
 export { SAMPLE_KEY, TABLES } from "./sample";
 
 /** The metrics come late, when CloudWatch has had the most time. */
-const STEPS: readonly Step[] = [
+const STEPS: readonly StepDefinition[] = [
   prepare,
   conditionalWrites,
   deliver,
@@ -55,11 +53,11 @@ export interface StepResult {
   /** What it saw, why it failed, or why it was skipped. */
   readonly message: string;
   readonly seconds: number;
-  /** Of a failed step: the IAM action that AWS refused, if that is the cause. */
+  /** For a failed step, the IAM action that AWS refused, if that is the cause. */
   readonly permission?: string;
-  /** Of a failed step: what to do now. */
+  /** For a failed step, what to do now. */
   readonly next?: string;
-  /** Of a failed step: a path in the package. */
+  /** For a failed step, its runbook's path in the package. */
   readonly runbook?: string;
 }
 
@@ -83,10 +81,10 @@ export async function runSteps(
   return results;
 }
 
-async function take(step: Step, trial: Trial): Promise<Omit<StepResult, "name" | "seconds">> {
+async function take(step: StepDefinition, trial: Trial): Promise<Omit<StepResult, "name" | "seconds">> {
   const lacking = step.needs.filter((name) => !trial.passed.has(name));
-  const excuse = step.unless?.(trial) ?? (lacking.length > 0 && `it needs ${lacking.join(" and ")}`);
-  if (excuse) return { outcome: "skipped", message: excuse };
+  const skipReason = step.unless?.(trial) ?? (lacking.length > 0 && `it needs ${lacking.join(" and ")}`);
+  if (skipReason) return { outcome: "skipped", message: skipReason };
   trial.options.onActivity("started");
   try {
     const seen = await step.attempt(trial);
@@ -98,4 +96,26 @@ async function take(step: Step, trial: Trial): Promise<Omit<StepResult, "name" |
     const permission = missingPermission(message);
     return { outcome: "failed", message, ...(permission && { permission }), ...(next && { next }), runbook };
   }
+}
+
+const NAMED = /not authorized to perform:? ([a-z0-9-]+:\w+)/i;
+const REFUSED = /AccessDenied|Access Denied|Forbidden/;
+
+/** S3's refusals do not always name the action, and its actions are not named after its calls. */
+const S3_ACTIONS: readonly (readonly [RegExp, string])[] = [
+  [/S3 ListObjectsV2 /, "s3:ListBucket"],
+  [/S3 ListObjectVersions /, "s3:ListBucketVersions"],
+  [/S3 ListMultipartUploads /, "s3:ListBucketMultipartUploads"],
+  [/S3 GetBucketLifecycleConfiguration /, "s3:GetLifecycleConfiguration"],
+  [/S3 CopyObject /, "s3:GetObjectVersion"],
+  [/S3 DeleteObjects |cannot delete /, "s3:DeleteObject"],
+];
+
+/** Finds the IAM action in the text of a refusal. A job's or the workflow's reaches the selftest only as text. */
+export function missingPermission(message: string): string | undefined {
+  const named = NAMED.exec(message)?.[1];
+  if (named || !REFUSED.test(message)) return named;
+  const [, service, call] = /\b(S3|Glue|Athena|CloudWatch|Redshift Data) (\w+)(?: on .*?)? failed:/.exec(message) ?? [];
+  const byCall = service && `${service.toLowerCase().replace(" ", "-")}:${call}`;
+  return S3_ACTIONS.find(([pattern]) => pattern.test(message))?.[1] ?? byCall;
 }

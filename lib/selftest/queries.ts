@@ -1,13 +1,13 @@
-/** What a reader gets, in each case where AWS does not say what Athena does. */
+/** Checks what a reader gets, in each case where AWS does not document what Athena does. */
 import { RUNS_TABLE } from "../lake/audit";
 import { LakeError } from "../lake/errors";
 import { AUDIT_DATABASE, SELFTEST_TABLE } from "../lake/names";
-import { DAY, EMPTY_PRODUCT, FIRST, ICEBERG_FORM, LABELS, PARTITIONED_PRODUCT, PRECISE_TIME } from "./sample";
-import type { Step } from "./step";
+import { DAY, EMPTY_PRODUCT, FIRST, ICEBERG_TABLE, LABELS, PARTITIONED_PRODUCT, PRECISE_TIME } from "./sample";
+import type { StepDefinition } from "./trial";
 
 const quoted = (text: string) => `'${text.replaceAll("'", "''")}'`;
 
-export const query: Step = {
+export const query: StepDefinition = {
   name: "query",
   needs: ["build"],
   async attempt(trial) {
@@ -17,7 +17,7 @@ export const query: Step = {
   },
 };
 
-export const timestamps: Step = {
+export const timestamps: StepDefinition = {
   name: "timestamps",
   needs: [query.name],
   async attempt(trial) {
@@ -30,7 +30,7 @@ export const timestamps: Step = {
   },
 };
 
-export const audit: Step = {
+export const audit: StepDefinition = {
   name: "audit",
   needs: [query.name],
   async attempt(trial) {
@@ -41,7 +41,7 @@ export const audit: Step = {
   },
 };
 
-export const emptyTable: Step = {
+export const emptyTable: StepDefinition = {
   name: "empty-table",
   needs: [query.name, "products"],
   async attempt(trial) {
@@ -50,7 +50,7 @@ export const emptyTable: Step = {
   },
 };
 
-export const partitionValues: Step = {
+export const partitionValues: StepDefinition = {
   name: "partition-values",
   needs: [query.name, "products"],
   async attempt(trial) {
@@ -61,15 +61,15 @@ export const partitionValues: Step = {
   },
 };
 
-/** Under Lake Formation this also shows whether readers get the rows, which lie outside the form's location. */
-export const iceberg: Step = {
+/** Under Lake Formation this also shows whether readers get the files, which are outside the table's location. */
+export const iceberg: StepDefinition = {
   name: "iceberg",
   needs: [query.name, "products"],
   runbook: "iceberg-behind",
   async attempt(trial) {
     // Where the rollback has failed, the product was built from the corrected file.
-    await trial.expectIds(ICEBERG_FORM, await trial.select("id", PARTITIONED_PRODUCT));
-    await trial.expectIds(ICEBERG_FORM, ["2"], `label = ${quoted(LABELS[2])}`);
-    return "a table's Iceberg form gives its rows, and filters by a partition";
+    await trial.expectIds(ICEBERG_TABLE, await trial.select("id", PARTITIONED_PRODUCT));
+    await trial.expectIds(ICEBERG_TABLE, ["2"], `label = ${quoted(LABELS[2])}`);
+    return "an Iceberg table gives its rows, and filters by a partition";
   },
 };

@@ -4,10 +4,9 @@ import { LakeError } from "../lake/errors";
 import { SELFTEST_TABLE } from "../lake/names";
 import { lockKey, readLock } from "../lake/records/lock";
 import { CORRECTED, FIRST, productsConfig, SAMPLE_KEY, TABLES, type Version } from "./sample";
-import type { Step } from "./step";
-import type { Trial } from "./trial";
+import type { StepDefinition, Trial } from "./trial";
 
-export const deliver: Step = {
+export const deliver: StepDefinition = {
   name: "deliver",
   needs: ["prepare"],
   async attempt(trial) {
@@ -19,7 +18,7 @@ export const deliver: Step = {
 };
 
 /** Where the workflow has not built the file, this does, so that the later steps can still be tried. */
-export const build: Step = {
+export const build: StepDefinition = {
   name: "build",
   needs: [deliver.name],
   async attempt(trial) {
@@ -29,7 +28,7 @@ export const build: Step = {
   },
 };
 
-export const reprocess: Step = {
+export const reprocess: StepDefinition = {
   name: "reprocess",
   needs: [build.name],
   async attempt(trial) {
@@ -45,7 +44,7 @@ export const reprocess: Step = {
   },
 };
 
-export const rollback: Step = {
+export const rollback: StepDefinition = {
   name: "rollback",
   needs: [reprocess.name],
   runbook: "undo-rebuild",
@@ -61,7 +60,7 @@ export const rollback: Step = {
   },
 };
 
-export const products: Step = {
+export const products: StepDefinition = {
   name: "products",
   needs: [build.name],
   async attempt(trial) {
@@ -79,7 +78,7 @@ async function publishedRun(trial: Trial): Promise<string | undefined> {
   return (await trial.day())?.build?.run;
 }
 
-/** Gives the run that published it. Where queries fail for a cause of their own, the catalog's word must do. */
+/** Returns the run that published it. If queries fail for a cause of their own, only the catalog is checked. */
 async function expectPublished(trial: Trial, { ids }: Version): Promise<string> {
   const record = (await trial.day())?.build;
   if (record?.rows !== ids.length) {

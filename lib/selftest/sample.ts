@@ -1,12 +1,10 @@
 /** What the selftest delivers, and the products that it makes of it. */
-import { type Config, loadConfig, unconfiguredTarget } from "../config";
+import { type Config, loadConfig } from "../config";
 import { icebergName, SELFTEST_FOLDER, SELFTEST_TABLE } from "../lake/names";
-
-export const TARGET = unconfiguredTarget(SELFTEST_TABLE);
 
 export const DAY = "2000-01-01";
 
-/** Always the same, so that a selftest knows what a killed one has left. An event may or may not encode its name. */
+/** The key is fixed, so that a selftest finds what a killed one has left. An event may or may not URL-encode it. */
 export const SAMPLE_KEY = `${SELFTEST_FOLDER}${DAY.replaceAll("-", "/")}/readings 1+1.csv`;
 
 export interface Version {
@@ -36,9 +34,9 @@ export const CORRECTED = versionOf(ROWS);
 
 export const EMPTY_PRODUCT = "lake_selftest_consume.no_rows";
 export const PARTITIONED_PRODUCT = "lake_selftest_consume.by_label";
-export const ICEBERG_FORM = icebergName(PARTITIONED_PRODUCT);
+export const ICEBERG_TABLE = icebergName(PARTITIONED_PRODUCT);
 
-/** Each before the table that it reads. */
+/** Each table comes before the table that it reads. */
 export const TABLES = [EMPTY_PRODUCT, PARTITIONED_PRODUCT, SELFTEST_TABLE];
 
 /** Only the selftest knows it, so the products are no part of the lake's own configuration. */

@@ -1,4 +1,4 @@
-/** What the lake takes for granted of S3, Spark's committer, SNS, Redshift and CloudWatch. */
+/** Checks what the lake assumes of S3, Spark's committer, SNS, Redshift and CloudWatch. */
 import { isStaging } from "../../lifecycle-rules";
 import { count } from "../../util/text";
 import { LakeError } from "../lake/errors";
@@ -14,14 +14,13 @@ import {
 import type { Lake } from "../state/lake";
 import { remove } from "./clearing";
 import { TABLES } from "./sample";
-import { onlyOnAws, type Step } from "./step";
-import { MINUTE_MS, POLL_MS } from "./trial";
+import { MINUTE_MS, onlyOnAws, POLL_MS, type StepDefinition } from "./trial";
 
 const PROBE_KEY = "workflow/selftest.txt";
 /** CloudWatch shows a metric within about two minutes of its first value. */
 const METRIC_MINUTES = 3;
 
-export const conditionalWrites: Step = {
+export const conditionalWrites: StepDefinition = {
   name: "conditional-writes",
   needs: ["prepare"],
   async attempt({ lake }) {
@@ -39,7 +38,7 @@ export const conditionalWrites: Step = {
 };
 
 /** Which committer Glue uses is not documented. */
-export const staging: Step = {
+export const staging: StepDefinition = {
   name: "staging",
   needs: ["build"],
   runbook: "staging-files",
@@ -54,7 +53,7 @@ export const staging: Step = {
   },
 };
 
-export const lifecycle: Step = {
+export const lifecycle: StepDefinition = {
   name: "lifecycle",
   needs: [],
   unless: onlyOnAws,
@@ -63,16 +62,14 @@ export const lifecycle: Step = {
     const problems = findings.filter(({ level }) => level === "problem");
     if (!problems[0])
       return "the rules expire staging files, spare live ones, and keep old versions for the undo window";
-    const message = problems
-      .map(
-        ({ subject, message, examples: [example] }) => `${subject}: ${message}${example ? `, such as ${example}` : ""}`,
-      )
-      .join("; ");
-    throw new LakeError(message, { runbook: problems[0].runbook });
+    const described = problems.map(({ subject, message, examples: [example] }) => {
+      return `${subject}: ${message}${example ? `, such as ${example}` : ""}`;
+    });
+    throw new LakeError(described.join("; "), { runbook: problems[0].runbook });
   },
 };
 
-/** Keys such as each table will have, since a new lake has no files yet and no other table may be touched. */
+/** Makes up keys such as each table will have, since a new lake has no files and no other table may be touched. */
 function keysToCome({ config }: Lake): KeysByArea {
   const configured = config.targets.map(({ name }) => placementOf(name));
   const keysIn = (area: Area) => {
@@ -95,7 +92,7 @@ function keysToCome({ config }: Lake): KeysByArea {
   };
 }
 
-export const lakeFormation: Step = {
+export const lakeFormation: StepDefinition = {
   name: "lake-formation",
   needs: [],
   unless: (trial) =>
@@ -107,7 +104,7 @@ export const lakeFormation: Step = {
   },
 };
 
-export const subscribers: Step = {
+export const subscribers: StepDefinition = {
   name: "subscribers",
   needs: [],
   unless: (trial) => onlyOnAws(trial) ?? (needsSubscriber(trial.lake) ? undefined : "a lake in dev needs none"),
@@ -119,7 +116,7 @@ export const subscribers: Step = {
   },
 };
 
-export const redshift: Step = {
+export const redshift: StepDefinition = {
   name: "redshift",
   needs: [],
   unless(trial) {
@@ -144,7 +141,12 @@ export const jobMetrics = metricsStep("job-metrics", "build", "job", {
   next: "Only Glue's own graphs lack them; tables and alarms are not affected. The job's log may say why.",
 });
 
-function metricsStep(name: string, need: string, from: "function" | "job", says: { seen: string; next: string }): Step {
+function metricsStep(
+  name: string,
+  need: string,
+  from: "function" | "job",
+  says: { seen: string; next: string },
+): StepDefinition {
   return {
     name,
     needs: [need],

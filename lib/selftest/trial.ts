@@ -49,7 +49,7 @@ export class Trial {
     return this.untilUnlocked(() => drive(lake, requests, this.driveOptions));
   }
 
-  /** A rollback or a drop. */
+  /** Runs a rollback or a drop. */
   run(name: TableName, request: RunRequest): Promise<void> {
     const first = { target: targetOf(this.lake, name) ?? { name, outputs: { main: name } }, request };
     return this.untilUnlocked(() => drive(this.lake, [], { ...this.driveOptions, first }));
@@ -105,4 +105,21 @@ export function failureOf(record: RunRecord): LakeError {
   const failure = record.failure ?? slices.find((slice) => slice.failure)?.failure;
   const cause = failure?.message ?? `cannot delete ${undeleted[0]?.key}: ${undeleted[0]?.reason}`;
   return new LakeError(`run ${run} of ${table} failed: ${cause}`, { runbook: failure?.runbook });
+}
+
+export interface StepDefinition {
+  /** The name is in the JSON output, so it never changes. */
+  readonly name: string;
+  /** The earlier steps without which it cannot be tried. */
+  readonly needs: readonly string[];
+  /** Returns the reason to skip the step, if this lake has nothing for it to try. */
+  readonly unless?: (trial: Trial) => string | undefined;
+  /** The runbook for a failure that names none. Defaults to `run-failed`. */
+  readonly runbook?: string;
+  /** Returns what it saw, or why it turned out to be skipped. It throws if the step fails. */
+  attempt(trial: Trial): Promise<string | { readonly skipped: string }>;
+}
+
+export function onlyOnAws({ lake }: Trial): string | undefined {
+  return lake.deployment ? undefined : "a local lake has none";
 }

@@ -1,10 +1,9 @@
-/** Waits for the deployed workflow to build the delivered file, with nobody asking it to. */
+/** Waits for the deployed workflow to build the delivered file by itself. */
 import { LakeError } from "../lake/errors";
 import { SELFTEST_TABLE } from "../lake/names";
-import { isHeld, lockKey, readLock } from "../lake/records/lock";
+import { hasLiveHolder, lockKey, readLock } from "../lake/records/lock";
 import { outcomeOf, type RunRecord, readRun } from "../lake/records/run-record";
-import { onlyOnAws, type Step } from "./step";
-import { failureOf, MINUTE_MS, POLL_MS, type Trial } from "./trial";
+import { failureOf, MINUTE_MS, onlyOnAws, POLL_MS, type StepDefinition, type Trial } from "./trial";
 
 /** An event takes seconds, and an execution then waits half a minute for more files. */
 const START_MINUTES = 5;
@@ -13,7 +12,7 @@ const RETRY_MINUTES = 2;
 /** A FLEX job can wait 20 minutes for its workers. */
 const RUN_MINUTES = 30;
 
-export const workflow: Step = {
+export const workflow: StepDefinition = {
   name: "workflow",
   needs: ["deliver"],
   unless: onlyOnAws,
@@ -35,7 +34,7 @@ async function look(trial: Trial): Promise<{ isBusy: boolean; ended?: RunRecord 
   const { stores, host } = trial.lake;
   const lock = (await readLock(stores.control, lockKey(SELFTEST_TABLE)))?.value;
   if (!lock || lock.run === trial.runBeforeDelivery) return { isBusy: false };
-  if (isHeld(lock, host)) return { isBusy: true };
+  if (hasLiveHolder(lock, host)) return { isBusy: true };
   // A repeated event leads to a later run that does nothing, so the lock may no longer name the one that built.
   return { isBusy: false, ended: await readRun(stores.control, (await trial.day())?.build?.run ?? lock.run) };
 }

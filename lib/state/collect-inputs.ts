@@ -1,16 +1,15 @@
-/** What each day of a cleanse table should be made of. */
-
+/** Works out the inputs and the fingerprint that each day of a cleanse table should have. */
 import pMap from "p-map";
-import { unique } from "../../util/collections";
+import { groupBy, unique } from "../../util/collections";
 import { type Day, dayAt } from "../../util/days";
 import { count, digest } from "../../util/text";
 import type { FileSelection, Target } from "../config";
 import { feedPath } from "../config/core/files";
 import { sourceUri } from "../config/input/source";
 import type { FileLabeller } from "../config/protected";
-import { isData } from "../lake/data-files";
-import { CONCURRENCY } from "../lake/layout";
+import { CONCURRENCY, isData } from "../lake/layout";
 import { SELFTEST_TABLE, type TableName } from "../lake/names";
+import type { BuildRecord } from "../lake/records/build-record";
 import { CONFIGURED_PARAMETER, sameInputs } from "../lake/records/build-record";
 import type { Failure } from "../lake/slice";
 import type { LoggedTable } from "../lake/table-formats";
@@ -28,21 +27,23 @@ import {
 import type { LakeView } from "./lake-view";
 import { labellerOf } from "./protection";
 import type { PublishedTable } from "./published";
-import { Sealing } from "./sealing";
+import { Sealing } from "./retention";
 import type { Input, Scope, SliceInputs, TableInputs } from "./slice";
 import { listTableFiles } from "./table-files";
-import { withUndatedFiles } from "./undated-files";
-import { withUploadTimes } from "./upload-times";
-import { vanishedFiles } from "./vanished";
+import { withUndatedFiles, withUploadTimes } from "./uploads";
 
 const MIRROR_ADVICE = "If its owner replaces files, set input_spec.delivery to mirror";
+
+export function isMirror({ collect }: Target): boolean {
+  return collect?.delivery === "mirror";
+}
 
 export async function collectInputs(
   view: LakeView,
   target: Target,
   selection: FileSelection,
   scope: Scope,
-): Promise<Omit<TableInputs, "recipe" | "configuration">> {
+): Promise<Omit<TableInputs, "recipeHash" | "configuration">> {
   const { lake } = view;
   const { range } = scope;
   const table = await view.published(target.name);
@@ -52,30 +53,28 @@ export async function collectInputs(
   const choose = inputChooser(selection, lake.settings.files, label);
   const onlyLatest = (selection.files ?? lake.settings.files) === "latest";
   const { byDay: filesByDay, unrecorded } = await withUploadTimes(lake, target.name, files, { onlyLatest, label });
-  const builds = new Map(
-    table.partitions.flatMap(({ period, build }) => (period && isWithin(period, range) ? [[period, build]] : [])),
-  );
+  const builds = new Map<Day, BuildRecord | undefined>();
+  for (const { period, build } of table.partitions) if (period && isWithin(period, range)) builds.set(period, build);
   const refusal = refusalOf(target, table, lake.settings.environment);
   const isExcluded = excluder(selection);
   const logged = listing.logged.filter(({ prefix, folder }) => !isExcluded(`${prefix}${folder}log`));
   const isInSource = selection.source !== undefined && lake.openSource(selection.source) !== undefined;
-  const isMirror = selection.delivery === "mirror";
   // A local lake that stands in for a bucket need not have samples of every table.
-  const mustHaveFiles = isMirror && (isInSource || builds.size > 0);
+  const mustHaveFiles = isMirror(target) && (isInSource || builds.size > 0);
   const emptiness = mustHaveFiles ? await emptinessOf(view, target.name, selection, listing, range) : undefined;
 
   const goneFrom = (day: Day, read: readonly Input[]) =>
     vanishedFiles(read, filesByDay.get(day) ?? [], label).filter(({ key }) => !isExcluded(key));
-  const sealing = isMirror ? undefined : await Sealing.of(view, target, table, { onlyLatest, goneFrom });
+  const sealing = isMirror(target) ? undefined : await Sealing.of(view, target, table, { onlyLatest, goneFrom });
 
   /** The lake has no copy of a source, so a day that is rebuilt from what is left would lose rows for good. */
   const vanishedFrom = async ({ id, fingerprint, inputs, files: chosen }: SliceInputs) => {
     const build = builds.get(id);
-    if (!isInSource || isMirror || !build?.lastInput || sameInputs(build, fingerprint)) return undefined;
+    if (!isInSource || isMirror(target) || !build?.lastInput || sameInputs(build, fingerprint)) return undefined;
     if (onlyLatest && chosen.some(({ modified }) => modified > build.builtAt)) return undefined;
     const read = (await view.outcomeBehind(id, build, inputs))?.inputs;
     const gone = read && goneFrom(id, read);
-    return gone?.length === 0 ? undefined : vanishing(target.name, id, gone);
+    return gone?.length === 0 ? undefined : vanishedFailure(target.name, id, gone);
   };
 
   const sliceOf = async (day: Day): Promise<SliceInputs[]> => {
@@ -85,9 +84,9 @@ export async function collectInputs(
     // A log that lands after the day was built must not leave it current.
     const configuration = log ? digest([scope.configuration, log.kind]) : scope.configuration;
     const slice = fingerprinted(day, inputs, { ...scope, configuration }, { label, onlyLatest });
-    const expiry = await sealing?.judge(slice, builds.get(day));
+    const expiry = await sealing?.check(slice, builds.get(day));
     if (expiry?.seal) return [{ ...slice, ...expiry }];
-    const loss = isMirror ? emptiness : lossOf(inputs, selection);
+    const loss = isMirror(target) ? emptiness : lossOf(inputs, selection);
     const obstacle = refusal ?? (log && logRefusal(log)) ?? loss ?? obstacleOf(inputs, label);
     const vanished = obstacle ? undefined : (expiry?.vanished ?? (await vanishedFrom(slice)));
     const waiting =
@@ -102,7 +101,9 @@ export async function collectInputs(
   return { slices, adoptions, unrecorded, misplaced };
 }
 
-/** A source with no file at all is more likely a wrong path, or half overwritten, than a table with no rows. */
+/**
+ * Fails a mirror whose source has no file. That is more likely a wrong path, or a write under way, than an empty table.
+ */
 async function emptinessOf(
   view: LakeView,
   table: TableName,
@@ -117,8 +118,8 @@ async function emptinessOf(
   return { message: `${fault}, so the mirror stays as it is. ${remedy}`, runbook: "source-missing" };
 }
 
-/** `gone` is undefined where no record says what the day was built from. */
-function vanishing(table: TableName, day: Day, gone: readonly Input[] | undefined): Failure {
+/** The failure of a day that has lost files. `gone` is undefined if no record says what the day was built from. */
+function vanishedFailure(table: TableName, day: Day, gone: readonly Input[] | undefined): Failure {
   const fault = gone
     ? `${count(gone.length, "file")} that it was built from can no longer be found in its source, such as ${gone[0]?.key}`
     : "its files have changed, and no record says whether any has gone";
@@ -139,7 +140,7 @@ function fingerprinted(
   scope: Scope,
   { label, onlyLatest }: { label: FileLabeller; onlyLatest: boolean },
 ): SliceInputs {
-  // Which file is the latest is for the uploads to say, so it is an input.
+  // The uploads decide which file is the latest, so their order is an input.
   const isContested = onlyLatest && delivered.length > 1;
   const triggers = manifests.filter((file) => !wanted.has(file));
   const listed = triggers.length > 0 ? inputsDigest(triggers) : undefined;
@@ -158,7 +159,7 @@ function fingerprinted(
   };
 }
 
-/** What a day of these files has in its fingerprint. It is narrowed if it has others, which are left out. */
+/** Returns a day's configuration hash. If some of its files are left out (`isNarrowed`), it covers the chosen names. */
 export function dayConfiguration(own: string, chosen: readonly CollectFile[], isNarrowed: boolean): string {
   return isNarrowed ? digest([own, chosen.map(({ name }) => name)]) : own;
 }
@@ -176,7 +177,7 @@ function lossOf({ delivered }: DayInputs, { source }: FileSelection): Failure | 
   return { message: `${fault}. ${remedy}`, runbook: "source-missing" };
 }
 
-function obstacleOf({ chosen, doubt }: DayInputs, label: FileLabeller): Failure | undefined {
+function obstacleOf({ chosen, ambiguity: doubt }: DayInputs, label: FileLabeller): Failure | undefined {
   if (doubt) return { message: doubt, runbook: "partition-stale" };
   const archived = chosen.filter((file) => file.archived);
   if (!archived[0]) return undefined;
@@ -185,7 +186,7 @@ function obstacleOf({ chosen, doubt }: DayInputs, label: FileLabeller): Failure 
   return { message, runbook: "source-missing" };
 }
 
-/** With no configuration nothing is masked, so that is allowed only where it cannot be an accident. */
+/** Refuses a table with no configuration, unless that cannot be an accident, since nothing in it would be masked. */
 function refusalOf(target: Target, table: PublishedTable, environment: string): Failure | undefined {
   if (target.declaredIn || target.name === SELFTEST_TABLE) return undefined;
   const remedy = `Add ${feedPath(target.name)}; {} is enough to load it as it is`;
@@ -194,4 +195,16 @@ function refusalOf(target: Target, table: PublishedTable, environment: string): 
   }
   if (environment.toLowerCase() === "dev") return undefined;
   return { message: `a table with no configuration is refused in ${environment}. ${remedy}`, runbook: "run-failed" };
+}
+
+/** Returns the files that a run read and that are gone. One that was overwritten, or only renamed, is not gone. */
+function vanishedFiles(read: readonly Input[], present: readonly CollectFile[], label: FileLabeller): Input[] {
+  const keys = new Set(present.map(({ key }) => key));
+  const known = new Set(read.map(({ key }) => key));
+  const arrived = groupBy(
+    present.filter((file) => !known.has(file.key) && !known.has(label(file))),
+    ({ etag }) => etag,
+  );
+  const labels = new Set(present.map(label));
+  return read.filter(({ key, etag }) => !keys.has(key) && !labels.has(key) && !arrived.get(etag)?.pop());
 }

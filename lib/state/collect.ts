@@ -7,15 +7,14 @@ import { compareText, digest } from "../../util/text";
 import type { FileSelection } from "../config";
 import type { DateParts } from "../config/input/layout";
 import type { FileLabeller } from "../config/protected";
-import { isData } from "../lake/data-files";
-import { CONCURRENCY } from "../lake/layout";
+import { CONCURRENCY, isData } from "../lake/layout";
 import { sourceNameProblem, type TableName } from "../lake/names";
 import type { Period } from "../lake/periods";
 import type { ObjectStore, SourceStore, StoredObject } from "../lake/ports";
-import { type LoggedTable, TABLE_FORMATS, tablesAmong } from "../lake/table-formats";
-import { type Dated, type Dating, rivalDay } from "./dating";
+import { type LoggedTable, loggedTablesAmong, TABLE_FORMATS } from "../lake/table-formats";
+import { conflictingDay, type Dated, type Dating } from "./dating";
 
-/** Both ends count. */
+/** The range includes both ends. */
 export interface DayRange {
   readonly from: Day;
   readonly to: Day;
@@ -45,16 +44,18 @@ export interface CollectFolders {
 export interface CollectListing {
   /** Everything in the day folders, data or not. */
   readonly dated: readonly CollectFile[];
-  /** The table's folders in which files lie directly. */
+  /** The table's folders that directly contain files, which are undated. */
   readonly foldersWithLooseFiles: readonly string[];
-  /** The Delta, Hudi and Iceberg tables among them. Their folders also hold the files that they have replaced. */
+  /**
+   * The Delta, Hudi and Iceberg tables that were found. Their folders also contain the files that they have replaced.
+   */
   readonly logged: readonly LoggedTable[];
   readonly misplaced: readonly MisplacedFile[];
 }
 
 const lastName = (folder: string) => folder.split("/").at(-2) ?? "";
 
-/** With `database`, only that one's tables. */
+/** Finds the folders of all tables, or only of those in `database`. */
 export async function findCollectFolders(store: ObjectStore, database?: string): Promise<CollectFolders> {
   const isWanted = (folder: string) => (database ? lastName(folder).toLowerCase() === database : !/^[._]/.test(folder));
   const databases = (await store.listFolder("")).folders.filter(isWanted);
@@ -68,7 +69,7 @@ export async function findCollectFolders(store: ObjectStore, database?: string):
     tables: groupBy(named, (folder) => folder.slice(0, -1).replace("/", ".").toLowerCase()),
     misplaced: [
       ...folders.flatMap(({ key, reason }) => (reason ? [{ key, reason }] : [])),
-      ...tableless.map(({ key }) => ({ key, reason: "it lies in no table's folder" })),
+      ...tableless.map(({ key }) => ({ key, reason: "it is in no table's folder" })),
     ],
   };
 }
@@ -85,7 +86,7 @@ export async function listCollect(
   const logged: LoggedTable[] = [];
   for (const folder of folders) {
     const objects = range ? await listRange(store, folder, dating, range) : await store.list(folder);
-    const tables = tablesAmong(objects.map(({ key }) => key));
+    const tables = loggedTablesAmong(objects.map(({ key }) => key));
     logged.push(...tables.filter(({ prefix, onlyGrows }) => prefix.startsWith(folder) && !onlyGrows));
     for (const object of objects) {
       const path = object.key.slice(folder.length);
@@ -124,25 +125,27 @@ function listRange(store: SourceStore, top: string, dating: Dating, range: DayRa
 }
 
 function mayTouch({ year, month, day }: DateParts, { from, to }: DayRange): boolean {
-  const known = year ? [year, ...(month ? [month.padStart(2, "0"), ...(day ? [day] : [])] : [])].join("-") : "";
+  let known = year ?? "";
+  if (year && month) known += `-${month.padStart(2, "0")}`;
+  if (year && month && day) known += `-${day}`;
   return from.slice(0, known.length) <= known && known <= to.slice(0, known.length);
 }
 
 export interface DayInputs {
   /** The day's data files, withdrawn ones too, by name. */
   readonly delivered: readonly CollectFile[];
-  /** Those that are not withdrawn. */
+  /** The delivered files that are not withdrawn. */
   readonly wanted: ReadonlySet<CollectFile>;
-  /** Those that the day is built from. */
+  /** The files that the day is built from. */
   readonly chosen: readonly CollectFile[];
   readonly awaitsTrigger: boolean;
   /** The files whose names say that they may list the others. The trigger can be one. */
   readonly manifests: readonly CollectFile[];
-  /** Set when the paths leave in doubt which files are the day's. */
-  readonly doubt?: string;
+  /** The error message, if the paths are ambiguous about which files belong to the day. */
+  readonly ambiguity?: string;
 }
 
-/** Gives the function that picks a day's inputs from everything in its folder. */
+/** Returns a function that picks a day's inputs from everything in its folder. */
 export function inputChooser(
   selection: FileSelection,
   lakeDefault: "all" | "latest",
@@ -156,9 +159,9 @@ export function inputChooser(
       all.filter((file) => isData(file.name, file.size) && !isTrigger(file)),
       isWanted,
     );
-    const doubt = layoutDoubt(data.filter(isWanted), selection, label);
+    const ambiguity = layoutAmbiguity(data.filter(isWanted), selection, label);
     // Of two spellings of a day's folder, the later upload replaces the earlier, as it does in one folder.
-    const delivered = [...groupBy(data, ({ name, layout }) => (doubt ? `${layout} ${name}` : name)).values()]
+    const delivered = [...groupBy(data, ({ name, layout }) => (ambiguity ? `${layout} ${name}` : name)).values()]
       .flatMap(newest)
       .sort((left, right) => compareText(left.name, right.name));
     const wanted = delivered.filter(isWanted);
@@ -170,27 +173,27 @@ export function inputChooser(
       chosen: onlyLatest ? newest(wanted) : wanted,
       manifests: onlyLatest ? [] : [...wanted, ...triggers].filter(({ name }) => /manifest[^/]*$/i.test(name)),
       awaitsTrigger: selection.triggerFile !== undefined && !all.some(isTrigger),
-      doubt,
+      ambiguity,
     };
   };
 }
 
-/** A second layout whose files are all withdrawn is as if it had never come, so it hides no file of the first. */
+/** Ignores a second layout whose files are all withdrawn, so that it hides no file of the first. */
 function inWantedLayouts(data: readonly CollectFile[], isWanted: (file: CollectFile) => boolean): CollectFile[] {
   const layouts = new Set(data.filter(isWanted).flatMap(({ layout }) => layout ?? []));
   return data.filter(({ layout }) => !layout || layouts.size === 0 || layouts.has(layout));
 }
 
-/** One day in two layouts may be a copy or an addition, and only equal files settle that. */
-function layoutDoubt(
+/** A day in two layouts may be a copy or further data. That is ambiguous unless both have the same files. */
+function layoutAmbiguity(
   wanted: readonly CollectFile[],
   { folderColumns }: FileSelection,
   label: FileLabeller,
 ): string | undefined {
   const settle = "Name the right layout in input_spec.layout, or withdraw the others with input_spec.exclude";
-  const twiceDated = folderColumns ? undefined : wanted.find(rivalDay);
+  const twiceDated = folderColumns ? undefined : wanted.find(conflictingDay);
   if (twiceDated)
-    return `the layouts in ${label(twiceDated)} disagree: it is also of ${rivalDay(twiceDated)}. ${settle}`;
+    return `the layouts in ${label(twiceDated)} disagree: it is also of ${conflictingDay(twiceDated)}. ${settle}`;
   const laidOut = wanted.filter(({ layout }) => layout);
   const groups = [...groupBy(laidOut, ({ layout }) => layout).values()];
   if (groups.length < 2) return undefined;

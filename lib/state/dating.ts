@@ -12,9 +12,9 @@ export interface Dated {
 }
 
 export interface Dating {
-  /** A file's day, or why it has none. Nothing for a file that is to be adopted. */
+  /** Returns a file's day, the reason why it has none, or undefined for a file that is to be adopted. */
   date(path: string, modified: number): Dated | string | undefined;
-  /** What a folder's path says of the days below it; nothing if it can hold none. */
+  /** Returns the date parts in a folder's path, or undefined if no day can be below it. */
   matchFolder(folder: string): DateParts | undefined;
   /** How many folders deep it is worth walking to narrow a listing down. */
   readonly walkDepth: number;
@@ -30,7 +30,7 @@ const USUAL: readonly [RegExp, string][] = [
   [/^()((?:19|2\d)\d\d)(\d\d)(\d\d)\//, "{year}{month}{day}/"],
 ];
 const YEAR_OR_MONTH = /^(?:year=)?(\d{4})\/(?:(?:month=)?(\d\d?)\/)?$/i;
-/** Below a day's folder, these say that they are the day too. Any other key is a date of the data's own. */
+/** Below a day's folder, these keys also name the day. Any other key is taken to be a date in the data. */
 const NAMES_THE_DAY = /^(year|dt|ds|date|day)=/i;
 
 export function datingOf(selection: FileSelection): Dating {
@@ -47,8 +47,8 @@ export function usuallyDated(path: string): Dated | undefined {
   return undefined;
 }
 
-/** The other day that a folder directly below the file's day claims for it. */
-export function rivalDay({ day, name, layout }: Dated): Day | undefined {
+/** Returns the day that a folder directly below the file's day names, if that is a different one. */
+export function conflictingDay({ day, name, layout }: Dated): Day | undefined {
   const inner = layout && NAMES_THE_DAY.test(name) ? usuallyDated(name)?.day : undefined;
   return inner === day ? undefined : inner;
 }
@@ -60,7 +60,7 @@ function usual({ source }: FileSelection): Dating {
   return {
     date(path, modified) {
       if (path.includes("/")) return usuallyDated(path) ?? reason;
-      // Nothing is written in a source, so there an undated file is read where it lies.
+      // The lake never writes to a source, so an undated file there is read in place.
       return source ? { day: dayAt(modified), name: path } : undefined;
     },
     matchFolder(folder) {

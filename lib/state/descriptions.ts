@@ -1,4 +1,4 @@
-/** A table's descriptions follow its configuration, whatever built its rows. Pure. */
+/** Copies the configured descriptions into a table's entry, whichever run built its rows. Pure. */
 import type { Target } from "../config";
 import { sameEntry } from "../lake/entries";
 import type { TableEntry } from "../lake/ports";
@@ -16,7 +16,7 @@ export function described(entry: TableEntry, { description, columnDescriptions }
   };
 }
 
-/** The table's entry with the configured descriptions, if it has others. A table that no rebuild wrote is left alone. */
+/** Returns the entry with the configured descriptions, or undefined if it has them or no rebuild wrote the table. */
 export function redescribed({ entry, partitions }: PublishedTable, target: Target): TableEntry | undefined {
   const wanted = entry && partitions.some(({ build }) => build) ? described(entry, target) : undefined;
   return sameEntry(entry, wanted) ? undefined : wanted;

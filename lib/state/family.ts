@@ -9,12 +9,12 @@ type Owner = Pick<Target, "name" | "outputs">;
 
 const XREF = "_xref";
 
-/** The tables that a run on this one may change: its outputs, and the companions that it may have had. */
+/** Returns the tables that a run on this one may change: its outputs, and any companions that it once had. */
 export async function familyOf(view: LakeView, owner: Owner): Promise<TableName[]> {
   return [...Object.values(owner.outputs), ...(await formerCompanions(view, owner))];
 }
 
-/** The main table that a table is built with, or else the table itself. `built` are those that have had a run. */
+/** Returns the main table of a companion, or else the table itself. `built` are the tables that have had a run. */
 export function ownerOf(config: Config, built: ReadonlySet<TableName>, table: TableName): TableName {
   const declared = config.targets.find(({ outputs }) => Object.values(outputs).includes(table));
   if (declared) return declared.name;
@@ -22,14 +22,14 @@ export function ownerOf(config: Config, built: ReadonlySet<TableName>, table: Ta
   return entities && built.has(entities) ? entities : table.replace(/_(quarantine|vault|(?<=_consume_)state)\./, ".");
 }
 
-/** What is still published of companions that the configuration no longer makes. */
+/** Returns the companions that are still published although the configuration no longer makes them. */
 export async function obsoleteCompanions(view: LakeView, owner: Owner): Promise<PublishedTable[]> {
   return (await view.allPublished(await formerCompanions(view, owner))).filter(({ entry }) => entry);
 }
 
 /**
- * The partitions of a table that is built by period which the rebuild of none would replace: those that are no period,
- * from when it was built whole, and a companion's periods that the main table does not have.
+ * Returns the partitions that no period's rebuild would replace: those left from when the table was built whole, and a
+ * companion's periods that the main table does not have.
  */
 export function loosePartitions(table: PublishedTable, main: PublishedTable): PublishedPartition[] {
   const periods = new Set(main.partitions.map(({ period }) => period));
@@ -43,7 +43,7 @@ async function formerCompanions(view: LakeView, { name, outputs }: Owner): Promi
   return [...named.filter((table) => !Object.values(outputs).includes(table)), ...xref];
 }
 
-/** A cross-reference lies among the products, where a product or another job's table could have its name. */
+/** A cross-reference is stored among the products, so a product or another job's table could have its name. */
 async function isCompanion(view: LakeView, xref: TableName): Promise<boolean> {
   const isBuilt = (await view.published(xref)).partitions.some(({ build }) => build);
   return isBuilt && !(await view.lake.stores.control.get(lockKey(xref)));

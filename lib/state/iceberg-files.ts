@@ -1,4 +1,4 @@
-/** What a table's Iceberg form is made of: its catalog entry, its metadata, and the files that those name. Reads only. */
+/** Reads an Iceberg table's catalog entry, its metadata, and the files that those name. Read-only. */
 import pMap from "p-map";
 import { sum } from "../../util/collections";
 import { digest } from "../../util/text";
@@ -12,20 +12,21 @@ import type { TableEntry } from "../lake/ports";
 import { readBuildRecord } from "../lake/records/build-record";
 import { RECORD_FORMAT } from "../lake/records/envelope";
 import type { FileRef } from "../lake/records/publication";
+import { fileRefs } from "../lake/records/publication";
 import type { Lake } from "./lake";
 import type { PublishedPartition, PublishedTable } from "./published";
 
 export interface IcebergEntry {
   /** The key of the metadata file that the lake last committed. */
   readonly metadata: string;
-  /** Of the table as that commit found it. */
+  /** The base table's `tableIdentity` at that commit. */
   readonly identity: string;
   /** Whether something else has committed since. */
   readonly isOverwritten: boolean;
 }
 
 export interface KeyedEntry {
-  /** Of the entry's file. */
+  /** The key of the entry's data file. */
   readonly key: string;
   readonly entry: ManifestEntry;
 }
@@ -33,17 +34,17 @@ export interface KeyedEntry {
 export interface Snapshot {
   readonly metadata: Metadata;
   readonly manifests: readonly ManifestFile[];
-  /** Of the metadata file, the manifest list and the manifests. */
+  /** The keys of the metadata file, the manifest list and the manifests. */
   readonly keys: readonly string[];
 }
 
-/** It changes whenever a reader of the table would get something else, or the same from another place. */
+/** A hash that changes whenever a reader of the table would get other rows, or the same rows from another location. */
 export function tableIdentity(lake: Lake, { name, entry, partitions }: PublishedTable): string {
   const columns = [entry?.columns, entry?.partitionKeys].map((list) => list?.map(({ name, type }) => [name, type]));
   return digest([storeOf(lake, name).uri(""), columns, entry ? descriptionsIn(entry) : "", filesIdentity(partitions)]);
 }
 
-/** A run's folder gains and loses files only by additions. */
+/** A hash of the partitions' files. It needs no listing, since a run's folder changes only by additions. */
 export function filesIdentity(partitions: readonly PublishedPartition[]): string {
   return digest(partitions.map(({ entry, build }) => [entry.location, build?.additions ?? []]));
 }
@@ -59,7 +60,7 @@ export function icebergParameters(lake: Lake, table: PublishedTable, metadata: s
   };
 }
 
-/** `taken`, if a table that is not the lake's has the name. */
+/** Returns `taken` if a table that the lake does not own has the name. */
 export async function readIcebergEntry(lake: Lake, table: TableName): Promise<IcebergEntry | "taken" | undefined> {
   const entry = placementOf(table).restricted ? undefined : await lake.catalog.getTable(icebergName(table));
   if (!entry) return undefined;
@@ -79,7 +80,9 @@ export async function ownIcebergEntry(lake: Lake, table: TableName): Promise<Ice
   return entry === "taken" ? undefined : entry;
 }
 
-/** Nothing, if a part of it is missing or damaged, or if it names the files of the lake that this one is a copy of. */
+/**
+ * Returns undefined if any part is missing or damaged, or if the lake was copied and this names the original's files.
+ */
 export async function readSnapshot(lake: Lake, table: TableName, entry: IcebergEntry): Promise<Snapshot | undefined> {
   const store = storeOf(lake, table);
   const sizes = new Map((await store.list(metadataFolder(table))).map(({ key, size }) => [key, BigInt(size)]));
@@ -97,7 +100,7 @@ export async function readSnapshot(lake: Lake, table: TableName, entry: IcebergE
   };
 }
 
-/** Nothing, if it is damaged. */
+/** Returns undefined if the manifest is damaged. */
 export async function readManifest(
   lake: Lake,
   table: TableName,
@@ -121,7 +124,7 @@ export async function dataFilesIn(
   return { keys: lists.flatMap((keys) => keys ?? []), damaged };
 }
 
-/** Gives the test of whether readers of the Iceberg form need a file that the table's own entries do not point at. */
+/** Returns a test of whether the Iceberg table needs a file that the base table's entries do not point at. */
 export async function namedByIceberg(lake: Lake, table: PublishedTable): Promise<(key: string) => boolean> {
   const entry = await ownIcebergEntry(lake, table.name);
   if (!entry) return () => false;
@@ -133,21 +136,26 @@ export async function namedByIceberg(lake: Lake, table: PublishedTable): Promise
 }
 
 /** The metadata files that the current snapshot does not need. */
-export async function spareMetadata(lake: Lake, table: TableName): Promise<FileRef[]> {
-  // Files first: whatever is committed in between is then known to be needed.
+export async function unusedMetadata(lake: Lake, table: TableName): Promise<FileRef[]> {
+  // The files are listed first, so that anything committed in between is seen to be needed.
   const files = await storeOf(lake, table).list(metadataFolder(table));
   const entry = files.length > 0 ? await ownIcebergEntry(lake, table) : undefined;
   const isNeeded = entry ? neededMetadata(entry, await readSnapshot(lake, table, entry)) : () => false;
-  return files.filter(({ key }) => !isNeeded(key)).map(({ key, size }) => ({ table, key, size }));
+  return fileRefs(
+    table,
+    files.filter(({ key }) => !isNeeded(key)),
+  );
 }
 
-/** Where it is not known what the entry leads to, all of it is. */
+/** If it is not known which metadata the entry leads to, all of it counts as needed. */
 function neededMetadata({ isOverwritten }: IcebergEntry, snapshot: Snapshot | undefined): (key: string) => boolean {
   const keys = new Set(snapshot?.keys);
   return (key) => isOverwritten || !snapshot || keys.has(key);
 }
 
-/** A store that does not answer says nothing about the file, so only a fault of decoding is caught. */
+/**
+ * Returns undefined for a missing or undecodable file. A store's error says nothing about the file, so it is thrown.
+ */
 async function decoded<T>(
   lake: Lake,
   table: TableName,

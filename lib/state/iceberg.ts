@@ -1,12 +1,15 @@
-/** Whether a table's Iceberg form shows what the table does, and if not, whether a commit would make it. Reads only. */
+/**
+ * Works out whether an Iceberg table matches its base table, and if not, whether a commit would fix that. Read-only.
+ */
 import { groupBy } from "../../util/collections";
 import { icebergTables } from "../config";
 import { ambiguousPath, icebergType, promotes } from "../iceberg/schema";
 import { partitionValue } from "../iceberg/values";
+import { filterAsync } from "../lake/layout";
 import { icebergName, placementOf, type TableName } from "../lake/names";
 import type { TableEntry } from "../lake/ports";
 import { CHANGING, CONFIGURED_PARAMETER } from "../lake/records/build-record";
-import { type Column, namesOf } from "../lake/schema";
+import { type Column, namesOf, typesByName } from "../lake/schema";
 import { type IcebergEntry, readIcebergEntry, readSnapshot, type Snapshot, tableIdentity } from "./iceberg-files";
 import { type Lake, targetOf } from "./lake";
 import type { LakeView } from "./lake-view";
@@ -16,19 +19,16 @@ export interface IcebergState {
   readonly table: PublishedTable;
   readonly entry?: IcebergEntry;
   readonly snapshot?: Snapshot;
-  /** False for one that is to be removed. */
+  /** False if the Iceberg table is to be removed. */
   readonly isWanted: boolean;
-  /** Absent when it is current. */
+  /** Absent if the Iceberg table is current. */
   readonly lag?: Lag;
 }
 
 export interface Lag {
-  /** For people, of the Iceberg form. */
+  /** Why the Iceberg table is behind, for messages. */
   readonly reason: string;
-  /**
-   * `due` and `broken` are mended by a commit. `waiting` ends with a run that is due anyway, and `refused`
-   * needs a person.
-   */
+  /** A commit fixes `due` and `broken`. `waiting` ends with a run that is due anyway, and `refused` needs a person. */
   readonly kind: "due" | "broken" | "waiting" | "refused";
 }
 
@@ -36,24 +36,22 @@ export function needsCommit({ lag }: IcebergState): boolean {
   return lag?.kind === "due" || lag?.kind === "broken";
 }
 
-/** Of those of these tables that have an Iceberg form, or should. */
+/** Returns a state for each of these tables that has an Iceberg table, or should have one. */
 export async function icebergStates(view: LakeView, tables: readonly TableName[]): Promise<IcebergState[]> {
-  const states = tables.map(async (name) =>
-    (await concernsIceberg(view.lake, name)) ? icebergState(view.lake, await view.published(name)) : [],
-  );
-  return (await Promise.all(states)).flat();
+  const concerned = await filterAsync(tables, (name) => concernsIceberg(view.lake, name));
+  return Promise.all(concerned.map(async (name) => icebergState(view.lake, await view.published(name))));
 }
 
 export async function concernsIceberg(lake: Lake, table: TableName): Promise<boolean> {
   return isAskedFor(lake, table) || typeof (await readIcebergEntry(lake, table)) === "object";
 }
 
-/** For a table that is configured to have an Iceberg form, or that has had one. */
+/** Call it only for a table that passes `concernsIceberg`. */
 export async function icebergState(lake: Lake, table: PublishedTable): Promise<IcebergState> {
   const found = await readIcebergEntry(lake, table.name);
   const entry = found === "taken" ? undefined : found;
   const snapshot = entry && (await readSnapshot(lake, table.name, entry));
-  const isWanted = !!table.entry && (isAskedFor(lake, table.name) ?? keepsWhatItHas(lake, table));
+  const isWanted = !!table.entry && (isAskedFor(lake, table.name) ?? keepsExistingIceberg(lake, table));
   const state = { table, entry, snapshot, isWanted };
   const reason = table.entry ? "it is to be removed" : "its table is not in the catalog";
   if (!isWanted) return { ...state, lag: entry && { kind: "due", reason } };
@@ -65,7 +63,7 @@ export function describeLag({ table, lag }: IcebergState): string | undefined {
   return lag && `${icebergName(table.name)} is not current: ${lag.reason}`;
 }
 
-/** The columns that some partitions have and the table does not show, each with a type that reads them all if any does. */
+/** Returns the columns that only some partitions have and the table hides, each with its widest type. */
 export function hiddenColumns({ entry, partitions }: PublishedTable): Column[] {
   const shown = new Set(namesOf([...(entry?.columns ?? []), ...(entry?.partitionKeys ?? [])]));
   const hidden = withRows(partitions).flatMap((one) => one.entry.columns.filter(({ name }) => !shown.has(name)));
@@ -77,15 +75,15 @@ export function withRows(partitions: readonly PublishedPartition[]): PublishedPa
   return partitions.filter(({ build }) => build?.rows !== 0);
 }
 
-/** Nothing, if no configuration speaks for the table. */
+/** Whether the configuration asks for an Iceberg table. Returns undefined if the table has no configuration. */
 function isAskedFor(lake: Lake, table: TableName): boolean | undefined {
   const target = targetOf(lake, table);
   if (placementOf(table).restricted) return false;
   return target?.declaredIn ? icebergTables([target]).includes(table) : undefined;
 }
 
-/** Of a table that no configuration speaks for. One that is loaded with none has the defaults; any other is left alone. */
-function keepsWhatItHas(lake: Lake, { name, entry }: PublishedTable): boolean {
+/** A table that is loaded with no configuration gets no Iceberg table. Any other unconfigured one keeps what it has. */
+function keepsExistingIceberg(lake: Lake, { name, entry }: PublishedTable): boolean {
   return !!lake.configError || !targetOf(lake, name) || !!entry?.parameters[CONFIGURED_PARAMETER];
 }
 
@@ -119,9 +117,11 @@ function refusal(table: PublishedTable, { columns, partitionKeys }: TableEntry):
   return undefined;
 }
 
-/** A name has one field id, and an id one type. */
+/**
+ * Iceberg gives a name one field id and an id one type, so a commit must wait while old partitions have another type.
+ */
 function typeChange({ partitions }: PublishedTable, { columns }: TableEntry): Lag | undefined {
-  const types = new Map(columns.map(({ name, type }) => [name, type]));
+  const types = typesByName(columns);
   for (const { entry, period = entry.values.join("/") } of withRows(partitions)) {
     const old = entry.columns.find(({ name, type }) => !isPromoted(type, types.get(name) ?? type));
     if (!old) continue;

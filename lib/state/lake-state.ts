@@ -1,4 +1,4 @@
-/** The state of many tables at once, in which a table is stale for as long as anything that it reads is. */
+/** Reads the state of many tables at once. Here a table is also stale for as long as anything that it reads is. */
 
 import pMap from "p-map";
 import { uniqueBy } from "../../util/collections";
@@ -6,20 +6,20 @@ import type { Target } from "../config";
 import { CONCURRENCY } from "../lake/layout";
 import type { TableName } from "../lake/names";
 import type { SliceId } from "../lake/slice";
-import { mappingOf, slicesReached } from "./feeds";
+import { mappingOf, slicesReached } from "./edges";
 import type { LakeView } from "./lake-view";
 import { needsRebuild, type Slice } from "./slice";
 import { readTableState, type TableState } from "./table-state";
 
 /** A source's slice that is yet to be built. Its events may belong to any period, which shows only once it is. */
-export interface Awaited {
+export interface AwaitedSlice {
   readonly table: TableName;
   readonly slice: SliceId;
 }
 
 export interface LakeTableState extends TableState {
-  /** Of its own sources, and of the tables that those are made from. */
-  readonly awaiting: readonly Awaited[];
+  /** The awaited slices of its own sources, and of the tables that those are made from. */
+  readonly awaiting: readonly AwaitedSlice[];
 }
 
 /** Reads the state of these targets, or all. The result is in build order. */
@@ -38,7 +38,10 @@ export async function readLakeState(view: LakeView, wanted?: readonly Target[]):
 function withUpstream(tableState: TableState, states: ReadonlyMap<TableName, LakeTableState>): LakeTableState {
   const { target, sources } = tableState;
   const unbuilt = (table: TableName) => states.get(table)?.slices.filter(needsRebuild) ?? [];
-  const due = (table: TableName) => unbuilt(table).flatMap(({ id, waiting }) => (waiting ? [] : id));
+  const due = (table: TableName) =>
+    unbuilt(table)
+      .filter(({ waiting }) => !waiting)
+      .map(({ id }) => id);
   const ids = tableState.slices.map(({ id }) => id);
   const behind = new Set([
     ...sources.flatMap((source) => slicesReached(target, source, due(source.name), ids)),

@@ -1,9 +1,10 @@
 import pMap from "p-map";
+import { cached } from "../../util/collections";
 import { compareText, didYouMean } from "../../util/text";
 import { type Target, unconfiguredTargetIn } from "../config";
 import { UsageError } from "../lake/errors";
-import { CONCURRENCY } from "../lake/layout";
-import { icebergSource, splitName, type TableName } from "../lake/names";
+import { CONCURRENCY, filterAsync, runOfKey, storeOf } from "../lake/layout";
+import { baseTableOf, placementOf, splitName, type TableName } from "../lake/names";
 import { type BuildRecord, CONFIGURED_PARAMETER } from "../lake/records/build-record";
 import { DamagedRecordError } from "../lake/records/envelope";
 import { listLockedTables } from "../lake/records/lock";
@@ -17,7 +18,7 @@ import { targetOf } from "./lake";
 import { type PublishedTable, readPublished } from "./published";
 import type { Input } from "./slice";
 
-/** One look at a lake: each thing is read at most once. Make a new view whenever the lake may have changed. */
+/** A cached view of a lake, which reads each thing at most once. Make a new view whenever the lake may have changed. */
 export class LakeView {
   private readonly tables = new Map<TableName, Promise<PublishedTable>>();
   private readonly folders = new Map<string | undefined, Promise<CollectFolders>>();
@@ -34,7 +35,7 @@ export class LakeView {
   }
 
   published(table: TableName): Promise<PublishedTable> {
-    return remembered(this.tables, table, () => readPublished(this.lake, table));
+    return cached(this.tables, table, () => readPublished(this.lake, table));
   }
 
   allPublished(tables: readonly TableName[]): Promise<PublishedTable[]> {
@@ -42,12 +43,12 @@ export class LakeView {
   }
 
   run(id: string): Promise<RunRecord | undefined> {
-    return remembered(this.runs, id, () => readRun(this.lake.stores.control, id));
+    return cached(this.runs, id, () => readRun(this.lake.stores.control, id));
   }
 
   /**
-   * A slice in the record of the run that published it, with all its inputs. Undefined if a record that this takes is
-   * gone or damaged. `present` are the day's inputs now, which can save reading the records of its earlier additions.
+   * Returns a slice from the record of the run that published it, with all its inputs, or undefined if a record is
+   * missing or damaged. `present` are the day's inputs now, which can save reading the records of earlier additions.
    */
   async outcomeBehind(
     slice: SliceId,
@@ -60,7 +61,7 @@ export class LakeView {
     return earlier && { ...outcome, inputs: [...earlier, ...outcome.inputs] };
   }
 
-  /** Those that the record of an addition leaves out. */
+  /** Returns the earlier inputs that the record of an addition leaves out. */
   private async inputsBefore(outcome: SliceOutcome, present: readonly Input[]): Promise<Input[] | undefined> {
     const { earlier } = outcome.addition ?? {};
     if (!earlier) return [];
@@ -80,17 +81,20 @@ export class LakeView {
     return record?.slices.find(({ id, published }) => id === slice && published);
   }
 
-  /** The collect tier's folders: of one database, or of all. */
+  /** Returns the collect tier's folders, of one database or of all. */
   collectFolders(database?: string): Promise<CollectFolders> {
     const find = () => findCollectFolders(this.lake.stores.collect, database);
-    return this.folders.get(undefined) ?? remembered(this.folders, database, find);
+    return this.folders.get(undefined) ?? cached(this.folders, database, find);
   }
 
   async foldersOf(table: TableName): Promise<readonly string[]> {
     return (await this.collectFolders(splitName(table).database)).tables.get(table) ?? [];
   }
 
-  /** The first of them that holds anything. Some stores, moto among them, still list a folder whose files are deleted. */
+  /**
+   * Returns the table's first folder that is not empty. Some stores, such as moto, still list one whose files are
+   * deleted.
+   */
   async folderInUse(table: TableName): Promise<string | undefined> {
     for (const folder of await this.foldersOf(table)) {
       if ((await this.lake.stores.collect.list(folder)).length > 0) return folder;
@@ -111,10 +115,10 @@ export class LakeView {
 
   private async withoutDropped(names: readonly TableName[]): Promise<TableName[]> {
     const built = await this.lockedTables();
-    const isDropped = async (name: TableName) =>
-      built.includes(name) && !(await this.published(name)).entry && !(await this.folderInUse(name));
-    const dropped = await pMap(names, isDropped, { concurrency: CONCURRENCY });
-    return names.filter((_, index) => !dropped[index]);
+    return filterAsync(
+      names,
+      async (name) => !built.includes(name) || (await this.published(name)).entry || this.folderInUse(name),
+    );
   }
 
   /**
@@ -129,12 +133,14 @@ export class LakeView {
       .map(({ name }) => name);
   }
 
-  /** What builds the table that a person named, which may be one that is built beside another. */
+  /** Returns the target that builds a table which a person named. The name may be a companion's. */
   async target(given: string): Promise<Target> {
     const name = given.toLowerCase();
-    const mirrored = icebergSource(name);
-    if (mirrored && (await ownIcebergEntry(this.lake, mirrored))) {
-      throw new UsageError(`${name} is the Iceberg form of ${mirrored}, and follows it`, { next: `Name ${mirrored}.` });
+    const base = baseTableOf(name);
+    if (base && (await ownIcebergEntry(this.lake, base))) {
+      throw new UsageError(`${name} is the Iceberg table of ${base}, and follows it`, {
+        next: `Name ${base}.`,
+      });
     }
     const source = name.replace(/_quarantine\./, ".");
     const target = targetOf(this.lake, name) ?? targetOf(this.lake, source);
@@ -153,8 +159,15 @@ export class LakeView {
   }
 }
 
-function remembered<K, V>(memory: Map<K, V>, key: K, make: () => V): V {
-  const value = memory.get(key) ?? make();
-  memory.set(key, value);
-  return value;
+/** Returns the tables that runs have built and that still exist, although nothing declares them any more. */
+export async function retiredTables(view: LakeView): Promise<TableName[]> {
+  const declared = new Set((await view.targets()).flatMap(({ outputs }) => Object.values(outputs)));
+  const undeclared = (await view.lockedTables()).filter((table) => !declared.has(table));
+  return filterAsync(undeclared, (table) => isThere(view, table));
+}
+
+/** Files count as well as entries, since a deploy removes an unused database with its entries and leaves the files. */
+async function isThere({ lake }: LakeView, table: TableName): Promise<boolean> {
+  if (await lake.catalog.getTable(table)) return true;
+  return (await storeOf(lake, table).list(placementOf(table).folder)).some(({ key }) => runOfKey(table, key));
 }

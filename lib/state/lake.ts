@@ -26,7 +26,9 @@ export function checkVersion({ version }: Lake): void {
   });
 }
 
-/** The configured target that writes this table; else, if a collect table could have the name, an unconfigured one. */
+/**
+ * Returns the configured target that writes this table, or else an unconfigured one if the name is valid in collect.
+ */
 export function targetOf(lake: Pick<Lake, "config">, name: TableName): Target | undefined {
   const configured = lake.config.targets.find(({ outputs }) => Object.values(outputs).includes(name));
   return configured ?? (sourceTableProblem(name) ? undefined : unconfiguredTargetIn(lake.config, name));

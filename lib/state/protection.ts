@@ -1,19 +1,30 @@
 /**
- * What a cleanse table remembers, in its catalog entry, of the columns that it has kept out of the clear. The job's
- * gate (`glue_lake/builders/gate.py`) holds every build against it.
+ * A cleanse table's catalog entry records the columns that it has kept out of the clear. The job's gate
+ * (`glue_lake/builders/gate.py`) checks every build against that.
  */
+
+import pMap from "p-map";
 import { z } from "zod";
-import { groupBy, unique } from "../../util/collections";
+import { groupBy, minOf, unique } from "../../util/collections";
 import type { Target } from "../config";
-import { type FileLabeller, fileLabeller } from "../config/protected";
+import { configurationDigest } from "../config";
+import { type FileLabeller, fileLabeller, protectedByName } from "../config/protected";
 import type { BatchReport, Guard } from "../contract/job";
 import type { CleanseRecipe } from "../contract/recipes";
 import { protectingTransformShape } from "../contract/transforms";
-import { type BuildRecord, PROTECTION_PARAMETER } from "../lake/records/build-record";
+import { CONCURRENCY } from "../lake/layout";
+import type { TableName } from "../lake/names";
+import type { PartitionEntry, TableEntry } from "../lake/ports";
+import { type BuildRecord, PROTECTION_PARAMETER, readBuildRecord } from "../lake/records/build-record";
 import { parseRecord, RECORD_FORMAT } from "../lake/records/envelope";
+import { namesOf } from "../lake/schema";
+import { targetOf } from "./lake";
+import type { LakeView } from "./lake-view";
 import type { PublishedTable } from "./published";
 
-/** The run that was told to give a protection up. Days built before it keep theirs until they are told too. */
+/**
+ * The run that lifted a protection with `--unprotect`. Days built before it stay protected until they get the flag too.
+ */
 const liftedShape = z.object({ run: z.string(), at: z.number() }).optional();
 const names = z.array(z.string()).readonly();
 
@@ -53,10 +64,8 @@ export function protectionParameter(protection: Protection): Record<string, stri
 
 export function labellerOf(target: Target, table: Pick<PublishedTable, "name" | "entry">): FileLabeller {
   const guarded = protectionOf(table).columns.filter(({ lifted }) => !lifted);
-  return fileLabeller(
-    target,
-    guarded.flatMap(({ name, sources }) => [name, ...sources]),
-  );
+  const names = guarded.flatMap(({ name, sources }) => [name, ...sources]);
+  return fileLabeller(target, names);
 }
 
 /** What the next build of a day must not publish in clear. `build` is what the day has now. */
@@ -68,7 +77,7 @@ export function guardOf({ columns, mapping }: Protection, recipe: CleanseRecipe,
   };
 }
 
-/** After a run has published these batches. Nothing is forgotten because a day lacked the column. */
+/** Returns the protection after a run has published these batches. A column stays protected even if a day lacked it. */
 export function protectionAfter(
   before: Protection,
   recipe: CleanseRecipe,
@@ -79,13 +88,13 @@ export function protectionAfter(
   const lineages = batches.map(({ lineage }) => lineage);
   const now = protectedColumns(lineages).map(({ name, sources }) => {
     const earlier = before.columns.find((column) => column.name === name && !column.lifted && !opened.has(name));
-    const others = earlier?.sources.filter((source) => !meet([source], sources)) ?? [];
+    const others = earlier?.sources.filter((source) => !sharesSource([source], sources)) ?? [];
     return { name, sources: [...sources, ...others], clearUntil: earlier?.clearUntil };
   });
   const absent = before.columns.filter(({ name }) => !now.some((column) => column.name === name));
   const lift = <T extends { lifted?: Lifted }>(one: T, isOpened: boolean): T =>
     isOpened ? { ...one, lifted: one.lifted ?? run } : one;
-  const kept = [...recipe.mapping.flatMap(({ source, dest }) => (dest ? source : [])), ...sourcesOf(lineages)];
+  const kept = [...keptSources(recipe.mapping), ...sourcesOf(lineages)];
   return {
     columns: [...absent.map((column) => lift(column, opened.has(column.name))), ...now],
     mapping:
@@ -94,7 +103,7 @@ export function protectionAfter(
   };
 }
 
-/** Undoing a run gives back the protection that it lifted, and takes none away. */
+/** Restores the protection that a run lifted. What the run protected stays protected. */
 export function protectionWithout({ columns, mapping, secrets }: Protection, run: string): Protection {
   const restore = <T extends { lifted?: Lifted }>(one: T): T =>
     one.lifted?.run === run ? { ...one, lifted: undefined } : one;
@@ -110,19 +119,118 @@ export function isProtected({ steps }: Lineage[string]): boolean {
   return steps.some(isProtecting);
 }
 
-export function protectedColumns(lineages: readonly Lineage[]): ProtectedColumn[] {
+function protectedColumns(lineages: readonly Lineage[]): ProtectedColumn[] {
   const found = lineages.flatMap((lineage) => Object.entries(lineage)).filter(([, origin]) => isProtected(origin));
   return [...groupBy(found, ([name]) => name)].map(([name, origins]) => {
     return { name, sources: unique(origins.flatMap(([, origin]) => origin.protected ?? origin.sources)) };
   });
 }
 
-/** Whether a source column on one side is on the other too, or is a member of one that is. */
-export function meet(left: readonly string[], right: readonly string[]): boolean {
+/** Returns the source columns that a mapping lets through. */
+function keptSources(mapping: CleanseRecipe["mapping"]): string[] {
+  return mapping.filter(({ dest }) => dest).map(({ source }) => source);
+}
+
+/** Whether the lists share a source column. A struct and its members count as the same column. */
+export function sharesSource(left: readonly string[], right: readonly string[]): boolean {
   const path = (source: string) => `${source.replaceAll("`", "").toLowerCase()}.`;
   return left.map(path).some((one) => right.map(path).some((other) => one.startsWith(other) || other.startsWith(one)));
 }
 
 function sourcesOf(lineages: readonly Lineage[]): string[] {
   return lineages.flatMap((lineage) => Object.values(lineage).flatMap(({ sources }) => sources));
+}
+
+/**
+ * A protected column that an earlier build shows in clear. That build passed the gate before the column was protected,
+ * and no job reads it again, so exposures are found from the lineage that the job recorded.
+ */
+export interface Exposure {
+  /** The column that is in clear. */
+  readonly column: string;
+  /** The protected column whose values it has. */
+  readonly guard: string;
+}
+
+type Entry = Pick<PartitionEntry, "columns" | "parameters">;
+
+/** Returns the columns that a cleanse table protects now. Dropping a column in the mapping protects it too. */
+export function guardedColumns({ name, recipe }: Target, entry: TableEntry | undefined): ProtectedColumn[] {
+  const mapping = recipe.kind === "cleanse" ? recipe.mapping : [];
+  const kept = keptSources(mapping);
+  const dropped = mapping.map(({ source }) => source).filter((source) => !sharesSource([source], kept));
+  return [
+    ...protectionOf({ name, entry }).columns,
+    ...dropped.map((source) => ({ name: source.toLowerCase(), sources: [source] })),
+  ];
+}
+
+/**
+ * Returns the columns that the configuration protects. A table records those only when it publishes a day, so one whose
+ * days are all sealed never does.
+ */
+export function declaredGuards({ recipe }: Target): ProtectedColumn[] {
+  return recipe.kind === "cleanse" ? protectedByName(recipe).map((name) => ({ name, sources: [] })) : [];
+}
+
+/** Checks entries of a cleanse table. One with no run record counts as in clear if another configuration built it. */
+export async function exposuresIn(
+  view: LakeView,
+  target: Target,
+  guarded: readonly ProtectedColumn[],
+  entries: readonly Entry[],
+): Promise<Exposure[]> {
+  const standing = guarded.filter(({ lifted }) => !lifted);
+  if (standing.length === 0 || target.recipe.kind !== "cleanse") return [];
+  const { keepClear = [] } = target.recipe;
+  const inspect = async ([run, built]: [string | undefined, Entry[]]) => {
+    const names = unique(built.flatMap(({ columns }) => namesOf(columns)));
+    const record = run === undefined ? undefined : await view.run(run);
+    const unknown = Object.fromEntries(names.map((name) => [name, { sources: [name], steps: [] }]));
+    const isOutdated = builtByOtherRecipes(view, target, built).length > 0;
+    const lineages = record?.batches.map(({ lineage }) => lineage) ?? (isOutdated ? [unknown] : []);
+    return lineages.flatMap((one) => exposed(one, standing, keepClear)).filter(({ column }) => names.includes(column));
+  };
+  const byRun = groupBy(entries, ({ parameters }) => {
+    const build = readBuildRecord(parameters);
+    return build?.origin ?? build?.run;
+  });
+  return (await pMap(byRun, inspect, { concurrency: CONCURRENCY })).flat();
+}
+
+/**
+ * Checks entries of a product: which protected columns of its upstream tables were still in clear when it was built.
+ */
+export async function upstreamExposures(
+  view: LakeView,
+  target: Target,
+  entries: readonly Entry[],
+): Promise<Exposure[]> {
+  const builtAt = ({ parameters }: Entry) => readBuildRecord(parameters)?.builtAt ?? 0;
+  const oldest = minOf(entries, builtAt);
+  const columns = (await view.allPublished(upstreamTables(view, target))).flatMap(
+    (table) => protectionOf(table).columns,
+  );
+  const inClear = columns.filter(({ lifted, clearUntil = 0 }) => !lifted && oldest < clearUntil);
+  return inClear.map(({ name }) => ({ column: name, guard: name }));
+}
+
+/** Keeps the entries that another configuration built. The rest have passed the gate as it is now. */
+export function builtByOtherRecipes<T extends Entry>({ lake }: LakeView, target: Target, entries: readonly T[]): T[] {
+  const recipe = configurationDigest(lake.config, target);
+  return entries.filter(({ parameters }) => readBuildRecord(parameters)?.recipeHash !== recipe);
+}
+
+function exposed(lineage: Lineage, guarded: readonly ProtectedColumn[], keepClear: readonly string[]): Exposure[] {
+  const covered = protectedColumns([lineage]).flatMap(({ sources }) => sources);
+  return Object.entries(lineage).flatMap(([column, origin]) => {
+    if (isProtected(origin) || (keepClear.includes(column) && sharesSource(origin.sources, covered))) return [];
+    const shown = guarded.filter(({ name, sources }) => name === column || sharesSource(sources, origin.sources));
+    return shown.map(({ name }) => ({ column, guard: name }));
+  });
+}
+
+export function upstreamTables(view: LakeView, { sources }: Target): TableName[] {
+  const below = sources.flatMap((name) => targetOf(view.lake, name) ?? []);
+  return unique([...sources, ...below.flatMap((target) => upstreamTables(view, target))]);
 }

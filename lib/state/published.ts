@@ -1,8 +1,8 @@
-/** What the catalog holds, in the protocol's terms: each location is a key of the table's store. */
+/** Reads tables from the catalog, and turns each location into a key of the table's store. */
 import { compareText } from "../../util/text";
 import type { ReadSet } from "../contract/job";
 import { valuesKey } from "../lake/entries";
-import { locationToKey, storeOf } from "../lake/layout";
+import { keyToLocation, locationToKey, storeOf } from "../lake/layout";
 import { placementOf, type TableName } from "../lake/names";
 import { isMonth, type Period, periodOf, unitOf } from "../lake/periods";
 import type { PartitionEntry, TableEntry } from "../lake/ports";
@@ -23,7 +23,7 @@ export interface PublishedTable {
   readonly name: TableName;
   /** Absent when the table does not exist. */
   readonly entry?: TableEntry;
-  /** In order of their values. An unpartitioned table has one, with no values. */
+  /** The partitions are sorted by value. An unpartitioned table has one, with no values. */
   readonly partitions: readonly PublishedPartition[];
 }
 
@@ -41,6 +41,11 @@ export async function readPublished(lake: Lake, name: TableName): Promise<Publis
       ? (await lake.catalog.listPartitions(name)).map((partition) => keyed(lake, name, partition))
       : [{ values: [], columns, location, parameters }];
   return { name, entry, partitions: publishedPartitions(name, partitionKeys, entries) };
+}
+
+/** Turns an entry's location from a key back into a URI, for writing it to the catalog. */
+export function located<T extends { location: string }>(lake: Lake, table: TableName, entry: T): T {
+  return { ...entry, location: keyToLocation(storeOf(lake, table), entry.location) };
 }
 
 function keyed<T extends { location: string }>(lake: Lake, table: TableName, entry: T): T {
@@ -63,24 +68,29 @@ export function publishedPartitions(
   return ranked.sort((left, right) => compareText(left.rank, right.rank)).map(({ one }) => one);
 }
 
-/** The table's partitions by `valuesKey`. */
+export function locationsOf(partitions: readonly PublishedPartition[]): string[] {
+  return partitions.map(({ entry }) => entry.location);
+}
+
+/** Returns the entries of the table's partitions, by `valuesKey`. */
 export function entriesByValues({ partitions }: PublishedTable): Map<string, PartitionEntry> {
   return new Map(partitions.map(({ entry }) => [valuesKey(entry.values), entry]));
 }
 
-/** The table's entry, unless all that was built on it has been undone or withdrawn: such columns bind nothing. */
+/**
+ * Returns the entry whose columns a build must fit, or undefined if all the table's builds were undone or withdrawn.
+ */
 export function bindingEntry({ entry, partitions }: PublishedTable): TableEntry | undefined {
-  return entry && (partitions.some(({ isVacant }) => !isVacant) || readBuildRecord(entry.parameters))
-    ? entry
-    : undefined;
+  const hasBuilds = partitions.some(({ isVacant }) => !isVacant) || readBuildRecord(entry?.parameters ?? {});
+  return hasBuilds ? entry : undefined;
 }
 
-/** The partition's day, if it is one. */
+/** Returns the partition's period if that is a day. */
 export function dayOfPartition({ period }: PublishedPartition): Period | undefined {
   return period && !isMonth(period) ? period : undefined;
 }
 
-/** Identifies what a reader of these columns gets: it is the last run that changed them. */
+/** Returns the last run that changed the columns in `reads`. It identifies the rows that a reader of them gets. */
 export function versionOf({ entry, build }: PublishedPartition, reads?: ReadSet): string {
   return (reads && build?.unchanged?.[reads.key]) ?? build?.run ?? entry.location;
 }

@@ -1,7 +1,7 @@
 /** Which changes of schema a table accepts, and which old partitions still read afterwards. */
 import type { Target } from "../config";
 import type { Column, Schema, SchemaChangeMode } from "../lake/schema";
-import { namesOf, sameColumns } from "../lake/schema";
+import { namesOf, sameColumns, typesByName } from "../lake/schema";
 
 const INTEGERS = ["tinyint", "smallint", "int", "bigint"];
 const WIDER: Record<string, string> = { float: "double", date: "timestamp" };
@@ -13,7 +13,7 @@ export function schemaChangeMode(target: Target, environment: string): SchemaCha
   );
 }
 
-/** Why the table may not go from one schema to the other, column by column, if it may not. */
+/** Returns the reason why the table may not change from one schema to the other, or undefined if it may. */
 export function schemaRefusal(mode: SchemaChangeMode, from: Schema, to: Schema): string | undefined {
   if (!sameColumns(from.partitionKeys, to.partitionKeys)) {
     const keys = ({ partitionKeys }: Schema) => partitionKeys.map(({ name, type }) => `${name} ${type}`).join(", ");
@@ -25,7 +25,7 @@ export function schemaRefusal(mode: SchemaChangeMode, from: Schema, to: Schema):
 }
 
 function isAllowed(mode: SchemaChangeMode, from: readonly Column[], to: readonly Column[]): boolean {
-  const types = new Map(to.map(({ name, type }) => [name, type]));
+  const types = typesByName(to);
   switch (mode) {
     case "strict":
       return sameColumns(from, to);
@@ -51,7 +51,9 @@ function digitsOf(type: string): { whole: number; fraction: number } | undefined
   return precision ? { whole: Number(precision) - Number(scale), fraction: Number(scale) } : undefined;
 }
 
-/** Of files written with one type, read as another. AWS lists float to double too, but in Trino that breaks filters. */
+/**
+ * Whether files of one type can be read as another. AWS lists float to double too, but in Trino that breaks filters.
+ */
 export function isReadableAs(from: string, to: string): boolean {
   return from === to || (INTEGERS.includes(from) && INTEGERS.indexOf(to) > INTEGERS.indexOf(from));
 }
@@ -59,25 +61,22 @@ export function isReadableAs(from: string, to: string): boolean {
 /** Parquet is read by name, so only a column whose type differs can make a partition unreadable. */
 export function canBeReadAs(partition: readonly Column[], table: readonly Column[]): boolean {
   if (sameColumns(partition, table)) return true;
-  const types = new Map(table.map(({ name, type }) => [name, type]));
+  const types = typesByName(table);
   return partition.every(({ name, type }) => isReadableAs(type, types.get(name) ?? type));
 }
 
 export function describeDifferences(from: readonly Column[], to: readonly Column[]): string[] {
-  const [before, after] = [from, to].map((columns) => new Map(columns.map(({ name, type }) => [name, type])));
-  const sharedOrder = (columns: readonly Column[]) => {
-    return namesOf(columns)
-      .filter((name) => before?.has(name) && after?.has(name))
-      .join(", ");
-  };
+  const before = typesByName(from);
+  const after = typesByName(to);
+  const removed = from.filter(({ name }) => !after.has(name));
+  const added = to.filter(({ name }) => !before.has(name));
+  const retyped = to.filter(({ name, type }) => before.has(name) && before.get(name) !== type);
+  const isShared = (name: string) => before.has(name) && after.has(name);
+  const [oldOrder, newOrder] = [from, to].map((columns) => namesOf(columns).filter(isShared).join(", "));
   return [
-    ...from.filter(({ name }) => !after?.has(name)).map(({ name, type }) => `${name} (${type}) is removed`),
-    ...to.filter(({ name }) => !before?.has(name)).map(({ name, type }) => `${name} (${type}) is added`),
-    ...to
-      .filter(({ name, type }) => (before?.get(name) ?? type) !== type)
-      .map(({ name, type }) => `${name} goes from ${before?.get(name)} to ${type}`),
-    ...(sharedOrder(from) === sharedOrder(to)
-      ? []
-      : [`the order goes from (${sharedOrder(from)}) to (${sharedOrder(to)})`]),
+    ...removed.map(({ name, type }) => `${name} (${type}) is removed`),
+    ...added.map(({ name, type }) => `${name} (${type}) is added`),
+    ...retyped.map(({ name, type }) => `${name} goes from ${before.get(name)} to ${type}`),
+    ...(oldOrder === newOrder ? [] : [`the order goes from (${oldOrder}) to (${newOrder})`]),
   ];
 }

@@ -1,11 +1,11 @@
-/** What a slice should be made of, and how it stands. */
+/** The inputs that a slice should have, and its state. */
 import type { Day } from "../../util/days";
 import type { BuildRecord, Fingerprint } from "../lake/records/build-record";
 import type { StateOverride } from "../lake/records/table-record";
 import type { Failure, SliceId } from "../lake/slice";
 import type { CollectFile, DayRange, MisplacedFile } from "./collect";
 import type { PublishedPartition } from "./published";
-import type { Adoption } from "./undated-files";
+import type { Adoption } from "./uploads";
 
 export type SliceState = "current" | "stale" | "missing" | "failed" | "held" | "sealed";
 
@@ -24,7 +24,7 @@ export const REASONS = {
 } as const;
 export type Reason = keyof typeof REASONS;
 
-/** A collect file's label and its etag, or a source table or one of its days and what identifies its build. */
+/** A collect file's label and etag, or else a source table or partition and its version. */
 export interface Input {
   readonly key: string;
   readonly etag: string;
@@ -33,7 +33,7 @@ export interface Input {
   readonly modified?: number;
 }
 
-/** The share of a fingerprint that all of a table's slices have in common, and the days that are asked for. */
+/** The part of the fingerprint that all of a table's slices share, and the days that are asked for. */
 export interface Scope extends Omit<Fingerprint, "inputs"> {
   readonly range?: DayRange;
 }
@@ -43,7 +43,7 @@ export interface SliceInputs {
   readonly id: SliceId;
   readonly fingerprint: Fingerprint;
   readonly inputs: readonly Input[];
-  /** A cleanse day's inputs, in full. */
+  /** The collect files behind a cleanse day's `inputs`, in the same order. */
   readonly files: readonly CollectFile[];
   /** The files that may list a cleanse day's inputs. */
   readonly manifests?: readonly CollectFile[];
@@ -57,19 +57,21 @@ export interface SliceInputs {
   readonly today?: Day;
   /** Why building it would fail. */
   readonly obstacle?: Failure;
-  /** The obstacle, if it is that files have gone and the day is not sealed. A rebuild by date accepts that. */
+  /**
+   * The same as `obstacle`, if that is the loss of files from a day that is not sealed. A rebuild by date overrides it.
+   */
   readonly vanished?: Failure;
   /** Set once a file that it was built from has expired. `unread` counts its files that it was not built from. */
   readonly seal?: { readonly unread: number };
   /** What it is waiting for. */
   readonly waiting?: string;
-  /** Set if that is a day of a source which is not overdue yet, so that nothing is wrong. */
+  /** Set if it waits for a source's day that is not overdue yet, so that nothing is wrong. */
   readonly waitsForDueDay?: true;
 }
 
 export interface TableInputs {
   /** The hash of the table's own configuration. */
-  readonly recipe: string;
+  readonly recipeHash: string;
   /** The hash of the table's configuration, with the tables that its rules consult. */
   readonly configuration: string;
   readonly slices: readonly SliceInputs[];
@@ -84,13 +86,13 @@ export interface Slice extends SliceInputs {
   readonly reasons: readonly Reason[];
   /** Its partitions of the main table. */
   readonly published: readonly PublishedPartition[];
-  /** Of what is published. */
+  /** The build record of what is published. */
   readonly build?: BuildRecord;
   /** Its last failure or rollback, which may be for an earlier fingerprint. */
   readonly override?: StateOverride;
 }
 
-/** Why it failed, or why building it would. */
+/** Returns the reason why the slice failed, or why building it would. */
 export function failureOf({ obstacle, state, override }: Slice): Failure | undefined {
   return obstacle ?? (state === "failed" ? override?.failure : undefined);
 }
@@ -99,7 +101,7 @@ export function needsRebuild({ state }: Slice): boolean {
   return state !== "current" && state !== "held" && state !== "sealed";
 }
 
-/** The label that stands in for one of a day's files, if its path may hold a protected value. */
+/** Returns the label that replaces a file's path if that may contain a protected value, and otherwise null. */
 export function aliasOf({ files, inputs }: Pick<SliceInputs, "files" | "inputs">, place: number): string | null {
   const [file, input] = [files.at(place), inputs.at(place)];
   return file && input && input.key !== file.key ? input.key : null;

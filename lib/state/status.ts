@@ -1,5 +1,4 @@
 /** The state of each partition, in the form that `status --json` promises. */
-
 import { groupBy, sum } from "../../util/collections";
 import type { Target } from "../config";
 import { keyToLocation, NULL_PARTITION, storeOf } from "../lake/layout";
@@ -7,11 +6,12 @@ import { DAY_KEYS, type TableName } from "../lake/names";
 import { namesOf } from "../lake/schema";
 import { WHOLE } from "../lake/slice";
 import { type IcebergState, icebergStates } from "./iceberg";
-import type { Awaited, LakeTableState } from "./lake-state";
+import type { AwaitedSlice, LakeTableState } from "./lake-state";
 import type { LakeView } from "./lake-view";
 import type { PublishedPartition } from "./published";
 import { ON_TIME, type Timeliness, timelinessOf } from "./schedule";
 import type { Reason, Slice, SliceState } from "./slice";
+import type { TableState } from "./table-state";
 import { areStatementsDue } from "./table-state";
 
 export interface PartitionStatus {
@@ -37,20 +37,22 @@ export interface TableStatus extends Timeliness {
   readonly quarantined: number;
   readonly partitions: readonly PartitionStatus[];
   /** Under `event_time`: the days of sources that are yet to be built, and may then change any period. */
-  readonly awaiting: readonly Awaited[];
-  /** Only if its Athena or Redshift statements have changed since they last ran for all of it. */
+  readonly awaiting: readonly AwaitedSlice[];
+  /** Present only if its Athena or Redshift statements have changed since they last ran for all of it. */
   readonly statementsDue?: true;
-  /** Only for a table that has an Iceberg form, or should: its current metadata file, once there is one. */
+  /**
+   * The current metadata file of its Iceberg table, or null until there is one. Absent if it needs no Iceberg table.
+   */
   readonly iceberg?: string | null;
-  /** Why the Iceberg form does not show what the table does. Null when it is current. */
+  /** Why the Iceberg table is behind this table. Null when it is current. */
   readonly icebergBehind?: string | null;
 }
 
-/** The main table, then its companions, whose partitions share the state of their slice. */
+/** Returns the status of the main table and then of its companions, whose partitions share the state of their slice. */
 export async function tableStatuses(view: LakeView, state: LakeTableState): Promise<TableStatus[]> {
   const { target, slices, awaiting } = state;
   const tables = await view.allPublished(Object.values(target.outputs));
-  const forms = await icebergStates(view, Object.values(target.outputs));
+  const icebergs = await icebergStates(view, Object.values(target.outputs));
   return tables
     .filter(({ name, entry }) => entry || name === target.name)
     .map(({ name, entry, partitions }) => {
@@ -64,12 +66,18 @@ export async function tableStatuses(view: LakeView, state: LakeTableState): Prom
         return name === target.name && slice.state !== "current" ? [unpublishedStatus(slice)] : [];
       });
       const isMain = name === target.name;
-      const quarantined = isMain ? sum(slices, ({ build }) => build?.quarantined ?? 0) : 0;
-      const form = forms.find(({ table }) => table.name === name);
-      const timeliness = isMain ? timelinessOf(state, view.lake.host.now()) : ON_TIME;
-      const about = { name, companionOf: isMain ? null : target.name, grain: target.grain, quarantined, ...timeliness };
-      const statements = isMain && areStatementsDue(view.lake, state) && { statementsDue: true as const };
-      return { ...about, partitions: statuses, awaiting, ...statements, ...(form && icebergStatus(form, locate)) };
+      const iceberg = icebergs.find(({ table }) => table.name === name);
+      return {
+        name,
+        companionOf: isMain ? null : target.name,
+        grain: target.grain,
+        quarantined: isMain ? sum(slices, ({ build }) => build?.quarantined ?? 0) : 0,
+        ...(isMain ? timelinessOf(state, view.lake.host.now()) : ON_TIME),
+        partitions: statuses,
+        awaiting,
+        ...(isMain && areStatementsDue(view.lake, state) && { statementsDue: true as const }),
+        ...(iceberg && icebergStatus(iceberg, locate)),
+      };
     });
 }
 
@@ -82,9 +90,8 @@ function detailOf({ state, override, obstacle, waiting }: Slice): string | null 
   if (state === "current") return null;
   if (state === "sealed") return "its files have expired";
   if (state === "held") return `rolled back by run ${override?.run}`;
-  return (
-    (state === "failed" && override?.failure?.message) || obstacle?.message || (waiting ? `waits for ${waiting}` : null)
-  );
+  if (state === "failed" && override?.failure?.message) return override.failure.message;
+  return obstacle?.message ?? (waiting ? `waits for ${waiting}` : null);
 }
 
 function unpublishedStatus(slice: Slice): PartitionStatus {
@@ -111,4 +118,45 @@ function publishedStatus(
 
 function valuesOf(keys: readonly string[], values: readonly string[]): PartitionStatus["values"] {
   return Object.fromEntries(values.map((value, index) => [keys[index], value === NULL_PARTITION ? null : value]));
+}
+
+/** A table has the first of these states that any of its slices has. */
+const WORST_FIRST: readonly SliceState[] = ["failed", "stale", "missing", "held", "current", "sealed"];
+
+type Dependency = "reads" | "consults" | "waitsFor";
+
+export interface GraphNode {
+  readonly name: TableName;
+  readonly kind: Target["recipe"]["kind"];
+  readonly grain: Target["grain"];
+  /** `empty` when nothing has been delivered for it. */
+  readonly state: SliceState | "empty";
+  /** How many days are in each state; a table that is built whole counts as one. */
+  readonly counts: Partial<Record<SliceState, number>>;
+  readonly dependsOn: readonly { readonly table: TableName; readonly how: Dependency }[];
+}
+
+export function graphOf(tableStates: readonly TableState[]): GraphNode[] {
+  const makers = new Map(
+    tableStates.flatMap(({ target }) => Object.values(target.outputs).map((t) => [t, target.name])),
+  );
+  const edges = (how: Dependency, tables: readonly TableName[] = []) =>
+    tables.map((table) => ({ table: makers.get(table) ?? table, how }));
+
+  return tableStates.map(({ target, slices }) => {
+    const byState = groupBy(slices, ({ state }) => state);
+    const states = WORST_FIRST.filter((state) => byState.has(state));
+    return {
+      name: target.name,
+      kind: target.recipe.kind,
+      grain: target.grain,
+      state: states[0] ?? "empty",
+      counts: Object.fromEntries(states.map((state) => [state, byState.get(state)?.length])),
+      dependsOn: [
+        ...edges("reads", target.sources),
+        ...edges("consults", target.references),
+        ...edges("waitsFor", target.waitsFor?.tables),
+      ],
+    };
+  });
 }

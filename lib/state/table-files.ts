@@ -1,8 +1,8 @@
 /** Finds a cleanse table's files: in its folders of the collect tier, or in its source. */
 import type { FileSelection, Target } from "../config";
 import { sourceUri } from "../config/input/source";
-import { isData } from "../lake/data-files";
 import { LakeError, messageOf } from "../lake/errors";
+import { isData } from "../lake/layout";
 import { LimitError, withinFileLimit } from "../lake/limits";
 import type { TableName } from "../lake/names";
 import type { SourceStore } from "../lake/ports";
@@ -14,7 +14,7 @@ import type { LakeView } from "./lake-view";
 
 export class UnlistedSourceError extends LakeError {}
 
-/** The store in which the keys of a table's files are. */
+/** Returns the store that has a table's delivered files. */
 export function inputStore(lake: Lake, { collect }: Target): SourceStore {
   return (collect?.source && lake.openSource(collect.source)?.store) || lake.stores.collect;
 }

@@ -1,5 +1,6 @@
 /** Turns the description of a sample into a feed's file. */
 import { Document, isScalar, isSeq, visit } from "yaml";
+import { hasShortYear } from "../config/transforms/patterns";
 import type { Sample, SampleColumn } from "../contract/sample";
 import type { SecretReference } from "../contract/secrets";
 
@@ -14,7 +15,7 @@ export interface SuggestedColumn {
 }
 
 export interface StartingConfig {
-  /** As YAML. */
+  /** The feed's file, as YAML. */
   readonly feed: string;
   readonly columns: readonly SuggestedColumn[];
 }
@@ -34,9 +35,10 @@ interface Treatment {
 export function startingConfig(sample: Sample, salt: SecretReference): StartingConfig {
   const treatments = sample.columns.map(treatmentOf);
   const entries = (step: "date" | "timestamp" | "currency") =>
-    treatments.flatMap((treatment) => (treatment[step] ? [{ field: treatment.column.name, ...treatment[step] }] : []));
+    treatments.filter((one) => one[step]).map((one) => ({ field: one.column.name, ...one[step] }));
+  const retyped = treatments.filter(({ changetype }) => changetype);
   const steps = {
-    changetype: Object.fromEntries(treatments.flatMap((t) => (t.changetype ? [[t.column.name, t.changetype]] : []))),
+    changetype: Object.fromEntries(retyped.map(({ column, changetype }) => [column.name, changetype])),
     date: entries("date"),
     timestamp: entries("timestamp"),
     currency: entries("currency"),
@@ -79,8 +81,11 @@ function treatmentOf(column: SampleColumn): Treatment {
   if (format && others.length > 0) {
     return { ...asText, remark: `kept as text: ${[format, ...others].join(" and ")} both fit. Add a date transform` };
   }
-  if (format && /(?<!y)yy(?!y)/.test(format)) {
-    return { ...asText, remark: `kept as text: ${format} fits, but would put every date in 2000-2099` };
+  if (format && hasShortYear(format)) {
+    return {
+      ...asText,
+      remark: `kept as text: ${format} fits, but names no century. Add a date transform with first_year`,
+    };
   }
   if (format) {
     const type = /h|^epoch_/i.test(format) ? "timestamp" : "date";

@@ -1,5 +1,6 @@
 /** The Lambda function: it opens the lake, takes one turn, and logs what it measured. */
 import { z } from "zod";
+import { parseJson } from "../../util/text";
 import { openAwsLake } from "../backends/aws";
 import { sleep } from "../backends/host";
 import { LakeError, UsageError } from "../lake/errors";
@@ -22,7 +23,7 @@ export async function handler(event: unknown): Promise<Reply> {
   if (!parsed.success)
     throw new UsageError('an execution\'s input must be {"table": "DB.TABLE"}, {"pass": true} or {"sweep": true}');
   const { controlBucket, execution, work, error } = parsed.data;
-  // No process is named: a run outlives each call, so only its lease can say that it is dead.
+  // The host names no process. A run outlives each call, so only its lease can show that it is dead.
   const host: Host = { actor: `workflow ${execution}`, hasEnded: () => false, now: Date.now, sleep };
   const lake = await openAwsLake(controlBucket, host).catch(withAdvice);
   try {
@@ -37,7 +38,7 @@ export async function handler(event: unknown): Promise<Reply> {
   }
 }
 
-/** Lambda passes on only an error's name, message and stack. */
+/** Moves the advice into the message, since Lambda passes on only an error's name, message and stack. */
 function withAdvice(error: unknown): never {
   if (error instanceof LakeError) {
     const advice = [error.next, error.runbook && `See runbooks/${error.runbook}.md.`];
@@ -48,9 +49,6 @@ function withAdvice(error: unknown): never {
 
 /** The cause is JSON when the function threw, and plain text when Lambda or Step Functions did. */
 function failureOf({ Error: name, Cause = "" }: { Error: string; Cause?: string }): Failure {
-  try {
-    return { message: z.object({ errorMessage: z.string() }).parse(JSON.parse(Cause)).errorMessage };
-  } catch {
-    return { message: `${name}: ${Cause}` };
-  }
+  const thrown = z.object({ errorMessage: z.string() }).safeParse(parseJson(Cause)).data;
+  return { message: thrown?.errorMessage ?? `${name}: ${Cause}` };
 }

@@ -9,9 +9,7 @@ import { LakeView } from "../state/lake-view";
 import { beginCascade, turnCascade } from "./cascade-task";
 import type { Measures } from "./metrics";
 import { errorNotice } from "./notices";
-import { reconcilingVisits } from "./reconcile";
-import { firstTurnOf, passOver, takeRound, type Visit } from "./rounds";
-import { sweepingVisits } from "./sweeping";
+import { firstTurnOf, passOver, reconcilingVisits, sweepingVisits, takeRound, type Visit } from "./rounds";
 import type { ExecutionInput, Position, Reply, RoundTask, Turn } from "./task";
 
 /**
@@ -48,7 +46,7 @@ async function advance(lake: Lake, { input, execution }: Call): Promise<Turn> {
 async function abandon(lake: Lake, { input, execution }: Call, failure: Failure): Promise<Turn> {
   if ("task" in input && "place" in input.task) return turnCascade(lake, execution, input.task, failure);
   const round = roundOf(input);
-  // If even the list of tables cannot be had, no one table is at fault.
+  // If the tables cannot even be listed, no single table is at fault.
   const visits = round && (await visitsOf(lake, round).catch(() => undefined));
   return visits ? passOver(visits, round, failure) : { failed: true, notices: [errorNotice(undefined, failure)] };
 }
@@ -83,14 +81,14 @@ function replyTo({ input, execution }: Call, { task, waitMs = 0, notices = [], t
   const steps = before.steps + 1 + notices.length + tables.length;
   const failed = before.failed || turn.failed === true;
   const next: Position | undefined = task && { task, steps, failed };
-  const heir = next && steps >= STEPS_AN_EXECUTION ? { ...next, steps: 0, failed: false } : undefined;
-  const inputs = [...tables.map((table) => ({ table })), ...(heir ? [heir] : [])];
+  const successor = next && steps >= STEPS_AN_EXECUTION ? { ...next, steps: 0, failed: false } : undefined;
+  const inputs = [...tables.map((table) => ({ table })), ...(successor ? [successor] : [])];
   return {
     notices,
     // Step Functions starts one execution of a name, so a repeated start is harmless.
     starts: inputs.map((start) => ({ name: digest([execution, start]), input: start })),
     waitSeconds: Math.max(Math.ceil(waitMs / 1000), 0),
-    work: heir ? undefined : next,
+    work: successor ? undefined : next,
     failed,
   };
 }

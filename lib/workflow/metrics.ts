@@ -1,5 +1,5 @@
 /** The workflow's metrics. The function logs them in CloudWatch's embedded format, which needs no permission. */
-import { METRIC_DIMENSION, METRIC_NAMESPACE } from "../lake/metric-names";
+import { METRIC_DIMENSION, METRIC_NAMESPACE } from "../lake/aws-names";
 
 const UNITS = {
   RowsPublished: "Count",
@@ -14,11 +14,13 @@ const UNITS = {
 
 export type MetricName = keyof typeof UNITS;
 
-/** `table` says in the log which table the values are about. It is no dimension, since each costs money. */
+/** `table` names the table in the log. It is not a dimension, since each of those costs money. */
 export type Measures = { readonly table?: string } & Partial<Record<MetricName, number>>;
 
 export function metricLine(lake: string, time: number, measures: Measures): string {
-  const Metrics = Object.entries(UNITS).flatMap(([Name, Unit]) => (Name in measures ? [{ Name, Unit }] : []));
+  const Metrics = Object.entries(UNITS)
+    .filter(([Name]) => Name in measures)
+    .map(([Name, Unit]) => ({ Name, Unit }));
   const directive = { Namespace: METRIC_NAMESPACE, Dimensions: [[METRIC_DIMENSION]], Metrics };
   const metadata = { Timestamp: time, CloudWatchMetrics: [directive] };
   return `${JSON.stringify({ _aws: metadata, [METRIC_DIMENSION]: lake, ...measures })}\n`;

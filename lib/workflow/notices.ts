@@ -1,8 +1,10 @@
-/** What the topic is told. A message is JSON that a person can read too, and stays small however large the run. */
+/**
+ * The messages for the lake's topic. Each is JSON that a person can read too, and stays small however large the run.
+ */
 import { outcomeOf, type RunRecord, tableFailures, totalCounts } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import type { Measures } from "./metrics";
-import type { Sighting } from "./staleness";
+import type { TableHealth } from "./staleness";
 
 const FAILURES_SHOWN = 5;
 const LONGEST_MESSAGE = 1000;
@@ -33,12 +35,12 @@ export function runNotice(record: RunRecord): Notice {
   });
 }
 
-/** For a fault that left no run's record. */
+/** The notice of a failure that left no run record. */
 export function errorNotice(table: string | undefined, failure: Failure): Notice {
   return notice(table, "error", { failures: [shown(failure)] });
 }
 
-export function sightingNotices(table: string, { overdue, unusual, expiring }: Sighting["news"]): Notice[] {
+export function healthNotices(table: string, { overdue, unusual, expiring }: TableHealth["unreported"]): Notice[] {
   const silence = { since: overdue[0], dueDays: overdue.length, runbook: "runbooks/feed-overdue.md" };
   const expiry = { ...expiring[0], expiringDays: expiring.length, runbook: "runbooks/files-expiring.md" };
   return [

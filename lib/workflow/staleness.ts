@@ -1,6 +1,7 @@
-/** What the reconciliation remembers of a table: since when its partitions are behind, and what the topic was told. */
+/** Records, for the reconciliation, since when a table's partitions have been behind and which notices were sent. */
 
 import { z } from "zod";
+import { minOf } from "../../util/collections";
 import { readRecord, writeRecord } from "../lake/records/envelope";
 import type { Lake } from "../state/lake";
 import { type ExpiringDay, expiringDays } from "../state/retention";
@@ -12,26 +13,26 @@ const HOUR_MS = 3_600_000;
 const OVERDUE = "overdue";
 const EXPIRING = "expiring";
 
-const sightingsShape = z.object({
+const stalenessShape = z.object({
   /** When each slice was first seen to need work, by its id and the run that it was then published by. */
   since: z.record(z.string(), z.number()),
-  /** The execution that told of each unusual day, of the present silence, and of the files that are to expire. */
+  /** For each unusual day, an overdue feed and expiring files: the execution that sent the notice. */
   told: z.record(z.string(), z.string()).default({}),
 });
 
-export interface Sighting {
-  /** For the partition that has needed work for longest; 0 if none does. */
+export interface TableHealth {
+  /** How long the oldest unbuilt partition has needed work, or 0 if none does. */
   readonly staleHours: number;
   readonly overdueDays: number;
   readonly expiringDays: number;
-  /** What no earlier execution has told of. */
-  readonly news: Timeliness & { readonly expiring: readonly ExpiringDay[] };
+  /** What no earlier execution has sent a notice about. */
+  readonly unreported: Timeliness & { readonly expiring: readonly ExpiringDay[] };
 }
 
-export async function noteSighting({ stores, host }: Lake, tableState: TableState): Promise<Sighting> {
+export async function checkHealth({ stores, host }: Lake, tableState: TableState): Promise<TableHealth> {
   const key = `workflow/stale/${tableState.target.name}.json`;
   const now = host.now();
-  const known = (await readRecord(stores.control, key, sightingsShape))?.value ?? { since: {}, told: {} };
+  const known = (await readRecord(stores.control, key, stalenessShape))?.value ?? { since: {}, told: {} };
   const since = Object.fromEntries(slicesBehind(tableState).map((name) => [name, known.since[name] ?? now]));
   const { overdue, unusual } = timelinessOf(tableState, now);
   const expiring = expiringDays(tableState, now);
@@ -44,15 +45,15 @@ export async function noteSighting({ stores, host }: Lake, tableState: TableStat
   if (JSON.stringify({ since, told }) !== JSON.stringify(known))
     await writeRecord(stores.control, key, { since, told });
   // An execution visits a table twice only if the first reply was lost, and its notices with it.
-  const isNews = (subject: string) => told[subject] === host.actor;
+  const isUnreported = (subject: string) => told[subject] === host.actor;
   return {
-    staleHours: (now - Object.values(since).reduce((first, time) => Math.min(first, time), now)) / HOUR_MS,
+    staleHours: (now - minOf([now, ...Object.values(since)], (time) => time)) / HOUR_MS,
     overdueDays: overdue.length,
     expiringDays: expiring.length,
-    news: {
-      overdue: isNews(OVERDUE) ? overdue : [],
-      expiring: isNews(EXPIRING) ? expiring : [],
-      unusual: unusual.filter(({ day }) => isNews(day)),
+    unreported: {
+      overdue: isUnreported(OVERDUE) ? overdue : [],
+      expiring: isUnreported(EXPIRING) ? expiring : [],
+      unusual: unusual.filter(({ day }) => isUnreported(day)),
     },
   };
 }

@@ -1,6 +1,6 @@
-/** One table's way through the workflow: queued, starting, running. Each turn is safe to repeat. */
+/** Takes one table through the workflow's stages: queued, starting and running. Each turn is safe to repeat. */
 import { LockHeldError } from "../lake/errors";
-import { isHeld, LEASE_MS, LockLostError, lockKey, readLock } from "../lake/records/lock";
+import { hasLiveHolder, LEASE_MS, Lock, LockLostError, type LockSite, lockKey, readLock } from "../lake/records/lock";
 import { outcomeOf, publishedBy, type RunRecord } from "../lake/records/run-record";
 import type { Failure } from "../lake/slice";
 import type { Cascade } from "../rebuild/cascade";
@@ -11,7 +11,6 @@ import { newRunId } from "../rebuild/run";
 import { type Lake, targetOf } from "../state/lake";
 import { LakeView } from "../state/lake-view";
 import { errorNotice, runMeasures, runNotice } from "./notices";
-import { leaveQueueSlot, takeQueueSlot } from "./queue-slot";
 import { type TableTask, type TaskAt, TURN_MS, type Turn } from "./task";
 
 export type TableTurn = Turn<TableTask>;
@@ -27,15 +26,15 @@ export async function arrive(cascade: Cascade, arriving: TaskAt<"queued">): Prom
   return task ? wait(task) : {};
 }
 
-/** Nothing, if another execution will do the table's work. */
+/** Returns undefined if another execution will do the table's work. */
 async function queueUp(cascade: Cascade, waiting: TableTask): Promise<TableTask | undefined> {
   const task = await takeQueueSlot(cascade.lake, waiting);
   if (!task) cascade.settle(waiting.table);
-  // It is asked once, so that no later run can put a waiting file off.
+  // The time is fixed once, so that no later run can delay a file that is waiting.
   return task?.holder ? { ...task, notBefore: task.notBefore ?? (await nextBuildAt(cascade.lake, task.table)) } : task;
 }
 
-/** A lock's lease says when it was last in use. */
+/** Returns when `build_every` allows the next run. The lock's lease shows when the last run ended. */
 async function nextBuildAt(lake: Lake, table: string): Promise<number> {
   const everyMs = targetOf(lake, table)?.buildEveryMs;
   const lock = everyMs ? await readLock(lake.stores.control, lockKey(table)) : undefined;
@@ -50,7 +49,9 @@ export async function queued(cascade: Cascade, waiting: TaskAt<"queued">): Promi
   const earlyMs = (task.notBefore ?? 0) - host.now();
   if (earlyMs > 0) return wait(task, Math.min(earlyMs, LONGEST_WAIT_MS));
   const lock = await readLock(stores.control, lockKey(task.table));
-  return lock && isHeld(lock.value, host) ? wait(task) : { task: { ...task, stage: "starting", run: newRunId() } };
+  return lock && hasLiveHolder(lock.value, host)
+    ? wait(task)
+    : { task: { ...task, stage: "starting", run: newRunId() } };
 }
 
 export async function starting(cascade: Cascade, task: TaskAt<"starting">): Promise<TableTurn> {
@@ -92,7 +93,7 @@ export async function running(cascade: Cascade, task: TaskAt<"running">): Promis
   }
 }
 
-/** After a turn has failed again and again. A run that has published nothing is discarded in the turns that follow. */
+/** Handles a turn whose retries are spent. A run that has published nothing is discarded in the turns that follow. */
 export async function giveUp(cascade: Cascade, task: TableTask, why: Failure): Promise<TableTurn> {
   await leaveQueueSlot(cascade.lake, task);
   const driver = new Driver(cascade, task.table);
@@ -110,14 +111,45 @@ function ended(task: TaskAt<"running">, records: readonly RunRecord[]): TableTur
 
 function tryAgain(cascade: Cascade, task: TaskAt<"running">, step: { records: readonly RunRecord[]; waitMs: number }) {
   const own = step.records.find(({ run }) => run === task.run);
-  // The next try speaks for what failed, so this one is reported only if it has published.
-  const news = step.records.filter((record) => record !== own || publishedBy(record).length > 0);
-  const measures = own && news.includes(own) ? runMeasures(own) : undefined;
+  // The next try reports what failed, so this one is reported only if it has published.
+  const reported = step.records.filter((record) => record !== own || publishedBy(record).length > 0);
+  const measures = own && reported.includes(own) ? runMeasures(own) : undefined;
   // A retry is only for what failed, so it must not take the queue slot from a file that lands meanwhile.
   const holder = cascade.triesOf(task.table).length > 0 ? undefined : task.holder;
-  return { ...wait({ ...task, holder, notBefore: 0 }, step.waitMs), notices: news.map(runNotice), measures };
+  return { ...wait({ ...task, holder, notBefore: 0 }, step.waitMs), notices: reported.map(runNotice), measures };
 }
 
 function wait({ table, holder, month, notBefore }: TableTask, waitMs = QUEUE_MS): TableTurn {
   return { task: { stage: "queued", table, holder, month, notBefore }, waitMs };
+}
+
+function siteOf({ stores, host }: Lake, { table, month }: TableTask): LockSite {
+  return { store: stores.control, key: `workflow/seats/${table}${month ? ".month" : ""}.json`, subject: table, host };
+}
+
+function ticketOf({ holder, month }: TableTask): string {
+  return month ? `${month} ${holder}` : `${holder}`;
+}
+
+/**
+ * Takes a queue slot, or renews its lease. Returns the task as it then is, or undefined if another will do its work.
+ *
+ * A table has two slots for executions that wait to rebuild it: one for a single month, and one for all of it. An
+ * execution can end if the one in a slot will list its file. That file was in collect before its event, and the one in
+ * the slot lists collect only after it has left the slot.
+ */
+async function takeQueueSlot(lake: Lake, task: TableTask): Promise<TableTask | undefined> {
+  const site = siteOf(lake, task);
+  try {
+    if (task.holder) await Lock.acquire(site, ticketOf(task));
+    return task;
+  } catch (error) {
+    if (!(error instanceof LockHeldError)) throw error;
+  }
+  if (!task.month || (await readLock(site.store, site.key))?.value.run.startsWith(`${task.month} `)) return undefined;
+  return takeQueueSlot(lake, { ...task, month: undefined });
+}
+
+async function leaveQueueSlot(lake: Lake, task: TableTask): Promise<void> {
+  if (task.holder) await Lock.releaseIfHeldBy(siteOf(lake, task), ticketOf(task));
 }

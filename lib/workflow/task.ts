@@ -1,6 +1,6 @@
 /** What passes between the state machine and the function. It holds names and ids; plans stay in the control area. */
 import { z } from "zod";
-import { placeShape } from "../rebuild/cascade";
+import { cascadeStateShape } from "../rebuild/cascade";
 import type { Measures } from "./metrics";
 import type { Notice } from "./notices";
 
@@ -23,7 +23,7 @@ const tableTaskShape = z.discriminatedUnion("stage", [
 
 const cascadeTaskShape = z.object({
   stage: z.literal("building"),
-  place: placeShape,
+  place: cascadeStateShape,
   /** The tables that are under way, with the one whose turn is next in front. */
   tables: z.array(z.object({ task: tableTaskShape, dueAt: z.number() })),
 });
@@ -32,7 +32,7 @@ const roundTaskShape = z.object({
   stage: z.enum(["reconciling", "sweeping"]),
   /** The last table that was visited. */
   after: z.string(),
-  /** How many more tables get a turn of their own, to find the one that ended a call. */
+  /** How many more tables get a turn of their own, to find the one that made a call fail. */
   singly: z.int(),
   passedOver: z.int(),
 });
@@ -64,7 +64,7 @@ export type TaskAt<Stage extends TableTask["stage"]> = Extract<TableTask, { stag
 export type Position = z.infer<typeof positionShape>;
 export type ExecutionInput = z.infer<typeof executionInputShape>;
 
-/** What one turn at a task has led to. With no `task`, the work is done. */
+/** The result of one turn at a task. With no `task`, the work is done. */
 export interface Turn<Next = Task> {
   readonly task?: Next;
   readonly waitMs?: number;

@@ -1,6 +1,6 @@
 /** What `glue-lake diff` needs. It can write only its own folder, and can start only the job that can do the same. */
-import { AREAS } from "../../lib/lake/names";
 import { ADOPTED_FOLDER } from "../../lib/lake/records/adopted";
+import { FORGOTTEN_FOLDER } from "../../lib/lake/records/forgotten";
 import { MANIFEST_KEY, WORKERS_FOLDER } from "../../lib/lake/records/manifest";
 import { RECORDS_FOLDER } from "../../lib/lake/records/run-record";
 import { TABLE_RECORDS_FOLDER } from "../../lib/lake/records/table-record";
@@ -16,13 +16,12 @@ export const DIFF_PURPOSE = "diff";
 
 export function diffStatements({ context, config, storage, catalog, diffJobArns }: LakeResources): Statement[] {
   const { collect, control } = storage.buckets;
-  const records = ["config/", RECORDS_FOLDER, TABLE_RECORDS_FOLDER, ADOPTED_FOLDER].map(control.objects);
+  const records = ["config/", RECORDS_FOLDER, TABLE_RECORDS_FOLDER, ADOPTED_FOLDER, FORGOTTEN_FOLDER].map(
+    control.objects,
+  );
   const own = [DIFFS_FOLDER, WORKERS_FOLDER + context.nameOf(DIFF_PURPOSE)].map(control.objects);
   return [
-    allow(
-      S3.list,
-      AREAS.map((area) => storage.buckets[area].arn),
-    ),
+    allow(S3.list, storage.arns),
     // The versions of an undated file say on which days it was delivered.
     allow(S3.listVersions, [collect.arn]),
     ...listSources(context, config),

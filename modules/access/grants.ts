@@ -2,8 +2,8 @@ import { Token } from "cdktf";
 import { Construct } from "constructs";
 import { UsageError } from "../../lib/lake/errors";
 import { digest } from "../../util/text";
-import { fault, having, optional, refuse } from "../props/checks";
-import { roleArn } from "../props/shapes";
+import { role as roleSchema } from "../props/aws";
+import { fault, faultsOf, refuse } from "../props/checks";
 import { warn } from "../warn";
 import { diffStatements } from "./diff";
 import {
@@ -11,9 +11,9 @@ import {
   isGoverned,
   operateStatements,
   type ReadScope,
+  readAccessOf,
   readersExtras,
   readersPolicy,
-  readingOf,
   readStatements,
 } from "./granted";
 import type { IcebergGuard } from "./iceberg-guard";
@@ -28,7 +28,7 @@ const LARGEST_INLINE_GRANT = 0.3 * INLINE_POLICY_SIZE;
 
 /** What the lake has granted to the caller's roles. Granting the same thing twice changes nothing. */
 export class Grants extends Construct {
-  /** By role: the small grants that found no room inline. They share policies, since a role can have only ten. */
+  /** For each role, the small grants that did not fit inline. They share policies, since a role can have only ten. */
   private readonly overflows = new Map<string, { permissions: Permissions; statements: Statement[] }>();
   private hasOperator = false;
 
@@ -47,12 +47,12 @@ export class Grants extends Construct {
   }
 
   read(role: Grantee, scope: ReadScope): void {
-    const reading = readingOf(this.parts, scope);
+    const access = readAccessOf(this.parts, scope);
     const purpose = "tier" in scope ? `read-tier-${scope.tier}` : `read-${scope.database.toLowerCase()}`;
-    this.grant(role, purpose, readStatements(this.parts, reading));
-    for (const [extra, statement] of Object.entries(readersExtras(this.parts, reading)))
+    this.grant(role, purpose, readStatements(this.parts, access));
+    for (const [extra, statement] of Object.entries(readersExtras(this.parts, access)))
       this.grant(role, extra, [statement]);
-    if (isGoverned(this.parts, reading)) this.parts.lakeFormation?.query(this.principalOf(role), reading.databases);
+    if (isGoverned(this.parts, access)) this.parts.lakeFormation?.query(this.principalOf(role), access.databases);
   }
 
   operate(role: Grantee): void {
@@ -69,20 +69,20 @@ export class Grants extends Construct {
 
   /** Lake Formation's grants are in no document, so a role that is named gets those. */
   readPolicy(scope: ReadScope, role?: { readonly arn: string }): string {
-    const reading = readingOf(this.parts, scope);
-    const principal = outsiderOf("readPolicy", role);
-    if (principal && isGoverned(this.parts, reading)) this.parts.lakeFormation?.query(principal, reading.databases);
-    return policyJson(readersPolicy(this.parts, reading));
+    const access = readAccessOf(this.parts, scope);
+    const principal = externalPrincipal("readPolicy", role);
+    if (principal && isGoverned(this.parts, access)) this.parts.lakeFormation?.query(principal, access.databases);
+    return policyJson(readersPolicy(this.parts, access));
   }
 
   diffPolicy(role?: { readonly arn: string }): string {
-    const principal = outsiderOf("diffPolicy", role);
+    const principal = externalPrincipal("diffPolicy", role);
     if (principal) this.parts.lakeFormation?.describe(principal);
     return policyJson(diffStatements(this.parts));
   }
 
   operatePolicy(role?: { readonly arn: string }): string {
-    const principal = outsiderOf("operatePolicy", role);
+    const principal = externalPrincipal("operatePolicy", role);
     if (principal) {
       this.parts.lakeFormation?.operate(principal);
       this.guard.admit(principal.arn);
@@ -120,7 +120,7 @@ export class Grants extends Construct {
   }
 }
 
-/** What tells one role from another in an address. It must not depend on the order of the grants. */
+/** Identifies a role in a Terraform address. That must not depend on the order of the grants. */
 function identityOf(role: Grantee): string {
   if (Construct.isConstruct(role)) return digest(role.node.path).slice(0, 12);
   if (typeof role?.name === "string" && /^[\w+=,.@-]{1,64}$/.test(role.name)) return digest(role.name).slice(0, 12);
@@ -129,9 +129,9 @@ function identityOf(role: Grantee): string {
   throw new UsageError(fault("the role of a grant", got, allowed, "Pass the role itself."));
 }
 
-/** Of a role that is managed elsewhere. */
-function outsiderOf(method: string, role?: { readonly arn: string }): Principal | undefined {
-  refuse(method, optional(having({ arn: roleArn }))(role, "role"));
+/** Checks a role that is managed elsewhere, and returns it as a principal of Lake Formation. */
+function externalPrincipal(method: string, role?: { readonly arn: string }): Principal | undefined {
+  refuse(method, faultsOf(roleSchema.optional(), role, "role"));
   if (!role) return undefined;
   const isKnown = Construct.isConstruct(role) || Token.isUnresolved(role.arn);
   return {

@@ -38,8 +38,8 @@ export class IcebergGuard {
   }
 
   /**
-   * It covers whole databases, and so lasts as long as the catalog's database does. A table's Iceberg form can outlast
-   * its configuration, but not that. Only the lake's runs write to a `lake_run=` folder.
+   * The statements cover whole databases, since an Iceberg table can outlast its configuration, but not its database.
+   * Only the lake's runs write to a `lake_run=` folder.
    */
   private statements(bucket: Bucket, databases: readonly string[]): Statement[] {
     const named = databases.length > MOST_DATABASES_NAMED ? ["*"] : databases;

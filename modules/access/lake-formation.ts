@@ -15,15 +15,15 @@ import { earlierKeysThrough, keyThrough } from "./keys";
 import { Role } from "./role";
 import { allow } from "./statement";
 
-/** Not control: Athena's results must lie in no registered place, and only operators read the vault. */
+/** Control is left out: Athena's results must be in no registered place, and only operators read the vault. */
 const REGISTERED = ["cleanse", "consume"] as const;
 
-/** All that a table has. `ALL` would mean the same, but AWS lists it together with a `SELECT` that was not asked for. */
+/** Every permission on a table. AWS would list `ALL` together with a `SELECT` that was not asked for. */
 const TO_REBUILD_TABLES = ["ALTER", "DELETE", "DESCRIBE", "DROP", "INSERT", "SELECT"];
 
 export interface Principal {
   readonly arn: string;
-  /** Tells it from other principals in an address. */
+  /** Identifies the principal in a Terraform address. */
   readonly id: string;
 }
 
@@ -42,16 +42,12 @@ export class LakeFormation extends Construct {
     const supplied = context.props.roles.lakeFormation;
     this.role = new Role(this, "identity", { context, purpose: "lake-formation", service: "lakeformation", supplied });
     const buckets = REGISTERED.map((area) => storage.buckets[area]);
+    const arns = buckets.map(({ arn }) => arn);
+    const files = buckets.map(({ objects }) => objects());
     // Readers get this role's access, and the job writes with its own. So it only reads.
     const dependsOn = this.role.permit([
-      allow(
-        S3.list,
-        buckets.map(({ arn }) => arn),
-      ),
-      allow(
-        S3.read,
-        buckets.map(({ objects }) => objects()),
-      ),
+      allow(S3.list, arns),
+      allow(S3.read, files),
       keyThrough("s3", context, KEY.read),
       earlierKeysThrough("s3", context),
     ]);

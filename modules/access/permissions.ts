@@ -5,7 +5,7 @@ import { type TerraformResource, TerraformStack, Token } from "cdktf";
 import { Construct } from "constructs";
 import type { LakeContext } from "../context";
 import { warn } from "../warn";
-import { INLINE_POLICY_SIZE, pack, sizeOf } from "./policy-size";
+import { INLINE_POLICY_SIZE, sizeOf, splitIntoPolicies } from "./policy-size";
 import { policyJson, type Statement } from "./statement";
 
 const MANAGED_POLICIES_A_ROLE = 10;
@@ -17,7 +17,7 @@ export interface Grantee {
   readonly arn?: string;
 }
 
-/** What the lakes of one stack have taken of a role's room. */
+/** How much of a role's IAM limits the lakes of one stack have used. */
 interface Usage {
   inlineSize: number;
   attachments: number;
@@ -32,7 +32,7 @@ export interface PermissionsProps {
   readonly purpose: string;
 }
 
-/** Policies of one role. Each method gives the resources that must exist for the role to have the permissions. */
+/** Policies of one role. Each method returns the resources that must exist for the role to have the permissions. */
 export class Permissions extends Construct {
   private readonly usage: Usage;
   private readonly parts: { policy: IamPolicy; attachment: IamRolePolicyAttachment }[] = [];
@@ -46,7 +46,7 @@ export class Permissions extends Construct {
     this.usage = usageOf(TerraformStack.of(this), props.role);
   }
 
-  /** As the caller wrote it, and not as a reference to the role. */
+  /** The role's name as the caller wrote it, and not as a reference to the role. */
   get roleName(): string {
     return writtenName(this.props.role);
   }
@@ -55,7 +55,7 @@ export class Permissions extends Construct {
     return this.props.context.nameOf(this.props.purpose, 60);
   }
 
-  /** Gives the statements as one inline policy. Nothing, if the role's other inline policies leave no room for it. */
+  /** Attaches the statements as one inline policy. Returns undefined if the role's inline policies have no room. */
   inline(statements: readonly Statement[], nameSuffix = ""): TerraformResource[] | undefined {
     const inlineSize = this.usage.inlineSize + sizeOf(statements, this.props.context);
     if (inlineSize > INLINE_POLICY_SIZE) return undefined;
@@ -64,9 +64,9 @@ export class Permissions extends Construct {
     return [new IamRolePolicy(this, "inline", { name, role: this.props.role.name, policy: policyJson(statements) })];
   }
 
-  /** Gives the statements as managed policies. A later call, with more statements, rewrites the same policies. */
+  /** Attaches the statements as managed policies. A later call, with more statements, rewrites the same policies. */
   managed(statements: readonly Statement[]): TerraformResource[] {
-    return pack(statements, this.props.context).map((some, index) => {
+    return splitIntoPolicies(statements, this.props.context).map((some, index) => {
       this.parts[index] ??= this.addPart(index);
       this.parts[index].policy.policy = policyJson(some);
       return this.parts[index].attachment;

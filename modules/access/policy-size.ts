@@ -3,15 +3,18 @@ import { chunks, groupBy, unique } from "../../util/collections";
 import type { LakeContext } from "../context";
 import { policyJson, type Statement } from "./statement";
 
-/** In characters. All of a role's inline policies share one limit. */
+/** The limits are in characters. All of a role's inline policies share one limit. */
 export const INLINE_POLICY_SIZE = 10_240;
 const MANAGED_POLICY_SIZE = 6_144;
 
 /** So many ARNs fit in a managed policy even when the databases have the longest names allowed. */
 export const RESOURCES_A_STATEMENT = 16;
 
-/** The statements of each managed policy. More statements never need fewer policies. */
-export function pack(statements: readonly Statement[], context: Pick<LakeContext, "account">): Statement[][] {
+/** Splits statements into managed policies. More statements never need fewer policies. */
+export function splitIntoPolicies(
+  statements: readonly Statement[],
+  context: Pick<LakeContext, "account">,
+): Statement[][] {
   const pieces = statements.flatMap((statement) =>
     chunks(statement.resources ?? [], RESOURCES_A_STATEMENT).map((resources) => ({ ...statement, resources })),
   );

@@ -1,12 +1,13 @@
 /** What it takes to drive a rebuild: shared by the workflow's function and by operators. */
 import type { Config } from "../../lib/config";
-import { AREAS, AUDIT_DATABASE } from "../../lib/lake/names";
+import { AUDIT_DATABASE, SELFTEST_FOLDER } from "../../lib/lake/names";
+import { FORGOTTEN_FOLDER } from "../../lib/lake/records/forgotten";
 import { MANIFEST_KEY } from "../../lib/lake/records/manifest";
 import { DIFFS_FOLDER, QUERY_RESULTS_FOLDER } from "../../lifecycle-rules";
 import type { Catalog } from "../catalog";
 import type { LakeContext } from "../context";
 import type { Storage } from "../storage/storage";
-import { ATHENA, CATALOG, JOB, KEY, QUEUE, REDSHIFT, S3, TOPIC, WORKFLOW } from "./actions";
+import { ATHENA, CATALOG, JOB, KEY, METRICS, QUEUE, REDSHIFT, S3, TOPIC, WORKFLOW } from "./actions";
 import { earlierKeysThrough, keyThrough } from "./keys";
 import type { LakeFormation } from "./lake-formation";
 import { listSources } from "./sources";
@@ -16,7 +17,7 @@ import { allow, type Statement } from "./statement";
 const WORKING_FOLDERS = ["locks/", "journal/", "marks/", "adopted/", "jobs/", "workflow/"];
 /** The history of runs: written, and never deleted. */
 const HISTORY_FOLDERS = ["records/", "audit/"];
-export const VAULT_FOLDER = "vault/";
+const VAULT_FOLDER = "vault/";
 
 /** The parts of a lake that statements name. */
 export interface LakeResources {
@@ -28,7 +29,7 @@ export interface LakeResources {
   /** The job that builds diffs, if the lake has it. */
   readonly diffJobArns: readonly string[];
   readonly workgroupArn: string;
-  /** Absent unless the prop is set. */
+  /** Present if the prop `lakeFormation` is set. */
   readonly lakeFormation?: LakeFormation;
 }
 
@@ -49,8 +50,9 @@ export function operatorStatements(parts: LakeResources): Statement[] {
     allow([...CATALOG.read, ...CATALOG.query], catalog.arnsOf([AUDIT_DATABASE])),
     allow([...S3.read, ...S3.upload, ...S3.delete], [control.objects(DIFFS_FOLDER)]),
     allow(JOB.run, parts.diffJobArns),
+    allow(S3.put, [control.objects(FORGOTTEN_FOLDER)]),
     allow(S3.listUploads, written),
-    allow(S3.inspect, bucketArns(storage)),
+    allow(S3.inspect, storage.arns),
     allow(JOB.inspect, jobArns),
     allow(TOPIC.inspect, [parts.context.topicArn]),
   ];
@@ -62,7 +64,7 @@ export function runbookStatements({ context, storage, jobArns }: LakeResources):
   const { collect, control } = storage.buckets;
   return [
     allow(S3.restore, [collect.objects()]),
-    allow(S3.readVersions, [...WORKING_FOLDERS, ...HISTORY_FOLDERS].map(control.objects)),
+    allow(S3.readVersions, [...WORKING_FOLDERS, ...HISTORY_FOLDERS, FORGOTTEN_FOLDER].map(control.objects)),
     allow(JOB.listRuns, jobArns),
     allow(WORKFLOW.list, [account.arn("states", `stateMachine:${prefix}`)]),
     allow(WORKFLOW.stop, [account.arn("states", `execution:${prefix}:*`)]),
@@ -76,13 +78,13 @@ function protocolStatements(parts: LakeResources): Statement[] {
   const { context, storage, catalog, jobArns } = parts;
   const { collect, control } = storage.buckets;
   return [
-    allow([...S3.list, ...S3.listVersions], bucketArns(storage)),
+    allow([...S3.list, ...S3.listVersions], storage.arns),
     ...listSources(context, parts.config),
     // A file dropped straight into its table's folder is copied, by version, into the folder of its day.
     allow([...S3.read, ...S3.readVersions, ...S3.upload], [collect.objects()]),
     // A rollback copies old versions back, and whoever next takes the table's lock finishes one that has died.
     allow([...S3.read, ...S3.readVersions, ...S3.upload, ...S3.delete], tableFiles(storage)),
-    allow(S3.read, [`${control.arn}/${MANIFEST_KEY}`, control.objects("config/")]),
+    allow(S3.read, [`${control.arn}/${MANIFEST_KEY}`, control.objects("config/"), control.objects(FORGOTTEN_FOLDER)]),
     allow([...S3.read, ...S3.put, ...S3.delete], WORKING_FOLDERS.map(control.objects)),
     allow([...S3.read, ...S3.put], HISTORY_FOLDERS.map(control.objects)),
     keyThrough("s3", context, KEY.write),
@@ -115,7 +117,7 @@ function redshiftStatements({ account, props }: LakeContext): Statement[] {
           allow(REDSHIFT.execute, [account.arn("redshift", `cluster:${id}`)]),
           allow(REDSHIFT.enterCluster, [account.arn("redshift", `dbname:${id}/${database}`)]),
         ]),
-    // These actions take no resource, so they are held to the caller's own statements.
+    // These actions take no resource, so a condition limits them to the caller's own statements.
     allow(REDSHIFT.follow, ["*"], { StringEquals: { "redshift-data:statement-owner-iam-userid": "$${aws:userid}" } }),
   ];
 }
@@ -124,10 +126,22 @@ export function uses({ config }: LakeResources, engine: "athena" | "redshift"): 
   return config.targets.some(({ statements }) => statements.some((statement) => statement.engine === engine));
 }
 
-function bucketArns({ buckets }: Storage): string[] {
-  return AREAS.map((area) => buckets[area].arn);
-}
-
 function tableFiles({ buckets: { cleanse, consume, control } }: Storage): string[] {
   return [cleanse.objects(), consume.objects(), control.objects(VAULT_FOLDER)];
+}
+
+/** The workflow's function needs this too, since it builds the file that the selftest delivers. */
+export function publishSelftest({ catalog }: LakeResources): Statement {
+  return allow([...CATALOG.read, ...CATALOG.publish], catalog.arnsOf(catalog.selftest));
+}
+
+/** What `glue-lake selftest` needs besides what any rebuild does. */
+export function selftestStatements(parts: LakeResources): Statement[] {
+  return [
+    publishSelftest(parts),
+    allow(CATALOG.query, parts.catalog.arnsOf(parts.catalog.selftest)),
+    allow(S3.delete, [parts.storage.buckets.collect.objects(SELFTEST_FOLDER)]),
+    // The action takes no resource.
+    allow(METRICS.read, ["*"]),
+  ];
 }

@@ -74,8 +74,8 @@ export class Role extends Construct {
   }
 
   /**
-   * Gives the resources after which the role has the permissions: one inline policy, or managed ones in a lake with
-   * too many databases for that. So what a release adds gets a `part` of its own, lest it move a deployed policy.
+   * Attaches the statements, and returns the resources to depend on. They become one inline policy, or managed ones if
+   * they are too large. Statements that a release adds need a `part` of their own, so that no deployed policy moves.
    */
   permit(statements: readonly Statement[], part?: string): TerraformResource[] {
     this.statements.push(...statements);

@@ -4,17 +4,17 @@ import { Construct } from "constructs";
 import { AREAS } from "../../lib/lake/names";
 import { groupBy } from "../../util/collections";
 import { digest } from "../../util/text";
-import { known, refuse } from "../props/checks";
-import { roleArn as isRoleArn } from "../props/shapes";
-import { deliverStatements, isGoverned, type ReadScope, readersPolicy, readingOf } from "./granted";
+import { roleArn as roleArnSchema } from "../props/aws";
+import { faultsOf, known, refuse } from "../props/checks";
+import { deliverStatements, isGoverned, type ReadScope, readAccessOf, readersPolicy } from "./granted";
 import type { LakeResources } from "./rebuild";
 import { policyJson, type Statement } from "./statement";
 
-/** Each method admits the role on our side, and gives the policy that its own account must attach to it. */
+/** Each method admits the role on the lake's side, and returns the policy that it needs in its own account. */
 export class Shares extends Construct {
   private readonly admitted = new Set<string>();
-  /** By output: the statements for a policy that the lake does not own. */
-  private readonly handed = new Map<string, { output: TerraformOutput; statements: Statement[] }>();
+  /** The statements for policies that the lake does not own, by the Terraform output that shows them. */
+  private readonly outputs = new Map<string, { output: TerraformOutput; statements: Statement[] }>();
 
   constructor(
     scope: Construct,
@@ -33,13 +33,13 @@ export class Shares extends Construct {
 
   read(roleArn: string, scope: ReadScope): string {
     check("shareRead", roleArn);
-    const reading = readingOf(this.parts, scope);
-    const statements = readersPolicy(this.parts, reading);
-    if (!isGoverned(this.parts, reading)) {
+    const access = readAccessOf(this.parts, scope);
+    const statements = readersPolicy(this.parts, access);
+    if (!isGoverned(this.parts, access)) {
       this.admit(roleArn, statements);
       return policyJson(statements);
     }
-    this.parts.lakeFormation?.read({ arn: roleArn, id: digest(roleArn).slice(0, 12) }, reading.databases);
+    this.parts.lakeFormation?.read({ arn: roleArn, id: digest(roleArn).slice(0, 12) }, access.databases);
     return policyJson([...statements, ...this.inOwnCatalog(roleArn, statements)]);
   }
 
@@ -73,30 +73,30 @@ export class Shares extends Construct {
       const onKey = { ...statement, resources: ["*"] };
       if (resources.some((arn) => arn === context.ownKey?.arn)) context.ownKey?.addToPolicy(onKey);
       if (resources.some((arn) => arn !== context.ownKey?.arn))
-        this.hand("key-statements", "the policy of each key of yours", onKey);
+        this.addToOutput("key-statements", "the policy of each key of yours", onKey);
     }
     for (const statement of byService.get("glue") ?? []) {
-      this.hand("catalog-statements", "the Glue Data Catalog's resource policy", statement);
+      this.addToOutput("catalog-statements", "the Glue Data Catalog's resource policy", statement);
     }
   }
 
   /** An account has one catalog policy in a region, so a lake that owned it would erase everyone else's statements. */
-  private hand(id: string, place: string, statement: Statement): void {
-    const entry = this.handed.get(id) ?? {
+  private addToOutput(id: string, place: string, statement: Statement): void {
+    const entry = this.outputs.get(id) ?? {
       output: new TerraformOutput(this, id, { value: "", description: `Add these statements to ${place}` }),
       statements: [],
     };
-    this.handed.set(id, entry);
+    this.outputs.set(id, entry);
     entry.statements.push(statement);
     entry.output.value = policyJson(entry.statements);
   }
 
   get catalogStatements(): string | undefined {
-    const statements = this.handed.get("catalog-statements")?.statements;
+    const statements = this.outputs.get("catalog-statements")?.statements;
     return statements && policyJson(statements);
   }
 }
 
 function check(method: string, roleArn: string): void {
-  refuse(method, known(isRoleArn)(roleArn, "roleArn"));
+  refuse(method, faultsOf(known(roleArnSchema), roleArn, "roleArn"));
 }

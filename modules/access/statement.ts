@@ -2,7 +2,7 @@
 
 export interface Statement {
   readonly sid?: string;
-  /** Absent: `Allow`. */
+  /** Defaults to `Allow`. */
   readonly effect?: "Allow" | "Deny";
   readonly principal?: "*" | Readonly<Record<string, string | readonly string[]>>;
   readonly actions: readonly string[];

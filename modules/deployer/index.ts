@@ -7,11 +7,11 @@ import { MANIFEST_KEY } from "../../lib/lake/records/manifest";
 import { groupBy, unique } from "../../util/collections";
 import { KEY } from "../access/actions";
 import { Permissions } from "../access/permissions";
-import { pack } from "../access/policy-size";
+import { splitIntoPolicies } from "../access/policy-size";
 import type { LakeResources } from "../access/rebuild";
 import { Role } from "../access/role";
 import { allow, policyJson, type Statement } from "../access/statement";
-import { flag, optional, refuse, shape } from "../props/checks";
+import { faultsOf, flag, object, refuse } from "../props/checks";
 import { NEEDS, type Need, type Scope, TO_DESTROY } from "./needs";
 
 export interface DeployerOptions {
@@ -32,7 +32,7 @@ const NETWORK_TYPES = [
 
 /** The documents hold no token, since they must exist before the first plan: what only Terraform knows becomes `*`. */
 export function deployerPolicies(lake: Construct, parts: LakeResources, options: DeployerOptions): string[] {
-  refuse("deployerPolicies", shape<DeployerOptions>({ readOnly: optional(flag) })(options, "options"));
+  refuse("deployerPolicies", faultsOf(object({ readOnly: flag.optional() }), options, "options"));
   const { context } = parts;
   const types = unique(
     lake.node
@@ -56,7 +56,7 @@ export function deployerPolicies(lake: Construct, parts: LakeResources, options:
     .map((one) => ({ ...one, actions: one.actions.filter((action) => !options.readOnly || READS.test(action)) }))
     .filter(({ actions }) => actions.length > 0);
   const resolved: Statement[] = JSON.parse(JSON.stringify(wanted).replace(/\$\{TfToken\[.*?\]\}/g, "*"));
-  return pack(resolved, context).map(policyJson);
+  return splitIntoPolicies(resolved, context).map(policyJson);
 }
 
 /** The other data sources need no permission, or only what their resources need anyway. */
@@ -84,23 +84,23 @@ function isOurs({ context: { props } }: LakeResources): Statement["condition"] {
 /** Terraform encrypts what it uploads, and a service may look at a key that it is given. */
 function keyUse(parts: LakeResources): Statement[] {
   const { account, props } = parts.context;
-  const [keys, condition] = props.encryptionKey ? [props.encryptionKey.arn, undefined] : ["*", isOurs(parts)];
+  const keys = props.encryptionKey?.arn ?? "*";
+  const condition = props.encryptionKey ? undefined : isOurs(parts);
   const throughS3 = {
     StringLike: { ...condition?.StringLike, "kms:ViaService": `s3.${account.region}.amazonaws.com` },
   };
   return [allow(KEY.write, [keys], throughS3), allow(["kms:DescribeKey"], [keys], condition)];
 }
 
-/** Most go by the lake's prefix, so that they also reach a resource that the next change removes. */
+/** Most ARNs go by the lake's prefix, so that they also cover a resource that the next change removes. */
 function resourcesOf(lake: Construct, { context, storage, catalog }: LakeResources): Record<Scope, string[]> {
   const { account, prefix, props } = context;
   const inRegion = (service: string, ...names: string[]) => names.map((name) => account.arn(service, name));
   const ownRoles = [account.roleArn(`${prefix}-*`)];
   const all = lake.node.findAll();
-  const supplied = all.flatMap((one) => (one instanceof Role && one.supplied ? one.supplied.arn : []));
-  const callers = all.flatMap((one) =>
-    one instanceof Permissions && !(one.node.scope instanceof Role) ? one.roleName : [],
-  );
+  const supplied = all.filter((one) => one instanceof Role).flatMap((role) => role.supplied?.arn ?? []);
+  const granted = all.filter((one) => one instanceof Permissions).filter(({ node }) => !(node.scope instanceof Role));
+  const callers = granted.map(({ roleName }) => roleName);
   const buckets = [...AREAS.map((area) => storage.buckets[area]), storage.logs];
   const { control } = storage.buckets;
   const databases = props.databasePrefix ? ["*"] : [...catalog.made, AUDIT_DATABASE];

@@ -1,6 +1,6 @@
 /** What the AWS provider calls to create, read, change and destroy each type of resource that a lake has. */
 
-/** `index.ts` turns each into ARNs. `tagged` is whatever carries the lake's own tags, for ids that AWS chooses. */
+/** `index.ts` turns each scope into ARNs. `tagged` is whatever has the lake's tags, for ids that AWS chooses. */
 export type Scope =
   | "anything"
   | "tagged"
@@ -221,7 +221,7 @@ export const NEEDS: Readonly<Record<string, readonly Need[]>> = {
   ),
   aws_route_table: network("DescribeRouteTables", "CreateRouteTable", "DeleteRouteTable"),
   aws_route_table_association: [on("tagged", "ec2", "AssociateRouteTable DisassociateRouteTable")],
-  // It is there before Terraform has tagged it.
+  // The group exists before Terraform has tagged it.
   aws_default_security_group: [on("network", "ec2", "RevokeSecurityGroupIngress RevokeSecurityGroupEgress")],
   aws_security_group: network(
     "DescribeSecurityGroups",
@@ -243,7 +243,7 @@ export const NEEDS: Readonly<Record<string, readonly Need[]>> = {
   ],
 };
 
-/** What loses data. A lake with `protect` needs none of it, so its deployer cannot do that by mistake. */
+/** The actions that lose data. A lake with `protect` needs none, so its deployer cannot use them by mistake. */
 export const TO_DESTROY: readonly Need[] = [
   on("buckets", "s3", "DeleteBucket"),
   on("files", "s3", "DeleteObject DeleteObjectVersion"),

@@ -1,8 +1,12 @@
 import type { S3Object } from "@cdktf/provider-aws/lib/s3-object";
 import { Construct } from "constructs";
 import { type Config, type ConfigFiles, configurationDigest } from "../../lib/config";
-import { libraryKey, packConfig } from "../../lib/config/bundle";
+import { encodeBundle, libraryKey } from "../../lib/config/bundle";
+import type { AwsManifest } from "../../lib/lake/records/manifest";
 import { digest } from "../../util/text";
+import { VERSION } from "../../util/version";
+import type { LakeContext } from "../context";
+import type { Storage } from "../storage/storage";
 import type { Uploads } from "./uploads";
 
 export interface ConfigurationProps {
@@ -19,8 +23,8 @@ export class Configuration extends Construct {
 
   constructor(scope: Construct, id: string, { uploads, files, config }: ConfigurationProps) {
     super(scope, id);
-    const packed = Buffer.from(packConfig(files));
-    this.bundle = uploads.file(this, "bundle", `config/${digest(packed)}/bundle.json`, packed);
+    const encoded = Buffer.from(encodeBundle(files));
+    this.bundle = uploads.file(this, "bundle", `config/${digest(encoded)}/bundle.json`, encoded);
 
     for (const [path, hash] of config.library) {
       const content = files.get(`lib/${path}`) ?? new Uint8Array();
@@ -33,4 +37,28 @@ export class Configuration extends Construct {
     const digests = config.targets.map((target) => [target.name, configurationDigest(config, target)]);
     uploads.json(this, "digests", "config/digests.json", { format: 1, tables: Object.fromEntries(digests) });
   }
+}
+
+type Deployed = Pick<AwsManifest, "configKey" | "databases" | "jobs" | "athenaWorkgroup" | "topicArn">;
+
+/** The record from which the command line and the workflow find everything else. */
+export function manifestOf({ props, account }: LakeContext, { buckets }: Storage, deployed: Deployed): AwsManifest {
+  const { name, environment, graceSeconds, undoDays, files, databasePrefix, redshift } = props;
+  return {
+    format: 1,
+    backend: "aws",
+    version: VERSION,
+    name,
+    region: account.region,
+    settings: { environment, graceMs: graceSeconds * 1000, undoDays, files },
+    buckets: { collect: buckets.collect.name, cleanse: buckets.cleanse.name, consume: buckets.consume.name },
+    databasePrefix,
+    ...deployed,
+    lakeFormation: props.lakeFormation || undefined,
+    redshift: redshift && {
+      database: redshift.database,
+      clusterId: redshift.cluster?.clusterIdentifier,
+      workgroupName: redshift.workgroup?.workgroupName,
+    },
+  };
 }

@@ -13,19 +13,19 @@ export class Uploads {
     private readonly control: Bucket,
   ) {}
 
-  /** Uploads to `<folder><hash>/<name>`, and gives the object's URI. */
+  /** Uploads to `<folder><hash>/<name>`, and returns the object's URI. */
   code(scope: Construct, id: string, folder: string, name: string, content: Content): string {
     return this.uriOf(this.file(scope, id, `${folder}${hashOf(content)}/${name}`, content));
   }
 
-  /** For a key that holds the content's hash. The content stays out of the plan and the state. */
+  /** Uploads to a key that holds the content's hash. The content stays out of the plan and the state. */
   file(scope: Construct, id: string, key: string, content: Content): S3Object {
     const source = new Asset(scope, `${id}-file`, content).path;
     // The old object goes only once everything that named it names the new one.
     return this.object(scope, id, { key: literal(key), source, lifecycle: { createBeforeDestroy: true } });
   }
 
-  /** For a small record that a plan should show. */
+  /** Uploads a small record, which a plan then shows. */
   json(scope: Construct, id: string, key: string, value: object, dependsOn: TerraformResource[] = []): S3Object {
     const content = JSON.stringify(value, undefined, 2);
     return this.object(scope, id, { key, content, contentType: "application/json", dependsOn });

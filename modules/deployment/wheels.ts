@@ -1,5 +1,6 @@
 /** The Python libraries that Glue lacks, as a zip of wheels, so that a job downloads nothing when it starts. */
 import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
 import {
   existsSync,
   mkdirSync,
@@ -11,14 +12,13 @@ import {
   writeFileSync,
 } from "node:fs";
 import { join } from "node:path";
+import { unzipSync } from "fflate";
 import { LakeError, UsageError } from "../../lib/lake/errors";
 import { cachePath } from "../../util/cache-folder";
 import { packagePath } from "../../util/package-root";
 import { digest, shellWord } from "../../util/text";
-import type { GlueVersion } from "../props/types";
-import type { Content } from "./asset";
-import { carrierOf, type Wheel } from "./carrier-wheel";
-import { stableZip } from "./zip";
+import type { GlueVersion } from "../props/schema";
+import { type Content, stableZip } from "./asset";
 
 const PYTHON_OF: Record<GlueVersion, string> = { "6.0": "3.13", "5.1": "3.11" };
 /** Glue's workers run Amazon Linux 2023 on x86-64, which takes all of these. */
@@ -31,7 +31,7 @@ interface Wanted {
   readonly requirements: readonly string[];
 }
 
-/** From `wheelsDir` if there is one; else from the cache, which pip fills the first time. */
+/** Takes the wheels from `wheelsDir`, or else from the cache, which pip fills the first time. */
 export function jobWheels(glueVersion: GlueVersion, wheelsDir?: string, requirements: readonly string[] = []): Content {
   const wanted = { glueVersion, requirements };
   if (wheelsDir) return zipWheels(wheelsDir, wanted);
@@ -47,7 +47,7 @@ function pins(): string[] {
   return lines.map((line) => line.replace(/#.*/, "").trim()).filter(Boolean);
 }
 
-/** The zip gets its name last, so a synth that is killed or has a rival leaves no half-written one. */
+/** The zip is renamed into place, so a synth that is killed or runs beside another leaves no half-written one. */
 function fillCache(folder: string, wanted: Wanted): string {
   mkdirSync(folder, { recursive: true });
   const scratch = mkdtempSync(join(folder, "download-"));
@@ -102,7 +102,7 @@ function zipWheels(folder: string, wanted: Wanted): Uint8Array {
   ]);
 }
 
-/** The job's own, and then the user's. */
+/** Returns the job's own wheels, and then the user's. */
 function wheelsIn(folder: string, wanted: Wanted): Wheel[] {
   const { glueVersion, requirements } = wanted;
   const present = readdirSync(folder).sort();
@@ -134,4 +134,40 @@ function fits(fileName: string, pin: string, python: string): boolean {
   const runs =
     abi === "abi3" ? Number(pythonTag.slice(3)) <= Number(ours.slice(1)) : abi === "none" || abi === `cp${ours}`;
   return normal(`${name}==${version}`) === normal(pin) && runs && /^any$|manylinux\w*_x86_64/.test(platform);
+}
+
+/** The job looks for a pin's files here, in `core/user_code.py`. */
+const FOLDER = "glue_lake_requirements";
+const WHEEL = "Wheel-Version: 1.0\nGenerator: cdktf-glue-lake\nRoot-Is-Purelib: true\nTag: py3-none-any\n";
+
+export interface Wheel {
+  /** As `name==version`. */
+  readonly pin: string;
+  readonly fileName: string;
+  readonly content: Uint8Array;
+}
+
+/**
+ * A wheel that installs the files of a user's wheel in a folder that is not on Python's path. Glue installs for the
+ * whole job, where the wheel itself could change the rows of a table whose fingerprint does not have it.
+ */
+function carrierOf({ pin, fileName, content }: Wheel): Wheel {
+  const [own, version] = fileName.toLowerCase().split("-");
+  const name = `${FOLDER}_${own?.replaceAll(".", "_")}`;
+  const about = `${name}-${version}.dist-info`;
+  const carried = Object.entries(unzipSync(content, { filter: (entry) => !entry.name.endsWith("/") }));
+  const files: [string, Uint8Array][] = [
+    ...carried.map(([path, bytes]): [string, Uint8Array] => [`${FOLDER}/${pin}/${installedAt(path)}`, bytes]),
+    [`${about}/METADATA`, Buffer.from(`Metadata-Version: 2.1\nName: ${name}\nVersion: ${version}\n`)],
+    [`${about}/WHEEL`, Buffer.from(WHEEL)],
+  ];
+  const record = files.map(([path, bytes]) => {
+    return `"${path}",sha256=${createHash("sha256").update(bytes).digest("base64url")},${bytes.length}\n`;
+  });
+  files.push([`${about}/RECORD`, Buffer.from(`${record.join("")}${about}/RECORD,,\n`)]);
+  return { pin: `${name}==${version}`, fileName: `${name}-${version}-py3-none-any.whl`, content: stableZip(files) };
+}
+
+function installedAt(path: string): string {
+  return path.replace(/^[^/]+\.data\/(purelib|platlib)\//, "");
 }

@@ -2,7 +2,6 @@ import { readFileSync } from "node:fs";
 import type { GlueJob } from "@cdktf/provider-aws/lib/glue-job";
 import { Construct } from "constructs";
 import type { Config } from "../../lib/config";
-import { AREAS } from "../../lib/lake/names";
 import { type AwsManifest, WORKERS_FOLDER } from "../../lib/lake/records/manifest";
 import { DIFFS_FOLDER } from "../../lifecycle-rules";
 import { unique } from "../../util/collections";
@@ -12,11 +11,10 @@ import { DIFF_PURPOSE } from "../access/diff";
 import type { Role } from "../access/role";
 import { readSources } from "../access/sources";
 import { allow, type Statement } from "../access/statement";
-import type { Content } from "../deployment/asset";
-import { jobPackage } from "../deployment/job-package";
+import { type Content, jobPackage } from "../deployment/asset";
 import type { Uploads } from "../deployment/uploads";
 import { jobWheels } from "../deployment/wheels";
-import type { JobSettings } from "../props/types";
+import type { JobSettings } from "../props/schema";
 import type { Storage } from "../storage/storage";
 import { comprehendTables, warnOfComprehendRegion } from "./comprehend";
 import { JobFamily } from "./job-family";
@@ -50,13 +48,10 @@ export class BuildJobs extends Construct {
     const { account, props: lake } = platform.context;
     const upload = (id: string, name: string, content: Content) => uploads.code(this, id, "code/", name, content);
     const scriptUri = upload("script", SCRIPT, readFileSync(packagePath("glue-scripts", SCRIPT)));
+    const wheels = jobWheels(lake.glueVersion, lake.wheelsDir, props.config.requirements);
     const fixedArguments = {
       "--extra-py-files": upload("package", "glue_lake.zip", jobPackage()),
-      "--additional-python-modules": upload(
-        "wheels",
-        "job.gluewheels.zip",
-        jobWheels(lake.glueVersion, lake.wheelsDir, props.config.requirements),
-      ),
+      "--additional-python-modules": upload("wheels", "job.gluewheels.zip", wheels),
       // The zip has all that the job imports. polars-avro also asks for polars, which the job does not use.
       "--python-modules-installer-option": "--no-index --no-deps",
       ...(jarUris.length > 0 && { "--extra-jars": jarUris.join(",") }),
@@ -111,7 +106,7 @@ function scriptStatements(props: BuildJobsProps): Statement[] {
   ];
 }
 
-/** It runs code that nobody has deployed. So it reads the tables, but not the vault, and writes only where diffs lie. */
+/** The diff job runs undeployed code. So it reads the tables but not the vault, and writes only to `diffs/`. */
 function diffScriptStatements(props: BuildJobsProps): Statement[] {
   const { cleanse, consume, control } = props.storage.buckets;
   return [
@@ -127,19 +122,14 @@ function workerStatements({ platform, storage, config }: BuildJobsProps, purpose
   const { collect, control } = storage.buckets;
   const { account, props } = platform.context;
   const secrets = unique([...config.targets.flatMap((target) => target.secrets), ...props.generateSecrets]).sort();
+  const secretArns = secrets.flatMap((secret) => account.secretArns(secret));
   return [
     // Hadoop tells a missing object from a forbidden one only if it may list the bucket.
-    allow(
-      S3.list,
-      AREAS.map((area) => storage.buckets[area].arn),
-    ),
+    allow(S3.list, storage.arns),
     allow(S3.read, [collect.objects(), control.objects("code/"), control.objects("config/lib/")]),
     allow([...S3.read, ...S3.delete], [control.objects(`${WORKERS_FOLDER}${platform.context.nameOf(purpose)}`)]),
     ...readSources(platform.context, config),
-    allow(
-      JOB.readSecret,
-      secrets.flatMap((secret) => account.secretArns(secret)),
-    ),
+    allow(JOB.readSecret, secretArns),
     // The action takes no resource.
     allow(JOB.detectPersonalData, comprehendTables(config).length > 0 ? ["*"] : []),
   ];

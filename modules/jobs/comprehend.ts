@@ -18,7 +18,7 @@ export function comprehendTables(config: Config): string[] {
   return config.targets.filter(({ recipe }) => usesComprehend(recipe)).map(({ name }) => name);
 }
 
-/** It is no error, since AWS may add a region. */
+/** This is only a warning, since AWS may add a region. */
 export function warnOfComprehendRegion(scope: Construct, { region }: Account, config: Config): void {
   const tables = comprehendTables(config);
   if (tables.length === 0 || Token.isUnresolved(region) || REGIONS.includes(region)) return;

@@ -10,24 +10,23 @@ import { allow, type Statement } from "../access/statement";
 import type { Uploads } from "../deployment/uploads";
 import type { LakeLayout } from "../layout";
 import { literalRecord } from "../literal";
-import { fault, known, refuse, shape } from "../props/checks";
-import { harmFaults } from "../props/lifecycle-faults";
-import { CUSTOM_JOB_PROPS, namePart } from "../props/shapes";
-import type { CustomJobProps, JobOutput } from "../props/types";
-import { flexFaults } from "../props/validate";
+import { namePart } from "../props/aws";
+import { fault, faultsOf, known, object, refuse } from "../props/checks";
+import { CUSTOM_JOB_PROPS, type CustomJobProps, type JobOutput } from "../props/schema";
+import { flexFaults, harmFaults } from "../props/validate";
 import type { Storage } from "../storage/storage";
 import { SPARK_WRITE } from "./build-jobs";
 import { FIXED_ARGUMENTS, JobFamily } from "./job-family";
 import type { JobPlatform } from "./platform";
 
-/** Those that Glue keeps for itself, and the one that names the script. */
+/** The arguments that Glue keeps for itself, and the one that names the script. */
 const GLUE_ARGUMENTS = ["--JOB_NAME", "--debug", "--mode", "--endpoint", "--scriptLocation"];
 
 export interface CustomJob {
   readonly job: GlueJob;
   /** It can reach the job's outputs and nothing else. Pass it to `grantRead` for the job's inputs. */
   readonly role: IamRole;
-  /** For a job with a `role` of yours, which has no `role` of the lake's: what to give it. */
+  /** What to give the job's role, if you supply it. `role` then throws. */
   readonly needs: RoleNeeds;
 }
 
@@ -52,12 +51,15 @@ export class CustomJobs extends Construct {
 
   add(name: string, given: CustomJobProps): CustomJob {
     const owner = `the job "${name}" of ${this.node.scope?.node.path}`;
-    refuse(owner, [...known(namePart("export-orders"))(name, "its name"), ...shape(CUSTOM_JOB_PROPS)(given, "")]);
+    refuse(owner, [
+      ...faultsOf(known(namePart("export-orders")), name, "name"),
+      ...faultsOf(object(CUSTOM_JOB_PROPS), given),
+    ]);
     const { scriptPath, outputs: _, arguments: defaults = {}, role: supplied, ...settings } = given;
     const outputs = given.outputs.map(({ tier, folder }) => ({ tier, folder: folder.replace(/\/?$/, "/") }));
     const { platform, storage, uploads } = this.props;
     refuse(owner, [
-      ...(this.node.tryFindChild(name) ? [fault("its name", name, "one that no other job has", "Rename it.")] : []),
+      ...(this.node.tryFindChild(name) ? [fault("name", name, "one that no other job has", "Rename it.")] : []),
       ...flexFaults("props", platform.context.props.job, settings),
       ...argumentFaults(defaults),
       ...outputs.flatMap((output) => this.outputFaults(output)),
@@ -96,19 +98,14 @@ export class CustomJobs extends Construct {
   private statements(codeFolder: string, outputs: readonly JobOutput[]): Statement[] {
     const { buckets } = this.props.storage;
     const written = unique(outputs.map(({ tier }) => buckets[tier].arn));
-    const folders = outputs.map(({ tier, folder }) => ({ bucket: buckets[tier], folder }));
+    const files = outputs.map(({ tier, folder }) => buckets[tier].objects(folder));
+    // Hadoop first looks for an object with the folder's own name.
+    const folders = outputs.map(({ tier, folder }) => `${buckets[tier].arn}/${folder.slice(0, -1)}`);
     return [
       allow(S3.read, [buckets.control.objects(codeFolder)]),
       allow([...S3.list, ...S3.listUploads], written),
-      allow(
-        SPARK_WRITE,
-        folders.map(({ bucket, folder }) => bucket.objects(folder)),
-      ),
-      // Hadoop first looks for an object with the folder's own name.
-      allow(
-        S3.read,
-        folders.map(({ bucket, folder }) => `${bucket.arn}/${folder.slice(0, -1)}`),
-      ),
+      allow(SPARK_WRITE, files),
+      allow(S3.read, folders),
     ];
   }
 

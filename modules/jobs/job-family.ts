@@ -5,9 +5,8 @@ import { SPARK_LOGS_FOLDER } from "../../lifecycle-rules";
 import { LOGS, S3 } from "../access/actions";
 import { Role } from "../access/role";
 import { allow, type Statement } from "../access/statement";
-import { logGroup } from "../log-group";
-import { jobSettings } from "../props/defaults";
-import type { JobSettings } from "../props/types";
+import { logGroup } from "../monitoring";
+import { type JobSettings, jobSettings } from "../props/schema";
 import type { JobPlatform } from "./platform";
 
 /** The arguments that the lake decides for every job, and that no run can override. */
@@ -33,7 +32,7 @@ export interface SparkJobProps {
   readonly purpose: string;
   readonly description: string;
   readonly scriptUri: string;
-  /** Replace the lake-wide ones. */
+  /** These replace the lake-wide settings. */
   readonly settings: JobSettings;
   readonly fixedArguments?: Readonly<Record<string, string>>;
   readonly defaultArguments?: Readonly<Record<string, string>>;
@@ -55,7 +54,7 @@ export class JobFamily extends Construct {
     this.eventLogFolder = context.props.sparkEventLogs ? `${SPARK_LOGS_FOLDER}${purpose}/` : undefined;
     const role = new Role(this, "identity", { context, purpose, service: "glue", supplied });
     this.role = role;
-    // Glue derives these names when logs are encrypted. A group that it made itself would be kept for ever.
+    // Glue derives these names when logs are encrypted. A group that it made itself would never expire.
     const logFolder = `${this.logPrefix}/${securityConfiguration.name}-role/${this.role.name}`;
     const groups = ["error", "output"].map((kind) => logGroup(this, `${kind}-logs`, context, `${logFolder}/${kind}`));
     const logs = allow(

@@ -16,7 +16,7 @@ import type { Config } from "../../lib/config";
 import { unique } from "../../util/collections";
 import { S3 } from "../access/actions";
 import type { LakeContext } from "../context";
-import type { JobNetwork, NewNetwork } from "../props/types";
+import type { JobNetwork, NewNetwork } from "../props/schema";
 import type { Bucket } from "../storage/bucket";
 import { comprehendTables, inComprehendZones } from "./comprehend";
 
@@ -129,7 +129,7 @@ export class Network extends Construct implements JobNetwork {
     return group;
   }
 
-  /** Into the bucket of access logs, which needs no role and has the lake's retention. */
+  /** Sends flow logs to the bucket of access logs, which needs no role and has the lake's retention. */
   private logFlows(): void {
     const { context, logs } = this.props;
     const { account } = context;

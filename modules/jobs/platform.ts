@@ -5,7 +5,7 @@ import { JOB, KEY, NETWORK } from "../access/actions";
 import { earlierKeysThrough } from "../access/keys";
 import { allow, type Statement } from "../access/statement";
 import type { LakeContext } from "../context";
-import type { JobNetwork } from "../props/types";
+import type { JobNetwork } from "../props/schema";
 import type { Bucket } from "../storage/bucket";
 
 /** What all of a lake's Glue jobs share: their encryption, their control bucket and their network. */
@@ -56,12 +56,11 @@ export class JobPlatform extends Construct {
   }
 
   private networkStatements(): Statement[] {
-    const {
-      context: { account },
-      network,
-    } = this;
+    const { network } = this;
+    const { account } = this.context;
     if (!network) return [];
     const connections = ["catalog", ...this.connections.map(({ name }) => `connection/${name}`)];
+    const connectionArns = connections.map((resource) => account.arn("glue", resource));
     const interfaces = account.arn("ec2", "network-interface/*");
     // A shared subnet belongs to another account.
     const places = [
@@ -69,10 +68,7 @@ export class JobPlatform extends Construct {
       ...network.securityGroups.map(({ id }) => `security-group/${id}`),
     ].map((place) => `arn:${account.partition}:ec2:${account.region}:*:${place}`);
     return [
-      allow(
-        NETWORK.readConnection,
-        connections.map((resource) => account.arn("glue", resource)),
-      ),
+      allow(NETWORK.readConnection, connectionArns),
       allow(NETWORK.describe, ["*"]),
       allow(NETWORK.attach, [interfaces, ...places]),
       allow(NETWORK.detach, [interfaces]),

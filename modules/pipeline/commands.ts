@@ -5,13 +5,13 @@
  * planned is what was tested, and what is applied is what was reviewed.
  */
 
-export const WORKSPACE = "workspace.tgz";
+const WORKSPACE = "workspace.tgz";
 
 const GLUE_LAKE = "npx --no-install glue-lake";
 const TERRAFORM = 'terraform -chdir="cdktf.out/stacks/$LAKE_STACK"';
 
-const UNPACK = `tar -xzf ${WORKSPACE} && rm ${WORKSPACE}`;
-const PACK = `packed=$(mktemp) && tar -czf "$packed" --exclude=./node_modules --exclude=.terraform . && mv "$packed" ${WORKSPACE}`;
+const EXTRACT = `tar -xzf ${WORKSPACE} && rm ${WORKSPACE}`;
+const ARCHIVE = `packed=$(mktemp) && tar -czf "$packed" --exclude=./node_modules --exclude=.terraform . && mv "$packed" ${WORKSPACE}`;
 
 const INSTALL_TERRAFORM = `command -v terraform || {
   tools=$(mktemp -d) && release="terraform_$LAKE_TERRAFORM" &&
@@ -23,7 +23,7 @@ const INSTALL_TERRAFORM = `command -v terraform || {
   export PATH="$tools:$PATH"
 }`;
 
-/** Through a profile, so that the SDKs renew the role's session in a long apply. */
+/** The role is assumed through a profile, so that the SDKs renew its session in a long apply. */
 const ASSUME_ROLE = `export AWS_CONFIG_FILE=$(mktemp) AWS_PROFILE=lake AWS_REGION="$LAKE_REGION" AWS_DEFAULT_REGION="$LAKE_REGION" &&
 printf '[profile lake]\\nrole_arn = %s\\ncredential_source = EcsContainer\\n' "$LAKE_ROLE" > "$AWS_CONFIG_FILE"`;
 
@@ -41,7 +41,7 @@ const REVIEW = `${GLUE_LAKE} review-plan plan.json || {
   [ -n "$LAKE_COMMIT" ] && [ "$LAKE_ACCEPT_DANGERS" = "$LAKE_COMMIT" ]
 }`;
 
-/** Of the stack's outputs, those that name a lake. */
+/** Writes the stack's outputs that name a lake to lakes.txt. */
 const LIST_LAKES = `${TERRAFORM} output -json | node -e '
   const outputs = Object.entries(JSON.parse(require("fs").readFileSync(0, "utf8")));
   const lakes = outputs.filter(([name, { value }]) => /_uri_[0-9A-F]{8}$/.test(name) && /^s3:..[a-z0-9.-]+$/.test(value));
@@ -52,15 +52,15 @@ const TEST = `if [ -d "$LAKE_CONFIG/tests" ] ||
   (cd "$LAKE_CONFIG" && find . -path './products/*.sql' -o -path './products/*.py' -o -name 'spark-*.sql' | grep -q .)
 then ${GLUE_LAKE} test -- "$LAKE_CONFIG"; fi`;
 
-/** It only informs. A change that needs a new secret, say, or a new version, cannot be tried before it is deployed. */
+/** The diff never fails the pipeline. A change that needs a new secret or version cannot be tried before its deploy. */
 const DIFF = `xargs -r -n 1 ${GLUE_LAKE} diff --config "$LAKE_CONFIG" --format markdown \\
   --from "$(date -u -d '7 days ago' +%F)" --to "$(date -u -d yesterday +%F)" --lake < lakes.txt ||
   echo "The diff is not complete. That does not stop the deploy."`;
 
 export const COMMANDS = {
-  build: ["npm ci", `${GLUE_LAKE} validate -- "$LAKE_CONFIG"`, TEST, "npm run synth", PACK],
+  build: ["npm ci", `${GLUE_LAKE} validate -- "$LAKE_CONFIG"`, TEST, "npm run synth", ARCHIVE],
   plan: [
-    UNPACK,
+    EXTRACT,
     REFUSE_LOCAL_STATE,
     "npm ci",
     INSTALL_TERRAFORM,
@@ -71,20 +71,20 @@ export const COMMANDS = {
     `${TERRAFORM} show -json lake.tfplan > plan.json`,
     REVIEW,
     LIST_LAKES,
-    PACK,
+    ARCHIVE,
   ],
-  diff: [UNPACK, "npm ci", ASSUME_ROLE, DIFF],
+  diff: [EXTRACT, "npm ci", ASSUME_ROLE, DIFF],
   apply: [
-    UNPACK,
+    EXTRACT,
     INSTALL_TERRAFORM,
     ASSUME_ROLE,
     `${TERRAFORM} init -input=false -lockfile=readonly`,
     `${TERRAFORM} apply -input=false lake.tfplan`,
     LIST_LAKES,
-    PACK,
+    ARCHIVE,
   ],
   selftest: [
-    UNPACK,
+    EXTRACT,
     '[ -s lakes.txt ] || { echo "error: no output of the stack names a lake" >&2; false; }',
     "npm ci",
     ASSUME_ROLE,
@@ -92,15 +92,15 @@ export const COMMANDS = {
   ],
 } as const;
 
-export type Step = keyof typeof COMMANDS;
+export type BuildAction = keyof typeof COMMANDS;
 
 /** JSON is YAML. CodeBuild runs the commands in one shell, and stops at the first that fails. */
-export function buildspecOf(step: Step): string {
-  const runtimes = step === "build" ? { nodejs: 22, python: "3.12", java: "corretto17" } : { nodejs: 22 };
+export function buildspecOf(action: BuildAction): string {
+  const runtimes = action === "build" ? { nodejs: 22, python: "3.12", java: "corretto17" } : { nodejs: 22 };
   return JSON.stringify({
     version: "0.2",
     env: { shell: "bash", variables: { TF_IN_AUTOMATION: "true", CHECKPOINT_DISABLE: "1" } },
-    phases: { install: { "runtime-versions": runtimes }, build: { commands: COMMANDS[step] } },
-    ...(COMMANDS[step].at(-1) === PACK && { artifacts: { files: [WORKSPACE] } }),
+    phases: { install: { "runtime-versions": runtimes }, build: { commands: COMMANDS[action] } },
+    ...(COMMANDS[action].at(-1) === ARCHIVE && { artifacts: { files: [WORKSPACE] } }),
   });
 }

@@ -9,12 +9,11 @@ import { PIPELINE, TOPIC } from "../access/actions";
 import { Role } from "../access/role";
 import { allow } from "../access/statement";
 import { LakeContext } from "../context";
-import { refuse } from "../props/checks";
-import { withDefaults } from "../props/defaults";
-import { withAccessLogs } from "../storage/access-logs";
-import { Bucket } from "../storage/bucket";
+import { faultsOf, object, refuse } from "../props/checks";
+import { withDefaults } from "../props/schema";
+import { Bucket, withAccessLogs } from "../storage/bucket";
 import { warn } from "../warn";
-import type { Step } from "./commands";
+import type { BuildAction } from "./commands";
 import { Project, useArtifacts } from "./project";
 import { type LakePipelineProps, PIPELINE_DEFAULTS, PIPELINE_PROPS, type PipelineEnvironment } from "./props";
 
@@ -24,7 +23,7 @@ const ARTIFACT_DAYS = 30;
 /** What a plan must know of the execution, to tell whether its dangers are accepted. */
 const EXECUTION = { LAKE_COMMIT: "#{source.CommitId}", LAKE_ACCEPT_DANGERS: "#{variables.ACCEPT_DANGERS}" };
 
-/** Tests a repository's lake, and then plans, reviews, applies and proves it in one environment after another. */
+/** Tests a repository's lake, and then plans, reviews, applies and self-tests it in one environment after another. */
 export class LakePipeline extends Construct {
   readonly pipeline: Codepipeline;
 
@@ -38,7 +37,7 @@ export class LakePipeline extends Construct {
     private readonly props: LakePipelineProps,
   ) {
     super(scope, id);
-    refuse(`the LakePipeline ${this.node.path}`, PIPELINE_PROPS(props, ""));
+    refuse(`the LakePipeline ${this.node.path}`, faultsOf(object(PIPELINE_PROPS), props));
     const { name, account, permissionsBoundary, tags, environments } = props;
     const shared = { name, environment: "pipeline", configDir: "", protect: false, account, permissionsBoundary, tags };
     const context = new LakeContext(this, "shared", withDefaults(shared));
@@ -67,12 +66,10 @@ export class LakePipeline extends Construct {
 
   private permit(role: Role) {
     const { source, approvalTopic } = this.props;
+    const projects = this.projects.map(({ arn }) => arn);
     return role.permit([
       allow(PIPELINE.useConnection, [source.connectionArn]),
-      allow(
-        PIPELINE.build,
-        this.projects.map(({ arn }) => arn),
-      ),
+      allow(PIPELINE.build, projects),
       allow(TOPIC.publish, approvalTopic ? [approvalTopic.arn] : []),
       ...useArtifacts(this.context, this.artifacts),
       allow(PIPELINE.storeSource, [this.artifacts.objects()]),
@@ -100,7 +97,7 @@ export class LakePipeline extends Construct {
     }
     const { terraformVersion = PIPELINE_DEFAULTS.terraformVersion, environmentVariables } = this.props;
     const { configDir = PIPELINE_DEFAULTS.configDir } = this.props;
-    const as = ({ arn }: { arn: string }, step: Step) =>
+    const as = ({ arn }: { arn: string }, step: BuildAction) =>
       this.run(`${step}-${name}`, step, {
         ...environmentVariables,
         LAKE_STACK: name,
@@ -109,7 +106,8 @@ export class LakePipeline extends Construct {
         LAKE_TERRAFORM: terraformVersion,
         ...(step === "diff" && { LAKE_CONFIG: configDir }),
       });
-    const [planned, applied] = [[`planned-${name}`], [`applied-${name}`]];
+    const planned = [`planned-${name}`];
+    const applied = [`applied-${name}`];
     const actions = [
       { ...as(planRole, "plan"), inputArtifacts: ["built"], outputArtifacts: planned },
       ...(diffRole ? [{ ...as(diffRole, "diff"), inputArtifacts: planned }] : []),
@@ -129,7 +127,7 @@ export class LakePipeline extends Construct {
     return { ...actionOf("approve", "Approval", "Manual"), configuration };
   }
 
-  private run(id: string, step: Step, variables: Readonly<Record<string, string>>): CodepipelineStageAction {
+  private run(id: string, step: BuildAction, variables: Readonly<Record<string, string>>): CodepipelineStageAction {
     const { context, artifacts } = this;
     const project = new Project(this, id, { context, artifacts, step, variables, assumes: variables.LAKE_ROLE });
     this.projects.push(project);

@@ -6,18 +6,18 @@ import { Role } from "../access/role";
 import { allow, type Statement } from "../access/statement";
 import type { LakeContext } from "../context";
 import { literal } from "../literal";
-import { logGroup } from "../log-group";
+import { logGroup } from "../monitoring";
 import type { Bucket } from "../storage/bucket";
-import { buildspecOf, type Step } from "./commands";
+import { type BuildAction, buildspecOf } from "./commands";
 
 const TIMEOUT_MINUTES = 120;
 
 export interface ProjectProps {
   readonly context: LakeContext;
   readonly artifacts: Bucket;
-  readonly step: Step;
+  readonly step: BuildAction;
   readonly variables: Readonly<Record<string, string>>;
-  /** The one role that its own may assume. */
+  /** The one role that the project's role may assume. */
   readonly assumes?: string;
 }
 

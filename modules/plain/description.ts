@@ -5,18 +5,17 @@ import { Construct } from "constructs";
 import { z } from "zod";
 import { UsageError } from "../../lib/lake/errors";
 import { AREAS } from "../../lib/lake/names";
+import type { BucketStatement } from "../access/callers-statement";
 import type { ReadScope } from "../access/granted";
 import { DataLake } from "../data-lake";
-import { refuse } from "../props/checks";
-import { DEFAULTS, JOB_DEFAULTS } from "../props/defaults";
-import { LAKE_PROPS } from "../props/shapes";
-import type { AwsAccount, BucketStatement, CustomJobProps, DataLakeProps } from "../props/types";
+import { faultsOf, refuse } from "../props/checks";
+import { type AwsAccount, type CustomJobProps, type DataLakeProps, jobSettings, LAKE_PROPS } from "../props/schema";
 import { flexFaults } from "../props/validate";
 
-/** The lake checks what lies within these, in its own words. */
+/** The lake checks the members of these objects itself. */
 const passedOn = <T>() => z.custom<T>((value) => typeof value === "object" && value !== null, "must be an object");
 
-const grantShape = z
+const grantSchema = z
   .strictObject({
     role: z.string().optional(),
     roleArn: z.string().optional(),
@@ -35,10 +34,10 @@ const grantShape = z
     "cannot let another account operate or diff",
   );
 
-const descriptionShape = z.looseObject({
+const descriptionSchema = z.looseObject({
   account: z.never("is the module's variables account_id, region and partition").optional(),
   job: z.looseObject({}).default({}),
-  grants: z.array(grantShape).default([]),
+  grants: z.array(grantSchema).default([]),
   bucketStatements: z.partialRecord(z.enum(AREAS), z.array(passedOn<BucketStatement>())).default({}),
   keyStatements: z.array(passedOn<BucketStatement>()).default([]),
   jobs: z.record(z.string(), passedOn<CustomJobProps>()).default({}),
@@ -76,13 +75,13 @@ export class DescribedLake {
     const account = this.accountVariables();
     const { grants, bucketStatements, keyStatements, jobs, ...given } = this.parse(text);
     // Once they are the defaults of variables, the lake cannot see these.
-    refuse(file, [
-      ...LAKE_PROPS.job(given.job, "job"),
-      ...LAKE_PROPS.logRetentionDays(given.logRetentionDays, "logRetentionDays"),
-    ]);
+    refuse(file, faultsOf(z.object(LAKE_PROPS).pick({ job: true, logRetentionDays: true }), given));
     refuse(file, flexFaults("job", given.job));
     const job = { ...given.job, ...this.jobVariables(given.job) };
-    const logRetentionDays = this.variable("log_retention_days", given.logRetentionDays ?? DEFAULTS.logRetentionDays);
+    const logRetentionDays = this.variable(
+      "log_retention_days",
+      LAKE_PROPS.logRetentionDays.parse(given.logRetentionDays),
+    );
     this.lake = new DataLake(scope, "lake", { ...given, account, job, logRetentionDays } as unknown as DataLakeProps);
     for (const [name, props] of Object.entries(jobs)) this.lake.addJob(name, props);
     for (const grant of grants) this.grant(grant);
@@ -91,7 +90,7 @@ export class DescribedLake {
   }
 
   /** `{"variable": "x"}` stands for a variable wherever a token can, and paths are relative to the file. */
-  private parse(text: string): z.infer<typeof descriptionShape> {
+  private parse(text: string): z.infer<typeof descriptionSchema> {
     const revive = (key: string, value: unknown) => {
       if (typeof value === "string" && PATH_KEYS.includes(key)) return resolve(dirname(this.file), value);
       const { variable, ...rest } = Object(value);
@@ -103,19 +102,17 @@ export class DescribedLake {
     } catch (error) {
       throw error instanceof SyntaxError ? new UsageError(`${this.file} is not JSON: ${error.message}`) : error;
     }
-    const parsed = descriptionShape.safeParse(document);
-    refuse(this.file, parsed.error?.issues.map(({ path, message }) => `${path.join(".")}: ${message}`) ?? []);
-    return descriptionShape.parse(document);
+    refuse(this.file, faultsOf(descriptionSchema, document));
+    return descriptionSchema.parse(document);
   }
 
-  private grant({ role = "", roleArn, deliver, read, operate, diff }: z.infer<typeof grantShape>): void {
+  private grant({ role = "", roleArn, deliver, read, operate, diff }: z.infer<typeof grantSchema>): void {
     const { lake } = this;
     if (roleArn) {
-      const policies = [
-        deliver !== undefined && lake.shareDeliver(roleArn, deliver),
-        read && lake.shareRead(roleArn, read),
-      ];
-      this.sharePolicies[roleArn] = [...(this.sharePolicies[roleArn] ?? []), ...policies.flatMap((one) => one || [])];
+      const policies = this.sharePolicies[roleArn] ?? [];
+      if (deliver !== undefined) policies.push(lake.shareDeliver(roleArn, deliver));
+      if (read) policies.push(lake.shareRead(roleArn, read));
+      this.sharePolicies[roleArn] = policies;
       return;
     }
     const grantee = this.granteeOf(role);
@@ -141,14 +138,13 @@ export class DescribedLake {
     return Object.fromEntries(values);
   }
 
-  private jobVariables(given: Readonly<Record<string, unknown>>): object {
+  private jobVariables(given: object): object {
+    const settings = jobSettings(given);
     const keys = Object.keys(JOB_VARIABLES) as (keyof typeof JOB_VARIABLES)[];
-    return Object.fromEntries(
-      keys.map((key) => [key, this.variable(JOB_VARIABLES[key], given[key] ?? JOB_DEFAULTS[key])]),
-    );
+    return Object.fromEntries(keys.map((key) => [key, this.variable(JOB_VARIABLES[key], settings[key])]));
   }
 
-  /** With the description's value as its default, unless that is a variable already. */
+  /** Declares a variable whose default is the description's value, unless that is a variable already. */
   private variable(name: string, value: unknown): unknown {
     if (this.names.has(String(value))) return value;
     return this.declare(name, { type: typeof value, default: value, description: "See docs/props.md." });

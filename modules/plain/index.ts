@@ -6,7 +6,7 @@ import { filesBelow } from "../../util/files";
 
 const MAIN_FILE = "main.tf.json";
 
-/** All that is ever written or removed. Whatever else lies in the folder is the user's. */
+/** The only files that are ever written or removed. Any other in the folder is the user's. */
 const OWN_FILE = /^(main\.tf\.json|assets\/[\w-]+\/[0-9a-f]{32}(\.zip)?|policies\/(deploy|plan)-\d+\.json)$/;
 
 export interface ModuleResult {

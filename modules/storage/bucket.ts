@@ -7,7 +7,14 @@ import { S3BucketServerSideEncryptionConfigurationA } from "@cdktf/provider-aws/
 import { S3BucketVersioningA } from "@cdktf/provider-aws/lib/s3-bucket-versioning";
 import { Construct } from "constructs";
 import type { Area } from "../../lib/lake/names";
-import { inSteadyOrder, type LifecycleRule, type TableFolder, withStagingRules } from "../../lifecycle-rules";
+import {
+  accessLogRules,
+  inStableOrder,
+  type LifecycleRule,
+  type TableFolder,
+  withStagingRules,
+} from "../../lifecycle-rules";
+import { S3 } from "../access/actions";
 import { denyWithoutTls, policyJson, type Statement } from "../access/statement";
 import type { LakeContext } from "../context";
 import { providerRules } from "./lifecycle";
@@ -62,7 +69,7 @@ export class Bucket extends Construct {
     });
     new S3BucketLifecycleConfiguration(this, "lifecycle", {
       bucket,
-      rule: providerRules(() => inSteadyOrder(this.rules, rules.length)),
+      rule: providerRules(() => inStableOrder(this.rules, rules.length)),
       dependsOn: [this.versioning],
     });
     if (accessLogs) {
@@ -88,7 +95,7 @@ export class Bucket extends Construct {
     this.policy.policy = policyJson(this.statements);
   }
 
-  /** Adds the staging rules of these tables, and gives back those for which the bucket has no room. */
+  /** Adds the staging rules of these tables, and returns the tables for which the bucket has no room. */
   addStagingRules<Table extends TableFolder>(tables: readonly Table[]): Table[] {
     const { rules, leftOut } = withStagingRules(this.rules, tables);
     this.rules = rules;
@@ -120,4 +127,29 @@ export class Bucket extends Construct {
       restrictPublicBuckets: true,
     });
   }
+}
+
+/** Makes the bucket of access logs, and then the buckets that log to it. */
+export function withAccessLogs<Key extends string>(
+  scope: Construct,
+  context: LakeContext,
+  makeBuckets: (accessLogs: Bucket) => Record<Key, Bucket>,
+): { logs: Bucket; buckets: Record<Key, Bucket> } {
+  const logs = new Bucket(scope, "logs", {
+    context,
+    area: "logs",
+    rules: accessLogRules(context.props.logRetentionDays),
+  });
+  const buckets = makeBuckets(logs);
+  logs.addToPolicy({
+    sid: "DeliverAccessLogs",
+    principal: { Service: "logging.s3.amazonaws.com" },
+    actions: S3.put,
+    resources: [logs.objects()],
+    condition: {
+      ArnEquals: { "aws:SourceArn": Object.values<Bucket>(buckets).map(({ arn }) => arn) },
+      StringEquals: { "aws:SourceAccount": context.account.id },
+    },
+  });
+  return { logs, buckets };
 }

@@ -7,7 +7,7 @@ import type { Area } from "../../lib/lake/names";
 import { collectRules, controlRules, type LifecycleRule, retentionRules, tierRules } from "../../lifecycle-rules";
 import type { LakeLayout } from "../layout";
 import { literal } from "../literal";
-import type { ResolvedProps } from "../props/defaults";
+import type { ResolvedProps } from "../props/schema";
 
 /** All of the lake's rules but the tables' staging rules, which get whatever room is left. */
 export function requiredRules(

@@ -1,4 +1,4 @@
-import { METRIC_DIMENSION, METRIC_NAMESPACE } from "../../lib/lake/metric-names";
+import { METRIC_DIMENSION, METRIC_NAMESPACE } from "../../lib/lake/aws-names";
 import type { MetricName } from "../../lib/workflow/metrics";
 import type { LakeContext } from "../context";
 import type { Metric, Monitoring } from "../monitoring";

@@ -7,13 +7,11 @@ import { packagePath } from "../../util/package-root";
 import { KEY, LOGS } from "../access/actions";
 import { ASK_LAKE_FORMATION, findDefault } from "../access/granted";
 import { keyThrough } from "../access/keys";
-import { type LakeResources, rebuildStatements, uses } from "../access/rebuild";
+import { type LakeResources, publishSelftest, rebuildStatements, uses } from "../access/rebuild";
 import { Role } from "../access/role";
-import { publishSelftest } from "../access/selftest";
 import { allow } from "../access/statement";
-import { Asset } from "../deployment/asset";
-import { stableZip } from "../deployment/zip";
-import { logGroup } from "../log-group";
+import { Asset, stableZip } from "../deployment/asset";
+import { logGroup } from "../monitoring";
 import { FUNCTION_TIMEOUT_SECONDS } from "./definition";
 
 /** The function that takes a rebuild's steps, with its role and its log. */

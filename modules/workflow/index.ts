@@ -20,17 +20,16 @@ export interface WorkflowProps {
   readonly addManifest: (after: readonly TerraformResource[]) => TerraformResource;
 }
 
-/** Rebuilds what lands in collect with no one asking: EventBridge, Step Functions, a function, and Glue in between. */
+/** Builds new files automatically, through EventBridge, Step Functions, a Lambda function and Glue. */
 export class Workflow extends Construct {
   readonly roles: Readonly<Record<"function" | "workflow" | "events", Role>>;
 
   constructor(scope: Construct, id: string, { parts, monitoring, addManifest }: WorkflowProps) {
     super(scope, id);
     const { context, storage } = parts;
-    const { account, prefix, tags } = context;
+    const { account, prefix, tags, topicArn } = context;
     const turns = new WorkflowFunction(this, "turns", parts);
     const machineArn = account.arn("states", `stateMachine:${prefix}`);
-    const topicArn = account.arn("sns", prefix);
 
     const role = new Role(this, "identity", {
       context,

@@ -1,5 +1,5 @@
-/** Parsers for the values of options. */
-import { InvalidArgumentError } from "commander";
+/** The options that several commands share, and parsers for their values. */
+import { type Command, InvalidArgumentError, Option } from "commander";
 import { type Day, isDay } from "../../util/days";
 import { durationOf } from "../../util/durations";
 
@@ -28,4 +28,29 @@ export function parsePartition(text: string): Record<string, string> {
 
 export function collectRepeated(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
+}
+
+export interface Selectors {
+  readonly date?: Day;
+  readonly from?: Day;
+  readonly to?: Day;
+  readonly partition?: Record<string, string>;
+  readonly all?: boolean;
+  readonly stale?: boolean;
+}
+
+/** Adds the options that say which partitions a command is for. */
+export function withSelectors(command: Command): Command {
+  return command
+    .option("--date <day>", "one day, as YYYY-MM-DD", parseDay)
+    .option("--from <day>", "the first day of a range", parseDay)
+    .option("--to <day>", "the last day of a range", parseDay)
+    .option("--partition <k=v/k=v>", "the partitions with these values", parsePartition)
+    .option("--all", "every partition")
+    .option("--stale", "the partitions that are stale, missing or failed");
+}
+
+/** `--format`, whose first choice is the default. */
+export function formatOption(description: string, choices: readonly string[]): Option {
+  return new Option("--format <format>", description).choices(choices).default(choices[0]);
 }

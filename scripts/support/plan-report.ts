@@ -3,8 +3,7 @@ import { REASONS, type RebuildPlan } from "../../lib";
 import { sum } from "../../util/collections";
 import { runbookPath } from "../../util/package-root";
 import { count, formatBytes } from "../../util/text";
-import { abridged, sliceName, spans } from "./slices";
-import { tabulate } from "./table";
+import { abridged, sliceName, spans, tabulate } from "./layout";
 
 /** Glue 6.0's list price in most regions; docs/performance.md says how far to trust it. */
 const USD_PER_DPU_HOUR = 0.308;
@@ -12,7 +11,7 @@ const USD_PER_DPU_HOUR = 0.308;
 export function describePlan(plan: RebuildPlan, verbose?: boolean): string[] {
   const dependants = plan.dependants.map(({ name, slices }) => [
     name,
-    slices ? spans(slices, slices) : "whatever is stale by then",
+    slices ? spans(slices) : "whatever is stale by then",
   ]);
   return [
     ...plan.deadRuns.map(
@@ -50,21 +49,16 @@ function describeTable(table: RebuildPlan["tables"][number], verbose?: boolean):
         ]),
   ]);
   const lines = tabulate([...rows, ...waiting.map((slice) => [sliceName(slice.id), `waits for ${slice.for}`])], "  ");
-  const warnings = [
-    ...(unmasks.length > 0 ? [`  No longer protected, and published in clear: ${unmasks.join(", ")}`] : []),
-    ...(refused.length > 0 ? [`  No longer protected, so a day that has it will fail: ${refused.join(", ")}`] : []),
-  ];
-  const chores = [
-    ...(table.sealed
-      ? [`  leaves ${count(table.sealed.length, "sealed day")} unchanged, up to ${table.sealed.at(-1)}`]
-      : []),
-    ...(table.surveys ? [`  reads ${count(table.surveys, "published partition")} for the days of their events`] : []),
-    ...(table.runsStatements ? ["  runs its statements, which have changed"] : []),
-    ...(table.describes ? ["  publishes its descriptions, which have changed"] : []),
-    ...iceberg.map(({ name, reason }) => `  ${name}: ${reason}`),
-  ];
-  if (lines.length === 0) return chores.length > 0 ? [name, ...chores] : [];
-  return [name, ...abridged(lines, verbose), ...chores, ...warnings];
+  const listed = abridged(lines, verbose);
+  const { sealed, surveys } = table;
+  if (sealed) listed.push(`  leaves ${count(sealed.length, "sealed day")} unchanged, up to ${sealed.at(-1)}`);
+  if (surveys) listed.push(`  reads ${count(surveys, "published partition")} for the days of their events`);
+  if (table.runsStatements) listed.push("  runs its statements, which have changed");
+  if (table.describes) listed.push("  publishes its descriptions, which have changed");
+  listed.push(...iceberg.map(({ name, reason }) => `  ${name}: ${reason}`));
+  if (unmasks.length > 0) listed.push(`  No longer protected, and published in clear: ${unmasks.join(", ")}`);
+  if (refused.length > 0) listed.push(`  No longer protected, so a day that has it will fail: ${refused.join(", ")}`);
+  return listed.length > 0 ? [name, ...listed] : [];
 }
 
 function summary({ tables, estimatedDpuSeconds: seconds }: RebuildPlan): string {
@@ -73,7 +67,8 @@ function summary({ tables, estimatedDpuSeconds: seconds }: RebuildPlan): string 
   if (slices.length === 0 && commits > 0)
     return `Plan: ${count(commits, "Iceberg table")} to update, with no Spark job.`;
   if (slices.length === 0) return "Nothing to rebuild.";
-  const [files, bytes] = [sum(slices, ({ replaces }) => replaces.files), sum(slices, ({ replaces }) => replaces.bytes)];
+  const files = sum(slices, ({ replaces }) => replaces.files);
+  const bytes = sum(slices, ({ replaces }) => replaces.bytes);
   const hours = (seconds ?? 0) / 3600;
   const cost = seconds
     ? ` Going by earlier runs: ${hours.toFixed(2)} DPU-hours, about $${(hours * USD_PER_DPU_HOUR).toFixed(2)}.`

@@ -1,4 +1,14 @@
-import { type ChangeOptions, EXIT, type LakeClient, type openLake, type ProgressEvent, UsageError } from "../../lib";
+import { inspect } from "node:util";
+import {
+  type ChangeOptions,
+  describeError,
+  type ErrorReport,
+  EXIT,
+  type LakeClient,
+  type openLake,
+  type ProgressEvent,
+  UsageError,
+} from "../../lib";
 import { printable } from "../../util/text";
 import type { Terminal } from "./terminal";
 
@@ -40,7 +50,7 @@ export class Session {
     this.say(...`warning: ${message}`.split("\n"));
   };
 
-  /** The options of a call that changes something: it shows its plan in these words, and asks unless `yes`. */
+  /** Returns the options of a call that changes something. It prints the plan, and asks unless `yes`. */
   asking<Plan>(yes: boolean | undefined, describe: (plan: Plan) => readonly string[]): ChangeOptions<Plan> {
     return {
       onProgress: this.onProgress,
@@ -49,15 +59,46 @@ export class Session {
     };
   }
 
-  /** The command's result: `document` with `--json`, else `lines`, made safe for a terminal. */
+  /** Prints the command's result: `document` with `--json`, and otherwise `lines`, made safe for a terminal. */
   result(document: unknown, lines: readonly string[]): void {
     this.answered = true;
     this.terminal.out(this.options.json ? `${JSON.stringify(document, null, 2)}\n` : asText(lines));
   }
 
-  /** Lines for standard error, made safe for a terminal. */
+  /** Prints lines to standard error, made safe for a terminal. */
   say(...lines: string[]): void {
     this.terminal.err(asText(lines));
+  }
+
+  /** Prints what happened and what to do next. */
+  sayError(report: ErrorReport & { consequence?: string }, thrown?: unknown): void {
+    this.say(...`error: ${report.message}`.split("\n"));
+    const advice = [report.consequence, report.next, report.runbook && `Runbook: ${report.runbook}`];
+    for (const line of advice) if (line) this.say(`  ${line}`);
+    if (this.options.verbose && thrown) this.say(...inspect(thrown).split("\n"));
+  }
+
+  /** Reports what ended a command, and returns the exit status. */
+  reportError(error: unknown): number {
+    const report = describeError(error);
+    this.sayError(report, error);
+    if (this.options.json && !this.answered) this.result({ error: report }, []);
+    return report.exitStatus;
+  }
+
+  /** The first of `signals` aborts the action, which can then clean up. A second one ends the process at once. */
+  async abortable<T>(signals: readonly string[], notice: string[], action: (signal: AbortSignal) => Promise<T>) {
+    const controller = new AbortController();
+    const stopListening = () => {
+      for (const name of signals) process.off(name, abort);
+    };
+    const abort = () => {
+      stopListening();
+      this.say(...notice);
+      controller.abort();
+    };
+    for (const name of signals) process.on(name, abort);
+    return action(controller.signal).finally(stopListening);
   }
 
   async close(): Promise<void> {

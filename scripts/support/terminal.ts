@@ -1,8 +1,12 @@
 import { createInterface } from "node:readline/promises";
-import { SingleBar } from "cli-progress";
 import { printable } from "../../util/text";
 
-/** Where a command's words go. Tests supply their own. */
+const CLEAR_LINE = "\r\x1b[K";
+/** A line that wrapped could not be cleared, so the terminal is told to cut it. */
+const WRAP_OFF = "\x1b[?7l";
+const WRAP_ON = "\x1b[?7h";
+
+/** Where a command's output goes. Tests supply their own. */
 export interface Terminal {
   /** Writes to standard output, exactly. */
   out(text: string): void;
@@ -40,18 +44,24 @@ async function ask(question: string): Promise<string> {
   }
 }
 
-/** One line that shows the time spent, since Spark cannot say how much is left. */
+/** Shows the activity on one line with the time spent, since Spark cannot say how much is left. */
 function tickingLine(): Terminal["activity"] {
-  const bar = new SingleBar({
-    format: (_options, { startTime }, { text }) => `${text} (${Math.round((Date.now() - startTime) / 1000)}s)`,
-    clearOnComplete: true,
-    linewrap: true,
-    gracefulExit: false,
-  });
+  let current: { text: string; startedAt: number; timer: NodeJS.Timeout } | undefined;
+  const draw = () => {
+    if (!current) return;
+    const seconds = Math.round((Date.now() - current.startedAt) / 1000);
+    process.stderr.write(`${CLEAR_LINE}${WRAP_OFF}${printable(current.text)} (${seconds}s)${WRAP_ON}`);
+  };
   return (text) => {
-    if (text === undefined) bar.stop();
-    else if (bar.isActive) bar.update({ text: printable(text) });
-    else bar.start(1, 0, { text: printable(text) });
+    if (text !== undefined) {
+      current ??= { text, startedAt: Date.now(), timer: setInterval(draw, 1000).unref() };
+      current.text = text;
+      draw();
+    } else if (current) {
+      clearInterval(current.timer);
+      current = undefined;
+      process.stderr.write(CLEAR_LINE);
+    }
   };
 }
 

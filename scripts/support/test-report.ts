@@ -1,7 +1,7 @@
 /** The results of `test`, for a person. */
 import type { CaseResult, RowDifference, TestResult } from "../../lib";
 import { count } from "../../util/text";
-import { abridged } from "./slices";
+import { abridged } from "./layout";
 
 export function describeTests({ cases, products, uncovered }: TestResult, verbose?: boolean): string[] {
   const failed = cases.filter(({ passed }) => !passed);
@@ -20,7 +20,7 @@ export function describeTests({ cases, products, uncovered }: TestResult, verbos
     ...lines,
     ...refused.flatMap(({ file, problem }) => [`FAIL  ${file}`, `  ${problem}`]),
     ...listed("No case covers:", uncovered),
-    ...listed("Only the syntax was checked, for want of a case with files for their sources:", unsure),
+    ...listed("Only the syntax was checked, since no case has files for their sources:", unsure),
     refused.length > 0 ? `${tally} ${count(refused.length, "product")} failed the analysis.` : tally,
   ];
 }
@@ -37,7 +37,9 @@ export function describeFaults({ problems, differences }: CaseResult, verbose?: 
 
 function describeRow({ line, expected, actual, columns }: RowDifference): string {
   const cells = (row: RowDifference["actual"]) =>
-    Object.entries(row ?? {}).flatMap(([name, value]) => (columns.includes(name) ? [] : `${name}=${value}`));
+    Object.entries(row ?? {})
+      .filter(([name]) => !columns.includes(name))
+      .map(([name, value]) => `${name}=${value}`);
   if (!expected) return `  not expected: ${cells(actual).join(" ")}`;
   if (!actual) return `  line ${line} is missing: ${cells(expected).join(" ")}`;
   const changes = columns.map((name) => `${name} is ${actual[name]}, not ${expected[name]}`);

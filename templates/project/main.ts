@@ -17,6 +17,7 @@ const diffRole = process.env.DIFF_ROLE;
 for (const environment of ["dev", "test", "prod"]) {
   const stack = new TerraformStack(app, environment);
   // The account and the region are those of the credentials and of AWS_REGION.
+  // Give each environment its own account or region, since their databases have the same names.
   new AwsProvider(stack, "aws");
   if (stateBucket) {
     const key = `${name}/${environment}.tfstate`;

@@ -34,10 +34,10 @@ describe("the catalog", () => {
     });
   });
 
-  test("tells Lake Formation where an Iceberg form's rows lie", async () => {
+  test("tells Lake Formation where an Iceberg table's rows are stored", async () => {
     glue.replies({});
-    const form = { ...table, location: "s3://data/shop/_iceberg/orders", parameters: { table_type: "ICEBERG" } };
-    await new GlueCatalog("", ["shop_iceberg"]).putTable("shop_iceberg.orders", form);
+    const iceberg = { ...table, location: "s3://data/shop/_iceberg/orders", parameters: { table_type: "ICEBERG" } };
+    await new GlueCatalog("", ["shop_iceberg"]).putTable("shop_iceberg.orders", iceberg);
     expect(glue.inputsOf("UpdateTable")[0].TableInput.StorageDescriptor).toMatchObject({
       Location: "s3://data/shop/_iceberg/orders",
       AdditionalLocations: ["s3://data/shop/orders"],
@@ -89,7 +89,7 @@ describe("the catalog", () => {
     expect(sizes("BatchDeletePartition", "PartitionsToDelete").sort()).toEqual([1, 25, 25]);
   });
 
-  test("reads the errors inside a 200, and repeats only what failed in passing", async () => {
+  test("reads the errors inside a 200, and repeats only what failed transiently", async () => {
     glue.replies(
       {
         Errors: [

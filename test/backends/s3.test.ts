@@ -92,7 +92,7 @@ describe("listings", () => {
 });
 
 describe("deletes", () => {
-  test("name the keys refused inside a 200, and try again those that failed in passing", async () => {
+  test("name the keys refused inside a 200, and try again those that failed transiently", async () => {
     s3.replies(deleteErrors(["a", "AccessDenied"], ["b", "InternalError"]), deleteErrors());
     expect(await store.delete(["a", "b", "c"])).toEqual([{ key: "a", reason: "AccessDenied: no" }]);
     expect(s3.calls[1]!.text.match(/<Key>.*?<\/Key>/g)).toEqual(["<Key>b</Key>"]);

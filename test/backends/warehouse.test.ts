@@ -1,7 +1,6 @@
 /** Athena and Redshift, scripted from their API references: moto runs no SQL and fails no statement. */
 import { Athena } from "../../lib/backends/aws/athena";
-import { Redshift } from "../../lib/backends/aws/redshift";
-import { AwsWarehouse } from "../../lib/backends/aws/warehouse";
+import { AwsWarehouse, Redshift } from "../../lib/backends/aws/warehouse";
 import { Endpoint, LOST } from "./endpoint";
 
 let aws: Endpoint;

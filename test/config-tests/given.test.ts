@@ -1,7 +1,7 @@
 /** Made-up rows as they are read, and what a case covers. */
 import { join } from "node:path";
 import { findCases } from "../../lib/config-tests/cases";
-import { narrowedTo, uncoveredBy } from "../../lib/config-tests/coverage";
+import { narrowedTo, uncoveredBy } from "../../lib/config-tests/expectations";
 import { readGiven } from "../../lib/config-tests/given";
 import { check } from "../config/support";
 import { temporaryFolder, write } from "../support/lake";

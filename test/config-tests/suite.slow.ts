@@ -164,7 +164,7 @@ No case covers:
   shop.stores
   shop_consume.other
   shop_consume.shelves
-Only the syntax was checked, for want of a case with files for their sources:
+Only the syntax was checked, since no case has files for their sources:
   shop_consume.other
   shop_consume.shelves
 1 case: 1 passed, 0 failed.`);

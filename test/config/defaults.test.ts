@@ -1,6 +1,6 @@
 import { deployedConfig } from "../../lib/backends/aws/deployment";
 import { checkEveryEnvironment, unconfiguredTargetIn } from "../../lib/config";
-import { packConfig } from "../../lib/config/bundle";
+import { encodeBundle } from "../../lib/config/bundle";
 import { renderStatements } from "../../lib/config/sql/statements";
 import type { CleanseRecipe } from "../../lib/contract/recipes";
 import { check, type Files, filesOf, SPEC } from "./support";
@@ -146,7 +146,7 @@ variables:
   });
 
   test("take the environment of a deployed lake from its manifest", () => {
-    const bundle = { body: Buffer.from(packConfig(filesOf(SOURCED))) };
+    const bundle = { body: Buffer.from(encodeBundle(filesOf(SOURCED))) };
     const { targets } = deployedConfig({} as any, { settings: { environment: "prod" } } as any, bundle);
     expect(targets[0]?.collect?.source).toEqual({ bucket: "acme", folder: "{x}/prod/orders/" });
   });

@@ -182,12 +182,15 @@ describe("a product", () => {
   });
 });
 
-test.each(["configuration", "input-files", "where-files-lie", "feeds"])("the feeds in docs/%s.md are valid", (page) => {
-  const [text = ""] = readFileSync(packagePath("docs", `${page}.md`), "utf8").split("## defaults.yml");
-  const feeds = [...text.matchAll(/^```yaml\n(.*?)^```/gms)].map(([, feed]) => feed!);
-  expect(feeds).not.toEqual([]);
-  expect(feeds.flatMap((feed) => check({ [FEED]: feed }).problems)).toEqual([]);
-});
+test.each(["configuration", "input-files", "file-locations", "aws-feeds"])(
+  "the feeds in docs/%s.md are valid",
+  (page) => {
+    const [text = ""] = readFileSync(packagePath("docs", `${page}.md`), "utf8").split("## defaults.yml");
+    const feeds = [...text.matchAll(/^```yaml\n(.*?)^```/gms)].map(([, feed]) => feed!);
+    expect(feeds).not.toEqual([]);
+    expect(feeds.flatMap((feed) => check({ [FEED]: feed, "feeds/shop/customers.yml": "{}" }).problems)).toEqual([]);
+  },
+);
 
 test("the README's feed and product are valid", () => {
   const blocks = readFileSync(packagePath("README.md"), "utf8").matchAll(/^(?:#|--) config\/(\S+)\n.*?(?=^```)/gms);

@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # usage: npm run test:deploy [-- JEST_ARGUMENTS...]
-# Deploys lakes with the real AWS provider to an emulator. docs/deploying.md, under "How it is tested", says what it needs.
+# Deploys lakes with the real AWS provider to an emulator. CONTRIBUTING.md, under "Checks", says what it needs.
 set -euo pipefail
 cd "$(dirname "$0")/../.."
 results=.results/deploy

@@ -1,4 +1,4 @@
-import { LAKE_PROPS } from "../../modules/props/shapes";
+import { LAKE_PROPS } from "../../modules/props/schema";
 import { keyOf, largeProps, suppliedProps } from "./stacks";
 
 test("every prop is set in one of the lakes that test:deploy gives to the real provider", () => {

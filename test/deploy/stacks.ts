@@ -64,7 +64,7 @@ export function largeProps({ current, earlier }: CallersKeys): DataLakeProps {
   const configDir = folderOf({
     "defaults.yml": "salt: {secret: lake-salt}\n",
     "transformation-spec/Shop-Orders.json": {
-      input_spec: { iceberg: true },
+      input_spec: { iceberg: true, keep_files_days: 90, subjects: { customer: "customer" } },
       transform_spec: { hash: ["customer"], redacttext: [{ field: "notes", detector: "comprehend" }] },
     },
     "transformation-spec/Shop-Prices.json": { input_spec: { source: "s3://their-raw/prices/" } },

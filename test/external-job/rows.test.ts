@@ -1,11 +1,11 @@
 /** Which files count as rows. `write_spark_output.py` wrote the files in spark-output.json. */
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import { judgeFiles } from "../../lib/external-job/rows";
+import { checkFiles } from "../../lib/external-job/rows";
 import type { ObjectStore } from "../../lib/lake/ports";
 import sparkOutput from "./spark-output.json";
 
-function judge(files: Record<string, string | Uint8Array>) {
+function check(files: Record<string, string | Uint8Array>) {
   const bodyOf = (key: string) => Buffer.from(files[key.slice("t/".length)]!);
   const store: Partial<ObjectStore> = {
     uri: (key) => `s3://silver/${key}`,
@@ -13,10 +13,10 @@ function judge(files: Record<string, string | Uint8Array>) {
   };
   const keys = Object.keys(files).map((name) => `t/${name}`);
   const listed = keys.map((key) => ({ key, size: bodyOf(key).length, etag: "", modified: 0 }));
-  return judgeFiles(store as ObjectStore, listed);
+  return checkFiles(store as ObjectStore, listed);
 }
 
-const kindOf = async (name: string, body: string | Uint8Array) => (await judge({ [name]: body })).kind;
+const kindOf = async (name: string, body: string | Uint8Array) => (await check({ [name]: body })).kind;
 
 describe("what Spark writes", () => {
   const files = sparkOutput.map((file) => ({ ...file, body: Buffer.from(file.base64, "base64") }));
@@ -121,14 +121,14 @@ test.each([
   ["a.parquet", "PAR1 and no more", "footer cannot be read"],
 ])("%s cannot be read, and the doubt names it", async (name, body, words) => {
   const reason = expect.stringMatching(new RegExp(`^s3://silver/t/${name} .*${words}`));
-  expect(await judge({ [name]: body })).toEqual({ kind: "doubt", reason });
+  expect(await check({ [name]: body })).toEqual({ kind: "doubt", reason });
 });
 
 test("a manifest or a checksum is not data", async () => {
   const files = { "manifest.json": '{"files": ["a.json"]}', "a.json.md5": "d751713988", "a.json": "[]" };
-  expect((await judge(files)).kind).toBe("empty");
+  expect((await check(files)).kind).toBe("empty");
 });
 
 test("one small file with rows outweighs larger ones without", async () => {
-  expect((await judge({ "a.csv": "berth,vessel,flag\n", "b.json": "[        ]", c: '{"a":1}' })).kind).toBe("rows");
+  expect((await check({ "a.csv": "berth,vessel,flag\n", "b.json": "[        ]", c: '{"a":1}' })).kind).toBe("rows");
 });

@@ -81,7 +81,7 @@ async function productBuiltWithoutNote(): Promise<TestLake> {
 
 const NOTES = "select note from shop_consume.orders order by id";
 
-test("a product's days go stale when a column of its source comes back, and one --stale mends them", async () => {
+test("a product's days go stale when a column of its source comes back, and one --stale fixes them", async () => {
   const lake = await productBuiltWithoutNote();
   lake.drop("Shop.Orders", DAY_2, "id,note\n2,also\n");
 

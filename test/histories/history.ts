@@ -116,9 +116,9 @@ export class History {
 
   /** No snapshot ever names a file that is gone, and one that is called current has its table's files and columns. */
   private async expectSoundSnapshots({ tables, openRuns }: StatusResult): Promise<void> {
-    for (const form of this.lake.icebergForms()) {
-      const { files, metadata } = (await snapshotOf(this.lake, form))!;
-      const table = tables.find(({ name }) => icebergName(name) === form);
+    for (const iceberg of this.lake.icebergTables()) {
+      const { files, metadata } = (await snapshotOf(this.lake, iceberg))!;
+      const table = tables.find(({ name }) => icebergName(name) === iceberg);
       expect(files.filter((file) => !existsSync(file))).toEqual([]);
       // Until its run has ended, an added file may be in its folder and not yet in its entry.
       if (table?.icebergBehind !== null || openRuns.length > 0) continue;

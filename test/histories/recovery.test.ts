@@ -74,7 +74,7 @@ describe("while the configuration has a mistake", () => {
     }
   });
 
-  test("a rollback restores its table, and the dependants show as stale once the mistake is mended", async () => {
+  test("a rollback restores its table, and the dependants show as stale once the mistake is fixed", async () => {
     await lake.ok("rollback", run, "--yes");
     expect((await ids(lake))[DAY_1]).toEqual(["a1", "b1"]);
 

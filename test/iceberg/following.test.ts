@@ -1,4 +1,4 @@
-/** The Iceberg form follows its table through every command. PyIceberg is the reader. */
+/** The Iceberg table follows its table through every command. PyIceberg is the reader. */
 import { cpSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { LocalCatalog } from "../../lib/backends/local/catalog";
@@ -10,11 +10,11 @@ import { csv, DAY_1, DAY_2, ORDERS } from "../support/scenario";
 
 const scan = usePyIceberg();
 const SPEC = "transformation-spec/Shop-Orders.json";
-const FORM = "shop_iceberg.orders";
+const ICEBERG_TABLE = "shop_iceberg.orders";
 const FEBRUARY = "2026-02-01";
 
 const spec = (iceberg: boolean, more = {}) => ({ [SPEC]: { input_spec: { iceberg, ...more } } });
-const idsIn = async (lake: TestLake, name = FORM) => (await scan(lake, name)).rows.map(({ id }) => id).sort();
+const idsIn = async (lake: TestLake, name = ICEBERG_TABLE) => (await scan(lake, name)).rows.map(({ id }) => id).sort();
 const statusOf = async (lake: TestLake) => (await lake.json("status", ORDERS)).tables[0];
 const lastRun = async (lake: TestLake) => (await lake.json("runs")).runs[0].run;
 const findings = async (lake: TestLake) =>
@@ -38,7 +38,7 @@ async function expectTidy(lake: TestLake): Promise<void> {
 
 test("it names the table's own files, from a folder outside the table's, and has no quarantine", async () => {
   const lake = await built();
-  const { files, metadata } = (await snapshotOf(lake, FORM))!;
+  const { files, metadata } = (await snapshotOf(lake, ICEBERG_TABLE))!;
 
   expect(await idsIn(lake)).toEqual(FIRST);
   expect(files.sort()).toEqual(
@@ -46,12 +46,12 @@ test("it names the table's own files, from a folder outside the table's, and has
   );
   expect(metadata).toMatchObject({ "format-version": 2, location: join(lake.root, "cleanse/shop/_iceberg/orders") });
   expect(metadata.properties["gc.enabled"]).toBe("false");
-  expect(await statusOf(lake)).toMatchObject({ iceberg: await metadataOf(lake, FORM), icebergBehind: null });
-  expect((await lake.ok("status")).stdout).toContain(`${FORM} is current`);
+  expect(await statusOf(lake)).toMatchObject({ iceberg: await metadataOf(lake, ICEBERG_TABLE), icebergBehind: null });
+  expect((await lake.ok("status")).stdout).toContain(`${ICEBERG_TABLE} is current`);
   expect(lake.files("control/catalog").filter((file) => file.includes("iceberg"))).toEqual([
     "shop_iceberg/orders.json",
   ]);
-  expect(await lake.query(`select count(*) as n from ${FORM}`)).toEqual([{ n: 5 }]);
+  expect(await lake.query(`select count(*) as n from ${ICEBERG_TABLE}`)).toEqual([{ n: 5 }]);
   await expectTidy(lake);
 });
 
@@ -63,15 +63,15 @@ test("turning it on starts no job and makes nothing stale; turning it off leaves
 
   lake.configure(spec(true));
   expect(await statusOf(lake)).toEqual({ ...before, iceberg: null, icebergBehind: "it has not been published yet" });
-  expect(await findings(lake)).toEqual([`warning: ${FORM} is not current: it has not been published yet`]);
+  expect(await findings(lake)).toEqual([`warning: ${ICEBERG_TABLE} is not current: it has not been published yet`]);
   expect((await lake.ok("reprocess", "--stale", "--dry-run")).stdout).toContain("1 Iceberg table to update");
-  expect((await lake.build()).stdout).toContain(`built nothing; ${FORM} is current`);
+  expect((await lake.build()).stdout).toContain(`built nothing; ${ICEBERG_TABLE} is current`);
   expect(await idsIn(lake)).toEqual(FIRST);
   expect((await lake.build()).stdout).toContain("Nothing to rebuild");
 
   lake.configure(spec(false));
-  expect((await lake.build()).stdout).toContain(`${FORM} is removed`);
-  expect([await statusOf(lake), lake.digests("cleanse"), await metadataOf(lake, FORM)]).toEqual([
+  expect((await lake.build()).stdout).toContain(`${ICEBERG_TABLE} is removed`);
+  expect([await statusOf(lake), lake.digests("cleanse"), await metadataOf(lake, ICEBERG_TABLE)]).toEqual([
     before,
     files,
     undefined,
@@ -83,7 +83,7 @@ test("a table that goes back to having no configuration loses it", async () => {
   lake.configure(spec(true));
   await lake.build();
   lake.unconfigure(SPEC);
-  expect((await lake.build()).stdout).toContain(`${FORM} is removed`);
+  expect((await lake.build()).stdout).toContain(`${ICEBERG_TABLE} is removed`);
 });
 
 test("it is not called current while a killed run has left an added file in the table", async () => {
@@ -114,10 +114,10 @@ test("a product whose commit fails holds up nothing that reads it", async () => 
 
 test("a correction, an addition, and the undoing and redoing of each, are one commit apiece", async () => {
   const lake = await built();
-  const uuid = (await snapshotOf(lake, FORM))!.metadata["table-uuid"];
+  const uuid = (await snapshotOf(lake, ICEBERG_TABLE))!.metadata["table-uuid"];
   let commits = 1;
   const expectIds = async (ids: string[]) => {
-    const { metadata } = (await snapshotOf(lake, FORM))!;
+    const { metadata } = (await snapshotOf(lake, ICEBERG_TABLE))!;
     expect([await idsIn(lake), metadata["last-sequence-number"], metadata["table-uuid"]]).toEqual([
       ids,
       ++commits,
@@ -149,7 +149,7 @@ test("a correction, an addition, and the undoing and redoing of each, are one co
 
 test("a one-day run rewrites its month's manifest, and reads only the footers of its own files", async () => {
   const lake = await built();
-  const before = (await snapshotOf(lake, FORM))!;
+  const before = (await snapshotOf(lake, ICEBERG_TABLE))!;
   lake.drop("Shop.Orders", DAY_2, "id,note\nb2,a new column\n");
   const read = new Set<string>();
   lake.wrap = intercept(({ name, args }, proceed) => {
@@ -158,7 +158,7 @@ test("a one-day run rewrites its month's manifest, and reads only the footers of
   });
   await lake.build();
 
-  const after = (await snapshotOf(lake, FORM))!;
+  const after = (await snapshotOf(lake, ICEBERG_TABLE))!;
   expect([after.manifests.map((path) => before.manifests.includes(path)), [...read]]).toEqual([
     [false, true],
     ["day=02"],
@@ -168,20 +168,20 @@ test("a one-day run rewrites its month's manifest, and reads only the footers of
     [1, 2],
     [1, 1],
   ]);
-  expect(await scan(lake, FORM, "id = 'b2'")).toMatchObject({ files: 1, rows: [{ id: "b2", day: "02" }] });
+  expect(await scan(lake, ICEBERG_TABLE, "id = 'b2'")).toMatchObject({ files: 1, rows: [{ id: "b2", day: "02" }] });
 });
 
 test("a column that the mapping drops is gone for readers, and comes back under its id", async () => {
   const lake = new TestLake(spec(true));
   const idOfNote = async () => {
-    const { metadata } = (await snapshotOf(lake, FORM))!;
+    const { metadata } = (await snapshotOf(lake, ICEBERG_TABLE))!;
     const { fields } = metadata.schemas.find((one: any) => one["schema-id"] === metadata["current-schema-id"]);
     return fields.find(({ name }: any) => name === "note")?.id;
   };
   const deliver = async (day: string, text: string) => {
     lake.drop("Shop.Orders", day, text);
     await lake.ok("reprocess", "shop.orders", "--date", day, "--yes");
-    return (await scan(lake, FORM)).rows.map(({ id, note }) => `${id} ${note}`).sort();
+    return (await scan(lake, ICEBERG_TABLE)).rows.map(({ id, note }) => `${id} ${note}`).sort();
   };
 
   expect(await deliver(DAY_1, "id,note\n1,x\n")).toEqual(["1 x"]);
@@ -207,7 +207,7 @@ test("a reader that counts during a backfill of many days sees the first total o
       hive.add(Object.values(await lake.read(ORDERS)).flat().length);
     }
     const result = await proceed();
-    if (/^(catalog|cleanse)\.(put|delete)/.test(name)) iceberg.add((await scan(lake, FORM)).rows.length);
+    if (/^(catalog|cleanse)\.(put|delete)/.test(name)) iceberg.add((await scan(lake, ICEBERG_TABLE)).rows.length);
     return result;
   });
 
@@ -219,7 +219,7 @@ test("the grace period starts at the commit, and covers the superseded metadata"
   lake.drop("Shop.Orders", DAY_1, csv("a4"), "b.csv");
   const times: Record<string, number> = {};
   await world.run(lake, ["reprocess", "--stale", "--yes", "--grace", "1m"], ({ name, args }, proceed) => {
-    if (name === "catalog.putTable" && args[0] === FORM) times.committed = world.time += 5000;
+    if (name === "catalog.putTable" && args[0] === ICEBERG_TABLE) times.committed = world.time += 5000;
     if (name === "cleanse.delete" && args[0].join().includes("_iceberg")) times.deleted = world.time;
     return proceed();
   });
@@ -247,7 +247,10 @@ test("products have one too: by day, whole, and with no rows", async () => {
   lake.drop("Shop.Orders", DAY_2, csv("b2", "b3"));
   await lake.build();
   expect(await idsIn(lake, "shop_consume_iceberg.totals")).toEqual(["a1", "a2", "a3", "b2", "b3", "c1"]);
-  expect([await idsIn(lake, "shop_consume_iceberg.none"), await metadataOf(lake, FORM)]).toEqual([[], undefined]);
+  expect([await idsIn(lake, "shop_consume_iceberg.none"), await metadataOf(lake, ICEBERG_TABLE)]).toEqual([
+    [],
+    undefined,
+  ]);
   await expectTidy(lake);
 });
 
@@ -258,7 +261,7 @@ test("a retired table keeps it, drop removes it, and undoing the drop brings it 
   await lake.build();
   await lake.ok("sweep", "--yes");
   expect(await idsIn(lake)).toEqual(FIRST);
-  expect((await lake.json("drop", ORDERS, "--dry-run")).plan.iceberg).toEqual([FORM]);
+  expect((await lake.json("drop", ORDERS, "--dry-run")).plan.iceberg).toEqual([ICEBERG_TABLE]);
 
   await lake.ok("drop", ORDERS, "--yes");
   expect([lake.files("cleanse"), lake.files("control/catalog")]).toEqual([[], []]);
@@ -300,8 +303,8 @@ describe("a snapshot that cannot be replaced", () => {
     expect([stdout, (await statusOf(lake)).icebergBehind]).toEqual(Array(2).fill(expect.stringContaining(why)));
     expect(await idsIn(lake)).toEqual(FIRST);
     expect((await findings(lake)).filter((one: string) => one.startsWith("problem"))).toEqual([]);
-    expect((await lake.cli("query", `select * from ${FORM}`)).stderr).toContain(why);
-    expect((await lake.json("sweep", "--erase", ORDERS, "--dry-run")).outOfDate).toContain(FORM);
+    expect((await lake.cli("query", `select * from ${ICEBERG_TABLE}`)).stderr).toContain(why);
+    expect((await lake.json("sweep", "--erase", ORDERS, "--dry-run")).outOfDate).toContain(ICEBERG_TABLE);
 
     await lake.build();
     expect(await idsIn(lake)).toEqual(["a1", "a2", "a3", "b2", "c1"]);
@@ -319,7 +322,7 @@ describe("a snapshot that cannot be replaced", () => {
 
     const { status, stdout } = await lake.cli("rollback", await lastRun(lake), "--yes");
     expect([status, stdout]).toEqual([1, expect.stringContaining("no rebuild registered the partition 2026/02/01")]);
-    expect([(await lake.read(ORDERS))[DAY_1]!.length, await metadataOf(lake, FORM)]).toEqual([3, undefined]);
+    expect([(await lake.read(ORDERS))[DAY_1]!.length, await metadataOf(lake, ICEBERG_TABLE)]).toEqual([3, undefined]);
   });
 
   test.each([
@@ -327,13 +330,17 @@ describe("a snapshot that cannot be replaced", () => {
     ["has company", (file: string) => cpSync(file, `${file}.copy`), "2 files, where 1 were published"],
     ["is not Parquet", (file: string) => writeFileSync(file, "text"), "which is not Parquet"],
     ["has other rows", (file: string) => writeFileSync(file, toParquet([{ id: "x" }, { id: "y" }])), "2 rows, where 1"],
-  ])("is never made where a file %s, and the run does not block the rebuild that mends it", async (_, harm, why) => {
+  ])("is never made where a file %s, and the run does not block the rebuild that fixes it", async (_, harm, why) => {
     const lake = await built(spec(false));
     harm(join((await lake.partitions(ORDERS))[DAY_2]!.location!, "part-0.parquet"));
     lake.configure(spec(true));
 
     const { status, stdout } = await lake.cli("reprocess", "--stale", "--yes");
-    expect([status, stdout, await metadataOf(lake, FORM)]).toEqual([1, expect.stringContaining(why), undefined]);
+    expect([status, stdout, await metadataOf(lake, ICEBERG_TABLE)]).toEqual([
+      1,
+      expect.stringContaining(why),
+      undefined,
+    ]);
     await lake.ok("reprocess", ORDERS, "--date", DAY_2, "--yes");
     expect(await idsIn(lake)).toEqual(FIRST);
     await expectTidy(lake);
@@ -345,10 +352,10 @@ describe("damage", () => {
     ["the metadata file", 0],
     ["the manifest list", 1],
     ["a manifest", 2],
-  ])("to %s is named by status and doctor, and mended by --stale", async (_, n) => {
+  ])("to %s is named by status and doctor, and fixed by --stale", async (_, n) => {
     for (const harm of [rmSync, (path: string) => writeFileSync(path, readFileSync(path).subarray(0, -20))]) {
       const lake = await built();
-      harm((await snapshotOf(lake, FORM))!.own[n]!);
+      harm((await snapshotOf(lake, ICEBERG_TABLE))!.own[n]!);
       expect((await statusOf(lake)).icebergBehind).toContain("missing or damaged");
       expect(await findings(lake)).toEqual([expect.stringMatching(/^problem: .* missing or damaged/)]);
       await lake.build();
@@ -359,13 +366,13 @@ describe("damage", () => {
 
   test("inside a manifest, and a data file that is gone, are found by doctor", async () => {
     const lake = await built();
-    const { manifests, files } = (await snapshotOf(lake, FORM))!;
+    const { manifests, files } = (await snapshotOf(lake, ICEBERG_TABLE))!;
     writeFileSync(manifests[0]!, readFileSync(manifests[0]!).fill(7, readFileSync(manifests[0]!).length - 60));
     rmSync(files.at(-1)!);
     expect(await findings(lake)).toEqual(
       expect.arrayContaining([
-        `problem: 1 manifest of ${FORM} cannot be read`,
-        `problem: ${FORM} names 1 missing file`,
+        `problem: 1 manifest of ${ICEBERG_TABLE} cannot be read`,
+        `problem: ${ICEBERG_TABLE} names 1 missing file`,
       ]),
     );
   });
@@ -373,10 +380,10 @@ describe("damage", () => {
   test("another engine's commit is undone, and the rows that it wrote are named but never deleted", async () => {
     const lake = await built();
     const catalog = new LocalCatalog(lake.root);
-    const entry = (await catalog.getTable(FORM))!;
+    const entry = (await catalog.getTable(ICEBERG_TABLE))!;
     const theirs = write(join(dirname(entry.parameters.metadata_location!), "00002-theirs.metadata.json"), "{}");
     const copy = write(join(entry.location, "data/optimized.parquet"), toParquet([{ id: "a1" }]));
-    await catalog.putTable(FORM, { ...entry, parameters: { ...entry.parameters, metadata_location: theirs } });
+    await catalog.putTable(ICEBERG_TABLE, { ...entry, parameters: { ...entry.parameters, metadata_location: theirs } });
 
     expect((await statusOf(lake)).icebergBehind).toBe("something other than the lake has written to it");
     expect((await lake.json("sweep", "--dry-run")).remove).toEqual([]);
@@ -384,7 +391,7 @@ describe("damage", () => {
     expect(await idsIn(lake)).toEqual(FIRST);
     expect(await lake.json("sweep", "--erase", ORDERS, "--yes")).toMatchObject({
       unrecognised: [copy],
-      outOfDate: [FORM],
+      outOfDate: [ICEBERG_TABLE],
     });
     expect(await findings(lake)).toEqual([expect.stringMatching(/^problem: .* 1 stray file/)]);
   });
@@ -433,20 +440,22 @@ describe("names", () => {
       stderr: expect.stringMatching(/error: .* has its name/),
     });
     expect((await statusOf(lake)).icebergBehind).toBe("a table that is not the lake's has its name");
-    expect(await lake.query(`select id from ${FORM}`)).toEqual([{ id: "theirs" }]);
+    expect(await lake.query(`select id from ${ICEBERG_TABLE}`)).toEqual([{ id: "theirs" }]);
   });
 
   test("files delivered under its name fail, and leave it as it is", async () => {
     const lake = await built();
     lake.drop("Shop_Iceberg.Orders", DAY_1, csv("theirs"));
     expect((await lake.cli("reprocess", "--stale", "--yes")).status).toBe(1);
-    expect((await lake.cli("reprocess", FORM, "--all", "--yes")).stderr).toContain(`is the Iceberg form of ${ORDERS}`);
+    expect((await lake.cli("reprocess", ICEBERG_TABLE, "--all", "--yes")).stderr).toContain(
+      `is the Iceberg table of ${ORDERS}`,
+    );
     expect(await idsIn(lake)).toEqual(FIRST);
   });
 
   test.each([
     [{ "transformation-spec/Shop_Iceberg-Other.json": {} }, "Rename the database"],
-    [{ "transformation-sql/spark-Shop-Totals.sql": `select id from ${FORM}` }, "Read the table itself"],
+    [{ "transformation-sql/spark-Shop-Totals.sql": `select id from ${ICEBERG_TABLE}` }, "Read the table itself"],
     [{ [SPEC]: { consume_spec: { iceberg: true } } }, "has no effect without a product"],
     [{ [SPEC]: { input_spec: { iceberg: "yes" } } }, "input_spec.iceberg"],
   ])("validate names the mistake in %j", async (files, said) => {

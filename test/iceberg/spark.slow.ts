@@ -42,19 +42,19 @@ const lake = new TestLake(
   },
   spark,
 );
-const FORM = "odd_iceberg.types";
+const ICEBERG_TABLE = "odd_iceberg.types";
 let firstManifest: string;
 
 beforeAll(async () => {
   lake.drop("Odd.Types", "2026-01-15", await parquet(FIRST), "a.parquet");
   await lake.ok("reprocess", "odd.types", "--stale", "--yes", "--no-downstream");
-  firstManifest = (await snapshotOf(lake, FORM))!.manifests[0]!;
+  firstManifest = (await snapshotOf(lake, ICEBERG_TABLE))!.manifests[0]!;
   lake.drop("Odd.Types", "2026-02-16", await parquet(SECOND), "a.parquet");
   await lake.build();
 });
 
 test("every type reads back, through an added and a widened column that rewrote no earlier manifest", async () => {
-  const { rows, types } = await scan(lake, FORM);
+  const { rows, types } = await scan(lake, ICEBERG_TABLE);
 
   expect(rows.find(({ id }) => id === 1)).toEqual({
     ...{ id: 1, flag: true, tiny: -1, grown: 7, n: -3, f4: 0.5, f8: -0.25 },
@@ -69,7 +69,7 @@ test("every type reads back, through an added and a widened column that rewrote 
   });
   expect(rows.find(({ id }) => id === 2)).toMatchObject({ n: 4000000000, added: "new", month: "02" });
   expect(types).toMatchObject({ tiny: "int", n: "long", moment: "timestamptz", d38: "decimal(38, 18)" });
-  expect((await snapshotOf(lake, FORM))!.manifests).toContain(firstManifest);
+  expect((await snapshotOf(lake, ICEBERG_TABLE))!.manifests).toContain(firstManifest);
 });
 
 test.each([
@@ -92,17 +92,20 @@ test.each([
   ["members.Inner.c is not null", 1],
   ["month = '02'", 2],
 ])("%s reads one file of the two, and finds its row", async (filter, id) => {
-  expect(await scan(lake, FORM, filter)).toMatchObject({ files: 1, rows: [{ id }] });
+  expect(await scan(lake, ICEBERG_TABLE, filter)).toMatchObject({ files: 1, rows: [{ id }] });
 });
 
 test("Iceberg's vectorized reader, which fails on a smallint under a bigint, is turned off only where there is one", async () => {
   const setting = async (name: string) =>
     (await snapshotOf(lake, name))!.metadata.properties["read.parquet.vectorization.enabled"];
-  expect([await setting(FORM), await setting("odd_consume_iceberg.types_current")]).toEqual(["false", undefined]);
+  expect([await setting(ICEBERG_TABLE), await setting("odd_consume_iceberg.types_current")]).toEqual([
+    "false",
+    undefined,
+  ]);
 });
 
 test("a filter on the added column finds the rows from before it", async () => {
-  expect((await scan(lake, FORM, "added is null")).rows).toMatchObject([{ id: 1 }]);
+  expect((await scan(lake, ICEBERG_TABLE, "added is null")).rows).toMatchObject([{ id: 1 }]);
 });
 
 test("partition values of every kind come from the manifest, and a column is found in any case", async () => {
@@ -124,12 +127,16 @@ test("partition values of every kind come from the manifest, and a column is fou
 
 test("a current state has one too, and its own state table has none", async () => {
   expect((await scan(lake, "odd_consume_iceberg.types_current")).rows.map(({ id }) => id).sort()).toEqual([1, 2]);
-  expect(lake.icebergForms()).toEqual(["odd_consume_iceberg.keys", "odd_consume_iceberg.types_current", FORM]);
+  expect(lake.icebergTables()).toEqual([
+    "odd_consume_iceberg.keys",
+    "odd_consume_iceberg.types_current",
+    ICEBERG_TABLE,
+  ]);
 });
 
 test("undoing the widening makes the column a new field, which Iceberg allows", async () => {
   const idOfN = async () =>
-    (await snapshotOf(lake, FORM))!.metadata.schemas[0].fields.find((f: any) => f.name === "n").id;
+    (await snapshotOf(lake, ICEBERG_TABLE))!.metadata.schemas[0].fields.find((f: any) => f.name === "n").id;
   const before = await idOfN();
   lake.unconfigure("transformation-sql/spark-Odd-Keys.sql", "transformation-spec/Odd-Keys.json");
   lake.configure({
@@ -137,6 +144,6 @@ test("undoing the widening makes the column a new field, which Iceberg allows", 
   });
   await lake.ok("rollback", (await lake.partitions("odd.types"))["2026-02-16"]!.run!, "--yes");
 
-  expect(await scan(lake, FORM, "n = -3")).toMatchObject({ rows: [{ id: 1 }], types: { n: "int" } });
-  expect([(await idOfN()) > before, (await scan(lake, FORM, "n = 5")).files]).toEqual([true, 0]);
+  expect(await scan(lake, ICEBERG_TABLE, "n = -3")).toMatchObject({ rows: [{ id: 1 }], types: { n: "int" } });
+  expect([(await idOfN()) > before, (await scan(lake, ICEBERG_TABLE, "n = 5")).files]).toEqual([true, 0]);
 });

@@ -3,7 +3,7 @@ import {
   collectRules,
   controlRules,
   harmsOf,
-  inSteadyOrder,
+  inStableOrder,
   keysTouched,
   type LifecycleRule,
   MOST_RULES,
@@ -68,7 +68,7 @@ test("a new table moves few of the other rules from their places, whatever its n
   const bucketRules = tierRules(14);
   const idsOf = (names: string[]) => {
     const tables = names.toSorted().map((name) => ({ ...ORDERS, folder: `db/${name}/` }));
-    return inSteadyOrder(withStagingRules(bucketRules, tables).rules, bucketRules.length).map(({ id }) => id);
+    return inStableOrder(withStagingRules(bucketRules, tables).rules, bucketRules.length).map(({ id }) => id);
   };
   const names = Array.from({ length: 150 }, (_, n) => `t${n}`);
   const before = idsOf(names);

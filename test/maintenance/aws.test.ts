@@ -14,7 +14,7 @@ import { glueClient, s3Client } from "../../lib/backends/aws/clients";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { processHost } from "../../lib/backends/host";
 import { LocalRunner } from "../../lib/backends/local/runner";
-import { packConfig } from "../../lib/config/bundle";
+import { encodeBundle } from "../../lib/config/bundle";
 import { AREAS } from "../../lib/lake/names";
 import { main } from "../../scripts/cli";
 import { VERSION } from "../../util/version";
@@ -70,7 +70,7 @@ beforeAll(async () => {
   await createJob("job-bookmark-disable");
   await store("control").put(
     "config/bundle.json",
-    packConfig(new Map([["transformation-spec/Shop-Orders.json", Buffer.from("{}")]])),
+    encodeBundle(new Map([["transformation-spec/Shop-Orders.json", Buffer.from("{}")]])),
   );
   const sns = new SNSClient({});
   const { TopicArn } = await sns.send(new CreateTopicCommand({ Name: "acme-prod" }));
@@ -185,7 +185,7 @@ test("doctor holds the rules of collect against keep_files_days, in each spellin
     return (await cli("doctor")).findings.map(({ message }: any) => message);
   };
   try {
-    await store("control").put("config/bundle.json", packConfig(new Map([["feeds/shop/orders.yml", feed]])));
+    await store("control").put("config/bundle.json", encodeBundle(new Map([["feeds/shop/orders.yml", feed]])));
     expect(await findingsWith("Shop/Orders/", 30)).toEqual([]);
     expect(await findingsWith("shop/orders/", 30)).toEqual([expect.stringContaining("keep_files_days to 1 folder")]);
     expect(await findingsWith("Shop/Orders/", 29)).toContain('the lifecycle rule "keep" expires live files');

@@ -1,6 +1,6 @@
 /** The module checks and ships the folders that have one file for a table. */
 import { loadConfig } from "../../lib/config";
-import { unpackConfig } from "../../lib/config/bundle";
+import { decodeBundle } from "../../lib/config/bundle";
 import { Applied } from "./apply";
 import { folderOf, synthLake } from "./synth";
 
@@ -14,7 +14,7 @@ test("feeds and products are in the bundle, and get their databases", () => {
   const lake = new Applied(synthLake({ configDir: folderOf(FILES) }));
   const objects = lake.objects();
   const { configKey, databases } = JSON.parse(String(objects.get("lake.json")));
-  const shipped = unpackConfig(objects.get(configKey)!);
+  const shipped = decodeBundle(objects.get(configKey)!);
 
   expect([...shipped.keys()].sort()).toEqual(Object.keys(FILES).sort());
   expect(loadConfig(shipped).targets.map(({ name }) => name)).toEqual(["shop.orders", "mart_consume.sales"]);

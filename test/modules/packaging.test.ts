@@ -3,8 +3,8 @@ import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { basename, join } from "node:path";
 import { transformSync } from "@swc/core";
 import { unzipSync } from "fflate";
+import { stableZip } from "../../modules/deployment/asset";
 import { jobWheels } from "../../modules/deployment/wheels";
-import { stableZip } from "../../modules/deployment/zip";
 import { packagePath } from "../../util/package-root";
 import { folderOf } from "./synth";
 

@@ -147,7 +147,7 @@ test.each([
   [{ name: { variable: "source" } }, '"source" cannot name a variable'],
   [{ job: { maxWorkers: 1 } }, "job.maxWorkers: got 1"],
   [{ account: { id: "123456789012", region: "eu-west-1" } }, "account: is the module's variables"],
-  [{ grants: [{ role: "bi" }] }, "grants.0: needs deliver, read or operate"],
+  [{ grants: [{ role: "bi" }] }, "grants[0]: needs deliver, read or operate"],
   [{ grants: [{ roleArn: PARTNER, operate: true }] }, "cannot let another account operate"],
 ])("%j is refused, and nothing is written", async (change, message) => {
   const { module, command } = repository({ ...PROPS, ...change });

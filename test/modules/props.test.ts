@@ -5,9 +5,8 @@ import { S3BucketNotification } from "@cdktf/provider-aws/lib/s3-bucket-notifica
 import { S3BucketPolicy } from "@cdktf/provider-aws/lib/s3-bucket-policy";
 import { TerraformVariable } from "cdktf";
 import { DataLake } from "../../modules";
-import { DEFAULTS, JOB_DEFAULTS } from "../../modules/props/defaults";
-import { CUSTOM_JOB_PROPS, LAKE_PROPS } from "../../modules/props/shapes";
-import { packagePath } from "../../util/package-root";
+import { CUSTOM_JOB_PROPS, LAKE_PROPS } from "../../modules/props/schema";
+import { PROPS_PAGE, propsPage } from "../../tools/props-page";
 import { configOf, folderOf, synth, synthLake } from "./synth";
 
 const rule = (area: string, rest: object) => ({ lifecycleRules: { [area]: [{ id: "mine", prefix: "", ...rest }] } });
@@ -24,14 +23,14 @@ function refusal(props: object): string {
   throw new Error("the props were accepted");
 }
 
-test("bad props fail together, each with the value, what is allowed and the fix", () => {
+test("bad props fail together, each with the value, what is expected and the fix", () => {
   const lines = refusal({ name: "Acme", undoDays: 0, undoDay: 3, tableJobs: { "retail.order": {} } }).split("\n");
   expect(lines).toEqual([
     "the DataLake stack/lake has 4 problems:",
-    '  name: got "Acme"; allowed is lower-case letters, digits and single hyphens, starting with a letter. Try "acme".',
-    "  undoDays: got 0; allowed is a whole number from 1 to 36500. Try 14.",
+    '  name: got "Acme"; expected lower-case letters, digits and single hyphens, starting with a letter. Try "acme".',
+    "  undoDays: got 0; expected a whole number from 1 to 36500. Try 14.",
     '  undoDay: there is no such prop. Did you mean "undoDays"?',
-    '  a key of tableJobs: got "retail.order"; allowed is a configured table, as database.table. Did you mean "retail.orders"?',
+    '  a key of tableJobs: got "retail.order"; expected a configured table, as database.table. Did you mean "retail.orders"?',
   ]);
 });
 
@@ -44,8 +43,11 @@ test.each([
   [{ name: undefined }, /name: got nothing/],
   [{ name: "a-name-that-is-far-too-long" }, /Shorten them by 6/],
   [{ environment: "Prod" }, /environment: got "Prod"/],
-  [{ configDir: "no/such/folder" }, /configDir: got "no\/such\/folder"; allowed is a folder that exists/],
+  [{ configDir: "no/such/folder" }, /configDir: got "no\/such\/folder"; expected a folder that exists/],
   [{ undoDays: 1.5 }, /undoDays: got 1.5/],
+  [{ job: [] }, /job: got \[\]; expected an object/],
+  [{ vpc: { cidr: "10.0.1.0/22", subnet: [] } }, /vpc.cidr: got "10.0.1.0\/22".*\n.*vpc.subnet: there is no such prop/],
+  [{ collectTransitions: [null] }, /collectTransitions\[0\]: got null/],
   [{ undoDays: null }, /undoDays: got null/],
   [{ protect: "false" }, /protect: got "false"/],
   [{ encryptionKey: { arn: "alias/mine" } }, /encryptionKey.arn: got "alias\/mine"/],
@@ -61,15 +63,15 @@ test.each([
   [{ vpc: { subnets: [], securityGroups: [{ id: "sg-1" }] } }, /vpc.subnets: got \[\]/],
   [{ tags: { "glue-lake:area": "collect" } }, /a key of tags/],
   [{ collectTransitions: [{ days: 7, storageClass: "STANDARD_IA" }] }, /30 or more/],
-  [{ tags: { owner: "sales & marketing" } }, /tags\["owner"\]: got "sales & marketing"; allowed is up to 256 letters/],
+  [{ tags: { owner: "sales & marketing" } }, /tags.owner: got "sales & marketing"; expected up to 256 letters/],
   [{ tags: { "a,b": "c" } }, /a key of tags: got "a,b"/],
-  [{ tags: { note: "two\nlines" } }, /tags\["note"\]/],
+  [{ tags: { note: "two\nlines" } }, /tags.note/],
   [{ tags: { Team: "a", team: "b" } }, /IAM ignores their case/],
   [{ tags: tagsOf(48) }, /47 tags at most/],
   [{ keepOwnKey: false }, /only beside an encryptionKey/],
   [{ earlierEncryptionKeys: [{ arn: "alias/old" }] }, /earlierEncryptionKeys\[0\].arn/],
-  [{ collectTransitions: steps({ STANDARD_IA: 200, GLACIER_IR: 30 }) }, /after GLACIER_IR GLACIER, DEEP_ARCHIVE/],
-  [{ collectTransitions: steps({ ONEZONE_IA: 30, GLACIER_IR: 90 }) }, /got "GLACIER_IR"; allowed is after ONEZONE_IA/],
+  [{ collectTransitions: steps({ STANDARD_IA: 200, GLACIER_IR: 30 }) }, /GLACIER, DEEP_ARCHIVE after GLACIER_IR/],
+  [{ collectTransitions: steps({ ONEZONE_IA: 30, GLACIER_IR: 90 }) }, /got "GLACIER_IR"; expected .* after ONEZONE_IA/],
   [{ collectTransitions: steps({ STANDARD_IA: 30, GLACIER_IR: 59 }) }, /day 60 or later for GLACIER_IR/],
   [rule("consume", { prefix: "x/", oldVersionTransitions: steps({ GLACIER: 1, DEEP_ARCHIVE: 90 }) }), /day 91/],
   [rule("consume", { prefix: "x/", transitions: GLACIER, expireDays: 365 }), /expireDays: got 365.*on day 365/],
@@ -185,7 +187,7 @@ test.each([
 describe("grants", () => {
   test.each([
     [{ database: "retail_quarantine" }, /for operators/],
-    [{ database: "lake_audit" }, /allowed is one of retail/],
+    [{ database: "lake_audit" }, /expected one of retail/],
     [{ database: "retial" }, /Did you mean "retail"/],
     [{ tier: "control" }, /collect, cleanse or consume/],
     [{ tier: "cleanse", database: "retail" }, /either a tier/],
@@ -243,25 +245,22 @@ describe("a job of the caller's own", () => {
 });
 
 describe("the documentation of props", () => {
-  const page = readFileSync(packagePath("docs", "props.md"), "utf8");
-  const types = readFileSync(packagePath("modules", "props", "types.ts"), "utf8");
+  const page = readFileSync(PROPS_PAGE, "utf8");
   const rows = new Map([...page.matchAll(/^\| `(\w+)` \| (.*?) \|/gm)].map(([, name, given]) => [name!, given!]));
-  const comments = new Map(
-    [...types.matchAll(/@default (.*)\s+\*\/\s+readonly (\w+)\?/g)].map(([, given, name]) => [name!, given!]),
-  );
+  const props = { ...LAKE_PROPS, ...CUSTOM_JOB_PROPS };
 
-  test("lists exactly the props that the code takes", () => {
-    expect([...rows.keys()].sort()).toEqual(Object.keys({ ...LAKE_PROPS, ...CUSTOM_JOB_PROPS }).sort());
+  test("is current; `npm run schemas` writes it", () => {
+    expect(page).toBe(propsPage());
   });
 
-  test("gives each default as the code has it", () => {
-    for (const [name, value] of Object.entries({ ...DEFAULTS, ...JOB_DEFAULTS })) {
-      expect([name, comments.get(name)]).toEqual([name, JSON.stringify(value)]);
-    }
-    for (const [name, written] of rows) {
-      const comment = comments.get(name);
-      const expected = comment?.startsWith("- ") ? comment.slice(2) : comment && `\`${comment}\``;
-      expect([name, written]).toEqual([name, expected ?? "required"]);
-    }
+  test("lists exactly the props that the code takes", () => {
+    expect([...rows.keys()].sort()).toEqual(Object.keys(props).sort());
+  });
+
+  test.each(Object.entries(props))("gives the default that %s has", (name, schema) => {
+    const { success, data } = schema.safeParse(undefined);
+    if (!success) expect(rows.get(name)).toBe("required");
+    else if (data === undefined) expect(rows.get(name)).not.toMatch(/^(required|`.*`)$/);
+    else expect(rows.get(name)).toBe(`\`${JSON.stringify(data)}\``);
   });
 });

@@ -1,5 +1,5 @@
 /** docs/tutorial.md in a real shell, which starts its own Spark. `check:package` also runs its two installs. */
-import { followTutorial } from "../../tools/tutorial";
+import { followPage } from "../../tools/tutorial";
 import { packagePath } from "../../util/package-root";
 import { shellWord } from "../../util/text";
 import { temporaryFolder } from "../support/lake";
@@ -13,5 +13,5 @@ npm() {
 }`;
 
 test("each step of the tutorial prints what the page says", async () => {
-  expect((await followTutorial(temporaryFolder(), WITHOUT_REGISTRY)).join("\n")).toBe("");
+  expect((await followPage("docs/tutorial.md", temporaryFolder(), WITHOUT_REGISTRY)).join("\n")).toBe("");
 }, 600_000);

@@ -6,7 +6,7 @@ import { TestLake } from "../support/lake";
 import { csv, DAY_1, DAY_2, ORDERS } from "../support/scenario";
 
 const scan = usePyIceberg();
-const FORM = "shop_iceberg.orders";
+const ICEBERG_TABLE = "shop_iceberg.orders";
 
 const feed = (descriptions = {}) => ({ "feeds/shop/orders.yml": { input_spec: { iceberg: true }, ...descriptions } });
 const entryOf = async (lake: TestLake, name = ORDERS) => (await new LocalCatalog(lake.root).getTable(name))!;
@@ -19,7 +19,7 @@ async function built(config: Record<string, string | object>): Promise<TestLake>
 }
 
 async function docsIn(lake: TestLake): Promise<Record<string, string>> {
-  const { metadata } = (await snapshotOf(lake, FORM))!;
+  const { metadata } = (await snapshotOf(lake, ICEBERG_TABLE))!;
   const { fields } = metadata.schemas.find((one: any) => one["schema-id"] === metadata["current-schema-id"]);
   return {
     table: metadata.properties.comment,
@@ -36,9 +36,9 @@ test("descriptions reach the catalog and Iceberg, change and go, all with no job
   const descriptions = { description: "Web orders", columnDescriptions: { id: "Ours", day: "Of delivery" } };
   lake.configure(feed({ description: "Web orders", columns: { id: "Ours", day: "Of\ndelivery\n" } }));
   expect((await lake.build()).stdout).toContain("descriptions");
-  expect([await entryOf(lake), await entryOf(lake, FORM)]).toMatchObject([descriptions, descriptions]);
+  expect([await entryOf(lake), await entryOf(lake, ICEBERG_TABLE)]).toMatchObject([descriptions, descriptions]);
   expect(await docsIn(lake)).toEqual({ table: "Web orders", id: "Ours", day: "Of delivery" });
-  expect((await scan(lake, FORM)).rows).toHaveLength(1);
+  expect((await scan(lake, ICEBERG_TABLE)).rows).toHaveLength(1);
 
   const report = join(lake.root, "report.html");
   await lake.ok("report", "--out", report);

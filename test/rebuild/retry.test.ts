@@ -32,7 +32,7 @@ test("a command tries again in new runs, succeeds, and cascades", async () => {
 test.each([
   [true, 4],
   [false, 1],
-])("if the fault stays, and passing is %s, it fails after %i runs", async (passing, runs) => {
+])("if the fault stays, and transient is %s, it fails after %i runs", async (passing, runs) => {
   const { lake, status, outcomes } = await runWith(failing(9, passing));
 
   expect([status, outcomes.length, await lake.states(ORDERS)]).toEqual([1, runs, { [DAY_1]: "failed" }]);

@@ -1,7 +1,7 @@
-/** One cause is one item of the report, however many tables lie below it. */
+/** One cause is one item of the report, however many tables are below it. */
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { TestLake, temporaryFolder } from "../support/lake";
+import { TestLake, temporaryFolder, write } from "../support/lake";
 
 const out = join(temporaryFolder(), "lake.html");
 const BELOW = ["shop_consume.a", "shop_consume.b", "shop_consume.c"];
@@ -30,4 +30,17 @@ test("a day that is unbuilt, failed or not passed on is shown at its own table, 
   lake.drop("Shop.Orders", "2026-01-16", "id\n2\n");
   await lake.ok("reprocess", "shop.orders", "--stale", "--yes", "--no-downstream");
   expect(await attention()).toMatchObject([{ subject: BELOW[0], affects: BELOW.slice(1) }]);
+});
+
+test.each([
+  [{ redact: { owner: "*" } }, false],
+  [{}, true],
+])("with the steps %j, a misplaced file's path is in the report: %s", async (transform_spec, isShown) => {
+  const input_spec = { layout: "{year}/{month}/{day}/{owner}/*" };
+  const lake = new TestLake({ "transformation-spec/Shop-Orders.json": { input_spec, transform_spec } });
+  write(join(lake.root, "collect/Shop/Orders/2026/13/15/quixotic/a.csv"), "id\n1\n");
+  const { attention } = await lake.json("report", "--out", out);
+  expect(attention).toMatchObject([{ subject: "collect", command: "glue-lake status" }]);
+  expect(readFileSync(out, "utf8").includes("quixotic")).toBe(isShown);
+  expect((await lake.ok("status")).stdout).toContain("quixotic");
 });

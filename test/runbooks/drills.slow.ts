@@ -1,7 +1,6 @@
 /** For each runbook: break a real lake, built by real Spark, in that way; follow the page; check the rows. */
 import { copyFileSync, readFileSync, rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
-import { DuckDBInstance } from "@duckdb/node-api";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { LEASE_MS, Lock, tableLock } from "../../lib/lake/records/lock";
 import { daysBetween } from "../../util/days";
@@ -12,6 +11,7 @@ import { copyOf, World } from "../support/faults";
 import { icebergRows, metadataOf } from "../support/iceberg";
 import { spark, TestLake, write } from "../support/lake";
 import { Moto } from "../support/moto";
+import { holding } from "../support/planted";
 import { Drill, SPEC } from "./drill";
 import { PAGES } from "./page";
 
@@ -299,9 +299,16 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
     expect(await drill.follow("Diagnosis", DOCTOR_FAILS)).toMatch(/archived or gone.*15\/orders.csv/s);
     expect(await amounts()).toEqual(AS_BUILT);
     drill.receive(DELIVERED);
+    await drill.follow("Fix", { steps: 1 });
+    expect([await amounts(), (await lake.states(ORDERS))[DAY]]).toEqual([AS_BUILT, "current"]);
+
+    remove(lake, `collect/${SOURCE_KEY}`);
+    await drill.follow("Fix", { steps: 1 });
+    expect([await amounts(), (await lake.states(ORDERS))[DAY]]).toEqual([AS_BUILT, "sealed"]);
     await drill.follow("Fix");
     await drill.follow("Verify");
-    expect([await amounts(), (await lake.states(ORDERS))[DAY]]).toEqual([AS_BUILT, "current"]);
+    expect(await amounts()).toEqual([10]);
+    await expectUndo(drill, AS_BUILT);
   },
 
   async "catalog-or-tier-lost"(drill) {
@@ -327,43 +334,23 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
   },
 
   async "personal-data"(drill) {
-    /** The files, anywhere in the lake, in which the text can be read. */
-    async function holding(text: string): Promise<string[]> {
-      const found: string[] = [];
-      for (const file of lake.files("")) {
-        const path = join(lake.root, file);
-        const bytes = readFileSync(path, "latin1");
-        const content = bytes.startsWith("PAR1") ? JSON.stringify(await readAnyParquet(path)) : bytes;
-        if (content.includes(text)) found.push(file);
-      }
-      return found;
-    }
-    // The day's first dump was wrong, and holds the person too.
-    const first = "Shop/Orders/2026/01/15/first-dump.csv";
-    utimesSync(deliver(orders("2,bo@example.com,999", "3,cy@example.com,999"), "first-dump.csv"), 0, 0);
-    drill.addToSpec({ input_spec: { files: "latest" } });
-    await lake.build();
-    const verify = async (where: string) => (await lake.cli("sweep", "--erase", ORDERS, "--verify", where)).status;
+    const anywhere = (mark: RegExp) => holding(lake, mark, /^$/);
+    Object.assign(drill.variables, { PERSON: "cy@example.com", KEY: SOURCE_KEY });
     expect(await drill.follow("Diagnosis")).toContain("cy@example.com");
 
+    expect(await drill.follow("Fix", { steps: 3 })).toMatch(
+      /1 row in 1 day.*Forgotten.*15\/orders.csv +does not expire/s,
+    );
+    expect([await amounts(), await anywhere(/cy@/)]).toEqual([[10, 20], [`collect/${SOURCE_KEY}`]]);
     drill.receive(orders("2,bo@example.com,20"));
-    await drill.follow("Fix", { steps: 3 });
-    const edited = write(join(drill.folder, "first-dump.csv"), orders("2,bo@example.com,999"));
-    await lake.ok("load", edited, "--table", "Shop.Orders", "--date", DAY, "--no-build");
-    await drill.follow("Fix", { steps: 1 });
-    expect(await verify("lake")).toBe(1);
-    await drill.follow("Fix", { steps: 1 });
-    expect([await holding("cy@example.com"), await verify("collect")]).toEqual([
-      Array(2).fill(expect.stringContaining("trash/collect")),
-      1,
-    ]);
+    await drill.follow("Fix", { steps: 2 });
+    expect(await anywhere(/cy@/)).toEqual([]);
 
-    remove(lake, `control/trash/collect/${first}`);
-    drill.variables.KEY = SOURCE_KEY;
+    await drill.follow("Fix", { steps: 2 });
+    expect((await lake.cli("sweep", "--erase", ORDERS, "--verify", "lake")).status).toBe(1);
     await drill.follow("Fix");
-    await drill.follow("Verify");
-    expect([await amounts(), await holding("cy@example.com")]).toEqual([[10, 20], []]);
-    expect(await holding("bo@example.com")).toEqual([`collect/${first}`, `collect/${SOURCE_KEY}`]);
+    expect(await drill.follow("Verify")).toContain("no row has such a value");
+    expect([await amounts(), await anywhere(/bo@/)]).toEqual([[10, 20], [`collect/${SOURCE_KEY}`]]);
   },
 
   async "terraform-destroy"(drill) {
@@ -423,13 +410,6 @@ const DRILLS: Record<string, (drill: Drill) => Promise<void>> = {
     await expectUndo(drill, AS_BUILT);
   },
 };
-
-async function readAnyParquet(path: string): Promise<unknown> {
-  const instance = await DuckDBInstance.create();
-  const rows = await (await instance.connect()).runAndReadAll("select * from read_parquet(?)", [path]);
-  instance.closeSync();
-  return rows.getRowsJson();
-}
 
 test("every page has a drill", () => {
   expect(Object.keys(DRILLS).sort()).toEqual(PAGES.toSorted());

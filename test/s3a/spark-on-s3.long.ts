@@ -18,7 +18,7 @@ const files = readdirSync(data).filter((name) => /^\d{4}-\d\d-\d\d\.csv$/.test(n
 const aws = useAws();
 const applied = new Applied(synthLake({ graceSeconds: 0 }));
 
-/** DuckDB is the judge of both sides, so that neither figure comes from the code under test. */
+/** DuckDB computes both sides, so that neither figure comes from the code under test. */
 async function totalsOf(reader: string, paths: readonly string[]) {
   const connection = await (await DuckDBInstance.create()).connect();
   const list = paths.map((path) => `'${path.replaceAll("'", "''")}'`).join(", ");

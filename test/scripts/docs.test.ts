@@ -36,17 +36,33 @@ const anchorsOf = (page: string) => {
   );
 };
 
-test.each(["README.md", "CHANGELOG.md", ...pagesIn("docs"), ...pagesIn("runbooks")])(
+const isBroken = (target: string, anchor?: string) =>
+  !existsSync(packagePath(target)) || (anchor !== undefined && !anchorsOf(target).includes(anchor));
+const filesIn = (folders: string[], ending: RegExp) =>
+  folders
+    .flatMap((folder) =>
+      readdirSync(packagePath(folder), { recursive: true, encoding: "utf8" }).map((path) => join(folder, path)),
+    )
+    .filter((path) => ending.test(path));
+
+test.each(["README.md", "CHANGELOG.md", "CONTRIBUTING.md", ...filesIn(["docs", "runbooks", "examples"], /\.md$/)])(
   "every link of %s leads somewhere",
   (page) => {
     const prose = read(page).replace(/```.*?```|`[^`\n]*`/gs, "");
-    const broken = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)].filter(([, path, anchor]) => {
-      const target = path ? join(dirname(page), path) : page;
-      return !existsSync(packagePath(target)) || (anchor && !anchorsOf(target).includes(anchor));
-    });
+    const links = [...prose.matchAll(/\]\((?!https?:)([^)#]*)(?:#([^)]*))?\)/g)];
+    const broken = links.filter(([, path, anchor]) => isBroken(path ? join(dirname(page), path) : page, anchor));
     expect(broken.map(([link]) => link)).toEqual([]);
   },
 );
+
+test("every page and section that a message, a comment, a schema or a template names exists", () => {
+  const folders = ["lib", "scripts", "modules", "glue-scripts/glue_lake", "schemas", "templates", "tools", "bench"];
+  const named = filesIn(folders, /\.(ts|py|json|yml|md|sh)$/).flatMap((file) => [
+    ...read(file).matchAll(/\b((?:docs|runbooks)\/[\w-]+\.md)(?:#([\w-]+))?/g),
+  ]);
+  expect(named.map(([reference]) => reference)).toContain("docs/input-files.md");
+  expect(named.filter(([, page, anchor]) => isBroken(page!, anchor)).map(([reference]) => reference)).toEqual([]);
+});
 
 test("the README lists every page", () => {
   expect(pagesIn("docs").filter((page) => !read("README.md").includes(`](${page})`))).toEqual([]);

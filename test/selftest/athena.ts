@@ -5,7 +5,7 @@ import type { AwsLake } from "../../lib/backends/aws";
 import { jsonLinesView, parquetView } from "../../lib/backends/local/duckdb-views";
 import { RUNS_TABLE } from "../../lib/lake/audit";
 import { storeOf } from "../../lib/lake/layout";
-import { icebergSource } from "../../lib/lake/names";
+import { baseTableOf } from "../../lib/lake/names";
 import type { ObjectStore } from "../../lib/lake/ports";
 import { icebergState } from "../../lib/state/iceberg";
 import { dataFilesIn } from "../../lib/state/iceberg-files";
@@ -65,7 +65,7 @@ export class DuckAthena {
     if (name === "lake_audit.runs") {
       return jsonLinesView(prefixed, RUNS_TABLE.columns, await download(this.lake.stores.control, RUNS_TABLE.folder));
     }
-    const source = icebergSource(name);
+    const source = baseTableOf(name);
     if (source) return this.icebergView(prefixed, source);
     const { entry, partitions } = await readPublished(this.lake, name);
     if (!entry) throw new Error(`TABLE_NOT_FOUND: ${prefixed}`);

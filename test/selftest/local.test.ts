@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { AbortError, type SelftestResult } from "../../lib";
-import { missingPermission } from "../../lib/selftest/permission";
+import { missingPermission } from "../../lib/selftest";
 import { fakeWorker, TestLake, write } from "../support/lake";
 
 const failedIn = ({ steps }: SelftestResult) => steps.filter(({ outcome }) => outcome === "failed");

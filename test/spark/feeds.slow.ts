@@ -1,4 +1,4 @@
-/** Every configuration in docs/feeds.md, and what `suggest` writes for each feed, on samples of our own. */
+/** Every configuration in docs/aws-feeds.md, and what `suggest` writes for each feed, on samples of our own. */
 import { readFileSync, utimesSync } from "node:fs";
 import { basename, join } from "node:path";
 import { gzipSync } from "node:zlib";
@@ -155,7 +155,7 @@ const FEEDS: Record<string, Feed> = {
   },
 };
 
-const sections = readFileSync(packagePath("docs", "feeds.md"), "utf8").split(/^## /m).slice(1);
+const sections = readFileSync(packagePath("docs", "aws-feeds.md"), "utf8").split(/^## /m).slice(1);
 const titleOf = (section: string) => section.split("\n")[0]!;
 const tableOf = (title: string) => title.toLowerCase().replaceAll(" ", "_");
 const lake = new TestLake({}, spark);

@@ -1,10 +1,10 @@
 /** Plants marked values, plays random histories on real Spark, and searches every byte outside collect and the vault. */
-import { readFileSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import fc from "fast-check";
-import { readParquet } from "../support/fake-job";
-import { faultAt, World } from "../support/faults";
+import { faultAt, killedAt, World } from "../support/faults";
 import { spark, TestLake, temporaryFolder } from "../support/lake";
+import { holding } from "../support/planted";
 import { DAY_1, DAY_2, ORDERS } from "../support/scenario";
 import { isThorough } from "../support/thorough";
 
@@ -67,21 +67,8 @@ class Shop {
   }
 
   /** The files that hold a mark, in their path, their bytes or their rows. */
-  async leaks(): Promise<string[]> {
-    const found: string[] = [];
-    for (const file of this.lake
-      .files("")
-      .filter((path) => !/^(control\/trash\/)?(collect|control\/vault)\//.test(path))) {
-      const bytes = readFileSync(join(this.lake.root, file));
-      const rows = bytes.subarray(0, 4).toString() === "PAR1" ? await readParquet(bytes) : [];
-      const text = [
-        file,
-        bytes.toString("latin1"),
-        JSON.stringify(rows, (_, value) => (typeof value === "bigint" ? `${value}` : value)),
-      ].join();
-      if (MARKS.test(text)) found.push(file);
-    }
-    return found;
+  leaks(): Promise<string[]> {
+    return holding(this.lake, MARKS, /^(control\/trash\/)?(collect|control\/vault)\b/);
   }
 }
 
@@ -146,3 +133,29 @@ test("sweep --erase reaches every copy of a column that was protected late, and 
   const { run } = (await shop.lake.partitions(ORDERS))[DAY_1]!;
   expect((await shop.lake.cli("rollback", run!, "--yes")).stderr).toContain("cannot be undone");
 });
+
+// The sample leaves this to `leaks.slow.ts`.
+if (isThorough) {
+  test("forget reaches every copy of a person who was in clear, even in paths, and though it is killed", async () => {
+    const input_spec = { ...INPUT, keep_files_days: 30, subjects: { customer: "owner" } };
+    const shop = new Shop({ [SPEC]: { input_spec, transform_spec: { ...TYPES, tokenize: ["card"] } } });
+    for (const day of [DAY_1, DAY_2])
+      shop.lake.drop("Shop.Orders", day, `${HEADER}\n1,Bob,bob-card,10\n2,Bob,bob-card,20\n`, "bob/a.csv");
+    const expired = shop.deliver(DAY_1, "good.csv");
+    expect(await shop.run(STALE)).toBe(0);
+    for (const name of ["one-row.csv", "bad-value.csv"] as const) {
+      shop.deliver(DAY_2, name);
+      expect(await shop.run(STALE)).toBe(0);
+    }
+    rmSync(expired);
+    const forget = ["forget", "customer", "quixotic-owner", "--yes"];
+
+    const kill = killedAt(({ name }) => name === "catalog.putPartitions");
+    expect((await shop.world.run(shop.lake, forget, kill)).status).toBe(1);
+    expect(await shop.run(forget)).toBe(0);
+    expect(await shop.run(["reprocess", "--all", "--yes"])).toBe(0);
+
+    expect(await holding(shop.lake, MARKS)).toEqual([]);
+    expect(await shop.lake.query("select n, name from shop_consume.each")).toEqual([{ n: 4, name: "Bob" }]);
+  });
+}

@@ -1,4 +1,4 @@
-/** Where a table's files may lie: the layouts of its folder, and a source that is not the lake's. */
+/** Where a table's files may be stored: the layouts of its folder, and a source that is not the lake's. */
 import { rmSync, utimesSync } from "node:fs";
 import { join } from "node:path";
 import { checkConfig, configurationDigest, describeProblem } from "../../lib/config";
@@ -198,7 +198,7 @@ test.each([
   expect(checked({ input_spec: input }).problems).toContain(cause);
 });
 
-test("where files lie is no part of a fingerprint", () => {
+test("where files are stored is no part of a fingerprint", () => {
   const moved = { input_spec: { source: "s3://raw/", layout: "{year}{month}{day}-*" } };
   expect(checked(moved).digest).toBe(checked({}).digest);
 });

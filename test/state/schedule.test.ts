@@ -10,7 +10,7 @@ const FEBRUARY = daysBetween("2026-02-01", "2026-03-01");
 const isWeekday = (day: string) => ![0, 6].includes(new Date(day).getUTCDay());
 
 /** Each day has 30 rows, unless `rows` says otherwise. */
-function judged(days: string[], now: string, { expect, timeZone, rows = {} }: any = {}) {
+function check(days: string[], now: string, { expect, timeZone, rows = {} }: any = {}) {
   const plain = unconfiguredTarget("shop.orders");
   const target = { ...plain, collect: { exclude: [], expect }, recipe: { ...plain.recipe, timeZone } };
   const fingerprint = { inputs: "same" };
@@ -53,7 +53,7 @@ test.each<[string, string[], string, object, string[]]>([
   ["a file is dated in the future", [...FEBRUARY, "2062-03-01"], "2026-03-04T00:00Z", {}, ["03-02"]],
   ["nothing is expected", FEBRUARY, "2026-04-01T00:00Z", { expect: false }, []],
 ])("overdue days, when %s", (_, days, now, options, overdue) => {
-  expect(judged(days, now, options).overdue).toEqual(overdue.map((day) => `2026-${day}`));
+  expect(check(days, now, options).overdue).toEqual(overdue.map((day) => `2026-${day}`));
 });
 
 test.each<[string, string, object, number | undefined]>([
@@ -73,7 +73,7 @@ test.each<[string, string, object, number | undefined]>([
   ["few, on a holiday", "2026-03-03", { rows: { "2026-03-01": 1 }, expect: { except: ["02-28/03-01"] } }, undefined],
   ["few, with three weeks before it", "2026-03-03", { rows: { "2026-02-28": 1 } }, undefined],
 ])("a day whose rows are %s", (_, now, options, usual) => {
-  expect(judged(FEBRUARY, now, options).unusual).toMatchObject(usual ? [{ day: "2026-03-01", usual }] : []);
+  expect(check(FEBRUARY, now, options).unusual).toMatchObject(usual ? [{ day: "2026-03-01", usual }] : []);
 });
 
 class ClockedLake extends TestLake {

@@ -8,7 +8,15 @@
 import { decompress } from "fzstd";
 import { parquetReadObjects } from "hyparquet";
 import { parquetWriteBuffer } from "hyparquet-writer";
-import type { BatchReport, JobPlan, JobReport, ReadSet, SourceTable, WrittenPartition } from "../../lib/contract/job";
+import type {
+  BatchReport,
+  JobPlan,
+  JobReport,
+  ReadSet,
+  SearchReport,
+  SourceTable,
+  WrittenPartition,
+} from "../../lib/contract/job";
 import { NULL_PARTITION, partitionFolder } from "../../lib/lake/layout";
 import { DAY_KEYS, type OutputRole } from "../../lib/lake/names";
 import { firstDayOf } from "../../lib/lake/periods";
@@ -16,7 +24,7 @@ import { namesOf } from "../../lib/lake/schema";
 import { WHOLE } from "../../lib/lake/slice";
 import { groupBy, unique } from "../../util/collections";
 import { VERSION } from "../../util/version";
-import { type Built, cleansed, type Reader, type Row, selected } from "./fake-recipes";
+import { type Built, cleansed, isForgotten, type Reader, type Row, selected } from "./fake-recipes";
 
 export type { Row };
 
@@ -46,7 +54,9 @@ export async function runFakeJob(planUri: string, files: Files): Promise<void> {
   const reader = { text, rows: async (uri: string) => readParquet(await files.read(uri)) };
   const plan: JobPlan = JSON.parse(await text(planUri));
   const report: JobReport = { format: VERSION, run: plan.run, batches: [], failures: {} };
-  for (const slice of plan.slices) {
+  if (plan.search) report.search = await searched(plan, plan.search.tables, reader);
+  if (plan.rewrite) report.rewritten = await rewritten(plan, plan.rewrite, files, reader);
+  for (const slice of plan.search ? [] : plan.slices) {
     const built = await (plan.recipe.kind === "cleanse" ? cleansed : selected)(plan, slice, reader);
     if (typeof built === "string") report.failures[slice.id] = { message: built, runbook: "run-failed" };
     else report.batches.push(await written(plan, slice, built, files, reader));
@@ -54,6 +64,37 @@ export async function runFakeJob(planUri: string, files: Files): Promise<void> {
   if (plan.survey) report.surveyed = await surveyed(plan, plan.survey, reader);
   if (plan.comparison) report.comparison = await compared(plan.comparison, reader);
   await files.write(plan.reportUri, JSON.stringify(report));
+}
+
+type Tables = NonNullable<JobPlan["rewrite"]>;
+
+async function* daysOf(tables: Tables, reader: Reader) {
+  for (const role of ["main", "quarantine"] as const) {
+    for (const { day, files } of tables[role]?.partitions ?? [])
+      yield { role, day: day!, rows: (await Promise.all(files.map(reader.rows))).flat() };
+  }
+}
+
+/** It looks only at published rows, in clear. */
+async function searched(plan: JobPlan, tables: Tables, reader: Reader): Promise<SearchReport> {
+  const days: SearchReport["days"] = {};
+  for await (const { role, day, rows } of daysOf(tables, reader)) {
+    days[day] ??= { main: 0, quarantine: 0, unknown: 0, delivered: 0 };
+    days[day][role] = rows.filter((row) => isForgotten(plan, row)).length;
+  }
+  return { days, tokens: [], similar: 0 };
+}
+
+async function rewritten(plan: JobPlan, tables: Tables, files: Files, reader: Reader) {
+  const days: NonNullable<JobReport["rewritten"]> = {};
+  for await (const { role, day, rows } of daysOf(tables, reader)) {
+    const kept = rows.filter((row) => !isForgotten(plan, row));
+    const folder = partitionFolder("db.t", DAY_KEYS, day.split("-")).slice("db/t/".length);
+    if (kept.length > 0)
+      await files.write(`${plan.outputs[role]}${folder}lake_run=${plan.run}/0.parquet`, toParquet(kept));
+    days[day] = { ...days[day], [role]: { kept: kept.length, removed: rows.length - kept.length } };
+  }
+  return days;
 }
 
 /** It takes no notice of keys, and gives every row that differs as a sample. */

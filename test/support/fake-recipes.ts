@@ -10,6 +10,7 @@ import type { CleanseRecipe } from "../../lib/contract/recipes";
 import type { Rule } from "../../lib/contract/rules";
 import { NULL_PARTITION } from "../../lib/lake/layout";
 import { DAY_KEYS } from "../../lib/lake/names";
+import { digestsOf } from "../../lib/lake/records/forgotten";
 import { namesOf } from "../../lib/lake/schema";
 import { unique } from "../../util/collections";
 import { digest } from "../../util/text";
@@ -52,9 +53,11 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   const signature = names.toSorted().join();
   if (earlier && earlier.signature !== signature) return cleansed(plan, { ...slice, addition: null }, reader);
   const filled = isSparse ? names.filter((name) => !own.some(({ dest }) => dest === name)) : undefined;
-  const parts = files.map(({ rows }) => {
+  const delivered = files.map(({ rows }) => {
     return rows.map((row): Row => Object.fromEntries(own.map(({ source, dest }) => [dest, row[source]!])));
   });
+  const parts = delivered.map((rows) => rows.filter((row) => !isForgotten(plan, row)));
+  const forgotten = plan.forgotten.length > 0 ? delivered.flat().length - parts.flat().length : undefined;
   const lineage = Object.fromEntries(
     own.map(({ source, dest }) => [dest, { sources: [source], steps: [] as string[] }]),
   );
@@ -81,9 +84,15 @@ export async function cleansed(plan: JobPlan, slice: Slice, reader: Reader): Pro
   return {
     ...{ names, keys: DAY_KEYS, rejected, tokens },
     parts: addition ? [parts.flat()] : parts,
-    slice: { filled, summary, isAddition: !!addition },
+    slice: { filled, summary, forgotten, isAddition: !!addition },
     batch: { lineage, unprotected },
   };
+}
+
+export function isForgotten({ forgotten }: JobPlan, row: Row): boolean {
+  return forgotten.some(({ column, key, digests }) =>
+    digests.includes(digestsOf({ key, digests: [] }, row[column] ?? "")[0]!),
+  );
 }
 
 /** Each column here has one source, and no copy. */

@@ -3,13 +3,13 @@ import { cpSync } from "node:fs";
 import { join } from "node:path";
 import type { Backend } from "../../lib/backends/backend";
 import { processHost } from "../../lib/backends/host";
-import { icebergSource } from "../../lib/lake/names";
+import { baseTableOf } from "../../lib/lake/names";
 import type { Host } from "../../lib/lake/ports";
-import { withTableLock } from "../../lib/maintenance/locked";
+import { withTableLock } from "../../lib/maintenance/activity";
 import { deleteUnpublished } from "../../lib/rebuild/commit/cleanup";
 import { commitIceberg } from "../../lib/rebuild/commit/iceberg";
 import { icebergState } from "../../lib/state/iceberg";
-import { spareMetadata } from "../../lib/state/iceberg-files";
+import { unusedMetadata } from "../../lib/state/iceberg-files";
 import { readPublished } from "../../lib/state/published";
 import { TestLake, temporaryFolder } from "./lake";
 
@@ -116,12 +116,12 @@ export function copyOf(lake: TestLake): TestLake {
 /** A copy whose Iceberg tables name its own files, as the original's do. */
 export async function twinOf(lake: TestLake): Promise<TestLake> {
   const copy = copyOf(lake);
-  for (const table of copy.icebergForms().map((name) => icebergSource(name)!)) {
+  for (const table of copy.icebergTables().map((name) => baseTableOf(name)!)) {
     const opened = copy.open();
     await withTableLock(opened, table, async (lock) => {
       const state = await icebergState(opened, await readPublished(opened, table));
       await commitIceberg({ lake: opened, lock, run: "copy" }, { ...state, isWanted: true });
-      await deleteUnpublished(opened, lock, await spareMetadata(opened, table));
+      await deleteUnpublished(opened, lock, await unusedMetadata(opened, table));
     });
   }
   return copy;

@@ -184,7 +184,7 @@ export class TestLake {
     const locations = (await Promise.all(this.catalogued().map((table) => this.entries(table))))
       .flat()
       .map((entry) => entry.location);
-    for (const name of this.icebergForms()) {
+    for (const name of this.icebergTables()) {
       // In a copy of the lake, they are still the original's.
       const { own } = (await snapshotOf(this, name))!;
       locations.push(...own.map((path) => path.replace(/^.*(?=\/(cleanse|consume)\/)/, this.root)));
@@ -195,10 +195,10 @@ export class TestLake {
   }
 
   catalogued(): string[] {
-    return this.everyEntry().filter((name) => !this.icebergForms().includes(name));
+    return this.everyEntry().filter((name) => !this.icebergTables().includes(name));
   }
 
-  icebergForms(): string[] {
+  icebergTables(): string[] {
     return this.everyEntry().filter((name) => name.includes("_iceberg."));
   }
 

@@ -99,7 +99,7 @@ export async function atEveryCall(trial: Trial, fault: Fault, only = /./): Promi
 }
 
 /** Being killed at a read is being killed after the change before it. */
-export const CHANGES = /put|delete|drop|copy|start/i;
+export const CHANGES = /put|delete|drop|copy|start|purge/i;
 
 /** Runs the command with one fault, then retries. Gives every broken promise. */
 export async function violations(

@@ -31,7 +31,7 @@ export async function expectSameAnswers(trino: Trino, local: LocalQuery, table: 
   return all;
 }
 
-/** The same rows, filters and sums from a table's Iceberg form as from the table, both through Trino. */
+/** The same rows, filters and sums from a table's Iceberg table as from the table, both through Trino. */
 export function expectSameAsHive(trino: Trino, table: string): Promise<Answer> {
   const fromHive = async (sql: string) => {
     const { columns, rows } = await trino.query(sql.replaceAll(icebergName(table), table));
@@ -92,7 +92,7 @@ function scalarsIn(sql: string, type: TrinoType, values: readonly any[]): Field[
   );
 }
 
-/** By the least value, which is the likeliest to lie in an old file. */
+/** By the least value, which is the likeliest to be in an old file. */
 function filtersOn({ sql, type, values }: Field): string[] {
   const [least] = values.toSorted((a, b) => Number(a) - Number(b) || String(a).localeCompare(String(b)));
   if (least === undefined) return [`${sql} is null`];

@@ -41,7 +41,7 @@ function configuration({ without = "", graceSeconds = 0 } = {}): Applied {
   return new Applied(synthLake({ environment: "dev", configDir: folderOf(withIceberg(files)), graceSeconds }));
 }
 
-/** Gives every table an Iceberg form. */
+/** Gives every table an Iceberg table. */
 function withIceberg(files: Record<string, string | object>): Record<string, string | object> {
   const turnOn = (path: string, section?: string) => {
     const given = files[path] ?? {};
@@ -142,7 +142,7 @@ test("every other table gives Trino and the local query the same rows, filters a
   await expectAlike(declared.filter((table) => !done.includes(table)));
 });
 
-test("the Iceberg form of every example, and of every awkward table, gives the same as its Hive form", async () => {
+test("the Iceberg table of every example, and of every awkward table, gives the same as its base table", async () => {
   const { tables } = JSON.parse((await deployed.cli("status", "--json")).said);
   const forReaders = tables.filter(({ name }: any) => !/_(quarantine|vault|state)\./.test(name));
   expect(forReaders.filter(({ icebergBehind }: any) => icebergBehind !== null)).toEqual([]);
@@ -194,7 +194,7 @@ test("a reader that counts during a reprocess gets the old figure or the new one
   expect(await answersDuring("select count(*) from odd.events", reprocess)).toEqual(new Set([3, 5]));
 });
 
-test("a reader of the Iceberg form that counts during a backfill of many days gets the first total or the last", async () => {
+test("a reader of the Iceberg table that counts during a backfill of many days gets the first total or the last", async () => {
   const days = Array.from({ length: 28 }, (_, n) => `2026-02-${String(n + 1).padStart(2, "0")}`);
   for (const day of days) await deliver("Odd/Removed", day, "b\ny\n");
   await run("reprocess", "odd.removed", "--stale");
@@ -231,7 +231,7 @@ test("a reader that counts while a partition and then its table are dropped gets
   expect([figures(answers), figures(last), last.has("TABLE_NOT_FOUND")]).toEqual([[5, 2], [2], true]);
 });
 
-test("an engine that writes to an Iceberg form, or drops it, costs the table no row, and the next run mends it", async () => {
+test("an engine that writes to an Iceberg table, or drops it, costs the table no row, and the next run fixes it", async () => {
   const count = async (table: string) => (await trino.query(`select count(*) from ${table} where length(b) = 1`)).rows;
   const behind = async () =>
     JSON.parse((await deployed.cli("status", "odd.added", "--json")).said).tables[0].icebergBehind;

@@ -70,7 +70,10 @@ const ROLES = {
 
 const aws = useAws();
 const configDir = folderOf({
-  "transformation-spec/Shop-Orders.json": { input_spec: { iceberg: true }, consume_spec: { iceberg: true } },
+  "transformation-spec/Shop-Orders.json": {
+    input_spec: { iceberg: true, subjects: { customer: "id" } },
+    consume_spec: { iceberg: true },
+  },
   "transformation-spec/Shop-Prices.json": {},
   "transformation-sql/spark-Shop-Orders.sql": "SELECT * FROM shop.orders",
   "transformation-sql/athena-Shop-Orders.sql": "CREATE OR REPLACE VIEW recent AS SELECT * FROM orders",

@@ -1,11 +1,10 @@
-"""Files that join a published day, and are read without its others where that gives the rows of a whole build."""
-
-from __future__ import annotations
+"""Adds new files to a published day without reading its other files, where that gives the rows of a whole build."""
 
 import hashlib
 import json
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 
 from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
@@ -25,7 +24,7 @@ BUILT_WHOLE = "the day is built whole, since its new files change its columns or
 
 
 def signature_of(batch: Batch, read: Rows, prepared: Prepared) -> str:
-    """The day's earlier rows are still right if this is as it was: they would be made again in just the same way."""
+    """Hashes the types and the rules' measures. If the hash is unchanged, the day's earlier rows are still right."""
     rows, evaluators = prepared
     types = [sorted((name.lower(), stage.type_of(name).json()) for name in stage.columns) for stage in (read, rows)]
     measures = [sorted(evaluator.measures) for evaluator in evaluators]
@@ -33,26 +32,26 @@ def signature_of(batch: Batch, read: Rows, prepared: Prepared) -> str:
 
 
 def left_to_the_next_run(slices: Sequence[Slice], misfits: set[str]) -> dict[str, Failure]:
-    """The days that must be built whole, and whose files the plan does not all list. A passing failure is retried."""
+    """Fails the days that need a whole build but whose files are not all in the plan. The run then retries them."""
     message = "its new files change its columns or their types, so the next run builds the day whole"
     partial = (s for s in slices if s.id in misfits and s.addition and not s.addition.has_every_file)
     return {slice_.id: Failure(message=message, runbook="run-failed", passing=True) for slice_ in partial}
 
 
 def in_one_file_a_day(rows: Rows, slices: Sequence[Slice]) -> Rows:
-    """An addition is published by copying one object."""
-    is_little = sum(file.size for slice_ in slices for file in slice_.files) < TASK_BYTES // 4
-    return replace(rows, df=rows.df.coalesce(1) if is_little else rows.df.repartition(SLICE))
+    """Writes each day to one file, because an addition is published by copying one object."""
+    is_small = sum(file.size for slice_ in slices for file in slice_.files) < TASK_BYTES // 4
+    return replace(rows, df=rows.df.coalesce(1) if is_small else rows.df.repartition(SLICE))
 
 
 def rows_before(slices: Sequence[Slice]) -> Column:
-    """How many rows each row's day has published already."""
-    pairs = (F.lit(n) for s in slices for n in (s.number, s.earlier.counts["published"] if s.earlier else 0))
-    return F.create_map(*pairs)[F.col(SLICE)]
+    """Returns how many rows each row's day has already published."""
+    published = {slice_.number: slice_.earlier.counts["published"] if slice_.earlier else 0 for slice_ in slices}
+    return F.create_map(*map(F.lit, chain.from_iterable(published.items())))[F.col(SLICE)]
 
 
 def without_known_tokens(tokens: DataFrame, plan: Plan, slices: Sequence[Slice]) -> DataFrame:
-    """A day's vault has each token once."""
+    """Leaves out the tokens that the day's vault already has."""
     files = [file for slice_ in slices if slice_.addition for file in slice_.addition.vault]
     known = read_table(
         tokens.sparkSession, {**VAULT_SCHEMA, "partitions": [{"values": [], "run": plan.run, "files": files}]}
@@ -61,7 +60,7 @@ def without_known_tokens(tokens: DataFrame, plan: Plan, slices: Sequence[Slice])
 
 
 def remove_unused_staging(spark: SparkSession, plan: Plan, report: JobReport) -> None:
-    """Spark makes the folder even for no rows. On a local disk it would stay, and look like a killed job's."""
+    """Spark makes the staging folder even for no rows. On a local disk it would look like a killed job's."""
     built = (slice_ for batch in report["batches"] for slice_ in batch["slices"])
     staging = next((slice_.addition.staging for slice_ in plan.slices if slice_.addition), None)
     if staging and not any(slice_.get("isAddition") and slice_["counts"]["published"] for slice_ in built):

@@ -1,6 +1,4 @@
-"""Makes a cleanse table's change events ready for its steps."""
-
-from __future__ import annotations
+"""Prepares a cleanse table's change events for its steps."""
 
 from dataclasses import replace
 
@@ -13,7 +11,7 @@ from glue_lake.core.catalog_types import converted
 from glue_lake.core.columns import HIDDEN_PREFIX, UNCHANGED, col
 from glue_lake.core.rows import Rows
 from glue_lake.readers.formats.cdc import BEFORE, OPERATION
-from glue_lake.runtime.errors import raised
+from glue_lake.runtime.errors import error_column
 from glue_lake.transforms.column_uses import column_uses
 
 _INDEX, _IS_OLD = f"{HIDDEN_PREFIX}image", f"{HIDDEN_PREFIX}is_old_image"
@@ -38,7 +36,7 @@ def _with_old_keys_deleted(rows: Rows, recipe: CleanseRecipe) -> Rows:
     watched = keys if all(map(rows.find, keys)) else keys | column_uses(recipe["steps"]).named
 
     def old_value(name: str) -> Column:
-        misfit = raised(f'an update\'s before image has a "{name}" of another type than the rows of its day')
+        misfit = error_column(f'an update\'s before image has a "{name}" of another type than the rows of its day')
         return converted(F.col(BEFORE)[name], image[name].dataType, rows.type_of(name), misfit)
 
     old = {name: old_value(name) for name in image.names if name.lower() in watched}
@@ -53,5 +51,5 @@ def _with_old_keys_deleted(rows: Rows, recipe: CleanseRecipe) -> Rows:
 
 
 def _text(value: Column) -> Column:
-    """Spark cannot compare maps."""
+    """Values are compared as text, since Spark cannot compare maps."""
     return value.cast("string")

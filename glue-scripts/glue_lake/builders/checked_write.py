@@ -17,10 +17,12 @@ from glue_lake.contract.types import (
     SliceReport,
 )
 from glue_lake.core.columns import POSITION, UNCHANGED, col
+from glue_lake.core.forgotten import flags_of
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import lineage_of, partition_of
 from glue_lake.core.rows import Rows
-from glue_lake.quality.evaluator import RuleEvaluator
+from glue_lake.quality.apply import RuleEvaluator
+from glue_lake.runtime.errors import counted
 from glue_lake.runtime.settings import interpreting
 from glue_lake.write.counter import RowCounter
 from glue_lake.write.output import append, schema_of
@@ -34,14 +36,14 @@ Prepare = Callable[[Sequence[Slice]], Prepared]
 # The default of `input_spec.max_rejected_percent`.
 MAX_REJECTED_PERCENT = 50
 # Fewer rejected rows than this say little of a small day, unless a stricter share is configured.
-_FEWEST_REJECTED = 10
+_MIN_REJECTED = 10
 # Spark interprets this many rows in less time than it takes to compile the classes for a new table.
 FEW_ROWS = 5_000
 _USUAL_ROW_BYTES = 50
 
 
 class Totals(NamedTuple):
-    """Of a whole slice, also where only an addition was read."""
+    """The counts of a whole slice, even if only an addition was read."""
 
     counts: RowCounts
     measures: dict[str, int]
@@ -73,7 +75,7 @@ def write_checked(
 
         def only_rejected() -> Rows | None:
             picked = pick and (places := counter.rejected_places()) and held(pick(places))
-            return picked if picked and picked.stand_alone() else None
+            return picked if picked and picked.are_independent() else None
 
         schema, counts = schema_of(live, keys), {slice_: counter.counts(slice_) for slice_ in slices}
         stages = [evaluator.stage_input for evaluator in evaluators if evaluator.stage_input]
@@ -91,7 +93,7 @@ def write_checked(
 
 
 def _rows_to_read(plan: Plan, slices: Sequence[Slice]) -> float:
-    """Roughly. A partition of a table that the lake has not built may hold any number."""
+    """Estimates the rows to read. A partition that the lake has not built has no count, and may hold any number."""
     delivered = sum(file.size for slice_ in slices for file in slice_.files) / _USUAL_ROW_BYTES
     tables = [*plan.sources.values(), *filter(None, map(plan.reusable, plan.outputs))]
     return delivered + sum(partition.get("rows", math.inf) for table in tables for partition in table["partitions"])
@@ -117,7 +119,7 @@ def _slice_report(
 ) -> SliceReport:
     counts = _totals(slice_, counter).counts
     flagged = [(flag, count) for flag in rows.flags if flag.effect and (count := counter.flagged(flag, slice_))]
-    notes = [f"{flag.reason} ({_rows(count)})" for flag, count in flagged]
+    notes = [f"{flag.reason} ({counted(count, 'row')})" for flag, count in flagged]
     halts = [
         f"{rule['rule']}: {rule['message']}" for rule in results if rule["action"] == "halt" and not rule["passed"]
     ]
@@ -134,20 +136,22 @@ def _slice_report(
     report = SliceReport(
         id=slice_.id, counts=counter.counts(slice_), partitions={}, rules=results, notes=notes, failure=failure
     )
+    if plan.forgotten:
+        report["forgotten"] = sum(counter.flagged(flag, slice_) for flag in flags_of(rows))
     return {**report, "events": counter.event_days(slice_)} if plan.event_columns else report
 
 
 def _rejection_refusal(counts: RowCounts, max_percent: float, *, allow_empty: bool) -> tuple[str, str] | None:
-    """The cause and the advice, if too few rows are left. `counts` are the whole slice's, however it was built."""
+    """Returns the cause and the advice if too few rows are left. `counts` are those of the whole slice."""
     rejected = counts["quarantined"]
     total = rejected + counts["published"] + counts["filtered"]
     if rejected and rejected == total:
         advice = "To publish it empty, with its rows in quarantine, add --allow-empty"
         return None if allow_empty else ("every row was rejected", advice)
-    is_telling = rejected >= _FEWEST_REJECTED or max_percent < MAX_REJECTED_PERCENT
-    if not is_telling or rejected * 100 <= total * max_percent:
+    is_significant = rejected >= _MIN_REJECTED or max_percent < MAX_REJECTED_PERCENT
+    if not is_significant or rejected * 100 <= total * max_percent:
         return None
-    cause = f"{rejected:,} of {_rows(total)} were rejected, which is over {max_percent:g}%"
+    cause = f"{rejected:,} of {counted(total, 'row')} were rejected, which is over {max_percent:g}%"
     return cause, "If that is to be expected of this feed, raise input_spec.max_rejected_percent"
 
 
@@ -164,7 +168,3 @@ def _write_quarantine(plan: Plan, slices: Sequence[Slice], second_pass: SecondPa
     append(rows.coalesce(1) if slices[0].addition else rows, plan, "quarantine", slices[0].keys)
     for slice_, report in affected:
         report["partitions"]["quarantine"] = [partition_of(slice_.values, report["counts"]["quarantined"])]
-
-
-def _rows(count: int) -> str:
-    return "1 row" if count == 1 else f"{count:,} rows"

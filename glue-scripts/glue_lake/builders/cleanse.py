@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -15,9 +15,10 @@ from glue_lake.builders import additions, delivery
 from glue_lake.builders.changes import ready_for_steps
 from glue_lake.builders.checked_write import MAX_REJECTED_PERCENT, Prepared, write_checked
 from glue_lake.builders.gate import admit
-from glue_lake.builders.isolation import build_apart
-from glue_lake.contract.types import BatchReport, CleanseRecipe, JobReport
+from glue_lake.builders.isolation import write_isolating_failures
+from glue_lake.contract.types import BatchReport, CleanseRecipe, Forgotten, JobReport
 from glue_lake.core.columns import ADDED_COLUMNS, DAY_KEYS, EXECUTION_ID, POSITION, RUN_KEY
+from glue_lake.core.forgotten import leave_out, with_subjects_noted
 from glue_lake.core.lineage import PROTECTING
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import job_report, partition_of
@@ -39,6 +40,12 @@ def build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> JobReport:
     return _build(spark, plan, recipe, Answers(plan))
 
 
+def transformed_rows(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> Iterator[Rows]:
+    """The rows of the days that can be read, a batch at a time. Nothing is written."""
+    batches, _ = open_inputs(spark, plan, recipe, column_uses(recipe["steps"]), lambda *_: None)
+    return (_Build(plan, recipe, batch, Answers(plan)).prepare(batch.slices)[0] for batch in batches)
+
+
 def _build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answers) -> JobReport:
     check = partial(delivery.check, recipe)
     batches, unreadable = open_inputs(spark, plan, recipe, column_uses(recipe["steps"]), check)
@@ -49,7 +56,7 @@ def _build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answ
         return _with_days_whole(spark, plan, recipe, answers, misfits)
     report = job_report(plan, failures=unreadable)
     for one in builds:
-        build_apart(spark, plan, one.batch.slices, one.write, report)
+        write_isolating_failures(spark, plan, one.batch.slices, one.write, report)
     additions.remove_unused_staging(spark, plan, report)
     return report
 
@@ -57,7 +64,7 @@ def _build(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answ
 def _with_days_whole(
     spark: SparkSession, plan: Plan, recipe: CleanseRecipe, answers: Answers, days: set[str]
 ) -> JobReport:
-    """All days are opened again, since they settle their types together."""
+    """Builds again with these days whole. All days are reopened, since they settle their types together."""
     left = additions.left_to_the_next_run(plan.slices, days)
     slices = tuple(s.whole() if s.id in days else s for s in plan.slices if s.id not in left)
     report = _build(spark, replace(plan, slices=slices), recipe, answers)
@@ -69,7 +76,7 @@ def _with_days_whole(
 
 @dataclass(frozen=True)
 class _Build:
-    """Of one batch."""
+    """Builds one batch of days."""
 
     plan: Plan
     recipe: CleanseRecipe
@@ -78,7 +85,7 @@ class _Build:
     _known: dict[tuple[Slice, ...], tuple[Rows, Prepared]] = field(default_factory=dict)
 
     def misfits(self, slices: Sequence[Slice]) -> Sequence[Slice]:
-        """The additions that would not give the rows of a whole build."""
+        """Returns the additions that would not give the rows of a whole build."""
         if not (slices and slices[0].addition):
             return ()
         try:
@@ -94,17 +101,17 @@ class _Build:
 
     def write(self, slices: Sequence[Slice]) -> BatchReport:
         plan, batch = self.plan, self.batch
-        rows, evaluators = self._prepare(slices)
+        rows, evaluators = self.prepare(slices)
         filled = {id_: _made_only_from(day.filled, rows) for id_, day in batch.days.items() if day.filled is not None}
         unprotected = admit(plan, self.recipe.get("keepClear", ()), slices, rows.origins, filled)
         prepared = (additions.in_one_file_a_day(rows, slices) if slices[0].addition else rows), evaluators
         # Read apart from the others, a rejected row may seem live, and its text would be sent.
         pick = partial(self._picked, slices) if batch.can_pick and not self.answers.are_used else None
         max_rejected = self.recipe.get("maxRejectedPercent", MAX_REJECTED_PERCENT)
-        written, totals = write_checked(plan, slices, self._prepare, DAY_KEYS, prepared, pick, max_rejected)
-        written["memo"] = batch.table.mapped_columns(batch.fields)
+        written, totals = write_checked(plan, slices, self.prepare, DAY_KEYS, prepared, pick, max_rejected)
+        written["carryover"] = batch.table.mapped_columns(batch.fields)
         written["unprotected"], written["secrets"] = unprotected, dict(rows.secrets)
-        # Statistics cannot be added up.
+        # Statistics cannot be added up, so a table whose rules need them gets no summary, and so no additions.
         signature = plan.summarises and not any(one.wanted for one in evaluators) and self._signature(slices)
         for slice_, report in zip(slices, written["slices"], strict=True):
             report["partitions"]["main"] = [partition_of(slice_.values, report["counts"]["published"])]
@@ -118,7 +125,7 @@ class _Build:
             _write_vault(plan, slices, rows, written)
         return written
 
-    def _prepare(self, slices: Sequence[Slice]) -> Prepared:
+    def prepare(self, slices: Sequence[Slice]) -> Prepared:
         return self._stages(slices)[1]
 
     def _picked(self, slices: Sequence[Slice], places: Sequence[int]) -> Prepared:
@@ -128,7 +135,7 @@ class _Build:
         return additions.signature_of(self.batch, *self._stages(slices))
 
     def _stages(self, slices: Sequence[Slice]) -> tuple[Rows, Prepared]:
-        """The rows as read, and after every step and rule. They are kept, since planning them can take seconds."""
+        """Returns the rows as read, and after every step and rule. They are kept, since planning can take seconds."""
         key = tuple(slices)
         if key not in self._known:
             read = self.batch.read(slices)
@@ -137,9 +144,16 @@ class _Build:
 
     def _transformed(self, rows: Rows, slices: Sequence[Slice]) -> Prepared:
         plan, recipe = self.plan, self.recipe
-        rows = replace(_with_discretion(rows, plan, recipe), legacy_casts=recipe.get("legacyCasts", False))
+        rows = replace(_with_disclosure_limits(rows, plan, recipe), legacy_casts=recipe.get("legacyCasts", False))
+        delivered = [people for people in plan.forgotten if rows.find(people["column"])]
+        # An update that changes its key must first become a delete of the old one, which may be someone else's.
+        may_change_keys = "keys" in recipe
+        rows = leave_out(rows, () if may_change_keys else delivered)
         rows, before = apply_rules(_with_deletes(rows, recipe), "before_transform", recipe["beforeTransform"], plan)
-        rows = apply_steps(ready_for_steps(rows, recipe), recipe["steps"], plan, self.answers)
+        rows = leave_out(ready_for_steps(rows, recipe), delivered if may_change_keys else ())
+        rows = apply_steps(rows, recipe["steps"], plan, self.answers)
+        rows = leave_out(rows, [people for people in plan.forgotten if _needs_matching_again(rows, people, slices)])
+        rows = with_subjects_noted(rows, [column for column in plan.subjects if not _is_as_delivered(rows, column)])
         rows = _with_lake_columns(rows, plan)
         rows, after = apply_rules(_with_deletes(rows, recipe), "after_transform", recipe["afterTransform"], plan)
         rows = with_plain_members(rows)
@@ -150,8 +164,8 @@ class _Build:
         return rows, [before, after]
 
 
-def _with_discretion(rows: Rows, plan: Plan, recipe: CleanseRecipe) -> Rows:
-    """What quarantine and messages may show. It is the same whichever of a day's files are read."""
+def _with_disclosure_limits(rows: Rows, plan: Plan, recipe: CleanseRecipe) -> Rows:
+    """Sets what quarantine and messages may show, which must not depend on which of a day's files are read."""
     mapped = [row["dest"] for row in recipe["mapping"] if row["dest"]]
     published = [column["name"] for column in plan.current["columns"]] if plan.current else []
     # A mapping lists what may pass, and a malformed row may hold anything else.
@@ -159,6 +173,18 @@ def _with_discretion(rows: Rows, plan: Plan, recipe: CleanseRecipe) -> Rows:
     protects = is_guarded or any(step["transform"] in PROTECTING for step in recipe["steps"])
     quotable = frozenset(name.lower() for name in (*mapped, *published)) if protects else None
     return replace(rows, holds_secrets=bool(recipe["mapping"]) or is_guarded, quotable=quotable)
+
+
+def _needs_matching_again(rows: Rows, people: Forgotten, slices: Sequence[Slice]) -> bool:
+    """A column that is missing fails the day, unless the day has been published without it."""
+    if rows.find(people["column"]):
+        return not _is_as_delivered(rows, people["column"])
+    return not {slice_.id for slice_ in slices} <= set(people["daysWithout"])
+
+
+def _is_as_delivered(rows: Rows, column: str) -> bool:
+    name = rows.find(column)
+    return name is not None and all(step.partition(":")[0] == "changetype" for step in rows.origins[name].steps)
 
 
 def _made_only_from(empty: frozenset[str], rows: Rows) -> list[str]:
@@ -171,7 +197,7 @@ def _made_only_from(empty: frozenset[str], rows: Rows) -> list[str]:
 
 
 def _with_deletes(rows: Rows, recipe: CleanseRecipe) -> Rows:
-    """`deleted_when` may name a column that only a later step makes. Its mistakes are the current state's to report."""
+    """`deleted_when` may name a column that only a later step makes. The current state's build reports errors in it."""
     if "deletedWhen" not in recipe:
         return rows
     try:

@@ -1,7 +1,5 @@
 """Compares what a diff has built with what is published."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import reduce
 
@@ -24,7 +22,7 @@ _BEFORE, _AFTER = "before", "after"
 
 
 def compare(spark: SparkSession, wanted: ComparisonPlan) -> Comparison:
-    """Each partition is read with its own columns, so that one which the table hides is no difference."""
+    """Reads each partition with its own columns, so that a column which the table hides is no difference."""
     pin_settings(spark)
     sides = ((wanted["before"], -1), (wanted["after"], 1))
     frames = [_as_text(spark, table, surplus) for side, surplus in sides for table in by_own_columns(side)]
@@ -40,14 +38,14 @@ def compare(spark: SparkSession, wanted: ComparisonPlan) -> Comparison:
 
 
 def _as_text(spark: SparkSession, table: SourceTable, surplus: int) -> DataFrame:
-    """As text, values compare across a change of type, and a map can be grouped by."""
+    """Reads every value as text, so that values compare across a change of type, and maps can be grouped."""
     df = read_table(spark, table)
     texts = (converted(col(field.name), field.dataType, StringType()).alias(field.name) for field in df.schema)
     return df.select(*texts, F.lit(surplus).alias(_SURPLUS))
 
 
 def _paired(surplus: DataFrame, names: Sequence[str], keys: Sequence[str]) -> DataFrame:
-    """A row for each difference, with a struct for each side that has it. Rows that share a key pair off in order."""
+    """Returns a row for each difference, with a struct for each side that has it. Rows of one key pair in order."""
     each = surplus.withColumn(_RANK, F.explode(F.sequence(F.lit(1), F.abs(_SURPLUS))))
     row, is_new = F.struct(*map(col, names)), F.col(_SURPLUS) > 0
     sides = {_BEFORE: F.when(~is_new, row), _AFTER: F.when(is_new, row)}

@@ -1,26 +1,18 @@
-"""Builds the newest row of each key. Of dumps, that is the newest dump.
+"""Builds the newest row of each key. For a table of dumps, that is the newest dump.
 
-Of events, the `state` table goes beside it: every event that can still decide something. That is each key's newest,
-even if it is a delete; an older one that holds a value which the newer ones left unchanged, or that a late event could
-make the newest; and those without a key, which include the truncates. Folding the state with new days therefore gives
-the same rows as folding all history, however late an event is.
+For events it also writes the `state` table, which keeps every event that can still affect the result: each key's
+newest, even if it is a delete; an older one that holds a value which the newer ones left unchanged, or that a late
+event could make the newest; and those without a key, which include the truncates. Folding the state with new days
+therefore gives the same rows as folding all history, however late an event is.
 """
-
-from __future__ import annotations
 
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from glue_lake.builders.checked_write import write_checked
 from glue_lake.builders.dumps import Dumps
 from glue_lake.builders.fold import DELETED, RANK, Fold, column_types
-from glue_lake.builders.results import as_rows
-from glue_lake.contract.types import (
-    CurrentStateRecipe,
-    FoldedDays,
-    JobReport,
-    SourceTable,
-)
+from glue_lake.builders.results import as_rows, write_unpartitioned
+from glue_lake.contract.types import CurrentStateRecipe, FoldedDays, JobReport, SourceTable
 from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, POSITION, UNCHANGED, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan
@@ -39,19 +31,18 @@ def build(spark: SparkSession, plan: Plan, recipe: CurrentStateRecipe) -> JobRep
     state = counting.select(*map(col, events.columns), RANK, DELETED).persist()
     try:
         append(state.drop(RANK, DELETED), plan, "state", ())
-        batch, _ = write_checked(plan, plan.slices, lambda _: (_current_rows(fold, state), []), ())
+        batch = write_unpartitioned(plan, _current_rows(fold, state))
     finally:
         state.unpersist()
 
     report = batch["slices"][0]
-    report["partitions"]["main"] = [partition_of((), report["counts"]["published"])]
     report["partitions"]["state"] = [partition_of((), report["counts"]["read"])]
     superseded = events.count() - report["counts"]["read"]
     report["counts"]["read"] += superseded
     report["counts"]["filtered"] += superseded
     report["notes"].insert(0, note)
     batch["schemas"]["state"] = schema_of(events, ())
-    batch["memo"] = FoldedDays(run=plan.run, folded={p["day"]: p["run"] for p in source["partitions"]})
+    batch["carryover"] = FoldedDays(run=plan.run, folded={p["day"]: p["run"] for p in source["partitions"]})
     return job_report(plan, [batch])
 
 
@@ -59,14 +50,11 @@ def _from_newest_dump(plan: Plan, dumps: Dumps) -> JobReport:
     dumps.check(dumps.days[-1:])
     fold = dumps.fold(dumps.days[-1:])
     rows = _keyed_rows(fold, fold.events).keep_where(~fold.is_delete())
-    batch, _ = write_checked(plan, plan.slices, lambda _: (rows, []), ())
-    report = batch["slices"][0]
-    report["partitions"]["main"] = [partition_of((), report["counts"]["published"])]
-    return job_report(plan, [batch])
+    return job_report(plan, [write_unpartitioned(plan, rows)])
 
 
 def _events(spark: SparkSession, plan: Plan, source: SourceTable) -> tuple[DataFrame, str]:
-    """The events to fold, and a note of which they are."""
+    """Returns the events to fold, and a note that says which they are."""
 
     def read(table: SourceTable) -> DataFrame:
         return read_table(spark, table, keep_position=True).drop(EXECUTION_ID)
@@ -75,7 +63,7 @@ def _events(spark: SparkSession, plan: Plan, source: SourceTable) -> tuple[DataF
     if not state or not earlier or not can_build_on(state, earlier, source):
         return read(source), "folded all history"
     new = [p for p in source["partitions"] if p["run"] != earlier["folded"].get(p["day"])]
-    # A day that has grown is folded again, in place of what the state has of it.
+    # A day that has had an addition is folded again, in place of its events in the state.
     grown = [p["day"] for p in new if p["day"] in earlier["folded"]]
     kept = read(state).where(~F.concat_ws("-", *DAY_KEYS).isin(grown))
     events = read({**source, "partitions": new}).unionByName(kept, allowMissingColumns=True)
@@ -83,7 +71,7 @@ def _events(spark: SparkSession, plan: Plan, source: SourceTable) -> tuple[DataF
 
 
 def can_build_on(state: SourceTable, earlier: FoldedDays, source: SourceTable) -> bool:
-    """Not if a folded day was corrected or withdrawn, or would now be read with other columns or types."""
+    """False if a folded day was corrected or withdrawn, or would now be read with other columns or types."""
     folded = [partition for partition in source["partitions"] if partition["day"] in earlier["folded"]]
     was, now = column_types(state["columns"]), column_types([*source["columns"], *source["partitionKeys"]])
     added = now.keys() - was.keys() - {EXECUTION_ID}

@@ -1,6 +1,4 @@
-"""Whether a day's files are the right set: none of them twice, and just those that its manifests list."""
-
-from __future__ import annotations
+"""Checks that a day's files are the right set: no duplicates, and exactly those that its manifests list."""
 
 import hashlib
 from collections import Counter, defaultdict
@@ -26,7 +24,7 @@ OutcomeOf = Callable[[InputFile], Outcome]
 
 def check(recipe: CleanseRecipe, slice_: Slice, profiled: Mapping[str, Outcome], options: Options) -> None:
     def outcome_of(file: InputFile) -> Outcome:
-        """The run has not profiled a trigger, nor the files that an addition joins."""
+        """Profiles a file on demand, since the run has not profiled triggers or the earlier files of an addition."""
         return profiled.get(file.uri) or profile_file(file, options)
 
     try:
@@ -40,7 +38,7 @@ def check(recipe: CleanseRecipe, slice_: Slice, profiled: Mapping[str, Outcome],
 
 
 def _check_manifests(slice_: Slice, outcome_of: OutcomeOf) -> None:
-    """Files are matched by their last name alone, so that a copy of the folder still loads."""
+    """Matches files by their base name alone, so that a copy of the folder still loads."""
     # A trigger may hold anything. Any other file that cannot be read fails its day later.
     outcomes = (outcome for outcome in map(outcome_of, slice_.manifests) if not isinstance(outcome, BadFileError))
     lists = [profile.listed for outcome in outcomes for profile in profiles_in(outcome) if profile.listed is not None]
@@ -64,7 +62,7 @@ def _check_manifests(slice_: Slice, outcome_of: OutcomeOf) -> None:
 
 
 def _check_copies(slice_: Slice, outcome_of: OutcomeOf, options: Options) -> None:
-    """Etags cannot tell, since S3 gives equal bytes different ones under a KMS key. So the bytes are compared."""
+    """Compares the files' bytes, because S3 gives equal files different etags under a KMS key."""
     new = set(slice_.files)
 
     def alike(files: Sequence[InputFile], digests: Iterable[bytes]) -> list[list[InputFile]]:
@@ -100,5 +98,5 @@ def _whole_digest(file: InputFile) -> bytes:
 
 
 def _has_rows(outcome: Outcome) -> bool:
-    """An export often has several parts that hold only a header."""
+    """Files without rows do not count, since an export often has several parts that hold only a header."""
     return any(chunk.size for profile in profiles_in(outcome) for chunk in profile.chunks())

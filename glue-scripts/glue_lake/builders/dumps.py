@@ -1,6 +1,4 @@
-"""A table whose every day is a dump of all its rows, as current state, snapshots and history read it."""
-
-from __future__ import annotations
+"""Reads and checks a table whose every day is a full dump, for current state, snapshots and history."""
 
 import hashlib
 import json
@@ -11,16 +9,16 @@ from pyspark.sql import functions as F
 
 from glue_lake.builders.fold import Fold, FoldRecipe, column_types
 from glue_lake.contract.types import SourceTable
-from glue_lake.core.columns import DAY_KEYS, col
+from glue_lake.core.columns import col, partition_day
 from glue_lake.core.lake_tables import read_table
-from glue_lake.runtime.errors import BuildError
+from glue_lake.runtime.errors import BuildError, counted
 
 DUMP = "_lake_dump"  # date: the day of a row's dump
 
 # The default of `current_state.max_removed_percent`.
 MAX_REMOVED_PERCENT = 50
 # Fewer removed keys than this say little of a small table, unless a stricter share is configured.
-_FEWEST_REMOVED = 10
+_MIN_REMOVED = 10
 
 _CHECKED = "_lake_checked"
 _WITHDRAW = "deliver the day again, or withdraw its files with input_spec.exclude"
@@ -35,25 +33,25 @@ class Dumps:
         self.baselines = self._baselines()
 
     def fold(self, days: Iterable[str] = ()) -> Fold:
-        """All the rows of these dumps. With none, it still knows the columns."""
+        """Returns all the rows of these dumps. With no day it has no rows, but still has the columns."""
         table: SourceTable = {**self._source, "partitions": [self.partitions[day] for day in days]}
         return Fold(self._recipe, read_table(self._spark, table, keep_position=True))
 
     def live_rows(self, uses: Sequence[tuple[str, str | int | None]], name: str, kind: str) -> DataFrame:
-        """The rows that have a key and mark no delete, with DUMP.
+        """Returns the rows that have a key and are not marked as deleted, with DUMP and a further column `name`.
 
-        Each use is a dump's day, and a value for the column `name`. A dump's rows come once for each of its uses.
+        Each of `uses` is a dump's day and a value for that column. A dump's rows are repeated for each of its uses.
         """
         fold = self.fold(sorted({day for day, _ in uses}))
         live = fold.events.where(~fold.lacks_key & ~fold.is_delete())
-        rows = live.select(*map(col, fold.columns), F.concat_ws("-", *DAY_KEYS).cast("date").alias(DUMP))
-        # As one text, since a list would start a Python worker.
+        rows = live.select(*map(col, fold.columns), partition_day().alias(DUMP))
+        # The list is passed as JSON, since `createDataFrame` would start a Python worker.
         listed = F.lit(json.dumps([{DUMP: day, name: value} for day, value in uses]))
         table = self._spark.range(1).select(F.inline(F.from_json(listed, f"array<struct<{DUMP}:date,{name}:{kind}>>")))
         return rows.join(F.broadcast(table), DUMP)
 
     def check(self, days: Sequence[str]) -> dict[str, int]:
-        """How many keys each of these dumps has. Fails if one repeats a key, or removes too many."""
+        """Returns how many keys each of these dumps has. Fails if one repeats a key, or removes too many."""
         if not days:
             return {}
         uses = [(dump, day) for day in days for dump in (day, self.baselines[day]) if dump]
@@ -70,14 +68,14 @@ class Dumps:
         return sizes
 
     def digest(self, day: str) -> str:
-        """It changes with the dump's rows, with which of its columns the table shows, and with its baseline."""
+        """Returns a hash that changes with the dump's rows, with its visible columns, and with its baseline."""
         shown = column_types(self._source["columns"])
         own = column_types(self.partitions[day].get("columns", self._source["columns"]))
         runs = [self.partitions[dump]["run"] for dump in (day, self.baselines[day]) if dump]
         return hashlib.sha256(json.dumps([day, runs, sorted(own.keys() & shown)]).encode()).hexdigest()[:16]
 
     def _baselines(self) -> dict[str, str | None]:
-        """The dump that each is compared with: the last before it that was not cut short, going by its rows.
+        """Returns the dump that each is compared with: the last before it whose row count shows it was not cut short.
 
         Otherwise a source that fails in the same way twice would pass the second time.
         """
@@ -91,12 +89,12 @@ class Dumps:
         return baselines
 
     def _is_too_many(self, removed: int, before: int) -> bool:
-        is_telling = removed >= _FEWEST_REMOVED or self._max_percent < MAX_REMOVED_PERCENT
-        return is_telling and removed * 100 > before * self._max_percent
+        is_significant = removed >= _MIN_REMOVED or self._max_percent < MAX_REMOVED_PERCENT
+        return is_significant and removed * 100 > before * self._max_percent
 
     def _refuse_repeats(self, day: str, repeated: int) -> None:
         if repeated:
-            keys = "1 key" if repeated == 1 else f"{repeated:,} keys"
+            keys = counted(repeated, "key")
             raise BuildError(
                 f"the dump of {day} repeats {keys} ({', '.join(self._recipe['keys'])}). If the day has a dump and its "
                 'correction, set input_spec.files to "latest". If these columns do not identify a row, change '

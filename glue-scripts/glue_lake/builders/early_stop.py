@@ -1,10 +1,8 @@
-"""Finds the rebuilt partitions whose rows are as they were, in the columns that some other table reads.
+"""Finds the rebuilt partitions whose rows are unchanged in the columns that another table reads.
 
 Only a partition with as many rows as before is read, so a first load and most corrections pay nothing. Rows are
 compared by the sum of their 64-bit hashes, which takes no account of their order.
 """
-
-from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
@@ -52,7 +50,7 @@ def mark_unchanged(spark: SparkSession, plan: Plan, previous: SourceTable, repor
 
 
 def _pairs(previous: SourceTable, report: JobReport) -> Iterator[tuple[SourcePartition, WrittenPartition, Schema]]:
-    """Each new partition that may equal the one that it replaces."""
+    """Yields each new partition that may equal the one that it replaces, with that one."""
     replaced = {tuple(partition["values"]): partition for partition in previous["partitions"]}
     for batch in report["batches"]:
         schema = batch["schemas"]["main"]
@@ -64,14 +62,16 @@ def _pairs(previous: SourceTable, report: JobReport) -> Iterator[tuple[SourcePar
 
 
 def _rewritten(old: SourcePartition, schema: Schema, plan: Plan) -> SourcePartition:
-    """This run's folder has the same keys as the earlier run's. In a diff it is in another table's folder."""
-    keys = ("".join(f"{key}/" for key in key_folders(file, len(old["values"]))) for file in old["files"][:1])
-    folders = [f"{plan.outputs['main']}{path}{RUN_KEY}={plan.run}/" for path in keys if old.get("rows")]
+    """Returns the new partition. Its folder has the old one's keys, but in a diff is below another table's."""
+    folders = []
+    if old.get("rows") and old["files"]:
+        path = "".join(f"{key}/" for key in key_folders(old["files"][0], len(old["values"])))
+        folders.append(f"{plan.outputs['main']}{path}{RUN_KEY}={plan.run}/")
     return {**old, "columns": schema["columns"], "files": folders}
 
 
 def _sums(spark: SparkSession, plan: Plan, *sides: SourceTable) -> Counter[tuple[int, tuple[str, ...], int]]:
-    """By the side's place, the partition's folders and the read set's place."""
+    """Sums the rows' hashes, by the index of the side, the partition's folders and the index of the read set."""
     frames = [
         _summed(spark, table, plan.read_sets).withColumn("side", F.lit(side))
         for side, source in enumerate(sides)
@@ -86,7 +86,7 @@ def _sums(spark: SparkSession, plan: Plan, *sides: SourceTable) -> Counter[tuple
 
 
 def _summed(spark: SparkSession, table: SourceTable, read_sets: Sequence[ReadSet]) -> DataFrame:
-    """For each file. A hash is summed in halves, so that no sum overflows."""
+    """Sums the hashes of each file's rows. Each half of a hash is summed separately, so that no sum overflows."""
     hashes = {f"hash_{place}": _hash(table, reads) for place, reads in enumerate(read_sets)}
     rows = read_table(spark, table, keep_position=True).selectExpr(
         "input_file_name() AS file", *(f"{sql} AS {name}" for name, sql in hashes.items())
@@ -96,10 +96,10 @@ def _summed(spark: SparkSession, table: SourceTable, read_sets: Sequence[ReadSet
 
 
 def _hash(table: SourceTable, reads: ReadSet) -> str:
-    """A fold reads the rows' places and marks, so those count for a reader of every column."""
-    columns = _read(table["columns"], reads) | (
-        {POSITION: "int", UNCHANGED: "string"} if reads["columns"] is None else {}
-    )
+    """Returns SQL for a row's hash. A fold reads POSITION and UNCHANGED, so they count for a reader of all columns."""
+    columns = _read(table["columns"], reads)
+    if reads["columns"] is None:
+        columns |= {POSITION: "int", UNCHANGED: "string"}
     # Spark's hash skips a null, and cannot take a map.
     values = (
         f"{quoted(name)} IS NULL, " + (f"to_json({quoted(name)}, {_EXACT_TIMES})" if "<" in kind else quoted(name))
@@ -109,7 +109,7 @@ def _hash(table: SourceTable, reads: ReadSet) -> str:
 
 
 def _read(columns: Sequence[CatalogColumn], reads: ReadSet) -> dict[str, str]:
-    """The type of each column that the reader gets."""
+    """Returns the type of each column that the reader gets."""
     wanted = reads["columns"]
     types = {column["name"]: column["type"] for column in columns if column["name"] != EXECUTION_ID}
     return {name: kind for name, kind in types.items() if wanted is None or name in wanted}

@@ -4,12 +4,10 @@ A column in clear may not show the values of one that the same build protects, u
 `keep_clear`. Nor may it show what the table has protected before, unless the run was given `--unprotect`.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 
 from glue_lake.contract.types import Guard, Unprotected
-from glue_lake.core.lineage import Origin, is_within, meet
+from glue_lake.core.lineage import Origin, is_within, overlaps
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.runtime.errors import BuildError, SlicesRefusedError
 
@@ -23,9 +21,9 @@ def admit(
     origins: Origins,
     filled: Mapping[str, Sequence[str]],
 ) -> list[Unprotected]:
-    """Refuses the days that may not be published, and else gives the protections that they give up.
+    """Refuses the days that may not be published. If there is none, returns the protections that the days give up.
 
-    `filled` are each day's columns that hold nothing.
+    `filled` has each day's columns that hold only nulls.
     """
     refusals: dict[str, BuildError] = {}
     given_up: list[Unprotected] = []
@@ -45,7 +43,7 @@ def admit(
 def _copy_refusal(origins: Origins, keep_clear: Sequence[str]) -> BuildError | None:
     protected = {name: origin.protected for name, origin in origins.items() if origin.protected}
     for name, origin in origins.items():
-        original = next((other for other, sources in protected.items() if meet(origin.shown, sources)), None)
+        original = next((other for other, sources in protected.items() if overlaps(origin.shown, sources)), None)
         if original and name not in keep_clear:
             return BuildError(
                 f'"{name}" would be in clear, and may hold a copy of "{original}", which is protected. '
@@ -61,12 +59,14 @@ def _lost_protections(guard: Guard, origins: Origins) -> Iterator[Unprotected]:
 
     def is_covered(source: str, name: str) -> bool:
         """Whether this build protects it too, which leaves its copies to `_copy_refusal`."""
-        return any(is_within(source, path) for path in covered) or meet([source], origins.get(name, Origin()).protected)
+        return any(is_within(source, path) for path in covered) or overlaps(
+            [source], origins.get(name, Origin()).protected
+        )
 
     bare = {name: [one for one in sources if not is_covered(one, name)] for name, sources in guard["protected"].items()}
     for column, origin in origins.items():
         for name, sources in bare.items():
-            if (name == column and not origin.is_protected) or meet(origin.shown, sources):
+            if (name == column and not origin.is_protected) or overlaps(origin.shown, sources):
                 yield Unprotected(column=column, guard=name)
         mapped = guard["mapped"]
         if mapped is not None and not all(any(is_within(source, path) for path in mapped) for source in origin.shown):

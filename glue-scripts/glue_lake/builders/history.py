@@ -5,29 +5,26 @@ and agree in the tracked columns are one version. A version is itself a state, s
 the dumps that made it.
 """
 
-from __future__ import annotations
-
 from itertools import takewhile, zip_longest
 
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
 from pyspark.sql.types import ArrayType, DataType, MapType, StructType
 
-from glue_lake.builders.checked_write import write_checked
 from glue_lake.builders.dumps import DUMP, Dumps
-from glue_lake.builders.event_order import time_in_row
-from glue_lake.builders.fold import DELETED, RANK, Fold, column_types
-from glue_lake.builders.results import as_rows
+from glue_lake.builders.fold import DELETED, RANK, Fold, column_types, time_in_row
+from glue_lake.builders.results import as_rows, write_unpartitioned
 from glue_lake.contract.types import BatchReport, FoldedDays, HistoryRecipe, JobReport, SourceTable
 from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import Plan
-from glue_lake.core.report import job_report, partition_of
+from glue_lake.core.report import job_report
 from glue_lake.readers.formats import cdc
 from glue_lake.runtime.errors import BuildError, MissingColumnError
 
-VALID_FROM, VALID_TO = SPAN = ("valid_from", "valid_to")
+VALID_FROM, VALID_TO = "valid_from", "valid_to"
+SPAN = (VALID_FROM, VALID_TO)
 _STARTS, _ENDS, _TIME = "_lake_starts", "_lake_ends", "_lake_valid_from"
 
 
@@ -51,7 +48,7 @@ def _from_events(spark: SparkSession, plan: Plan, recipe: HistoryRecipe, source:
 
 
 def _timed_events(fold: Fold) -> DataFrame:
-    """The ranked events that have a key, with the time of each: its log's, or else its row's, or its collect day."""
+    """Returns the ranked events that have a key. Each gets its log's time, or else its row's, or its collect day."""
     own = time_in_row(fold.events, fold.recipe["orderBy"])
     # A delete often repeats the row that it removes, time and all, which would leave that row no time to be valid in.
     is_repeated = F.col(DELETED) & own.eqNullSafe(F.lag(own).over(fold.same_key.orderBy(RANK)))
@@ -78,12 +75,12 @@ def _from_dumps(spark: SparkSession, plan: Plan, recipe: HistoryRecipe, source: 
         versions = _versions(states, fold, recipe)
     batch = _write(plan, fold, versions)
     batch["slices"][0]["notes"].insert(0, f"read {len(days):,} of {len(runs):,} dumps")
-    batch["memo"] = FoldedDays(run=plan.run, folded=runs)
+    batch["carryover"] = FoldedDays(run=plan.run, folded=runs)
     return batch
 
 
 def _dumps_in_history(plan: Plan, source: SourceTable, runs: dict[str, str]) -> int:
-    """How many dumps, from the first on, are as they were when the published history was made of them."""
+    """Counts the dumps, from the first on, that are unchanged since the published history was built from them."""
     history, earlier = plan.reusable("main"), plan.folded_days
     if not history or not earlier or [partition["run"] for partition in history["partitions"]] != [earlier["run"]]:
         return 0
@@ -95,13 +92,13 @@ def _dumps_in_history(plan: Plan, source: SourceTable, runs: dict[str, str]) -> 
 
 
 def _as_before(history: DataFrame, day: Column) -> tuple[DataFrame, DataFrame]:
-    """The versions that had ended by a dump's day, and the earlier part of those that the dump continued."""
+    """Returns the versions that had ended by a dump's day, and the earlier part of those that the dump continued."""
     continued = (F.col(VALID_FROM) < day) & (F.col(VALID_TO).isNull() | (F.col(VALID_TO) > day))
     return history.where(F.col(VALID_TO) <= day), history.where(continued).withColumn(VALID_TO, day)
 
 
 def _versions(states: DataFrame, fold: Fold, recipe: HistoryRecipe) -> DataFrame:
-    """A version is its last state, with the start of its first."""
+    """Merges consecutive states into versions. Each has the values of its last state and the start of its first."""
     in_order = fold.same_key.orderBy(VALID_FROM)
     values = (_comparable(col(name), states.schema[name].dataType) for name in _tracked(fold, recipe))
     tracked = F.struct(F.lit(0), *values)
@@ -114,7 +111,7 @@ def _versions(states: DataFrame, fold: Fold, recipe: HistoryRecipe) -> DataFrame
 
 
 def _tracked(fold: Fold, recipe: HistoryRecipe) -> list[str]:
-    """The columns that describe an event differ in each, so they count only if they are named."""
+    """Returns the tracked columns. The `cdc_` columns differ in every event, so they count only if they are named."""
     untracked = (*fold.keys, *(cdc.EVENT_COLUMNS if recipe["hasEvents"] else ()))
     names = list(recipe.get("track", [name for name in fold.columns if name not in untracked]))
     for name in names:
@@ -138,7 +135,4 @@ def _comparable(value: Column, kind: DataType) -> Column:
 
 def _write(plan: Plan, fold: Fold, versions: DataFrame) -> BatchReport:
     origins = {**fold.origins, **{name: Origin((), (), ("history",)) for name in SPAN}}
-    batch, _ = write_checked(plan, plan.slices, lambda _: (as_rows(versions, origins, F.lit(0)), []), ())
-    report = batch["slices"][0]
-    report["partitions"]["main"] = [partition_of((), report["counts"]["published"])]
-    return batch
+    return write_unpartitioned(plan, as_rows(versions, origins, F.lit(0)))

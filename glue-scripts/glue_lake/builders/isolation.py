@@ -1,7 +1,5 @@
 """Keeps one day that makes Spark fail from failing the days that shared its write."""
 
-from __future__ import annotations
-
 import logging
 from collections.abc import Callable, Sequence
 from urllib.parse import unquote
@@ -22,8 +20,10 @@ MAX_HALVINGS = 12
 Write = Callable[[Sequence[Slice]], BatchReport]
 
 
-def build_apart(spark: SparkSession, plan: Plan, slices: Sequence[Slice], write: Write, report: JobReport) -> None:
-    """Writes all the slices at once. Only if that fails are they tried again, without the day at fault."""
+def write_isolating_failures(
+    spark: SparkSession, plan: Plan, slices: Sequence[Slice], write: Write, report: JobReport
+) -> None:
+    """Writes all the slices at once. If that fails, it writes them again without the day at fault."""
     pending, halvings = [list(slices)], 0
     while pending:
         group = pending.pop()
@@ -36,7 +36,8 @@ def build_apart(spark: SparkSession, plan: Plan, slices: Sequence[Slice], write:
             report["failures"].update({slice_id: failure_of(cause) for slice_id, cause in blamed.items()})
             rest = [slice_ for slice_ in group if slice_.id not in blamed]
             if blamed:
-                pending += [rest] if rest else []
+                if rest:
+                    pending.append(rest)
             elif len(group) > 1 and halvings < MAX_HALVINGS and not isinstance(error, BuildError | AnalysisException):
                 halvings += 1
                 pending += [group[len(group) // 2 :], group[: len(group) // 2]]
@@ -50,7 +51,7 @@ def _blame(error: Exception, slices: Sequence[Slice]) -> dict[str, BuildError]:
         return error.causes
     text, fault = f"{error}\n{unquote(str(error))}", service_fault_in(error)
     named = [(slice_, file) for slice_ in slices for file in slice_.files if file.uri in text]
-    if fault and fault.passing and not named:
+    if fault and fault.transient and not named:
         return dict.fromkeys((slice_.id for slice_ in slices), fault)
     return {slice_.id: fault.about(file.label) if fault else _unreadable(file, error) for slice_, file in named}
 

@@ -1,7 +1,5 @@
 """Runs a product's query over the planned files, whichever language it is in."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -34,28 +32,28 @@ class Query(ABC):
     recipe: SqlRecipe | PythonRecipe
 
     language: ClassVar[str] = "Spark SQL"
-    # How its language names a column.
+    # How its language names a column, for messages.
     naming: ClassVar[str] = "AS"
 
     @property
     def keys(self) -> tuple[str, ...]:
-        """Those of its slices."""
+        """The partition keys of its periods."""
         return self.plan.slices[0].keys
 
     def whole(self) -> DataFrame:
         return self._run({table: self._read(table) for table in self.tables}, self.plan.slices[0])
 
     def batches(self) -> Iterable[Sequence[Slice]]:
-        """The periods, in the groups that share a write."""
+        """Returns the periods, in the groups that share a write."""
         slices = self.plan.slices
         return in_unions(slices) if len(slices) > DAYS_IN_A_UNION and not self.in_one_pass(slices[:2]) else [slices]
 
     def for_each(self, slices: Sequence[Slice]) -> DataFrame:
-        """The query on each period's own inputs. SLICE says for which period it gave a row."""
+        """Runs the query on each period's own inputs. SLICE says which period a row belongs to."""
         return self.in_one_pass(slices) or self._in_a_union(slices)
 
     def in_one_pass(self, slices: Sequence[Slice]) -> DataFrame | None:
-        """None if the periods cannot share one."""
+        """Runs the query for all the periods in one pass. Returns None if they cannot share one."""
         result = self._run({table: self._with_days(table, slices) for table in self.tables}, slices[0])
         check_windows(result, self.recipe, self.keys)
         if len(slices) == 1:
@@ -71,22 +69,22 @@ class Query(ABC):
     def knows_name(self, name: str) -> bool:
         """Whether the query quotes this name, or a source or the published table has it."""
         tables = [*self.plan.sources.values(), *filter(None, [self.plan.current])]
-        return self._spells(name) or any(column["name"] == name for table in tables for column in table["columns"])
+        return self._quotes_name(name) or any(column["name"] == name for table in tables for column in table["columns"])
 
     def has_read_rows(self) -> bool:
-        """Whether making the query took a look at the data."""
+        """Whether the user's code has read any data while it made the query."""
         return False
 
     @abstractmethod
     def check_syntax(self) -> None:
-        """Raises what can be found with no source."""
+        """Raises any error that can be found without the sources."""
 
     @property
     @abstractmethod
     def tables(self) -> Sequence[str]: ...
 
     @abstractmethod
-    def _spells(self, name: str) -> bool: ...
+    def _quotes_name(self, name: str) -> bool: ...
 
     @abstractmethod
     def _run(self, tables: Mapping[str, DataFrame], slice_: Slice) -> DataFrame: ...
@@ -99,7 +97,7 @@ class Query(ABC):
     def _in_a_union(self, slices: Sequence[Slice]) -> DataFrame: ...
 
     def _read(self, table: str, slices: Sequence[Slice] = ()) -> DataFrame:
-        """The partitions that any of the slices reads."""
+        """Reads the partitions that any of the slices reads."""
         if table not in self.plan.sources:
             raise BuildError(f"the query reads {table}, which has not been built; load it first", "source-missing")
         source = self.plan.sources[table]
@@ -115,14 +113,14 @@ class Query(ABC):
         return self._as_seen(table, df, slices) if table in slices[0].reads else df
 
     def _as_seen(self, table: str, df: DataFrame, slices: Sequence[Slice]) -> DataFrame:
-        """The source as the query sees it. Just below, each row has the day that it counts for."""
+        """Returns the source as the query sees it. One node below in the plan, each row has its day."""
         read = slices[0].reads[table]
         rows = df.where(self._is_in(table, read)) if len(slices) == 1 else df
         rows = rows.selectExpr("*", f"{self._day_number(table, read)} AS {_DAY}")
         return rows.alias(READ_BY_PERIOD + table).drop(_DAY)
 
     def _readers(self, table: str, slices: Sequence[Slice]) -> DataFrame:
-        """A row for each day of a source, and each period that reads it."""
+        """Returns a row for each day of a source and each period that reads it."""
         reads = {slice_: slice_.reads[table] for slice_ in slices}
         spans = (f"({s.number}, '{r['first']}', '{r['last']}', {bool(r['partitions'])})" for s, r in reads.items())
         return self.spark.sql(
@@ -136,7 +134,7 @@ class Query(ABC):
         return f"{self._day_number(table, read)} BETWEEN {first} AND {last}" if read["partitions"] else "false"
 
     def _day_number(self, table: str, read: SliceRead) -> str:
-        """SQL for the day that a source's row counts for, as 20260115."""
+        """Returns SQL for the day that a source's row counts for, as 20260115."""
         return f"int(year) * 10000 + int(month) * 100 + {'int(day)' if read['byEvent'] else self._day_key(table)}"
 
     def _day_key(self, table: str) -> str:
@@ -145,7 +143,7 @@ class Query(ABC):
         return "int(day)" if keys[:3] == DAY_KEYS else "1"
 
     def _by_event(self, table: str, df: DataFrame) -> DataFrame:
-        """With the day of each row's event as its keys, in the types that the source has for them."""
+        """Replaces the partition keys with the day of each row's event, in the types that the source has for them."""
         column = self.recipe["eventTime"]
         own = event_day(column, df.schema[column].dataType, self.recipe.get("timeZone"))
         day = f"coalesce({own}, make_date(int(year), int(month), {self._day_key(table)}))"

@@ -1,6 +1,4 @@
-"""What the products share: making `Rows` of a result, and counting the partitions that it became."""
-
-from __future__ import annotations
+"""Helpers for all products: turns a result into `Rows`, and counts the partitions that were written."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -10,7 +8,8 @@ from pyspark.sql import Column, DataFrame, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql.types import StringType
 
-from glue_lake.contract.types import WrittenPartition
+from glue_lake.builders.checked_write import write_checked
+from glue_lake.contract.types import BatchReport, WrittenPartition
 from glue_lake.core.catalog_types import converted
 from glue_lake.core.columns import col, quoted
 from glue_lake.core.lineage import Origin
@@ -21,7 +20,7 @@ from glue_lake.write.output import run_pattern
 
 
 def as_rows(df: DataFrame, origins: Mapping[str, Origin], slice_number: Column) -> Rows:
-    """`origins` names the columns to publish. The rows come from no file, so they have no order."""
+    """Wraps a result as `Rows`, which have no file and no order. `origins` names the columns to publish."""
     types = {field.name: field.dataType for field in df.schema}
     values = (part for name in origins for part in (F.lit(name), converted(col(name), types[name], StringType())))
     no_text = F.lit(None).cast("string")
@@ -35,7 +34,15 @@ def as_rows(df: DataFrame, origins: Mapping[str, Origin], slice_number: Column) 
     return Rows.start(df.withColumns(hidden), origins, "quarantine")
 
 
-def gathered(df: DataFrame, keys: Sequence[str]) -> DataFrame:
+def write_unpartitioned(plan: Plan, rows: Rows) -> BatchReport:
+    """Writes a table that has no partition keys and no rules."""
+    batch, _ = write_checked(plan, plan.slices, lambda _: (rows, []), ())
+    report = batch["slices"][0]
+    report["partitions"]["main"] = [partition_of((), report["counts"]["published"])]
+    return batch
+
+
+def rebalanced(df: DataFrame, keys: Sequence[str]) -> DataFrame:
     """Brings each partition's rows together, so that not every task writes a small file into it."""
     # `DataFrame.hint` cannot name columns before Spark 4.
     names = ", ".join(map(quoted, keys)).replace("{", "{{").replace("}", "}}")
@@ -43,7 +50,7 @@ def gathered(df: DataFrame, keys: Sequence[str]) -> DataFrame:
 
 
 def written_partitions(spark: SparkSession, plan: Plan, slices: Sequence[Slice], depth: int) -> list[WrittenPartition]:
-    """The main table's partitions, read from the new folders, since only Spark knows how it spells a value.
+    """Reads the main table's partitions from the new folders, since only Spark knows how it spells a value.
 
     Each of the slices has rows. `depth` is how many keys the table has.
     """
@@ -59,5 +66,5 @@ def written_partitions(spark: SparkSession, plan: Plan, slices: Sequence[Slice],
 
 
 def key_folders(file: str, depth: int) -> tuple[str, ...]:
-    """Those of a file's partition, such as `year=2026`."""
+    """Returns the folders that name a file's partition, such as `year=2026`."""
     return tuple(file.split("/")[-2 - depth : -2])

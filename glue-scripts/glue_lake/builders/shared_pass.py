@@ -5,8 +5,6 @@ up the plan: it joins every grouping, window and join condition, so rows of two 
 which that is not enough, such as a limit, leaves the query to be run for each period.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -24,10 +22,10 @@ READ_BY_PERIOD = f"{HIDDEN_PREFIX}read_by_period "
 _PERIOD = f"{HIDDEN_PREFIX}period"
 
 _ONLY_NAME = ("SubqueryAlias", "View")
-# These treat each row alone, or compare whole rows, which then hold their period.
+# These operators treat each row alone, or compare whole rows, which then include their period.
 _CARRY = ("Filter", "Generate", "Sort", "Distinct", "ResolvedHint", "Repartition", "RepartitionByExpression")
 _SET_OPERATIONS = ("Union", "Intersect", "Except")
-# The joins that give no row without one from that side. A table that all periods share may be on the other.
+# The joins whose every row has a row from that side. A table that all periods share may be on the other.
 _NEEDS_LEFT = ("Inner", "Cross", "LeftOuter", "LeftSemi", "LeftAnti")
 _NEEDS_RIGHT = ("Inner", "Cross", "RightOuter")
 
@@ -41,7 +39,7 @@ Readers = Callable[[], DataFrame]
 
 
 class _Days(NamedTuple):
-    """Of rows that still carry their day. They are repeated as late as can be, so a daily sum is worked out once."""
+    """Marks rows that still carry their day. They are repeated as late as possible, so a daily sum is computed once."""
 
     readers: Readers
     # The ids of the columns that say which day it is.
@@ -56,7 +54,7 @@ class _Threaded(NamedTuple):
 
 
 def with_periods(result: DataFrame, readers: Mapping[str, Readers]) -> DataFrame | None:
-    """The query's columns and SLICE. None if the periods cannot share a pass.
+    """Returns the query's columns and SLICE, or None if the periods cannot share a pass.
 
     A source has no `readers` if each of its days is read by just the period of that name.
     """
@@ -71,7 +69,7 @@ def with_periods(result: DataFrame, readers: Mapping[str, Readers]) -> DataFrame
 
 
 def source_at(node: Node) -> str | None:
-    """The source, if this is where its rows enter the plan with their days."""
+    """Returns a source's name if this node is where its rows enter the plan with their days."""
     alias: str = node.alias() if kind_of(node) == "SubqueryAlias" else ""
     return alias.removeprefix(READ_BY_PERIOD) if alias.startswith(READ_BY_PERIOD) else None
 
@@ -106,7 +104,7 @@ def _keeps_days_apart(node: Node, days: _Days | None) -> bool:
 
 
 def _repeated(original: Node, threaded: _Threaded) -> _Threaded:
-    """Each row once for every period that reads its day."""
+    """Repeats each row for every period that reads its day."""
     if not threaded.days:
         return threaded
     readers = threaded.days.readers()
@@ -157,7 +155,7 @@ def _joined(node: Node, left: _Threaded, right: _Threaded) -> _Threaded:
 
 
 def _combined(node: Node, children: list[_Threaded]) -> _Threaded:
-    """A set operation goes by position, so the period must be the last column on every side."""
+    """A set operation matches columns by position, so the period must be the last column on every side."""
     pairs = zip(items(node.children()), children, strict=True)
     sides = [_projected(items(before.output()), after.period, after.plan).plan for before, after in pairs]
     combined = catalyst.with_children(node, sides)
@@ -165,6 +163,6 @@ def _combined(node: Node, children: list[_Threaded]) -> _Threaded:
 
 
 def _projected(columns: list[Node], period: Node, child: Node) -> _Threaded:
-    """The period gets a new id, since both sides of a join may have read it from one source."""
+    """Appends the period under a new id, since both sides of a join may have read it from one source."""
     alias = catalyst.named(period, _PERIOD)
     return _Threaded(catalyst.project([*columns, alias], child), alias.toAttribute())

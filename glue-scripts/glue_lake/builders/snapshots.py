@@ -4,8 +4,6 @@ A key's history is a series of versions, each valid for a range of periods. Addi
 each period would hold without making it, so only the periods that differ from the published ones are written.
 """
 
-from __future__ import annotations
-
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -15,7 +13,7 @@ from pyspark.sql import functions as F
 
 from glue_lake.builders.dumps import Dumps
 from glue_lake.builders.fold import DELETED, RANK, Fold, column_types, row_hash
-from glue_lake.builders.results import gathered
+from glue_lake.builders.results import rebalanced
 from glue_lake.contract.types import (
     BatchReport,
     JobReport,
@@ -25,11 +23,11 @@ from glue_lake.contract.types import (
     SnapshotsRecipe,
     SourcePartition,
 )
-from glue_lake.core.columns import DAY_KEYS, col
+from glue_lake.core.columns import DAY_KEYS, col, partition_day
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import WHOLE, Plan
 from glue_lake.core.report import job_report, lineage_of, partition_of
-from glue_lake.runtime.errors import BuildError, MissingColumnError, raised
+from glue_lake.runtime.errors import BuildError, MissingColumnError, error_column
 from glue_lake.write.output import append, schema_of
 
 # Ten years of days, or a century of months. More is an `as_of` such as 9999-12-31, and would write the state as often.
@@ -69,7 +67,7 @@ class Calendar:
 
 @dataclass(frozen=True)
 class Content:
-    """What a period holds."""
+    """The number of a period's rows, and a hash of them."""
 
     rows: int
     digest: str
@@ -94,7 +92,7 @@ def build(spark: SparkSession, plan: Plan, recipe: SnapshotsRecipe) -> JobReport
 
 
 def _from_dumps(plan: Plan, dumps: Dumps, calendar: Calendar) -> JobReport:
-    """A period holds the newest dump up to its end, so the plan tells which periods differ, with no row read."""
+    """A period holds the newest dump up to its end, so the plan shows which periods differ without reading a row."""
     fold = dumps.fold()
     last_of = {calendar.number(date.fromisoformat(day)): day for day in dumps.days}
     days: dict[int, str] = {}
@@ -121,7 +119,7 @@ def _report(
     read: int,
     used: int,
 ) -> JobReport:
-    """`used` is how many of the rows that were read are in a period that was written."""
+    """Makes the report. `used` counts the rows that were read and are in a period that was written."""
     published = sum(content.rows for period, content in contents.items() if period not in kept)
     # One truncate can start a version of every key.
     used = min(used, read)
@@ -135,13 +133,12 @@ def _report(
     runs = {period: kept[period]["run"] if period in kept else plan.run for period in contents}
     digests = {"-".join(calendar.values(period)): [one.digest, runs[period]] for period, one in contents.items()}
     schema, lineage = _schema(fold, calendar), lineage_of(fold.origins)
-    return job_report(
-        plan, [BatchReport(schemas={"main": schema}, slices=[report], lineage=lineage, sums={}, memo=digests)]
-    )
+    batch = BatchReport(schemas={"main": schema}, slices=[report], lineage=lineage, sums={}, carryover=digests)
+    return job_report(plan, [batch])
 
 
 def _versions(fold: Fold, calendar: Calendar, as_of: str | None) -> DataFrame:
-    """A key's state after each period in which it has an event. The last is valid until null."""
+    """Returns a key's state after each period in which it has an event. _UNTIL is null for the last."""
     events = fold.ranked().where(~fold.lacks_key).withColumn(_FROM, calendar.period_of(_day_of_event(fold, as_of)))
     so_far = fold.same_key.orderBy(_FROM).rangeBetween(Window.unboundedPreceding, Window.currentRow)
     # A period's events all see the same state, and the last of them sees the next period.
@@ -151,7 +148,7 @@ def _versions(fold: Fold, calendar: Calendar, as_of: str | None) -> DataFrame:
 
 
 def _day_of_event(fold: Fold, name: str | None) -> Column:
-    collected = F.concat_ws("-", *DAY_KEYS).cast("date")
+    collected = partition_day()
     if name is None:
         return collected
     if name not in fold.columns:
@@ -159,20 +156,19 @@ def _day_of_event(fold: Fold, name: str | None) -> Column:
     kind = fold.events.schema[name].dataType.simpleString()
     if kind not in ("date", "timestamp", "string"):
         raise BuildError(f'as_of needs a date or a timestamp, but "{name}" is {kind}; convert it with a transform')
-    unreadable = raised(
+    unreadable = error_column(
         f'as_of needs a date or a timestamp, but "{name}" holds other text; convert it with a transform'
     )
-    return F.when(col(name).isNull(), collected).otherwise(
-        F.coalesce(F.to_date(col(name).cast("timestamp")), unreadable)
-    )
+    day = F.coalesce(F.to_date(col(name).cast("timestamp")), unreadable)
+    return F.when(col(name).isNull(), collected).otherwise(day)
 
 
 def _contents(versions: DataFrame, fold: Fold, calendar: Calendar) -> dict[int, Content]:
-    """Of every period from the first event's to the last's."""
+    """Returns the content of every period from the first event's to the last's."""
     weight = F.when(F.col(DELETED), 0).otherwise(1)
     edges = F.array(*(F.struct(F.col(edge).alias("period"), (weight * sign).alias("rows")) for edge, sign in _EDGES))
-    steps = versions.select(F.inline(edges), row_hash(fold.columns).cast("decimal(20,0)").alias("hash"))
-    totals = steps.dropna().groupBy("period").agg(F.sum("rows"), F.sum(F.col("hash") * F.col("rows")))
+    deltas = versions.select(F.inline(edges), row_hash(fold.columns).cast("decimal(20,0)").alias("hash"))
+    totals = deltas.dropna().groupBy("period").agg(F.sum("rows"), F.sum(F.col("hash") * F.col("rows")))
     changes = {period: (rows, int(hashes)) for period, rows, hashes in totals.collect()}
 
     contents, rows, hashes = {}, 0, 0
@@ -198,27 +194,29 @@ def _span(some: Collection[int], calendar: Calendar) -> range:
 def _still_published(
     plan: Plan, fold: Fold, calendar: Calendar, digests: Mapping[int, str]
 ) -> dict[int, SourcePartition]:
-    """The periods whose published files are still right."""
+    """Returns the periods whose published files are still right."""
     table, earlier = plan.reusable("main"), plan.period_digests
     types = column_types(_schema(fold, calendar)["columns"])
     if not table or not earlier or not column_types(table["columns"]).items() <= types.items():
         return {}
     published = {"-".join(partition["values"]): partition for partition in table["partitions"]}
-    names = {period: name for period in digests if (name := "-".join(calendar.values(period))) in published}
-    return {
-        p: published[name] for p, name in names.items() if earlier.get(name) == [digests[p], published[name]["run"]]
-    }
+    kept = {}
+    for period, digest in digests.items():
+        name = "-".join(calendar.values(period))
+        if name in published and earlier.get(name) == [digest, published[name]["run"]]:
+            kept[period] = published[name]
+    return kept
 
 
 def _periods_among(wanted: list[int]) -> Column:
-    """Those of these periods in which a version is a row."""
+    """Returns those of the wanted periods in which a version is valid and not deleted."""
     first, last = f"greatest({_FROM}, {wanted[0]})", f"least({_UNTIL} - 1, {wanted[-1]})"
     periods = f"filter(sequence({first}, {last}), period -> period IN ({', '.join(map(str, wanted))}))"
     return F.expr(f"if({first} <= {last} AND NOT {DELETED}, {periods}, array())")
 
 
 def _write(plan: Plan, fold: Fold, calendar: Calendar, rows: DataFrame) -> None:
-    append(_with_keys(gathered(rows, [_PERIOD]), fold, calendar), plan, "main", calendar.keys)
+    append(_with_keys(rebalanced(rows, [_PERIOD]), fold, calendar), plan, "main", calendar.keys)
 
 
 def _schema(fold: Fold, calendar: Calendar) -> Schema:

@@ -1,7 +1,5 @@
 """Builds a product that is written in SQL or in Python, whole or a day or month at a time."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -12,28 +10,21 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import AtomicType, BinaryType, IntegralType, StringType
 
 from glue_lake.builders.checked_write import write_checked
-from glue_lake.builders.isolation import build_apart
+from glue_lake.builders.isolation import write_isolating_failures
 from glue_lake.builders.python_query import python_query
 from glue_lake.builders.query import Query
-from glue_lake.builders.results import as_rows, gathered, written_partitions
+from glue_lake.builders.results import as_rows, rebalanced, written_partitions
 from glue_lake.builders.sql_query import SqlQuery
-from glue_lake.contract.types import (
-    BatchReport,
-    CatalogColumn,
-    JobReport,
-    PythonRecipe,
-    SqlRecipe,
-)
+from glue_lake.contract.types import BatchReport, CatalogColumn, JobReport, PythonRecipe, SqlRecipe
 from glue_lake.core.catalog_types import storable
 from glue_lake.core.columns import DAY_KEYS, HIDDEN_PREFIX, NULL_PARTITION, RUN_KEY, col
 from glue_lake.core.lineage import Origin
 from glue_lake.core.plan import WHOLE, Plan, Slice, period_of
 from glue_lake.core.report import failure_of, job_report, partition_of
-from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
+from glue_lake.core.rows import SLICE, SLICE_DAY, SLICE_PARTS, Rows
 from glue_lake.core.sql_text import all_of, is_not
-from glue_lake.quality.apply import apply_rules
-from glue_lake.quality.evaluator import RuleEvaluator
-from glue_lake.runtime.errors import BuildError, MissingColumnError
+from glue_lake.quality.apply import RuleEvaluator, apply_rules
+from glue_lake.runtime.errors import BuildError, MissingColumnError, counted
 from glue_lake.write.output import schema_of
 
 # What a period that has no rows puts in its further keys. Athena cannot read a null key unless it is text.
@@ -46,7 +37,7 @@ _STRAY_ROWS = (
 
 
 def build(spark: SparkSession, plan: Plan, recipe: SqlRecipe | PythonRecipe) -> JobReport:
-    """A plan with no outputs is only analysed."""
+    """Builds the product. A plan with no outputs is only analysed."""
     with _query_of(spark, plan, recipe) as query:
         if not plan.outputs:
             return job_report(plan, _analysed(query))
@@ -54,7 +45,7 @@ def build(spark: SparkSession, plan: Plan, recipe: SqlRecipe | PythonRecipe) -> 
             return job_report(plan, [_write_whole(query)])
         report = job_report(plan)
         for slices in query.batches():
-            build_apart(spark, plan, slices, partial(_write_periods, query), report)
+            write_isolating_failures(spark, plan, slices, partial(_write_periods, query), report)
         return report
 
 
@@ -65,7 +56,7 @@ def _query_of(spark: SparkSession, plan: Plan, recipe: SqlRecipe | PythonRecipe)
 
 
 def _analysed(query: Query) -> list[BatchReport]:
-    """The table's columns. Nothing if they cannot be known, for want of a source's columns or of its rows."""
+    """Reports the table's columns, or nothing if that would need a source that is not built, or a source's rows."""
     plan = query.plan
     if not plan.sources.keys() >= {*query.tables}:
         query.check_syntax()
@@ -87,7 +78,7 @@ def _write_whole(query: Query) -> BatchReport:
     plan = query.plan
     result = _tidied(query.whole(), query)
     keys = _partition_keys(result, query.recipe.get("partitionBy"))
-    result = gathered(result, keys)
+    result = rebalanced(result, keys)
     batch, _ = write_checked(plan, plan.slices, lambda _: _with_rules(_rows_of(query, result, F.lit(0)), query), keys)
     report = batch["slices"][0]
     rows = report["counts"]["published"]
@@ -113,19 +104,19 @@ def _write_periods(query: Query, slices: Sequence[Slice]) -> BatchReport:
         values = _values_of(slice_, batch["schemas"]["main"]["partitionKeys"])
         report["partitions"]["main"] = parts[slice_.id] or [partition_of(values, report["counts"]["published"])]
         if stray := report["counts"]["filtered"]:
-            rows, named = "1 row" if stray == 1 else f"{stray:,} rows", f"{', '.join(keys[:-1])} and {keys[-1]}"
+            rows, named = counted(stray, "row"), f"{', '.join(keys[:-1])} and {keys[-1]}"
             report["failure"] = failure_of(BuildError(_STRAY_ROWS.format(unit=keys[-1], rows=rows, keys=named)))
     return batch
 
 
 def _values_of(slice_: Slice, keys: Sequence[CatalogColumn]) -> list[str]:
-    """Of a period's one partition. With further keys it has no rows, and only shows that the period is built."""
+    """Returns the values of a period's one partition. With further keys it is empty, and marks the period built."""
     own = [text if key["type"] == "string" else str(int(text)) for text, key in zip(slice_.values, keys, strict=False)]
     return [*own, *(_NO_ROWS.get(key["type"], "0") for key in keys[len(own) :])]
 
 
 def _period_rows(query: Query, slices: Sequence[Slice]) -> Rows:
-    """The only rows that count as filtered are those that are dated a period which the query has not read."""
+    """Returns the periods' rows. Only those that are dated a period which the query has not read count as filtered."""
     keys = query.keys
     result = _tidied(query.for_each(slices), query)
     _partition_keys(result, (*keys, *query.plan.further_keys))
@@ -139,17 +130,13 @@ def _period_rows(query: Query, slices: Sequence[Slice]) -> Rows:
         first = SLICE_DAY if "day" in keys else f"trunc({SLICE_DAY}, 'month')"
         result = result.where(is_not(f"datediff({first}, {last}) BETWEEN 1 AND {days_before}"))
     if query.plan.further_keys:
-        result = gathered(result, (*keys, *query.plan.further_keys))
-    return _rows_of(query, result, F.col(SLICE)).keep_where(F.expr(_is_of_its_slice(keys)))
-
-
-def _is_of_its_slice(keys: Sequence[str]) -> str:
-    parts = zip(keys, ("DIV 10000", "DIV 100 % 100", "% 100"), strict=False)
-    return all_of(f"int({key}) = {SLICE} {part}" for key, part in parts)
+        result = rebalanced(result, (*keys, *query.plan.further_keys))
+    is_of_its_slice = all_of(f"int({key}) = {SLICE_PARTS[key]}" for key in keys)
+    return _rows_of(query, result, F.col(SLICE)).keep_where(F.expr(is_of_its_slice))
 
 
 def _period_key(result: DataFrame, key: str, unit: str) -> Column:
-    """Text is padded with zeros, so that a day has one path whether or not it has rows."""
+    """Returns a period's key. Text is padded with zeros, so that a day has one path whether or not it has rows."""
     kind = result.schema[key].dataType
     if isinstance(kind, IntegralType):
         return F.col(key)
@@ -161,7 +148,7 @@ def _period_key(result: DataFrame, key: str, unit: str) -> Column:
 
 
 def _tidied(result: DataFrame, query: Query) -> DataFrame:
-    """With names in lower case, as the catalog has them, and types that Parquet can hold."""
+    """Puts names in lower case, as the catalog has them, and casts to types that Parquet can hold."""
     names = [name.lower() for name in result.columns]
     for name in names:
         if names.count(name) > 1:
@@ -173,7 +160,7 @@ def _tidied(result: DataFrame, query: Query) -> DataFrame:
                 f'Spark names a column "{name}" after its expression, which Athena cannot; name it with {query.naming}'
             )
     named = result.toDF(*names)
-    # A cast that does nothing costs the expression below it its place in the user's code, and its error then its cause.
+    # Needless casts are skipped, since a cast hides the place in the user's code that an error would name.
     kinds = ((field, storable(field.dataType, field.name)) for field in named.schema)
     return named.withColumns(
         {field.name: col(field.name).cast(kind) for field, kind in kinds if kind != field.dataType}
@@ -182,7 +169,8 @@ def _tidied(result: DataFrame, query: Query) -> DataFrame:
 
 def _partition_keys(result: DataFrame, wanted: Sequence[str] | None) -> Sequence[str]:
     columns = [name for name in result.columns if name != SLICE]
-    keys = wanted if wanted is not None else DAY_KEYS if set(DAY_KEYS) <= set(columns) else ()
+    by_default = DAY_KEYS if set(DAY_KEYS) <= set(columns) else ()
+    keys = by_default if wanted is None else wanted
     for key in keys:
         if key not in columns:
             raise MissingColumnError("the partitioning of the query's result", key, columns)

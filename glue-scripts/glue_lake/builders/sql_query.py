@@ -1,7 +1,5 @@
 """A product's query in Spark SQL. TypeScript has cut it at its tables and its variables."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -17,6 +15,7 @@ from glue_lake.core.rows import SLICE
 from glue_lake.core.sql_text import at_moment
 from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.settings import for_users_sql
+from glue_lake.runtime.spark_internals import java_session
 
 _DATE_VARIABLES = ("p_year", "p_month", "p_day")
 _FILE_VARIABLE = "base_file_name"
@@ -29,9 +28,9 @@ class SqlQuery(Query):
     def check_syntax(self) -> None:
         # Any word or number will do for a table or a variable.
         text = "".join(p if isinstance(p, str) else "t" if "table" in p else "1" for p in self.recipe["query"])
-        self.spark._jsparkSession.sessionState().sqlParser().parsePlan(text)
+        java_session(self.spark).sessionState().sqlParser().parsePlan(text)
 
-    def _spells(self, name: str) -> bool:
+    def _quotes_name(self, name: str) -> bool:
         return quoted(name) in "".join(piece for piece in self.recipe["query"] if isinstance(piece, str)).lower()
 
     def _is_same_for_every_period(self, result: DataFrame) -> bool:
@@ -51,7 +50,7 @@ class SqlQuery(Query):
 
     @contextmanager
     def _views(self, tables: Mapping[str, DataFrame]) -> Iterator[dict[str, str]]:
-        """A query needs its views and its settings only until Spark has analysed it."""
+        """Registers the tables as views. A query needs its views and settings only until Spark has analysed it."""
         views = {table: f"_lake_source_{number}" for number, table in enumerate(tables)}
         try:
             for table, view in views.items():
@@ -79,7 +78,7 @@ class SqlQuery(Query):
         return at_moment(text, lambda: last_moment(slice_)) if self.recipe["readsClock"] else text
 
     def _variables_of(self, slice_: Slice) -> dict[str, str]:
-        """Of a day, or of a whole table's latest. The table that the file is named after is asked first."""
+        """Returns the variables of a day, or of a whole table's latest. The file's own table is tried first."""
         if not self._uses_day_variables:
             return {}
         if slice_.id != WHOLE and (slice_.keys != DAY_KEYS or "eventTime" in self.recipe):

@@ -19,52 +19,52 @@ from glue_lake.core.columns import DAY_KEYS
 from glue_lake.runtime.errors import BuildError
 
 # The expressions that never give two periods the same value.
-_FAITHFUL = {"AttributeReference", "Alias", "Cast", "Literal", "Concat", "ConcatWs", "StringLPad"}
-_FAITHFUL |= {"MakeDate", "ParseToDate", "GetTimestamp", "UnixDate"}
+_INJECTIVE = {"AttributeReference", "Alias", "Cast", "Literal", "Concat", "ConcatWs", "StringLPad"}
+_INJECTIVE |= {"MakeDate", "ParseToDate", "GetTimestamp", "UnixDate"}
 _TO_SECONDS = {"UnixTimestamp", "ToUnixTimestamp", "UnixSeconds"}
-# These have no frame of the user's. They rank whatever the period reads.
+# These functions have no frame that the user sets. They rank whatever the period reads.
 _RANKING = {"RowNumber", "Rank", "DenseRank", "PercentRank", "CumeDist", "NTile"}
 _SECONDS_A_DAY = 86_400
 _SHORTEST_MONTH = 28
 
 
 @dataclass(frozen=True)
-class _Dating:
-    """What a column owes to the dates of sources that are read by period."""
+class _DateLineage:
+    """How a column derives from the dates of sources that are read by period."""
 
     sources: frozenset[str] = frozenset()
-    # Of year, month and day. An event's time has all three.
+    # Which of year, month and day it depends on. An event's time depends on all three.
     keys: frozenset[str] = frozenset()
     # The kinds of expression that it has been through.
-    steps: frozenset[str] = frozenset()
+    expressions: frozenset[str] = frozenset()
 
     @staticmethod
-    def joined(parts: Iterable[_Dating]) -> _Dating:
-        dated = [(part.sources, part.keys, part.steps) for part in parts if part.keys]
-        return _Dating(*(frozenset().union(*sets) for sets in zip(*dated, strict=True)))
+    def joined(parts: Iterable[_DateLineage]) -> _DateLineage:
+        dated = [(part.sources, part.keys, part.expressions) for part in parts if part.keys]
+        return _DateLineage(*(frozenset().union(*sets) for sets in zip(*dated, strict=True)))
 
 
 def check_windows(result: DataFrame, recipe: SqlRecipe | PythonRecipe, keys: Sequence[str]) -> bool:
-    """Says whether it has any. `keys` are those of the product's periods."""
+    """Checks the result's window functions, and returns whether it has any. `keys` are the periods' keys."""
     plan = catalyst.analysed(result)
     # Following every column is slow, and most queries have no window.
     if has_window := "Window [" in plan.treeString():
-        _Check(recipe, frozenset(keys)).visit(plan)
+        _WindowChecker(recipe, frozenset(keys)).visit(plan)
     return has_window
 
 
 @dataclass
-class _Check:
+class _WindowChecker:
     recipe: SqlRecipe | PythonRecipe
     keys: frozenset[str]
-    # By the column's id.
-    known: dict[int, _Dating] = field(default_factory=dict)
+    # The lineage of each column seen so far, by its expression id.
+    known: dict[int, _DateLineage] = field(default_factory=dict)
 
     def visit(self, node: Node) -> None:
         if source := source_at(node):
             for column in items(node.output()):
                 keys = DAY_KEYS if column.name() == self.recipe.get("eventTime") else {column.name()} & {*DAY_KEYS}
-                self.known[id_of(column)] = _Dating(frozenset([source]), frozenset(keys))
+                self.known[id_of(column)] = _DateLineage(frozenset([source]), frozenset(keys))
             return
         children = items(node.children())
         for child in [*children, *items(node.subqueries())]:
@@ -74,26 +74,28 @@ class _Check:
             self._check(node)
         elif kind == "Union":
             for columns in zip(*(items(child.output()) for child in children), strict=True):
-                self.known[id_of(columns[0])] = _Dating.joined(map(self._dating, columns))
+                self.known[id_of(columns[0])] = _DateLineage.joined(map(self._lineage, columns))
         else:
             aliases = (one for one in items(node.expressions()) if kind_of(one) == "Alias")
-            self.known.update({id_of(alias): self._dating(alias) for alias in aliases})
+            self.known.update({id_of(alias): self._lineage(alias) for alias in aliases})
 
-    def _dating(self, expression: Node) -> _Dating:
-        found = _Dating.joined(self.known.get(id_of(one), _Dating()) for one in items(expression.references()))
+    def _lineage(self, expression: Node) -> _DateLineage:
+        found = _DateLineage.joined(
+            self.known.get(id_of(one), _DateLineage()) for one in items(expression.references())
+        )
         if not found.keys:
             return found
-        return _Dating(found.sources, found.keys, found.steps | set(map(kind_of, descendants(expression))))
+        return _DateLineage(found.sources, found.keys, found.expressions | set(map(kind_of, descendants(expression))))
 
     def _check(self, window: Node) -> None:
-        orders = [(order, self._dating(order.child())) for order in items(window.orderSpec())]
-        ordering = _Dating.joined(dating for _, dating in orders)
-        partitioning = _Dating.joined(
-            d for d in map(self._dating, items(window.partitionSpec())) if d.steps <= _FAITHFUL
+        orders = [(order, self._lineage(order.child())) for order in items(window.orderSpec())]
+        ordering = _DateLineage.joined(lineage for _, lineage in orders)
+        partitioning = _DateLineage.joined(
+            d for d in map(self._lineage, items(window.partitionSpec())) if d.expressions <= _INJECTIVE
         )
         if not ordering.keys & self.keys or self.keys <= partitioning.keys:
             return
-        order = next(order for order, dating in orders if dating.keys)
+        order = next(order for order, lineage in orders if lineage.keys)
         calls = [one for alias in items(window.windowExpressions()) for one in descendants(alias)]
         reach = max(_reach(call, order, ordering) for call in calls if kind_of(call) == "WindowExpression")
         for source in sorted(ordering.sources):
@@ -115,8 +117,8 @@ class _Check:
         return f"a window function {found}, but {reads}. {remedy}. Or {within}"
 
 
-def _reach(call: Node, order: Node, ordering: _Dating) -> float:
-    """How many days back the frame goes. A row stands for a period."""
+def _reach(call: Node, order: Node, ordering: _DateLineage) -> float:
+    """Returns how many days back the frame goes. In a ROWS frame, a row counts as a period."""
     if kind_of(call.windowFunction()) in _RANKING:
         return 0
     frame, is_ascending = call.windowSpec().frameSpecification(), order.isAscending()
@@ -133,13 +135,15 @@ def _reach(call: Node, order: Node, ordering: _Dating) -> float:
     return max(0.0, round(-days if is_ascending else days, 6))
 
 
-def _days_in_a_unit(kind: str, frame: Node, order: Node, ordering: _Dating) -> float:
+def _days_in_a_unit(kind: str, frame: Node, order: Node, ordering: _DateLineage) -> float:
     if kind == "DayTimeIntervalType":
         return 1 / 1e6 / _SECONDS_A_DAY
     if kind == "YearMonthIntervalType" or "day" not in ordering.keys:
         return _SHORTEST_MONTH
     is_time_as_number = (
-        ordering.steps <= {"AttributeReference", "Alias", "Cast"} and kind_of(order.dataType()) == "LongType"
+        ordering.expressions <= {"AttributeReference", "Alias", "Cast"} and kind_of(order.dataType()) == "LongType"
     )
-    is_in_seconds = kind_of(frame.frameType()) == "RangeFrame" and (is_time_as_number or ordering.steps & _TO_SECONDS)
+    is_in_seconds = kind_of(frame.frameType()) == "RangeFrame" and (
+        is_time_as_number or ordering.expressions & _TO_SECONDS
+    )
     return 1 / _SECONDS_A_DAY if is_in_seconds else 1

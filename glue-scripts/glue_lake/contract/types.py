@@ -216,6 +216,30 @@ class EventColumn(TypedDict):
 
 
 @final
+class Forgotten(TypedDict):
+    """The forgotten people of one subject."""
+
+    column: str
+    isNumber: bool
+    """Whether a step makes the column a number."""
+    daysWithout: list[str]
+    """The days that are published without the column."""
+    key: str
+    digests: str
+    """Joined by commas. `lib/lake/records/forgotten.ts` says how they are made."""
+
+
+@final
+class FoundRows(TypedDict):
+    main: int
+    quarantine: int
+    unknown: int
+    """The rows whose subject is masked or absent, if the day's files were not read."""
+    delivered: int
+    """The forgotten people's rows in the day's files, if those were read."""
+
+
+@final
 class Guard(TypedDict):
     """What a cleanse table has kept out of the clear so far."""
 
@@ -422,6 +446,21 @@ class LibraryFile(TypedDict):
     """Null for a product's own file, whose text is in the recipe."""
     hash: str
     """The start of the SHA-256 of its bytes."""
+
+
+@final
+class SearchReport(TypedDict):
+    days: dict[str, FoundRows]
+    tokens: list[str]
+    """The digests of what the values are once hashed."""
+    similar: int
+    """If no row was found: those that differ only in case or in leading zeros."""
+
+
+@final
+class RewrittenRows(TypedDict):
+    kept: int
+    removed: int
 
 
 @final
@@ -847,6 +886,8 @@ class SliceReport(TypedDict):
     summary: NotRequired[str]
     """What the next addition must know of the day. It holds no value."""
     events: NotRequired[dict[str, list[str]]]
+    forgotten: NotRequired[int]
+    """Set if the plan lists forgotten people: how many rows were theirs."""
 
 
 @final
@@ -921,6 +962,21 @@ class JobSlice(TypedDict):
     """A source that is not here is read whole."""
     today: str | None
     """For a whole table that reads the clock: its sources' newest day."""
+
+
+@final
+class SearchPlan(TypedDict):
+    """For `forget`: the published days in which to look. The subject that it names is first in `forgotten`."""
+
+    tables: dict[OutputRole, SourceTable]
+    readsFiles: bool
+    """Whether to read the files of every slice, and not only of those in doubt."""
+    hashing: Step | None
+    """The step that hashes the subject."""
+    spellings: str
+    """Only for that step: the values, a line each, in base64."""
+    similar: str
+    """The digests of the values in lower case, joined by commas."""
 
 
 @final
@@ -1023,7 +1079,7 @@ class BatchReport(TypedDict):
     lineage: dict[str, ColumnLineage]
     sums: dict[str, str | None]
     """The total of each decimal and floating-point column over the published rows, as text."""
-    memo: NotRequired[Carryover | None]
+    carryover: NotRequired[Carryover | None]
     unprotected: NotRequired[list[Unprotected]]
     secrets: NotRequired[dict[str, str]]
     """The check value of each salt and key that was used."""
@@ -1047,7 +1103,7 @@ class CurrentTable(TypedDict):
 
     columns: list[CatalogColumn]
     partitionKeys: list[CatalogColumn]
-    memo: NotRequired[Carryover]
+    carryover: NotRequired[Carryover]
     outputs: NotRequired[dict[OutputRole, SourceTable]]
     """What the job may build on: entities' ids, or else a whole table's last result, if that still holds."""
 
@@ -1072,6 +1128,9 @@ class JobReport(TypedDict):
     failures: dict[str, Failure]
     """Slices that could not be built at all."""
     comparison: NotRequired[Comparison]
+    search: NotRequired[SearchReport]
+    rewritten: NotRequired[dict[str, dict[OutputRole, RewrittenRows]]]
+    """For each day of `rewrite`."""
     surveyed: NotRequired[dict[str, dict[str, list[str]]]]
     """For each period of `survey`."""
 
@@ -1112,6 +1171,13 @@ class JobPlan(TypedDict):
     secrets: dict[str, str]
     """The check value that each salt and key has had, by its secret."""
     comparison: ComparisonPlan | None
+    subjects: list[str]
+    """The columns that identify a person."""
+    forgotten: list[Forgotten]
+    """The people whose rows are left out."""
+    search: SearchPlan | None
+    rewrite: dict[OutputRole, SourceTable] | None
+    """Published days, to be written again without those people."""
     permissive: bool
     """Whether any change of schema is allowed, so that all days may share a new column's type."""
     allowEmpty: bool

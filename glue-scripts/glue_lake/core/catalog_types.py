@@ -1,14 +1,20 @@
-"""Reads the catalog's type names, and converts a column from one type to another."""
+"""Parses the catalog's type names, converts columns between types, and makes types that the catalog can hold.
 
-from __future__ import annotations
+The catalog cannot quote the name of a struct's member, so one such as `a-b` would make its table unreadable.
+"""
 
+import hashlib
 import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from glue_lake.core.members import hive_spelling, with_members_spelt
+from glue_lake.core.columns import NESTED
 from glue_lake.runtime.errors import BuildError
 
 _PLAIN_TYPES: dict[str, T.DataType] = {
@@ -22,12 +28,18 @@ _TYPE_START = rf"(?:{'|'.join(_PLAIN_TYPES)})(?=[,>]|$)|decimal\((\d+), ?(\d+)\)
 _TYPE = re.compile(_TYPE_START)
 # The catalog does not quote a member's name, so the name ends at the first colon that a type follows.
 _MEMBER = re.compile(rf",?(.*?):(?={_TYPE_START})", re.DOTALL)
-_NESTED = (T.StructType, T.ArrayType, T.MapType)
+
+MAX_NAME = 255
 
 
 def parse_type(text: str) -> T.DataType:
-    """Spark's own parser refuses members such as `unit price`, and costs a call to the JVM."""
+    """Parses a type of the catalog. Spark's parser refuses members such as `unit price`, and costs a JVM call."""
     return _type_at(text, 0)[0]
+
+
+def type_from_json(value: Any) -> T.DataType:
+    """Reverses `DataType.jsonValue`, which PySpark offers publicly only for a field."""
+    return T.StructField.fromJson({"name": "", "type": value, "nullable": True, "metadata": {}}).dataType
 
 
 def _type_at(text: str, start: int) -> tuple[T.DataType, int]:
@@ -52,7 +64,7 @@ def _type_at(text: str, start: int) -> tuple[T.DataType, int]:
 
 
 def converted(value: Column, old: T.DataType, new: T.DataType, otherwise: Column | None = None) -> Column:
-    """A cast that matches struct members by name. A value that does not fit becomes `otherwise`, or null."""
+    """Casts a value, matching struct members by name. A value that does not fit becomes `otherwise`, or null."""
     if old == new:
         return value
     if isinstance(old, T.StructType) and isinstance(new, T.StructType):
@@ -75,9 +87,9 @@ def converted(value: Column, old: T.DataType, new: T.DataType, otherwise: Column
 
 
 def _cast(value: Column, old: T.DataType, new: T.DataType) -> Column:
-    if isinstance(new, _NESTED):
+    if isinstance(new, NESTED):
         return F.lit(None).cast(new)
-    if isinstance(old, _NESTED):
+    if isinstance(old, NESTED):
         return F.to_json(value).cast(new)
     if isinstance(old, T.NumericType) and isinstance(new, T.IntegralType):
         # A plain cast would wrap around, or drop a fraction.
@@ -86,7 +98,7 @@ def _cast(value: Column, old: T.DataType, new: T.DataType) -> Column:
 
 
 def storable(kind: T.DataType, column: str) -> T.DataType:
-    """The type in which Parquet and the catalog can hold a column. A bare NULL becomes text."""
+    """Returns the type in which Parquet and the catalog can hold a column. A bare NULL becomes text."""
     if isinstance(kind, T.StructType):
         return T.StructType([T.StructField(member.name, storable(member.dataType, column)) for member in kind])
     if isinstance(kind, T.ArrayType):
@@ -103,5 +115,49 @@ def storable(kind: T.DataType, column: str) -> T.DataType:
 
 
 def published_type(field: T.StructField) -> T.DataType:
-    """Every column of every table is written with this type, and enters the catalog with it."""
-    return with_members_spelt(storable(field.dataType, field.name), hive_spelling)
+    """Returns the type with which a column of any table is written, and enters the catalog."""
+    return with_members_renamed(storable(field.dataType, field.name), hive_spelling)
+
+
+def hive_spelling(name: str) -> str:
+    """Replaces the characters that Hive's type parser refuses: `a-b` becomes `a_b`, and `m²` becomes `m2`."""
+    candidates = ((character, unicodedata.normalize("NFKC", character), "_") for character in name)
+    return "".join(next(filter(_is_parsed, spellings)) for spellings in candidates) or "_"
+
+
+def _is_parsed(text: str) -> bool:
+    """Whether Hive accepts the text. It lower-cases a type, and then parses it one UTF-16 unit at a time."""
+    return all(c <= "\uffff" and (c.isalpha() or c.isdecimal() or c in "_. $") for c in text.lower())
+
+
+def disambiguated(name: str, spelling: str) -> str:
+    """Appends a hash of the original spelling to a name that collides. Other names cannot change the result."""
+    mark = hashlib.sha256(spelling.encode("utf-8", "surrogatepass")).hexdigest()[:6]
+    return f"{name[: MAX_NAME - len(mark) - 1]}_{mark}"
+
+
+def with_members_renamed(kind: T.DataType, spell: Callable[[str], str]) -> T.DataType:
+    """Renames struct members at any depth. A cast to the result does the same to values, by position."""
+    if isinstance(kind, T.ArrayType):
+        return T.ArrayType(with_members_renamed(kind.elementType, spell), kind.containsNull)
+    if isinstance(kind, T.MapType):
+        key, value = (with_members_renamed(part, spell) for part in (kind.keyType, kind.valueType))
+        return T.MapType(key, value, kind.valueContainsNull)
+    if not isinstance(kind, T.StructType):
+        return kind
+    members = zip(_distinct(kind.names, spell), kind, strict=True)
+    return T.StructType(
+        [T.StructField(name, with_members_renamed(m.dataType, spell), m.nullable, m.metadata) for name, m in members]
+    )
+
+
+def _distinct(names: list[str], spell: Callable[[str], str]) -> list[str]:
+    """Respells names without collisions. Where some collide, one that needed no respelling keeps its name."""
+    pairs = [(spell(own), own) for own in names]
+    uses = Counter(name.lower() for name, _ in pairs)
+    owners = Counter(name.lower() for name, own in pairs if name == own)
+    distinct = []
+    for name, own in pairs:
+        rivals = owners if name == own else uses
+        distinct.append(name if rivals[name.lower()] == 1 else disambiguated(name, own))
+    return distinct

@@ -1,28 +1,32 @@
-"""Reads and rebuilds the plan that Spark has analysed. PySpark has no API for that, so these are Java's objects."""
-
-from __future__ import annotations
+"""Reads and rebuilds Spark's analysed plan. PySpark has no API for that, so the nodes are Java objects."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pyspark import SparkContext
 from pyspark.sql import DataFrame
+
+from glue_lake.runtime.spark_internals import gateway, java_class, java_frame, jvm
 
 # An operator or an expression.
 Node = Any
 
 
+def plan_of(df: DataFrame) -> Node:
+    return java_frame(df).queryExecution().analyzed()
+
+
 def analysed(df: DataFrame) -> Node:
-    """With each WITH written out wherever it is read."""
+    """Returns the analysed plan, with each WITH clause inlined wherever it is read."""
     rule = _package().optimizer.InlineCTE
     # The first option is to inline always. Each version of Spark has added another.
-    others = [False] * (rule._java_lang_class.getConstructors()[0].getParameterCount() - 1)
-    return rule(True, *others).apply(df._jdf.queryExecution().analyzed())
+    others = [False] * (java_class(rule).getConstructors()[0].getParameterCount() - 1)
+    return rule(True, *others).apply(plan_of(df))
 
 
 def as_frame(plan: Node, like: DataFrame) -> DataFrame:
-    """Spark analyses it again, and so checks it."""
-    return DataFrame(like._jdf.ofRows(like._jdf.sparkSession(), plan), like.sparkSession)
+    """Makes a DataFrame of a plan. Spark analyses the plan again, which validates it."""
+    frame = java_frame(like)
+    return DataFrame(frame.ofRows(frame.sparkSession(), plan), like.sparkSession)
 
 
 def kind_of(node: Node) -> str:
@@ -34,21 +38,20 @@ def id_of(column: Node) -> int:
 
 
 def items(sequence: Any) -> list[Node]:
-    """Of a Scala collection."""
-    return list(_jvm().scala.collection.JavaConverters.asJavaCollection(sequence.toSeq()).toArray())
+    """Converts a Scala collection to a list."""
+    return list(jvm().scala.collection.JavaConverters.asJavaCollection(sequence.toSeq()).toArray())
 
 
 def descendants(node: Node) -> Iterator[Node]:
-    """The node too."""
+    """Yields the node and every node below it."""
     yield node
     for child in items(node.children()):
         yield from descendants(child)
 
 
 def with_fields(node: Node, **changes: Any) -> Node:
-    """A copy with other values in some fields of its case class. A list becomes Scala's."""
-    context: Any = SparkContext
-    values = context._gateway.new_array(_jvm().Object, node.productArity())
+    """Copies a node with some fields of its case class changed. A Python list becomes a Scala list."""
+    values = gateway().new_array(jvm().Object, node.productArity())
     constructor = next(one for one in node.getClass().getConstructors() if one.getParameterCount() == len(values))
     for place, parameter in enumerate(constructor.getParameters()):
         change = changes.pop(parameter.getName(), node.productElement(place))
@@ -66,13 +69,13 @@ def project(columns: Sequence[Node], child: Node) -> Node:
 
 
 def named(value: Node, name: str) -> Node:
-    """An alias with an id of its own."""
+    """Returns an alias with a new expression id."""
     expressions, nothing = _package().expressions, _sequence([])
     return expressions.Alias(value, name, expressions.NamedExpression.newExprId(), nothing, option(None), nothing)
 
 
 def equal_and(left: Node, right: Node, condition: Any) -> Any:
-    """A join's optional condition, with `left = right` added."""
+    """Adds `left = right` to a join's optional condition."""
     equal = _package().expressions.EqualTo(left, right)
     return option(_package().expressions.And(condition.get(), equal) if condition.isDefined() else equal)
 
@@ -82,16 +85,12 @@ def coalesce(values: Sequence[Node]) -> Node:
 
 
 def option(value: Node | None) -> Any:
-    return _jvm().scala.Option.apply(value)
+    return jvm().scala.Option.apply(value)
 
 
 def _sequence(nodes: Sequence[Node]) -> Any:
-    return _jvm().PythonUtils.toSeq(list(nodes)).toList()
+    return jvm().PythonUtils.toSeq(list(nodes)).toList()
 
 
 def _package() -> Any:
-    return _jvm().org.apache.spark.sql.catalyst
-
-
-def _jvm() -> Any:
-    return SparkContext._jvm
+    return jvm().org.apache.spark.sql.catalyst

@@ -1,11 +1,10 @@
-"""Names and types of columns."""
-
-from __future__ import annotations
+"""The names of the lake's own columns, and small helpers for any column."""
 
 from dataclasses import dataclass
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
+from pyspark.sql import types as T
 
 DAY_KEYS = ("year", "month", "day")
 EXECUTION_ID = "execution_id"
@@ -17,29 +16,32 @@ RUN_KEY = "lake_run"
 HIDDEN_PREFIX = "_lake_"
 # A row's place in its day, kept in the files of a table whose products break ties by it.
 POSITION = "_lake_position"
-# Text that names the columns which steps made from a placeholder, kept like POSITION. See `placeholders.py`.
+# Lists a row's columns that steps made from a placeholder. It is stored like POSITION. See `placeholders.py`.
 UNCHANGED = "_lake_unchanged"
 # How Hive and Spark spell a null or empty partition value.
 NULL_PARTITION = "__HIVE_DEFAULT_PARTITION__"
-# What stands in for a value that must not be shown.
+# Shown in place of a protected value.
 MASK = "[protected]"
+
+NESTED = (T.StructType, T.ArrayType, T.MapType)
+DAY_MICROS = 86_400_000_000
 
 
 @dataclass(frozen=True)
 class ColumnUses:
-    """What a table's transforms do with its mapped columns, as far as a reader must know. Names are in lower case."""
+    """What a reader must know of how a table's transforms use its mapped columns. Names are in lower case."""
 
-    # Those that a step types itself, which a reader hands over as text, uninferred.
+    # Columns that a step gives a type. The reader passes them on as text, without inferring one.
     text: frozenset[str]
-    # Those that any step names. Other words of the steps may be among them.
+    # Columns that any step names. The set may also hold other words from the steps.
     named: frozenset[str]
     protected: frozenset[str]
-    # Those that a step replaces with their digest.
+    # Columns that a step replaces with their digest.
     digested: frozenset[str]
 
 
 def quoted(name: str) -> str:
-    """A name as SQL must have it, whatever dots, spaces or backticks it holds."""
+    """Quotes a name for SQL, whatever dots, spaces or backticks it holds."""
     return "`" + name.replace("`", "``") + "`"
 
 
@@ -49,3 +51,8 @@ def text_literal(text: str) -> str:
 
 def col(name: str) -> Column:
     return F.col(quoted(name))
+
+
+def partition_day() -> Column:
+    """Returns the date of a row's partition, in a table of days."""
+    return F.concat_ws("-", *DAY_KEYS).cast("date")

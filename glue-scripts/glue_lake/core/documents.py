@@ -1,19 +1,26 @@
-"""Parsed JSON or XML on its way to Spark. A document is a dict of text, booleans, lists and dicts."""
+"""Converts parsed JSON and XML for Spark. A document is a dict of text, booleans, lists and dicts.
 
-from __future__ import annotations
+XML is laid out as spark-xml does it: attributes start with `_`, and namespace prefixes are dropped.
+"""
 
 import json
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import Any
+from xml.etree.ElementTree import Element
 
 from pyspark.sql import types as T
 
+from glue_lake.core.columns import NESTED
 from glue_lake.core.shapes import XML_TEXT
 
 MAX_DEPTH = 50
 
 # `json.dumps` would make a new encoder for every value.
 _encode = json.JSONEncoder(ensure_ascii=False, check_circular=False).encode
+
+_SCHEMA_INSTANCE = "{http://www.w3.org/2001/XMLSchema-instance}"
 
 
 class Number(str):
@@ -27,14 +34,14 @@ class Integer(Number):
 
 
 def as_texts(values: Sequence[Any], members: Sequence[str], kind: T.DataType) -> Sequence[str | None]:
-    """A column's values as Spark gets them: text, which for a nested type is JSON whose leaves are all text.
-    Bytes are in base64.
+    """Converts a column's values to the text that Spark casts to `kind`.
 
-    `members` is a path into each value, if only what lies there is wanted.
+    A nested value becomes JSON whose leaves are all text, and bytes are in base64. `members` is a path into each value,
+    if only that member is wanted.
     """
     if members:
         values = [_dig(value, members, isinstance(kind, T.ArrayType)) for value in values]
-    if isinstance(kind, T.StructType | T.ArrayType | T.MapType):
+    if isinstance(kind, NESTED):
         return [None if v is None else _encode(_conformed(v, kind)) for v in values]
     return values if set(map(type, values)) <= {str, Number, Integer, type(None)} else list(map(_as_text, values))
 
@@ -77,3 +84,47 @@ def _as_json(value: Any) -> str:
     if isinstance(value, list):
         return "[" + ",".join(map(_as_json, value)) + "]"
     return value if isinstance(value, Number) else _encode(value)
+
+
+def as_record(element: Element, *, verbatim: bool) -> dict[str, Any]:
+    """Returns an element's attributes and children by name. A repeated child is a list, and text is XML_TEXT.
+
+    Unless `verbatim`, text loses the white space around it, and empty text is null.
+    """
+    value = as_value(element, verbatim)
+    if isinstance(value, dict):
+        return value
+    return {XML_TEXT: value} if value and value.strip() else {}
+
+
+@lru_cache(maxsize=4096)
+def local_name(name: str) -> str:
+    """Strips the namespace, whether the parser has resolved it or left its prefix."""
+    return name.rpartition("}")[2].rpartition(":")[2]
+
+
+def as_value(element: Element, verbatim: bool) -> dict[str, Any] | str | None:
+    if not (verbatim or len(element) or element.keys()):
+        return (element.text or "").strip() or None
+    pieces = filter(None, [element.text, *[child.tail for child in element]])
+    text = "".join(pieces) if verbatim else " ".join(filter(None, map(str.strip, pieces)))
+    empty = "" if verbatim else None
+    members: list[tuple[str, Any]] = [
+        (f"_{local_name(name)}", value or empty)
+        for name, value in element.items()
+        if not name.startswith(_SCHEMA_INSTANCE) or local_name(name) == "type"
+    ]
+    members += [(local_name(child.tag), as_value(child, verbatim)) for child in element]
+    if not members:
+        return text or empty
+    fields = dict(members)
+    if len(fields) < len(members):
+        fields = _with_lists(members)
+    return {**fields, XML_TEXT: text} if text.strip() else fields
+
+
+def _with_lists(members: Iterable[tuple[str, Any]]) -> dict[str, Any]:
+    by_name = defaultdict(list)
+    for name, value in members:
+        by_name[name].append(value)
+    return {name: values[0] if len(values) == 1 else values for name, values in by_name.items()}

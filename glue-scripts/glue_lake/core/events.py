@@ -1,6 +1,4 @@
-"""The day of a row's event, which a source records and a product with `event_time` reads by. Both must agree."""
-
-from __future__ import annotations
+"""Works out the day of a row's event, both for the source that records it and the product that reads by it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -10,27 +8,25 @@ from pyspark.sql import functions as F
 from pyspark.sql.types import DataType, DateType, TimestampNTZType, TimestampType
 
 from glue_lake.contract.types import EventColumn, SourceTable
-from glue_lake.core.columns import DAY_KEYS, quoted, text_literal
+from glue_lake.core.columns import DAY_KEYS, DAY_MICROS, quoted, text_literal
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Slice, period_of
 
-_DAY_MICROS = 86_400_000_000
-
 
 def event_day(name: str, kind: DataType, time_zone: str | None) -> str:
-    """SQL for the date, in UTC by default. It is null for a year that no partition could be named after."""
+    """Returns SQL for the event's date, in UTC by default. It is null for a year outside 1 to 9999."""
     if not isinstance(kind, DateType | TimestampType | TimestampNTZType):
         return "CAST(NULL AS DATE)"
     day = quoted(name)
     if not isinstance(kind, DateType):
         # A cast to a date would go by the session's zone, which is the source's own when it records the days.
         local = f"from_utc_timestamp(CAST({day} AS TIMESTAMP), {text_literal(time_zone or 'UTC')})"
-        day = f"date_from_unix_date(floor(CAST(unix_micros({local}) AS DECIMAL(19, 0)) / {_DAY_MICROS}))"
+        day = f"date_from_unix_date(floor(CAST(unix_micros({local}) AS DECIMAL(19, 0)) / {DAY_MICROS}))"
     return f"if({day} BETWEEN DATE '0001-01-01' AND DATE '9999-12-31', {day}, NULL)"
 
 
 def survey(spark: SparkSession, table: SourceTable, wanted: Sequence[EventColumn]) -> dict[str, dict[str, list[str]]]:
-    """For each published period, the days of its events. A row with none counts for the period's own."""
+    """Returns the days of each published period's events. A row with no event time counts for its period's start."""
     df = read_table(spark, table)
     keys = [key["name"] for key, name in zip(table["partitionKeys"], DAY_KEYS, strict=False) if key["name"] == name]
     events = [one for one in wanted if one["column"] in df.columns]

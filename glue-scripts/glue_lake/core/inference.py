@@ -1,6 +1,4 @@
-"""Finds which types hold a column of text unharmed. It runs in Arrow, a column at a time, and needs no Spark job."""
-
-from __future__ import annotations
+"""Infers which types can hold a column of text without loss. It runs in Arrow, and needs no Spark job."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -44,7 +42,7 @@ class Inference:
         return Scalar(self.style, Fits.ONLY_TEXT)
 
     def _proves_text(self, values: Iterable[str | None]) -> bool:
-        """Whether one of a few values is nothing but text."""
+        """Whether any of a few values fits no type but text, which saves looking at the rest."""
         typed = _compiled(f"{self._number}|{_TIMESTAMP}|{_BOOLEAN}")
         return any(value and not typed.fullmatch(value) for value in values)
 
@@ -56,7 +54,7 @@ class Inference:
         return self.of_array(pa.array(values, pa.string()))
 
     def of_array(self, array: Any) -> Scalar:
-        """`array` is Arrow text."""
+        """Infers the shape of an Arrow array of strings."""
         values = array.drop_null()
         if not len(values):
             return BLANK
@@ -107,7 +105,7 @@ def _compiled(pattern: str) -> re.Pattern[str]:
 def _all_match(values: Any, pattern: str) -> bool:
     import pyarrow.compute as pc
 
-    # Arrow compiles its pattern at every call, which the first value can often spare.
+    # Arrow compiles its pattern at every call. Testing the first value in Python often saves that.
     if not _compiled(pattern).fullmatch(values[0].as_py()):
         return False
     return bool(pc.all(pc.match_substring_regex(values, f"^(?:{pattern})$")).as_py())
@@ -135,14 +133,15 @@ def _doubles_are_exact(values: Any) -> bool:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    doubtful = values.filter(pc.match_substring_regex(values, rf"[0-9.]{{{_SAFE_DIGITS + 1}}}|[eE][-+]?[0-9]{{3}}"))
-    doubtful = doubtful.filter(pc.not_equal(doubtful.cast(pa.float64()).cast(pa.string()), doubtful))
-    return all(_is_double(value.as_py()) for value in doubtful)
+    risky = values.filter(pc.match_substring_regex(values, rf"[0-9.]{{{_SAFE_DIGITS + 1}}}|[eE][-+]?[0-9]{{3}}"))
+    risky = risky.filter(pc.not_equal(risky.cast(pa.float64()).cast(pa.string()), risky))
+    return all(_is_double(value.as_py()) for value in risky)
 
 
 def _is_double(text: str) -> bool:
     number = float(text)
     try:
-        return Decimal(text) in (Decimal(repr(number)), Decimal(f"{number:.16e}") if "." in text else None)
+        written = Decimal(text)
+        return written == Decimal(repr(number)) or ("." in text and written == Decimal(f"{number:.16e}"))
     except InvalidOperation:
         return False

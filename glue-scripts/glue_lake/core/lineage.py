@@ -1,4 +1,4 @@
-"""Where a column came from, and which of its sources' values it shows."""
+"""Tracks where a column came from, and which of its sources' values can be read from it."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ PROTECTING = frozenset(get_args(ProtectingTransform))
 class Origin:
     # Columns of the source file. A member of one is written `customer.email`.
     sources: tuple[str, ...] = ()
-    # Members of VALUES.
+    # The members of VALUES that it was made from.
     inputs: tuple[str, ...] = ()
     steps: tuple[str, ...] = ()
     # The sources whose values cannot be read from the column.
@@ -46,17 +46,17 @@ class Origin:
         return self.withheld if self.is_protected else ()
 
     def member(self, name: str) -> Origin:
-        """Of one member of a struct, which shows nothing of the others."""
+        """Returns the origin of one member of a struct, which shows nothing of the other members."""
         sources, withheld = (tuple(f"{path}.{name}" for path in paths) for paths in (self.sources, self.withheld))
         return replace(self, sources=sources, withheld=withheld)
 
     def position(self) -> Origin:
-        """Of a number that counts rows or elements, and so shows no value."""
+        """Returns the origin of a number that counts rows or elements, and so shows no value."""
         return replace(self, withheld=self.sources)
 
 
-def meet(left: Iterable[str], right: Sequence[str]) -> bool:
-    """Whether a source column on one side is on the other too, or is a member of one that is."""
+def overlaps(left: Iterable[str], right: Sequence[str]) -> bool:
+    """Whether any source column on one side equals, contains or is a member of one on the other."""
     return any(is_within(one, other) or is_within(other, one) for one in left for other in right)
 
 

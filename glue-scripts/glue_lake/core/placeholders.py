@@ -1,10 +1,8 @@
-"""Debezium's placeholder, which stands in for a large value that an update did not change.
+"""Handles Debezium's placeholder, which stands in for a large value that an update did not change.
 
-A step cannot work on it. So the step gets null, and what it makes of that is marked as unchanged in its turn. The mark
-is kept in UNCHANGED, since a number or a struct has no room for a placeholder.
+A step cannot work on a placeholder. It gets null instead, and its result is marked as unchanged too. The mark is kept
+in UNCHANGED, since a number or a struct cannot hold a placeholder.
 """
-
-from __future__ import annotations
 
 import base64
 import hashlib
@@ -35,13 +33,13 @@ _NEXT_MARKS = f"{HIDDEN_PREFIX}next_marks"
 
 
 def is_unchanged(df: DataFrame, name: str) -> Column:
-    """Whether the column holds a placeholder, or was made from one. It is never null. `df` has UNCHANGED."""
+    """True where the column holds a placeholder or was made from one, and never null. `df` must have UNCHANGED."""
     # `greatest` is an "or" that skips nulls.
     return F.greatest(F.col(UNCHANGED).contains(_mark(name)), _is_placeholder(col(name), df.schema[name].dataType))
 
 
 def set_columns(rows: Rows, step: str, outputs: Mapping[str, tuple[Column, Sequence[str]]]) -> Rows:
-    """`rows.set`, but a column that is made only from unchanged ones is unchanged too."""
+    """Like `rows.set`, but marks a column as unchanged if it is made only from unchanged ones."""
     marks: Column = F.col(UNCHANGED)
     made: dict[str, Column] = {}
     for name, (_, inputs) in outputs.items():
@@ -62,7 +60,7 @@ def set_columns(rows: Rows, step: str, outputs: Mapping[str, tuple[Column, Seque
 
 
 def refuse_unchanged(rows: Rows, step: str, needed: Sequence[str], unless: Column | None = None) -> Rows:
-    """Fails the day of a row that lacks a value which the step needs. To reject the row would lose its update."""
+    """Fails the day of a row that lacks a value which the step needs. Rejecting the row would lose its update."""
     subject = F.lit(True) if unless is None else ~unless
     if rows.has_deletes:
         subject &= ~F.col(IS_DELETE)

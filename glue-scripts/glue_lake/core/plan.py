@@ -1,4 +1,4 @@
-"""The plan of one run, as the stages use it. Only a builder gets the recipe, and hands each stage its share."""
+"""The plan of one run, as the stages use it. The recipe is not in it: a builder passes each stage the part it needs."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from glue_lake.contract.types import (
     CurrentTable,
     EventColumn,
     FoldedDays,
+    Forgotten,
     Guard,
     JobPlan,
     JobSlice,
@@ -44,16 +45,16 @@ class InputFile:
 
     @property
     def label(self) -> str:
-        """What messages call it."""
+        """The name that messages may show."""
         return self.alias or self.name
 
 
 @dataclass(frozen=True)
 class Addition:
-    """What is published of a day that some files join."""
+    """What the job needs to know of a published day in order to add files to it."""
 
     summary: DaySummary
-    # All the day's files, in case it must be built whole after all; or only those that may be copies of each other.
+    # All the day's files, in case it must be built whole. Without `has_every_file`, only the possible duplicates.
     files: tuple[InputFile, ...]
     vault: Sequence[str]
     staging: str
@@ -62,18 +63,18 @@ class Addition:
 
 @dataclass(frozen=True)
 class Slice:
-    """What is built as one: a day (`YYYY-MM-DD`), a month (`YYYY-MM`), or a whole table."""
+    """The unit that is built: a day (`YYYY-MM-DD`), a month (`YYYY-MM`), or a whole table."""
 
     id: str
-    # Those to read.
+    # The files to read. For an addition, only the new ones.
     files: tuple[InputFile, ...] = ()
     guard: Guard | None = field(default=None, compare=False)
     addition: Addition | None = field(default=None, compare=False)
     # What a product's period reads of each source that it does not read whole.
     reads: Mapping[str, SliceRead] = field(default_factory=dict, compare=False)
-    # What the clock says in a whole table.
+    # The day that `current_date()` gives in a whole table.
     today: str | None = None
-    # The files that may list a day's others.
+    # The files that may be manifests of the day's other files.
     manifests: tuple[InputFile, ...] = ()
 
     @staticmethod
@@ -101,12 +102,12 @@ class Slice:
 
     @property
     def number(self) -> int:
-        """The slice as rows carry it: 20260115 for a day, that of its last day for a month, and 0 for a whole table."""
+        """The value of SLICE: 20260115 for a day, 20260131 for that month, and 0 for a whole table."""
         return 0 if self.id == WHOLE else int(self.last_day.replace("-", ""))
 
     @property
     def values(self) -> tuple[str, ...]:
-        """Of its partition keys, padded with zeros. A whole table has none."""
+        """The values of its partition keys, padded with zeros. A whole table has none."""
         return () if self.id == WHOLE else tuple(self.id.split("-"))
 
     @property
@@ -145,6 +146,8 @@ class Plan:
     previous: SourceTable | None
     unprotect: frozenset[str]
     secrets: Mapping[str, str]
+    subjects: Sequence[str]
+    forgotten: Sequence[Forgotten]
 
     @staticmethod
     def parse(document: JobPlan) -> Plan:
@@ -175,13 +178,15 @@ class Plan:
             previous=document["previous"],
             unprotect=frozenset(document["unprotect"]),
             secrets=document["secrets"],
+            subjects=document["subjects"],
+            forgotten=document["forgotten"],
         )
 
     def writes(self, role: OutputRole) -> bool:
         return role in self.outputs
 
     def reusable(self, role: OutputRole) -> SourceTable | None:
-        """The published files of an output, if the job may build on them."""
+        """Returns the published files of an output if the job may build on them, and otherwise None."""
         return self.current.get("outputs", {}).get(role) if self.current else None
 
     @property
@@ -198,12 +203,12 @@ class Plan:
 
     @property
     def _carryover(self) -> Carryover | None:
-        """Of the table's last build, which may have had another kind of recipe."""
-        return self.current.get("memo") if self.current else None
+        """What the table's last build left for this one. That build may have had another kind of recipe."""
+        return self.current.get("carryover") if self.current else None
 
 
 def period_of(values: Sequence[str]) -> str:
-    """The id of the slice with these values of its keys. `7` and `07` agree."""
+    """Returns the id of the slice with these partition values. `7` and `07` give the same id."""
     return "-".join(value.zfill(2 if place else 4) for place, value in enumerate(values))
 
 

@@ -1,7 +1,5 @@
 """Makes the pieces of a run's report."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 
 from glue_lake.contract.types import BatchReport, ColumnLineage, Failure, JobReport, WrittenPartition
@@ -22,7 +20,8 @@ def failure_of(error: BuildError) -> Failure:
     failure = Failure(message=str(error), runbook=error.runbook)
     if isinstance(error, ExhaustedError):
         return {**failure, "exhausted": True}
-    return {**failure, "passing": True} if isinstance(error, ServiceError) and error.passing else failure
+    # The contract's key for a transient failure is "passing".
+    return {**failure, "passing": True} if isinstance(error, ServiceError) and error.transient else failure
 
 
 def partition_of(values: Sequence[str], rows: int, *, kept: bool = False) -> WrittenPartition:
@@ -30,8 +29,9 @@ def partition_of(values: Sequence[str], rows: int, *, kept: bool = False) -> Wri
 
 
 def lineage_of(origins: Mapping[str, Origin]) -> dict[str, ColumnLineage]:
-    lineage = {name.lower(): ColumnLineage(sources=list(o.sources), steps=list(o.steps)) for name, o in origins.items()}
+    lineage = {}
     for name, origin in origins.items():
+        lineage[name.lower()] = ColumnLineage(sources=list(origin.sources), steps=list(origin.steps))
         if origin.is_protected and origin.shown:
             lineage[name.lower()]["protected"] = list(origin.protected)
     return lineage

@@ -17,16 +17,18 @@ from glue_lake.contract.types import OnBadValue
 from glue_lake.core.columns import HIDDEN_PREFIX, POSITION, col
 from glue_lake.core.lineage import Origin
 from glue_lake.runtime.errors import BuildError, MissingColumnError
+from glue_lake.runtime.spark_internals import java_frame
 
-# What the maker of a `Rows` supplies beside the data columns.
+# The hidden columns that `Rows.start` needs beside the data columns.
 SLICE = "_lake_slice"  # int: `Slice.number`
 FILE = "_lake_file"  # string: the source file's name
 ORDER = "_lake_order"  # array<bigint>: sorts the rows of one file as the file has them
 VALUES = "_lake_values"  # a struct of text: the values as they were delivered, by mapped name
 RAW = "_lake_raw"  # string: the text of a malformed row, and null for any other
 
-# SQL for the last day of a row's slice.
-SLICE_DAY = f"make_date({SLICE} DIV 10000, {SLICE} DIV 100 % 100, {SLICE} % 100)"
+# SQL for the last day of a row's slice, in parts and as a date.
+SLICE_PARTS = {"year": f"{SLICE} DIV 10000", "month": f"{SLICE} DIV 100 % 100", "day": f"{SLICE} % 100"}
+SLICE_DAY = f"make_date({', '.join(SLICE_PARTS.values())})"
 
 REJECTED = "_lake_rejected"
 FILTERED = "_lake_filtered"
@@ -53,7 +55,7 @@ class StageInput:
     flag: str
     # For each column that is needed, the hidden column that holds the values it had then.
     copies: Mapping[str, str]
-    # Whether those that the stage did not reject were written, by day, just as it saw them.
+    # Whether the rows that the stage did not reject were written, by day, exactly as it saw them.
     is_written: bool
 
 
@@ -83,7 +85,7 @@ class Rows:
     quotable: frozenset[str] | None = None
     # Whether steps convert as InsuranceLake does, which may lose a digit.
     legacy_casts: bool = False
-    # Whether IS_DELETE is there.
+    # Whether `df` has the column IS_DELETE.
     has_deletes: bool = False
     # The data columns that follow from SLICE alone. The write makes them last, so that no earlier stage copies them.
     by_slice: Mapping[str, Column] = field(default_factory=dict)
@@ -104,7 +106,7 @@ class Rows:
         return F.expr(f"NOT ({REJECTED} OR {FILTERED})")
 
     def find(self, name: str) -> str | None:
-        """The data column of that name, in any case."""
+        """Returns the data column of that name, ignoring case."""
         return next((column for column in self.origins if column.lower() == name.lower()), None)
 
     def resolve(self, name: str, needed_by: str) -> str:
@@ -120,11 +122,11 @@ class Rows:
         return self.df.schema[name].dataType
 
     def window(self, partition: Sequence[Column] = (), sort: Sequence[Column] = ()) -> WindowSpec:
-        """A window that never spans two days, keeps live rows apart from the others, and breaks ties by file order."""
+        """Returns a window within one day, which separates live rows from others, and breaks ties by file order."""
         return Window.partitionBy(F.col(SLICE), self.live, *partition).orderBy(*sort, F.col(FILE), F.col(ORDER))
 
     def only(self, condition: Column) -> DataFrame:
-        """The rows whose status or flags meet a condition.
+        """Keeps the rows whose status or flags meet a condition.
 
         Spark would push a plain `where` below every step, copying into it all that those were made from, which
         multiplies with each step. It leaves in place a filter that seems to depend on the partition.
@@ -132,12 +134,12 @@ class Rows:
         wanted = f"{HIDDEN_PREFIX}wanted"
         return self.df.withColumn(wanted, condition & (F.spark_partition_id() >= 0)).where(wanted).drop(wanted)
 
-    def stand_alone(self) -> bool:
-        """Whether a row fares the same without the others: Spark's plan has no window, and one scan by tasks.
+    def are_independent(self) -> bool:
+        """Whether each row's result is the same without the others: the plan has no window, and one scan by tasks.
 
         A user's text in the plan can only make this false.
         """
-        plan = self.df.drop(POSITION)._jdf.queryExecution().optimizedPlan().treeString()
+        plan = java_frame(self.df.drop(POSITION)).queryExecution().optimizedPlan().treeString()
         return plan.count("MapInArrow") == 1 and "Window" not in plan
 
     def set(self, step: str, outputs: Mapping[str, tuple[Column, Sequence[str]]]) -> Rows:
@@ -187,14 +189,16 @@ class Rows:
         return replace(self, df=self.df.withColumn(FILTERED, F.col(FILTERED) | unwanted))
 
     def with_deletes(self, condition: Column) -> Rows:
-        """Marks deletes, which nothing rejects: one often has only its key, and without it its row would live on."""
+        """Marks deletes, which are never rejected. A delete often has only its key, and its row must not live on."""
         is_delete = F.coalesce(condition, F.lit(False)) & F.col(RAW).isNull()
         df = self.df.withColumn(IS_DELETE, is_delete | F.col(IS_DELETE) if self.has_deletes else is_delete)
         return replace(self, df=df, has_deletes=True)
 
     def expand(self, elements: Column, index: str, element: str) -> Rows:
-        """Gives a live row one row for each element, in two hidden columns that the caller names. `index` counts
-        from 0. Any other row, and one with no element, stays one row with both null."""
+        """Turns a live row into one row for each element, with hidden columns `index`, from 0, and `element`.
+
+        Any other row, and one with no element, stays one row with both null.
+        """
         df = self.df.select("*", F.posexplode_outer(F.when(self.live, elements)).alias(index, element))
         position = F.coalesce(F.col(index), F.lit(0))
         # A flag set before the expansion counts once for the row that was read.

@@ -1,4 +1,4 @@
-"""What is known of a column's values, and the type that follows from it.
+"""A column's shape is what is known of its values. Its type follows from the shape.
 
 Shapes merge, so those of blocks add up to a file's, and those of files to a day's or a whole run's.
 """
@@ -13,7 +13,7 @@ from functools import reduce
 from pyspark.sql import types as T
 
 MAX_PRECISION = 38
-# The scales of a decimal with room: for ids, money, coordinates, and what was a double.
+# The scales of a decimal that is given spare digits: for ids, money, coordinates, and former doubles.
 _SCALES = (0, 2, 6, 18, 24)
 # The member that holds the text of an XML element that also has attributes or children.
 XML_TEXT = "_VALUE"
@@ -21,7 +21,7 @@ STRING = T.StringType()
 
 
 class Style(IntEnum):
-    """Whose rules choose a type. Of two, the later applies. Run records hold these numbers, and those of `Fits`."""
+    """Which format's rules choose a type. In a merge the higher wins. Run records store these numbers, and `Fits`."""
 
     TYPED = 0
     TEXT = 1
@@ -30,7 +30,7 @@ class Style(IntEnum):
 
 
 class Fits(Flag):
-    """The types that hold every value unharmed."""
+    """The types that can hold every value without loss."""
 
     ONLY_TEXT = 0
     INT = auto()
@@ -45,7 +45,7 @@ class Fits(Flag):
 
 
 class Trait(Enum):
-    """Something that at least one value shows."""
+    """A feature of at least one value, which affects the choice of type."""
 
     PADDED = auto()
     QUOTED = auto()
@@ -65,7 +65,7 @@ class Scalar:
     traits: frozenset[Trait] = frozenset()
     # The type that the file itself declares.
     declared: T.DataType | None = None
-    # Of values that are kept as JSON text: what a mapping's path still finds in those that are objects.
+    # For values that are kept as JSON text: the members of those that are objects, which a mapping can still name.
     members: Mapping[str, Shape] = field(default_factory=dict, compare=False)
 
     @property
@@ -124,7 +124,7 @@ def differ_only_in_case(names: Collection[str]) -> bool:
 
 
 def members_of(shape: Shape) -> Mapping[str, Shape]:
-    """What a path finds one step down. Through an array of objects it finds arrays."""
+    """Returns the members one level down. The members of an array of objects are arrays."""
     if not isinstance(shape, Array):
         return shape.members
     inner = {} if isinstance(shape.element, Array) else shape.element.members
@@ -132,9 +132,9 @@ def members_of(shape: Shape) -> Mapping[str, Shape]:
 
 
 def count_fields(shape: Shape) -> int:
-    return (
-        count_fields(shape.element) if isinstance(shape, Array) else sum(map(count_fields, shape.members.values())) or 1
-    )
+    if isinstance(shape, Array):
+        return count_fields(shape.element)
+    return sum(map(count_fields, shape.members.values())) or 1
 
 
 def shape_of_type(kind: T.DataType) -> Shape:
@@ -148,8 +148,7 @@ def shape_of_type(kind: T.DataType) -> Shape:
 
 
 def merged(shapes: Iterable[Shape]) -> Shape:
-    nothing: list[Shape] = [BLANK]
-    return reduce(merge, list(shapes) or nothing)
+    return reduce(merge, list(shapes) or [BLANK])
 
 
 def merge(left: Shape, right: Shape) -> Shape:
@@ -178,7 +177,7 @@ def merge(left: Shape, right: Shape) -> Shape:
 
 
 def _like(shape: Shape, other: Shape) -> Shape:
-    """XML cannot tell one element from a list of one, nor bare text from text whose attributes are absent."""
+    """Wraps an XML shape to match another. XML cannot tell an element from a list of one, or show absent attributes."""
     if isinstance(other, Array) and not isinstance(shape, Array):
         return Array(Style.XML, shape)
     if isinstance(other, Struct) and isinstance(shape, Scalar) and not shape.members:
@@ -187,7 +186,7 @@ def _like(shape: Shape, other: Shape) -> Shape:
 
 
 def type_of(shape: Shape, current: T.DataType | None = None, *, roomy: bool = False) -> T.DataType:
-    """The column's current type while the values fit it; else the narrowest that holds both them and it.
+    """Returns the column's current type if the values fit it, and otherwise the narrowest type that holds both.
 
     With `roomy`, a decimal for JSON's numbers has digits to spare, since a change of type means rebuilding every day.
     """
@@ -244,7 +243,7 @@ def _scalar_type(shape: Scalar, roomy: bool) -> T.DataType:
 
 
 def _narrowest_decimal(shape: Scalar) -> T.DecimalType:
-    """InsuranceLake counts a JSON integer among fractions as 20 digits."""
+    """As in InsuranceLake, a JSON integer among fractions counts as 20 digits."""
     digits = max(shape.digits, 20 if shape.style is Style.JSON and Trait.JSON_INTEGER in shape.traits else 0)
     return T.DecimalType(max(1, min(digits + shape.scale, MAX_PRECISION)), shape.scale)
 
@@ -255,7 +254,7 @@ def _roomy_decimal(shape: Scalar) -> T.DecimalType:
 
 
 def _preferences(shape: Scalar) -> tuple[Fits, ...]:
-    """InsuranceLake's order of types, for each format."""
+    """Returns the types in the order in which InsuranceLake tries them for the shape's format."""
     if shape.style is Style.JSON:
         if Trait.QUOTED in shape.traits:
             return () if Trait.PADDED in shape.traits else (Fits.DECIMAL,)

@@ -1,4 +1,4 @@
-"""What a day's build leaves for the files that join it later. TypeScript keeps it as text, in the run's record."""
+"""What a day's build records for later additions. TypeScript stores it as text in the run's record."""
 
 from __future__ import annotations
 
@@ -6,25 +6,24 @@ import json
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from pyspark.sql.types import StructField
-
 from glue_lake.contract.types import RowCounts
+from glue_lake.core.catalog_types import type_from_json
 from glue_lake.core.shapes import Array, Fits, Scalar, Shape, Struct, Style, Trait
 
 
 class Delivered(NamedTuple):
-    """What a day's files show, taken together. It holds no value."""
+    """The columns of a day's files, taken together. It holds no value from the data."""
 
     # Each mapped column's name, its source and its shape.
     columns: Sequence[tuple[str, str, Shape]] = ()
-    # Whether every file is of records, which leave out what they lack.
+    # Whether every file is JSON or XML, whose records leave out the fields that they have no value for.
     sparse: bool = True
     headings: Mapping[str, str] = {}
 
 
 class DaySummary(NamedTuple):
     delivered: Delivered
-    # A hash of what the day's rows were made with, beyond the configuration: its types, and what its rules counted.
+    # A hash of what the rows depend on beyond the configuration: the day's types, and what its rules counted.
     signature: str
     counts: RowCounts
     # How many rows met each condition of the rules.
@@ -36,7 +35,7 @@ class DaySummary(NamedTuple):
 
     @staticmethod
     def parse(text: str) -> DaySummary | None:
-        """Nothing, for one that this version cannot read. Its day is then built whole."""
+        """Returns None for a summary that this version cannot read. Its day is then built whole."""
         try:
             (columns, sparse, headings), signature, counts, measures = json.loads(text)
             shapes = [(name, source, _shape(shape)) for name, source, shape in columns]
@@ -61,5 +60,5 @@ def _shape(stored: Any) -> Shape:
     if isinstance(stored[1], list):
         return Array(style, _shape(stored[1]))
     _, fits, digits, scale, traits, declared = stored
-    kind = declared and StructField.fromJson({"name": "", "type": declared, "nullable": True, "metadata": {}}).dataType
+    kind = type_from_json(declared) if declared else None
     return Scalar(style, Fits(fits), digits, scale, frozenset(Trait[name] for name in traits), kind)

@@ -1,15 +1,18 @@
-"""Makes the plan's own version of `lib/` importable on the driver, and lets a UDF carry it to the executors.
+"""Makes the plan's version of `lib/`, and the wheels that `lib/requirements.txt` pins, importable for one build.
 
-Nothing is added to the SparkContext, which other tables' builds share.
+Nothing is added to the SparkContext, which other tables' builds share. A UDF carries its modules of `lib/` by value.
+Each wheel has a folder of its own, which only a plan that names it has on its path. On Glue the wheels are installed
+with the job's own (see `modules/deployment/wheels.ts`), and a local job installs them itself.
 """
 
-from __future__ import annotations
-
 import hashlib
+import os
+import pkgutil
+import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -24,10 +27,12 @@ from glue_lake.runtime.storage import read_bytes
 # Python, PySpark and the job itself need these, so no file of `lib/` can take their place.
 _IMPORTED_AT_START = frozenset(sys.modules)
 
+_SHIPPED_IN = "glue_lake_requirements"
+
 
 @contextmanager
 def user_code(spark: SparkSession, plan: Plan) -> Iterator[Path]:
-    """Gives a folder that holds `lib/`. Its modules are forgotten afterwards."""
+    """Yields a folder that holds `lib/`, whose modules are importable until the context ends."""
     with tempfile.TemporaryDirectory(prefix=USER_CODE) as folder:
         library = Path(folder, "lib")
         _download(spark, plan, library)
@@ -39,7 +44,7 @@ def user_code(spark: SparkSession, plan: Plan) -> Iterator[Path]:
 
 @contextmanager
 def importable(folders: list[Path], names: set[str]) -> Iterator[None]:
-    """A module that has one of these names steps aside meanwhile, as if the process were new."""
+    """Puts folders first on the path, and hides the imported modules with these names, as if the process were new."""
     hidden = [name for name in list(sys.modules) if name.partition(".")[0] in names]
     set_aside, path = {name: sys.modules.pop(name) for name in hidden}, list(sys.path)
     sys.path[:0] = map(str, folders)
@@ -54,7 +59,7 @@ def importable(folders: list[Path], names: set[str]) -> Iterator[None]:
 
 @contextmanager
 def pickled_by_value(names: Iterable[str]) -> Iterator[None]:
-    """Meanwhile a UDF carries with it what it uses of these modules and packages, whenever they are imported."""
+    """Makes a UDF carry what it uses of these modules and packages, even those that are imported later."""
     pickler: Any = cloudpickle
     with ExitStack() as undo:
         for name in names:
@@ -67,7 +72,7 @@ def pickled_by_value(names: Iterable[str]) -> Iterator[None]:
 
 
 def modules_in(folder: Path) -> dict[str, ModuleType]:
-    """Those imported from the folder, including packages that have no `__init__.py`."""
+    """Returns the modules imported from the folder, including packages that have no `__init__.py`."""
     prefix = str(folder)
 
     def is_inside(module: object) -> bool:
@@ -83,8 +88,56 @@ def _download(spark: SparkSession, plan: Plan, folder: Path) -> None:
     for file in plan.library:
         if file["uri"] and not file["name"].endswith(".jar"):
             content = read_bytes(spark, file["uri"])
-            # A local lake reads the user's own folder, so the rows could otherwise get another version's fingerprint.
+            # A local lake reads the user's own folder. An edit since the plan would give new rows the old fingerprint.
             if not hashlib.sha256(content).hexdigest().startswith(file["hash"]):
                 raise BuildError(f"lib/{file['name']} has changed since this run was planned. Run it again")
             (folder / file["name"]).parent.mkdir(parents=True, exist_ok=True)
             (folder / file["name"]).write_bytes(content)
+
+
+@contextmanager
+def pinned_wheels(spark: SparkSession, pins: Sequence[str]) -> Iterator[None]:
+    """Puts the wheels before any other version of their packages, on the driver and in this process's UDFs."""
+    if not pins:
+        yield
+        return
+    folders = [_folder_of(pin) for pin in pins]
+    context, environment = spark.sparkContext, spark.sparkContext.environment
+    # Spark sends this with each UDF, and keeps its Python workers apart by it.
+    path = os.pathsep.join(filter(None, [*map(str, folders), environment.get("PYTHONPATH")]))
+    context.environment = {**environment, "PYTHONPATH": path}
+    try:
+        with importable(folders, {module.name for module in pkgutil.iter_modules(list(map(str, folders)))}):
+            yield
+    finally:
+        context.environment = environment
+
+
+def _folder_of(pin: str) -> Path:
+    for root in sys.path:
+        if (shipped := Path(root, _SHIPPED_IN, pin)).is_dir():
+            return shipped
+    cache = os.environ.get("GLUE_LAKE_WHEELS")
+    if not cache:
+        raise BuildError(f"the job was started without {pin} of lib/requirements.txt. Deploy it, and run again")
+    folder = Path(cache, sys.implementation.cache_tag, pin)
+    if not folder.exists():
+        _install(pin, folder)
+    return folder
+
+
+def _install(pin: str, folder: Path) -> None:
+    """Installs a wheel without its dependencies, as on Glue. The folder gets its name only once it is complete."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
+        target = Path(scratch, "wheel")
+        options = ["--disable-pip-version-check", "--no-input", "--no-deps", "--only-binary=:all:"]
+        command = [sys.executable, "-m", "pip", "install", *options, "--target", str(target), pin]
+        done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True, check=False)
+        if done.returncode:
+            said = done.stderr.strip().rpartition("\n")[2]
+            advice = "Check that this version has a wheel, and that pip reaches a package index"
+            raise BuildError(f"cannot install {pin} of lib/requirements.txt: {said}. {advice}")
+        # Another build may have installed it first.
+        with suppress(OSError):
+            target.rename(folder)

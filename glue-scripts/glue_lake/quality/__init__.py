@@ -1,1 +1,1 @@
-"""The stage that evaluates quality rules. `apply.apply_rules` is the way in."""
+"""The stage that evaluates quality rules. Its entry point is `apply.apply_rules`."""

@@ -1,6 +1,4 @@
-"""The conditions of rules: on one measure, or on each value."""
-
-from __future__ import annotations
+"""Evaluates the conditions of rules, either on one measure or, as SQL, on each value."""
 
 import operator
 from collections.abc import Callable
@@ -21,7 +19,7 @@ _DOUBLE_DIGITS = 15
 
 
 def holds(condition: Condition, measure: Fraction | Decimal | int) -> bool:
-    """Exact: 4 rows of 5 are not more than 0.8."""
+    """Compares exactly, with fractions, so that 4 rows of 5 are not more than 0.8."""
     value, operands = Fraction(measure), [Fraction(operand["value"]) for operand in condition["operands"]]
     name = condition["operator"]
     if name in _COMPARISONS:
@@ -31,7 +29,7 @@ def holds(condition: Condition, measure: Fraction | Decimal | int) -> bool:
 
 
 def on_each(condition: Condition, value: str, kind: DataType, now: Callable[[int], str]) -> str:
-    """SQL that is true where `value` meets the condition. Null meets only `!=`, `not in`, and a set that lists NULL.
+    """Returns SQL that is true where `value` meets the condition. Null meets only `!=`, `not in`, and `in [NULL]`.
 
     `now` gives the SQL of `now()` moved by some seconds.
     """
@@ -58,7 +56,7 @@ def as_text(value: str) -> str:
 
 
 def as_moment(value: str, kind: DataType) -> str:
-    """Null unless the value is a date, a timestamp or the ISO text of one."""
+    """Returns SQL for a timestamp, which is null unless the value is a date, a timestamp or the ISO text of one."""
     if kind.typeName().startswith(("date", "timestamp")):
         return f"CAST({value} AS TIMESTAMP)"
     # Spark would also take a bare year, and a bare time as a time of today.
@@ -66,7 +64,7 @@ def as_moment(value: str, kind: DataType) -> str:
 
 
 def as_number(value: str, kind: DataType, text_as: str) -> str:
-    """Null unless the value is a number or the text of one. Spark would rank NaN above every number."""
+    """Returns SQL that is null for all but numbers and their text. NaN is null too, or it would outrank them all."""
     if isinstance(kind, FloatType | DoubleType):
         return f"CASE WHEN NOT isnan({value}) THEN {value} END"
     if isinstance(kind, NumericType):
@@ -93,7 +91,7 @@ def _is_member(value: str, kind: DataType, operands: list[Operand], now: Callabl
 def _comparable(
     value: str, kind: DataType, operands: list[Operand], now: Callable[[int], str]
 ) -> tuple[str, list[str]]:
-    """The value and operands of one family, as SQL of types that compare as a person expects."""
+    """Returns SQL for the value and for operands of one family, in types that compare as a person expects."""
     texts = [operand["value"] for operand in operands]
     if operands[0]["kind"] == "text":
         return as_text(value), [text_literal(text) for text in texts]

@@ -1,7 +1,5 @@
 """The rows that a stage's rules evaluate, with the hidden columns that some rules add to them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -18,6 +16,7 @@ from glue_lake.core.plan import WHOLE, Plan
 from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
 from glue_lake.core.sql_text import at_moment, bare, end_of
 from glue_lake.runtime.errors import BuildError
+from glue_lake.runtime.spark_internals import jvm
 
 
 @dataclass(frozen=True)
@@ -42,20 +41,20 @@ class Dataset:
         self.cached: list[DataFrame] = []
 
     def live_rows(self, columns: Sequence[str]) -> DataFrame:
-        """These columns of the stage's input, and SLICE."""
+        """Returns these columns of the stage's input, and SLICE."""
         return self._input.only(self._input.live).select(*map(quoted, columns), SLICE)
 
     def now(self, seconds: int = 0) -> str:
-        """SQL for the last microsecond of each row's day, so that a rebuild gives the same verdict."""
+        """Returns SQL for the last microsecond of each row's day, so that a rebuild gives the same verdict."""
         is_whole = self.plan.slices[0].id == WHOLE
         return end_of(f"DATE '{self._latest_source_day()}'" if is_whole else SLICE_DAY, seconds)
 
     def fitted(self, sql: str) -> str:
-        """A user's SQL, fit to stand inside other SQL and blind to the clock."""
+        """Prepares a user's SQL to be embedded in other SQL, and pins its clock."""
         return at_moment(bare(sql), self.now)
 
     def condition(self, sql: str | None) -> str | None:
-        """A user's condition on a row. It is analysed alone, so that a mistake in it is blamed on its own rule."""
+        """Prepares a user's condition. It is analysed alone, so that an error in it is reported for its own rule."""
         if sql is None:
             return None
         fitted = self.fitted(sql)
@@ -66,18 +65,17 @@ class Dataset:
 
     @cached_property
     def visible(self) -> DataFrame:
-        """All that a user's SQL may read."""
+        """The rows and columns that a user's SQL may read."""
         return self.live_rows(self.rows.columns)
 
     def java_pattern(self, pattern: str) -> Any:
-        context: Any = self.rows.df.sparkSession.sparkContext
         try:
-            return context._jvm.java.util.regex.Pattern.compile(pattern)
+            return jvm().java.util.regex.Pattern.compile(pattern)
         except (IllegalArgumentException, Py4JJavaError) as error:
             raise BuildError(f"its pattern is not a Java regular expression ({str(error).splitlines()[0]})") from None
 
     def copies(self, key: tuple[str, ...], among: str) -> str:
-        """A column with the number of the day's rows, `among` those evaluated, that have the row's key."""
+        """Adds a column that counts the day's rows, `among` those evaluated, with the row's key. Returns its name."""
         if (key, among) not in self._copies:
             name = self._copies[key, among] = self.hidden_name()
             peers = Window.partitionBy(SLICE, self.rows.live, F.expr(among), *map(col, key))
@@ -85,7 +83,7 @@ class Dataset:
         return self._copies[key, among]
 
     def found_in(self, keys: DataFrame, own: Sequence[str], equals: str) -> str:
-        """A column that is true where `keys` has a row equal to the expressions `own`, and null elsewhere."""
+        """Adds and names a column that is true where a row of `keys` equals the expressions `own`, or else null."""
         found, names = self.hidden_name(), [self.hidden_name() for _ in own]
         matched = " AND ".join(f"{mine} {equals} {theirs}" for mine, theirs in zip(own, names, strict=True))
         distinct = keys.toDF(*names).distinct().withColumn(found, F.lit(True))

@@ -1,27 +1,36 @@
-"""Runs a user's query of `primary` on every slice at once, as if each slice were the whole table."""
+"""Runs a user's query of `primary` on every slice at once, as if each slice were the whole table.
 
-from __future__ import annotations
+One lateral subquery serves all slices, because Spark would take minutes to plan a query for each. Spark refuses one
+in which a value of the slice stands beside an aggregate, so scalar subqueries are first moved out of it.
+"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
+from typing import NamedTuple
 
+from py4j.protocol import Py4JJavaError
+from pyspark.errors import PySparkException
 from pyspark.sql import DataFrame
 from pyspark.sql import functions as F
 
 from glue_lake.core.columns import HIDDEN_PREFIX, quoted
-from glue_lake.core.lateral import if_spark_can_plan, without_scalar_subqueries
 from glue_lake.core.plan import WHOLE, Slice
 from glue_lake.core.rows import SLICE
-from glue_lake.core.sql_tokens import find_all, syntax
+from glue_lake.core.sql_text import Token, depths_of, find_all, has_tokens, syntax
 
 # The slice that a row of the result belongs to.
 ASKED = f"{HIDDEN_PREFIX}asked"
 _OWN = f"{HIDDEN_PREFIX}own_slice"
 _VIEW = f"{HIDDEN_PREFIX}primary"
 
+_AGGREGATES = {"count", "count_if", "sum", "avg", "mean", "min", "max", "stddev"}
+# Only a value can follow these, parentheses aside. Elsewhere a subquery may be a table or a list.
+_BEFORE_A_VALUE = {*"+-*/%<>=", "div", "select", "when", "then", "else", "round", "cast", "coalesce", "nullif", "abs"}
+_CLAUSES = {"group", "having", "order", "sort", "cluster", "distribute", "limit", "offset", "window"}
+
 
 def per_slice(sql: str, rows: DataFrame, slices: Sequence[Slice], cached: list[DataFrame]) -> DataFrame:
-    """ASKED, then the query's columns. `rows` has SLICE; `cached` gains whatever must be unpersisted afterwards."""
+    """Returns ASKED and the query's columns. `rows` has SLICE. Adds to `cached` what the caller must unpersist."""
     if len(slices) > 1:
         together = _correlated(sql, rows, slices)
         if together is not None:
@@ -33,23 +42,24 @@ def per_slice(sql: str, rows: DataFrame, slices: Sequence[Slice], cached: list[D
 
 
 def result_columns(sql: str, rows: DataFrame) -> list[str]:
-    """Analyses the query, and so raises what is wrong with it."""
+    """Returns the names of the query's columns. Raises if Spark cannot analyse it."""
     names = _run(_alone(sql, rows, Slice(WHOLE)), rows).columns
     return [name for name in names if not name.startswith(HIDDEN_PREFIX)]
 
 
 def _correlated(sql: str, rows: DataFrame, slices: Sequence[Slice]) -> DataFrame | None:
-    """As a lateral subquery, which Spark rewrites to group, join and partition by slice. None if it cannot."""
+    """Runs the query as a lateral subquery, which Spark rewrites to work by slice. Returns None if Spark cannot."""
     days = f"VALUES {', '.join(f'({slice_.number})' for slice_ in slices)} AS days({SLICE})"
     # Spark refuses a subquery beside an aggregate, as in a share of all rows, so those are first tried apart.
-    rest, subqueries = without_scalar_subqueries(sql)
-    for query, values in [*([(rest, subqueries)] if subqueries else []), (sql, {})]:
+    rest, subqueries = _without_scalar_subqueries(sql)
+    attempts = [(rest, subqueries), (sql, {})] if subqueries else [(sql, {})]
+    for query, values in attempts:
         texts = [_of_the_slice_asked(text, rows) for text in (query, *values.values())]
         if all(texts):
             columns = ", ".join([SLICE, *(f"({text}) AS {name}" for name, text in zip(values, texts[1:], strict=True))])
             asked = f"(SELECT {columns} FROM {days}) days"
             lateral = f"SELECT days.{SLICE} AS {ASKED}, answer.* FROM {asked}, LATERAL ({texts[0]}) answer"
-            if (result := if_spark_can_plan(partial(_run, lateral, rows))) is not None:
+            if (result := _if_spark_can_plan(partial(_run, lateral, rows))) is not None:
                 return result
     return None
 
@@ -87,3 +97,78 @@ def _run(query: str, rows: DataFrame) -> DataFrame:
         return rows.sparkSession.sql(query).drop(SLICE)
     finally:
         rows.sparkSession.catalog.dropTempView(_VIEW)
+
+
+class _Span(NamedTuple):
+    start: int
+    end: int
+
+
+def _if_spark_can_plan(query: Callable[[], DataFrame]) -> DataFrame | None:
+    try:
+        result = query()
+        # Some queries are refused only by the optimiser. This runs it, and starts no job.
+        result.inputFiles()
+    except (PySparkException, Py4JJavaError):
+        return None
+    return result
+
+
+def _without_scalar_subqueries(sql: str) -> tuple[str, dict[str, str]]:
+    """Replaces each scalar subquery with a name. Returns the rest of the query, and the subqueries by name.
+
+    A subquery that refers to the query around it is invalid on its own, so moving it cannot change the answer.
+    """
+    tokens = syntax(sql)
+    starts = [] if find_all(tokens, "with") else find_all(tokens, "(", "select")
+    if not starts:
+        return sql, {}
+    sql = _with_aggregates_as_subqueries(sql)
+    tokens = syntax(sql)
+    names: dict[_Span, str] = {}
+    for index in find_all(tokens, "(", "select"):
+        span = _Span(tokens[index].start, tokens[_closing(tokens, index)].end)
+        before = next((token.text for token in reversed(tokens[:index]) if token.text != "("), "")
+        if before in _BEFORE_A_VALUE and all(span.start >= one.end for one in names):
+            names[span] = f"{HIDDEN_PREFIX}value_{len(names)}"
+    rest = _spliced(sql, {span: f" {name} " for span, name in names.items()})
+    return rest, {name: sql[span.start + 1 : span.end - 1] for span, name in names.items()}
+
+
+def _with_aggregates_as_subqueries(sql: str) -> str:
+    """Rewrites `SELECT count(*) / 2 FROM t` as `SELECT (SELECT count(*) FROM t) / 2`. Other queries are unchanged."""
+    tokens = syntax(sql)
+    end = _place_of_from(tokens)
+    outermost = [token.text for token, depth in zip(tokens, depths_of(tokens), strict=True) if depth == 0]
+    if not 0 < end < len(tokens) or _CLAUSES.intersection(outermost):
+        return sql
+    calls, index = {}, 0
+    while index < end:
+        is_call = tokens[index].text in _AGGREGATES and has_tokens(tokens, index + 1, "(")
+        last = _closing(tokens, index) if has_tokens(tokens, index, "(", "select") else index
+        if is_call:
+            last = _closing(tokens, index + 1)
+            span = _Span(tokens[index].start, tokens[last].end)
+            calls[span] = f"(SELECT {sql[span.start : span.end]} {sql[tokens[end].start : tokens[-1].end]})"
+        index = last + 1
+    return _spliced(sql[: tokens[end].start], calls) if calls else sql
+
+
+def _place_of_from(tokens: Sequence[Token]) -> int:
+    """Returns the index of the outermost FROM, or 0 if the query is a union."""
+    outermost = [index for index, depth in enumerate(depths_of(tokens)) if depth == 0]
+    selects = [index for index in outermost if tokens[index].text == "select"]
+    if len(selects) != 1 or any(tokens[index].text in ("union", "intersect", "except", "minus") for index in outermost):
+        return 0
+    later = [index for index in outermost if index > selects[0]]
+    return next((i for i in later if tokens[i].text == "from" and tokens[i - 1].text != "distinct"), len(tokens))
+
+
+def _closing(tokens: Sequence[Token], opening: int) -> int:
+    return next((opening + n for n, depth in enumerate(depths_of(tokens[opening:])) if depth == 0), len(tokens) - 1)
+
+
+def _spliced(sql: str, changes: Mapping[_Span, str]) -> str:
+    for span in sorted(changes, reverse=True):
+        sql = sql[: span.start] + changes[span] + sql[span.end :]
+    return sql

@@ -1,1 +1,1 @@
-"""The stage that reads a plan's collect files into mapped, typed rows. `batches.open_inputs` is the way in."""
+"""The stage that reads a plan's collect files into mapped, typed rows. Its entry point is `batches.open_inputs`."""

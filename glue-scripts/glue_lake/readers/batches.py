@@ -5,8 +5,6 @@ fit, and any fault. `day_schemas` then settles each day's columns, and `scans` m
 take Parquet and ORC; its `tasks` read the others in Python.
 """
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -64,13 +62,13 @@ class Batch:
 
     @property
     def can_pick(self) -> bool:
-        """Whether `read` takes `only`, as it does if tasks read all the files."""
+        """Whether `read` accepts `only`, which it does if tasks read all the files."""
         return not any(p.native or p.file.stored.content for day in self.days.values() for p in day.profiles)
 
     def read(self, slices: Sequence[Slice], only: Sequence[int] | None = None) -> Rows:
-        """It reads no other day's files, and always gives the same columns and types.
+        """Reads these days and no other day's files. The columns and types are the same for any of the days.
 
-        `only` are the places of the rows that are wanted, which ORDER starts with.
+        With `only`, it reads just the rows at those places, which are the first elements of ORDER.
         """
         fields, wanted = list(self.fields.values()), {slice_.id for slice_ in slices}
         df = scan(self.spark, [day for id_, day in self.days.items() if id_ in wanted], fields, only)
@@ -87,7 +85,7 @@ class Batch:
 def open_inputs(
     spark: SparkSession, plan: Plan, recipe: CleanseRecipe, uses: ColumnUses, check: CheckDelivery
 ) -> tuple[list[Batch], dict[str, BuildError]]:
-    """The days that can be read, in order of their first day, and why each of the others cannot.
+    """Returns the batches of days that can be read, in order of their first day, and an error for each other day.
 
     Every slice of `plan` has at least one file.
     """

@@ -1,7 +1,5 @@
 """Maps the rows inside change events, whose columns are known only once they are unwrapped."""
 
-from __future__ import annotations
-
 from collections.abc import Set
 from dataclasses import replace
 
@@ -15,15 +13,15 @@ from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES, Rows
 from glue_lake.core.shapes import shape_of_type
 from glue_lake.readers.files.mapping import map_columns
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.path_columns import beside
+from glue_lake.readers.files.path_columns import path_column_names
 from glue_lake.readers.formats.cdc import BEFORE, EVENT_COLUMNS, NO_CHANGE, NOT_AN_EVENT, OPERATION, unwrap
 from glue_lake.readers.scans import as_text, delivered_values
 
 
 def event_rows(events: DataFrame, options: Options, on_bad_value: OnBadValue, from_path: Set[str]) -> Rows:
-    # What is no event has no columns to show in quarantine, so it is shown whole.
+    # A record that is not an event has no columns to show in quarantine, so it is shown whole.
     whole = f"{HIDDEN_PREFIX}record"
-    # The columns of the file's path are no part of the event, and pass it by under hidden names.
+    # The columns from the file's path are not part of the event, so they have hidden names while it is unwrapped.
     hidden = {name: f"{HIDDEN_PREFIX}path_{number}" for number, name in enumerate(sorted(from_path))}
     events = (
         events.withColumn(whole, F.to_json(VALUES, {"ignoreNullFields": "false"}))
@@ -31,7 +29,7 @@ def event_rows(events: DataFrame, options: Options, on_bad_value: OnBadValue, fr
         .withColumnsRenamed(hidden)
     )
     df = unwrap(events, str(options.cdc))
-    df = df.withColumnsRenamed(dict(zip(hidden.values(), beside(df.columns, list(hidden)), strict=True)))
+    df = df.withColumnsRenamed(dict(zip(hidden.values(), path_column_names(df.columns, list(hidden)), strict=True)))
     own = (field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX) and field.name not in EVENT_COLUMNS)
     columns = {field.name: shape_of_type(field.dataType) for field in own}
     # The event's own columns follow the mapped ones, whether or not the mapping names them too.

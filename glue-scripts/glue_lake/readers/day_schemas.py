@@ -1,7 +1,5 @@
 """Settles each day's columns and types, and so which days can share a write."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -10,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from pyspark.sql import types as T
 
 from glue_lake.contract.types import MappedColumn, MappedColumns
-from glue_lake.core.catalog_types import parse_type
+from glue_lake.core.catalog_types import parse_type, type_from_json
 from glue_lake.core.columns import ADDED_COLUMNS, ColumnUses
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.shapes import BLANK, STRING, Scalar, Shape, Trait, is_blank, merge, type_of
@@ -59,7 +57,7 @@ class Day:
 
     @property
     def is_open(self) -> bool:
-        """Whether a column that the day lacks is only one for which it has no value."""
+        """Whether the day may take columns from other days, as null. Its records omit the fields that have no value."""
         return not self.fields or self.delivered.sparse
 
 
@@ -79,12 +77,12 @@ class KnownColumns:
         self.is_free = plan.permissive or plan.current is None
 
     def shares_type(self, key: str) -> bool:
-        """Whether the run's days take one type. For a column that other days have, a day that differs stands alone."""
+        """Whether all the run's days get one type for a column. If not, a day whose type differs is written alone."""
         return key in self.retyped or (self.is_free and (bool(self.retyped) or key not in self.current))
 
     @property
     def typed_by_day(self) -> frozenset[str]:
-        """What protects a value may depend on its type, so no other day has a say in it, as in InsuranceLake."""
+        """The columns that each day types alone, as in InsuranceLake, since protection may depend on a value's type."""
         protected, text = self.uses.protected, self.uses.text
         return protected | text if self.options.legacy_inference else protected - text
 
@@ -94,7 +92,7 @@ class KnownColumns:
         return (self.uses.text | strings) - self.typed_by_day
 
     def mapped_columns(self, fields: Fields) -> MappedColumns:
-        """For the table's next build. A column that was handed over as text has no type of its own to remember."""
+        """Returns the carryover for the table's next build. A column that is read as text has no type to record."""
         columns = [MappedColumn(name=column.name, source=column.source) for column in fields.values()]
         for remembered, (key, column) in zip(columns, fields.items(), strict=True):
             if key not in self.uses.text or column.kind != STRING:
@@ -102,13 +100,13 @@ class KnownColumns:
         return MappedColumns(mapped=bool(self.options.mapping), columns=columns)
 
     def type_for(self, key: str, own: Shape, shared: Shape) -> T.DataType:
-        """`own` is the shape of one day's values, and `shared` that of all the days that widen together."""
+        """Chooses a type. `own` is the shape of one day's values, and `shared` that of all days that share a type."""
         current = self.current[key].kind if key in self.current else None
         is_nested = not isinstance(shared, Scalar) or (is_blank(own) and not isinstance(current, T.AtomicType | None))
         if is_nested or not (key in self.uses.text or key in self.uses.protected):
-            # A step may go by the value's text, in which spare digits would show.
+            # A step may use the value's text, in which spare digits would show.
             return type_of(shared, current, roomy=key not in self.uses.named and not self.options.legacy_inference)
-        # Parquet has no text to hand over.
+        # A file that declares its types, such as Parquet, has no text to pass on.
         if isinstance(own, Scalar) and own.declared is not None:
             return type_of(own)
         # An earlier step may need a digested column's type, but the digest is of the text as delivered.
@@ -117,7 +115,7 @@ class KnownColumns:
 
 
 def _keeps_spelling(shape: Shape) -> bool:
-    """Whether values of its type print as they were written, as `250.10` and `TRUE` do not."""
+    """Whether the typed values print as they were written, which `250.10` and `TRUE` do not."""
     is_padded = isinstance(shape, Scalar) and Trait.PADDED in shape.traits
     return isinstance(type_of(shape), T.IntegralType | T.DateType) and not is_padded
 
@@ -136,17 +134,16 @@ def _remembered(entry: MappedColumn, published: Fields) -> Field:
         known = published.get(entry["name"].lower())
         kind = known.kind if known and isinstance(known.kind, T.AtomicType) else STRING
         return Field(entry["name"], entry["source"], kind)
-    holder = T.StructField.fromJson({"name": "", "type": entry["type"], "nullable": True, "metadata": {}})
-    return Field(entry["name"], entry["source"], holder.dataType)
+    return Field(entry["name"], entry["source"], type_from_json(entry["type"]))
 
 
 def _earlier(slice_: Slice) -> Delivered:
-    """For an addition: what the files that are not read again have shown."""
+    """Returns what the earlier files of an addition's day showed, since they are not read again."""
     return slice_.earlier.delivered if slice_.earlier else Delivered()
 
 
 def gather_day(slice_: Slice, files: Sequence[FileProfile], table: KnownColumns) -> Day:
-    """Puts a day's files together, by column name."""
+    """Merges the columns of a day's files, by name."""
     profiles = [profile for profile in files if profile.is_data]
     if not profiles:
         raise NoDataError(
@@ -177,7 +174,7 @@ def gather_day(slice_: Slice, files: Sequence[FileProfile], table: KnownColumns)
 
 
 def _check_complete(profile: FileProfile, fields: Fields, table: KnownColumns) -> list[str]:
-    """A file that lacks a protected column may well have it under another name, unprotected."""
+    """Refuses a file that lacks a column which a step needs. It may have it under another name, unprotected."""
     own = {name.lower() for name in profile.mapped.paths}
     lacking = [key for key in fields if key not in own]
     needed = [key for key in lacking if key in (table.uses.protected if profile.sparse else table.uses.named)]
@@ -195,7 +192,7 @@ def _headings(profiles: Sequence[FileProfile], earlier: Delivered) -> dict[str, 
 
 
 def _check_positions(profiles: Sequence[FileProfile], earlier: Delivered) -> list[str]:
-    """With no mapping, `Team` and `team` are named by position, so they must stand alike in all of a day's files."""
+    """With no mapping, `Team` and `team` are named by position, so all of a day's files must have the same order."""
     advice = "Name them in a mapping, which tells them apart by their spelling"
     headings = dict(earlier.headings)
     for profile in profiles:
@@ -228,7 +225,7 @@ def settle_days(days: Sequence[Day], table: KnownColumns) -> list[Day]:
         order = orders.setdefault(frozenset(fields), list(fields)) if table.is_free else list(fields)
         shapes = {key: (seen.get(key, fields[key]) if table.shares_type(key) else fields[key]).shape for key in order}
         typed = {key: replace(fields[key], kind=table.type_for(key, fields[key].shape, shapes[key])) for key in order}
-        notes = [_kept_as_text(f.name) for key, f in typed.items() if _is_doubtful(shapes[key], f, table)]
+        notes = [_kept_as_text(f.name) for key, f in typed.items() if _is_ambiguous(shapes[key], f, table)]
         filled = frozenset(f.source for key, f in typed.items() if key not in day.fields) if day.is_open else None
         settled.append(replace(day, fields=typed, notes=[*day.notes, *notes], filled=filled))
     return settled
@@ -245,7 +242,7 @@ def _filled(day: Day, table: KnownColumns, seen: Fields) -> Fields:
     return _ordered(fields, table.options, sort=bool(day.fields))
 
 
-def _is_doubtful(shape: Shape, column: Field, table: KnownColumns) -> bool:
+def _is_ambiguous(shape: Shape, column: Field, table: KnownColumns) -> bool:
     is_open = column.kind == STRING and column.name.lower() not in table.uses.text
     return is_open and isinstance(shape, Scalar) and shape.is_ambiguous
 
@@ -255,6 +252,6 @@ def _kept_as_text(name: str) -> str:
 
 
 def signature(day: Day) -> str:
-    """Equal for days that can share a write."""
+    """Returns text that is equal for days that can share a write."""
     columns = [(column.name, column.kind.jsonValue()) for column in day.fields.values()]
     return json.dumps([columns, day.slice_.addition is not None])

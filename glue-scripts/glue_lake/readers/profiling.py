@@ -1,6 +1,4 @@
-"""Looks through every input file before Spark reads any, so that a bad one fails only its own day, by name."""
-
-from __future__ import annotations
+"""Profiles every input file before Spark reads any, so that a bad file fails only its own day, and is named."""
 
 import errno
 import os
@@ -19,10 +17,10 @@ from glue_lake.readers.files.binary import refuse_known_binary
 from glue_lake.readers.files.data_file import AVRO_MAGIC, OLE_MAGIC, ZIP_MAGIC, DataFile, data_files_in, in_memory
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MIB, BadFileError, too_deep
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.path_columns import beside, name_sql, path_columns
+from glue_lake.readers.files.parallel import DriverOnlyError, cores, parallel_map
+from glue_lake.readers.files.path_columns import name_sql, path_column_names, path_columns
 from glue_lake.readers.files.profile import OPENING_BYTES, FileProfile
 from glue_lake.readers.files.s3_object import one_download
-from glue_lake.readers.files.spread import DriverOnlyError, cores, spread
 from glue_lake.readers.files.text import HEAD_SIZE, stated_encoding
 from glue_lake.readers.formats.cdc import refuse_rows_as_text
 from glue_lake.readers.formats.sidecars import profile_sidecar
@@ -53,12 +51,12 @@ Outcome = list[FileProfile] | BuildError
 
 
 def profile_files(files: Sequence[InputFile], options: Options) -> list[Outcome]:
-    """No row leaves this: only a description of each file."""
+    """Returns a description of each file, or its error. No row is returned."""
     work = sum(map(_work_in, files))
     is_small = work <= DRIVER_BYTES
     outcomes: list[Outcome | None] = [None] * len(files)
     if len(files) > 1 and not is_small:
-        outcomes = spread(partial(_profile_in_task, options, work // cores()), files)
+        outcomes = parallel_map(partial(_profile_in_task, options, work // cores()), files)
     is_remote = any(file.uri.startswith("s3") for file in files)
     with ThreadPoolExecutor(4 * (os.cpu_count() or 1) if is_remote else 1) as threads:
         left = [file for file, outcome in zip(files, outcomes, strict=True) if outcome is None]
@@ -73,7 +71,7 @@ def profiles_in(outcome: Outcome) -> list[FileProfile]:
 
 
 def _work_in(file: InputFile) -> int:
-    """Of Parquet and ORC only the footer is read."""
+    """Estimates the bytes that profiling reads. For Parquet and ORC that is only the footer."""
     return OPENING_BYTES + (0 if _is_columnar(file) else file.size)
 
 
@@ -82,15 +80,15 @@ def _is_columnar(file: InputFile) -> bool:
 
 
 def _profile_in_task(options: Options, share_of_a_core: int, stored: InputFile) -> Outcome | None:
-    """Gives nothing for a file that would leave other cores idle, and can be shared among them."""
+    """Returns None for a file large enough to leave other cores idle. The driver then splits it among them."""
     try:
-        return profile_file(stored, replace(options, spreads=stored.size > share_of_a_core))
+        return profile_file(stored, replace(options, in_parallel=stored.size > share_of_a_core))
     except DriverOnlyError:
         return None
 
 
 def profile_file(stored: InputFile, options: Options, *, keeps: bool = False) -> Outcome:
-    """With `keeps`, the profiles hold the file's bytes."""
+    """Profiles a file, or each member of an archive. With `keeps`, the profiles hold the file's bytes."""
     file = DataFile(stored)
     try:
         profiles = []
@@ -102,7 +100,7 @@ def profile_file(stored: InputFile, options: Options, *, keeps: bool = False) ->
     except BuildError as error:
         return BadFileError(f"cannot load {file.label}: {error}", likely_spec=getattr(error, "likely_spec", {}))
     except (DriverOnlyError, Py4JError, PySparkException):
-        raise  # No fault of the file.
+        raise  # These are not faults of the file.
     except RecursionError:
         return BadFileError(f"cannot load {file.label}: {too_deep()}")
     except FileNotFoundError:
@@ -124,14 +122,14 @@ def _kind(error: Exception) -> str:
 
 def _profile(file: DataFile, options: Options) -> FileProfile:
     head = file.head(HEAD_SIZE)
-    file.check_unpacked_size(head)
+    file.check_decompressed_size(head)
     if sidecar := profile_sidecar(file, head, options):
         return sidecar
     from_path = path_columns(file.stored.name, options)
     options = replace(options, from_path=tuple(column.name for column in from_path))
     reader = _reader_of(file, head, options)
-    if reader in _COLUMNAR and file.is_packed:
-        advice = f"Deliver it unpacked, under a name ending .{reader}"
+    if reader in _COLUMNAR and file.is_compressed:
+        advice = f"Deliver it uncompressed, under a name ending .{reader}"
         raise BadFileError(f"{_COLUMNAR[reader]} is read only as it is written. {advice}")
     profile: FileProfile = import_module(f"glue_lake.readers.formats.{reader}").profile_data(file, head, options)
     is_mapped = any(path[0] in profile.columns for path in profile.mapped.paths.values())
@@ -140,7 +138,11 @@ def _profile(file: DataFile, options: Options) -> FileProfile:
     if options.cdc == "debezium":
         refuse_rows_as_text(profile.columns)
     # The profile's mapping has allowed for the path's columns already.
-    added = dict(zip(beside(profile.columns, options.from_path), from_path, strict=True)) if profile.columns else {}
+    added = (
+        dict(zip(path_column_names(profile.columns, options.from_path), from_path, strict=True))
+        if profile.columns
+        else {}
+    )
     for name, column in added.items():
         profile = profile.with_constant(name, column.value_in(file.stored.name), column.sql(name_sql(file.stored)))
     return replace(profile, path_columns=tuple(added))
@@ -155,13 +157,13 @@ def _where_to_look(profile: FileProfile) -> str:
 
 
 def _reader_of(file: DataFile, head: bytes, options: Options) -> str:
-    """Content that cannot be mistaken comes before the name: many an `.xls` is really `.xlsx`, or text."""
+    """Chooses the reader. Unmistakable content outranks the name, since many an `.xls` is really `.xlsx`, or text."""
     if options.format == "fixed":
         return "fixed_width"
     if head.startswith(_OLD_WORKBOOK_MAGIC) or (head.startswith(ZIP_MAGIC) and file.suffix != ".zip"):
         return "excel"
     if head.startswith(ZIP_MAGIC):
-        raise BadFileError("it is an archive inside an archive. Deliver it packed only once")
+        raise BadFileError("it is an archive inside an archive. Deliver it zipped only once")
     if marked := next((reader for magic, reader in _BY_MAGIC.items() if re.match(magic, head, re.DOTALL)), None):
         return marked
     refuse_known_binary(head)

@@ -1,6 +1,4 @@
-"""The DataFrame of some days' files: one scan for each layout that Spark can read, and one for all the rest."""
-
-from __future__ import annotations
+"""Makes the DataFrame of some days' files: one scan for each layout that Spark can read, and one for the rest."""
 
 import re
 from collections import defaultdict
@@ -12,7 +10,7 @@ from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import types as T
 
 from glue_lake.core.catalog_types import converted
-from glue_lake.core.columns import col, quoted, text_literal
+from glue_lake.core.columns import NESTED, col, quoted, text_literal
 from glue_lake.core.plan import InputFile, Slice
 from glue_lake.core.rows import FILE, ORDER, RAW, SLICE, VALUES
 from glue_lake.core.shapes import STRING
@@ -20,7 +18,7 @@ from glue_lake.readers.day_schemas import Day, Field
 from glue_lake.readers.files.mapping import Path
 from glue_lake.readers.files.path_columns import name_sql, path_end_sql
 from glue_lake.readers.files.profile import FileProfile, Native
-from glue_lake.readers.tasks import Assignment, read_parts, whereabouts
+from glue_lake.readers.tasks import Assignment, provenance_sql, read_parts
 from glue_lake.runtime.storage import literal_pattern
 
 _PATH = "_metadata.file_path"
@@ -37,7 +35,7 @@ class _Layout(NamedTuple):
 def scan(
     spark: SparkSession, days: Sequence[Day], fields: Sequence[Field], only: Sequence[int] | None = None
 ) -> DataFrame:
-    """The typed `fields`, and SLICE, FILE, ORDER, VALUES and RAW. `only` is as for `read_parts`."""
+    """Returns the typed `fields`, and SLICE, FILE, ORDER, VALUES and RAW. `only` is as for `read_parts`."""
     layouts: dict[_Layout, list[str]] = defaultdict(list)
     assignments: list[Assignment] = []
     for day in days:
@@ -51,7 +49,7 @@ def scan(
     frames = [_native(spark, layout, uris, fields) for layout, uris in layouts.items()]
     if assignments:
         texts = read_parts(spark, assignments, [field.kind for field in fields], only)
-        frames.append(_from_text(texts, fields, whereabouts(assignments)))
+        frames.append(_from_text(texts, fields, provenance_sql(assignments)))
     return reduce(DataFrame.union, frames)
 
 
@@ -93,12 +91,12 @@ def _native(spark: SparkSession, layout: _Layout, uris: Sequence[str], fields: S
 
 
 def _from_text(df: DataFrame, fields: Sequence[Field], hidden: Sequence[str]) -> DataFrame:
-    """Profiling has proved that each cast holds."""
+    """Casts text to the fields' types. Profiling has proved that each cast succeeds."""
 
     def typed(text: str, kind: T.DataType) -> str:
         if isinstance(kind, T.BinaryType):
             return f"unbase64({text})"
-        if isinstance(kind, T.StructType | T.ArrayType | T.MapType):
+        if isinstance(kind, NESTED):
             text = f"from_json({text}, {text_literal(_ddl(kind, as_text=True))})"
         return text if kind == STRING or _has_map(kind) else f"CAST({text} AS {_ddl(kind)})"
 
@@ -110,7 +108,7 @@ def _from_text(df: DataFrame, fields: Sequence[Field], hidden: Sequence[str]) ->
 
 
 def _has_map(kind: T.DataType) -> bool:
-    """CAST refuses to make a map's keys from text."""
+    """A type with a map is converted separately, since CAST refuses to make a map's keys from text."""
     return "map<" in kind.simpleString()
 
 
@@ -126,7 +124,7 @@ def delivered_values(texts: Mapping[str, str]) -> str:
 
 
 def as_text(value: str, kind: T.DataType) -> str:
-    if isinstance(kind, T.StructType | T.ArrayType | T.MapType):
+    if isinstance(kind, NESTED):
         return f"to_json({value})"
     return f"base64({value})" if isinstance(kind, T.BinaryType) else f"string({value})"
 

@@ -1,7 +1,5 @@
 """Shares out the parts of files among Spark's tasks, which read them in Python and hand over Arrow batches of text."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -13,24 +11,26 @@ import pyarrow as pa
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql.types import DataType, LongType, StructField, StructType
 
-from glue_lake.core.columns import text_literal
+from glue_lake.core.columns import HIDDEN_PREFIX, text_literal
 from glue_lake.core.rows import FILE, ORDER, RAW, SLICE
 from glue_lake.core.shapes import STRING
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MIB
 from glue_lake.readers.files.mapping import Path
+from glue_lake.readers.files.parallel import cores, from_driver, in_tasks
 from glue_lake.readers.files.profile import OPENING_BYTES, Chunk, Part
-from glue_lake.readers.files.spread import cores, from_driver, in_tasks
 
 # What one task reads, when there is more than that for each core.
 TASK_BYTES = 64 * MIB
 # A day is not cut into smaller shares than this, since each becomes a Parquet file.
-LEAST_SHARE = 4 * MIB
-_USUAL_PACKING_RATIO = 5
+MIN_SHARE = 4 * MIB
+_USUAL_COMPRESSION_RATIO = 5
 
 # A row's place is the number of its part, and then so many bits for its number in the part.
 _ROW_BITS = 40
-_PLACE = "place"
+# It must be a name that no delivered column can have. Within an array's index, Spark 3.5 resolves a name to an earlier
+# alias of the same SELECT before the input's column (SPARK-53734).
+_PLACE = f"{HIDDEN_PREFIX}row_place"
 _HIDDEN = (StructField(RAW, STRING), StructField(_PLACE, LongType()))
 
 
@@ -38,7 +38,7 @@ class Assignment(NamedTuple):
     day: int
     file: DataFile
     part: Part
-    # Where each of the table's columns lies in the file.
+    # The path of each of the table's columns in the file.
     paths: tuple[Path | None, ...]
     first_place: int = 0
     # The places of the only rows that are wanted, in order.
@@ -46,15 +46,15 @@ class Assignment(NamedTuple):
 
     @property
     def work(self) -> int:
-        return OPENING_BYTES + self.part.size * (_USUAL_PACKING_RATIO if self.file.is_packed else 1)
+        return OPENING_BYTES + self.part.size * (_USUAL_COMPRESSION_RATIO if self.file.is_compressed else 1)
 
 
 def read_parts(
     spark: SparkSession, parts: Sequence[Assignment], kinds: Sequence[DataType], only: Sequence[int] | None = None
 ) -> DataFrame:
-    """The columns as text, named `c0` and so on, RAW, and the row's place, which `whereabouts` reads.
+    """Returns the columns as text, named `c0` and so on, then RAW and the row's place, for `provenance_sql`.
 
-    `only` are some places that an earlier reading of the same parts gave. A part with none of them is not opened.
+    `only` holds places from an earlier reading of the same parts. A part with none of them is not opened.
     """
     assignments = [part._replace(first_place=number << _ROW_BITS) for number, part in enumerate(parts)]
     if only is not None:
@@ -69,8 +69,8 @@ def read_parts(
     return in_tasks(spark, shares, partial(_read, kinds), schema) if df is None else df.coalesce(len(shares))
 
 
-def whereabouts(parts: Sequence[Assignment]) -> list[str]:
-    """SQL for SLICE, FILE and ORDER. Looking up what a whole part shares costs less than sending it with each row."""
+def provenance_sql(parts: Sequence[Assignment]) -> list[str]:
+    """Returns SQL for SLICE, FILE and ORDER. Looking them up by part costs less than sending them with each row."""
     days, names = ",".join(str(part.day) for part in parts), "\0".join(part.file.stored.name for part in parts)
     number = f"int(shiftright({_PLACE}, {_ROW_BITS}))"
     return [
@@ -81,10 +81,10 @@ def whereabouts(parts: Sequence[Assignment]) -> list[str]:
 
 
 def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[Assignment]]:
-    """Neighbours stay together, so that a day of many files makes few."""
+    """Splits the parts among tasks. Neighbours stay together, so that a day of many files is written as few."""
     total = sum(assignment.work for assignment in assignments)
     # Whole rounds of tasks leave no core idle at the end.
-    share = max(LEAST_SHARE, total / (cores * math.ceil(total / cores / TASK_BYTES)))
+    share = max(MIN_SHARE, total / (cores * math.ceil(total / cores / TASK_BYTES)))
     done, tasks = 0, []
     for assignment in assignments:
         tasks.append((int((done + assignment.work / 2) / share), assignment))
@@ -93,7 +93,7 @@ def _shared_out(assignments: Sequence[Assignment], cores: int) -> list[list[Assi
 
 
 def _read(kinds: Sequence[DataType], share: Sequence[Assignment]) -> Iterator[Any]:
-    """On an executor, it reads the files for itself."""
+    """Reads one task's share. An executor opens the files for itself."""
     return (batch for assignment in share for batch in _batches(assignment, kinds))
 
 

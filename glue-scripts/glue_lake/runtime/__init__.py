@@ -1,1 +1,1 @@
-"""What the job runs on: the Spark session, storage and secrets, and how a failure is told."""
+"""What the job runs on: the Spark session, storage, secrets and errors."""

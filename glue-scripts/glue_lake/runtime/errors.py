@@ -1,7 +1,5 @@
 """Failures that are reported to people. No message may hold a value from the data: it could be protected."""
 
-from __future__ import annotations
-
 import difflib
 import re
 import traceback
@@ -11,7 +9,7 @@ from pyspark.errors import PySparkException
 from pyspark.sql import Column
 from pyspark.sql import functions as F
 
-# How the name of the folder of the user's code starts, so that a traceback from any machine shows what is theirs.
+# The prefix of the folder that holds the user's code, by which it is found in a traceback from any machine.
 USER_CODE = "glue-lake-code-"
 
 
@@ -25,7 +23,7 @@ class BuildError(Exception):
 
 class MissingColumnError(BuildError):
     def __init__(self, needed_by: str, name: str, columns: Sequence[str], quotable: Set[str] | None = None) -> None:
-        """With `quotable`, only those columns are listed. A name that is nearly the missing one is no value."""
+        """With `quotable`, only those columns are listed. A near match is safe to show, since it is not a value."""
         nearest = difflib.get_close_matches(name.lower(), [column.lower() for column in columns], n=1, cutoff=0.75)
         hint = f' Did you mean "{nearest[0]}"?' if nearest else ""
         listed = [column for column in columns if quotable is None or column.lower() in quotable]
@@ -43,8 +41,12 @@ class SlicesRefusedError(Exception):
         self.causes = causes
 
 
-def raised(message: str) -> Column:
-    """A column that fails the query where it is evaluated, with a message that `as_build_error` passes on."""
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def error_column(message: str) -> Column:
+    """Returns a column that fails the query where it is evaluated, with a message that `as_build_error` passes on."""
     return F.raise_error(f"{BuildError.__module__}.BuildError: {message}\n")
 
 
@@ -66,7 +68,7 @@ def as_build_error(error: BaseException) -> BuildError:
 
 
 def place_of(error: BaseException) -> str | None:
-    """The innermost line of the user's own code that led to it, as in `lib/rates.py:3`."""
+    """Returns the innermost line of the user's own code that led to the error, as in `lib/rates.py:3`."""
     text = "".join(traceback.format_exception(error, chain=False))
     places = re.findall(rf'{USER_CODE}\w+/([^"\n]+?\.py)(?:", line |:)(\d+)', text)
     return ":".join(places[-1]) if places else None
@@ -90,11 +92,11 @@ def _without_values(error: BaseException) -> BuildError:
 
 
 def without_listed_names(message: str) -> str:
-    """Spark's refusal of an expression, less the columns and members that it lists: they could be a file's values."""
+    """Removes the columns and members that Spark lists in an error, since they could be a file's values."""
     return re.sub(r"(Did you mean one of the following\?|(?<=`) in `|STRUCT<).*", "", message).rstrip()
 
 
 def stack_of(error: BaseException) -> str:
-    """Where an error was raised, in Python and in Java, without its messages."""
+    """Returns where an error was raised, in Python and in Java, without its messages."""
     java = re.findall(r"^\s+at .+|^Caused by: [\w.$]+", str(error), flags=re.MULTILINE)
     return "".join(traceback.format_tb(error.__traceback__)) + "\n".join([type(error).__name__, *java])

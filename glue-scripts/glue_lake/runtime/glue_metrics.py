@@ -7,7 +7,7 @@ from pyspark.sql import SparkSession
 
 
 def start_glue_metrics(spark: SparkSession) -> None:
-    """Does nothing outside Glue. The build uses nothing of the context, so it does not fail for want of one."""
+    """Does nothing outside Glue. The build does not use the context, so failing to make one is only logged."""
     if not find_spec("awsglue"):
         return
     try:

@@ -1,27 +1,28 @@
 """The Spark session of a local lake."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
 
-from pyspark import SparkConf, SparkContext
+from pyspark import SparkConf
 from pyspark.sql import SparkSession
 
 from glue_lake.runtime.settings import STARTUP_SETTINGS
+from glue_lake.runtime.spark_internals import jvm, start_gateway
 
-_JAVA_OPTIONS = (
-    # Left alone, the JVM lets short-lived objects take more of the heap the longer a job runs.
-    "-XX:MaxNewSize=192m",
-    # Only loops over many rows repay Java's optimising compiler. It would spend a third of small builds on the planner.
+# Left alone, the JVM lets short-lived objects take more of the heap the longer a job runs.
+_HEAP = ("-XX:MaxNewSize=192m",)
+# Only loops over many rows repay Java's optimising compiler. It would spend a third of small builds on the planner.
+_LATE_OPTIMISING = (
     "-XX:Tier4InvocationThreshold=150000",
     "-XX:Tier4MinInvocationThreshold=20000",
     "-XX:Tier4CompileThreshold=400000",
     "-XX:Tier4BackEdgeThreshold=400000",
 )
+# Without that compiler Java also stops profiling its code, and would shrink its code cache below what Spark needs.
+_NO_OPTIMISING = ("-XX:TieredStopAtLevel=1", "-XX:ReservedCodeCacheSize=240m")
+_JAVA_OPTIONS = _HEAP + (_NO_OPTIMISING if os.environ.get("GLUE_LAKE_SHORT_LIVED") else _LATE_OPTIMISING)
 
 LOCAL_SETTINGS = {
     "spark.driver.bindAddress": "127.0.0.1",
@@ -68,15 +69,14 @@ def local_session(scratch: str, jars: Sequence[str] = (), more: Mapping[str, str
     }
     settings = {**STARTUP_SETTINGS, **LOCAL_SETTINGS, **places, **(more or {}), "spark.master": "local[*]"}
     conf = SparkConf().setAppName("glue-lake").setAll(list(settings.items()))
-    SparkContext._ensure_initialized(conf=conf)
+    start_gateway(conf)
     _compile(_FILE_SYSTEM, classes)
     return SparkSession.builder.config(conf=conf).getOrCreate()
 
 
 def _compile(source: str, folder: Path) -> None:
-    """With the compiler that Spark brings for its own code, so that a JRE is enough."""
-    java: Any = SparkContext._jvm
-    compiler = java.org.codehaus.janino.SimpleCompiler()
+    """Compiles Java with the compiler that Spark ships for its own code, so that a JRE is enough."""
+    compiler = jvm().org.codehaus.janino.SimpleCompiler()
     compiler.cook(source)
     for name, code in compiler.getBytecodes().items():
         (folder / f"{name}.class").write_bytes(code)

@@ -1,7 +1,5 @@
 """Fetches what a configuration names as `{"secret": ..., "key": ...}`."""
 
-from __future__ import annotations
-
 import json
 import os
 from pathlib import Path

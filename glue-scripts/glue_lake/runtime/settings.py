@@ -1,4 +1,4 @@
-"""The Spark settings that results depend on, which each job sets whatever its Glue version, and those of boto3."""
+"""The settings of Spark and boto3. Each job sets those that results depend on, whatever its Glue version."""
 
 import os
 from collections.abc import Iterator
@@ -7,7 +7,9 @@ from typing import Any
 
 from pyspark.sql import SparkSession
 
-# Those that a running session cannot change.
+from glue_lake.runtime.spark_internals import jvm
+
+# A running session cannot change these.
 STARTUP_SETTINGS = {
     # Otherwise PySpark 4 tells Java the line of Python behind each call on a column, in further trips.
     "spark.python.sql.dataFrameDebugging.enabled": "false",
@@ -58,13 +60,13 @@ _USUAL_FUNCTIONS = ("col", "lit", "expr", "when", "coalesce")
 
 
 def pin_settings(spark: SparkSession, time_zone: str | None = None) -> None:
-    _remember_java_names(spark.sparkContext._jvm)
+    _remember_java_names(jvm())
     for name, value in {**SQL_SETTINGS, TIME_ZONE: time_zone or "UTC"}.items():
         spark.conf.set(name, value)
 
 
 def _remember_java_names(java: Any) -> None:
-    """py4j looks a name up at each use, through all of Spark's jars, unless it is an attribute already."""
+    """Caches names as attributes. Otherwise py4j looks each one up at every use, through all of Spark's jars."""
 
     def remember(owner: Any, *names: str) -> None:
         for name in names:
@@ -78,7 +80,7 @@ def _remember_java_names(java: Any) -> None:
 
 @contextmanager
 def for_users_sql(spark: SparkSession, *, is_ansi: bool) -> Iterator[None]:
-    """SQL that is analysed meanwhile keeps the mode. In ANSI mode, an overflow or a bad cast fails."""
+    """Sets ANSI mode, in which an overflow or a bad cast fails. SQL that is analysed within it keeps the mode."""
     spark.conf.set(_ANSI, str(is_ansi).lower())
     try:
         yield
@@ -88,7 +90,7 @@ def for_users_sql(spark: SparkSession, *, is_ansi: bool) -> Iterator[None]:
 
 @contextmanager
 def interpreting(spark: SparkSession) -> Iterator[None]:
-    """Queries that run meanwhile are not compiled to Java classes. They give the same rows."""
+    """Within it, queries are interpreted and not compiled to Java classes. They give the same rows."""
     before = {name: spark.conf.get(name) for name in _INTERPRETING}
     try:
         for name, value in _INTERPRETING.items():
@@ -100,7 +102,7 @@ def interpreting(spark: SparkSession) -> Iterator[None]:
 
 
 def pass_on_region(spark: SparkSession) -> None:
-    """The module tells Hadoop the region. AWS does not say that Python finds it on Glue's executors."""
+    """Copies Hadoop's region, which the module sets, to Python. AWS does not promise it on Glue's executors."""
     if region := spark.conf.get("spark.hadoop.fs.s3a.endpoint.region", None):
         os.environ.setdefault("AWS_REGION", region)
         spark.sparkContext.environment.setdefault("AWS_REGION", region)
@@ -111,6 +113,6 @@ def aws_region() -> str | None:
     return os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
 
 
-def most_attempts() -> int:
-    """Of one request to AWS."""
+def max_attempts() -> int:
+    """Returns how many times one request to AWS is tried."""
     return int(os.environ.get("AWS_MAX_ATTEMPTS", "8"))

@@ -1,31 +1,30 @@
-"""Small files, through the same Hadoop file systems that Spark reads and writes with. No AWS SDK is needed."""
-
-from __future__ import annotations
+"""Reads and writes small files through the Hadoop file systems that Spark uses, so that no AWS SDK is needed."""
 
 import re
 from typing import Any
 
 from pyspark.sql import SparkSession
 
+from glue_lake.runtime.spark_internals import java_context, jvm
+
 
 def hadoop_path(spark: SparkSession, uri: str) -> tuple[Any, Any]:
-    """The file system that holds `uri`, and its path there."""
-    context: Any = spark.sparkContext
-    path = context._jvm.org.apache.hadoop.fs.Path(uri)
-    return path.getFileSystem(context._jsc.hadoopConfiguration()), path
+    """Returns the file system that holds `uri`, and its path there."""
+    path = jvm().org.apache.hadoop.fs.Path(uri)
+    return path.getFileSystem(java_context(spark.sparkContext).hadoopConfiguration()), path
 
 
 def literal_pattern(uri: str) -> str:
-    """The pattern that matches only this file, since Spark takes every path for one.
+    """Escapes a URI so that it matches only this file, since Spark takes every path for a glob pattern.
 
-    Turning patterns off instead is safe only for one path: with more, Spark reads each file once for each that
-    looks like a pattern.
+    Turning patterns off instead is safe only for one path: with more, Spark reads each file once for each that looks
+    like a pattern.
     """
     return re.sub(r"[\\*?\[\]{}]", r"\\\g<0>", uri)
 
 
 def folders_matching(spark: SparkSession, pattern: str) -> list[str]:
-    """Each ends in a slash."""
+    """Returns the folders that match a glob pattern, each with a closing slash."""
     file_system, path = hadoop_path(spark, pattern)
     return [f"{status.getPath().toString()}/" for status in file_system.globStatus(path) or ()]
 

@@ -1,7 +1,5 @@
 """Lets a local worker outlive its command, and wait for the next at a socket."""
 
-from __future__ import annotations
-
 import os
 import socket
 import sys
@@ -12,7 +10,7 @@ from typing import IO
 
 
 class WarmWorker:
-    """Make it before Java starts, which must inherit the output that this relays."""
+    """Create it before Java starts, since Java must inherit the output that it relays."""
 
     def __init__(self, address: str, identity: str, seconds: float) -> None:
         """`address` is in a folder that only this user can enter. A command accepts only a worker of its `identity`."""
@@ -26,7 +24,7 @@ class WarmWorker:
         threading.Thread(target=self._relay, args=(output,), daemon=True).start()
 
     def next_command(self) -> IO[str] | None:
-        """None if none comes in time, another worker is waiting already, or the code on the disk has changed."""
+        """Waits for a command. Returns None on a timeout, if another worker is waiting, or if the code has changed."""
         with socket.socket(socket.AF_UNIX) as listener:
             try:
                 listener.bind(self._address)
@@ -47,7 +45,7 @@ class WarmWorker:
         return os.fdopen(connection.detach())
 
     def _relay(self, output: int) -> None:
-        """Between two commands, what is printed is lost."""
+        """Copies the worker's output to the current command. Between two commands it is lost."""
         while printed := os.read(output, 1 << 16):
             with suppress(OSError):
                 while printed:
@@ -55,7 +53,7 @@ class WarmWorker:
 
 
 def _installed_code() -> list[tuple[Path, int]]:
-    """Installing a library changes its folder. npm gives all files one time of modification, so this is not that."""
+    """Lists the code with its times of change. npm gives every file one time of modification, so that will not do."""
     folders = (Path(entry) for entry in sys.path if entry.endswith("-packages"))
     paths = sorted([*Path(__file__).parents[1].rglob("*.py"), *folders])
     return [(path, path.stat().st_ctime_ns) for path in paths if path.exists()]

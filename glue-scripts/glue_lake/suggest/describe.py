@@ -1,7 +1,5 @@
 """Describes a sample file for `glue-lake suggest`, through the readers that will load it. It starts no Spark."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -10,8 +8,8 @@ from typing import NamedTuple
 from pyspark.sql import types as T
 
 from glue_lake.contract.types import Sample, SampleColumn
+from glue_lake.core.catalog_types import MAX_NAME
 from glue_lake.core.columns import quoted
-from glue_lake.core.members import MAX_NAME
 from glue_lake.core.plan import InputFile
 from glue_lake.core.shapes import BLANK, MAX_PRECISION, STRING, Fits, Scalar, Shape, Struct, is_blank, merge, type_of
 from glue_lake.readers.files.limits import BadFileError
@@ -20,7 +18,7 @@ from glue_lake.readers.files.names import cleaned, is_reserved
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.suggest.dumps import is_named_like_a_dump, repeats_another_day
 from glue_lake.suggest.feeds import Feed
-from glue_lake.suggest.reading import InputSpec, Reading, read_sample
+from glue_lake.suggest.sample_file import InputSpec, SampleFile, read_sample
 from glue_lake.suggest.values import Findings
 
 # A sample's numbers are seldom the largest that will come.
@@ -30,29 +28,29 @@ _MONEY_SCALE = 4
 
 
 def describe(path: Path) -> Sample:
-    """It holds no value from the data."""
-    reading = read_sample(InputFile(str(path), path.name, path.stat().st_size))
-    feed, profiles = reading.feed, reading.profiles
+    """The description holds no value from the data."""
+    sample = read_sample(InputFile(str(path), path.name, path.stat().st_size))
+    feed, profiles = sample.feed, sample.profiles
     columns: dict[str, Shape] = {}
     for name, shape in (column for profile in profiles for column in profile.columns.items()):
         columns[name] = merge(columns.get(name, BLANK), shape)
     if not columns:
         raise BadFileError(f"{path.name} has no header and no record")
     places = list(_places(columns, feed, profiles[0].headings))
-    findings = _look_through(profiles, places)
+    findings = _findings_in(profiles, places)
     named = zip(places, _table_names([place.heading for place in places]), strict=True)
-    delivery, advice = _delivery(path, reading, places)
+    delivery, advice = _delivery(path, sample, places)
     return {
         "format": profiles[0].format,
-        "inputSpec": {**reading.input_spec, **delivery},
+        "inputSpec": {**sample.input_spec, **delivery},
         "steps": dict(feed.steps),
-        "notes": [*reading.notes, *(note for profile in profiles for note in profile.notes), *advice],
+        "notes": [*sample.notes, *(note for profile in profiles for note in profile.notes), *advice],
         "columns": [_as_fed(_column(p.source, name, p.shape, findings[p.path]), p, feed) for p, name in named],
     }
 
 
 class _Place(NamedTuple):
-    """Where in a sample's records a column of the table lies."""
+    """Where a column of the table is found in a sample's records."""
 
     path: tuple[str, ...]
     # As the mapping must spell it.
@@ -81,18 +79,18 @@ def _members_at(columns: Mapping[str, Shape], root: Sequence[str]) -> Mapping[st
     return columns
 
 
-def _delivery(path: Path, reading: Reading, places: Sequence[_Place]) -> tuple[InputSpec, list[str]]:
-    """What to add to the spec, and to the notes. A name alone proves nothing, so it only gets a note."""
-    if {"cdc", "delivery"} & reading.input_spec.keys():
+def _delivery(path: Path, sample: SampleFile, places: Sequence[_Place]) -> tuple[InputSpec, list[str]]:
+    """Returns what to add to the spec and to the notes. A name alone proves nothing, so it only gets a note."""
+    if {"cdc", "delivery"} & sample.input_spec.keys():
         return {}, []
-    if repeats_another_day(path, reading.profiles, [one.path for one in places if isinstance(one.shape, Scalar)]):
+    if repeats_another_day(path, sample.profiles, [one.path for one in places if isinstance(one.shape, Scalar)]):
         note = "it looks like a full dump, since it repeats most rows of another day's file. Check delivery in the spec"
         return {"delivery": "full"}, [note]
     note = "it is named like a full dump. If each day's files are the whole table, set input_spec.delivery to full"
     return {}, [note] if is_named_like_a_dump(path) else []
 
 
-def _look_through(profiles: Sequence[FileProfile], places: Sequence[_Place]) -> dict[tuple[str, ...], Findings]:
+def _findings_in(profiles: Sequence[FileProfile], places: Sequence[_Place]) -> dict[tuple[str, ...], Findings]:
     findings = {place.path: Findings(place.heading) for place in places}
     for profile in profiles:
         plain = [p.path for p in places if p.path[0] in profile.columns and isinstance(p.shape, Scalar)]
@@ -104,7 +102,7 @@ def _look_through(profiles: Sequence[FileProfile], places: Sequence[_Place]) -> 
 
 
 def _as_fed(column: SampleColumn, place: _Place, feed: Feed) -> SampleColumn:
-    """What is known of a feed beats what a sample shows."""
+    """Overrides what the sample shows with what is known of its feed."""
     bare = SampleColumn(source=column["source"], name=column["name"], type=column["type"], personal=column["personal"])
     known = next((kind for pattern, kind in feed.types.items() if re.search(pattern, column["name"])), None)
     if feed.is_tagged and place.path[-1] == "S":
@@ -116,7 +114,7 @@ def _as_fed(column: SampleColumn, place: _Place, feed: Feed) -> SampleColumn:
 
 
 def _table_names(sources: Sequence[str]) -> Iterator[str]:
-    """Names that need no quotes in SQL."""
+    """Yields distinct names that need no quotes in SQL."""
     taken: set[str] = set()
     for position, source in enumerate(sources):
         stem = re.sub(r"[\W_]+", "_", cleaned(source)).strip("_")[: MAX_NAME - 20] or f"c{position}"

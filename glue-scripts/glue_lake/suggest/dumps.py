@@ -1,25 +1,21 @@
 """Notices a sample that is one of a series of full dumps, whose days must not be added up."""
 
-from __future__ import annotations
-
 import glob
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
 
-from pyarrow.dataset import dataset
-
 from glue_lake.core.plan import InputFile
 from glue_lake.core.shapes import STRING
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.runtime.errors import BuildError
-from glue_lake.suggest.reading import read_sample
+from glue_lake.suggest.sample_file import read_sample
 
 # 20260115, 2026/01/15 or year=2026/month=01/day=15.
 _DAY = re.compile(r"(?<!\d)(19|20)\d\d\D{0,7}[01]\d\D{0,5}[0-3]\d")
 _TELLING_NAME = re.compile(r"(?<![a-z])(dump|full|snapshot)(?![a-z])", re.IGNORECASE)
-_FEWEST_ROWS, _MOST_ROWS = 10, 100_000
+_MIN_ROWS, _MAX_ROWS = 10, 100_000
 
 Row = tuple[str | None, ...]
 
@@ -35,7 +31,7 @@ def repeats_another_day(sample: Path, profiles: Sequence[FileProfile], columns: 
         return False
     try:
         others = read_sample(InputFile(str(other), other.name, other.stat().st_size)).profiles
-        own, theirs = (list(islice(_rows(some, columns), _MOST_ROWS)) for some in (profiles, others))
+        own, theirs = (list(islice(_rows(some, columns), _MAX_ROWS)) for some in (profiles, others))
     except BuildError:
         # Only the sample was asked about. The other file's fault is for its load to name.
         return False
@@ -43,7 +39,7 @@ def repeats_another_day(sample: Path, profiles: Sequence[FileProfile], columns: 
     varying = [place for place in range(len(columns)) if len({row[place] for row in own}) > 1]
     distinct, known = ({tuple(row[place] for place in varying) for row in rows} for rows in (own, theirs))
     # Events with few possible values repeat too, but they do so within a day as well.
-    return len(distinct) >= max(_FEWEST_ROWS, 0.9 * len(own)) and len(distinct & known) > len(distinct) / 2
+    return len(distinct) >= max(_MIN_ROWS, 0.9 * len(own)) and len(distinct & known) > len(distinct) / 2
 
 
 def _neighbour(sample: Path) -> Path | None:
@@ -60,10 +56,6 @@ def _neighbour(sample: Path) -> Path | None:
 
 def _rows(profiles: Sequence[FileProfile], columns: Sequence[tuple[str, ...]]) -> Iterator[Row]:
     for profile in profiles:
-        if profile.native and not profile.parts:
-            # A load leaves Parquet and ORC to Spark, which `suggest` does not start.
-            records = dataset(profile.file.stored.uri, format=profile.native.format).head(_MOST_ROWS).to_pylist()
-            yield from (tuple(str(record.get(path[0])) for path in columns) for record in records)
         for chunk in profile.chunks():
             absent = [None] * chunk.size
             texts = (

@@ -1,6 +1,4 @@
-"""Recognises a sample of one of the feeds in `docs/feeds.md`, by its first line and its name."""
-
-from __future__ import annotations
+"""Recognises a sample of one of the feeds in `docs/aws-feeds.md`, by its first line and its name."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,7 +15,7 @@ class Feed:
     input_spec: Mapping[str, Any] = field(default_factory=dict)
     # The names of the first fields of a feed with no header.
     headings: Sequence[str] = ()
-    # Where in a record the row may lie. The first that a sample has counts.
+    # The paths at which a record may hold the row. The first that the sample has is used.
     roots: Sequence[tuple[str, ...]] = ()
     # Whether each value is wrapped in the name of its type, as DynamoDB's are.
     is_tagged: bool = False
@@ -125,6 +123,6 @@ _FEEDS = (
 
 
 def recognise(name: str, head: bytes) -> Feed:
-    """An empty feed for any other sample."""
+    """Returns an empty `Feed` for any other sample."""
     text = head.decode("utf-8-sig", "replace")
     return next((feed for feed in _FEEDS if re.search(feed.name, name) and re.search(feed.content, text)), Feed())

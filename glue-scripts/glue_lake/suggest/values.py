@@ -1,7 +1,5 @@
 """What a column's values look like: dates in some format, amounts of money, or personal data."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Set
@@ -59,7 +57,7 @@ _DETAILS = {
 
 
 class Findings:
-    """Takes in a column's distinct values, some at a time."""
+    """Accumulates what a column's distinct values look like, a batch at a time."""
 
     def __init__(self, heading: str) -> None:
         self._words = re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", heading).strip().lower()
@@ -80,12 +78,12 @@ class Findings:
 
     @property
     def date_formats(self) -> list[str]:
-        """Those that fit every value."""
+        """The formats that fit every value."""
         return [group[0] for group in self._formats if group and self._count]
 
     @property
     def currency(self) -> Currency | None:
-        """Only when every value is an amount, and they leave no doubt about the decimal mark."""
+        """Set only if every value is an amount, and the decimal mark is unambiguous."""
         return {"euro": self._conventions[0]} if self._count and len(self._conventions) == 1 else None
 
     @property

@@ -1,1 +1,1 @@
-"""The stage that runs the steps of `transform_spec`. `apply.apply_steps` is the way in."""
+"""The stage that runs the steps of `transform_spec`. Its entry point is `apply.apply_steps`."""

@@ -1,7 +1,5 @@
 """Transforms that fill gaps, and number or filter rows. None looks beyond its own day."""
 
-from __future__ import annotations
-
 from pyspark.sql import Window
 from pyspark.sql import functions as F
 from pyspark.sql import types as T

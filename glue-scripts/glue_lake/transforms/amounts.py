@@ -1,6 +1,4 @@
-"""Reads an amount of money from text that can mean only one. The patterns are Java's."""
-
-from __future__ import annotations
+"""Parses an amount of money from text, unless the text is ambiguous. The patterns are Java's."""
 
 from pyspark.sql import Column
 from pyspark.sql import functions as F
@@ -27,16 +25,18 @@ _SPACE = r"\s\u00a0\u202f\u2009"
 # Digits with their marks. The dash of `70,-` means no cents.
 _NUMBER = rf"(?:(?<!\p{{L}})[.,])?\d(?:[\d.,'’{_SPACE}]*\d)?(?:[.,][-–]{{0,2}})?"
 _SCIENTIFIC = r"^\s*[+-]?[\d.]+[eE][+-]?\d{1,3}\s*$"
-# What is left around the number, which stands here as 0, once currencies and spaces are gone.
+# What may be left once currencies and spaces are removed, with 0 in place of the number.
 _POSITIVE, _NEGATIVE = ("0", "+0", "0+"), ("-0", "0-", "(0)", "(-0)")
 
 
 def decimal_mark(entry: CurrencyEntry) -> str | None:
-    return entry.get("decimal_mark") or ({True: ",", False: "."}[entry["euro"]] if "euro" in entry else None)
+    if "decimal_mark" in entry or "euro" not in entry:
+        return entry.get("decimal_mark")
+    return "," if entry["euro"] else "."
 
 
 def amount_in(context: StepContext, text: Column, mark: str | None) -> Column:
-    """Text that Spark can cast, or null."""
+    """Returns the amount as text that Spark can cast, or null."""
     number = context.once(F.regexp_replace(F.regexp_extract(text, _NUMBER, 0), "[-–]+$", ""))
     frame = F.regexp_replace(F.regexp_replace(text, _NUMBER, "0"), rf"\((?:{_CURRENCY})\)|{_CURRENCY}|[{_SPACE}]", "")
     signs = context.once(F.translate(frame, "\u2212–", "--"))
@@ -48,13 +48,13 @@ def amount_in(context: StepContext, text: Column, mark: str | None) -> Column:
         # A workbook gives its numbers with a point, whatever it displays.
         digits = F.coalesce(by_comma, by_point)
     else:
-        is_doubtful = number.rlike(r"^[1-9]\d{0,2}[.,]\d{3}$") & ~text.rlike(_POINT_CURRENCY)
-        digits = F.when(~is_doubtful, F.coalesce(by_point, by_comma))
+        is_ambiguous = number.rlike(r"^[1-9]\d{0,2}[.,]\d{3}$") & ~text.rlike(_POINT_CURRENCY)
+        digits = F.when(~is_ambiguous, F.coalesce(by_point, by_comma))
     return F.coalesce(F.concat(sign, digits), F.when(text.rlike(_SCIENTIFIC), text))
 
 
 def _read(number: Column, point: str, group: str) -> Column:
-    """The number, if it is well formed with these marks. India groups all but its last three digits in twos."""
+    """Returns the number if it is well formed with these marks. India groups all but the last three digits in twos."""
     thousands = rf"[1-9]\d{{0,2}}([{group}'’{_SPACE}])\d{{3}}(?:\1\d{{3}})*"
     indian = r"|[1-9]\d?(?:,\d\d)+,\d{3}" if group == "," else ""
     is_right = number.rlike(rf"^(?=.*\d)(?:\d*|{thousands}{indian})(?:[{point}]\d*)?$")

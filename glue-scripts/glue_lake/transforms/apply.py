@@ -1,6 +1,4 @@
-"""The steps of `transform_spec`, and the table that names them."""
-
-from __future__ import annotations
+"""Runs the steps of `transform_spec`, and lists the built-in transforms."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -22,7 +20,6 @@ from glue_lake.transforms import (
     lookups,
     nested,
     policies,
-    premium,
     protection,
     strings,
 )
@@ -30,7 +27,7 @@ from glue_lake.transforms.comprehend.answers import Answers
 from glue_lake.transforms.context import StepContext
 from glue_lake.transforms.parameters import Entry, entries_of, field_of
 
-# From the rows, the step's entries, and what makes a context for some rows.
+# A transform gets the rows, the step's entries, and a function that makes a context for some rows.
 Transform = Callable[[Rows, Sequence[Entry], Callable[[Rows], StepContext]], Rows]
 
 
@@ -57,7 +54,7 @@ def in_turn(apply: Callable[[StepContext, Any], Rows]) -> Transform:
     return transform
 
 
-# A test holds each function's type of entry against `StepParameters`, which mypy cannot do for a table.
+# A test checks each function's entry type against `StepParameters`, which mypy cannot do for a dict.
 TRANSFORMS: dict[str, Transform] = {
     "changetype": together(conversions.changetype),
     "date": together(conversions.date),
@@ -81,7 +78,7 @@ TRANSFORMS: dict[str, Transform] = {
     "enddate": together(policies.enddate),
     "policymonths": together(policies.policymonths),
     "expandpolicymonths": in_turn(policies.expandpolicymonths),
-    "earnedpremium": together(premium.earnedpremium),
+    "earnedpremium": together(policies.earnedpremium),
     "merge": together(across_rows.merge),
     "filldown": in_turn(across_rows.filldown),
     "rownumber": in_turn(across_rows.rownumber),

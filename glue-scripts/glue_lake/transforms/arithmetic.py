@@ -1,7 +1,5 @@
 """Sums, products and signs. Types widen as in Spark, and a result that does not fit its type is a bad value."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import reduce
 

@@ -7,8 +7,7 @@ These are plain casts under the pinned `spark.sql.ansi.enabled=false`: `try_cast
 for each value that it refuses, and refuses `12.0` as an integer.
 """
 
-from __future__ import annotations
-
+import re
 from decimal import Decimal
 from functools import cache, partial
 
@@ -16,9 +15,10 @@ from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
-from glue_lake.transforms.zones import with_offset
+from glue_lake.core.columns import NESTED
+from glue_lake.core.shapes import MAX_PRECISION
+from glue_lake.transforms.times import with_offset
 
-NESTED = (T.StructType, T.ArrayType, T.MapType)
 TIMES = (T.DateType, T.TimestampType, T.TimestampNTZType)
 
 _INTEGER_BITS = {"tinyint": 8, "smallint": 16, "int": 32, "bigint": 64}
@@ -33,7 +33,7 @@ def parse_ddl(ddl: str) -> T.DataType:
 
 
 def is_given(value: Column, kind: T.DataType) -> Column:
-    """Blank text says as little as null, so it is no fault that it converts to null."""
+    """True where there is a value. Blank text counts as null, so converting it to null is no fault."""
     return value.rlike(r"(?U)\S") if isinstance(kind, T.StringType) else value.isNotNull()
 
 
@@ -69,7 +69,7 @@ def convert(value: Column, source: T.DataType, target: T.DataType, *, legacy: bo
 
 
 def _paired(source: T.StructType, target: T.StructType) -> list[tuple[T.StructField, T.StructField]]:
-    """Each member of the target with the source's of that name. The others pair off in order."""
+    """Pairs each member of the target with the source's of that name. The other members pair in order."""
     wanted = {new.name.lower() for new in target}
     named = {old.name.lower(): old for old in source if old.name.lower() in wanted}
     others = iter([old for old in source if old.name.lower() not in wanted])
@@ -77,7 +77,7 @@ def _paired(source: T.StructType, target: T.StructType) -> list[tuple[T.StructFi
 
 
 def advice(source: T.DataType, target: T.DataType) -> str:
-    """What would read the values that `convert` usually refuses."""
+    """Returns a hint, for a message, on how to read the values that `convert` usually refuses."""
     if isinstance(target, TIMES) and isinstance(source, T.StringType | T.NumericType):
         step = "date" if isinstance(target, T.DateType) else "timestamp"
         return f" (the {step} step reads other formats, such as dd/MM/yyyy or epoch_millis; a zone must be unambiguous)"
@@ -109,19 +109,19 @@ def _from_text(text: Column, target: T.DataType, legacy: bool) -> Column:
     direct = text.cast(target.simpleString())
     if isinstance(target, T.IntegralType):
         # The direct cast is quick, but refuses 1e3 and takes a lone point for zero.
-        careful = F.coalesce(
+        via_decimal = F.coalesce(
             _to_integer(text.cast(_ANY_NUMBER), target, legacy), _truth(text).cast(target.simpleString())
         )
         if legacy:
-            return F.when(direct != 0, direct).otherwise(careful)
-        return F.when((direct != 0) & ~text.contains("."), direct).when(~text.rlike(_MAY_BE_THOUSANDS), careful)
+            return F.when(direct != 0, direct).otherwise(via_decimal)
+        return F.when((direct != 0) & ~text.contains("."), direct).when(~text.rlike(_MAY_BE_THOUSANDS), via_decimal)
     if isinstance(target, T.DecimalType | T.FloatType | T.DoubleType):
         return F.coalesce(direct, _truth(text).cast(target.simpleString()))
     if isinstance(target, T.BooleanType):
         return F.coalesce(direct, text.cast(_ANY_NUMBER) != 0)
     if isinstance(target, TIMES):
         # Spark would take 45123 for a year, and give a bare time today's date.
-        # The first test spares the usual timestamp a regular expression. It lets through no number, and no bare time.
+        # The first test saves most timestamps a regular expression. It accepts no number, and no bare time.
         is_dated = ((F.instr(text, "-") == 5) & (F.instr(text, ":") == 14)) | text.rlike(r"^\s*\d{4}-\d")
         if isinstance(target, T.DateType):
             return F.when(is_dated, F.coalesce(text.cast("timestamp").cast("date"), direct) if legacy else direct)
@@ -142,5 +142,61 @@ def _to_integer(number: Column, target: T.IntegralType, legacy: bool) -> Column:
 
 
 def _from_epoch(seconds: Column, legacy: bool) -> Column:
-    """Nothing says that a number is seconds: 20260115 is more likely a day."""
+    """Only a legacy cast reads a number as seconds, since 20260115 is more likely a day."""
     return F.when(F.lit(legacy) & seconds.between(-_LAST_EPOCH_SECOND, _LAST_EPOCH_SECOND), seconds.cast("timestamp"))
+
+
+def merged_type(left: T.DataType, right: T.DataType) -> T.DataType:
+    """Returns a type that holds the values of both, matching struct members by name. The last resort is text."""
+    if left == right or isinstance(right, T.NullType):
+        return left
+    if isinstance(left, T.NullType):
+        return right
+    if isinstance(left, T.StructType) and isinstance(right, T.StructType):
+        return _merged_struct(left, right)
+    if isinstance(left, T.ArrayType) and isinstance(right, T.ArrayType):
+        return T.ArrayType(merged_type(left.elementType, right.elementType))
+    if isinstance(left, T.NumericType) and isinstance(right, T.NumericType):
+        return _merged_number(left, right)
+    return T.TimestampType() if isinstance(left, TIMES) and isinstance(right, TIMES) else T.StringType()
+
+
+def respelt(known: T.DataType, found: T.DataType) -> T.DataType:
+    """Respells the members of a table's type as the data has them: the table has `unit_price` for `unit price`."""
+    found = found.elementType if isinstance(found, T.ArrayType) else found
+    if isinstance(known, T.ArrayType):
+        return T.ArrayType(respelt(known.elementType, found))
+    if not isinstance(known, T.StructType) or not isinstance(found, T.StructType):
+        return known
+    in_data = {_plain(member.name): member for member in found}
+    pairs = ((member, in_data.get(_plain(member.name), member)) for member in known)
+    return T.StructType([T.StructField(twin.name, respelt(own.dataType, twin.dataType)) for own, twin in pairs])
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"\W", "_", name).lower()
+
+
+def _merged_struct(left: T.StructType, right: T.StructType) -> T.StructType:
+    members = {member.name: member.dataType for member in left}
+    for member in right:
+        members[member.name] = merged_type(members.get(member.name, T.NullType()), member.dataType)
+    names = list(members) if len(members) == len(left) else sorted(members)
+    return T.StructType([T.StructField(name, members[name]) for name in names])
+
+
+def _merged_number(left: T.NumericType, right: T.NumericType) -> T.DataType:
+    if isinstance(left, T.IntegralType) and isinstance(right, T.IntegralType):
+        return max(left, right, key=largest)
+    exact = [kind for kind in map(_as_decimal, (left, right)) if kind]
+    if len(exact) < 2:
+        return T.DoubleType()
+    scale = max(kind.scale for kind in exact)
+    digits = max(kind.precision - kind.scale for kind in exact) + scale
+    return T.DecimalType(digits, scale) if digits <= MAX_PRECISION else T.DoubleType()
+
+
+def _as_decimal(kind: T.NumericType) -> T.DecimalType | None:
+    if isinstance(kind, T.IntegralType):
+        return T.DecimalType(20, 0)
+    return kind if isinstance(kind, T.DecimalType) else None

@@ -1,7 +1,5 @@
 """What the steps do with the mapped columns: which they type, which they name and which they protect."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any, cast
@@ -14,11 +12,9 @@ from glue_lake.transforms.amounts import decimal_mark
 from glue_lake.transforms.parameters import Entry, entries_of, field_of
 
 _DIGESTS = frozenset({"hash", "tokenize"})
-# These give the same for a value's text as for the value, or better.
-_READ_TEXT = _DIGESTS | frozenset(
-    {"changetype", "date", "timestamp", "currency", "implieddecimal"}
-    | {"jsonstructured", "xmlstructured", "redact", "redacttext", "encrypt"}
-)
+# These transforms do as well with a value's text as with the typed value, or better.
+_CONVERSIONS = {"changetype", "date", "timestamp", "currency", "implieddecimal", "jsonstructured", "xmlstructured"}
+_READ_TEXT = _CONVERSIONS | _DIGESTS | {"redact", "redacttext", "encrypt"}
 _NOT_NAMES = ("value", "values", "rows", "pattern", "replacement", "format", "default", "nomatch")
 
 
@@ -54,8 +50,8 @@ def _text_columns(steps: Sequence[Step]) -> set[str]:
             field = field_of(entry)
             source = str(entry.get("source", field)).lower()
             # Inference would take the amount 7.041 for a little over seven, where it may be thousands.
-            is_doubtful = step["transform"] == "currency" and decimal_mark(cast(CurrencyEntry, entry)) != "."
-            if (source == field or is_doubtful) and source not in used_as_inferred:
+            is_ambiguous = step["transform"] == "currency" and decimal_mark(cast(CurrencyEntry, entry)) != "."
+            if (source == field or is_ambiguous) and source not in used_as_inferred:
                 text.add(source)
     return text
 
@@ -66,11 +62,11 @@ def _reads_text(transform: str, entry: Entry) -> bool:
 
 
 def _may_read(entry: Entry) -> Iterator[str]:
-    """Too many do no harm: those columns are inferred."""
+    """Yields the columns that an entry may read. Too many do no harm, since their types are only inferred."""
     for sql in (entry.get("condition"), entry.get("start_date"), entry.get("num_months")):
-        yield from () if sql is None else names_in(str(sql))
+        if sql is not None:
+            yield from names_in(str(sql))
     for key, value in entry.items():
         if key not in _NOT_NAMES:
-            yield from (
-                name.lower() for name in (value if isinstance(value, list) else [value]) if isinstance(name, str)
-            )
+            names = value if isinstance(value, list) else [value]
+            yield from (name.lower() for name in names if isinstance(name, str))

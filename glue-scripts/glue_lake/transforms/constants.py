@@ -1,6 +1,4 @@
-"""Values of the configuration as Spark columns and tables."""
-
-from __future__ import annotations
+"""Turns values of the configuration into Spark columns, and into small tables to join."""
 
 import json
 from collections.abc import Iterable, Mapping, Sequence
@@ -12,7 +10,7 @@ from pyspark.sql import functions as F
 
 
 def constant(value: Any) -> Column:
-    """Parquet cannot hold Spark's type for a bare null, so null is text."""
+    """Returns a literal. Null is typed as text, since Parquet cannot hold Spark's type for a bare null."""
     if value is None:
         return F.lit(None).cast("string")
     if isinstance(value, Mapping):
@@ -24,8 +22,13 @@ def constant(value: Any) -> Column:
 
 
 def small_table(records: Iterable[Sequence[str | None]], types: Sequence[str]) -> DataFrame:
-    """Records of text, cast to `types`. They reach Spark in one call, and need no Python worker."""
+    """Makes a table of text records, cast to `types`. They reach Spark in one call, and need no Python worker."""
     document = F.lit(json.dumps(list(records)))
     record = F.explode(F.from_json(document, "array<array<string>>")).alias("record")
     table = SparkSession.active().range(0, 1, 1, 1).select(record)
     return table.selectExpr(*(f"cast(record[{number}] AS {kind}) AS c{number}" for number, kind in enumerate(types)))
+
+
+def with_join_hint(table: DataFrame, is_small: bool) -> DataFrame:
+    """Tells Spark how to join a table, since it cannot estimate the size of rows that Python has made."""
+    return table.hint("broadcast" if is_small else "merge")

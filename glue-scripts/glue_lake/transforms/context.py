@@ -1,6 +1,4 @@
-"""What every transform is written with: it reads columns, notes bad values and writes columns."""
-
-from __future__ import annotations
+"""The API with which a transform reads columns, flags bad values and writes columns."""
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
@@ -12,7 +10,6 @@ from pyspark.sql.types import DataType, StringType
 
 from glue_lake.contract.types import Step
 from glue_lake.core.columns import HIDDEN_PREFIX, UNCHANGED, col
-from glue_lake.core.joins import hinted
 from glue_lake.core.placeholders import PLACEHOLDER, is_unchanged, refuse_unchanged, set_columns
 from glue_lake.core.plan import Plan
 from glue_lake.core.rows import SLICE, SLICE_DAY, Rows
@@ -21,6 +18,7 @@ from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.settings import for_users_sql
 from glue_lake.transforms.casts import advice, convert, is_given, was_lost
 from glue_lake.transforms.comprehend.answers import Answers
+from glue_lake.transforms.constants import with_join_hint
 from glue_lake.transforms.parameters import FromSource
 
 
@@ -44,7 +42,7 @@ class SourceColumn:
 
 
 class StepContext:
-    """Entries that all read the same rows. Nothing that they write replaces a column before `finish`."""
+    """Serves entries that all read the same rows. Nothing that they write replaces a column before `finish`."""
 
     def __init__(self, rows: Rows, label: str, plan: Plan, later_steps: Sequence[Step], answers: Answers) -> None:
         self.label, self.plan, self.later_steps, self.answers = label, plan, later_steps, answers
@@ -86,7 +84,7 @@ class StepContext:
         names = names_in(sql) | {sql.lower()}
         self._add_new_columns(names)
         columns = tuple(column for column in self._rows.columns if column.lower() in names)
-        # SQL that names the placeholder deals with it.
+        # SQL that names the placeholder is trusted to handle it.
         if PLACEHOLDER not in sql:
             self._need_values(columns)
         if self._rows.find(sql):
@@ -99,7 +97,7 @@ class StepContext:
         return SourceColumn(sql, F.col(name), self._rows.type_of(name), columns)
 
     def once(self, value: Column) -> Column:
-        """The value in a hidden column, so that using it many times neither copies nor computes it again."""
+        """Puts the value in a hidden column, so that using it many times neither copies nor recomputes it."""
         if self._depth == len(self._layers):
             self._layers.append({})
         name = self._hidden_name()
@@ -108,13 +106,13 @@ class StepContext:
         return F.col(name)
 
     def checked(self, value: Column, expected: Column, problem: str) -> Column:
-        """The value, which is bad where it is null although one was `expected`."""
+        """Returns the value, and flags it as bad where it is null although one was `expected`."""
         value = self.once(value)
         self.bad_where(value.isNull() & expected, problem)
         return value
 
     def converted(self, source: SourceColumn, target: DataType) -> Column:
-        """The source as another type. A value that does not convert is bad."""
+        """Converts the source to another type, and flags each value that does not convert as bad."""
         if source.type == target:
             return source.value
         value = self.once(convert(source.value, source.type, target, legacy=self.is_legacy))
@@ -128,7 +126,7 @@ class StepContext:
         self._bad_values.append((condition, f"{self.label}: {problem}"))
 
     def write(self, field: str, value: Column, *sources: SourceColumn) -> None:
-        """Ends an entry."""
+        """Sets a column when the step finishes. This ends an entry."""
         self._outputs[field] = (value, [name for source in sources for name in source.columns])
         self._depth = 0
 
@@ -143,10 +141,10 @@ class StepContext:
         return F.col(index) + 1, F.col(element)
 
     def join(self, table: DataFrame, keys: Sequence[Column] = (), *, is_small: bool = True) -> list[Column]:
-        """The other columns of the row of a table whose first columns equal `keys`. No two rows may."""
+        """Finds the row of `table` whose first columns, which must be unique, equal `keys`. Returns its others."""
         names = [self._hidden_name() for _ in table.columns]
         equal = [key == F.col(name) for key, name in zip(keys, names, strict=False)]
-        joined = self.rows.df.join(hinted(table.toDF(*names), is_small), equal or F.lit(True), "left")
+        joined = self.rows.df.join(with_join_hint(table.toDF(*names), is_small), equal or F.lit(True), "left")
         # A shuffle by the keys leaves every day in every task, and each task would write a file of it.
         self._rows = replace(self._rows, df=joined if is_small else joined.repartition(SLICE))
         return [F.col(name) for name in names[len(keys) :]]
@@ -162,7 +160,9 @@ class StepContext:
         return replace(rows, df=rows.df.drop(*self._hidden)) if self._hidden else rows
 
     def _with_columns(self, outputs: Mapping[str, tuple[Column, Sequence[str]]]) -> Rows:
-        return (set_columns if self._has_placeholders else Rows.set)(self.rows, self.label, outputs)
+        if self._has_placeholders:
+            return set_columns(self.rows, self.label, outputs)
+        return self.rows.set(self.label, outputs)
 
     def _need_values(self, columns: Sequence[str]) -> None:
         if self._has_placeholders:

@@ -1,7 +1,5 @@
 """Transforms that give a column its type."""
 
-from __future__ import annotations
-
 import re
 
 from pyspark.sql import Column
@@ -9,12 +7,12 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from glue_lake.contract.types import CurrencyEntry, DateEntry, ImplieddecimalEntry, TimestampEntry
+from glue_lake.core.columns import NESTED
 from glue_lake.transforms.amounts import amount_in, decimal_mark
-from glue_lake.transforms.casts import NESTED, TIMES, convert, parse_ddl
+from glue_lake.transforms.casts import TIMES, convert, parse_ddl
 from glue_lake.transforms.context import SourceColumn, StepContext
-from glue_lake.transforms.epochs import EPOCH_FORMATS, from_epoch
 from glue_lake.transforms.parameters import ValueEntry
-from glue_lake.transforms.zones import with_offset
+from glue_lake.transforms.times import EPOCH_FORMATS, from_epoch, with_offset
 
 _ISO_TIME = r"^\d{4}-\d\d?-\d\d?(?:$|[ T]\d\d?:\d)"
 # Any prefix without a digit or an overpunched sign, the digits with or without commas, and perhaps a sign.
@@ -63,7 +61,7 @@ def currency(context: StepContext, entry: CurrencyEntry) -> None:
         problem += f', with the decimal mark "{mark}"' if mark else ", or could be two: give currency a decimal_mark"
     value = amount.cast(kind)
     if "format" not in entry:
-        # Nine places pass over the noise of a double.
+        # Comparing at nine places ignores the rounding noise of a double.
         amount = context.once(amount)
         value = F.when(amount.cast(kind) == amount.cast("decimal(30,9)"), amount.cast(kind))
         problem += ". If it has more digits, give currency a format, which rounds"
@@ -87,7 +85,8 @@ def _parse_time(context: StepContext, entry: DateEntry | TimestampEntry, kind: s
         iso = convert(text, T.StringType(), parse_ddl(moment), legacy=context.is_legacy)
         value = F.coalesce(F.when(text.rlike(_ISO_TIME), iso.cast(kind)), value)
     problem = f'"{source.name}" is not a {kind} in the format {pattern}'
-    problem += ", or its zone's name could mean several" if "z" in pattern else ""
+    if "z" in pattern:
+        problem += ", or its zone's name could mean several"
     context.write(entry["field"], context.checked(value, source.is_given, problem), source)
 
 
@@ -99,14 +98,14 @@ def _parsed(context: StepContext, text: Column, pattern: str, moment: str) -> Co
 
 
 def _in_century(moment: Column, first_year: int | None) -> Column:
-    """Spark reads `yy` as a year from 2000."""
+    """Moves a time into the hundred years from `first_year`, since Spark reads `yy` as a year from 2000."""
     if first_year is None:
         return moment
     return moment + F.make_ym_interval(first_year + F.pmod(F.year(moment) - first_year, F.lit(100)) - F.year(moment))
 
 
 def _as_written(source: SourceColumn) -> Column:
-    """A spreadsheet holds 20310704 as a double, which Spark would spell 2.0310704E7."""
+    """Returns the value as text. A spreadsheet holds 20310704 as a double, which Spark would spell 2.0310704E7."""
     text = source.value.cast("string")
     if not isinstance(source.type, T.FractionalType):
         return text

@@ -1,17 +1,15 @@
 """Transforms from the configuration's `lib/`: functions from columns to one column."""
 
-from __future__ import annotations
-
 import importlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from pyspark.sql import Column, SparkSession
 from pyspark.sql import functions as F
 
 from glue_lake.contract.types import CustomEntry, Step
+from glue_lake.core.catalyst import plan_of
 from glue_lake.core.plan import Plan
 from glue_lake.core.user_code import modules_in, user_code
 from glue_lake.runtime.errors import BuildError
@@ -24,7 +22,7 @@ def call(function: UserFunction, context: StepContext, entry: CustomEntry) -> No
     names = entry.get("source_columns")
     sources = [context.source(entry)] if names is None else [context.read(name) for name in names]
     options = {key: value for key, value in entry.items() if key not in CustomEntry.__annotations__}
-    # The function must not meet the values that got a row rejected or filtered.
+    # The function gets null for rejected and filtered rows, whose values could make it fail.
     columns = [F.when(context.rows.live, source.value) for source in sources]
     try:
         value = function(*columns, **options)
@@ -59,7 +57,7 @@ def _import(step: Step, folder: Path) -> UserFunction:
 
 
 def _is_row_by_row(context: StepContext, value: Column) -> bool:
-    """Anything else makes Spark plan more than a projection."""
-    before: Any = context.rows.df
-    after = before.select(value)._jdf.queryExecution().analyzed()
-    return bool(after.nodeName() == "Project" and after.child().equals(before._jdf.queryExecution().analyzed()))
+    """Whether Spark plans the value as a plain projection, as it does not for an explode, aggregate or window."""
+    before = context.rows.df
+    after = plan_of(before.select(value))
+    return bool(after.nodeName() == "Project" and after.child().equals(plan_of(before)))

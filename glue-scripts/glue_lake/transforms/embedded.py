@@ -1,10 +1,7 @@
 """Transforms that turn JSON or XML text in a column into a struct, whose type they infer in a pass of their own."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import lru_cache, partial
-from typing import Any
 
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
@@ -14,16 +11,16 @@ from glue_lake.contract.types import JsonstructuredEntry, XmlstructuredEntry
 from glue_lake.core.catalog_types import parse_type
 from glue_lake.core.columns import MASK
 from glue_lake.core.lineage import PROTECTING
+from glue_lake.runtime.spark_internals import java_frame, java_session, jvm
 from glue_lake.transforms import xml_text
-from glue_lake.transforms.casts import parse_ddl, was_lost
+from glue_lake.transforms.casts import merged_type, parse_ddl, respelt, was_lost
 from glue_lake.transforms.context import SourceColumn, StepContext
-from glue_lake.transforms.merged_types import merged_type, respelt
 from glue_lake.transforms.parameters import entries_of, field_of
 from glue_lake.transforms.xml_text import CORRUPT
 
 _ONLY_CORRUPT = T.StructType().add(CORRUPT, T.StringType())
 
-# From the type that the column is known to have held, if any, to one that also holds these rows.
+# Gets the column's known type, if any, and returns one that also holds these rows.
 Infer = Callable[[T.DataType | None], T.DataType]
 _Entry = JsonstructuredEntry | XmlstructuredEntry
 
@@ -69,16 +66,16 @@ def _of_its_schema(entry: _Entry) -> str:
 
 
 def _inferred_json_type(texts: DataFrame, *, drops_nulls: bool) -> T.DataType:
-    """Only the JVM's reader takes a column of documents without sending each through Python."""
-    spark: Any = texts.sparkSession
-    documents = getattr(texts._jdf, "as")(spark._jvm.org.apache.spark.sql.Encoders.STRING())
+    """Uses the JVM's reader, since PySpark's would send each document through Python."""
+    spark = texts.sparkSession
+    documents = getattr(java_frame(texts), "as")(jvm().org.apache.spark.sql.Encoders.STRING())
     # A member that is always null would count as text, and so change the type that it is known to have.
-    reader = spark._jsparkSession.read().option("dropFieldIfAllNull", drops_nulls)
+    reader = java_session(spark).read().option("dropFieldIfAllNull", drops_nulls)
     return DataFrame(reader.json(documents), spark).schema
 
 
 def _struct_type(context: StepContext, entry: _Entry, infer: Infer) -> T.StructType:
-    """The declared type; or else the inferred one, widened to hold what the column is known to have held."""
+    """Returns the declared type, or else the inferred one, widened to hold what the column has held before."""
     if "schema" in entry:
         kind = parse_ddl(entry["schema"])
         assert isinstance(kind, T.StructType)
@@ -94,12 +91,12 @@ def _struct_type(context: StepContext, entry: _Entry, infer: Infer) -> T.StructT
 
 @lru_cache(maxsize=1)
 def _types_of_run(run: str, table: str) -> dict[tuple[str, str], T.StructType]:
-    """A run prepares some days a second time, for quarantine. Later steps must find the same members then."""
+    """Remembers inferred types. A run prepares some days again for quarantine, and must find the same members."""
     return {}
 
 
 def _current_type(context: StepContext, field: str) -> T.StructType | None:
-    """The column's type in the table, if it is this step that gave it."""
+    """Returns the column's type in the published table, if this step gave it that type."""
     steps = [step for step in context.later_steps if step["transform"] != "flatten"]
     if any(field_of(entry) == field.lower() for step in steps for entry in entries_of(step)):
         return None

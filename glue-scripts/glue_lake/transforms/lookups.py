@@ -1,7 +1,5 @@
 """Lookups in the files of `lookups/`, which the plan carries in the step."""
 
-from __future__ import annotations
-
 import datetime
 import json
 from collections.abc import Iterable, Sequence
@@ -14,9 +12,10 @@ from pyspark.sql import functions as F
 from pyspark.sql import types as T
 
 from glue_lake.contract.types import LookupEntry, MultilookupEntry
+from glue_lake.core.columns import NESTED
 from glue_lake.core.rows import Rows
 from glue_lake.runtime.settings import TIME_ZONE
-from glue_lake.transforms.casts import NESTED, TIMES
+from glue_lake.transforms.casts import TIMES
 from glue_lake.transforms.constants import small_table
 from glue_lake.transforms.context import SourceColumn, StepContext
 
@@ -40,12 +39,12 @@ def lookup(context: StepContext, entry: LookupEntry) -> Rows:
 
 
 def multilookup(context: StepContext, entry: MultilookupEntry) -> Rows:
-    """Each of `rows` holds its keys and then the attributes. Of equal keys, the last counts."""
+    """Each of the entry's `rows` holds its keys and then its attributes. Of rows with equal keys, the last wins."""
     sources, attributes = [context.read(name) for name in entry["match_columns"]], entry["return_attributes"]
     records = {tuple(record[: len(sources)]): record for record in entry["rows"]}
-    table = small_table(
-        [(*record, "") for record in records.values()], ["string"] * (len(sources) + len(attributes) + 1)
-    )
+    # The last column is null only where the join finds no row.
+    types = ["string"] * (len(sources) + len(attributes) + 1)
+    table = small_table([(*record, "") for record in records.values()], types)
     *values, match = context.join(table, [F.coalesce(source.value.cast("string"), F.lit("")) for source in sources])
     _require_match(context, entry, match, sources)
     nomatch = F.lit(_text(entry.get("nomatch")))
@@ -57,7 +56,7 @@ def multilookup(context: StepContext, entry: MultilookupEntry) -> Rows:
 def _require_match(
     context: StepContext, entry: LookupEntry | MultilookupEntry, match: Column, sources: Sequence[SourceColumn]
 ) -> None:
-    """A value that has no match would be erased. A row that has no value has nothing to lose."""
+    """Flags a value that has no match, which would be erased. A row that has no value has nothing to lose."""
     if "nomatch" not in entry:
         names = " and ".join(f'"{source.name}"' for source in sources)
         is_given = F.greatest(F.lit(False), *(source.is_given for source in sources))
@@ -83,7 +82,7 @@ def _join_key(context: StepContext, source: SourceColumn) -> tuple[Column, str]:
 
 
 def _keys(context: StepContext, entry: LookupEntry, source: SourceColumn) -> dict[str, str]:
-    """Each key that the column could hold, in one spelling, and as it is written."""
+    """Maps the canonical spelling of each key that the column could hold to the key as it is written."""
     keys: dict[str, str] = {}
     for written in entry["values"]:
         typed = _as_type(written, source.type)
@@ -98,7 +97,7 @@ def _keys(context: StepContext, entry: LookupEntry, source: SourceColumn) -> dic
 
 
 def _as_type(key: str, kind: T.DataType) -> str | None:
-    """Nothing for a key that no value of the type equals, such as 8.5 for an integer."""
+    """Spells a key canonically for the type. Returns None if no value could equal it, such as 8.5 for an integer."""
     try:
         if isinstance(kind, T.IntegralType | T.DecimalType):
             number, scale = Decimal(key), kind.scale if isinstance(kind, T.DecimalType) else 0

@@ -1,7 +1,5 @@
 """Transforms that turn arrays, maps and structs into rows and columns."""
 
-from __future__ import annotations
-
 from functools import partial, reduce
 
 from pyspark.sql import Column
@@ -13,8 +11,8 @@ from glue_lake.core.catalog_types import converted
 from glue_lake.core.lineage import Origin
 from glue_lake.core.rows import Rows
 from glue_lake.runtime.errors import BuildError
+from glue_lake.transforms.casts import merged_type
 from glue_lake.transforms.context import SourceColumn, StepContext
-from glue_lake.transforms.merged_types import merged_type
 
 
 def jsonexpandarray(context: StepContext, entry: JsonexpandarrayEntry) -> Rows:

@@ -1,7 +1,5 @@
 """A step's parameters as a list of entries. `StepParameters` has the type of each transform's."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from typing import Any, Generic, NotRequired, TypedDict, TypeVar, final
@@ -13,14 +11,14 @@ _Value = TypeVar("_Value")
 
 @final
 class NameEntry(TypedDict):
-    """Of a transform that takes a list of names."""
+    """An entry of a transform that takes a list of names."""
 
     field: str
 
 
 @final
 class ValueEntry(TypedDict, Generic[_Value]):
-    """Of a transform that takes an object: each key, with its value."""
+    """An entry of a transform that takes an object: one key, with its value."""
 
     field: str
     value: _Value
@@ -37,7 +35,7 @@ Entry = BuiltInEntry | CustomEntry | NameEntry | ValueEntry[Any]
 
 
 def entries_of(step: Step) -> list[Entry]:
-    """Every shape of step as a list of objects. A name is a `field`; so is an object's key, with a `value`."""
+    """Returns any step's parameters as a list of objects. A name becomes `field`, as does an object's key."""
     parameters = _as_written(step["parameters"])
     if step["transform"] == "expandpolicymonths":
         return [parameters]
@@ -49,7 +47,7 @@ def entries_of(step: Step) -> list[Entry]:
 
 
 def field_of(entry: Entry) -> str:
-    """In lower case. Empty for an entry that names no one column."""
+    """Returns the entry's field in lower case, or "" if it names no single column."""
     return str(entry.get("field", "")).lower()
 
 
@@ -58,7 +56,7 @@ def _with_values_as_written(entry: Any) -> Any:
 
 
 def _as_written(value: Any) -> Any:
-    """JavaScript would turn 1.0 into 1, round a long number and sort keys such as "2024", so these come as text."""
+    """Parses a value that came as text, since JavaScript would turn 1.0 into 1, round numbers and sort keys."""
     if not isinstance(value, Mapping) or value.keys() != Verbatim.__required_keys__:
         return value
     (text,) = value.values()

@@ -1,9 +1,7 @@
-"""Values as Python prints them, which is what InsuranceLake hashed and combined.
+"""Formats values as Python prints them, which is what InsuranceLake hashed and combined.
 
 Spark does the common cases. A vectorised UDF does the rest: doubles, nested values and rare format codes.
 """
-
-from __future__ import annotations
 
 import base64
 import datetime
@@ -36,7 +34,7 @@ _FROM_TEXT: dict[type, Callable[[str], Any]] = {
 
 
 def python_str(value: Column, kind: T.DataType) -> Column:
-    """`str(value)`, and null for null."""
+    """Returns `str(value)`, or null for null."""
     if isinstance(kind, T.StringType | T.IntegralType | T.DecimalType | T.DateType | T.NullType):
         return value.cast("string")
     if isinstance(kind, T.BooleanType):
@@ -47,7 +45,7 @@ def python_str(value: Column, kind: T.DataType) -> Column:
 
 
 def python_format(value: Column, kind: T.DataType, template: str) -> Column:
-    """`template.format(value)` for a template of one field; null for null, and where the code does not suit."""
+    """Returns `template.format(value)` for a template of one field. It is null for null or an unsuitable code."""
     if template in ("{0}", "{0!s}"):
         return python_str(value, kind)
     code = template[3:-1] if template.startswith("{0:") else ""
@@ -68,7 +66,7 @@ def vectorised(function: Callable[[str], str | None], text: Column) -> Column:
 
 
 def _in_python(value: Column, kind: T.DataType, template: str) -> Column:
-    # As JSON, since pandas would round a long integer beside a null, and cannot hold every date.
+    # The value travels as JSON, since pandas would round a long integer beside a null, and cannot hold every date.
     if isinstance(kind, T.FloatType):
         value = value.cast("double")
     return vectorised(partial(_render, template, kind), F.when(value.isNotNull(), F.to_json(F.array(value), _AS_JSON)))
@@ -79,21 +77,21 @@ def _render(template: str, kind: T.DataType, document: str) -> str | None:
     # Text such as 00731 is no longer taken for a number, but a numeric code must still work on it.
     for reading in (kind, T.LongType(), T.DoubleType()) if isinstance(kind, T.StringType) else (kind,):
         try:
-            return template.format(_revived(parsed, reading))
+            return template.format(_as_python(parsed, reading))
         except (ValueError, TypeError, LookupError, AttributeError, OverflowError):
             continue
     return None
 
 
-def _revived(value: Any, kind: T.DataType) -> Any:
-    """The object that PySpark would hand to a UDF."""
+def _as_python(value: Any, kind: T.DataType) -> Any:
+    """Converts parsed JSON to the object that PySpark would pass to a UDF."""
     if value is None:
         return None
     if isinstance(kind, T.StructType):
-        return Row(**{member.name: _revived(value[member.name], member.dataType) for member in kind})
+        return Row(**{member.name: _as_python(value[member.name], member.dataType) for member in kind})
     if isinstance(kind, T.ArrayType):
-        return [_revived(element, kind.elementType) for element in value]
+        return [_as_python(element, kind.elementType) for element in value]
     if isinstance(kind, T.MapType):
         key_type = kind.keyType if isinstance(kind.keyType, T.NumericType) else T.StringType()
-        return {_revived(key, key_type): _revived(item, kind.valueType) for key, item in value.items()}
+        return {_as_python(key, key_type): _as_python(item, kind.valueType) for key, item in value.items()}
     return next((parse(value) for family, parse in _FROM_TEXT.items() if isinstance(kind, family)), value)

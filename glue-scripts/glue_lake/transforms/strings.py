@@ -1,7 +1,5 @@
 """Transforms that make text and constants."""
 
-from __future__ import annotations
-
 import itertools
 import re
 import string
@@ -81,7 +79,7 @@ def _formatted(context: StepContext, source: SourceColumn, template: str) -> Col
 
 
 def _format_of_null(template: str) -> str:
-    """Null is empty text, which a width still pads."""
+    """Formats null as empty text, which a width still pads."""
     try:
         return template.format("")
     except (ValueError, TypeError, LookupError, AttributeError):

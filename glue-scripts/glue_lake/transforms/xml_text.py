@@ -1,7 +1,5 @@
 """XML documents in a column, read by spark-xml's defaults. Spark 3.5 has no XML functions, so Python reads them."""
 
-from __future__ import annotations
-
 import pickle
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -14,11 +12,10 @@ from xml.parsers import expat
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import types as T
 
-from glue_lake.core.documents import MAX_DEPTH, as_texts
+from glue_lake.core.documents import MAX_DEPTH, as_record, as_texts, local_name
 from glue_lake.core.inference import Inference
 from glue_lake.core.shapes import Array, Shape, Struct, Style, merged, type_of
-from glue_lake.core.xml_elements import as_record, local_name
-from glue_lake.transforms.merged_types import respelt
+from glue_lake.transforms.casts import respelt
 from glue_lake.transforms.python_text import vectorised
 
 # The member that holds the text of a malformed document, as Spark's readers name it.
@@ -26,14 +23,14 @@ CORRUPT = "_corrupt_record"
 
 
 def inferred_type(texts: DataFrame, known: T.DataType | None) -> T.DataType:
-    """The type that holds every document of the one column, as for an XML file. Tasks return shapes, never values."""
+    """Infers the type that holds every document of a column, as for an XML file. Tasks return shapes, not values."""
     found = texts.mapInPandas(_shape_of_documents, "shape binary").collect()
     shape = merged(pickle.loads(row.shape) for row in found)
     return type_of(shape, known and respelt(known, type_of(shape)))
 
 
 def as_json(text: Column, kind: T.StructType) -> Column:
-    """Each document as JSON in the shape of `kind`, with text at every leaf; null if it is not well-formed."""
+    """Converts each document to JSON that matches `kind`, with text at every leaf. A malformed one becomes null."""
     return vectorised(partial(_as_json, kind), text)
 
 
@@ -64,7 +61,7 @@ def _shape(nodes: Sequence[Any]) -> Shape:
 
 
 def _parsed(text: str) -> dict[str, Any] | None:
-    """The root element. Prefixes are not resolved, since a fragment cut from a document often does not declare them."""
+    """Parses the root element. Prefixes are not resolved, since a fragment often does not declare them."""
     tree, open_tags = TreeBuilder(), list[str]()
 
     def start(tag: str, attributes: dict[str, str]) -> None:

@@ -1,7 +1,5 @@
 """A Python process that joins the worker's JVM, and builds one plan at a time."""
 
-from __future__ import annotations
-
 import json
 import os
 import signal
@@ -11,19 +9,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from hashlib import sha256
 from multiprocessing.connection import Connection
-from typing import Any
 
-from pyspark import SparkConf, SparkContext
+from pyspark import SparkContext
 from pyspark.sql import SparkSession
 
 from glue_lake.contract.types import JobPlan
 from glue_lake.job import run_job
 from glue_lake.runtime.errors import as_build_error, stack_of
+from glue_lake.runtime.spark_internals import activate_session, java_session, jvm, python_conf, start_gateway
 from glue_lake.runtime.storage import read_bytes
 
 
 def main() -> None:
-    """The worker sends its environment, then each plan's URI. A reply is a failure or None, and whether to go on."""
+    """Receives the worker's environment, then each plan's URI. Replies with any failure, and if it can be reused."""
     worker = Connection(int(sys.argv[1]))
     threading.Thread(target=_end_with_worker, daemon=True).start()
     os.environ.update(worker.recv())
@@ -38,16 +36,16 @@ def main() -> None:
 
 
 def _end_with_worker() -> None:
-    """The worker writes nothing to our input, which closes when it ends, however that happens."""
+    """Kills this process when the worker ends. The worker never writes to our input, which closes as it ends."""
     os.read(0, 1)
     os.killpg(os.getpid(), signal.SIGKILL)
 
 
 def _join_jvm() -> SparkSession:
-    SparkContext._ensure_initialized()
-    java: Any = SparkContext._jvm
+    start_gateway()
+    java = jvm()
     running = java.org.apache.spark.SparkContext.getOrCreate()
-    context = SparkContext(conf=SparkConf(_jconf=running.getConf()), jsc=java.JavaSparkContext(running))
+    context = SparkContext(conf=python_conf(running.getConf()), jsc=java.JavaSparkContext(running))
     # Spark shares its cores evenly between pools, so a large build cannot starve a small one.
     context.setLocalProperty("spark.scheduler.pool", str(os.getpid()))
     # Unlike `newSession`, the constructor makes a cache that no other process's build can read or clear.
@@ -59,10 +57,10 @@ def _join_jvm() -> SparkSession:
 
 def _build(spark: SparkSession, plan_uri: str) -> bool:
     """Returns whether a user's own code has run, which may have changed anything in this process."""
-    context: Any = spark.sparkContext
+    context = spark.sparkContext
     # By these two names the worker finds what is left to stop, if it has to kill this process.
     context.setJobGroup(plan_uri, plan_uri, interruptOnCancel=True)
-    thread = context._jvm.Thread.currentThread()
+    thread = jvm().Thread.currentThread()
     thread.setName(plan_uri)
     plan: JobPlan = json.loads(read_bytes(spark, plan_uri))
     if plan["library"]:
@@ -80,22 +78,16 @@ def _hash_of(value: object) -> str:
 
 @contextmanager
 def job_session(spark: SparkSession) -> Iterator[SparkSession]:
-    """A session for one plan of many, with settings, views and functions of its own. It starts in milliseconds.
+    """Yields a session for one plan, with settings, views and functions of its own. It starts in milliseconds.
 
     Spark's cache belongs to no session, and knows a file by its path alone: left as it is, it would give the next plan
     the rows of a file that has since been replaced.
     """
     try:
-        yield _activated(spark, spark._jsparkSession.newSession())
+        yield activate_session(spark.sparkContext, java_session(spark).newSession())
     finally:
         spark.catalog.clearCache()
-        _activated(spark, spark._jsparkSession)
-
-
-def _activated(spark: SparkSession, java_session: Any) -> SparkSession:
-    """Makes it what `SparkSession.active()` gives, which PySpark does only for the first session it knows."""
-    SparkSession._instantiatedSession = None
-    return SparkSession(spark.sparkContext, java_session)
+        activate_session(spark.sparkContext, java_session(spark))
 
 
 if __name__ == "__main__":

@@ -1,9 +1,7 @@
-"""The worker on Glue. It takes plans from a folder in S3, its inbox, and says beside each plan how far it is.
+"""The worker on Glue. It takes plans from a folder in S3, its inbox, and writes its progress beside each plan.
 
 `lib/contract/worker.ts` has both documents, and `lib/backends/aws/glue-runner.ts` is the other side.
 """
-
-from __future__ import annotations
 
 import json
 import time
@@ -15,7 +13,7 @@ import boto3
 from botocore.config import Config
 
 from glue_lake.contract.types import BuildProgress, InboxEntry
-from glue_lake.runtime.settings import aws_region, most_attempts
+from glue_lake.runtime.settings import aws_region, max_attempts
 from glue_lake.worker.pool import Build, Pool
 
 POLL_SECONDS = 1.0
@@ -23,7 +21,7 @@ HEARTBEAT_SECONDS = 60.0
 # A plan that has waited this long for a free process is given back, and so goes to a new worker.
 LONGEST_WAIT_SECONDS = 300.0
 # Glue bills for a driver and an executor at least.
-_FEWEST_MACHINES = 2
+_MIN_MACHINES = 2
 
 
 @dataclass
@@ -39,7 +37,7 @@ class Inbox:
     def __init__(self, uri: str, pool: Pool) -> None:
         self._bucket, _, self._folder = uri.removeprefix("s3://").partition("/")
         self._pool = pool
-        retries = {"mode": "standard", "total_max_attempts": most_attempts()}
+        retries = {"mode": "standard", "total_max_attempts": max_attempts()}
         self._s3 = boto3.client("s3", region_name=aws_region(), config=Config(retries=retries))
         self._taken: dict[str, _Taken] = {}
         # An entry can be written twice, and its plan must still be built once.
@@ -51,13 +49,13 @@ class Inbox:
         The builds of each moment share its machines evenly. A moment with none is charged to the next, and the wait at
         the end to the first, so that the shares add up to the run.
         """
-        unshared = idle_seconds * _FEWEST_MACHINES
+        unshared = idle_seconds * _MIN_MACHINES
         metered_at, busy_at = started_at, time.monotonic()
         while True:
             self._take_entries()
             now = time.monotonic()
             # This asks the JVM, so a JVM that has died ends the run, and one that hangs stops the heartbeats.
-            unshared += (now - metered_at) * max(machines(), _FEWEST_MACHINES)
+            unshared += (now - metered_at) * max(machines(), _MIN_MACHINES)
             metered_at = now
             if self._taken:
                 for taken in self._taken.values():
@@ -76,7 +74,7 @@ class Inbox:
             if plan_uri not in self._seen:
                 self._seen.add(plan_uri)
                 self._taken[plan_uri] = _Taken(self._pool.submit(plan_uri), entry["progressKey"], time.monotonic())
-                # Before the entry goes, so that a plan with neither was never handed over.
+                # The progress is written before the entry is deleted, so a plan with neither was never handed over.
                 self._report(self._taken[plan_uri], "running")
             if entry["stop"] and plan_uri in self._taken:
                 self._taken[plan_uri].build.stop()

@@ -4,8 +4,6 @@ Threads would share Python's lock and its modules, and could not be killed. A pr
 unless it has failed or run a user's own code.
 """
 
-from __future__ import annotations
-
 import os
 import signal
 import subprocess
@@ -15,11 +13,11 @@ import time
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from multiprocessing import Pipe
-from typing import Any
 
 from pyspark import SparkContext
 
 from glue_lake.contract.types import BuildOutcome
+from glue_lake.runtime.spark_internals import gateway, java_context, jvm
 
 # Spark takes this only as it starts.
 FAIR_SCHEDULING = {"spark.scheduler.mode": "FAIR"}
@@ -53,7 +51,7 @@ class Build:
 
 
 class Pool:
-    """It takes plans before Spark has started, so that Python's imports and Java's start overlap."""
+    """Accepts plans before Spark has started, so that Python's imports and Java's start overlap."""
 
     def __init__(self, size: int) -> None:
         self._threads = ThreadPoolExecutor(size)
@@ -91,7 +89,7 @@ class Pool:
         is_reusable = is_reusable and not build.is_stopped
         if not is_reusable:
             process.end()
-        _await_rest(context, build.plan_uri)
+        _wait_until_stopped(context, build.plan_uri)
         with self._lock:
             self._running.remove(build)
             if is_reusable or not self._idle:
@@ -111,15 +109,15 @@ class _Process:
                 stdin=subprocess.PIPE,
                 pass_fds=[theirs.fileno()],
                 env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-                # A group of its own, so that whatever a user's code has started dies with it.
+                # The process gets a group of its own, so that whatever a user's code has started dies with it.
                 start_new_session=True,
             )
 
     def build(self, plan_uri: str) -> tuple[BuildOutcome, bool]:
-        """Also says whether the process can be used again."""
+        """Builds a plan. Returns the outcome, and whether the process can be used again."""
         try:
             if not self._has_joined:
-                self._connection.send({**os.environ, **_way_into_jvm()})
+                self._connection.send({**os.environ, **_gateway_environment()})
                 self._has_joined = True
             self._connection.send(plan_uri)
             failure, is_reusable = self._connection.recv()
@@ -138,21 +136,18 @@ class _Process:
         self._connection.close()
 
 
-def _way_into_jvm() -> dict[str, str]:
-    """With these variables PySpark joins a JVM instead of starting one."""
-    gateway: Any = SparkContext._gateway
-    parameters = gateway.gateway_parameters
+def _gateway_environment() -> dict[str, str]:
+    """Returns the variables with which PySpark joins this JVM instead of starting one."""
+    parameters = gateway().gateway_parameters
     return {"PYSPARK_GATEWAY_PORT": str(parameters.port), "PYSPARK_GATEWAY_SECRET": parameters.auth_token}
 
 
-def _await_rest(context: SparkContext, plan_uri: str) -> None:
-    """Killing a process does not end the call that Java is making for it, and a job's tasks can outlive its failure."""
-    java: Any = context._jvm
-    java_context: Any = context._jsc
-    if java_context.sc().isStopped():
+def _wait_until_stopped(context: SparkContext, plan_uri: str) -> None:
+    """Killing a process does not end the call that Java is making for it, and tasks can outlive their failed job."""
+    if java_context(context).sc().isStopped():
         raise WorkerFailedError("Spark has stopped")
     deadline = time.monotonic() + _SECONDS_TO_STOP
-    threads = java.org.apache.commons.lang3.ThreadUtils
+    threads = jvm().org.apache.commons.lang3.ThreadUtils
     while threads.findThreadsByName(plan_uri).size() or _has_tasks(context, plan_uri):
         if time.monotonic() > deadline:
             raise WorkerFailedError("a build did not stop when it was told to")
@@ -169,7 +164,6 @@ def _has_tasks(context: SparkContext, group: str) -> bool:
 
 
 def _drop_checkpoints(context: SparkContext) -> None:
-    """Spark does not say whose they are, so they go when no build is running. They would keep executors from ending."""
-    java_context: Any = context._jsc
-    for rows in java_context.getPersistentRDDs().values():
+    """Frees all checkpoints, which keep executors alive. They have no owner, so no build may be running."""
+    for rows in java_context(context).getPersistentRDDs().values():
         rows.unpersist(False)

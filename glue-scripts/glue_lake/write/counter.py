@@ -1,7 +1,5 @@
 """Counts rows per slice while they are written, with no pass of its own."""
 
-from __future__ import annotations
-
 import json
 import math
 from collections import Counter, defaultdict
@@ -20,11 +18,11 @@ from glue_lake.core.events import event_day
 from glue_lake.core.plan import Slice
 from glue_lake.core.rows import ADDED, FILTERED, ORDER, REJECTED, SLICE, Flag, Rows
 
-# So many flags share a histogram. More would save work on each row, but could make too many bins.
+# This many flags share a histogram. More would save work on each row, but could make too many bins.
 _BITS = 10
-# The driver hears of the places of about this many rejected rows at most, in equal shares from each task.
-MOST_PLACES = 1_000_000
-_LEAST_TASK_BYTES = 32 * 2**20
+# The driver gets the places of at most about this many rejected rows, in equal shares from each task.
+MAX_PLACES = 1_000_000
+_MIN_TASK_BYTES = 32 * 2**20
 _PLACE = f"{HIDDEN_PREFIX}rejected_place"
 _ORDINALS = date.max.toordinal() + 1
 
@@ -62,7 +60,7 @@ class RowCounter:
         )
 
     def counts(self, slice_: Slice) -> RowCounts:
-        """Only once `df` has been written, like the two below."""
+        """Like the methods below, this can be called only once `df` has been written."""
         counts = RowCounts(read=0, added=0, published=0, quarantined=0, filtered=0)
         for bits, rows in self._histograms[0, slice_.number].items():
             counts["quarantined" if bits & 1 else "filtered" if bits & 2 else "published"] += rows
@@ -74,13 +72,14 @@ class RowCounter:
         return sum(rows for bits, rows in self._histograms[number, slice_.number].items() if bits >> bit & 1)
 
     def rejected_places(self) -> list[int] | None:
-        """What each rejected row's ORDER starts with. Nothing, if there were too many to note."""
+        """Returns the first element of each rejected row's ORDER, or None if there were too many to record."""
         places: list[int] = json.loads(self._metrics.get(_PLACE) or "[]")
-        rejected = (rows for (n, _), of in self._histograms.items() for bits, rows in of.items() if not n and bits & 1)
+        statuses = (histogram for (number, _), histogram in self._histograms.items() if number == 0)
+        rejected = (rows for histogram in statuses for bits, rows in histogram.items() if bits & 1)
         return places if len(places) == sum(rejected) else None
 
     def event_days(self, slice_: Slice) -> dict[str, list[str]]:
-        """For each event column, the days that the live rows have in it. One with none counts for the slice's own."""
+        """Returns the days that the live rows have in each event column. A null counts for the slice's first day."""
         ordinals = {name: self._event_ordinals[name, slice_.number] for name in self._events}
         return {
             name: sorted({date.fromordinal(n).isoformat() if n else slice_.first_day for n in found})
@@ -104,7 +103,7 @@ class RowCounter:
 
     @cached_property
     def _histograms(self) -> Mapping[tuple[int, int], Counter[int]]:
-        """By their number and the slice's: how many rows have each combination of flags."""
+        """How many rows have each combination of flags, by the histogram's number and the slice's."""
         histograms: dict[tuple[int, int], Counter[int]] = defaultdict(Counter)
         for number in range(math.ceil(len(self._flags) / _BITS)):
             # Each task brings bins of its own, so a key can have several.
@@ -115,14 +114,14 @@ class RowCounter:
 
 
 def _place_if_rejected(slices: Sequence[Slice]) -> Column:
-    """The low bits of Spark's id count a task's calls, and only a rejected row calls it."""
-    tasks = 1 + sum(file.size for slice_ in slices for file in slice_.files) // _LEAST_TASK_BYTES
-    is_in_share = f"monotonically_increasing_id() & {2**33 - 1} < {MOST_PLACES // tasks}"
+    """Returns a rejected row's place, up to a limit for each task. The id's low bits count only those rows."""
+    tasks = 1 + sum(file.size for slice_ in slices for file in slice_.files) // _MIN_TASK_BYTES
+    is_in_share = f"monotonically_increasing_id() & {2**33 - 1} < {MAX_PLACES // tasks}"
     return F.expr(f"if({REJECTED}, if({is_in_share}, {ORDER}[0], NULL), NULL)")
 
 
 def _event_key(rows: Rows, event: EventColumn) -> Column:
-    """A live row's slice, and the ordinal of its event's day, or 0."""
+    """Encodes a live row's slice and the ordinal of its event's day, or 0, as one number."""
     column = rows.find(event["column"])
     day = event_day(column, rows.type_of(column), event.get("timeZone")) if column else "NULL"
     ordinal = f"datediff({day}, DATE '0001-01-01') + 1"

@@ -1,7 +1,5 @@
 """The one way in which the job writes a table."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from pyspark.sql import Column, DataFrame, SparkSession
@@ -13,7 +11,7 @@ from glue_lake.core.catalog_types import published_type
 from glue_lake.core.columns import HIDDEN_PREFIX, RUN_KEY, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan, Slice
-from glue_lake.core.rows import SLICE
+from glue_lake.core.rows import SLICE_PARTS
 from glue_lake.runtime.storage import folders_matching, hadoop_path, literal_pattern
 
 _SUCCESS_MARKER = "mapreduce.fileoutputcommitter.marksuccessfuljobs"
@@ -35,7 +33,7 @@ def append(df: DataFrame, plan: Plan, role: OutputRole, keys: Sequence[str], lik
 
 
 def write_empty_tables(spark: SparkSession, plan: Plan, batch: BatchReport) -> None:
-    """An unpartitioned table with no rows gets a file of none, since Spark's readers insist that its folder exists."""
+    """Writes an empty file for an unpartitioned table with no rows, since Spark's readers need its folder to exist."""
     for report in (report for report in batch["slices"] if not report.get("failure")):
         for role, schema in batch["schemas"].items():
             written = report["partitions"].get(role, [])
@@ -57,13 +55,13 @@ def discard(spark: SparkSession, plan: Plan, slices: Sequence[Slice]) -> None:
 
 
 def run_folder(plan: Plan, role: OutputRole, slice_: Slice) -> str:
-    """Where this run writes one day of a cleanse table."""
+    """Returns the folder in which this run writes one day of a cleanse table."""
     period = "".join(f"{key}={value}/" for key, value in zip(slice_.keys, slice_.values, strict=True))
     return f"{_root(plan, role, slice_)}{period}{RUN_KEY}={plan.run}/"
 
 
 def run_pattern(plan: Plan, role: OutputRole, slice_: Slice, depth: int) -> str:
-    """Matches each folder that this run writes for a slice, in a table that has `depth` keys."""
+    """Returns a glob pattern for the folders that this run writes for a slice, in a table with `depth` keys."""
     # A query whose month and day are numbers writes them without zeros.
     spellings = (f"{{{value},{int(value)}}}" if value.startswith("0") else value for value in slice_.values)
     period = "".join(f"{key}={value}/" for key, value in zip(slice_.keys, spellings, strict=True))
@@ -76,7 +74,7 @@ def _root(plan: Plan, role: OutputRole, slice_: Slice | None) -> str:
 
 
 def schema_of(df: DataFrame, keys: Sequence[str]) -> Schema:
-    """The catalog's view of what `append` writes."""
+    """Returns the catalog's schema for what `append` writes."""
     columns = {
         field.name: CatalogColumn(name=field.name.lower(), type=published_type(field).simpleString())
         for field in _visible(df)
@@ -92,12 +90,10 @@ def _visible(df: DataFrame) -> list[StructField]:
 
 
 def period_columns(plan: Plan) -> dict[str, Column]:
-    """The partition keys of each row's slice, as zero-padded text. Looking them up makes no new text."""
+    """Returns the partition keys of each row's slice as zero-padded text. A lookup saves formatting each row's."""
     columns = {}
-    for place, (key, number) in enumerate(
-        zip(plan.slices[0].keys, ("DIV 10000", "DIV 100 % 100", "% 100"), strict=False)
-    ):
+    for place, key in enumerate(plan.slices[0].keys):
         texts = sorted({slice_.values[place] for slice_ in plan.slices})
         pairs = ", ".join(f"{int(text)}, '{text}'" for text in texts)
-        columns[key] = F.expr(f"coalesce(map({pairs})[int({SLICE} {number})], '')")
+        columns[key] = F.expr(f"coalesce(map({pairs})[int({SLICE_PARTS[key]})], '')")
     return columns

@@ -9,6 +9,7 @@ from pyspark.sql import functions as F
 
 from glue_lake.contract.types import CatalogColumn, Schema
 from glue_lake.core.columns import DAY_KEYS, EXECUTION_ID, MASK, quoted, text_literal
+from glue_lake.core.forgotten import with_mentions_masked
 from glue_lake.core.plan import Plan
 from glue_lake.core.rows import FILE, RAW, REJECTED, VALUES, Rows
 from glue_lake.write.output import period_columns
@@ -28,14 +29,14 @@ VAULT_SCHEMA: Schema = {
 
 
 def quarantine_schema(keys: Sequence[str]) -> Schema:
-    """The same for every table, so that no change of configuration changes it."""
+    """The columns are the same for every table, so that no change of configuration changes them."""
     columns = [CatalogColumn(name=name, type=kind) for name, kind in _QUARANTINE_TYPES.items()]
     return {"columns": columns, "partitionKeys": _DAY_PARTITIONS[: len(keys)]}
 
 
 def rejected_rows(rows: Rows, plan: Plan) -> DataFrame:
     reasons = [F.when(F.col(flag.column), flag.reason) for flag in rows.flags if flag.rejects]
-    return rows.only(F.col(REJECTED)).select(
+    rejected = rows.only(F.col(REJECTED)).select(
         _masked(F.col(FILE), _has_protected_paths(plan)).alias("source_file"),
         F.array_compact(F.array(*reasons)).alias("reasons"),
         _masked_values(rows).alias("source_values"),
@@ -43,10 +44,14 @@ def rejected_rows(rows: Rows, plan: Plan) -> DataFrame:
         F.lit(plan.run).alias(EXECUTION_ID),
         *_periods(plan),
     )
+    if rows.holds_secrets or not plan.forgotten:
+        return rejected
+    # The rows are used twice, and making them again would read the files again.
+    return with_mentions_masked(rejected.localCheckpoint(), plan.forgotten)
 
 
 def vault_rows(rows: Rows, plan: Plan) -> DataFrame:
-    """Each day's distinct tokens, with their clear text."""
+    """Returns each day's distinct tokens, with their clear text."""
     pairs = [F.struct(F.col(t.token).alias("hash_key"), F.col(t.clear).alias("raw_data")) for t in rows.tokens]
     return rows.only(rows.live).select(F.inline(F.array(*pairs)), *_periods(plan)).dropna(subset="hash_key").distinct()
 

@@ -4,8 +4,6 @@ Reading the inputs again costs about half as much as the write, so it is done at
 for rows that can be read back from the new Parquet files. Where it can be, it is done only for the rejected rows.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -29,14 +27,14 @@ class SecondPass:
     plan: Plan
     # The rows of some slices after every step and rule.
     read: Callable[[Sequence[Slice]], Rows]
-    # The same for just the rejected rows of all slices. Nothing, if they cannot be read apart.
+    # The same for only the rejected rows of all slices, or None if they cannot be read separately.
     pick_rejected: Callable[[], Rows | None]
     counts: Mapping[Slice, RowCounts]
     main_schema: Schema
     stage_inputs: Sequence[StageInput]
 
     def rows_of(self, stage: StageInput) -> DataFrame:
-        """The stage's input: the columns that it needs, under their own names, and SLICE."""
+        """Returns the stage's input: the columns that it needs, under their own names, and SLICE."""
         if not self._reads_everything and not self._slices_with_rejections:
             return self._written(stage)
         columns = (col(copy).alias(name) for name, copy in stage.copies.items())
@@ -44,7 +42,7 @@ class SecondPass:
         return kept if self._reads_everything else self._written(stage).union(kept)
 
     def rejected(self, slices: Sequence[Slice]) -> Rows:
-        """Rows that include the rejected rows of these slices, with the columns that quarantine needs."""
+        """Returns rows that include the rejected rows of these slices, with the columns that quarantine needs."""
         if not self.stage_inputs:
             return self._with_rejected(slices)
         wanted = F.expr(f"{REJECTED} AND {SLICE} IN ({', '.join(str(slice_.number) for slice_ in slices)})")
@@ -64,7 +62,7 @@ class SecondPass:
 
     @cached_property
     def _kept(self) -> Rows:
-        """The one reading, cached with as few rows and columns as will do."""
+        """The one second reading, cached with as few rows and columns as possible."""
         rows = (
             self.read(list(self.counts))
             if self._reads_everything

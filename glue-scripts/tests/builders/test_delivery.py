@@ -89,7 +89,7 @@ def test_a_day_has_just_the_files_that_its_manifest_lists(refusal, listed, wante
     assert found.startswith(wanted) if wanted else found == ""
 
 
-def test_a_manifest_may_be_packed_or_have_a_byte_order_mark(refusal):
+def test_a_manifest_may_be_compressed_or_have_a_byte_order_mark(refusal):
     listed = unloaded("0000", "0001").encode()
     for content in (gzip.compress(listed), b"\xef\xbb\xbf" + listed):
         assert refusal({"0000": SALES, "manifest": content}).startswith("the day lacks 1 of the 2 files")

@@ -9,8 +9,7 @@ from pyspark.sql import functions as F
 
 from configured import recipes
 from glue_lake.builders.entities.clusters import clusters, settle
-from glue_lake.builders.entities.comparisons import score
-from glue_lake.builders.entities.similarity import similarities
+from glue_lake.builders.entities.comparisons import score, similarities
 from glue_lake.core.plan import WHOLE
 from harness import Workshop
 from published import table_of

@@ -68,11 +68,14 @@ return rows.groupBy(*KEYS).agg((F.udf(taxed, "long")(F.sum("v")) + period.first_
 
 
 # Whether one call serves every period, and each day's values.
-SHAPES = {
+BODIES = {
     'return rows.distinct().select(F.col("v").alias("x"), *KEYS)': (True, [[5, 10], [0, 10], [7]]),
     'return rows.join(rows.groupBy("k").agg(F.count("*").alias("x")), "k")': (True, [[1, 2, 2], [1, 1], [1]]),
     'return rows.withColumn("x", F.rank().over(Window.orderBy("v")))': (True, [[1, 2, 2], [1, 2], [1]]),
     'return rows.withColumn("x", F.lit(rows.count()))': (False, [[3, 3, 3], [2, 2], [1]]),
+    """from concurrent.futures import ThreadPoolExecutor
+with ThreadPoolExecutor(1) as pool:
+    return rows.withColumn("x", F.lit(pool.submit(rows.count).result()))""": (False, [[3, 3, 3], [2, 2], [1]]),
     'return rows.orderBy("v").limit(1).withColumn("x", F.col("v"))': (False, [[5], [0], [7]]),
     'return rows.withColumn("x", F.dayofmonth(F.current_date()))': (False, [[1, 1, 1], [2, 2], [3]]),
     'return rows.withColumn("x", F.udf(lambda: period.last_day.day, "int")())': (False, [[1, 1, 1], [2, 2], [3]]),
@@ -84,7 +87,7 @@ return rows.groupBy("k").applyInPandas(total, schema)""": (False, [[5, 20], [0, 
 
 @pytest.mark.slow
 def test_periods_share_a_call_only_where_each_would_get_the_same_rows(workshop, sources):
-    for recipe, (body, (is_shared, right)) in zip(recipes_of(SHAPES), SHAPES.items(), strict=True):
+    for recipe, (body, (is_shared, right)) in zip(recipes_of(BODIES), BODIES.items(), strict=True):
         plan = workshop.plan(periods(), sources=sources)
         with python_query(workshop.spark, plan, recipe) as query:
             rows = [row for some in query.batches() for row in query.for_each(some).collect()]
@@ -120,6 +123,7 @@ FAULTS = {
     "return rows.sparkSession.sql('select * from csv.`a.csv`')": f":{LINE}: AnalysisException",
     "return rows.toPandas()": ": build must return a Spark DataFrame, and returned pandas",
     "return rows.withColumn('x', F.rand())": ": rand(), uuid()",
+    "import numpy.random\nreturn rows.withColumn('x', F.lit(numpy.random.rand()))": f":{LINE + 1}: numpy.random.rand()",
     "import datetime\nreturn rows.withColumn('x', F.lit(datetime.date.today()))": f":{LINE + 1}: datetime.date.today()",
     "return rows.withColumn('x', F.lit(rows.select(F.current_date()).first()[0]))": f":{LINE}: current_date() may",
 }

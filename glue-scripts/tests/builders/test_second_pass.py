@@ -55,7 +55,7 @@ def test_only_the_rejected_rows_are_read_again_unless_others_decide(
     for module, name, value in [
         (profiling, "DRIVER_BYTES", 0),
         (blocks, "SPAN_BYTES", 150),
-        (counter, "MOST_PLACES", most),
+        (counter, "MAX_PLACES", most),
     ]:
         monkeypatch.setattr(module, name, value)
     readings, in_tasks = [], tasks.in_tasks

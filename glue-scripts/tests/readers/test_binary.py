@@ -1,4 +1,4 @@
-"""Packed files, Avro and ORC, and the binary files that are only named."""
+"""Compressed files, Avro and ORC, and the binary files that are only named."""
 
 import gzip
 import io
@@ -11,11 +11,11 @@ import fastavro
 import pyarrow as pa
 import pytest
 
-from glue_lake.readers.files import limits, packing
+from binary_files import COMPRESSORS, avro, hadoop, orc_file, record_of
+from glue_lake.readers.files import compression, limits
 from glue_lake.readers.formats import avro as avro_reader
 from glue_lake.runtime.errors import BuildError
 from harness import DAY
-from packed import PACKERS, avro, hadoop, orc_file, record_of
 from sample_files import Read
 
 LONG = b"n,word\n" + b"".join(b"%d,w%d\n" % (n, n % 7) for n in range(20_000))
@@ -27,22 +27,22 @@ def read(tmp_path):
     return lambda content, name="part-0", **options: Read(tmp_path / name, content, **options)
 
 
-@pytest.mark.parametrize("way", PACKERS)
-def test_packing_is_told_by_content_and_held_to_the_limit(read, monkeypatch, way):
-    content = PACKERS[way](LONG)
+@pytest.mark.parametrize("codec", COMPRESSORS)
+def test_compression_is_told_by_content_and_held_to_the_limit(read, monkeypatch, codec):
+    content = COMPRESSORS[codec](LONG)
     rows = read(content).rows
     assert (len(rows), rows[-1]) == (20_000, ("19999", "w0"))
 
     with pytest.raises(BuildError, match="cut off or corrupt"):
         read(content[:-7])
 
-    monkeypatch.setattr(limits, "MAX_UNPACKED", len(LONG) - 1)
-    with pytest.raises(BuildError, match="it unpacks to more than"):
+    monkeypatch.setattr(limits, "MAX_DECOMPRESSED", len(LONG) - 1)
+    with pytest.raises(BuildError, match="it decompresses to more than"):
         read(content)
 
 
 @pytest.mark.parametrize("codec", ["snappy", "lz4_raw"])
-def test_a_hadoop_block_may_be_longer_than_the_head_that_tells_its_packing(read, codec):
+def test_a_hadoop_block_may_be_longer_than_the_head_that_tells_its_compression(read, codec):
     chance = random.Random(1)
     lines = [chance.randbytes(30).hex() for _ in range(9_000)]
     content = hadoop("\n".join(["word", *lines]).encode(), codec, run=2**20, block=2**20)
@@ -50,9 +50,9 @@ def test_a_hadoop_block_may_be_longer_than_the_head_that_tells_its_packing(read,
 
 
 def test_a_block_may_not_claim_any_size(read, monkeypatch):
-    monkeypatch.setattr(packing, "MAX_RECORD", 20_000)
+    monkeypatch.setattr(compression, "MAX_RECORD", 20_000)
     with pytest.raises(BuildError, match="one of its blocks is longer than"):
-        read(PACKERS["snappy-java"](LONG))
+        read(COMPRESSORS["snappy-java"](LONG))
 
 
 @pytest.mark.parametrize(
@@ -61,9 +61,9 @@ def test_a_block_may_not_claim_any_size(read, monkeypatch):
         (b"%PDF-1.7\n1 0 obj\n", "it is a PDF document, a binary format"),
         (gzip.compress(b"\x89PNG\r\n\x1a\n" + bytes(40)), "it is an image"),
         (gzip.compress(b'$ion_1_0 {Item:{pk:"a"}}\n'), "it is in Amazon Ion"),
-        (lzma.compress(LONG), "packed with xz"),
+        (lzma.compress(LONG), "compressed with xz"),
         (random.Random(2).randbytes(900), "a binary file of no known format"),
-        (gzip.compress(gzip.compress(gzip.compress(gzip.compress(LONG)))), "packed more than 3 times"),
+        (gzip.compress(gzip.compress(gzip.compress(gzip.compress(LONG)))), "compressed more than 3 times"),
         (gzip.compress(orc_file(pa.table({"a": [1]}))), "ORC is read only as it is written"),
         (orc_file(pa.table({"a": [1]}))[:-9], "cut off or corrupt"),
     ],
@@ -94,10 +94,10 @@ def test_avro_is_read_in_any_codec_and_held_to_the_limits(read, monkeypatch, cod
     monkeypatch.setattr(avro_reader, "BATCH_BYTES", 40_000)
     assert [row[0] for row in read(content).rows] == [str(n) for n in range(3000)]
 
-    with monkeypatch.context() as patch, pytest.raises(BuildError, match="it unpacks to more than"):
-        patch.setattr(limits, "MAX_UNPACKED", 100_000)
+    with monkeypatch.context() as patch, pytest.raises(BuildError, match="it decompresses to more than"):
+        patch.setattr(limits, "MAX_DECOMPRESSED", 100_000)
         read(content)
-    for module in (packing, avro_reader):
+    for module in (compression, avro_reader):
         monkeypatch.setattr(module, "MAX_RECORD", 10_000)
     with pytest.raises(BuildError, match="one of its blocks is longer than"):
         read(content)

@@ -137,7 +137,7 @@ def test_a_slow_snapshot_loses_to_the_changes_after_it_but_a_new_log_beats_an_ol
         # Before the snapshot, and in a log that a failover has since replaced.
         event("u", -9, 2, 999, id=3, size=-1),
         event("u", -month, 800, 4, id=4, size=-1),
-        # An incremental snapshot has no place in the log, and mends a change that was missed.
+        # An incremental snapshot has no place in the log, and fixes a change that was missed.
         event("u", 5, 3, 950, id=5, size=-1),
         event("r", 30, None, 0, id=5, size=0),
     )

@@ -176,9 +176,9 @@ def test_a_bad_file_is_refused_by_name_with_its_cause(read, fault):
 
 
 @pytest.mark.parametrize("content", [gzip.compress(LONG.encode()), zipped({"a.csv": LONG})], ids=["gzip", "zip"])
-def test_an_archive_may_not_unpack_without_bound(read, monkeypatch, content):
-    monkeypatch.setattr(limits, "FREELY_UNPACKED", 1000)
-    with pytest.raises(BuildError, match="it unpacks to more than"):
+def test_an_archive_may_not_decompress_without_bound(read, monkeypatch, content):
+    monkeypatch.setattr(limits, "FREELY_DECOMPRESSED", 1000)
+    with pytest.raises(BuildError, match="it decompresses to more than"):
         read(content)
 
 

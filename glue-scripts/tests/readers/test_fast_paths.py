@@ -1,4 +1,4 @@
-"""Whatever reads many records at once, or a file in parts, gives what a careful reading from its start gives."""
+"""Whatever reads many records at once, or a file in parts, gives what a plain reading from its start gives."""
 
 import gzip
 import os
@@ -12,7 +12,7 @@ from glue_lake.core.documents import as_texts
 from glue_lake.core.plan import InputFile
 from glue_lake.core.shapes import STRING
 from glue_lake.readers import profiling, tasks
-from glue_lake.readers.files import blocks, spread
+from glue_lake.readers.files import blocks, parallel
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MIB
 from glue_lake.readers.files.options import Options
@@ -50,7 +50,7 @@ def test_a_dirty_file_reads_the_same_in_runs_blocks_and_parts(tmp_path, monkeypa
             patch.setattr(regular_csv, "SHORTEST_RUN", MIB)
             patch.setattr(json_files, "SHORTEST_BLOCK", MIB)
             patch.setattr(xml_files, "columns_in", lambda rows: None)
-            careful, _ = outcome(tmp_path, *file)
+            plain, _ = outcome(tmp_path, *file)
         with monkeypatch.context() as patch:
             patch.setattr(regular_csv, "SHORTEST_RUN", chance.choice([2, 8, 30]))
             patch.setattr(blocks, "BLOCK", chance.choice([1, 40, 200, 5000]))
@@ -59,8 +59,8 @@ def test_a_dirty_file_reads_the_same_in_runs_blocks_and_parts(tmp_path, monkeypa
             patch.setattr(json_files, "SHORTEST_BLOCK", 0)
             for module in (json_files, xml_files):
                 patch.setattr(module, "columns_in", watched(module.columns_in, in_columns))
-            quick, parts = outcome(tmp_path, *file)
-        assert quick == careful, seed
+            fast, parts = outcome(tmp_path, *file)
+        assert fast == plain, seed
         read, split = read + (parts > 0), split + (parts > 1)
     assert read > SEEDS
     assert split > SEEDS / 4 or dirty is dirty_xml
@@ -88,7 +88,7 @@ def test_a_json_line_with_any_slip_is_cut_as_it_is_parsed_or_not_at_all():
 
 @pytest.mark.parametrize("odd", ["2,x,y\n", "2\n", ",\n", "2,x\r3,y\n", '5" a,"x\ny"\n', "2,\0\n"])
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1252", "utf-16"])
-def test_an_odd_line_takes_few_others_to_the_careful_parser(tmp_path, odd, encoding):
+def test_an_odd_line_takes_few_others_to_pythons_parser(tmp_path, odd, encoding):
     regular = '1,"Zoë,\r\n""Z"""\r\n' * 10_000
     found = Read(tmp_path / "a.csv", f"a,b\n{regular}{odd}{regular}".encode(encoding), encoding=encoding)
 
@@ -101,7 +101,7 @@ def test_an_odd_line_takes_few_others_to_the_careful_parser(tmp_path, odd, encod
 def test_a_large_file_is_read_by_several_tasks_and_keeps_its_order(
     workshop, monkeypatch, name, header, line, driver_bytes
 ):
-    for module, setting, value in [(blocks, "BLOCK", 100), (blocks, "SPAN_BYTES", 500), (tasks, "LEAST_SHARE", 1)]:
+    for module, setting, value in [(blocks, "BLOCK", 100), (blocks, "SPAN_BYTES", 500), (tasks, "MIN_SHARE", 1)]:
         monkeypatch.setattr(module, setting, value)
     monkeypatch.setattr(profiling, "DRIVER_BYTES", driver_bytes)
     day = workshop.deliver("2026-01-01", {name: header + "".join(map(line.format, range(500)))})
@@ -139,7 +139,7 @@ def test_a_task_leaves_to_the_driver_only_a_file_that_would_leave_cores_idle(tmp
 @pytest.mark.parametrize(("driver_bytes", "most"), [(MIB, MIB), (MIB, 100), (0, MIB)])
 def test_small_inputs_give_the_same_rows_from_the_driver_and_from_a_task(workshop, monkeypatch, driver_bytes, most):
     monkeypatch.setattr(profiling, "DRIVER_BYTES", driver_bytes)
-    monkeypatch.setattr(spread, "MOST_FROM_DRIVER", most)
+    monkeypatch.setattr(parallel, "MAX_FROM_DRIVER", most)
     files = {"a.csv.gz": gzip.compress(b"n,t\n1,x\n2,y,z\n"), "b.json": '{"n": 3, "t": "w"}\n'}
     _, (batch,), _ = workshop.open_inputs(cleanse_recipe(), [workshop.deliver("2026-01-01", files)])
     df = batch.read(batch.slices).df
@@ -157,7 +157,7 @@ def test_a_fault_of_spark_is_not_blamed_on_a_large_file(tmp_path, monkeypatch):
         raise Py4JError("an executor was lost")
 
     monkeypatch.setattr(blocks, "SPAN_BYTES", 10)
-    monkeypatch.setattr(spread, "spread", lost)
+    monkeypatch.setattr(parallel, "parallel_map", lost)
     with pytest.raises(Py4JError):
         Read(tmp_path / "a.json", '{"n": 1}\n' * 9)
 

@@ -166,9 +166,9 @@ def test_an_encrypted_workbook_needs_its_password_which_no_message_shows(read):
     assert "barley" not in str(refusal.value)
 
 
-def test_a_workbook_may_not_unpack_without_bound(read, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_WORKBOOK_UNPACKED", 1000)
-    with pytest.raises(BuildError, match="it unpacks to more than"):
+def test_a_workbook_may_not_decompress_without_bound(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_DECOMPRESSED", 1000)
+    with pytest.raises(BuildError, match="it decompresses to more than"):
         read("a.xlsx", BOOK)
 
 

@@ -7,8 +7,8 @@ from uuid import UUID
 import numpy as np
 import pyarrow as pa
 
+from binary_files import avro, orc_file
 from harness import DAY, cleanse_recipe
-from packed import avro, orc_file
 from sample_files import Read, mapping, parquet
 
 NOON = datetime(2026, 7, 1, 12)

@@ -11,8 +11,8 @@ from xml.sax.saxutils import escape
 import pyarrow as pa
 import pytest
 
+from binary_files import COMPRESSORS, avro, orc_file
 from glue_lake.runtime.errors import BuildError
-from packed import PACKERS, avro, orc_file
 from sample_files import Read, parquet, workbook
 
 SEEDS = int(os.environ.get("GLUE_LAKE_SEEDS", "40"))
@@ -108,9 +108,13 @@ def any_file(chance, names, rows):
             {**options, "encoding": encoding} if encoding in ("cp1252", "utf-16-le") else options,
         )
     # A zip's member has a name of its own, by which JSON and XML in UTF-16 are told.
-    ways = [way for way in PACKERS if "name" not in options or not way.endswith(("zip", " zip")) or way[-4:] == "gzip"]
-    way = chance.choice([None, *ways])
-    return PACKERS[way](content) if way else content, options, way
+    codecs = [
+        codec
+        for codec in COMPRESSORS
+        if "name" not in options or not codec.endswith(("zip", " zip")) or codec[-4:] == "gzip"
+    ]
+    codec = chance.choice([None, *codecs])
+    return COMPRESSORS[codec](content) if codec else content, options, codec
 
 
 def rows_in(path, content, options):
@@ -119,7 +123,7 @@ def rows_in(path, content, options):
     return list(found.types), found.rows, found.malformed
 
 
-def test_any_table_in_any_dialect_encoding_and_packing_reads_back_equal_or_is_refused(tmp_path):
+def test_any_table_in_any_dialect_encoding_and_compression_reads_back_equal_or_is_refused(tmp_path):
     refused = []
     for seed in range(SEEDS * 4):
         chance = random.Random(seed)
@@ -156,15 +160,15 @@ def test_a_file_that_is_cut_or_damaged_anywhere_is_refused_by_name_or_can_be_rea
     for seed in range(SEEDS * 4):
         chance = random.Random(seed)
         names, rows = any_table(chance)
-        whole, options, way = any_file(chance, names, rows)
+        whole, options, codec = any_file(chance, names, rows)
         try:
             found = rows_in(tmp_path, damaged(chance, whole), options)
         except BuildError as error:
             assert str(error).startswith("cannot load "), seed
             refusals += 1
         else:
-            # Where the packing has a checksum, what gets past it is unharmed, unless the magic number itself was hit.
-            assert way != "gzip" or found == rows_in(tmp_path, whole, options) or len(found[1]) < 3, seed
+            # Where the codec has a checksum, what gets past it is unharmed, unless the magic number itself was hit.
+            assert codec != "gzip" or found == rows_in(tmp_path, whole, options) or len(found[1]) < 3, seed
     assert refusals > SEEDS
 
 
@@ -187,7 +191,7 @@ def test_a_damaged_file_costs_no_other_day(workshop, seed):
     whole = [
         *typed_files(names, rows),
         as_avro(chance, names, rows)[0],
-        PACKERS["zstd"](as_json(chance, names, rows)[0].encode()),
+        COMPRESSORS["zstd"](as_json(chance, names, rows)[0].encode()),
     ]
     days = {f"2026-02-{n:02}": {"part-0": damaged(chance, content)} for n, content in enumerate(whole * 2, start=2)}
     built = workshop.cleanse({"2026-02-01": {"part-0": whole[1]}, **days})

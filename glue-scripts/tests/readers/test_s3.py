@@ -99,14 +99,14 @@ def test_a_small_input_is_fetched_once_however_often_it_is_read(bucket, name):
 
 @pytest.mark.parametrize("name", ["a.zip", "a.xlsx", "a.parquet"])
 @pytest.mark.parametrize(
-    ("status", "code", "passing", "said"),
+    ("status", "code", "transient", "said"),
     [
         (503, "SlowDown", True, "S3 was busy"),
         (403, "AccessDenied", False, "Check the job's role"),
         (403, "InvalidObjectState", False, "Restore it"),
     ],
 )
-def test_a_fault_of_s3_is_not_blamed_on_the_file(bucket, name, status, code, passing, said):
+def test_a_fault_of_s3_is_not_blamed_on_the_file(bucket, name, status, code, transient, said):
     body = f"<Error><Code>{code}</Code></Error>".encode()
     reply = lambda **_: AWSResponse("", status, {}, HTTPResponse(io.BytesIO(body), preload_content=False))  # noqa: E731
     on("before-send.s3", reply)
@@ -114,7 +114,7 @@ def test_a_fault_of_s3_is_not_blamed_on_the_file(bucket, name, status, code, pas
     # As it comes back from an executor.
     fault = pickle.loads(pickle.dumps(profiled(bucket, name, FILES[name])))
 
-    assert (fault.passing, fault.runbook != "bad-file-loaded") == (passing, True)
+    assert (fault.transient, fault.runbook != "bad-file-loaded") == (transient, True)
     assert said in str(fault) and name in str(fault)
 
 
@@ -132,4 +132,4 @@ def test_a_download_that_breaks_off_goes_on_where_it_was(bucket, breaks, survive
     outcome = profiled(bucket, "large.csv", LARGE)
 
     assert ranges[1].startswith("bytes 5000000-")
-    assert outcome[0].parts if survives else outcome.passing
+    assert outcome[0].parts if survives else outcome.transient

@@ -38,7 +38,7 @@ def direct(**names):
 
 def current_of(built):
     batch = built.report["batches"][-1]
-    return {**batch["schemas"]["main"], "memo": batch["memo"]}
+    return {**batch["schemas"]["main"], "carryover": batch["carryover"]}
 
 
 def opened(workshop, days, current=None, permissive=False, retyped=(), **recipe):
@@ -285,3 +285,9 @@ def test_a_large_delivery_is_profiled_on_the_executors(workshop, monkeypatch):
 
     assert types == {(1,): {"a": "int", "b": "string"}}
     assert "a.json: it is cut off or is not valid JSON" in failures[2]
+
+
+def test_a_column_named_place_leaves_each_row_in_its_own_day(workshop):
+    built = workshop.cleanse(numbered({"a.csv": "runner,place\nann,1\n"}, {"a.csv": "runner,place\nbob,2\n"}))
+
+    assert by_day(built) == {1: [{"runner": "ann", "place": 1}], 2: [{"runner": "bob", "place": 2}]}

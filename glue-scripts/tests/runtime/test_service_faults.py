@@ -2,7 +2,7 @@
 
 import pytest
 
-from glue_lake.builders.isolation import build_apart
+from glue_lake.builders.isolation import write_isolating_failures
 from glue_lake.core.report import job_report
 
 DAYS = ["2026-01-15", "2026-01-16"]
@@ -10,7 +10,7 @@ READING = "[FAILED_READ_FILE.NO_HINT] Encountered error while reading file {uri}
 
 
 @pytest.mark.parametrize(
-    ("error", "failed", "passing", "runbook"),
+    ("error", "failed", "transient", "runbook"),
     [
         (READING + "AWSServiceThrottledException: (Service: S3, Status Code: 503)", DAYS[:1], True, "run-failed"),
         (READING + "AccessDeniedException: (Service: Amazon S3; Status Code: 403;)", DAYS[:1], None, "run-failed"),
@@ -20,7 +20,7 @@ READING = "[FAILED_READ_FILE.NO_HINT] Encountered error while reading file {uri}
         ("glue_lake.runtime.service_faults.ServiceError: S3 was busy or out of reach", DAYS, True, "run-failed"),
     ],
 )
-def test_a_failed_write_blames_a_file_only_for_its_own_faults(workshop, error, failed, passing, runbook):
+def test_a_failed_write_blames_a_file_only_for_its_own_faults(workshop, error, failed, transient, runbook):
     plan = workshop.plan([workshop.deliver(day, {"a.csv": "id\n1\n"}) for day in DAYS])
     report = job_report(plan)
 
@@ -29,8 +29,8 @@ def test_a_failed_write_blames_a_file_only_for_its_own_faults(workshop, error, f
             raise RuntimeError(error.format(uri=slices[0].files[0].uri))
         return {}
 
-    build_apart(workshop.spark, plan, plan.slices, write, report)
+    write_isolating_failures(workshop.spark, plan, plan.slices, write, report)
 
     assert {day: (f.get("passing"), f["runbook"]) for day, f in report["failures"].items()} == dict.fromkeys(
-        failed, (passing, runbook)
+        failed, (transient, runbook)
     )

@@ -64,7 +64,7 @@ def current_of(built, *roles, earlier=None):
     """What the next plan for the same table has as `current`."""
     assert not built.failures
     outputs = {role: table_of(built, role, earlier and earlier["outputs"][role]) for role in roles}
-    return {"memo": built.report["batches"][0]["memo"], "outputs": outputs}
+    return {"carryover": built.report["batches"][0]["carryover"], "outputs": outputs}
 
 
 def assert_balanced(built):

@@ -39,7 +39,6 @@ def assert_cases(workshop, steps, cases, **recipe):
     )
     found = {name: dict(zip(results, column(built, name), strict=False)) for name, results in cases.items()}
     assert found == {name: {k: None if v == BAD else v for k, v in c.items()} for name, c in cases.items()}
-    assert {name: bad_count(built, name) for name in cases} == {
-        n: list(c.values()).count(BAD) for n, c in cases.items()
-    }
+    expected = {name: list(results.values()).count(BAD) for name, results in cases.items()}
+    assert {name: bad_count(built, name) for name in cases} == expected, built.slices[DAY]["notes"]
     return built

@@ -81,7 +81,7 @@ def test_each_text_is_sent_once_whatever_else_the_run_does(workshop, endpoint):
 
 def test_a_day_that_fails_neither_stops_the_others_nor_has_a_text_sent_again(workshop, endpoint, monkeypatch, caplog):
     """One day fails in Comprehend, and one in the write, which is tried again by halves. The join is the large one."""
-    monkeypatch.setattr(answers, "MOST_BROADCAST_BYTES", 0)
+    monkeypatch.setattr(answers, "MAX_BROADCAST_BYTES", 0)
     endpoint.reply = lambda text: error(400, "InvalidRequestException")(text) if "odd" in text else found_in(text)
     append = checked_write.append
 

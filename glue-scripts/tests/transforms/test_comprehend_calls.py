@@ -1,4 +1,4 @@
-"""Packing, offsets, the rate and the faults of calls to Comprehend, with boto3 and no Spark."""
+"""Batching, offsets, the rate and the faults of calls to Comprehend, with boto3 and no Spark."""
 
 import random
 import re
@@ -15,7 +15,7 @@ from glue_lake.contract.types import RedacttextEntry
 from glue_lake.runtime.errors import BuildError
 from glue_lake.runtime.service_faults import ServiceError
 from glue_lake.transforms.comprehend import client
-from glue_lake.transforms.comprehend.spans import MOST_BYTES, Entity, decoded, packs, redacted
+from glue_lake.transforms.comprehend.spans import MAX_CALL_BYTES, Entity, batches_for_calls, decoded, redacted
 
 
 @pytest.fixture
@@ -29,9 +29,9 @@ def endpoint(monkeypatch):
         yield server
 
 
-def redact(texts, kinds=None, threshold=0, pack=packs):
+def redact(texts, kinds=None, threshold=0, batch=batches_for_calls):
     """Each text redacted, or its fault."""
-    answers = client.Client("en").answers(pack(t if isinstance(t, bytes) else t.encode() for t in texts))
+    answers = client.Client("en").answers(batch(t if isinstance(t, bytes) else t.encode() for t in texts))
     return [f if isinstance(f, ServiceError) else redacted(decoded(t), f, kinds, threshold) for t, f in answers]
 
 
@@ -72,12 +72,12 @@ def test_a_call_is_filled_to_the_last_byte_and_no_further(endpoint):
     half = "😀" * 12_499 + "abc"
 
     assert redact([half, half, half, f"{half}d"]) == [half, half, half, f"{half}d"]
-    assert sorted(len(call["Text"].encode()) for call in endpoint.calls) == [49_999, 50_000, MOST_BYTES]
+    assert sorted(len(call["Text"].encode()) for call in endpoint.calls) == [49_999, 50_000, MAX_CALL_BYTES]
 
 
 @pytest.mark.parametrize("filler", ["x", "é", "😀"])
 def test_a_name_is_found_wherever_a_long_text_is_cut(endpoint, filler):
-    cut = MOST_BYTES // len(filler.encode())
+    cut = MAX_CALL_BYTES // len(filler.encode())
     texts = [f"{filler * (cut - back)}𠮷田 Haruki{filler * cut}Zoë" for back in (0, 1, 2, 5, 14, 995, 1003)]
 
     assert redact(texts) == [re.sub(r"𠮷田 Haruki|Zoë", "[name]", text) for text in texts]
@@ -110,7 +110,7 @@ def test_the_rate_bounds_all_threads_and_their_retries(endpoint, monkeypatch):
     endpoint.reply = reply
     began = time.monotonic()
 
-    assert redact([f"Zoë {n}" for n in range(10)], pack=one_a_call) == [f"[name] {n}" for n in range(10)]
+    assert redact([f"Zoë {n}" for n in range(10)], batch=one_a_call) == [f"[name] {n}" for n in range(10)]
     assert [at - began >= n / 40 for n, at in enumerate(sorted(endpoint.times), start=1)] == [True] * 20
 
 
@@ -130,7 +130,7 @@ def entity(**changes):
 
 
 @pytest.mark.parametrize(
-    ("reply", "passing", "said"),
+    ("reply", "transient", "said"),
     [
         (error(400, "ThrottlingException"), True, "was busy (ThrottlingException). No file is at fault"),
         (error(400, "TooManyRequestsException"), True, "check the account's quota"),
@@ -156,24 +156,24 @@ def entity(**changes):
         (entity(Type="Zoë 😀"), False, "no type"),
     ],
 )
-def test_a_fault_gives_no_text_and_never_quotes_it(endpoint, reply, passing, said):
+def test_a_fault_gives_no_text_and_never_quotes_it(endpoint, reply, transient, said):
     endpoint.reply = reply
 
     (fault,) = redact(["Zoë 😀"])
 
-    assert (fault.passing, len(endpoint.calls)) == (passing, 3 if passing else 1)
+    assert (fault.transient, len(endpoint.calls)) == (transient, 3 if transient else 1)
     assert said in str(fault)
     assert "Zo" not in str(fault)
 
 
-@pytest.mark.parametrize(("region", "passing", "said"), [("eu-west-1", True, "route"), ("xx-none-1", False, "exist")])
-def test_no_connection_passes_unless_the_region_lacks_the_service(endpoint, monkeypatch, region, passing, said):
+@pytest.mark.parametrize(("region", "transient", "said"), [("eu-west-1", True, "route"), ("xx-none-1", False, "exist")])
+def test_no_connection_is_transient_unless_the_region_lacks_the_service(endpoint, monkeypatch, region, transient, said):
     monkeypatch.setenv("AWS_REGION", region)
     endpoint.__exit__()
 
     (fault,) = redact(["Zoë"])
 
-    assert (fault.passing, said in str(fault)) == (passing, True)
+    assert (fault.transient, said in str(fault)) == (transient, True)
 
 
 def test_no_region_is_a_fault(endpoint, monkeypatch, tmp_path):
@@ -187,7 +187,7 @@ def test_no_region_is_a_fault(endpoint, monkeypatch, tmp_path):
 def test_it_gives_up_when_every_call_fails(endpoint, reply):
     endpoint.reply = reply
 
-    faults = redact([f"Zoë {n}" for n in range(500)], pack=one_a_call)
+    faults = redact([f"Zoë {n}" for n in range(500)], batch=one_a_call)
 
     assert [type(fault) for fault in faults] == [ServiceError] * 500
     assert len(endpoint.calls) < 40

@@ -9,13 +9,13 @@ from transform_cases import as_csv, bad_count, column, numbered
 TERM = {"policy_effective_date": "starts", "policy_expiration_date": "ends"}
 MONTHS = {"policy_month_start_field": "since", "policy_month_end_field": "until", "policy_month_index": "i"}
 EARNED = {**TERM, "written_premium_list": ["premium"], "period_start_date": "since", "period_end_date": "until"}
-WAYS = {
+METHODS = {
     "even": {"exact": False},
     "daily": {"byday": True, "exact": False},
     "exact_even": {},
     "exact_daily": {"byday": True},
 }
-EARN = step("earnedpremium", [{"field": name, **EARNED, **way} for name, way in WAYS.items()])
+EARN = step("earnedpremium", [{"field": name, **EARNED, **method} for name, method in METHODS.items()])
 
 
 def figures(text):
@@ -51,7 +51,7 @@ def test_arithmetic_widens_as_spark_does_and_reports_overflow(workshop):
 
 
 def test_end_dates_and_months(workshop):
-    ways = {
+    methods = {
         "plain": {"exact": False},
         "whole": {"normalized": True, "exact": False},
         "exact": {"normalized": True},
@@ -66,7 +66,7 @@ def test_end_dates_and_months(workshop):
                 {"field": "half", "start_date": "starts", "num_months": "6"},
             ],
         ),
-        step("policymonths", [{"field": name, **TERM, **way} for name, way in ways.items()]),
+        step("policymonths", [{"field": name, **TERM, **method} for name, method in methods.items()]),
     ]
     starts = ["2031-01-31", "2031-02-28", "2031-01-01", "2031-03-10", "2031-06-10", None]
     ends = ["2031-02-28", "2031-05-28", "2031-12-31", "2031-04-05", "2031-03-10", "2031-01-01"]

@@ -200,7 +200,7 @@ def test_currency_takes_only_what_can_mean_one_amount(workshop):
     entries = [{"field": "any"}, {"field": "point", "decimal_mark": "."}, {"field": "comma", "decimal_mark": ","}]
     plain = {"12,50": "12.5", "-1.000,00 €": "-1000", "1.234,56-": "-1234.56", "1 234,5 kr.": "1234.5", "0,125": "0.13"}
     plain |= {"CHF 1'234.50": "1234.5", "₹1,23,456": "123456", "1,234,567": "1234567", "$1,234": "1234", "EUR5": "5"}
-    doubtful = [
+    ambiguous = [
         "1,234",
         "1.234",
         "R$ 1.234",
@@ -215,7 +215,7 @@ def test_currency_takes_only_what_can_mean_one_amount(workshop):
         "(7",
     ]
     cases = {
-        "any": {**plain, **dict.fromkeys(doubtful, BAD)},
+        "any": {**plain, **dict.fromkeys(ambiguous, BAD)},
         "point": {"1,234": "1234", "1.234": "1.23", "12,50": BAD},
         "comma": {"1,234": "1.23", "1.234": "1234", "12,50": "12.5"},
     }

@@ -10,8 +10,8 @@ import {
 } from "@aws-sdk/client-athena";
 import { LakeError, throwIfAborted } from "../../lake/errors";
 import type { QueryResult } from "../backend";
+import { type Clock, pollUntil } from "./calls";
 import { clientSettings, explaining } from "./clients";
-import { type Clock, pollUntil } from "./polling";
 
 const INTEGERS = ["tinyint", "smallint", "integer", "int", "bigint"];
 const FLOATS = ["float", "real", "double"];

@@ -1,13 +1,14 @@
-/** Ways of making many calls. */
+/** Helpers for making many calls: in parallel, with retries, in batches, and by polling. */
 import { setTimeout as sleep } from "node:timers/promises";
 import pMap from "p-map";
+import type { Host } from "../../lake/ports";
 
 const ROUNDS = 5;
 const FIRST_PAUSE_MS = 100;
 
 /**
- * Stops at the first failure, but rejects only when the calls under way have ended. The caller then looks at what
- * landed, and no write may land after it has looked.
+ * Stops at the first failure, but rejects only once the calls under way have ended. So no write can land after the
+ * caller has checked what landed.
  */
 export async function inParallel<T, R>(
   items: readonly T[],
@@ -49,7 +50,7 @@ export interface ItemError<T> {
 
 const TRANSIENT_ITEM_FAULT = /Throttl|SlowDown|Internal|Timeout|Unavailable|ConcurrentModification/;
 
-/** Sends a batch, and again those of its items that failed for a transient reason. Gives the errors that remain. */
+/** Sends a batch, and retries the items that failed for a transient reason. Returns the errors that remain. */
 export async function sendBatch<T>(
   items: readonly T[],
   send: (items: readonly T[]) => Promise<ItemError<T>[]>,
@@ -67,4 +68,23 @@ export async function sendBatch<T>(
 
 function backOff(round: number): Promise<void> {
   return sleep(FIRST_PAUSE_MS * 2 ** round * Math.random());
+}
+
+export type Clock = Pick<Host, "now" | "sleep">;
+
+const FIRST_POLL_MS = 200;
+const LONGEST_POLL_MS = 3000;
+
+/** Polls, ever less often, until there is an answer. Returns undefined once `limitMs` has passed. */
+export async function pollUntil<T>(
+  clock: Clock,
+  limitMs: number,
+  ask: () => Promise<T | undefined>,
+): Promise<T | undefined> {
+  const deadline = clock.now() + limitMs;
+  for (let pause = FIRST_POLL_MS; ; pause = Math.min(2 * pause, LONGEST_POLL_MS)) {
+    const answer = await ask();
+    if (answer !== undefined || clock.now() >= deadline) return answer;
+    await clock.sleep(pause);
+  }
 }

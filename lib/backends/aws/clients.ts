@@ -29,8 +29,8 @@ export function glueClient(region?: string): GlueClient {
 }
 
 /**
- * For StartJobRun, since a retry could start a second job. Its one attempt gets a new connection: one that lay idle
- * during the last job may have been closed, which looks just like a lost reply.
+ * A client for StartJobRun that never retries, since a retry could start a second job. Its one attempt gets a new
+ * connection, because an idle one may have been closed, which looks just like a lost reply.
  */
 export function glueStarter(region?: string): GlueClient {
   const settings = clientSettings(region);
@@ -58,8 +58,8 @@ export function explaining<Client extends { config: { serviceId: string }; middl
 }
 
 /**
- * Has every attempt at a command ask the fence: the SDK signs each retry anew, so a signature's age alone stops nothing.
- * The check comes after the signing, so a process that stalls once it has passed holds a signature that is growing old.
+ * Makes every attempt at a command check the fence, since the SDK signs each retry anew. The check comes after the
+ * signing, so if the process stalls after the check, its signature expires.
  */
 export function fenced<Command extends { middlewareStack: object }>(command: Command, fence?: Fence): Command {
   if (!fence) return command;

@@ -1,3 +1,4 @@
+import { CloudWatchClient, GetMetricStatisticsCommand } from "@aws-sdk/client-cloudwatch";
 import { GetDatabaseCommand, GetJobCommand, type GlueClient } from "@aws-sdk/client-glue";
 import {
   GetBucketLifecycleConfigurationCommand,
@@ -5,17 +6,18 @@ import {
   type S3Client,
   type LifecycleRule as S3Rule,
 } from "@aws-sdk/client-s3";
+import { paginateListSubscriptionsByTopic, SNSClient } from "@aws-sdk/client-sns";
 import type { LifecycleRule, StorageClass } from "../../../lifecycle-rules";
 import { unique } from "../../../util/collections";
-
-import { BOOKMARK_ARGUMENT } from "../../lake/bookmarks";
+import { BOOKMARK_ARGUMENT, METRIC_DIMENSION, METRIC_NAMESPACE } from "../../lake/aws-names";
 import type { Area } from "../../lake/names";
 import type { AwsManifest } from "../../lake/records/manifest";
-import type { Deployment, Enforcement } from "../../maintenance/check-deployment";
+import type { Deployment, Enforcement, Subscribers } from "../../maintenance/check-deployment";
 import { inParallel } from "./calls";
-import { hasMetrics } from "./cloudwatch";
+import { clientSettings, explaining } from "./clients";
 import { hasCode, isLakeFormationDenial, unless } from "./errors";
-import { subscribersOf } from "./sns";
+
+/** Reads the settings of a deployed lake that `doctor` and `selftest` check. */
 
 const CALLS_AT_ONCE = 4;
 
@@ -51,7 +53,7 @@ export function deployedSettings(
   };
 }
 
-/** While IAM alone decides, a database gives each new table to a group that stands for all whom IAM allows. */
+/** Lake Formation is not enforced on a database that grants its new tables to `IAM_ALLOWED_PRINCIPALS`. */
 async function enforcement(glue: GlueClient, { databases, databasePrefix }: AwsManifest): Promise<Enforcement[]> {
   const look = async (database: string): Promise<Enforcement[]> => {
     try {
@@ -63,7 +65,7 @@ async function enforcement(glue: GlueClient, { databases, databasePrefix }: AwsM
       return isEnforced === undefined ? [] : [{ database, isEnforced, isDenied: false }];
     } catch (error) {
       if (isLakeFormationDenial(error)) return [{ database, isEnforced: true, isDenied: true }];
-      // No other check needs this call, so a role of the user's own making may lack it.
+      // No other check needs this call, so a role that the user has made may lack the permission.
       if (hasCode(error, "AccessDeniedException")) return [];
       throw error;
     }
@@ -86,4 +88,60 @@ function toRule(rule: S3Rule): LifecycleRule {
     oldVersionDays: rule.NoncurrentVersionExpiration?.NoncurrentDays,
     oldVersionTransitions: NoncurrentVersionTransitions.map((to) => transition(to.NoncurrentDays, to.StorageClass)),
   };
+}
+
+const PERIOD_SECONDS = 60;
+
+export async function hasMetrics(manifest: AwsManifest, from: "function" | "job", since: number): Promise<boolean> {
+  const { Namespace, MetricName, dimensions } = metricsOf(manifest)[from];
+  const command = new GetMetricStatisticsCommand({
+    Namespace,
+    MetricName,
+    Dimensions: Object.entries(dimensions).map(([Name, Value]) => ({ Name, Value })),
+    StartTime: new Date(since),
+    EndTime: new Date(Date.now() + PERIOD_SECONDS * 1000),
+    Period: PERIOD_SECONDS,
+    Statistics: ["SampleCount"],
+  });
+  const client = explaining(new CloudWatchClient(clientSettings(manifest.region)));
+  const { Datapoints = [] } = await client.send(command).finally(() => client.destroy());
+  return Datapoints.length > 0;
+}
+
+/** One metric that each of the two sends at every run. */
+function metricsOf({ name, settings, jobs }: AwsManifest) {
+  return {
+    function: {
+      Namespace: METRIC_NAMESPACE,
+      MetricName: "RowsPublished",
+      dimensions: { [METRIC_DIMENSION]: `${name}-${settings.environment}` },
+    },
+    job: {
+      Namespace: "Glue",
+      MetricName: "glue.driver.jvm.heap.used",
+      dimensions: { JobName: jobs.default, JobRunId: "ALL", Type: "gauge" },
+    },
+  };
+}
+
+async function subscribersOf({ topicArn, region }: AwsManifest): Promise<Subscribers> {
+  if (!topicArn) return { unknown: "the lake's manifest names no topic; deploy it again with this release" };
+  const client = explaining(new SNSClient(clientSettings(region)));
+  try {
+    const arns: string[] = [];
+    for await (const { Subscriptions = [] } of paginateListSubscriptionsByTopic({ client }, { TopicArn: topicArn })) {
+      arns.push(...Subscriptions.map(({ SubscriptionArn = "" }) => SubscriptionArn));
+    }
+    // A subscription that is not in force has a word in place of its ARN.
+    return {
+      confirmed: arns.filter((arn) => arn.startsWith("arn:")).length,
+      pending: arns.filter((arn) => arn === "PendingConfirmation").length,
+    };
+  } catch (error) {
+    if (hasCode(error, "NotFoundException")) return { confirmed: 0, pending: 0 };
+    if (!hasCode(error, "AuthorizationErrorException", "AccessDenied")) throw error;
+    return { unknown: `this role lacks sns:ListSubscriptionsByTopic on ${topicArn}` };
+  } finally {
+    client.destroy();
+  }
 }

@@ -15,7 +15,7 @@ export class AwsError extends LakeError {
 
 const SIGN_IN = "Sign in (for example `aws sso login`), or set AWS_PROFILE, and run the command again.";
 
-/** What to do about the faults that a person can mend, by their code. */
+/** The advice for each fault that a person can fix, by its code. */
 const NEXT_STEPS: readonly (readonly [RegExp, string])[] = [
   [/^(CredentialsProvider|TokenProvider|Expired|InvalidAccessKey|InvalidToken|InvalidClientToken)/, SIGN_IN],
   [/^(UnrecognizedClient|SignatureDoesNotMatch|InvalidSignature)/, SIGN_IN],
@@ -29,7 +29,7 @@ const NEXT_STEPS: readonly (readonly [RegExp, string])[] = [
   [/^(E[A-Z_]+|TimeoutError)$/, "Check the network, the region and AWS_ENDPOINT_URL, and try again."],
 ];
 
-/** Only its message tells this refusal from one of IAM's. */
+/** Only the message distinguishes this refusal from one of IAM's. */
 const LAKE_FORMATION_DENIAL = /Insufficient Lake Formation permission/i;
 
 const NEXT_STEPS_BY_MESSAGE: typeof NEXT_STEPS = [
@@ -67,7 +67,24 @@ export function hasCode(error: unknown, ...codes: readonly string[]): boolean {
   return error instanceof AwsError && codes.includes(error.code);
 }
 
-/** The call's result, or nothing when it fails with one of these codes. */
+/** Whether Glue refused to start a job run for lack of capacity, so that a later start may work. */
+export function hasNoRoom(error: unknown): boolean {
+  return hasCode(
+    error,
+    "ConcurrentRunsExceededException",
+    "ResourceNumberLimitExceededException",
+    "ThrottlingException",
+  );
+}
+
+/** Whether a call is certain to have had no effect. Glue sends some timeouts and internal faults with status 400. */
+export function wasRefused(error: unknown): boolean {
+  if (!(error instanceof AwsError) || /Timeout|Internal/.test(error.code)) return false;
+  const { status = 0 } = error;
+  return status >= 400 && status < 500 && status !== 408;
+}
+
+/** Returns the call's result, or undefined if it fails with one of these codes. */
 export async function unless<T>(call: Promise<T>, ...codes: readonly string[]): Promise<T | undefined> {
   try {
     return await call;

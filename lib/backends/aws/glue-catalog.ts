@@ -11,7 +11,7 @@ import {
   paginateGetTables,
   UpdateTableCommand,
 } from "@aws-sdk/client-glue";
-import { chunks } from "../../../util/collections";
+import { chunks, maxOf } from "../../../util/collections";
 import { compareText } from "../../../util/text";
 import { LakeError, MissingDatabaseError } from "../../lake/errors";
 import { splitName, type TableName } from "../../lake/names";
@@ -34,7 +34,7 @@ const EXISTS = "AlreadyExistsException";
 export class GlueCatalog implements Catalog {
   constructor(
     private readonly databasePrefix: string,
-    /** Those that Terraform made. IAM would deny a read of any other, where "there is no such table" is the answer. */
+    /** The databases that Terraform made. Any other counts as empty, since IAM would deny a read of it. */
     private readonly databases: readonly string[],
     private readonly client: GlueClient = glueClient(),
   ) {}
@@ -89,7 +89,7 @@ export class GlueCatalog implements Catalog {
     entries: readonly PartitionEntry[],
     fence?: Fence,
   ): Promise<RefusedPartition[]> {
-    const widest = entries.reduce((most, { columns }) => Math.max(most, columns.length), 1);
+    const widest = maxOf(entries, ({ columns }) => columns.length, 1);
     const batches = chunks(entries, Math.min(WRITE_BATCH, Math.ceil(COLUMNS_PER_BATCH / widest)));
     const errors = await inParallel(batches, CALLS_AT_ONCE, async (batch) => {
       const notCreated = await sendBatch(batch, (pending) => this.create(table, pending, fence));
@@ -183,7 +183,7 @@ function itemError<T extends Named>(
 ): ItemError<T> {
   const { ErrorCode: code = "UnknownError", ErrorMessage: reason = "" } = detail ?? {};
   const item = sent.find((partition) => JSON.stringify(partition.values) === JSON.stringify(values));
-  // Passing over it would report a partition as published that may not be.
+  // Ignoring it would report a partition as published that may not be.
   if (!item) throw new LakeError(`Glue refused a partition without saying which: ${code}: ${reason}`);
   return { item, code, reason };
 }

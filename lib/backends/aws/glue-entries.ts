@@ -1,4 +1,4 @@
-/** Tables and partitions in the shape that Athena, Spectrum and Spark read as Parquet, and back. */
+/** Converts entries to and from Glue's tables and partitions, in the form that Athena, Spectrum and Spark read. */
 import type { Column as GlueColumn, Partition, PartitionInput, Table, TableInput } from "@aws-sdk/client-glue";
 import { descriptionOf } from "../../lake/entries";
 import type { Descriptions, PartitionEntry, TableEntry } from "../../lake/ports";
@@ -7,7 +7,7 @@ import type { Column } from "../../lake/schema";
 const FORMAT_PARAMETERS = { EXTERNAL: "TRUE", classification: "parquet" };
 
 export function toTableInput(name: string, entry: TableEntry): TableInput {
-  // An Iceberg table's format is in its metadata. Hive's would lead a reader to take that for Parquet.
+  // An Iceberg table's format is in its metadata. With Hive's parameters, a reader would take the metadata for Parquet.
   const isIceberg = entry.parameters.table_type === "ICEBERG";
   return {
     Name: name,
@@ -44,7 +44,7 @@ function storageAt(entry: TableEntry | PartitionEntry): TableInput["StorageDescr
   return { Location: entry.location, Columns: toGlueColumns(entry.columns, "values" in entry ? {} : entry) };
 }
 
-/** The rows lie in the table's own folder, outside the form's. Lake Formation lets readers into only what the entry names. */
+/** The rows are in the base table's folder. The entry must name that too, or Lake Formation keeps readers out of it. */
 function icebergAt(entry: TableEntry): TableInput["StorageDescriptor"] {
   return { ...storageAt(entry), AdditionalLocations: [entry.location.replace("/_iceberg/", "/")] };
 }

@@ -1,6 +1,6 @@
 /**
- * Hands plans to workers on Glue. Beside each plan lies a record of the one worker that may build it. The plan goes to
- * another only once that one has given it back, or has ended without taking it. So it is never built twice.
+ * Hands plans to workers on Glue. A record beside each plan names the one worker that may build it. The plan goes to
+ * another only once that one has returned it, or has ended without taking it. So it is never built twice.
  */
 import { posix } from "node:path";
 import type { JobRun } from "@aws-sdk/client-glue";
@@ -10,19 +10,22 @@ import type { JobRequest, JobRunner, JobStatus } from "../../lake/ports";
 import { readRecord, writeRecord } from "../../lake/records/envelope";
 import { GlueWorkers, hasEnded, inboxOf, type Worker, type WorkerSite, workerShape } from "./glue-workers";
 
-/** Glue ends a run that got no resources, or met a fault of its own, as FAILED, and says which only in words. */
-const PASSING_FAULT =
+/**
+ * Glue ends a run that got no resources, or met an internal fault, as FAILED. Only the message shows that it is
+ * transient.
+ */
+const TRANSIENT_FAULT =
   /concurrent ?(compute|job|runs)|resources? ?_?(is |are )?(currently )?unavailable|(not enough|insufficient) (capacity|resources)|enough free addresses|internal ?service|service ?unavailable|throttl|rate exceeded|slow ?down/i;
 
-/** A worker that has said nothing for this long hangs. AWS accepts a clock that is up to 15 minutes off. */
+/** A worker that has been silent for this long is taken to hang. AWS accepts a clock that is up to 15 minutes off. */
 const SILENCE_MS = 20 * 60_000;
 
 const assignmentShape = z.object({ worker: workerShape, at: z.number() });
 
-/** Where a plan stands with the worker that it was given to. */
-interface Standing {
+/** The state of a plan at the worker that it was assigned to. */
+interface Assignment {
   readonly worker: Worker;
-  /** Of the record of the assignment. */
+  /** The etag of the assignment's record. */
   readonly etag: string;
   readonly isInInbox: boolean;
   readonly run: JobRun;
@@ -39,35 +42,35 @@ export class GlueRunner implements JobRunner {
   }
 
   async start(request: JobRequest): Promise<"started" | "busy"> {
-    const standing = await this.standingOf(request);
-    if (statusOf(standing).state !== "absent") return "started";
+    const assigned = await this.assignmentOf(request);
+    if (statusOf(assigned).state !== "absent") return "started";
     // An earlier start may have chosen a worker, and died before it wrote to the inbox.
-    const isChosen = standing && !standing.progress && !hasEnded(standing.run);
-    const worker = isChosen ? standing.worker : await this.assign(request, standing);
+    const isChosen = assigned && !assigned.progress && !hasEnded(assigned.run);
+    const worker = isChosen ? assigned.worker : await this.assign(request, assigned);
     if (worker) await this.post(request, worker, { stop: false });
     return worker ? "started" : "busy";
   }
 
-  /** It also stops a worker that hangs, whose builds then fail as if it had died. */
+  /** This also stops a worker that hangs, whose builds then fail as if it had died. */
   async status(request: JobRequest): Promise<JobStatus> {
-    const standing = await this.standingOf(request);
-    const status = statusOf(standing);
-    if (standing && status.state === "running" && this.isSilent(standing)) await this.workers.stop(standing.worker);
-    if (standing?.isInInbox && hasEnded(standing.run))
-      await this.site.control.delete([inboxOf(standing.worker) + request.run]);
+    const assigned = await this.assignmentOf(request);
+    const status = statusOf(assigned);
+    if (assigned && status.state === "running" && this.isSilent(assigned)) await this.workers.stop(assigned.worker);
+    if (assigned?.isInInbox && hasEnded(assigned.run))
+      await this.site.control.delete([inboxOf(assigned.worker) + request.run]);
     return status;
   }
 
   async stop(request: JobRequest): Promise<void> {
-    const standing = await this.standingOf(request);
-    if (standing && statusOf(standing).state === "running") await this.post(request, standing.worker, { stop: true });
+    const assigned = await this.assignmentOf(request);
+    if (assigned && statusOf(assigned).state === "running") await this.post(request, assigned.worker, { stop: true });
   }
 
   close(): void {
     this.workers.close();
   }
 
-  private async assign(request: JobRequest, earlier: Standing | undefined): Promise<Worker | undefined> {
+  private async assign(request: JobRequest, earlier: Assignment | undefined): Promise<Worker | undefined> {
     const { jobs, control, host } = this.site;
     const job = jobs.tables[request.table] ?? jobs.default;
     const worker = await (request.isAlone ? this.workers.launch(job) : this.workers.shared(job, earlier?.worker));
@@ -83,7 +86,7 @@ export class GlueRunner implements JobRunner {
   }
 
   /** A worker writes the progress before it deletes the entry, and before it ends. So the progress is read last. */
-  private async standingOf(request: JobRequest): Promise<Standing | undefined> {
+  private async assignmentOf(request: JobRequest): Promise<Assignment | undefined> {
     const { control } = this.site;
     const assignment = await readRecord(control, this.beside(request, "worker.json"), assignmentShape);
     if (!assignment) return undefined;
@@ -94,7 +97,7 @@ export class GlueRunner implements JobRunner {
   }
 
   /** The time that a run has spent in Glue's queue does not count. */
-  private isSilent({ run: { JobRunState, ExecutionTime = 0 }, heardAt }: Standing): boolean {
+  private isSilent({ run: { JobRunState, ExecutionTime = 0 }, heardAt }: Assignment): boolean {
     return JobRunState === "RUNNING" && Math.min(this.site.host.now() - heardAt, ExecutionTime * 1000) > SILENCE_MS;
   }
 
@@ -107,9 +110,9 @@ export class GlueRunner implements JobRunner {
   }
 }
 
-function statusOf(standing: Standing | undefined): JobStatus {
-  if (!standing || standing.progress?.state === "returned") return { state: "absent" };
-  const { run, progress, isInInbox } = standing;
+function statusOf(assigned: Assignment | undefined): JobStatus {
+  if (!assigned || assigned.progress?.state === "returned") return { state: "absent" };
+  const { run, progress, isInInbox } = assigned;
   const { Id: id, JobRunState: state = "STARTING", StateDetail, MaxCapacity, NumberOfWorkers } = run;
   if (progress?.outcome) {
     const { failure, exhausted } = progress.outcome;
@@ -125,6 +128,6 @@ function statusOf(standing: Standing | undefined): JobStatus {
 function failureOf({ Id: id, JobRunState: state, StateDetail, ErrorMessage }: JobRun): JobStatus {
   const reason = ErrorMessage ?? StateDetail;
   const message = `the Glue job run ${id} ended as ${state}${reason ? `: ${reason}` : ""}`;
-  const isPassing = state === "EXPIRED" || (state === "FAILED" && PASSING_FAULT.test(reason ?? ""));
-  return { state: "failed", id, message, ...(isPassing ? { passing: true } : { exhausted: true }) };
+  const isTransient = state === "EXPIRED" || (state === "FAILED" && TRANSIENT_FAULT.test(reason ?? ""));
+  return { state: "failed", id, message, ...(isTransient ? { passing: true } : { exhausted: true }) };
 }

@@ -1,4 +1,6 @@
-/** The Glue job runs that build plans. Each is a worker with an inbox, and a job has one that all its tables share. */
+/**
+ * Starts and stops the Glue job runs that build plans. Each is a worker with an inbox, and each job has a shared one.
+ */
 import {
   BatchStopJobRunCommand,
   GetJobRunCommand,
@@ -13,23 +15,22 @@ import type { Host, ObjectStore } from "../../lake/ports";
 import { readRecord, writeRecord } from "../../lake/records/envelope";
 import { type AwsManifest, WORKERS_FOLDER } from "../../lake/records/manifest";
 import { glueClient, glueStarter } from "./clients";
-import { AwsError, hasCode, unless } from "./errors";
+import { hasNoRoom, unless, wasRefused } from "./errors";
 
 const ENDED_STATES = ["SUCCEEDED", "FAILED", "TIMEOUT", "STOPPED", "ERROR", "EXPIRED"];
-const NO_ROOM = ["ConcurrentRunsExceededException", "ResourceNumberLimitExceededException", "ThrottlingException"];
 
 /** Longer than the workflow takes from the end of a table's build to the plans of its products. */
 const IDLE_SECONDS = 45;
-/** A worker gets no plan after this, or after a quarter of its timeout, so that each has most of that. */
+/** A worker gets no plan after this, or after a quarter of its timeout, so that each plan has most of the timeout. */
 const OPEN_MS = 30 * 60_000;
-/** Whoever is starting the shared worker has this long, before another may. */
+/** Whoever is starting the shared worker has this long before another may try. */
 const CLAIM_MS = 60_000;
 const START_ATTEMPTS = 3;
 
 export const workerShape = z.object({ job: z.string(), name: z.string(), jobRun: z.string() });
 export type Worker = z.infer<typeof workerShape>;
 
-/** It has no `worker` while one is being started. */
+/** The record of a job's shared worker. It has no `worker` while one is being started. */
 const sharedShape = z.object({ deployment: z.string(), openUntil: z.number(), worker: workerShape.optional() });
 
 export interface WorkerSite {
@@ -63,7 +64,10 @@ export class GlueWorkers {
     this.starter = glueStarter(site.region);
   }
 
-  /** The job's shared worker, or a new one in its place. Nothing, if Glue has no room or another is starting it. */
+  /**
+   * Returns the job's shared worker, starting one if needed, or undefined if Glue has no room or another is starting
+   * it.
+   */
   async shared(job: string, tooBusy?: Worker): Promise<Worker | undefined> {
     const { control, deployment, host } = this.site;
     const key = `${WORKERS_FOLDER}${job}.json`;
@@ -87,13 +91,13 @@ export class GlueWorkers {
   }
 
   /**
-   * Nothing, if Glue has no room. StartJobRun has no idempotency token, so each attempt names a new inbox: a run that
-   * started although its reply was lost gets no plan, and ends.
+   * Starts a worker, or returns undefined if Glue has no room. StartJobRun has no idempotency token, so each attempt
+   * names a new inbox: a run that started although its reply was lost gets no plan, and ends.
    */
   async launch(job: string, attempt = 1): Promise<Worker | undefined> {
     const name = uuid();
     const Arguments = { "--inbox": this.site.control.uri(inboxOf({ job, name })), "--idle-seconds": `${IDLE_SECONDS}` };
-    // AWS documents a start that does not ask as unqueued, whatever its job says.
+    // AWS documents that a start is not queued unless it asks to be, whatever its job says.
     const queuing = this.site.jobs.queued?.includes(job) && { JobRunQueuingEnabled: true };
     try {
       const { JobRunId = "" } = await this.starter.send(
@@ -101,7 +105,7 @@ export class GlueWorkers {
       );
       return { job, name, jobRun: JobRunId };
     } catch (error) {
-      if (hasCode(error, ...NO_ROOM)) return undefined;
+      if (hasNoRoom(error)) return undefined;
       if (wasRefused(error) || attempt === START_ATTEMPTS) throw error;
       return this.launch(job, attempt + 1);
     }
@@ -135,10 +139,4 @@ export class GlueWorkers {
     const isLate = StartedOn && minutes && this.site.host.now() - StartedOn.getTime() > (minutes * 60_000) / 4;
     return !isEnding(run) && !isLate;
   }
-}
-
-/** Whether Glue would answer the same again. After a timeout or a fault of the server, it may not. */
-function wasRefused(error: unknown): boolean {
-  if (!(error instanceof AwsError) || /Timeout|Internal/.test(error.code)) return false;
-  return error.status !== undefined && error.status >= 400 && error.status < 500;
 }

@@ -12,9 +12,8 @@ import { deployedSettings } from "./deployed-settings";
 import { deployedConfig, readDeployedConfig, readManifest } from "./deployment";
 import { GlueCatalog } from "./glue-catalog";
 import { GlueRunner } from "./glue-runner";
-import { Redshift } from "./redshift";
 import { S3Store } from "./s3-store";
-import { AwsWarehouse } from "./warehouse";
+import { AwsWarehouse, Redshift } from "./warehouse";
 
 export interface AwsLake extends Backend {
   readonly manifest: AwsManifest;
@@ -83,7 +82,7 @@ export async function openAwsLake(controlBucket: string, host: Host, mode?: Open
 function checkDiffJob({ jobs }: AwsManifest, deployed: Config, { library }: UserCode): void {
   if (!jobs.diff) {
     throw new UsageError("the lake has no job for diffs, since the prop roles has `job` and no `diff`", {
-      next: "Supply that role too, as docs/your-own-iam.md describes, and deploy.",
+      next: "Supply that role too, as docs/security.md#your-own-roles describes, and deploy.",
     });
   }
   if (digest(jarsIn(library)) === digest(jarsIn(deployed.library))) return;

@@ -3,8 +3,11 @@ import { readFile, stat } from "node:fs/promises";
 import { buffer } from "node:stream/consumers";
 import {
   AbortMultipartUploadCommand,
+  type CompletedPart,
+  CompleteMultipartUploadCommand,
   CopyObjectCommand,
   type CopyObjectRequest,
+  CreateMultipartUploadCommand,
   type CreateMultipartUploadRequest,
   DeleteObjectCommand,
   DeleteObjectsCommand,
@@ -14,6 +17,7 @@ import {
   type S3Client,
   UploadPartCommand,
   UploadPartCopyCommand,
+  type UploadPartRequest,
 } from "@aws-sdk/client-s3";
 import { chunks } from "../../../util/collections";
 import { LakeError, messageOf } from "../../lake/errors";
@@ -30,7 +34,6 @@ import { type ItemError, inParallel, retrying, sendBatch } from "./calls";
 import { fenced, s3Client } from "./clients";
 import { AwsError, hasCode, unless } from "./errors";
 import { listObjects, listUploads, listVersions } from "./s3-listing";
-import { writeInParts } from "./s3-multipart";
 
 const MIB = 2 ** 20;
 const DELETE_BATCH = 1000;
@@ -203,5 +206,46 @@ export class S3Store implements ObjectStore {
 
   private at(key: string): { Bucket: string; Key: string } {
     return { Bucket: this.bucket, Key: key };
+  }
+}
+
+const MAX_PARTS = 10_000;
+const PARTS_AT_ONCE = 4;
+
+export interface Part {
+  readonly request: Pick<UploadPartRequest, "Bucket" | "Key" | "UploadId" | "PartNumber">;
+  readonly start: number;
+  /** The end is exclusive. */
+  readonly end: number;
+}
+
+/** Writes one object in parts of at least `partBytes`, and returns its etag. A failure leaves the key as it was. */
+async function writeInParts(
+  client: S3Client,
+  object: CreateMultipartUploadRequest,
+  { size, partBytes, fence }: { size: number; partBytes: number; fence?: Fence },
+  writePart: (part: Part) => Promise<CompletedPart>,
+): Promise<string> {
+  const { UploadId } = await client.send(new CreateMultipartUploadCommand(object));
+  const upload = { Bucket: object.Bucket, Key: object.Key, UploadId };
+  const step = Math.max(partBytes, Math.ceil(size / MAX_PARTS));
+  const parts = Array.from({ length: Math.ceil(size / step) }, (_, n) => ({
+    request: { ...upload, PartNumber: n + 1 },
+    start: n * step,
+    end: Math.min(size, (n + 1) * step),
+  }));
+  try {
+    const Parts = await inParallel(parts, PARTS_AT_ONCE, async (part) => ({
+      ...(await writePart(part)),
+      PartNumber: part.request.PartNumber,
+    }));
+    // Only this call shows the object to readers.
+    const complete = new CompleteMultipartUploadCommand({ ...upload, MultipartUpload: { Parts } });
+    const { ETag = "" } = await client.send(fenced(complete, fence));
+    return ETag;
+  } catch (error) {
+    // The first error is the one to report. If the abort fails too, the bucket's lifecycle rule frees the parts.
+    await client.send(new AbortMultipartUploadCommand(upload)).catch(() => undefined);
+    throw error;
   }
 }

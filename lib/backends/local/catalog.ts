@@ -23,7 +23,7 @@ interface Document {
  */
 export class LocalCatalog implements Catalog {
   private readonly folder: string;
-  /** A run reads a table several times, and checking thousands of entries costs more than hashing them. */
+  /** A run reads a table several times, and validating thousands of entries costs more than hashing the file. */
   private readonly parsed = new Map<TableName, { etag: string; document: Document }>();
 
   constructor(private readonly lakeFolder: string) {

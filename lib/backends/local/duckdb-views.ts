@@ -1,4 +1,4 @@
-/** SQL that shows DuckDB a table as Athena would see it: the catalog's columns, over the catalog's files. */
+/** Builds the SQL that shows DuckDB a table as Athena would see it: the catalog's columns, over the catalog's files. */
 import { groupBy } from "../../../util/collections";
 import { nestedType } from "../../lake/hive";
 import { NULL_PARTITION } from "../../lake/layout";

@@ -2,12 +2,12 @@ import { createHash } from "node:crypto";
 import { closeSync, openSync, readSync, type Stats } from "node:fs";
 import { readIfPresent, writeAtomically } from "./files";
 
-/** Gives a file's etag. */
+/** Works out a file's etag. */
 export interface Etags {
   of(path: string, stats: Stats): string;
 }
 
-/** For Parquet files, which are written once under a new name. */
+/** A size and a time are enough for Parquet files, which are written once under a new name. */
 export const statEtags: Etags = { of: (_path, { size, mtimeMs }) => `${size}-${mtimeMs}` };
 
 export function contentEtag(content: Uint8Array): string {
@@ -18,12 +18,12 @@ export function contentEtag(content: Uint8Array): string {
 const SETTLING_MS = 50;
 
 /**
- * Hashes content, so that a copied or touched file makes nothing stale and no edit goes unnoticed.
- * A hash is reused while the file's inode, size and change time stand.
+ * Hashes content, so that a copied or touched file makes nothing stale and no edit goes unnoticed. A hash is reused
+ * while the file's inode, size and times are unchanged.
  */
 export class ContentEtags implements Etags {
   private known?: Map<string, [identity: string, etag: string]>;
-  private hasNews = false;
+  private hasChanged = false;
 
   constructor(private readonly cacheFile?: string) {}
 
@@ -35,13 +35,13 @@ export class ContentEtags implements Etags {
     const hasSettled = Date.now() - stats.ctimeMs > SETTLING_MS;
     const etag = hashFile(path);
     if (hasSettled) this.known.set(path, [identity, etag]);
-    this.hasNews ||= hasSettled;
+    this.hasChanged ||= hasSettled;
     return etag;
   }
 
   save(): void {
     try {
-      if (this.cacheFile && this.hasNews) writeAtomically(this.cacheFile, JSON.stringify([...(this.known ?? [])]));
+      if (this.cacheFile && this.hasChanged) writeAtomically(this.cacheFile, JSON.stringify([...(this.known ?? [])]));
     } catch {
       // Without the cache, the next command hashes the files again.
     }

@@ -1,4 +1,4 @@
-/** The few file operations that must be atomic, or must clean up after themselves. */
+/** File operations that must be atomic, or must clean up after themselves. */
 import { randomUUID } from "node:crypto";
 import { mkdirSync, readFileSync, renameSync, rmdirSync, rmSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
@@ -8,7 +8,7 @@ import { codeOf } from "../../../util/errors";
 /** Starts the name of a file that is still being written. Listings leave such files out. */
 export const TEMP_PREFIX = ".glue-lake-draft-";
 
-/** Has `fill` write a temporary file beside `path` and `commit` put it in place, so that no reader meets half a file. */
+/** `fill` writes a temporary file beside `path` and `commit` puts it in place, so that no reader sees half a file. */
 export function viaTempFile<T>(path: string, fill: (temp: string) => void, commit: (temp: string) => T): T {
   const temp = join(dirname(path), TEMP_PREFIX + randomUUID());
   try {
@@ -31,7 +31,7 @@ export function writeAtomically(path: string, content: Uint8Array | string, last
   );
 }
 
-/** Makes the folder and runs `create` in it: twice if another process prunes the empty folder in between. */
+/** Makes the folder and runs `create`. It tries twice, since another process may prune the empty folder in between. */
 export function inFolder(folder: string, create: () => void): void {
   try {
     mkdirSync(folder, { recursive: true });
@@ -43,7 +43,7 @@ export function inFolder(folder: string, create: () => void): void {
   }
 }
 
-/** What `read` gives, or nothing if what it reads does not exist. */
+/** Returns what `read` does, or undefined if what it reads does not exist. */
 export function unlessMissing<T>(read: () => T): T | undefined {
   try {
     return read();
@@ -62,6 +62,6 @@ export function pruneEmptyFolders(folder: string, root: string): void {
   try {
     for (let path = folder; path.length > root.length; path = dirname(path)) rmdirSync(path);
   } catch {
-    // The first folder that still holds something ends it.
+    // Pruning stops at the first folder that is not empty.
   }
 }

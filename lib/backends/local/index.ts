@@ -2,7 +2,6 @@
 import { existsSync, mkdirSync, statSync } from "node:fs";
 import { isAbsolute, join, relative, resolve } from "node:path";
 import { isDeepStrictEqual } from "node:util";
-import { z } from "zod";
 import { isStaging } from "../../../lifecycle-rules/staging";
 import { cachePath } from "../../../util/cache-folder";
 import { digest } from "../../../util/text";
@@ -13,7 +12,7 @@ import { UsageError } from "../../lake/errors";
 import { AREAS, type Area } from "../../lake/names";
 import type { Host, JobRunner, LakeSettings } from "../../lake/ports";
 import { parseRecord } from "../../lake/records/envelope";
-import { type LocalManifest, MANIFEST_KEY } from "../../lake/records/manifest";
+import { type LocalManifest, localManifestShape, MANIFEST_KEY } from "../../lake/records/manifest";
 import { type Backend, type Connector, configOrError, jarsIn, type OpenMode, type UserCode } from "../backend";
 import { LocalCatalog } from "./catalog";
 import { ContentEtags, type Etags, statEtags } from "./etags";
@@ -24,18 +23,6 @@ import type { Worker } from "./spark-worker";
 import { LocalStore } from "./store";
 
 const DEFAULT_SETTINGS: LakeSettings = { environment: "dev", graceMs: 0, undoDays: 7, files: "all" };
-
-const manifestShape: z.ZodType<LocalManifest> = z.object({
-  format: z.literal(1),
-  backend: z.literal("local"),
-  configDir: z.string(),
-  settings: z.object({
-    environment: z.string(),
-    graceMs: z.number().min(0),
-    undoDays: z.number().min(0),
-    files: z.enum(["all", "latest"]),
-  }),
-});
 
 /** Safe to repeat: an existing lake keeps its data and settings, and its configuration folder unless one is named. */
 export function initLocalLake(
@@ -113,7 +100,7 @@ export function openLocalLake(folder: string, host: Host, runner: JobRunner, mod
   return lake;
 }
 
-/** Each run looks at the configuration twice, so it is parsed again only if a file has changed. */
+/** Each run reads the configuration twice, so it is parsed again only if a file has changed. */
 function configReader(folder: string, environment: string): () => Config {
   let last: { files: ConfigFiles; config: Config } | undefined;
   return () => {
@@ -135,7 +122,7 @@ function manifestOf(folder: string): LocalManifest {
 function readManifest(root: string): LocalManifest | undefined {
   const path = join(root, "control", MANIFEST_KEY);
   const body = readIfPresent(path);
-  return body && parseRecord(body, path, manifestShape);
+  return body && parseRecord(body, path, localManifestShape);
 }
 
 function storesOf(root: string, collectEtags: Etags): Record<Area, LocalStore> {

@@ -11,14 +11,17 @@ import { LakeError, messageOf } from "../../lake/errors";
 
 const REQUIREMENTS = ["requirements.txt", "requirements-local.txt"].map((name) => packagePath("glue-scripts", name));
 const INTERPRETERS = ["python3", "python3.13", "python3.12", "python3.11", "python"];
-/** Only a lake that may call Amazon Comprehend needs it, so no other waits for it. */
+/** It is installed only for a lake that may call Amazon Comprehend, so that no other waits for it. */
 const AWS_SDK = "boto3==1.45.8";
 
 const run = promisify(execFile);
 
 export type Progress = (activity: string) => void;
 
-/** `GLUE_LAKE_PYTHON` if it is set; else a cached environment, which the first call makes. */
+/**
+ * Returns `GLUE_LAKE_PYTHON` if it is set, and otherwise the Python of a cached environment, which the first call
+ * makes.
+ */
 export async function localPython(progress: Progress): Promise<string> {
   if (process.env.GLUE_LAKE_PYTHON) return process.env.GLUE_LAKE_PYTHON;
   const folder = cachePath(`python-${digest(REQUIREMENTS.map((file) => readFileSync(file, "utf8"))).slice(0, 12)}`);
@@ -75,15 +78,13 @@ function findInterpreter(): string {
   });
 }
 
-/** Why Spark cannot run on this machine's Java, if that is so. */
+/** Returns the reason why Spark cannot run on this machine's Java, or undefined if it can. */
 export function javaProblem(): LakeError | undefined {
   const java = process.env.JAVA_HOME ? join(process.env.JAVA_HOME, "bin", "java") : "java";
   const version = /version "(\d+)/.exec(spawnSync(java, ["-version"], { encoding: "utf8" }).stderr ?? "")?.[1];
   if (version === "17" || version === "21") return undefined;
-  return new LakeError(
-    `Spark needs Java 17 or 21, but ${java} ${version ? `is version ${version}` : "was not found"}`,
-    {
-      next: "Install it (apt install openjdk-17-jre-headless, or brew install openjdk@17), or point JAVA_HOME at it.",
-    },
-  );
+  const found = version ? `is version ${version}` : "was not found";
+  return new LakeError(`Spark needs Java 17 or 21, but ${java} ${found}`, {
+    next: "Install it (apt install openjdk-17-jre-headless, or brew install openjdk@17), or point JAVA_HOME at it.",
+  });
 }

@@ -11,7 +11,7 @@ import {
 } from "@duckdb/node-api";
 import { AUDIT_TABLES } from "../../lake/audit";
 import { LakeError, messageOf, throwIfAborted, UsageError } from "../../lake/errors";
-import { AUDIT_DATABASE, icebergSource, splitName, type TableName } from "../../lake/names";
+import { AUDIT_DATABASE, baseTableOf, splitName, type TableName } from "../../lake/names";
 import { sourceTable } from "../../rebuild/job/sources";
 import { describeLag, icebergState } from "../../state/iceberg";
 import { ownIcebergEntry } from "../../state/iceberg-files";
@@ -55,18 +55,13 @@ export async function queryLocally(
 /** Listing a table's files takes time, so only the tables that the query could mean get a view. */
 async function viewsFor(lake: Lake, tables: readonly TableName[], sql: string): Promise<string[]> {
   const text = sql.toLowerCase();
-  const mayBeMeant = (name: TableName) => {
-    return (
-      Object.values(splitName(name)).every((part) => text.includes(part)) || /^\s*show\b|information_schema/.test(text)
-    );
-  };
+  const listsTables = /^\s*show\b|information_schema/.test(text);
+  const mayBeMeant = (name: TableName) =>
+    listsTables || Object.values(splitName(name)).every((part) => text.includes(part));
   const published = tables.filter(mayBeMeant).map(async (name) => {
     const { partitions, ...schema } = await sourceTable(lake, await tableBehind(lake, name));
-    return parquetView(
-      name,
-      schema,
-      partitions.map((p) => ({ ...p, columns: p.columns ?? schema.columns })),
-    );
+    const withColumns = partitions.map((one) => ({ ...one, columns: one.columns ?? schema.columns }));
+    return parquetView(name, schema, withColumns);
   });
   const audit = AUDIT_TABLES.filter(({ name }) => mayBeMeant(`${AUDIT_DATABASE}.${name}`)).map(
     async ({ name, folder, columns }) => {
@@ -77,18 +72,20 @@ async function viewsFor(lake: Lake, tables: readonly TableName[], sql: string): 
   return Promise.all([...published, ...audit]);
 }
 
-/** DuckDB would have to download its Iceberg reader. An Iceberg form that is current has the same files as its table. */
+/**
+ * Reads an Iceberg table through its base table, which has the same files. DuckDB would have to download its own
+ * reader.
+ */
 async function tableBehind(lake: Lake, name: TableName): Promise<PublishedTable> {
-  const source = icebergSource(name);
+  const source = baseTableOf(name);
   if (!source || !(await ownIcebergEntry(lake, source))) return readPublished(lake, name);
   const state = await icebergState(lake, await readPublished(lake, source));
   const lag = describeLag(state);
-  if (lag)
-    throw new LakeError(lag, {
-      next: `Query ${source}, or use an engine that reads Iceberg.`,
-      runbook: "iceberg-behind",
-    });
-  return state.table;
+  if (!lag) return state.table;
+  throw new LakeError(lag, {
+    next: `Query ${source}, or use an engine that reads Iceberg.`,
+    runbook: "iceberg-behind",
+  });
 }
 
 async function select(connection: DuckDBConnection, sql: string): Promise<DuckDBResult> {

@@ -21,7 +21,7 @@ export class LocalRunner implements JobRunner {
     this.running.add(request);
     this.jobs.set(run, { state: "running" });
     this.worker
-      .run(planUri, (detail) => this.jobs.set(run, { state: "running", detail }))
+      .run(planUri, (detail) => this.jobs.set(run, { state: "running", detail }), request.inputBytes)
       .then(
         () => end({ state: "succeeded" }),
         (error) => end(failureOf(error)),

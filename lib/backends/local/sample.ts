@@ -1,4 +1,4 @@
-/** Looks at a sample file with the job's own readers, so that what is suggested is what a load will find. */
+/** Reads a sample file with the job's own readers, so that what is suggested is what a load will find. */
 import { execFile } from "node:child_process";
 import { resolve } from "node:path";
 import { promisify } from "node:util";

@@ -1,4 +1,4 @@
-/** A folder of the machine that a table is read from in place. */
+/** Opens a local folder from which a table's files are read in place. */
 import { realpathSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { LakeError } from "../../lake/errors";

@@ -7,7 +7,7 @@ import { cachePath } from "../../../util/cache-folder";
 import { packagePath } from "../../../util/package-root";
 import { LakeError } from "../../lake/errors";
 import { javaProblem, localPython, type Progress } from "./python";
-import { warmChannel, warmthOf } from "./warm-worker";
+import { warmChannel, warmSettings } from "./warm-worker";
 import { Channel } from "./worker-channel";
 
 export interface Jar {
@@ -21,15 +21,15 @@ export class ExhaustedError extends LakeError {}
 /** Runs the job on each plan that it is given, several at once. */
 export interface Worker {
   /**
-   * Resolves when the job has written its report, and rejects if it could not. `onDelay` hears why the job has not
-   * begun, and then `undefined`.
+   * Resolves when the job has written its report, and rejects if it could not. `onDelay` is called with the reason why
+   * the job has not begun, and then with `undefined`.
    */
-  run(planUri: string, onDelay?: (reason: string | undefined) => void): Promise<void>;
+  run(planUri: string, onDelay?: (reason: string | undefined) => void, inputBytes?: number): Promise<void>;
   /** Ends the job of one plan, or else all. The worker can be used again afterwards. */
   stop(planUri?: string): Promise<void>;
-  /** For a command that is done. Like `stop`, unless the worker is kept warm for the next. */
+  /** Call it when a command is done. It is like `stop`, unless the worker is kept warm for the next command. */
   release?(): Promise<void>;
-  /** The jars of the jobs from now on. */
+  /** Sets the jars of all later jobs. */
   useJars?(jars: readonly Jar[]): void;
 }
 
@@ -38,9 +38,21 @@ export interface SparkWorkerOptions {
   readonly log?: (text: string) => void;
   /** Replaces the machine's folder of secrets. */
   readonly secrets?: string;
-  /** How long it waits for another command once it is released. With 0, it takes no warm worker either. */
+  /** How long the worker waits for another command once it is released. With 0, no warm worker is reused either. */
   readonly idleMs?: number;
 }
+
+/** What a JVM cannot change once it has started. */
+interface Launch {
+  readonly jars: readonly Jar[];
+  /** Whether it goes without Java's optimising compiler, which small builds end too soon to gain from. */
+  readonly isShortLived: boolean;
+}
+
+/** A build of more input than this is quicker with the optimising compiler. */
+const WORTH_OPTIMISING_BYTES = 20e6;
+/** A build of more than this is quicker even if Spark must restart to get it. */
+const WORTH_RESTARTING_BYTES = 200e6;
 
 /** One Spark, started by the first job and shared by the rest. */
 export class SparkWorker implements Worker {
@@ -48,17 +60,21 @@ export class SparkWorker implements Worker {
   /** The jobs that have not ended, by their plans. */
   private readonly jobs = new Map<string, Promise<void>>();
   private readonly stopped = new Set<string>();
-  private lastWords = "";
-  private jars: readonly Jar[] = [];
-  private loadedJars: readonly Jar[] = [];
+  private importError = "";
+  private wanted: Launch;
+  private launched?: Launch;
 
-  constructor(private readonly options: SparkWorkerOptions = {}) {}
-
-  useJars(jars: readonly Jar[]): void {
-    this.jars = jars;
+  constructor(private readonly options: SparkWorkerOptions = {}) {
+    this.wanted = { jars: [], isShortLived: !options.idleMs };
   }
 
-  async run(planUri: string, onDelay?: (reason: string | undefined) => void): Promise<void> {
+  useJars(jars: readonly Jar[]): void {
+    this.wanted = { ...this.wanted, jars };
+  }
+
+  async run(planUri: string, onDelay?: (reason: string | undefined) => void, inputBytes = 0): Promise<void> {
+    const isLarge = inputBytes > (this.channel ? WORTH_RESTARTING_BYTES : WORTH_OPTIMISING_BYTES);
+    if (isLarge) this.wanted = { ...this.wanted, isShortLived: false };
     const job = this.build(planUri, [...this.jobs.values()], onDelay);
     this.jobs.set(planUri, job);
     try {
@@ -83,9 +99,8 @@ export class SparkWorker implements Worker {
   }
 
   private async build(planUri: string, earlier: Promise<void>[], onDelay?: (reason?: string) => void): Promise<void> {
-    // A JVM cannot unload a jar.
-    if (this.needsOtherJars()) await Promise.allSettled(earlier);
-    if (this.needsOtherJars()) await this.stop();
+    if (this.needsRestart()) await Promise.allSettled(earlier);
+    if (this.needsRestart()) await this.stop();
     this.channel ??= this.open(onDelay);
     const opening = this.channel;
     const forget = () => {
@@ -98,13 +113,13 @@ export class SparkWorker implements Worker {
     onDelay?.(undefined);
     const outcome = await channel.build(planUri);
     if (outcome?.failure === null) return;
-    if (outcome) throw new (outcome.exhausted ? ExhaustedError : LakeError)(outcome.failure + this.lastWords);
+    if (outcome) throw new (outcome.exhausted ? ExhaustedError : LakeError)(outcome.failure + this.importError);
     forget();
-    throw javaProblem() ?? new ExhaustedError(`Spark ended before the job did${this.lastWords}`);
+    throw javaProblem() ?? new ExhaustedError(`Spark ended before the job did${this.importError}`);
   }
 
-  private needsOtherJars(): boolean {
-    return this.channel !== undefined && !isDeepStrictEqual(this.jars, this.loadedJars);
+  private needsRestart(): boolean {
+    return this.channel !== undefined && !isDeepStrictEqual(this.wanted, this.launched);
   }
 
   private takeChannel(): Promise<Channel> | undefined {
@@ -114,37 +129,42 @@ export class SparkWorker implements Worker {
   }
 
   private async open(onDelay?: Progress): Promise<Channel> {
-    this.loadedJars = this.jars;
+    this.launched = this.wanted;
+    const { jars, isShortLived } = this.launched;
     const python = await localPython((activity) => {
-      // Found out before a minute is spent on installing.
+      // Java is checked first, so that a minute is not spent on installing for nothing.
       const problem = javaProblem();
       if (problem) throw problem;
       onDelay?.(activity);
     });
     const { secrets, idleMs, log } = this.options;
-    const env = { ...process.env, ...workerEnvironment(secrets) };
+    const env = {
+      ...process.env,
+      ...workerEnvironment(secrets),
+      GLUE_LAKE_SHORT_LIVED: isShortLived ? "1" : undefined,
+    };
     const cwd = packagePath("glue-scripts");
-    const warmth = idleMs ? warmthOf(idleMs, env, [python, cwd, this.jars]) : undefined;
-    const hear = (text: string) => {
+    const warm = idleMs ? warmSettings(idleMs, env, [python, cwd, jars]) : undefined;
+    const onOutput = (text: string) => {
       log?.(text);
       const missing = /^ModuleNotFoundError: .+/m.exec(text)?.[0];
-      if (missing) this.lastWords = `: ${python} said ${missing}`;
+      if (missing) this.importError = `: ${python} said ${missing}`;
     };
-    this.lastWords = "";
-    const waiting = warmth && (await warmChannel(warmth, hear));
+    this.importError = "";
+    const waiting = warm && (await warmChannel(warm, onOutput));
     if (waiting) return waiting;
 
-    const child = spawn(python, ["-m", "glue_lake.local_worker", ...this.jars.map(({ path }) => path)], {
+    const child = spawn(python, ["-m", "glue_lake.local_worker", ...jars.map(({ path }) => path)], {
       cwd,
-      env: { ...env, GLUE_LAKE_WARMTH: warmth && JSON.stringify(warmth) },
-      // One that is kept warm must outlive the terminal's signals too.
-      detached: warmth !== undefined,
+      env: { ...env, GLUE_LAKE_WARMTH: warm && JSON.stringify(warm) },
+      // A worker that is kept warm must outlive the terminal's signals too.
+      detached: warm !== undefined,
     });
-    child.stderr.setEncoding("utf8").on("data", hear);
+    child.stderr.setEncoding("utf8").on("data", onOutput);
     await once(child, "spawn").catch((cause) => {
       throw new LakeError(`cannot run Python at ${python}`, { next: "Correct or unset GLUE_LAKE_PYTHON.", cause });
     });
-    return new Channel(child.stdin, child.stdout, hear, child);
+    return new Channel(child.stdin, child.stdout, onOutput, child);
   }
 }
 

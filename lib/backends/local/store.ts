@@ -106,7 +106,9 @@ export class LocalStore implements ObjectStore {
     return this.etagOf(key) ?? "";
   }
 
-  /** Copies a file of this machine in. `check` runs once the copy is whole, and can still refuse it. */
+  /**
+   * Copies a local file into the store. `check` runs once the copy is complete, and can still refuse it by throwing.
+   */
   putFile(file: string, key: string, check?: () => void): void {
     viaTempFile(
       this.uri(key),
@@ -177,7 +179,7 @@ export class LocalStore implements ObjectStore {
     }
   }
 
-  /** Gives the old version's path. Its name starts with the time, so names sort by age. */
+  /** Returns the old version's path. Its name starts with the time, so names sort by age. */
   private retain(key: string): string | undefined {
     const path = this.uri(key);
     if (this.options.retains?.(key) === false || !fs.existsSync(path)) return undefined;
@@ -187,7 +189,7 @@ export class LocalStore implements ObjectStore {
     return version;
   }
 
-  /** File systems cannot compare and swap, so processes take turns. A killed holder's turn ends in seconds. */
+  /** File systems cannot compare and swap, so processes take turns. The turn of a killed process expires in seconds. */
   private async exclusively<T>(key: string, action: () => Promise<T>): Promise<T> {
     fs.mkdirSync(this.root, { recursive: true });
     const release = await lock(this.uri(key), {

@@ -12,12 +12,12 @@ import { Channel } from "./worker-channel";
 
 const IDLE_AT_A_TERMINAL = "10m";
 /** A shell changes these as it goes. Any other variable may change what a job does. */
-const OF_THE_SHELL = ["_", "PWD", "OLDPWD", "SHLVL", "COLUMNS", "LINES"];
+const SHELL_VARIABLES = ["_", "PWD", "OLDPWD", "SHLVL", "COLUMNS", "LINES"];
 
-/** What a worker needs to outlive its command. */
-export interface Warmth {
+/** The settings that let a worker outlive its command. */
+export interface WarmSettings {
   readonly address: string;
-  /** A hash of all that was fixed when it started. */
+  /** A hash of everything that was fixed when the worker started. */
   readonly identity: string;
   readonly seconds: number;
 }
@@ -32,31 +32,33 @@ export function sparkIdleMs(): number {
   });
 }
 
-export function warmthOf(idleMs: number, environment: NodeJS.ProcessEnv, launch: unknown): Warmth {
+export function warmSettings(idleMs: number, environment: NodeJS.ProcessEnv, launch: unknown): WarmSettings {
   const folder = cachePath("worker");
   mkdirSync(folder, { recursive: true });
   // This fails for a folder of another user's, too.
   chmodSync(folder, 0o700);
-  const variables = Object.entries(environment).filter(([name]) => !OF_THE_SHELL.includes(name));
+  const variables = Object.entries(environment).filter(([name]) => !SHELL_VARIABLES.includes(name));
   return { address: join(folder, "socket"), identity: digest([launch, variables.sort()]), seconds: idleMs / 1000 };
 }
 
-/** A worker that was started in another way is ended, so that this command's can take its place. */
-export async function warmChannel(warmth: Warmth, log: (text: string) => void): Promise<Channel | undefined> {
-  const socket = await connectTo(warmth);
+/**
+ * Connects to the waiting worker. One that was started with other settings is ended, so that a new one can replace it.
+ */
+export async function warmChannel(settings: WarmSettings, log: (text: string) => void): Promise<Channel | undefined> {
+  const socket = await connectTo(settings);
   const channel = socket && new Channel(socket, socket, log);
-  if ((await channel?.identity) === warmth.identity) return channel;
+  if ((await channel?.identity) === settings.identity) return channel;
   await channel?.end();
   return undefined;
 }
 
-async function connectTo({ address }: Warmth): Promise<Socket | undefined> {
+async function connectTo({ address }: WarmSettings): Promise<Socket | undefined> {
   const socket = connect(address);
   try {
     await once(socket, "connect");
     return socket;
   } catch (error) {
-    // A worker that was killed leaves its socket behind, where it would keep the next from waiting.
+    // A killed worker leaves its socket behind, which would stop the next one from listening.
     if (codeOf(error) === "ECONNREFUSED") rmSync(address, { force: true });
     return undefined;
   }

@@ -6,9 +6,9 @@ import type { BuildOutcome } from "../../contract/worker";
 /** Marks the worker's replies among whatever else Python and Java print. */
 const REPLY = "glue-lake-worker: ";
 
-/** The line to a worker's process: its standard streams, or its socket. */
+/** The connection to a worker's process: its standard streams, or its socket. */
 export class Channel {
-  /** What a warm worker says first. Undefined if it ends without a word. */
+  /** The identity that a warm worker sends first, or undefined if it ends without sending one. */
   readonly identity: Promise<string | undefined>;
   private readonly closed: Promise<undefined>;
   private readonly awaited = new Map<string, (outcome: BuildOutcome) => void>();
@@ -24,19 +24,19 @@ export class Channel {
     this.closed = new Promise((resolve) => (child ?? output).once("close", () => resolve(undefined)));
     this.identity = new Promise((greet) => {
       void this.closed.then(greet);
-      const hear = (line: string) => {
+      const onLine = (line: string) => {
         const reply = line.startsWith(REPLY) && JSON.parse(line.slice(REPLY.length));
         if (typeof reply === "string") greet(reply);
         else if (reply) this.awaited.get(reply.planUri)?.(reply);
         else if (line) log(`${line}\n`);
       };
       createInterface({ input: output })
-        .on("line", hear)
+        .on("line", onLine)
         .on("error", () => {});
     });
   }
 
-  /** Undefined if the worker has ended. */
+  /** Returns undefined if the worker has ended. */
   async build(planUri: string): Promise<BuildOutcome | undefined> {
     const reply = new Promise<BuildOutcome>((resolve) => this.awaited.set(planUri, resolve));
     this.send({ build: planUri });
@@ -49,7 +49,7 @@ export class Channel {
     this.send({ stop: planUri });
   }
 
-  /** The worker kills Spark and ends as soon as its input closes, so it cannot go on behind a killed command either. */
+  /** The worker kills Spark and exits as soon as its input closes, so it does not outlive a killed command either. */
   async end(): Promise<void> {
     this.input.end();
     this.output.resume();

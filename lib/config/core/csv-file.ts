@@ -8,8 +8,8 @@ export interface CsvRecord {
 }
 
 /**
- * A CSV configuration file's header and rows, without blank ones; or nothing, with the reason reported. An empty file
- * is an error: it is what a failed save leaves, and the mapping that it held may have dropped personal data.
+ * Reads a CSV file's header and its rows that are not blank, or reports why it cannot. An empty file is an error: a
+ * failed save leaves one, and the lost mapping may have dropped personal data.
  */
 export function readCsv(file: TextFile, problems: Problems): { header: CsvRecord; rows: CsvRecord[] } | undefined {
   const records: CsvRecord[] = [];

@@ -6,7 +6,7 @@ import { parseJson, parseYaml, SyntaxProblem, type ValueNode } from "./syntax";
 
 export type KeyPath = readonly PropertyKey[];
 
-/** A JSON or YAML file that knows where each of its values stands, so that errors can point at them. */
+/** A JSON or YAML file that keeps the position of each value, so that errors can point at it. */
 export class ConfigDocument {
   private readonly value: unknown;
 
@@ -16,11 +16,11 @@ export class ConfigDocument {
     private readonly problems: Problems,
   ) {
     this.value = JSON.parse(root.json);
-    // It is for editors.
+    // `$schema` is only for editors.
     if (root.members) Reflect.deleteProperty(this.value as object, "$schema");
   }
 
-  /** Gives nothing, and reports why, when the text cannot be parsed. */
+  /** Reports the mistake and returns undefined if the text cannot be parsed. */
   static parse(file: TextFile, problems: Problems): ConfigDocument | undefined {
     try {
       const document = new ConfigDocument(file, (isYaml(file) ? parseYaml : parseJson)(file.text), problems);
@@ -50,7 +50,7 @@ export class ConfigDocument {
     return this.nodeAt(path)?.json;
   }
 
-  /** The value at `path` as `schema` reads it; or nothing, with each mistake reported at its place. */
+  /** Parses the value at `path`. If it does not fit, reports each mistake at its position and returns undefined. */
   read<T>(path: KeyPath, schema: z.ZodType<T>): T | undefined {
     const result = schema.safeParse(this.valueAt(path), { error: knownKeysAsMessage });
     const mistakes = (result.error?.issues ?? []).flatMap((issue) => this.mistakesIn(issue, [...path, ...issue.path]));
@@ -64,7 +64,7 @@ export class ConfigDocument {
     this.read([], z.strictObject(Object.fromEntries(Object.keys(shape).map((key) => [key, z.unknown().optional()]))));
   }
 
-  /** ` It belongs under ...` for a key that is known elsewhere in the configuration, else nothing. */
+  /** Returns ` It belongs under ...` for a key that is known elsewhere in the configuration, and otherwise "". */
   homeHint(key: string): string {
     const home = this.problems.homeOf(key, this.file.path);
     return home ? ` It belongs ${home}.` : "";
@@ -74,7 +74,7 @@ export class ConfigDocument {
     this.problems.error(this.placeOf(path), labelled(path, message));
   }
 
-  /** An error at one character of a string. */
+  /** Reports an error at one character of a string. */
   errorWithin(path: KeyPath, index: number, message: string): void {
     const offset = offsetWithin(this.file.text, this.nodeAt(path)?.offset ?? 0, String(this.valueAt(path)), index);
     this.problems.error(placeAt(this.file, offset), labelled(path, message));
@@ -88,7 +88,7 @@ export class ConfigDocument {
     return placeAt(this.file, this.offsetOf(path));
   }
 
-  /** Where the value's key stands, or else the value, or its nearest parent if it is absent. */
+  /** The offset of the value's key, or else of the value, or of its nearest parent if it is absent. */
   private offsetOf(path: KeyPath): number {
     const member = this.nodeAt(path.slice(0, -1))?.members?.findLast(({ key }) => key === path.at(-1));
     return (member ?? this.nodeAt(path))?.offset ?? this.offsetOf(path.slice(0, -1));
@@ -97,7 +97,7 @@ export class ConfigDocument {
   private mistakesIn(issue: z.core.$ZodIssue, path: KeyPath): { path: KeyPath; message: string }[] {
     if (issue.code !== "unrecognized_keys") {
       const isAbsent = issue.code === "invalid_type" && this.valueAt(path) === undefined;
-      return [{ path, message: isAbsent ? "is required" : (this.misreading(issue, path) ?? issue.message) }];
+      return [{ path, message: isAbsent ? "is required" : (this.yamlTypeHint(issue, path) ?? issue.message) }];
     }
     const known: string[] = JSON.parse(issue.message);
     const listed = known.length > 0 ? ` The keys here are ${known.join(", ")}` : " This object takes none";
@@ -109,8 +109,8 @@ export class ConfigDocument {
     });
   }
 
-  /** Why YAML has given a value another type than the person who wrote it would expect, if it has. */
-  private misreading(issue: z.core.$ZodIssue, path: KeyPath): string | undefined {
+  /** Explains a type that YAML gave a value and its writer would not expect. Returns undefined for other issues. */
+  private yamlTypeHint(issue: z.core.$ZodIssue, path: KeyPath): string | undefined {
     const value = this.valueAt(path);
     if (!isYaml(this.file) || (value && typeof value === "object")) return undefined;
     const expected = issue.code === "invalid_type" ? issue.expected : undefined;
@@ -151,7 +151,7 @@ function isYaml({ path }: TextFile): boolean {
   return !/\.json$/i.test(path);
 }
 
-/** Where a character of the string that is written at `start` stands. Escapes, quotes and folded lines push it along. */
+/** Finds a character of the string at `start` in the file, allowing for escapes, quotes and folded lines. */
 function offsetWithin(text: string, start: number, value: string, index: number): number {
   if (text[start] === '"') {
     const written = text.slice(start).match(/\\u.{4}|\\.|[^\\]/gs) ?? [];

@@ -1,4 +1,4 @@
-/** How each table reads its sources, and what that asks of them. */
+/** How each table reads its sources, and what the builds of those sources must record for it. */
 import { uniqueBy } from "../../../util/collections";
 import { digest } from "../../../util/text";
 import type { EventColumn, ReadSet } from "../../contract/job";
@@ -21,7 +21,7 @@ export function eventColumn(column: string, timeZone: string | undefined): Event
   return { key: timeZone ? `${column}@${timeZone}` : column, column, timeZone };
 }
 
-/** The target, with how it reads tables of dumps, and with what its builds must record for the tables that read it. */
+/** Adds how the target reads tables of dumps, and what its builds must record for the tables that read it. */
 export function withReaders(target: Target, all: readonly Target[]): Target {
   const { name, grain } = target;
   const readers = all.filter(({ sources }) => sources.includes(name));
@@ -37,7 +37,7 @@ export function withReaders(target: Target, all: readonly Target[]): Target {
   return { ...withDumps(target, all), ...recorded };
 }
 
-/** Two dumps have each row twice, so a product reads one unless it names the source. */
+/** Reading two dumps would give each row twice, so a product reads one unless its settings name the source. */
 function withDumps(target: Target, all: readonly Target[]): Target {
   const sources = all.filter(({ name }) => target.sources.includes(name));
   const dumps = sources.filter(({ name, collect }) => collect?.delivery === "full" && !edgeTo(target, name).isNamed);
@@ -46,7 +46,8 @@ function withDumps(target: Target, all: readonly Target[]): Target {
   const hasOtherPeriods = sources.some(
     (source) => !dumps.includes(source) && source.grain !== "whole" && edgeTo(target, source.name).mapping === "period",
   );
-  const mapping = target.grain === "whole" ? "newest" : hasOtherPeriods ? "asOf" : "lastOfPeriod";
+  const byPeriod = hasOtherPeriods ? "asOf" : "lastOfPeriod";
+  const mapping = target.grain === "whole" ? "newest" : byPeriod;
   const edges = dumps.map(({ name }): [TableName, Edge] => [name, { ...edgeTo(target, name), mapping }]);
   return { ...target, edges: { ...target.edges, ...Object.fromEntries(edges) } };
 }

@@ -1,6 +1,6 @@
 import { compareText } from "../../../util/text";
 import { sourceNameProblem, type TableName } from "../../lake/names";
-import { misplacement } from "./misplaced";
+import { misplacedProblem } from "./misplaced";
 import type { Problems } from "./problems";
 
 /** A configuration folder's content: each file's path, with forward slashes, and its bytes. */
@@ -13,7 +13,7 @@ export interface TextFile {
 
 type Kind = "feed" | "dependent" | "spec" | "mapping" | "rules" | "spark" | "python" | "athena" | "redshift";
 
-/** Each pattern gives the database and the table. The first that fits counts. */
+/** Each pattern captures the database and the table. The first that matches wins. */
 const TABLE_FILES: readonly (readonly [Kind, RegExp])[] = [
   ["feed", /^feeds\/([^/]+)\/([^/]+)\.ya?ml$/i],
   ["athena", /^(?:feeds|products)\/([^/]+)\/([^/]+)\.athena\.sql$/i],
@@ -30,12 +30,12 @@ const TABLE_FILES: readonly (readonly [Kind, RegExp])[] = [
 ];
 /** The files in which InsuranceLake keeps what a feed's one file holds. */
 export const INSURANCELAKE_FEED = ["spec", "mapping", "rules", "dependent"] as const;
-/** The pairs of files that would say the same of one table, besides two of one kind. */
-const RIVALS: readonly (readonly [Kind, Kind])[] = [
+/** The kinds of file that one table cannot have together. Nor can it have two files of one kind. */
+const CONFLICTS: readonly (readonly [Kind, Kind])[] = [
   ...INSURANCELAKE_FEED.map((kind) => ["feed", kind] as const),
   ["spark", "python"],
 ];
-/** By the first folder of a file that fits no pattern. */
+/** The names to suggest for a file that matches no pattern, by its top folder. */
 const EXPECTED_NAMES: Readonly<Record<string, string>> = {
   feeds: "feeds/<db>/<table>.yml, with no further folder",
   products: "products/<db>/<name>.sql or .py, with no further folder. A product's settings go in its opening comment",
@@ -54,7 +54,7 @@ export const DEFAULTS_FILE = "defaults.yml";
 
 export const INSURANCELAKE_FOLDERS = ["transformation-spec", "transformation-sql", "dq-rules"];
 
-/** The folders that hold configuration. Anything else in the configuration folder is ours only if it is misplaced. */
+/** The folders that hold configuration. Other files are ignored, unless they look like misplaced configuration. */
 export const CONFIG_FOLDERS = ["feeds", "products", "lookups", "lib", ...INSURANCELAKE_FOLDERS];
 
 export function feedPath(table: TableName): string {
@@ -75,9 +75,9 @@ export interface TableFiles extends Partial<Record<Kind, TextFile>> {
 export interface SortedFiles {
   defaults?: TextFile;
   readonly tables: Map<TableName, TableFiles>;
-  /** Those of `products/`. Each name is as in the path, without `_consume`. */
+  /** The files of `products/`, by the name in their path, which has no `_consume`. */
   readonly products: Map<TableName, TableFiles>;
-  /** By database. */
+  /** The entity matching of each database. */
   readonly entityMatches: Map<string, TextFile>;
   readonly lookups: TextFile[];
   /** The files of `lib/`, by their path below it. */
@@ -95,15 +95,16 @@ export function sortFiles(files: ConfigFiles, problems: Problems): SortedFiles {
   };
   const seen = new Map<string, string>();
   for (const [path, bytes] of [...files].sort(([left], [right]) => compareText(left, right))) {
-    const twin = seen.get(path.toLowerCase());
+    const sameName = seen.get(path.toLowerCase());
     seen.set(path.toLowerCase(), path);
-    if (twin) problems.error({ file: path }, `names ignore case, so this is the same file as ${twin}; remove one`);
+    if (sameName)
+      problems.error({ file: path }, `names ignore case, so this is the same file as ${sameName}; remove one`);
     else if (!isBackup(path, files)) sortFile(path, bytes, sorted, problems);
   }
   return sorted;
 }
 
-/** Without its original, it may be a file that was renamed and is missed. */
+/** A `.bak` file without its original is no backup: it may be a needed file that was renamed. */
 function isBackup(path: string, files: ConfigFiles): boolean {
   return BACKUP.test(path) && files.has(path.replace(BACKUP, "")) && !path.startsWith("lib/");
 }
@@ -112,7 +113,7 @@ function sortFile(path: string, bytes: Uint8Array, sorted: SortedFiles, problems
   const isRead =
     path === DEFAULTS_FILE ||
     [ENTITY_MATCH_FILE, ...TABLE_FILES.map(([, name]) => name)].some((name) => name.test(path));
-  const problem = isRead ? undefined : misplacement(path, () => decodeText(bytes).text);
+  const problem = isRead ? undefined : misplacedProblem(path, () => decodeText(bytes).text);
   if (problem) problems.error({ file: path }, problem);
   else if (path.startsWith("lib/")) sorted.library.set(path.slice("lib/".length), bytes);
   else if (!NOTES.test(path)) sortTextFile(decode(path, bytes, problems), sorted, problems);
@@ -122,7 +123,12 @@ function sortTextFile(file: TextFile, sorted: SortedFiles, problems: Problems): 
   const matchedDatabase = ENTITY_MATCH_FILE.exec(file.path)?.slice(1).find(Boolean)?.toLowerCase();
   if (file.path === DEFAULTS_FILE) sorted.defaults = file;
   else if (matchedDatabase) {
-    refuseRival(`the entity matching of ${matchedDatabase}`, file, sorted.entityMatches.get(matchedDatabase), problems);
+    refuseDuplicate(
+      `the entity matching of ${matchedDatabase}`,
+      file,
+      sorted.entityMatches.get(matchedDatabase),
+      problems,
+    );
     sorted.entityMatches.set(matchedDatabase, file);
   } else if (LOOKUP_FILE.test(file.path)) sorted.lookups.push(file);
   else sortTableFile(file, sorted, problems);
@@ -142,8 +148,8 @@ function sortTableFile(file: TextFile, sorted: SortedFiles, problems: Problems):
   const tables = folder === "products" ? sorted.products : sorted.tables;
   const name = `${database}.${table}`.toLowerCase();
   const known = tables.get(name);
-  const rivals = [kind, ...RIVALS.filter((pair) => pair.includes(kind)).flat()];
-  refuseRival(name, file, rivals.map((rival) => known?.[rival]).find(Boolean), problems);
+  const conflicting = [kind, ...CONFLICTS.filter((pair) => pair.includes(kind)).flat()];
+  refuseDuplicate(name, file, conflicting.map((other) => known?.[other]).find(Boolean), problems);
   tables.set(name, { name, spelling: { database, table }, ...known, [kind]: file });
 }
 
@@ -153,9 +159,9 @@ function nameProblem(folder: string, database: string, table: string): string | 
   return sourceNameProblem(database, table);
 }
 
-function refuseRival(subject: string, file: TextFile, rival: TextFile | undefined, problems: Problems): void {
-  if (!rival) return;
-  const message = `${subject} is declared twice, here and in ${rival.path}. Merge the two files, and remove one`;
+function refuseDuplicate(subject: string, file: TextFile, other: TextFile | undefined, problems: Problems): void {
+  if (!other) return;
+  const message = `${subject} is declared twice, here and in ${other.path}. Merge the two files, and remove one`;
   problems.error({ file: file.path }, message);
 }
 
@@ -165,7 +171,7 @@ function decode(path: string, bytes: Uint8Array, problems: Problems): TextFile {
   return { path, text };
 }
 
-/** UTF-8, or UTF-16 where a byte order mark says so. */
+/** Decodes UTF-8, or UTF-16 where a byte order mark says so. */
 export function decodeText(bytes: Uint8Array): { text: string; isValid: boolean } {
   const mark = Buffer.from(bytes.subarray(0, 2)).toString("hex");
   const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";

@@ -12,11 +12,11 @@ const FEED_KEYS = /(^|")mapping"?\s*:/m;
 const FRONT_MATTER = /(\/\*|"{3}|'{3})\s*---\s/;
 /** dbt's folders, in which a team that moves will at first leave its SQL. */
 const DBT_FILE = /^(models|macros)\/.*\.sql$/;
-/** They are named like a spec, and belong to a project whose root is the configuration folder. */
+/** These files are named like a spec, but belong to an npm project whose root is the configuration folder. */
 const PACKAGE_FILES = /^(package-lock|npm-shrinkwrap)\.json$/;
 
-/** For a file that is not read as it stands: what is wrong, if it seems meant to be. `text` reads it. */
-export function misplacement(path: string, text: () => string): string | undefined {
+/** Says where a file belongs if it would be ignored but looks like configuration. `text` reads the file. */
+export function misplacedProblem(path: string, text: () => string): string | undefined {
   if (DBT_FILE.test(path)) {
     return "this file would be ignored. A model belongs at products/<db>/<name>.sql, and there are no macros: write their SQL out";
   }
@@ -26,7 +26,7 @@ export function misplacement(path: string, text: () => string): string | undefin
 }
 
 function homeOf(path: string, text: () => string): string | undefined {
-  // Every file of these two is read or refused.
+  // Every file in these two folders is either read or refused, so none can be ignored.
   if (/^(feeds|products)\//.test(path)) return undefined;
   return feedOrProductHome(path, text) ?? otherHome(path, text);
 }
@@ -62,7 +62,8 @@ function otherHome(path: string, text: () => string): string | undefined {
   const isTableName = TABLE_STEM.test(stem);
   // Notes may quote a spec, and other folders may hold many files of data.
   if (!isTableName && (ending === "txt" || !isOwnFolder)) return undefined;
-  const [table, content] = [isTableName ? stem : "<Db>-<Table>", text()];
+  const table = isTableName ? stem : "<Db>-<Table>";
+  const content = text();
   if (ending === "txt" && !/^\s*\{/.test(content) && !MAPPING_HEADER.test(content)) return undefined;
   if (SPEC_KEYS.test(content)) return `transformation-spec/${table}.json`;
   if (RULES_KEYS.test(content)) return `dq-rules/dq-${table}.json`;

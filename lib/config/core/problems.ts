@@ -17,7 +17,7 @@ export interface Problem extends Place {
 export class Problems {
   readonly found: Problem[] = [];
 
-  /** `homeOf` says where a key belongs, in words, for one that is out of place in `file`. */
+  /** `homeOf` describes where a key belongs that is out of place in `file`. */
   constructor(readonly homeOf: (key: string, file: string) => string | undefined = () => undefined) {}
 
   error(place: Place, message: string): void {

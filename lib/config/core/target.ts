@@ -1,6 +1,7 @@
 import type { Retention } from "../../../lifecycle-rules";
 import type { EventColumn, ReadSet } from "../../contract/job";
 import type { Recipe } from "../../contract/recipes";
+import type { Step } from "../../contract/steps";
 import type { OutputRole, TableName } from "../../lake/names";
 import type { Grain } from "../../lake/periods";
 import type { Descriptions, Source, Statement } from "../../lake/ports";
@@ -10,31 +11,31 @@ import type { Place } from "./problems";
 
 /** Which of a day's files in the collect tier are its inputs. */
 export interface FileSelection {
-  /** Absent: the lake's default. */
+  /** Defaults to the lake's setting. */
   readonly files?: "all" | "latest";
   readonly exclude: readonly string[];
   readonly triggerFile?: string;
-  /** A pattern for the path below the table's folder. Absent: the usual layouts. */
+  /** A pattern for the path below the table's folder. Without it, the usual layouts are recognised. */
   readonly layout?: string;
-  /** Absent: by the day in the path. */
+  /** Without it, a file's day is the one in its path. */
   readonly datedBy?: "month" | "upload";
   /** Whether `key=value` folders below the day's are columns, and so none of them is another day. */
   readonly folderColumns?: boolean;
-  /** Absent: the table's folder in the collect tier. */
+  /** Where the files are stored, if not in the table's folder in the collect tier. */
   readonly source?: Source;
-  /** When its days are due. Absent: as the feed has come so far. */
+  /** When its days are due. Without it, the schedule is inferred from earlier deliveries. */
   readonly expect?: Expectation | false;
   /** `full`: each day is a dump of the whole table. `mirror`: a file that goes takes its rows. Otherwise days add up. */
   readonly delivery?: "increment" | "full" | "mirror";
 }
 
-/** An `athena-` or `redshift-` file, checked. */
+/** A checked file of Athena or Redshift statements. */
 export interface StatementFile {
   readonly engine: Statement["engine"];
   readonly file: string;
   /** The catalog database that unqualified names mean in Athena. */
   readonly database: string;
-  /** Without comments, and with the variables still in. */
+  /** The statements without their comments, and with the variables still in. */
   readonly statements: readonly string[];
   /** The values that the file's name decides. */
   readonly variables: Readonly<Record<string, string>>;
@@ -54,6 +55,18 @@ export interface Edge {
   readonly reads: ReadSet;
 }
 
+/** A kind of person, and the column of a cleanse table that identifies one. */
+export interface Subject {
+  readonly name: string;
+  readonly column: string;
+  /** Whether a step makes it a number, so that `007` and `7` are one person. */
+  readonly isNumber: boolean;
+  /** Whether a step changes its values, so that only the delivered files show every spelling. */
+  readonly isChanged: boolean;
+  /** The step that hashes or tokenizes it, with that one entry. */
+  readonly hashing?: Step;
+}
+
 /** A table that the lake knows how to build. */
 export interface Target extends Descriptions {
   readonly name: TableName;
@@ -70,13 +83,15 @@ export interface Target extends Descriptions {
   readonly readSets?: readonly ReadSet[];
   /** The workflow starts no run until this long after the last. */
   readonly buildEveryMs?: number;
-  /** Set for a cleanse table, whose inputs are files of the collect tier. */
+  /** Only a cleanse table has it, since its inputs are delivered files. */
   readonly collect?: FileSelection;
-  /** Set if those files expire. */
+  /** When the delivered files expire, if they do. */
   readonly retention?: Retention;
+  /** They are in no fingerprint: `forget` itself changes the days that hold a person. */
+  readonly subjects?: readonly Subject[];
   /** The lake tables that a product is made from. A change in one cascades to it. */
   readonly sources: readonly TableName[];
-  /** Ask `edgeTo`. A source that has none here is read whole, in every column. */
+  /** Read it through `edgeTo`. A source with no entry is read whole, in every column. */
   readonly edges?: Readonly<Record<TableName, Edge>>;
   /** Set if its query joins tables without comparing their days: the table that it is named after, and where to warn. */
   readonly joinAcrossDays?: { readonly owner: TableName; readonly place: Place };
@@ -84,13 +99,13 @@ export interface Target extends Descriptions {
   readonly sourcesAreOptional?: boolean;
   /** The lake tables that rules consult. Like lookups, they count as configuration: a change starts no rebuild. */
   readonly references: readonly TableName[];
-  /** The table is held back until each of these has loaded. */
+  /** The table is not built until each of these has loaded. */
   readonly waitsFor?: { readonly tables: readonly TableName[]; readonly lookbackMs?: number };
-  /** Absent: the environment's default. */
+  /** Defaults to the environment's mode. */
   readonly schemaChange?: SchemaChangeMode;
   /** Whether the outputs that readers may have are also published as Iceberg tables. It is no part of the recipe. */
   readonly iceberg?: boolean;
-  /** Run after each publish. */
+  /** The statements that run after each publish. */
   readonly statements: readonly StatementFile[];
   /** The files of `lib/` that the recipe needs, by their path below it. */
   readonly library: readonly string[];

@@ -5,16 +5,15 @@ import { didYouMean } from "../../../util/text";
 import { type CleanseRecipe, cdcFormatShape, onBadValueShape, type ReaderOptions } from "../../contract/recipes";
 import { secretReferenceShape } from "../../contract/secrets";
 import { SCHEMA_CHANGE_MODES, type SchemaChangeMode } from "../../lake/schema";
-import { buildEverySchema } from "../core/build-every";
 import type { Defaults } from "../core/defaults";
 import type { ConfigDocument } from "../core/document";
 import { expectSchema } from "../core/expect";
+import { buildEverySchema, percentSchema, timeZoneSchema, zoneOf } from "../core/settings";
 import type { FileSelection } from "../core/target";
-import { timeZoneSchema, zoneOf } from "../core/time-zone";
 import { DATED_BY, Layout, layoutProblem } from "./layout";
 import { readSource } from "./source";
 
-/** As Python's codecs name them. */
+/** The encodings, as Python's codecs name them. */
 const ENCODINGS = [
   ...["utf-8", "utf-8-sig", "utf-16", "utf-16le", "utf-16be", "utf-32", "utf-32le", "utf-32be", "ascii", "latin-1"],
   ...[1250, 1251, 1252, 1253, 1254, 1255, 1256, 1257, 1258].flatMap((page) => [`windows-${page}`, `cp${page}`]),
@@ -41,8 +40,8 @@ function runsForward(address: string): boolean {
   return !right || (left.padStart(3) <= right.padStart(3) && Number(top) <= Number(bottom));
 }
 
-const PERCENT = "must be a number from 0 to 100";
 const KEEP_DAYS = "must be a whole number of days, from 1 to 36500";
+const SUBJECTS = "must give a column for each kind of person, named in lower case, as in {customer: customer_id}";
 const lineCount = z.int().min(0);
 const character = z.string().regex(/^[^\r\n]?$/u, "must be one character, or empty for none");
 const delimited = z
@@ -88,14 +87,14 @@ const FORMATS = {
 };
 
 /** Each of these decides how every text file is read, so a second would be ignored. */
-const RIVAL_FORMATS = ["fixed", "parquet", "pipe", "tsv", "csv"] as const;
+const EXCLUSIVE_FORMATS = ["fixed", "parquet", "pipe", "tsv", "csv"] as const;
 
 export const inputSpecSchema = z.strictObject({
   table_description: z.string().max(2048).optional(),
   allow_schema_change: oneOf(SCHEMA_CHANGE_MODES).optional(),
   strict_schema_mapping: z.boolean().optional().describe("Fail a day that lacks a column of the mapping."),
   files: oneOf(["all", "latest"]).optional().describe("Whether a day is built from all its files, or the newest."),
-  exclude: z.array(z.string().min(1)).default([]).describe("Files that are withdrawn."),
+  exclude: z.array(z.string().min(1)).default([]).describe("Files to leave out of the table."),
   trigger_file: z.string().min(1).optional().describe("A day is not built until a file of this name has arrived."),
   delivery: oneOf(["increment", "full", "mirror"])
     .optional()
@@ -107,7 +106,11 @@ export const inputSpecSchema = z.strictObject({
     .min(1, KEEP_DAYS)
     .max(36_500, KEEP_DAYS)
     .optional()
-    .describe("How long delivered files last. A day whose files have expired keeps its rows. Default: for good."),
+    .describe("How long delivered files last. A day whose files have expired keeps its rows. Default: indefinitely."),
+  subjects: z
+    .record(z.string().regex(/^[a-z][a-z0-9_-]{0,63}$/), z.string(SUBJECTS).min(1, SUBJECTS), SUBJECTS)
+    .optional()
+    .describe("For each kind of person, such as customer, the column that identifies one. `forget` matches on it."),
   iceberg: z.boolean().optional().describe("Also publish the table as <db>_iceberg.<table>, over the same files."),
   source: z
     .string()
@@ -123,10 +126,7 @@ export const inputSpecSchema = z.strictObject({
   folder_columns: z.boolean().optional().describe("Make a column of each key=value folder below the day."),
   null_values: z.array(z.string()).optional().describe("Texts that mean null."),
   on_bad_value: oneOf(onBadValueShape.options).optional().describe("Default: quarantine."),
-  max_rejected_percent: z
-    .number(PERCENT)
-    .min(0, PERCENT)
-    .max(100, PERCENT)
+  max_rejected_percent: percentSchema
     .optional()
     .describe("A day that rejects a larger share of its rows fails. Default: 50."),
   allow_identical_files: z.boolean().optional().describe("Load two files of a day that have the same bytes."),
@@ -160,6 +160,7 @@ export interface InputSpec
   readonly selection: FileSelection;
   readonly buildEveryMs?: number;
   readonly keepFilesDays?: number;
+  readonly subjects?: Readonly<Record<string, string>>;
   readonly iceberg?: boolean;
   readonly allowsRandom?: boolean;
   readonly secrets: readonly string[];
@@ -170,20 +171,18 @@ export interface InputSpec
 type Given = z.infer<typeof inputSpecSchema>;
 
 const checkedInputSpec = inputSpecSchema.superRefine((input, context) => {
-  const { layout, dated_by } = input;
-  const [format, ...rivals] = RIVAL_FORMATS.filter((key) => input[key]);
-  for (const rival of rivals) {
-    const message = `would be ignored beside ${format}. Keep one of the two, with all the options in it`;
-    context.addIssue({ code: "custom", path: [rival], message });
-  }
-  const missing = dated_by === "month" ? "must be given, with {year} and {month}" : undefined;
-  const message = layout ? layoutProblem(layout, dated_by) : missing;
-  if (message) context.addIssue({ code: "custom", path: ["layout"], message });
-  const refuseDelivery = (message: string) => context.addIssue({ code: "custom", path: ["delivery"], message });
-  if (input.delivery === "mirror" && !input.source) refuseDelivery("mirror needs source, the folder that it follows");
-  if (input.delivery === "mirror" && input.keep_files_days)
-    refuseDelivery("cannot be mirror with keep_files_days: a mirror loses the rows of a file that goes");
-  if (input.delivery === "full" && input.cdc) refuseDelivery("cannot be full with cdc: change events are no dump");
+  const { layout, dated_by, delivery } = input;
+  const refuse = (key: string, message: string) => context.addIssue({ code: "custom", path: [key], message });
+  const [format, ...others] = EXCLUSIVE_FORMATS.filter((key) => input[key]);
+  for (const other of others)
+    refuse(other, `would be ignored beside ${format}. Keep one of the two, with all the options in it`);
+  const problem = layout && layoutProblem(layout, dated_by);
+  if (problem) refuse("layout", problem);
+  if (!layout && dated_by === "month") refuse("layout", "must be given, with {year} and {month}");
+  if (delivery === "mirror" && !input.source) refuse("delivery", "mirror needs source, the folder that it follows");
+  if (delivery === "mirror" && input.keep_files_days)
+    refuse("delivery", "cannot be mirror with keep_files_days: a mirror loses the rows of a file that goes");
+  if (delivery === "full" && input.cdc) refuse("delivery", "cannot be full with cdc: change events are no dump");
 });
 
 /** Reads `input_spec`. Without a spec file, or after a mistake in it, gives the defaults. */
@@ -197,6 +196,7 @@ export function readInputSpec(spec: ConfigDocument | undefined, defaults: Defaul
     selection: { ...fileSelection(input), source: spec && readSource(spec, input.source, defaults.variables) },
     buildEveryMs: durationOf(input.build_every ?? ""),
     keepFilesDays: input.keep_files_days,
+    subjects: input.subjects,
     iceberg: input.iceberg,
     allowsRandom: input.allow_random,
     onBadValue: input.on_bad_value ?? "quarantine",
@@ -225,20 +225,20 @@ function fileSelection(input: Given): FileSelection {
   };
 }
 
-/** A reader that is in doubt asks for one of these, and the default is an answer too. */
+/** Lists the defaults that are written out. A reader asks for these when a file is ambiguous, so it must see them. */
 function statedDefaults({ pipe, tsv, csv, excel, skip_footer }: Given): string[] {
-  const isFirstSheet = excel?.sheet_names?.join() === "0";
   const text = pipe ?? tsv ?? csv;
-  const isQuoteDoubled = text?.escape_character === '"';
   const stated = {
     header: text?.header,
     quote: text?.quote_character === '"',
-    escape: isQuoteDoubled,
+    escape: text?.escape_character === '"',
     sheetHeader: excel?.header,
-    sheetNames: isFirstSheet,
+    sheetNames: excel?.sheet_names?.join() === "0",
     skipFooter: skip_footer === 0,
   };
-  return Object.entries(stated).flatMap(([key, isStated]) => (isStated ? [key] : []));
+  return Object.entries(stated)
+    .filter(([, isStated]) => isStated)
+    .map(([key]) => key);
 }
 
 /** Writing out a default must not make every partition stale, so only what differs from one is kept. */

@@ -1,6 +1,7 @@
 /** `input_spec.layout`: a pattern for a file's path below its table's folder. */
 import type { Day } from "../../../util/days";
-import { DAY_KEYS, RUN_KEY } from "../../lake/names";
+import { DAY_KEYS } from "../../lake/names";
+import { LAKE_COLUMNS } from "../core/settings";
 
 /** What gives a file its day: the date in its path, the first of the month in its path, or its last write. */
 export const DATED_BY = ["path", "month", "upload"] as const;
@@ -11,7 +12,7 @@ export type DateParts = Partial<Record<(typeof DAY_KEYS)[number], string>>;
 const TOKEN = /\{[^{}/]*\}|\*\*\/|\*\*?|[^{}*]+|[{}]/g;
 const NEEDED: Record<DatedBy, readonly string[]> = { path: DAY_KEYS, month: ["year", "month"], upload: [] };
 const WILDCARDS: Record<string, string> = { "*": "[^/]*?", "**": String.raw`[\s\S]*?`, "**/": "(?:[^/]+/)*?" };
-/** Each as it is when padded, and when it may not be. Only real dates fit, so that `*` stops at the right digits. */
+/** Each part's pattern with and without a required leading zero. Only real dates match, so `*` stops correctly. */
 const DATE_PARTS: Record<string, readonly [string, string]> = {
   year: [String.raw`(?:19|2\d)\d\d`, String.raw`(?:19|2\d)\d\d`],
   month: ["0[1-9]|1[0-2]", "1[0-2]|0?[1-9]"],
@@ -27,14 +28,15 @@ export function layoutProblem(pattern: string, datedBy: DatedBy): string | undef
   if (/^\/|\/\/|(^|\/)\.\.?(\/|$)/.test(pattern)) return "must be a path below the table's folder, such as {year}/*";
   if (tokensOf(pattern).some((token) => token === "{" || token === "}")) return "has a { or } with no partner";
   const names = namesIn(pattern);
-  const [given, needed] = [DAY_KEYS.filter((key) => names.includes(key)), NEEDED[datedBy]];
+  const given = DAY_KEYS.filter((key) => names.includes(key));
+  const needed = NEEDED[datedBy];
   const listed = (keys: readonly string[]) => keys.map((key) => `{${key}}`).join(", ") || "no part of a date";
   if (given.join() !== needed.join()) {
     const advice = datedBy === "path" ? '. If the path has no day, set dated_by to "month" or "upload"' : "";
     return `must have ${listed(needed)}, and has ${listed(given)}${advice}`;
   }
   const columns = names.filter((name) => !isDatePart(name)).map((name) => name.toLowerCase());
-  const odd = columns.find((name) => !/^[a-z]\w*$/.test(name) || [...DAY_KEYS, "execution_id", RUN_KEY].includes(name));
+  const odd = columns.find((name) => !/^[a-z]\w*$/.test(name) || LAKE_COLUMNS.includes(name));
   if (odd !== undefined)
     return `has {${odd}}, but a column's name is letters, digits and _, and none of the lake's own`;
   const twice = columns.find((name, index) => columns.indexOf(name) < index);
@@ -67,7 +69,7 @@ export class Layout {
     return parts ? { ...parts, name: path.split("/").slice(this.dayFolders).join("/") } : undefined;
   }
 
-  /** What a folder's path says of the days below it; nothing if no file below it can fit. */
+  /** Returns the date parts in a folder's path, or undefined if no file below it can match. */
   matchFolder(folder: string): DateParts | undefined {
     return this.partsIn(folder.slice(0, -1), this.segments.slice(0, folder.split("/").length - 1));
   }
@@ -78,16 +80,17 @@ export class Layout {
     return this.segments.slice(0, fixed).findLastIndex((segment) => namesIn(segment).some(isDatePart)) + 1;
   }
 
-  /** The paths that a file of this day might be given. None, if a folder's name is not known. */
+  /** Lists the paths that a file of this day could be given. It is empty if a folder's name is not known. */
   pathsFor(day: Day, fileName: string): string[] {
     const filled = this.segments.map((segment) => withDay(segment, day));
-    const [folders, last = ""] = [filled.slice(0, -1).filter((folder) => folder !== "**"), filled.at(-1)];
+    const folders = filled.slice(0, -1).filter((folder) => folder !== "**");
     if (folders.some((folder) => /[*{]/.test(folder))) return [];
-    const names = [fileName, last.replace(/\*+/, () => fileName)].filter((name, n) => !n || !/[*{]/.test(name));
+    const inPattern = (filled.at(-1) ?? "").replace(/\*+/, () => fileName);
+    const names = /[*{]/.test(inPattern) ? [fileName] : [fileName, inPattern];
     return names.map((name) => [...folders, name].join("/"));
   }
 
-  /** A part that stands twice must say the same twice. */
+  /** A date part that occurs twice must have the same value twice. */
   private partsIn(path: string, segments: readonly string[]): DateParts | undefined {
     const pattern = segments.join("/");
     const expression = this.expressions.get(pattern) ?? new RegExp(expressionOf(pattern, isDatePart));
@@ -113,7 +116,7 @@ function expressionOf(pattern: string, isCaptured: (name: string) => boolean): s
     if (name === undefined) {
       return Object.hasOwn(WILDCARDS, token) ? WILDCARDS[token] : token.replace(/[$()+.?[\\\]^|]/g, "\\$&");
     }
-    // Only a number that text sets off on both sides can do without its leading zero.
+    // A number can do without its leading zero only if other text delimits it on both sides.
     const isSetOff = !/[\d*}]$/.test(tokens[index - 1] ?? "") && !/^[\d*{]/.test(tokens[index + 1] ?? "");
     const fits = isDatePart(name) ? DATE_PARTS[name]?.[Number(isSetOff)] : "[^/]+?";
     return `(${isCaptured(name) ? "" : "?:"}${fits})`;

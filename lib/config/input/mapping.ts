@@ -2,12 +2,12 @@ import { z } from "zod";
 import { groupBy } from "../../../util/collections";
 import { didYouMean } from "../../../util/text";
 import type { MappingRow } from "../../contract/recipes";
-import { DAY_KEYS, RUN_KEY } from "../../lake/names";
 import type { Descriptions } from "../../lake/ports";
 import { readCsv } from "../core/csv-file";
 import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
 import type { Place, Problems } from "../core/problems";
+import { LAKE_COLUMNS } from "../core/settings";
 import type { InputSpec } from "./input-spec";
 
 /** The functions of RapidFuzz's `fuzz` module that give a score. */
@@ -22,9 +22,8 @@ const CSV_WORDS = Object.fromEntries(HEADINGS.map((heading) => [heading, heading
 const FEED_WORDS = Object.fromEntries(
   HEADINGS.map((heading) => [heading, heading.replace("Name", "").toLowerCase()]),
 ) as Cells;
-/** A column for people, which the lake need not understand. */
-const REMARKS = /^(comments?|notes?)$/i;
-const RESERVED: readonly string[] = [...DAY_KEYS, "execution_id", RUN_KEY];
+/** The headings of a column of comments, which the lake ignores. */
+const COMMENT_HEADINGS = /^(comments?|notes?)$/i;
 
 const destSchema = z.string().nullable().describe("The column's name in the table. null drops it.");
 const rowsSchema = z.array(
@@ -55,7 +54,7 @@ export interface Mapping {
   readonly descriptions?: Descriptions;
 }
 
-/** Reads a feed's `mapping`, or a mapping file. None, or an empty one, gives no rows: names are then cleaned. */
+/** Reads a feed's `mapping`, or a mapping file. With no rows, the job keeps every column and cleans its name. */
 export function readMapping(
   from: ConfigDocument | TextFile | undefined,
   input: InputSpec,
@@ -63,15 +62,16 @@ export function readMapping(
 ): Mapping {
   const isFixed = input.fixedWidthIn !== undefined;
   const isFeed = from instanceof ConfigDocument;
-  const lines = isFeed ? feedLines(from) : from ? readLines(from, isFixed, problems) : [];
-  const [first] = lines ?? [];
-  if (lines && !first) {
+  const lines = isFeed ? feedLines(from) : fileLines(from, isFixed, problems);
+  if (!lines) return { rows: [] };
+  const [first] = lines;
+  if (!first) {
     const needed = isFeed
       ? "a mapping that lists each field's dest and width"
       : "a mapping file that gives each field's DestName and Width";
     input.fixedWidthIn?.error(["input_spec", "fixed"], `needs ${needed}`);
+    return { rows: [] };
   }
-  if (!lines || !first) return { rows: [] };
   const rows = lines.map((line) => (isFixed ? fixedRow : namedRow)(line, problems));
   checkRepeats(lines, isFixed, problems);
   const place = isFeed ? from.placeOf(["mapping"]) : { file: first.place.file };
@@ -79,14 +79,12 @@ export function readMapping(
     problems.error(place, "this mapping drops every column, since it also drops those that it does not name");
   }
   if (!isFixed && lines.some(({ cells }) => cells.Width)) {
-    problems.error(
-      place,
-      `${first.words.Width} has no effect unless input_spec has "fixed": {}. Add that, or remove the widths`,
-    );
+    const message = `${first.words.Width} has no effect unless input_spec has "fixed": {}`;
+    problems.error(place, `${message}. Add that, or remove the widths`);
   }
-  const described = lines.flatMap(({ cells: { DestName, Description } }) =>
-    Description.trim() && !isDropped(DestName) ? [[DestName.toLowerCase(), Description.trim()]] : [],
-  );
+  const described = lines
+    .filter(({ cells }) => cells.Description.trim() && !isDropped(cells.DestName))
+    .map(({ cells }) => [cells.DestName.toLowerCase(), cells.Description.trim()]);
   const descriptions = described.length > 0 ? { columnDescriptions: Object.fromEntries(described) } : undefined;
   return { rows: isFixed ? rows : withNewNamesInPlace(rows), descriptions };
 }
@@ -120,15 +118,15 @@ function feedLines(feed: ConfigDocument): Line[] | undefined {
   const written = feed.valueAt(["mapping"]);
   if (written === undefined) return [];
   if (Array.isArray(written)) return feed.read(["mapping"], rowsSchema)?.map((row, index) => lineAt(index, row));
-  const pairs = feed.read(["mapping"], pairsSchema);
-  return (
-    pairs &&
-    feed.keysAt(["mapping"]).map((source) => lineAt(source, { source, dest: Reflect.get(written as object, source) }))
-  );
+  if (!feed.read(["mapping"], pairsSchema)) return undefined;
+  return feed
+    .keysAt(["mapping"])
+    .map((source) => lineAt(source, { source, dest: Reflect.get(written as object, source) }));
 }
 
-/** Gives nothing when the file is too wrong for its rows to mean anything. */
-function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[] | undefined {
+/** Returns undefined if the file is too wrong for its rows to mean anything. */
+function fileLines(file: TextFile | undefined, isFixed: boolean, problems: Problems): Line[] | undefined {
+  if (!file) return [];
   const csv = readCsv(file, problems);
   if (!csv) return undefined;
   const { header, rows } = csv;
@@ -137,16 +135,16 @@ function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[]
   const positions = HEADINGS.map((name) => given.findIndex((heading) => heading.toLowerCase() === name.toLowerCase()));
   const absent = HEADINGS.filter((_, index) => positions[index] === -1);
   const required = isFixed ? ["DestName", "Width"] : ["SourceName", "DestName"];
-  const strays = given.filter((heading, index) => {
+  const unknownHeadings = given.filter((heading, index) => {
     const isUsed = heading !== "" || rows.some(({ cells }) => cells[index]?.trim());
-    return isUsed && !positions.includes(index) && !REMARKS.test(heading);
+    return isUsed && !positions.includes(index) && !COMMENT_HEADINGS.test(heading);
   });
   const isComplete = !absent.some((name) => required.includes(name));
-  if (!isComplete && !strays.some((stray) => didYouMean(stray, absent))) {
+  if (!isComplete && !unknownHeadings.some((heading) => didYouMean(heading, absent))) {
     problems.error(place, `the header must have ${required.join(" and ")}`);
     return undefined;
   }
-  for (const stray of strays) problems.error(place, strayHeading(stray, absent));
+  for (const heading of unknownHeadings) problems.error(place, headingProblem(heading, absent));
   if (!isComplete) return undefined;
   return rows.map(({ line, cells }) => {
     const named = HEADINGS.map((name, index) => [name, cells[positions[index] ?? -1] ?? ""]);
@@ -154,7 +152,7 @@ function readLines(file: TextFile, isFixed: boolean, problems: Problems): Line[]
   });
 }
 
-function strayHeading(heading: string, absent: readonly string[]): string {
+function headingProblem(heading: string, absent: readonly string[]): string {
   if (!heading) return "a column has values and no heading; call it Comment, or remove it";
   const isRepeat = HEADINGS.some((name) => name.toLowerCase() === heading.toLowerCase());
   if (isRepeat) return `the heading "${heading}" is written twice; headings ignore case`;
@@ -176,10 +174,8 @@ function namedRow(line: Line, problems: Problems): MappingRow {
   }
   if (!SCORERS.includes(scorer)) {
     const hint = (scorer && didYouMean(scorer, SCORERS)) || ` The scorers are ${SCORERS.join(", ")}.`;
-    problems.error(
-      line.place,
-      `${scorer ? `"${scorer}" is not a scorer` : `a ${words.Threshold} needs a ${words.Scorer}`}.${hint}`,
-    );
+    const cause = scorer ? `"${scorer}" is not a scorer` : `a ${words.Threshold} needs a ${words.Scorer}`;
+    problems.error(line.place, `${cause}.${hint}`);
   }
   return { ...row, threshold: Number(Threshold), scorer };
 }
@@ -198,7 +194,7 @@ function destination({ place, words, cells: { DestName: name } }: Line, problems
   const lower = name.toLowerCase();
   if (isDropped(name)) return null;
   if (!name.trim()) problems.error(place, `${words.DestName} is empty; write null to drop a column`);
-  else if (RESERVED.includes(lower) || lower.startsWith("_lake_")) {
+  else if (LAKE_COLUMNS.includes(lower) || lower.startsWith("_lake_")) {
     problems.error(place, `the lake uses the name "${name}" itself; choose another, such as source_${lower}`);
   } else if (name !== name.trim() || name.length > 255 || /[,\p{Cc}]/u.test(name)) {
     const rule = "at most 255 characters, with no comma, no control character and no space at either end";

@@ -1,7 +1,7 @@
-/** `input_spec.source`: where a table's files lie, when that is not the collect tier. */
+/** `input_spec.source`: where a table's files are stored, when that is not the collect tier. */
 import type { Source } from "../../lake/ports";
+import { fillVariables, type LakeVariables } from "../core/defaults";
 import type { ConfigDocument } from "../core/document";
-import { filledText, type LakeVariables } from "../core/lake-variables";
 
 const S3_URI = /^s3:\/\/([a-z0-9][a-z0-9.-]{1,61}[a-z0-9])(?:\/(.*))?$/s;
 
@@ -11,7 +11,7 @@ export function readSource(
   variables: LakeVariables,
 ): Source | undefined {
   const path = ["input_spec", "source"];
-  const source = written && filledText(written, variables, (message) => spec.error(path, message));
+  const source = written && fillVariables(written, variables, (message) => spec.error(path, message));
   if (source === undefined) return undefined;
   const problem = sourceProblem(source);
   if (problem) spec.error(path, source === written ? problem : `${problem}. With its variables it is "${source}"`);
@@ -28,7 +28,7 @@ function sourceProblem(source: string): string | undefined {
   return isPlain ? undefined : "must have a plain prefix, with no * ? $ or empty folder. Put wildcards in layout";
 }
 
-export function parseSource(source: string): Source {
+function parseSource(source: string): Source {
   const [, bucket, prefix = ""] = S3_URI.exec(source) ?? [];
   return { bucket, folder: (bucket ? prefix : source).replace(/[^/]$/, "$&/") };
 }

@@ -1,9 +1,8 @@
 import { z } from "zod";
 import { durationOf } from "../../../util/durations";
-import { buildEverySchema } from "../core/build-every";
 import type { ConfigDocument } from "../core/document";
+import { buildEverySchema, percentSchema, timeZoneSchema } from "../core/settings";
 import type { Target } from "../core/target";
-import { timeZoneSchema } from "../core/time-zone";
 
 const column = z
   .string()
@@ -14,7 +13,6 @@ const table = z.string().regex(/^[A-Za-z0-9]\w{0,199}$/, "must hold only letters
 
 const source = z.string().regex(/^\w+\.[\w-]+$/, "must be database.table");
 const MOST_DAYS_BEFORE = 3660;
-const PERCENT = "must be a number from 0 to 100";
 const DAYS = `must be a whole number of days, up to ${MOST_DAYS_BEFORE}`;
 
 export const consumeSpecSchema = z.strictObject({
@@ -51,10 +49,7 @@ export const consumeSpecSchema = z.strictObject({
       keys: columns.min(1).describe("The columns that identify a row."),
       order_by: columns.describe("The columns by which a greater row is newer.").default([]),
       deleted_when: z.string().min(1).describe("A Spark SQL condition that marks a row as a delete.").optional(),
-      max_removed_percent: z
-        .number(PERCENT)
-        .min(0, PERCENT)
-        .max(100, PERCENT)
+      max_removed_percent: percentSchema
         .describe("With delivery: full, the share of the keys that one dump may remove. Default: 50.")
         .optional(),
     })
@@ -79,7 +74,7 @@ export const consumeSpecSchema = z.strictObject({
 
 export type ConsumeSpec = z.infer<typeof consumeSpecSchema>;
 
-/** Without a spec file, or after a mistake in it, gives the defaults. */
+/** Returns the defaults if there is no spec, or if it has a mistake. */
 export function readConsumeSpec(spec: ConfigDocument | undefined): ConsumeSpec {
   return spec?.read(["consume_spec"], consumeSpecSchema.optional()) ?? consumeSpecSchema.parse({});
 }

@@ -2,10 +2,10 @@
 import { z } from "zod";
 import { type BlockColumn, column, matchFieldShape, share } from "../../contract/entities";
 import type { TableName } from "../../lake/names";
-import { descriptionsShape, readDescriptions } from "../core/descriptions";
 import { ConfigDocument } from "../core/document";
 import type { TextFile } from "../core/files";
 import type { Problems } from "../core/problems";
+import { DESCRIPTION_KEYS, readDescriptions } from "../core/settings";
 import type { Target } from "../core/target";
 import { sourcesSchema } from "./product-target";
 
@@ -30,7 +30,7 @@ const levelSchema = z.strictObject({
 });
 
 export const entityMatchSchema = z.strictObject({
-  ...descriptionsShape,
+  ...DESCRIPTION_KEYS,
   primary_entity_table: z
     .string()
     .regex(/^[a-z0-9][\w-]{0,199}$/i, "must be a table's name, of letters, digits, _ and -, without its database"),
@@ -66,12 +66,8 @@ export function readEntityMatch(
   const sources = (spec.sources ?? members ?? []).toSorted();
   if (sources.length === 0) {
     const none = `no table of ${database} is configured. Declare each in feeds/${database}/<table>.yml, which may hold just {}`;
-    json.error(
-      [],
-      members
-        ? none
-        : `products/${database}/ has products that may or may not be records to match. List the tables in sources`,
-    );
+    const unclear = `products/${database}/ has products that may or may not be records to match. List the tables in sources`;
+    json.error([], members ? none : unclear);
   }
 
   const name = `${database}_consume.${spec.primary_entity_table.toLowerCase()}`;

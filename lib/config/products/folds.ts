@@ -1,4 +1,4 @@
-/** The products that fold a table of changes or of dumps: its current state, snapshots of that, and its history. */
+/** The products that a feed of changes or of dumps declares: its current state, snapshots and history. */
 import type { Recipe } from "../../contract/recipes";
 import type { Step } from "../../contract/steps";
 import { inDerivedDatabase, splitName, type TableName } from "../../lake/names";
@@ -6,12 +6,12 @@ import type { ConfigDocument } from "../core/document";
 import { WHOLE_EDGE } from "../core/edges";
 import type { Target } from "../core/target";
 import type { InputSpec } from "../input/input-spec";
+import { readsClock, refuseLiveClock, refuseRandom } from "../sql/checks";
 import { tableReferences } from "../sql/table-references";
 import { SqlError, tokenize } from "../sql/tokens";
-import { readsClock, refuseLiveClock, refuseRandom } from "../sql/volatility";
 import type { ConsumeSpec } from "./consume-spec";
 
-/** The cleanse table that is folded. */
+/** The cleanse table that they are made from. */
 export interface Folded {
   readonly name: TableName;
   readonly input: InputSpec;
@@ -94,7 +94,7 @@ function checkTracked(track: readonly string[] | undefined, steps: readonly Step
   );
   const tracked = encrypted.find((name) => track?.includes(name) ?? true);
   if (!tracked) return;
-  const message = `cannot see a change in "${tracked}", which is encrypted anew in each row. List other columns in track`;
+  const message = `cannot see a change in "${tracked}", which is encrypted differently in each row. List other columns in track`;
   spec.error(["consume_spec", "history"], message);
 }
 

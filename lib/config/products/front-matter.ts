@@ -18,7 +18,7 @@ export interface FrontMatter {
   readonly code: string;
 }
 
-/** Gives nothing, and reports why, if the settings cannot be read, or if one of `keys` stands where it would be ignored. */
+/** Reports why and returns undefined if the settings cannot be read, or if one of `keys` is outside them. */
 export function readFrontMatter(
   file: TextFile,
   language: keyof typeof LANGUAGES,
@@ -40,33 +40,30 @@ export function readFrontMatter(
 
   const [start, end] = first === undefined ? [0, 0] : [first + "---".length, second];
   // In Python's code, `name:` is ordinary syntax.
-  const outside = (blank(text.slice(0, end), start) + text.slice(end)).slice(
-    0,
-    language === "sql" ? undefined : bodyEnd,
-  );
-  const stray = straySetting(outside, keys);
-  if (stray) return refuse(stray.offset, `${stray.key} is outside the front matter, so it would be ignored`);
+  const searched = language === "sql" ? text : text.slice(0, bodyEnd);
+  const outside = blank(searched.slice(0, end), start) + searched.slice(end);
+  const misplaced = misplacedSetting(outside, keys);
+  if (misplaced)
+    return refuse(misplaced.offset, `${misplaced.key} is outside the front matter, so it would be ignored`);
   if (first === undefined)
     return language === "sql" ? { code: text } : refuse(0, "a product in Python must list its sources");
 
-  const settings = ConfigDocument.parse(
-    { ...file, text: blank(text.slice(0, start)) + text.slice(start, end) },
-    problems,
-  );
+  const yaml = blank(text.slice(0, start)) + text.slice(start, end);
+  const settings = ConfigDocument.parse({ ...file, text: yaml }, problems);
   const opened = comment?.[0] ?? "";
   return settings && { settings, code: blank(opened) + text.slice(opened.length) };
 }
 
-function straySetting(text: string, keys: readonly string[]): { key: string; offset: number } | undefined {
-  const telling = keys.filter((key) => !PLAIN_WORDS.includes(key));
-  const atLineStart = String.raw`(?:^|/\*)[-*{"' \t]*(${telling.join("|")})`;
+function misplacedSetting(text: string, keys: readonly string[]): { key: string; offset: number } | undefined {
+  const distinctive = keys.filter((key) => !PLAIN_WORDS.includes(key));
+  const atLineStart = String.raw`(?:^|/\*)[-*{"' \t]*(${distinctive.join("|")})`;
   const afterDashes = String.raw`[-–—][ \t]*[\r\n][\s*{"']*(${keys.join("|")})`;
   const found = new RegExp(`(?:${atLineStart}|${afterDashes})["']?[ \\t]*:(?!:)`, "m").exec(text);
   const key = found?.[1] ?? found?.[2];
   return found && key ? { key, offset: found.index + found[0].lastIndexOf(key) } : undefined;
 }
 
-/** The text with spaces from `start` on, so that what follows keeps its line and column. */
+/** Blanks the text from `start` on, so that what follows keeps its line and column. */
 function blank(text: string, start = 0): string {
   return text.slice(0, start) + text.slice(start).replace(/[^\r\n]/g, " ");
 }

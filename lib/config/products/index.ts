@@ -3,14 +3,13 @@ import type { Step } from "../../contract/steps";
 import { inDerivedDatabase } from "../../lake/names";
 import type { ConfigDocument } from "../core/document";
 import type { TableFiles } from "../core/files";
+import { zoneOf } from "../core/settings";
 import type { StatementFile, Target } from "../core/target";
-import { zoneOf } from "../core/time-zone";
 import type { InputSpec } from "../input/input-spec";
 import { readStatements } from "../sql/statements";
 import { publishingOf, readConsumeSpec } from "./consume-spec";
 import { foldTargets } from "./folds";
-import { PERIOD_KEYS, type Product } from "./product-target";
-import { sqlTarget } from "./sql-product";
+import { PERIOD_KEYS, type Product, sqlTarget } from "./product-target";
 
 export { consumeSpecSchema } from "./consume-spec";
 export { dependentSchema } from "./dependencies";
@@ -52,19 +51,20 @@ export function readProducts(context: ProductContext): Products {
   const { files, spec, input, steps, defaults, problems } = context;
   const given = readConsumeSpec(spec);
   const consume = { ...given, time_zone: zoneOf(given.time_zone, defaults) };
-  const names = { name: inDerivedDatabase(files.name, "_consume"), owner: files.name };
-  const settings = { settings: spec, at: ["consume_spec"], consume };
+  const name = inDerivedDatabase(files.name, "_consume");
+  const declared = { ...context, name, owner: files.name, settings: spec, at: ["consume_spec"], consume };
   const file = files.spark;
-  const made = file && sqlTarget({ ...context, ...names, ...settings, file, code: file.text }, files.spelling);
+  const made = file && sqlTarget({ ...declared, file, code: file.text }, files.spelling);
   const statements = readStatements(files, file && (made?.table ?? files.spelling.table), defaults.variables, problems);
   if (!file) refuseUnused(context);
 
   const product = made && { ...made.target, statements };
   const folds = spec ? foldTargets({ name: files.name, input, steps }, consume, spec) : [];
   const targets = [...folds, ...(product ? [product] : [])];
-  for (const key of file || consume.current_state ? [] : (["iceberg", "build_every"] as const)) {
+  if (!file && !consume.current_state) {
     const message = "has no effect without a product. For the cleanse table, set it in input_spec";
-    if (consume[key]) spec?.error(["consume_spec", key], message);
+    for (const key of ["iceberg", "build_every"] as const)
+      if (consume[key]) spec?.error(["consume_spec", key], message);
   }
   return {
     targets: targets.map((target) => ({ ...target, ...publishingOf(consume) })),

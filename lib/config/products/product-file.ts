@@ -1,23 +1,20 @@
 /** Reads a file of `products/`. */
 import { z } from "zod";
 import { inDerivedDatabase } from "../../lake/names";
-import { descriptionsShape, readDescriptions } from "../core/descriptions";
 import type { TableFiles } from "../core/files";
+import { DESCRIPTION_KEYS, readDescriptions, zoneOf } from "../core/settings";
 import type { Target } from "../core/target";
-import { zoneOf } from "../core/time-zone";
 import { productRulesSchema, readProductRules } from "../quality";
 import { readStatements } from "../sql/statements";
 import { consumeSpecSchema, publishingOf } from "./consume-spec";
 import { readFrontMatter } from "./front-matter";
-import { type Product, sourcesSchema } from "./product-target";
-import { pythonTarget } from "./python-product";
-import { sqlTarget } from "./sql-product";
+import { type Product, pythonTarget, sourcesSchema, sqlTarget } from "./product-target";
 
-/** The keys of `consume_spec` that fold a feed. */
-const FOLD_KEYS = ["current_state", "snapshots", "history", "max_removed_percent"];
+/** The keys of `consume_spec` that only a feed can have. */
+const FOLD_KEYS = ["current_state", "snapshots", "history"];
 
 export const productSchema = z.strictObject({
-  ...descriptionsShape,
+  ...DESCRIPTION_KEYS,
   sources: sourcesSchema.optional().describe("For a product in Python: the tables that it reads."),
   ...Object.fromEntries(Object.entries(consumeSpecSchema.shape).filter(([key]) => !FOLD_KEYS.includes(key))),
   rules: productRulesSchema.optional().describe("Rules on the product's rows."),

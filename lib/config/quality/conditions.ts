@@ -1,6 +1,6 @@
 /** Parses the condition of a rule, such as `between 1 and 5` or `in ["a", NULL]`. */
 import { isDay } from "../../../util/days";
-import { COMPARISONS, type Comparison, type Condition, type Operand } from "../../contract/rules";
+import { COMPARISONS, type ComparisonOperator, type Condition, type Operand } from "../../contract/rules";
 import { regexGroups } from "../transforms/patterns";
 import { DqdlError, type Tokens } from "./tokens";
 import type { OperandKind } from "./tree";
@@ -13,7 +13,7 @@ const KEYWORDS = new Map<string, Operand>([
 const SECONDS = new Map(Object.entries({ minutes: 60, hours: 3600, days: 86_400 }));
 const HISTORY_FUNCTIONS = ["last", "avg", "median", "min", "max", "sum", "std", "abs", "index"];
 
-/** As many as Spark's decimal holds. */
+/** The most digits that Spark's decimal holds. */
 const MAX_DIGITS = 38;
 /** A thousand years, which keeps every moment within Spark's timestamp. */
 const MAX_SECONDS = 365_250 * 86_400;
@@ -24,7 +24,8 @@ export function atCondition(tokens: Tokens): boolean {
 
 export function parseCondition(tokens: Tokens, kind: OperandKind): Condition {
   if (!atCondition(tokens)) tokens.unexpected("a condition, such as > 0 or between 1 and 5");
-  if (tokens.at(...COMPARISONS)) return { operator: tokens.take().text as Comparison, operands: [bound(tokens, kind)] };
+  if (tokens.at(...COMPARISONS))
+    return { operator: tokens.take().text as ComparisonOperator, operands: [bound(tokens, kind)] };
   if (tokens.accept("=")) return { operator: "in", operands: [operand(tokens, kind)] };
   if (tokens.accept("!=")) return { operator: "not in", operands: [operand(tokens, kind)] };
 
@@ -36,7 +37,7 @@ export function parseCondition(tokens: Tokens, kind: OperandKind): Condition {
   return { operator: `${not}matches`, operands: [{ kind: "text", value: parsePattern(tokens) }] };
 }
 
-/** `[a, b]`, with at least one item. */
+/** Parses `[a, b]`, with at least one item. */
 export function parseList<T>(tokens: Tokens, item: () => T): T[] {
   tokens.expect("[");
   const items = [item()];
@@ -63,15 +64,13 @@ function range(tokens: Tokens, kind: OperandKind): Operand[] {
   return [low, high];
 }
 
-/** An operand that has an order. */
+/** Parses an operand that can be ordered: a number or a date. */
 function bound(tokens: Tokens, kind: OperandKind): Operand {
   const { start } = tokens.next;
   const found = operand(tokens, kind);
   if (["number", "date", "now"].includes(found.kind)) return found;
-  throw new DqdlError(
-    'expected a number or a date such as "2026-01-31"; text allows only =, !=, in and matches',
-    start,
-  );
+  const expected = 'a number or a date such as "2026-01-31"';
+  throw new DqdlError(`expected ${expected}; text allows only =, !=, in and matches`, start);
 }
 
 function operand(tokens: Tokens, kind: OperandKind): Operand {
@@ -88,7 +87,7 @@ function operand(tokens: Tokens, kind: OperandKind): Operand {
   return keyword;
 }
 
-/** `now()`, or `(now() - 3 days)`. */
+/** Parses `now()`, or `(now() - 3 days)`. */
 function moment(tokens: Tokens): Operand {
   const isMoved = tokens.accept("(");
   refuseHistory(tokens);
@@ -130,6 +129,6 @@ function number(tokens: Tokens, expected: string): string {
 function refuseHistory(tokens: Tokens): void {
   if (!tokens.at(...HISTORY_FUNCTIONS)) return;
   const { text, start } = tokens.next;
-  const reason = "last() and its functions need the metrics of earlier runs, so a rebuild could give another verdict";
+  const reason = "last() and its functions need the metrics of earlier runs, so a rebuild could give another result";
   throw new DqdlError(`${text}() is not supported: ${reason}`, start);
 }

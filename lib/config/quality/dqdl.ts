@@ -29,8 +29,8 @@ export interface ParsedRule {
 }
 
 /**
- * One rule, or several with commas between them. Throws `DqdlError`, and nothing else, for any other text.
- * `database` is where a reference that names no database points.
+ * Parses one rule, or several with commas between them. Any other text throws `DqdlError`, and no other error. A
+ * reference that names no database points into `database`.
  */
 export function parseRules(text: string, database: string): ParsedRule[] {
   const tokens = new Tokens(text);
@@ -186,7 +186,7 @@ class Parser {
     return type;
   }
 
-  /** `"a" "db.table.x"`, or `"a,b" "db.table.{x,y}"`. */
+  /** Parses `"a" "db.table.x"`, or `"a,b" "db.table.{x,y}"`. */
   private reference(): Partial<SimpleCheck> {
     const columns = namesIn(this.column());
     const expected = 'a lake table and its columns, such as "shop.customers.id" or "shop.stores.{city,state}"';

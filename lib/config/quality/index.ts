@@ -9,15 +9,15 @@ import { DqdlError } from "./tokens";
 import { checksRows, simpleChecks } from "./tree";
 
 /** The rules of one stage, in the order they are evaluated, and the lake tables that they consult. */
-export interface Stage {
+export interface RuleStage {
   readonly rules: readonly Rule[];
   readonly references: readonly TableName[];
 }
 
 export interface QualityRules {
-  readonly beforeTransform: Stage;
-  readonly afterTransform: Stage;
-  readonly afterSparkSql: Stage;
+  readonly beforeTransform: RuleStage;
+  readonly afterTransform: RuleStage;
+  readonly afterSparkSql: RuleStage;
 }
 
 const ruleList = z.array(z.string()).optional();
@@ -39,7 +39,7 @@ export const qualityRulesSchema = z.strictObject({
 
 export const productRulesSchema = stageSchema.extend({ convert_single_quotes });
 
-/** Where rules stand. A table that a rule names without a database is in `database`. */
+/** Where some rules are written. A table that a rule names without a database is in `database`. */
 export interface RulesPlace {
   readonly document: ConfigDocument | undefined;
   readonly at: KeyPath;
@@ -58,12 +58,12 @@ export function readQualityRules(place: RulesPlace): QualityRules {
 }
 
 /** A product has one stage, so its rules do not name it. */
-export function readProductRules(place: RulesPlace): Stage {
+export function readProductRules(place: RulesPlace): RuleStage {
   const given = place.document?.read(place.at, productRulesSchema.optional());
   return readStage(place, given, given?.convert_single_quotes);
 }
 
-function readStage(place: RulesPlace, lists: z.infer<typeof stageSchema> = {}, convertsQuotes = true): Stage {
+function readStage(place: RulesPlace, lists: z.infer<typeof stageSchema> = {}, convertsQuotes = true): RuleStage {
   const rules = ruleShape.shape.action.options.flatMap((action) =>
     (lists[`${action}_rules`] ?? []).flatMap((text, index) =>
       readEntry({ ...place, at: [...place.at, `${action}_rules`, index] }, { action, text }, convertsQuotes),
@@ -90,10 +90,8 @@ function readEntry(
     return [];
   }
   if (action === "quarantine" && !parsed.every(({ check }) => checksRows(check))) {
-    document?.error(
-      at,
-      "this rule judges the dataset as a whole, so it can quarantine no row. Move it to warn_rules or halt_rules",
-    );
+    const cause = "this rule checks the dataset as a whole, so it can quarantine no row";
+    document?.error(at, `${cause}. Move it to warn_rules or halt_rules`);
   }
   return parsed.map(({ check, start, end }) => ({ action, text: text.slice(start, end), check }));
 }

@@ -10,7 +10,7 @@ export interface Signature {
   readonly condition?: OperandKind | "type";
   readonly where?: true;
   readonly threshold?: true;
-  /** Whether it says which rows are at fault, so that they can be quarantined. */
+  /** Whether it identifies the failing rows, so that they can be quarantined. */
   readonly byRow?: true;
 }
 
@@ -45,16 +45,16 @@ export const RULE_TYPES = {
 /** The other rule types of DQDL, by why they cannot be evaluated here. */
 export const REFUSED_TYPES: Readonly<Record<string, readonly string[]>> = {
   "it compares two whole datasets": ["DatasetMatch", "RowCountMatch", "SchemaMatch", "AggregateMatch"],
-  "it needs the metrics of earlier runs, so a rebuild could give another verdict": ["DetectAnomalies"],
-  "it judges S3 objects, not rows": ["FileFreshness", "FileSize", "FileUniqueness", "FileMatch"],
-  "it is an analyzer, which gives no verdict": ["AllStatistics", "Distribution"],
+  "it needs the metrics of earlier runs, so a rebuild could give another result": ["DetectAnomalies"],
+  "it checks S3 objects, not rows": ["FileFreshness", "FileSize", "FileUniqueness", "FileMatch"],
+  "it is an analyzer, which neither passes nor fails": ["AllStatistics", "Distribution"],
 };
 
 export function simpleChecks(check: Check): SimpleCheck[] {
   return "checks" in check ? check.checks.flatMap(simpleChecks) : [check];
 }
 
-/** Whether any row could be found at fault. A side that checks the dataset as a whole finds fault with no row. */
+/** Whether the rule can fail single rows. A side that checks the dataset as a whole cannot. */
 export function checksRows(check: Check): boolean {
   if ("checks" in check) return check.type === "and" ? check.checks.some(checksRows) : check.checks.every(checksRows);
   const signature: Signature = RULE_TYPES[check.type];

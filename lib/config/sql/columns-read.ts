@@ -15,7 +15,7 @@ export interface Occurrence {
 }
 
 /**
- * Gives every name in the query, or null if it may read any column. `names` has each token as a name, with `?` for
+ * Returns every name in the query, or null if it may read any column. `names` has each token as a name, with `?` for
  * what only a run can fill in.
  */
 export function columnsRead(

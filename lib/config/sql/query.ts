@@ -2,11 +2,11 @@
 import { unique } from "../../../util/collections";
 import type { QueryPiece } from "../../contract/recipes";
 import { placementOf, splitName, type TableName } from "../../lake/names";
+import type { LakeVariables } from "../core/defaults";
 import type { TableFiles } from "../core/files";
-import type { LakeVariables } from "../core/lake-variables";
+import { readsClock, refuseLiveClock, refuseRandom } from "./checks";
 import { columnsRead, type Occurrence } from "./columns-read";
 import { refuseJinja } from "./jinja";
-import { withLakeVariables } from "./lake-variables";
 import { type DottedName, dottedName, nameOf, type TableReference, tableReferences, wordAt } from "./table-references";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
 import {
@@ -18,8 +18,8 @@ import {
   RUN_VARIABLES,
   SPARK_QUOTING,
   type Variables,
+  withLakeVariables,
 } from "./variables";
-import { readsClock, refuseLiveClock, refuseRandom } from "./volatility";
 
 export interface Query {
   /** The name after CREATE TABLE, or else the file's table. */
@@ -33,7 +33,7 @@ export interface Query {
   readonly readsClock: boolean;
   /** Whether it uses `{base_file_name}`. */
   readonly readsFileName: boolean;
-  /** The names among which are the columns that it reads of a source. Null if it may read any. */
+  /** Returns names that include every column that it reads of a source, or null if it may read any. */
   columnsOf(source: TableName): string[] | null;
 }
 
@@ -149,12 +149,11 @@ function rewrite(
   const tables = unique(references.map(({ table }) => table));
   const qualifiers = tokens.map((_, index) => {
     const isQualifier = spells(tokens, index + 1, ".") && spells(tokens, index + 3, ".");
-    const name =
-      isQualifier &&
-      dottedName(tokens, index)
-        .parts.slice(0, 2)
-        .map((part) => plainName(part, variables));
-    return tables.find((table) => name && table === name.join("."));
+    if (!isQualifier) return undefined;
+    const [database, table] = dottedName(tokens, index)
+      .parts.slice(0, 2)
+      .map((part) => plainName(part, variables));
+    return tables.find((name) => name === `${database}.${table}`);
   });
   const aliasOf = (table: TableName) => {
     const short = splitName(table).table;
@@ -162,7 +161,7 @@ function rewrite(
     return quotedName(isShared && qualifiers.includes(table) ? table : short, "`");
   };
 
-  // By token, so that one can be replaced, or followed by an alias, without moving the others.
+  // The pieces are kept by token, so that replacing one or adding an alias does not move the others.
   const pieces = tokens.map((token) => piecesOf(token, variables));
   const replace = (start: number, end: number, piece: QueryPiece) => {
     pieces.fill([], start, end)[start] = [piece];

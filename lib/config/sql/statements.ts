@@ -2,12 +2,11 @@
 
 import { LakeError } from "../../lake/errors";
 import type { Statement } from "../../lake/ports";
+import type { LakeVariables } from "../core/defaults";
 import type { TableFiles, TextFile } from "../core/files";
-import type { LakeVariables } from "../core/lake-variables";
 import type { Problems } from "../core/problems";
 import type { StatementFile } from "../core/target";
-import { withLakeVariables } from "./lake-variables";
-import { readSql } from "./read-sql";
+import { readSql } from "./checks";
 import { SqlError, spells, splitStatements, type Token, tokenize } from "./tokens";
 import {
   fileVariables,
@@ -18,6 +17,7 @@ import {
   SPARK_QUOTING,
   type Variables,
   WAREHOUSE_VARIABLES,
+  withLakeVariables,
 } from "./variables";
 
 const QUOTING: Record<Statement["engine"], Quoting> = {
@@ -41,14 +41,14 @@ export function readStatements(
     const read = file && readSql(file, problems, () => readStatementFile(file, engine, variables, lakeVariables));
     const problem =
       engine === "redshift" && read?.statements.map((sql) => batchProblem(redshiftBatch(sql))).find(Boolean);
-    // Only a warning, since a mistake in the configuration would stop every other table too.
+    // This is only a warning, since an error in the configuration would stop every other table too.
     if (read && problem) problems.warn({ file: read.file }, `this file will fail: ${problem}`);
     return read ?? [];
   });
 }
 
 /** Throws a `SqlError` at the first mistake. */
-export function readStatementFile(
+function readStatementFile(
   file: TextFile,
   engine: Statement["engine"],
   variables: Variables,
@@ -63,8 +63,8 @@ export function readStatementFile(
     engine,
     file: file.path,
     database: `${variables.target_database_name}`.toLowerCase(),
-    statements: statements.map((statement) => written(statement, ({ text }) => text)),
-    // Only those that it uses, so that renaming the file does not make its statements due.
+    statements: statements.map((statement) => written(statement)),
+    // It keeps only the variables that it uses, so that renaming the file does not make its statements due.
     variables: Object.fromEntries(Object.entries(variables).filter(([name]) => file.text.includes(`{${name}}`))),
   };
 }
@@ -90,9 +90,9 @@ export function renderStatements(files: readonly StatementFile[], variables: Rec
   });
 }
 
-/** The statements of Redshift SQL that was kept together for the sake of its session. */
+/** Splits Redshift SQL that was kept together because it needs one session. */
 export function redshiftBatch(sql: string): string[] {
-  return splitStatements(tokenize(sql, "redshift")).map((statement) => written(statement, ({ text }) => text));
+  return splitStatements(tokenize(sql, "redshift")).map((statement) => written(statement));
 }
 
 /** Why Redshift cannot run these statements in one session, if it cannot. */
@@ -138,19 +138,15 @@ function quotingOf(statement: readonly Token[], engine: Statement["engine"]): Qu
   return engine === "athena" && isHiveDdl(statement) ? SPARK_QUOTING : QUOTING[engine];
 }
 
-function written(tokens: readonly Token[], textOf: (token: Token) => string): string {
+function written(tokens: readonly Token[], textOf = (token: Token) => token.text): string {
   return tokens.map((token, index) => `${token.spaced && index > 0 ? " " : ""}${textOf(token)}`).join("");
 }
 
 function needsSession(statement: readonly Token[]): boolean {
-  const start = statement.slice(0, 3).map(({ text }) => text.toLowerCase());
-  const makesTemporary = statement.some(
-    (_, index) =>
-      ["create", "local", "into"].some((verb) =>
-        ["temp", "temporary"].some((t) => spells(statement, index, verb, t)),
-      ) || ["table", "into"].some((word) => spells(statement, index, word, "#")),
-  );
-  return makesTemporary || /^(begin|start|set|lock|declare|prepare)$/.test(start[0] ?? "");
+  const words = statement.map(({ text }) => text.toLowerCase());
+  const makesTemporary = (word: string, index: number) =>
+    /^((create|local|into) temp(orary)?|(table|into) #)$/.test(`${word} ${words[index + 1]}`);
+  return words.some(makesTemporary) || /^(begin|start|set|lock|declare|prepare)$/.test(words[0] ?? "");
 }
 
 /** Athena reads these statements by Hive's rules, which escape and quote as Spark's do. */

@@ -1,17 +1,16 @@
-/** Checks that hold for the entries of every step. */
+/** Reads the entries of a step, with the checks that hold for every step. */
 import { z } from "zod";
-import { DAY_KEYS, RUN_KEY } from "../../lake/names";
 import type { ConfigDocument, KeyPath } from "../core/document";
+import { LAKE_COLUMNS } from "../core/settings";
 
 export type Entry = Record<string, unknown>;
 
-const LAKE_COLUMNS: readonly string[] = [...DAY_KEYS, "execution_id", RUN_KEY];
 const OUTPUT_KEYS = [
   ...["field", "index_field", "key_field", "return_attributes"],
   ...["policy_month_start_field", "policy_month_end_field", "policy_month_index", "uniqueid_field", "uniqueid"],
 ];
 
-/** A step's parameters as its schema reads them; or nothing, with each mistake reported. */
+/** Parses a step's parameters. If they do not fit, reports each mistake and returns undefined. */
 export function readParameters(spec: ConfigDocument, path: KeyPath, schema: z.ZodType): unknown {
   const element = schema instanceof z.ZodArray ? (schema.element as z.ZodType) : undefined;
   const written = spec.valueAt(path);
@@ -37,9 +36,9 @@ export function checkOneEntryEach(spec: ConfigDocument, path: KeyPath, entries: 
 }
 
 function readEntry(spec: ConfigDocument, path: KeyPath, either: z.ZodType): unknown {
-  // Told apart here, a name or an object gets the errors of its own form, not "invalid input".
-  const form = typeof spec.valueAt(path) === "object" ? 1 : 0;
-  const schema = either instanceof z.ZodUnion ? (either.options[form] as z.ZodType) : either;
+  // Choosing the option here gives a name or an object its own errors, where the union would say "invalid input".
+  const option = typeof spec.valueAt(path) === "object" ? 1 : 0;
+  const schema = either instanceof z.ZodUnion ? (either.options[option] as z.ZodType) : either;
   const entry = spec.read(path, schema);
   if (entry !== undefined) checkOutputs(spec, outputsOf(spec, path, schema));
   return entry;
@@ -67,4 +66,18 @@ function checkOutputs(spec: ConfigDocument, outputs: readonly [KeyPath, string][
     }
     seen.add(lower);
   }
+}
+
+/**
+ * A value for the job to read just as it is written. Where JavaScript would change it (`1.0`, a long number, the order
+ * of keys such as `"2024"`), it travels as `{"$json": text}`.
+ */
+export function verbatim(file: ConfigDocument, path: KeyPath): unknown {
+  const value = file.valueAt(path);
+  const compact = file
+    .textAt(path)
+    ?.replace(/"[^"\\]*(?:\\.[^"\\]*)*"|\s+/g, (part) =>
+      part.startsWith('"') ? JSON.stringify(JSON.parse(part)) : "",
+    );
+  return compact === JSON.stringify(value) && !compact?.startsWith('{"$json"') ? value : { $json: compact };
 }

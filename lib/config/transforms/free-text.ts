@@ -27,7 +27,7 @@ export function usesComprehend(recipe: Recipe): boolean {
   return steps.some(({ parameters }) => (parameters as (string | FreeTextEntry)[]).some(asksComprehend));
 }
 
-/** The entries of one step, each of which fits its schema. */
+/** Checks the entries of one step, each of which already fits its schema. */
 export function checkFreeText(spec: ConfigDocument, path: KeyPath, entries: readonly (string | FreeTextEntry)[]): void {
   for (const [index, entry] of entries.entries()) {
     if (typeof entry !== "string") checkOptions(spec, [...path, index], entry);

@@ -7,15 +7,12 @@ import { isBuiltIn, type Step } from "../../contract/steps";
 import { customEntryShape, type TransformName } from "../../contract/transforms";
 import type { Defaults } from "../core/defaults";
 import type { ConfigDocument, KeyPath } from "../core/document";
-import { customTransforms } from "./custom";
-import { checkOneEntryEach, type Entry, readParameters } from "./entries";
+import { checkOneEntryEach, type Entry, readParameters, verbatim } from "./entries";
 import { checkFreeText } from "./free-text";
-import { type LookupEntry, lookupValues, type MultiLookupEntry, multiLookupRows } from "./inline-lookups";
-import type { Lookups } from "./lookups";
-import { doubtAboutPattern } from "./patterns";
+import { type LookupEntry, type Lookups, lookupValues, type MultiLookupEntry, multiLookupRows } from "./lookups";
+import { misleadingPatternProblem } from "./patterns";
 import { type DigestEntry, withSalt } from "./salt";
-import { ALIASES, STRAY_KEYS, TRANSFORMS } from "./schemas";
-import { verbatim } from "./verbatim";
+import { ALIASES, IGNORED_KEYS, TRANSFORMS } from "./schemas";
 
 export { usesComprehend } from "./free-text";
 export { transformSpecSchema } from "./schemas";
@@ -44,7 +41,7 @@ const SECTION = "transform_spec";
 const CONSTANT_KEYS = ["default", "nomatch", "empty_value"];
 
 /** The steps in which each entry reads the result of the one before, so that two may sensibly write one column. */
-const IN_TURN: readonly string[] = [
+const SEQUENTIAL_STEPS: readonly string[] = [
   ...["filldown", "rownumber", "filterrows", "lookup", "multilookup"],
   ...["jsonexpandarray", "jsonexpandmap", "flatten"],
 ];
@@ -63,15 +60,15 @@ export function readTransforms(spec: ConfigDocument | undefined, context: Transf
 }
 
 function readStep(spec: ConfigDocument, label: string, context: TransformContext): Step | undefined {
-  const [path, written] = [[SECTION, label], label.replace(/:.*/s, "")];
+  const path = [SECTION, label];
+  const written = label.replace(/:.*/s, "");
   const transform = ALIASES.get(written) ?? written;
   if (!isBuiltIn(transform)) return readCustomStep(spec, { label, transform }, context);
   const [shadowed] = customTransforms(context.library).get(written) ?? [];
-  if (shadowed)
-    spec.error(
-      path,
-      `is a built-in transform, so transform_${written} in lib/${shadowed} would not be used; rename it`,
-    );
+  if (shadowed) {
+    const unused = `transform_${written} in lib/${shadowed}`;
+    spec.error(path, `is a built-in transform, so ${unused} would not be used; rename it`);
+  }
   const parameters = readParameters(spec, path, TRANSFORMS[transform]);
   if (parameters === undefined) return undefined;
   if (transform === "literal") return { label, transform, parameters: verbatim(spec, path) };
@@ -80,7 +77,7 @@ function readStep(spec: ConfigDocument, label: string, context: TransformContext
     return { label, transform, parameters: Object.fromEntries(constants) };
   }
   if (!Array.isArray(parameters)) return { label, transform, parameters };
-  if (!IN_TURN.includes(transform)) checkOneEntryEach(spec, path, parameters);
+  if (!SEQUENTIAL_STEPS.includes(transform)) checkOneEntryEach(spec, path, parameters);
   if (transform === "redacttext") checkFreeText(spec, path, parameters);
   const entries = parameters.map((entry, index) => completed(spec, [...path, index], transform, entry, context));
   return { label, transform, parameters: entries };
@@ -92,15 +89,17 @@ function readCustomStep(
   { label, transform }: Omit<Step, "parameters">,
   { library }: TransformContext,
 ): Step | undefined {
-  const [path, defined] = [[SECTION, label], customTransforms(library)];
-  const [module, twin] = defined.get(transform) ?? [];
+  const path = [SECTION, label];
+  const defined = customTransforms(library);
+  const [module, otherModule] = defined.get(transform) ?? [];
   if (!module) {
     const hint = spec.homeHint(transform) || didYouMean(transform, [...Object.keys(TRANSFORMS), ...defined.keys()]);
     const advice = ` To add your own, define transform_${transform} in a Python file of lib/`;
     spec.error(path, `there is no transform "${transform}".${hint || advice}`);
     return undefined;
   }
-  if (twin) spec.error(path, `both lib/${module} and lib/${twin} define transform_${transform}; rename one`);
+  if (otherModule)
+    spec.error(path, `both lib/${module} and lib/${otherModule} define transform_${transform}; rename one`);
   const entries = readParameters(spec, path, z.array(customEntryShape)) as Entry[] | undefined;
   if (entries) checkOneEntryEach(spec, path, entries);
   return entries && { label, transform, module, parameters: entries.map((_, n) => verbatim(spec, [...path, n])) };
@@ -116,11 +115,11 @@ function completed(
   if (name === "hash" || name === "tokenize") return withSalt(spec, path, entry as DigestEntry, context.defaults);
   if (typeof entry === "string") return entry;
   const result = { ...(entry as Entry) };
-  for (const key of Object.keys(STRAY_KEYS[name] ?? {})) delete result[key];
+  for (const key of Object.keys(IGNORED_KEYS[name] ?? {})) delete result[key];
   for (const key of CONSTANT_KEYS.filter((key) => key in result)) result[key] = verbatim(spec, [...path, key]);
   for (const [key, value] of Object.entries(context.defaults.entries[name]?.(result) ?? {})) result[key] ??= value;
   if (name === "date" || name === "timestamp") {
-    const problem = doubtAboutPattern(String(result.format), result.first_year, context.legacyCasts);
+    const problem = misleadingPatternProblem(String(result.format), result.first_year, context.legacyCasts);
     if (problem) spec.error([...path, "format"], problem);
   }
   if (name === "lookup") result.values = lookupValues(spec, path, entry as LookupEntry, context);
@@ -132,4 +131,17 @@ function secretsOf({ parameters, module }: Step): string[] {
   if (module || !Array.isArray(parameters)) return [];
   const entries: { salt?: SecretReference; key?: SecretReference }[] = parameters;
   return entries.flatMap(({ salt, key }) => (salt ?? key)?.secret ?? []);
+}
+
+/** The transforms that the files of `lib/` define: for each name, the files that have `def transform_<name>(`. */
+function customTransforms(library: ReadonlyMap<string, Uint8Array>): Map<string, string[]> {
+  const found = new Map<string, string[]>();
+  for (const [path, bytes] of library) {
+    if (!path.endsWith(".py")) continue;
+    for (const [, name = ""] of new TextDecoder().decode(bytes).matchAll(/^def\s+transform_(\w+)\s*\(/gm)) {
+      const others = found.get(name)?.filter((other) => other !== path) ?? [];
+      found.set(name, [...others, path]);
+    }
+  }
+  return found;
 }

@@ -1,11 +1,12 @@
-/** Checks of the small languages inside a step. Each gives what is wrong, or nothing. */
+/** Checks of the small languages inside a step. Each returns what is wrong, or undefined. */
 import { messageOf } from "../../lake/errors";
 
 /** How often Spark lets each letter repeat in a pattern that it parses with. */
+// biome-ignore format: the letters of the date, of the time and of the zone each have a line
 const TIME_LETTERS: Readonly<Record<string, number>> = {
-  ...{ G: 4, y: 6, M: 4, L: 4, d: 2, D: 3 },
-  ...{ a: 1, h: 2, H: 2, k: 2, K: 2, m: 2, s: 2, S: 9 },
-  ...{ V: 2, z: 4, O: 4, X: 4, x: 4, Z: 5 },
+  G: 4, y: 6, M: 4, L: 4, d: 2, D: 3,
+  a: 1, h: 2, H: 2, k: 2, K: 2, m: 2, s: 2, S: 9,
+  V: 2, z: 4, O: 4, X: 4, x: 4, Z: 5,
 };
 const TIME_HINTS: Readonly<Record<string, string>> = {
   Y: "the year is y",
@@ -36,8 +37,8 @@ export function hasShortYear(pattern: string): boolean {
   return /(?<!y)yy(?!y)/.test(lettersOf(pattern));
 }
 
-/** Spark parses with these patterns, and gives another time than their writer meant. */
-export function doubtAboutPattern(pattern: string, firstYear: unknown, isLegacy = false): string | undefined {
+/** Finds a pattern that Spark accepts, but that gives another time than its writer meant. */
+export function misleadingPatternProblem(pattern: string, firstYear: unknown, isLegacy = false): string | undefined {
   const letters = lettersOf(pattern);
   if (hasShortYear(pattern) && firstYear === undefined)
     return "has yy, which names no century. Add first_year: with 1930, 30 is 1930 and 29 is 2029";
@@ -85,7 +86,7 @@ export function replacementProblem(replacement: string, groups: number): string 
   return undefined;
 }
 
-/** For Python's `str.format` with `values` positional values. */
+/** Checks a format for Python's `str.format` with `values` positional values. */
 export function formatProblem(format: string, values: number): string | undefined {
   const positions: string[] = [];
   for (const [part, field] of format.matchAll(/\{\{|\}\}|\{([^{}]*)\}|[{}]/g)) {

@@ -2,9 +2,8 @@
 import { z } from "zod";
 import type { Recipe } from "../../contract/recipes";
 import { type SecretReference, secretReferenceShape } from "../../contract/secrets";
-import type { Defaults } from "../core/defaults";
+import { type Defaults, fillVariables, type LakeVariables } from "../core/defaults";
 import type { ConfigDocument, KeyPath } from "../core/document";
-import { filledText, type LakeVariables } from "../core/lake-variables";
 
 const CHOICES = 'must be {"secret": NAME}, or false for a digest that anyone can test a guess against';
 
@@ -13,7 +12,7 @@ export const saltSchema = z.union([secretReferenceShape.extend({ secret: z.strin
 
 export type DigestEntry = string | { readonly field: string; readonly salt?: z.infer<typeof saltSchema> };
 
-/** The entry as the job gets it. With `false` that is the entry as it would be with no salt, so its fingerprint stays. */
+/** Returns the entry as the job gets it. `salt: false` gives the plain column name, which keeps its fingerprint. */
 export function withSalt(spec: ConfigDocument, path: KeyPath, entry: DigestEntry, defaults: Defaults): DigestEntry {
   const { field, salt: own } = typeof entry === "string" ? { field: entry, salt: undefined } : entry;
   const salt = own ? filledSalt(spec, [...path, "salt"], own, defaults.variables) : (own ?? defaults.salt);
@@ -42,7 +41,7 @@ export function filledSalt(
   variables: LakeVariables,
 ): SecretReference {
   const refuse = (message: string) => document.error([...path, "secret"], message);
-  const secret = filledText(salt.secret, variables, refuse);
+  const secret = fillVariables(salt.secret, variables, refuse);
   if (secret === undefined) return salt;
   for (const { message } of secretReferenceShape.shape.secret.safeParse(secret).error?.issues ?? []) refuse(message);
   return { ...salt, secret };

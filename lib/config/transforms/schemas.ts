@@ -42,14 +42,14 @@ function checkedEntries<Entry extends z.ZodObject>(
 }
 
 /** Keys that InsuranceLake's own samples have, and that mean nothing there or here. They are left out of the recipe. */
-export const STRAY_KEYS: Partial<Record<TransformName, z.ZodRawShape>> = {
+export const IGNORED_KEYS: Partial<Record<TransformName, z.ZodRawShape>> = {
   policymonths: { written_premium_list: z.array(z.string()).optional() },
   filterrows: { description: z.string().optional() },
 };
 
-function withStrayKeys(name: "policymonths" | "filterrows") {
+function withIgnoredKeys(name: "policymonths" | "filterrows") {
   const { element, description } = parameters[name];
-  return z.array(element.extend(STRAY_KEYS[name] ?? {})).meta({ description });
+  return z.array(element.extend(IGNORED_KEYS[name] ?? {})).meta({ description });
 }
 
 /** A user's salt may be `false`, which the job gets as no salt. */
@@ -62,8 +62,8 @@ export const TRANSFORMS = {
   ...parameters,
   hash: withSaltChoice(parameters.hash),
   tokenize: withSaltChoice(parameters.tokenize),
-  policymonths: withStrayKeys("policymonths"),
-  filterrows: withStrayKeys("filterrows"),
+  policymonths: withIgnoredKeys("policymonths"),
+  filterrows: withIgnoredKeys("filterrows"),
   currency: checkedEntries(parameters.currency, ({ euro, decimal_mark }) => [
     "decimal_mark",
     decimal_mark && euro === (decimal_mark === ".") ? "contradicts euro; leave euro out" : undefined,

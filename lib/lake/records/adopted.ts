@@ -1,6 +1,6 @@
 /**
- * What a table's files in collect do not say of themselves: which undated ones have been copied into day folders, and
- * when a file was uploaded, where the time that it is listed with is another.
+ * Records what a listing of collect cannot show: which undated files have been copied into day folders, and the upload
+ * time of each file whose last-modified time differs from it.
  */
 import { z } from "zod";
 import { digest } from "../../../util/text";
@@ -10,8 +10,8 @@ import { readRecord, writeRecord } from "./envelope";
 
 export const ADOPTED_FOLDER = "adopted/";
 
-/** A file as it was once listed, and when its content was uploaded. `store` tells one collect tier from another. */
-const sightingShape = z.object({
+/** A file as it was once listed, and when its content was uploaded. `store` identifies the collect tier it was in. */
+const uploadRecordShape = z.object({
   size: z.number(),
   etag: z.string(),
   modified: z.number(),
@@ -19,16 +19,18 @@ const sightingShape = z.object({
   store: z.string(),
 });
 
-/** The etag of the source, and the copy's own, which is absent while it is under way. Version 0.1.0 wrote no `made`. */
-const copyShape = z.object({ source: z.string(), etag: z.string().optional(), made: sightingShape.optional() });
+/**
+ * `source` is the original's etag. `etag` is the copy's, and is absent while copying. Version 0.1.0 wrote no `made`.
+ */
+const copyShape = z.object({ source: z.string(), etag: z.string().optional(), made: uploadRecordShape.optional() });
 
-/** Both by key. */
+/** Both maps are by the file's key. */
 const adoptedShape = z.object({
   copies: z.record(z.string(), copyShape),
-  uploads: z.record(z.string(), sightingShape).default({}),
+  uploads: z.record(z.string(), uploadRecordShape).default({}),
 });
 
-export type Sighting = z.infer<typeof sightingShape>;
+export type UploadRecord = z.infer<typeof uploadRecordShape>;
 export type Copy = z.infer<typeof copyShape>;
 export type Adopted = z.infer<typeof adoptedShape>;
 
@@ -38,18 +40,18 @@ export async function readAdopted(lake: Ports, table: TableName): Promise<Adopte
   return (await readRecord(lake.stores.control, adoptedKey(table), adoptedShape))?.value ?? { copies: {}, uploads: {} };
 }
 
-/** Only for the holder of the table's lock. */
+/** The caller must hold the table's lock. */
 export async function writeAdopted(lake: Ports, table: TableName, adopted: Adopted): Promise<void> {
   await writeRecord(lake.stores.control, adoptedKey(table), adopted);
 }
 
-export function sightingOf(lake: Ports, { size, etag, modified }: StoredObject, uploaded: number): Sighting {
+export function uploadRecordOf(lake: Ports, { size, etag, modified }: StoredObject, uploaded: number): UploadRecord {
   return { size, etag, modified, uploaded, store: storeId(lake) };
 }
 
-/** Whether the lake was somewhere else at the time. */
-export function wasElsewhere(lake: Ports, sighting: Sighting): boolean {
-  return sighting.store !== storeId(lake);
+/** Whether the file was seen in another bucket or folder, which means that the lake has been copied or moved. */
+export function wasElsewhere(lake: Ports, upload: UploadRecord): boolean {
+  return upload.store !== storeId(lake);
 }
 
 function storeId(lake: Ports): string {

@@ -1,5 +1,6 @@
-/** The JSON records of the control area. Each carries its format, and none is believed until it is checked. */
+/** Reads and writes the JSON records of the control area. Each carries its format, and is validated when it is read. */
 import type { z } from "zod";
+import { parseJson } from "../../../util/text";
 import { LakeError } from "../errors";
 import type { ObjectStore, WriteCondition } from "../ports";
 
@@ -14,7 +15,7 @@ export class DamagedRecordError extends LakeError {
   }
 }
 
-export class NewerFormatError extends LakeError {
+class NewerFormatError extends LakeError {
   constructor(uri: string, format: number) {
     super(`the record ${uri} has format ${format}, but this version reads formats up to ${RECORD_FORMAT}`, {
       next: "A newer version of cdktf-glue-lake wrote it. Upgrade, and run the command again.",
@@ -37,12 +38,8 @@ export async function readRecord<T>(
 }
 
 export function parseRecord<T>(body: Uint8Array, uri: string, shape: z.ZodType<T>): T {
-  let document: { format?: unknown } | null;
-  try {
-    document = JSON.parse(Buffer.from(body).toString());
-  } catch {
-    throw new DamagedRecordError(uri, "it is not JSON");
-  }
+  const document = parseJson(Buffer.from(body).toString()) as { format?: unknown } | null | undefined;
+  if (document === undefined) throw new DamagedRecordError(uri, "it is not JSON");
   const format = document?.format;
   if (typeof format !== "number") throw new DamagedRecordError(uri, "it has no format");
   if (format > RECORD_FORMAT) throw new NewerFormatError(uri, format);
@@ -52,10 +49,10 @@ export function parseRecord<T>(body: Uint8Array, uri: string, shape: z.ZodType<T
 }
 
 /**
- * Gives the new etag, or nothing when the condition does not hold.
+ * Returns the new etag, or undefined if the condition fails.
  *
- * A write whose reply is lost may have landed, and a retry of it then fails its own condition. So after any
- * failure the record is read back: if it says what we wrote, the write was ours.
+ * A write whose reply is lost may have landed, and a retry of it then fails its own condition. So after any failure the
+ * record is read back. If it has the content that was sent, the write succeeded.
  */
 export async function writeRecord(
   store: ObjectStore,
@@ -74,5 +71,20 @@ export async function writeRecord(
     const etag = await etagIfLanded();
     if (etag === undefined) throw error;
     return etag;
+  }
+}
+
+/** Stands in for a record that is damaged, or that a newer version wrote. */
+export class UnreadableRecord {
+  constructor(readonly error: LakeError) {}
+}
+
+/** Returns an `UnreadableRecord` instead of throwing, so that maintenance can go on where other commands stop. */
+export async function orUnreadable<T>(reading: Promise<T>): Promise<T | UnreadableRecord> {
+  try {
+    return await reading;
+  } catch (error) {
+    if (error instanceof DamagedRecordError || error instanceof NewerFormatError) return new UnreadableRecord(error);
+    throw error;
   }
 }

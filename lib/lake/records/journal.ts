@@ -1,13 +1,13 @@
 /** The journal of an open run: enough for any process that holds the table's lock to finish or discard it. */
-
 import { z } from "zod";
 import { LakeError } from "../errors";
+import { filterAsync } from "../layout";
 import type { TableName } from "../names";
-import type { ObjectStore } from "../ports";
+import type { ObjectStore, Ports, WriteCondition } from "../ports";
 import { SCHEMA_CHANGE_MODES } from "../schema";
 import { failureShape } from "../slice";
 import { readRecord, writeRecord } from "./envelope";
-import { LockLostError } from "./lock";
+import { hasLiveHolder, LockLostError, lockKey, readLock } from "./lock";
 import { fileRefShape, plannedSliceShape, publicationShape } from "./publication";
 import { requestShape } from "./request";
 
@@ -26,7 +26,7 @@ const phaseShape = z.discriminatedUnion("name", [
     slices: z.array(plannedSliceShape),
     schemaChange: z.enum(SCHEMA_CHANGE_MODES),
     hasJob: z.boolean(),
-    /** The hash of the table's configuration when it was planned. */
+    /** The hash of the table's configuration when the run was planned. */
     recipe: z.string().optional(),
   }),
   z.object({ name: z.literal("discarding"), reason: failureShape }),
@@ -36,7 +36,7 @@ const phaseShape = z.discriminatedUnion("name", [
     /** When the columns that change their type were taken out of the table. */
     withheldAt: z.number().optional(),
   }),
-  /** `tables` are those with an Iceberg form. A run with none has no such phase. */
+  /** `tables` are those that have an Iceberg table. A run with none skips this phase. */
   z.object({ name: z.literal("committing"), publication: publicationShape, tables: z.array(z.string()) }),
   z.object({
     name: z.literal("following"),
@@ -49,7 +49,7 @@ const phaseShape = z.discriminatedUnion("name", [
     name: z.literal("deleting"),
     publication: publicationShape,
     publishedAt: z.number(),
-    /** The files that earlier runs had to leave to an Iceberg snapshot, and the metadata that this run superseded. */
+    /** More files to delete: those that earlier runs left to an Iceberg snapshot, and Iceberg's replaced metadata. */
     superseded: z.array(fileRefShape).optional(),
   }),
 ]);
@@ -87,6 +87,14 @@ export async function listOpenRuns(control: ObjectStore, table?: TableName): Pro
   });
 }
 
+/** Returns the open runs whose table is not locked by a live run. */
+export async function findDeadRuns({ stores: { control }, host }: Ports): Promise<OpenRun[]> {
+  return filterAsync(await listOpenRuns(control), async ({ table }) => {
+    const lock = await readLock(control, lockKey(table));
+    return !lock || !hasLiveHolder(lock.value, host);
+  });
+}
+
 export class Journal {
   private constructor(
     private readonly control: ObjectStore,
@@ -100,7 +108,7 @@ export class Journal {
     return journal;
   }
 
-  /** Nothing, if the run has ended or never began. */
+  /** Returns undefined if the run has ended or never began. */
   static async open(control: ObjectStore, run: OpenRun): Promise<Journal | undefined> {
     const found = await readRecord(control, keyOf(run), journalShape);
     return found && new Journal(control, found.value, found.etag);
@@ -112,12 +120,8 @@ export class Journal {
 
   async update(changes: Partial<Pick<JournalEntry, "phase" | "recovered" | "outputs">>): Promise<void> {
     const next = { ...this.current, ...changes };
-    const etag = await writeRecord(
-      this.control,
-      keyOf(next),
-      next,
-      this.etag ? { ifMatch: this.etag } : { ifAbsent: true },
-    );
+    const condition: WriteCondition = this.etag ? { ifMatch: this.etag } : { ifAbsent: true };
+    const etag = await writeRecord(this.control, keyOf(next), next, condition);
     if (etag === undefined) throw new LockLostError(next.table);
     this.current = next;
     this.etag = etag;

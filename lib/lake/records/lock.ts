@@ -8,12 +8,15 @@ import { readRecord, type Stored, writeRecord } from "./envelope";
 
 /**
  * A holder acts only in the first half of its lease. AWS says that "in most cases" it refuses a request five minutes
- * after it was signed. Where that holds, what a stalled holder had signed has landed or died before a takeover.
- * It is no promise: AWS's list of common errors says fifteen minutes, so `doctor` still looks for a late write.
+ * after it was signed. If so, every request of a stalled holder has landed or expired before a takeover. That is no
+ * guarantee: AWS's list of common errors says fifteen minutes, so `doctor` still looks for a late write.
  */
 export const LEASE_MS = 12 * 60_000;
 
-/** Those five minutes, and time to carry the request out. It is less than `keep` leaves, so a healthy run passes. */
+/**
+ * Those five minutes, plus time to carry the request out. `keep` leaves more than this, so a healthy run passes
+ * `check`.
+ */
 const LANDING_MS = 5.5 * 60_000;
 
 const lockShape = z.object({
@@ -35,7 +38,7 @@ export class LockLostError extends LakeError {
   }
 }
 
-/** Unlike a lost lock, this one may still be free to renew. */
+/** The lease is too near its end for a write. Unlike a lost lock, it may still be renewable. */
 export class StaleLeaseError extends LakeError {
   constructor(subject: string) {
     super(`a change to the catalog was not sent, because this run's lease on ${subject} has run out or is about to`, {
@@ -72,12 +75,12 @@ export function readLock(store: ObjectStore, key: string): Promise<Stored<LockRe
   return readRecord(store, key, lockShape);
 }
 
-/** The runs of each process that have let go of a lock and could not write that down, as on a full disk. */
-const unfreed = new WeakMap<Host, Set<string>>();
+/** For each process, the runs that gave up a lock but failed to write that down, as on a full disk. */
+const unreleased = new WeakMap<Host, Set<string>>();
 
 /** Whether the lock's holder may still be at work. */
-export function isHeld(lock: LockRecord, host: Host): boolean {
-  if (unfreed.get(host)?.has(lock.run)) return false;
+export function hasLiveHolder(lock: LockRecord, host: Host): boolean {
+  if (unreleased.get(host)?.has(lock.run)) return false;
   return !lock.released && host.now() < lock.expiresAt && !(lock.process && host.hasEnded(lock.process));
 }
 
@@ -95,7 +98,7 @@ export class Lock implements Fence {
   /** Takes a free lock, one whose holder is dead, or this run's own. Throws `LockHeldError` otherwise. */
   static async acquire(site: LockSite, run: string): Promise<Lock> {
     const found = await readLock(site.store, site.key);
-    if (found && found.value.run !== run && isHeld(found.value, site.host)) throw heldBy(site, found.value);
+    if (found && found.value.run !== run && hasLiveHolder(found.value, site.host)) throw heldBy(site, found.value);
     const lock = new Lock(site, run);
     if (await lock.write(found ? { ifMatch: found.etag } : { ifAbsent: true })) return lock;
     throw heldBy(site, (await readLock(site.store, site.key))?.value);
@@ -109,7 +112,7 @@ export class Lock implements Fence {
     throw new LockLostError(site.subject);
   }
 
-  /** For a run that ended but did not get as far as freeing its lock. */
+  /** Frees the lock of a run that ended without freeing it. */
   static async releaseIfHeldBy(site: LockSite, run: string): Promise<void> {
     const found = await readLock(site.store, site.key);
     if (found?.value.run === run && !found.value.released)
@@ -141,7 +144,7 @@ export class Lock implements Fence {
   async release(): Promise<void> {
     const { host } = this.site;
     await this.write({ ifMatch: this.etag }, true).catch((error) => {
-      unfreed.set(host, (unfreed.get(host) ?? new Set<string>()).add(this.run));
+      unreleased.set(host, (unreleased.get(host) ?? new Set<string>()).add(this.run));
       throw error;
     });
   }
@@ -151,7 +154,10 @@ export class Lock implements Fence {
     const expiresAt = host.now() + LEASE_MS;
     const record: LockRecord = { run: this.run, actor: host.actor, process: host.process, expiresAt, released };
     const etag = await writeRecord(store, key, record, condition);
-    if (etag !== undefined) Object.assign(this, { etag, expiresAt });
+    if (etag !== undefined) {
+      this.etag = etag;
+      this.expiresAt = expiresAt;
+    }
     this.isOurs = etag !== undefined && !released;
     return etag !== undefined;
   }

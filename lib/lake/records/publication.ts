@@ -1,9 +1,11 @@
-/** Everything that a run changes in the catalog, with what stood there before. It is decided once and journalled. */
+/**
+ * Everything that a run changes in the catalog, with the entries that it replaces. It is decided once and journalled.
+ */
 
 import { z } from "zod";
 import { digest } from "../../../util/text";
 import { partitionEntryShape, tableEntryShape } from "../entries";
-
+import type { TableName } from "../names";
 import type { Failure } from "../slice";
 import { columnLineageShape, failureShape, rowCountsShape, ruleResultShape } from "../slice";
 import { fingerprintShape } from "./build-record";
@@ -21,7 +23,7 @@ const additionShape = z.object({
   keys: z.array(z.string()).readonly(),
   /** The size of the inputs of the last whole build. */
   wholeBytes: z.number(),
-  /** In a day of many files, this stands for the other inputs: the run that had them, their last change and their hash. */
+  /** A day of many files lists only its new inputs. For the rest this has their run, last change and hash. */
   earlier: z.object({ run: z.string(), until: z.number(), digest: z.string() }).optional(),
 });
 
@@ -35,7 +37,7 @@ export const plannedSliceShape = z.object({
   addition: additionShape.optional(),
   /** The pre-run files. */
   replaces: z.array(fileRefShape).readonly(),
-  /** Whether it may lose all its rows without `--allow-empty`. */
+  /** Whether the slice may lose all its rows without `--allow-empty`. */
   mayEmpty: z.boolean().optional(),
   notes: z.array(z.string()).readonly(),
   failure: failureShape.optional(),
@@ -46,7 +48,7 @@ const outcomeShape = plannedSliceShape.extend({
   published: z.boolean(),
   /** Not published because its inputs changed during the run. The next run builds it from the new ones. */
   superseded: z.boolean().optional(),
-  /** Published by a rollback, and to be left alone. */
+  /** Set by a rollback, so that no automatic run builds the slice again. */
   held: z.boolean().optional(),
   /** For a rollback: whether an earlier one was holding the slice already. */
   wasHeld: z.boolean().optional(),
@@ -59,7 +61,7 @@ const outcomeShape = plannedSliceShape.extend({
    * version to bring back.
    */
   files: z.array(fileRefShape.extend({ version: z.string().optional() })),
-  /** Null is no entry. An unpartitioned table has none of these: its switch is in `tables`. */
+  /** Null means that there is no entry. An unpartitioned table has no changes here, and switches in `tables`. */
   partitions: z.array(
     z.object({
       table: z.string(),
@@ -70,16 +72,16 @@ const outcomeShape = plannedSliceShape.extend({
   ),
 });
 
-/** What became of a table's Iceberg form. One that was `held` keeps its last snapshot, and the files in that. */
+/** The outcome of an Iceberg commit. `held` means that the table stays at its last snapshot, and keeps those files. */
 const icebergOutcomeShape = z.object({
   table: z.string(),
   result: z.enum(["current", "removed", "held"]),
-  /** Absent if it was held only until other partitions are rebuilt. */
+  /** Absent if the commit only waits for other partitions to be rebuilt. */
   failure: failureShape.optional(),
 });
 
 export const publicationShape = z.object({
-  /** The main table is last, so that it is current only once the tables beside it are. */
+  /** The main table is last, so that it is current only once its companions are. */
   tables: z.array(
     z.object({ table: z.string(), before: tableEntryShape.nullable(), after: tableEntryShape.nullable() }),
   ),
@@ -107,6 +109,10 @@ export type Publication = z.infer<typeof publicationShape>;
 export type TableChange = Publication["tables"][number];
 
 export const NOTHING_PUBLISHED: Publication = { tables: [], slices: [], notes: [], batches: [] };
+
+export function fileRefs(table: TableName, objects: readonly { key: string; size: number }[]): FileRef[] {
+  return objects.map(({ key, size }) => ({ table, key, size }));
+}
 
 export function unpublished(slice: PlannedSlice, failure: Failure): SliceOutcome {
   return { rules: [], ...slice, failure, published: false, files: [], partitions: [] };

@@ -1,4 +1,4 @@
-/** What a run was asked to do, as its journal and its record hold it. */
+/** What a run was asked to do, as stored in its journal and its record. */
 import { z } from "zod";
 
 /** Which slices of a table a run is for. */
@@ -9,14 +9,16 @@ const selectionShape = z.discriminatedUnion("kind", [
   z.object({ kind: z.literal("partition"), values: z.record(z.string(), z.string()) }),
   /** What is stale, missing or failed; with `slices`, only among those. */
   z.object({ kind: z.literal("stale"), slices: z.array(z.string()).optional() }),
-  /** What new data calls for, and never what only a change of configuration does. For runs that nobody asked for. */
+  /** A product's slices that were made from rows which have since changed, even those that a rollback holds. */
+  z.object({ kind: z.literal("outdated") }),
+  /** Selects what has new data, and never what only a change of configuration made stale. Unattended runs use it. */
   z.object({
     kind: z.literal("automatic"),
     /** Set when a file of this month has landed, so that no other is listed. */
     month: z.string().optional(),
     /** In a cascade: the slices that each source has just published. Whatever reads them and is stale is built too. */
     changed: z.record(z.string(), z.array(z.string())).optional(),
-    /** Those were rolled back or dropped, so a slice may lose the rows that it had from them. */
+    /** Set if those slices were rolled back or dropped. A slice may then lose the rows that it had from them. */
     followsRollback: z.boolean().optional(),
   }),
 ]);
@@ -50,11 +52,13 @@ export const requestShape = z.discriminatedUnion("kind", [
     graceMs: z.number(),
     unprotect: unprotectShape,
   }),
-  /** Only in the journal of a diff that was killed before 0.3.0. The next run discards it. */
+  /** Found only in the journal of a diff that was killed before 0.3.0. The next run discards it. */
   z.object({ kind: z.literal("diff"), graceMs: z.number() }),
+  /** Writes these published days again, without the rows of forgotten people. It reads no delivered file. */
+  z.object({ kind: z.literal("forget"), days: z.array(z.string()).readonly(), graceMs: z.number() }),
   z.object({
     kind: z.literal("drop"),
-    /** Without it, the whole table goes. */
+    /** The days to drop. If absent, the whole table is dropped. */
     days: z.object({ from: z.string(), to: z.string() }).optional(),
     graceMs: z.number(),
   }),
@@ -69,5 +73,5 @@ export function isForEveryDay(selections: readonly Selection[]): boolean {
   return selections.some((one) => one.kind === "all" || (one.kind === "stale" && !one.slices));
 }
 
-/** What only a person can allow. */
+/** The parts of a request that only a person can set. */
 export type Consents = Pick<RebuildRequest, "isNamed" | "unprotect">;

@@ -1,4 +1,4 @@
-/** The record of each ended run: what it read, what it changed, and what stood there before. */
+/** The record of each ended run: what it read, what it changed, and what that replaced. */
 
 import pMap from "p-map";
 import { z } from "zod";
@@ -46,17 +46,16 @@ export async function readRun(control: ObjectStore, run: string): Promise<RunRec
 }
 
 export async function readRuns(control: ObjectStore, runs: readonly string[]): Promise<RunRecord[]> {
-  return (await pMap(runs, (run) => readRun(control, run), { concurrency: CONCURRENCY })).flatMap(
-    (record) => record ?? [],
-  );
+  const records = await pMap(runs, (run) => readRun(control, run), { concurrency: CONCURRENCY });
+  return records.filter((record) => record !== undefined);
 }
 
-/** Oldest first: a run's id starts with its time. */
+/** Lists the ended runs, oldest first, since a run's id starts with its time. */
 export async function listRunIds(control: ObjectStore): Promise<string[]> {
   return (await control.list(RECORDS_FOLDER)).flatMap(({ key }) => /^records\/([\w-]+)\.json$/.exec(key)?.[1] ?? []);
 }
 
-/** The record goes last: once it is there, the run has ended. */
+/** Writes the audit rows and then the record. Once the record exists, the run has ended. */
 export async function writeRun(control: ObjectStore, record: RunRecord): Promise<void> {
   const lines = (rows: readonly object[]) =>
     rows.map((row) => `${JSON.stringify({ format: RECORD_FORMAT, ...row })}\n`).join("");
@@ -76,7 +75,7 @@ export function outcomeOf(record: RunRecord): RunOutcome {
   return slices.some(({ published }) => published) ? "partly failed" : "failed";
 }
 
-/** A run that had no slice to build says nothing of the table's rows, so its failure holds up no dependant. */
+/** A run that had no slice to build says nothing about the table's rows, so its failure blocks no dependant. */
 export function hasFailedToBuild(record: RunRecord): boolean {
   return outcomeOf(record) !== "succeeded" && (record.slices.length > 0 || record.failure !== undefined);
 }
@@ -85,12 +84,12 @@ export function publishedBy({ slices }: RunResult): SliceId[] {
   return slices.filter(({ published }) => published).map(({ id }) => id);
 }
 
-/** The failures that are no slice's. */
+/** Returns the failures that belong to the table and not to a slice. */
 export function tableFailures({ iceberg = [], statements }: Pick<Publication, "iceberg" | "statements">): Failure[] {
   return [...iceberg, statements].flatMap((one) => one?.failure ?? []);
 }
 
-/** Over the published slices. */
+/** Adds up the row counts of the published slices. */
 export function totalCounts({ slices }: RunRecord): RowCounts {
   const total = (kind: keyof RowCounts) => sum(slices, ({ published, counts }) => (published && counts?.[kind]) || 0);
   return {
@@ -102,20 +101,20 @@ export function totalCounts({ slices }: RunRecord): RowCounts {
   };
 }
 
-/** A drop of files that had no entry publishes, and changes no entry. */
+/** This is false for a drop that found only files and no entry, although that counts as published. */
 export function hasChangedCatalog({ tables, slices }: RunRecord): boolean {
   return slices.some(({ published }) => published) && tables.some(({ before, after }) => before ?? after);
 }
 
-/** Until when the files that the run replaced are sure to be retained. Nothing, if it published nothing. */
+/** Returns the time until which the files that the run replaced are retained, or undefined if it cannot be undone. */
 export function undoableUntil(lake: Ports, record: RunRecord): number | undefined {
   const { publishedAt } = record;
-  return publishedAt !== undefined && hasChangedCatalog(record) && !record.isErased
-    ? publishedAt + lake.settings.undoDays * DAY_MS
-    : undefined;
+  if (publishedAt === undefined || !hasChangedCatalog(record) || record.isErased) return undefined;
+  return publishedAt + lake.settings.undoDays * DAY_MS;
 }
 
 function runRow(record: RunRecord): object {
+  const failure = record.failure ?? record.slices.find((slice) => slice.failure)?.failure ?? tableFailures(record)[0];
   return {
     run_id: record.run,
     kind: record.request.kind,
@@ -128,20 +127,18 @@ function runRow(record: RunRecord): object {
     slices_failed: record.slices.filter(({ failure }) => failure).length,
     ...Object.fromEntries(Object.entries(totalCounts(record)).map(([kind, rows]) => [`rows_${kind}`, rows])),
     dpu_seconds: record.job?.dpuSeconds ?? null,
-    error:
-      (record.failure ?? record.slices.find(({ failure }) => failure)?.failure ?? tableFailures(record)[0])?.message ??
-      null,
+    error: failure?.message ?? null,
   };
 }
 
 function ruleRows({ run, table, slices }: RunRecord): object[] {
-  return slices.flatMap(({ id, rules }) => {
-    return rules.map(({ failedRows, ...rule }) => ({
+  return slices.flatMap(({ id, rules }) =>
+    rules.map(({ failedRows, ...rule }) => ({
       run_id: run,
       table_name: table,
       slice: id,
       ...rule,
       failed_rows: failedRows,
-    }));
-  });
+    })),
+  );
 }

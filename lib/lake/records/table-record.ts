@@ -13,7 +13,7 @@ export const TABLE_RECORDS_FOLDER = "marks/";
 /** A failure or a rollback, which decides a slice's state in place of its fingerprint. */
 const overrideShape = z.object({
   state: z.enum(["failed", "held"]),
-  /** The override stands for as long as the slice's fingerprint is this one. */
+  /** The override applies for as long as the slice has this fingerprint. */
   fingerprint: fingerprintShape,
   run: z.string(),
   failure: failureShape.optional(),
@@ -25,8 +25,10 @@ const tableRecordShape = z.object({
   costs: z.array(z.object({ bytes: z.number(), dpuSeconds: z.number() })),
   /** The hash of the Athena and Redshift statements, once they have run for every slice. */
   statements: z.string().optional(),
-  /** Pre-run files that an Iceberg snapshot still names. The first run after which it does not deletes them. */
+  /** Pre-run files that an Iceberg snapshot still names. A later run deletes them once no snapshot does. */
   pinned: z.array(fileRefShape).optional(),
+  /** For each subject: the length of its list when a `forget` last finished with the table, or 0 until one has. */
+  forgotten: z.record(z.string(), z.int()).optional(),
 });
 
 export type StateOverride = z.infer<typeof overrideShape>;
@@ -38,7 +40,7 @@ export async function readTableRecord(lake: Ports, table: TableName): Promise<Ta
   return (await readRecord(lake.stores.control, keyOf(table), tableRecordShape))?.value ?? { slices: {}, costs: [] };
 }
 
-/** Only for the holder of the table's lock. */
+/** The caller must hold the table's lock. */
 export async function writeTableRecord(lake: Ports, table: TableName, tableRecord: TableRecord): Promise<void> {
   await writeRecord(lake.stores.control, keyOf(table), tableRecord);
 }

@@ -1,17 +1,30 @@
-/** Turns a job's report into the publication of its run. Reads only. */
+/** Turns a job's report into the publication of its run. Read-only. */
 import type { Target } from "../../config";
 import type { JobReport } from "../../contract/job";
 import { listFolders, storeOf } from "../../lake/layout";
 import type { JournalEntry, PhaseNamed } from "../../lake/records/journal";
-import { type Publication, type SliceOutcome, type TableChange, unpublished } from "../../lake/records/publication";
+import type { PlannedSlice } from "../../lake/records/publication";
+import {
+  fileRefs,
+  type Publication,
+  type SliceOutcome,
+  type TableChange,
+  unpublished,
+} from "../../lake/records/publication";
 import type { RebuildRequest } from "../../lake/records/request";
 import type { Failure, SliceId } from "../../lake/slice";
-import { exposuresIn, ofOtherRecipes } from "../../state/exposure";
+import { typeClashes } from "../../state/columns";
 import { loosePartitions } from "../../state/family";
 import type { LakeView } from "../../state/lake-view";
-import { protectionAfter, protectionOf, protectionParameter } from "../../state/protection";
+import {
+  builtByOtherRecipes,
+  exposuresIn,
+  protectionAfter,
+  protectionOf,
+  protectionParameter,
+} from "../../state/protection";
 import type { PublishedTable } from "../../state/published";
-import { typeClashes } from "../../state/retyping";
+import { locationsOf } from "../../state/published";
 import { needsJob } from "../job/job-plan";
 import { type BuiltSlice, supersededSlices, verifyFiles } from "../job/verify";
 import { type BuilderContext, PublicationBuilder } from "./publication-builder";
@@ -50,7 +63,7 @@ export async function decide(view: LakeView, build: FinishedBuild, request: Rebu
   };
 }
 
-/** A day that is refused leaves its old partition standing, which may clash with further days. Hence the rounds. */
+/** A refused day keeps its old partition, which may clash with further days. So this repeats until nothing clashes. */
 function outcomesOf(
   context: BuilderContext & FinishedBuild,
   built: ReadonlyMap<SliceId, BuiltSlice>,
@@ -83,12 +96,14 @@ function retypingAdvice({ target: { name, retention }, phase }: FinishedBuild): 
   return `If the change is meant, ${mayLackFiles ? first : ""}${together}`;
 }
 
-export function supersede(slice: PhaseNamed<"building">["slices"][number], what: string): SliceOutcome {
+export function supersede(slice: PlannedSlice, what: string): SliceOutcome {
   const failure = { message: `${what} changed during the run. Rebuild it again`, runbook: "run-failed" };
   return { ...unpublished(slice, failure), superseded: true };
 }
 
-/** What belongs to no day goes with the first day that is published, and so comes back with its rollback. */
+/**
+ * Drops the partitions that belong to no day along with the first published day, so that its rollback restores them.
+ */
 async function withLoosePartitions(
   view: LakeView,
   family: readonly PublishedTable[],
@@ -98,16 +113,14 @@ async function withLoosePartitions(
   const first = slices.find(({ published }) => published);
   if (!first) return slices;
   const planned = new Set<string | undefined>(slices.map(({ id }) => id));
-  const [partitions, replaces] = [[...first.partitions], [...first.replaces]];
+  const partitions = [...first.partitions];
+  const replaces = [...first.replaces];
   for (const member of family) {
     const table = member.name;
-    const entries = loosePartitions(member, main).flatMap(({ period, entry }) => (planned.has(period) ? [] : entry));
-    const listed = await listFolders(
-      storeOf(view.lake, table),
-      entries.map(({ location }) => location),
-    );
-    for (const { key, size } of [...listed.values()].flat()) replaces.push({ table, key, size });
-    for (const before of entries)
+    const loose = loosePartitions(member, main).filter(({ period }) => !planned.has(period));
+    const listed = await listFolders(storeOf(view.lake, table), locationsOf(loose));
+    for (const file of fileRefs(table, [...listed.values()].flat())) replaces.push(file);
+    for (const { entry: before } of loose)
       if (before.values.length > 0) partitions.push({ table, values: before.values, before, after: null });
   }
   return slices.map((slice) => (slice === first ? { ...first, partitions, replaces } : slice));
@@ -126,19 +139,17 @@ async function withProtection(
   const batches = report.batches.filter((batch) => batch.slices.some(({ id }) => ids.has(id)));
   const before = protectionOf(await view.published(name));
   const protection = batches.length > 0 ? protectionAfter(before, recipe, batches, { run, at: now }) : before;
-  const replaced = published.flatMap(({ partitions }) =>
-    partitions.flatMap((one) => (one.table === name && one.before) || []),
-  );
-  const exposures = await exposuresIn(view, target, protection.columns, ofOtherRecipes(view, target, replaced));
+  const changes = published.flatMap(({ partitions }) => partitions).filter(({ table }) => table === name);
+  const replaced = changes.flatMap((change) => change.before ?? []);
+  const exposures = await exposuresIn(view, target, protection.columns, builtByOtherRecipes(view, target, replaced));
   const columns = protection.columns.map((column) =>
     exposures.some(({ guard }) => guard === column.name) ? { ...column, clearUntil: now } : column,
   );
   const parameter = protectionParameter({ ...protection, columns });
   return tables.map((change) => {
     const { table, after } = change;
-    return table === name && after
-      ? { ...change, after: { ...after, parameters: { ...after.parameters, ...parameter } } }
-      : change;
+    if (table !== name || !after) return change;
+    return { ...change, after: { ...after, parameters: { ...after.parameters, ...parameter } } };
   });
 }
 

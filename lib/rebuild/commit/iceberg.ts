@@ -1,6 +1,6 @@
 /**
- * Makes a table's Iceberg form show what the table does. New metadata goes under names of its own, and one catalog
- * call then points at it. So a commit is safe to repeat, and a reader gets all of it or none.
+ * Brings an Iceberg table up to date with its base table. New metadata gets new names, and one catalog call then points
+ * at it. So a commit is safe to repeat, and a reader gets all of it or none.
  */
 import { randomUUID } from "node:crypto";
 import { encodeManifestList } from "../../iceberg/manifests";
@@ -18,7 +18,7 @@ import { icebergParameters } from "../../state/iceberg-files";
 import type { Lake } from "../../state/lake";
 import { type PublishedTable, readPublished } from "../../state/published";
 import { partitionsAfter } from "../plan/table-entry";
-import { ManifestWriter, UnsoundFilesError } from "./manifest-writer";
+import { ManifestWriter, MismatchedFilesError } from "./manifest-writer";
 
 export interface Committer {
   readonly lake: Lake;
@@ -26,14 +26,14 @@ export interface Committer {
   readonly run: string;
 }
 
-/** What no retry would mend is an outcome and not an error, or the run would stand in the way of the one that mends it. */
+/** Returns a permanent failure as an outcome. Throwing would leave the journal open and block the run that fixes it. */
 export async function commitIceberg(context: Committer, state: IcebergState): Promise<IcebergOutcome> {
   const { name: table, entry } = state.table;
-  const held = (reason: string, runbook = "iceberg-behind"): IcebergOutcome => {
+  const leftBehind = (reason: string, runbook = "iceberg-behind"): IcebergOutcome => {
     return { table, result: "held", failure: { message: reason, runbook } };
   };
   if (state.lag?.kind === "waiting") return { table, result: "held" };
-  if (state.lag?.kind === "refused") return held(describeLag(state) ?? "");
+  if (state.lag?.kind === "refused") return leftBehind(describeLag(state) ?? "");
   if (!entry || !state.isWanted) {
     if (state.entry) await remove(context, table);
     return { table, result: "removed" };
@@ -42,14 +42,14 @@ export async function commitIceberg(context: Committer, state: IcebergState): Pr
     if (needsCommit(state)) await commit(context, state, entry);
     return { table, result: "current" };
   } catch (error) {
-    if (!(error instanceof UnsoundFilesError || error instanceof MissingDatabaseError)) throw error;
-    return held(`${icebergName(table)} is not current: ${error.message}`, error.runbook);
+    if (!(error instanceof MismatchedFilesError || error instanceof MissingDatabaseError)) throw error;
+    return leftBehind(`${icebergName(table)} is not current: ${error.message}`, error.runbook);
   }
 }
 
 /**
- * For a run that must delete files before it has published: its commit comes first. A snapshot that cannot be
- * replaced would lose those files, so it is removed, until a later run can commit.
+ * Commits early, for a run that must delete files before it publishes. If the commit fails, the snapshot would lose
+ * those files, so the Iceberg table is removed until a later run can commit.
  */
 export async function unpinFor(context: Committer, publication: Publication, table: TableName): Promise<void> {
   const { lake } = context;

@@ -1,6 +1,6 @@
 /**
- * An addition, and its undoing, change a folder that readers are using. One copy or delete does that, and the entry
- * follows. In between, the entry vouches only for the files that stay and matches no inputs, so the day is stale.
+ * Publishes and undoes additions, which change a folder that readers are using. One copy or delete does that, and the
+ * entry follows. In between, the entry lists only the files that stay and matches no inputs, so the day is stale.
  */
 import pMap from "p-map";
 import { groupBy, unique } from "../../../util/collections";
@@ -8,16 +8,24 @@ import { sameEntry, valuesKey } from "../../lake/entries";
 import { LakeError } from "../../lake/errors";
 import { CONCURRENCY, storeOf } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
+import { packDays, unpackDays } from "../../lake/periods";
 import type { PartitionEntry } from "../../lake/ports";
-import { addedFile, isOwnFile, readBuildRecord, whileChanging } from "../../lake/records/build-record";
+import {
+  addedFile,
+  type BuildRecord,
+  buildRecordParameters,
+  isOwnFile,
+  readBuildRecord,
+  whileChanging,
+} from "../../lake/records/build-record";
 import type { Lock } from "../../lake/records/lock";
-import type { FileRef, Publication, SliceOutcome } from "../../lake/records/publication";
+import type { FileRef, PartitionChange, Publication, SliceOutcome } from "../../lake/records/publication";
 import type { Failure, SliceId } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
-import { entriesByValues, readPublished } from "../../state/published";
+import { entriesByValues, located, readPublished } from "../../state/published";
 import { deleteUnpublished } from "./cleanup";
 import { type Committer, unpinFor } from "./iceberg";
-import { located, refusalOf } from "./publish";
+import { refusalOf } from "./publish";
 
 interface InPlace {
   readonly slice: SliceOutcome;
@@ -28,7 +36,7 @@ interface InPlace {
   readonly staged?: FileRef;
 }
 
-/** Gives the slices with an entry that the catalog refused. */
+/** Makes the entries that are about to change stale. Returns the slices with an entry that the catalog refused. */
 export async function markAsChanging(lake: Lake, lock: Lock, publication: Publication): Promise<Map<SliceId, Failure>> {
   const failures = new Map<SliceId, Failure>();
   for (const [table, changes] of groupBy(changesInPlace(publication), (change) => change.table)) {
@@ -38,9 +46,8 @@ export async function markAsChanging(lake: Lake, lock: Lock, publication: Public
     const entries = changes.flatMap(({ before, after }) => {
       const now = present?.get(valuesKey(after.values)) ?? before;
       const smaller = additionsIn(after).length < additionsIn(now).length ? after : now;
-      return sameEntry(now, after)
-        ? []
-        : located(lake, table, { ...smaller, parameters: whileChanging(smaller.parameters) });
+      if (sameEntry(now, after)) return [];
+      return [located(lake, table, { ...smaller, parameters: whileChanging(smaller.parameters) })];
     });
     if (entries.length === 0) continue;
     await lock.keep();
@@ -52,7 +59,9 @@ export async function markAsChanging(lake: Lake, lock: Lock, publication: Public
   return failures;
 }
 
-/** Gives each folder just the additions that its new entry has. Gives the slices that lack one. */
+/**
+ * Copies and deletes files until each folder has just the additions of its new entry. Returns the slices that lack one.
+ */
 export async function changeFolders(context: Committer, publication: Publication): Promise<Map<SliceId, Failure>> {
   const { lake, lock } = context;
   const failures = new Map<SliceId, Failure>();
@@ -74,12 +83,12 @@ export async function changeFolders(context: Committer, publication: Publication
   return failures;
 }
 
-/** The files that were copied into place. No reader has ever had them. */
+/** Returns the staged originals of the files that were copied into place. No reader has ever seen them. */
 export function stagedFiles(publication: Publication): FileRef[] {
   return changesInPlace(publication).flatMap(({ staged }) => staged ?? []);
 }
 
-/** No grace period is possible, since readers list the folder. So an Iceberg snapshot must let go of the files now. */
+/** Deletes undone additions at once, since readers list the folder. So an Iceberg snapshot must release them first. */
 async function remove(context: Committer, publication: Publication, files: readonly FileRef[]): Promise<void> {
   const { lake, lock } = context;
   const first = await deleteUnpublished(lake, lock, files);
@@ -105,7 +114,37 @@ function changesInPlace({ slices }: Publication): InPlace[] {
     });
 }
 
-/** Their keys, in order. */
+/** Returns the keys of an entry's added files, in order. */
 function additionsIn({ location, parameters }: PartitionEntry): string[] {
   return readBuildRecord(parameters)?.additions?.map((run) => location + addedFile(run)) ?? [];
+}
+
+/**
+ * Turns the change that the job's rows would make as a whole build into one that adds them to the published partition.
+ * A companion that got no row is left unchanged.
+ */
+export function additionTo(change: PartitionChange): PartitionChange[] {
+  const { before, after } = change;
+  const [earlier, own] = [before, after].map((entry) => entry && readBuildRecord(entry.parameters));
+  if (!after || !own) return [];
+  if (!before || !earlier) return [change];
+  const parameters = buildRecordParameters({
+    ...own,
+    rows: earlier.rows + own.rows,
+    quarantined: earlier.quarantined + own.quarantined,
+    files: earlier.files + own.files,
+    forgotten: own.forgotten === undefined ? earlier.forgotten : (earlier.forgotten ?? 0) + own.forgotten,
+    // A file without rows changes what the day is made of, but adds no file.
+    additions: own.files > 0 ? [...(earlier.additions ?? []), own.run] : earlier.additions,
+    events: own.events && joinedEvents(earlier, own.events),
+  });
+  return [{ ...change, after: { ...after, location: before.location, parameters } }];
+}
+
+function joinedEvents(earlier: BuildRecord, events: Readonly<Record<string, string>>): BuildRecord["events"] {
+  const joined = Object.entries(events).flatMap(([column, days]) => {
+    const had = earlier.rows === 0 ? "" : earlier.events?.[column];
+    return had === undefined ? [] : [[column, packDays(unique([had, days].flatMap(unpackDays)).sort())]];
+  });
+  return Object.fromEntries(joined);
 }

@@ -15,23 +15,23 @@ import {
 import type { NextMetadata } from "../../iceberg/metadata";
 import { metricsOf } from "../../iceberg/metrics";
 import { statisticsIn } from "../../iceberg/statistics";
-import { isData } from "../../lake/data-files";
 import { LakeError } from "../../lake/errors";
 import { readFooter } from "../../lake/footers";
 import { byFolder, CONCURRENCY, storeOf } from "../../lake/layout";
 import { metadataFolder } from "../../lake/names";
 import { periodHolding } from "../../lake/periods";
 import type { ObjectStore, StoredObject } from "../../lake/ports";
-import { isOwnFile } from "../../lake/records/build-record";
+import { isOwnFile, ownDataFiles } from "../../lake/records/build-record";
 import type { Lock } from "../../lake/records/lock";
 import { WHOLE } from "../../lake/slice";
 import { withRows } from "../../state/iceberg";
 import { filesIdentity, type KeyedEntry, nameOf, readManifest } from "../../state/iceberg-files";
 import type { Lake } from "../../state/lake";
 import type { PublishedPartition, PublishedTable } from "../../state/published";
+import { locationsOf } from "../../state/published";
 
 /** A partition's files are not those that were published. */
-export class UnsoundFilesError extends LakeError {}
+export class MismatchedFilesError extends LakeError {}
 
 export class ManifestWriter {
   private readonly store: ObjectStore;
@@ -45,25 +45,25 @@ export class ManifestWriter {
     this.store = storeOf(lake, table.name);
   }
 
-  /** A manifest is named `<month>_<identity of its partitions>_<random>.avro`, so its name says whether it still holds. */
+  /**
+   * A manifest is named `<month>_<identity of its partitions>_<random>.avro`, so its name shows whether it is current.
+   */
   async write(earlier: readonly ManifestFile[]): Promise<ManifestFile[]> {
     const monthOf = ({ period }: PublishedPartition) => (period ? periodHolding(period, "month") : WHOLE);
     const byMonth = new Map(earlier.map((manifest) => [nameOf(manifest.manifest_path).split("_")[0], manifest]));
     const manifests: ManifestFile[] = [];
     for (const [month, partitions] of groupBy(withRows(this.table.partitions), monthOf)) {
-      const [stem, last] = [`${month}_${filesIdentity(partitions)}_`, byMonth.get(month)];
-      const holds = last && nameOf(last.manifest_path).startsWith(stem);
-      manifests.push(holds ? last : await this.rewrite(stem, partitions, last));
+      const stem = `${month}_${filesIdentity(partitions)}_`;
+      const last = byMonth.get(month);
+      const isCurrent = last && nameOf(last.manifest_path).startsWith(stem);
+      manifests.push(isCurrent ? last : await this.rewrite(stem, partitions, last));
     }
     return manifests;
   }
 
   private async rewrite(stem: string, partitions: PublishedPartition[], last?: ManifestFile): Promise<ManifestFile> {
     const { lake, table, store, next } = this;
-    const earlier = byFolder(
-      (last && (await readManifest(lake, table.name, last))) ?? [],
-      partitions.map(({ entry }) => entry.location),
-    );
+    const earlier = byFolder((last && (await readManifest(lake, table.name, last))) ?? [], locationsOf(partitions));
     const read = (partition: PublishedPartition) =>
       this.entriesOf(partition, earlier.get(partition.entry.location) ?? []);
     const entries = (await pMap(partitions, read, { concurrency: CONCURRENCY })).flat();
@@ -90,26 +90,23 @@ export class ManifestWriter {
     const added = await pMap(files, (file) => this.newEntry(partition, file), { concurrency: CONCURRENCY });
     const rows = Number(rowsIn([...existing, ...added]));
     if (rows !== build?.rows)
-      throw this.unsound(entry.location, `${count(rows, "row")}, where ${build?.rows} were published`);
-    // A file of no rows has no column to learn a spelling from, and no reader needs it.
+      throw this.mismatch(entry.location, `${count(rows, "row")}, where ${build?.rows} were published`);
+    // An empty file is left out, since no reader needs it and its footer does not show how its columns are spelt.
     return [...existing, ...added.filter(({ data_file }) => data_file.record_count > 0n)];
   }
 
   private async publishedFiles({ entry, build }: PublishedPartition): Promise<StoredObject[]> {
-    const listed = await this.store.list(entry.location);
-    const files = listed.filter(
-      ({ key, size }) => isData(key.slice(entry.location.length), size) && isOwnFile(entry, key),
-    );
+    const files = ownDataFiles(entry, await this.store.list(entry.location));
     if (files.length !== build?.files)
-      throw this.unsound(entry.location, `${count(files.length, "file")}, where ${build?.files} were published`);
-    if (files.some(({ archived }) => archived)) throw this.unsound(entry.location, "a file that is archived");
+      throw this.mismatch(entry.location, `${count(files.length, "file")}, where ${build?.files} were published`);
+    if (files.some(({ archived }) => archived)) throw this.mismatch(entry.location, "a file that is archived");
     return files;
   }
 
   private async newEntry({ entry }: PublishedPartition, file: StoredObject): Promise<ManifestEntry> {
     const { snapshot, spec, mapping } = this.next;
     const statistics = statisticsIn(await readFooter(this.store, file));
-    if (!statistics) throw this.unsound(entry.location, `${nameOf(file.key)}, which is not Parquet`);
+    if (!statistics) throw this.mismatch(entry.location, `${nameOf(file.key)}, which is not Parquet`);
     return {
       status: ADDED,
       snapshot_id: snapshot.id,
@@ -125,7 +122,7 @@ export class ManifestWriter {
     };
   }
 
-  private unsound(location: string, what: string): UnsoundFilesError {
-    return new UnsoundFilesError(`${this.store.uri(location)} holds ${what}`, { runbook: "catalog-or-tier-lost" });
+  private mismatch(location: string, what: string): MismatchedFilesError {
+    return new MismatchedFilesError(`${this.store.uri(location)} holds ${what}`, { runbook: "catalog-or-tier-lost" });
   }
 }

@@ -1,4 +1,4 @@
-/** Decides, slice by slice, what a verified build changes in the catalog. Pure: it reads and writes nothing. */
+/** Decides, slice by slice, what a verified build changes in the catalog. Pure. */
 
 import { groupBy, sum } from "../../../util/collections";
 import { count } from "../../../util/text";
@@ -32,8 +32,8 @@ import { type PublishedPartition, type PublishedTable, versionOf } from "../../s
 import { retentionParameter } from "../../state/retention";
 import type { BuiltSlice, NewPartition } from "../job/verify";
 import { followPartitions } from "../plan/table-entry";
-import { additionTo } from "./added-partition";
 import { withoutPublished } from "./cleanup";
+import { additionTo } from "./in-place";
 import { SchemaGate } from "./table-schema";
 
 /** Glue's limit is 512,000 characters. */
@@ -50,7 +50,7 @@ export interface BuilderContext {
 }
 
 export class PublicationBuilder {
-  /** What the last slice proposes for each output. */
+  /** The entry that the last added slice proposes for each output. */
   private readonly entries = new Map<TableName, TableEntry>();
   private readonly periods: Map<TableName, Map<string | undefined, PublishedPartition[]>>;
   private readonly replaced: ReadonlyMap<string, PublishedPartition>;
@@ -66,7 +66,7 @@ export class PublicationBuilder {
     this.gate = new SchemaGate(phase.schemaChange, this.main, phase.slices);
   }
 
-  /** Call it in order of day. */
+  /** Adds a built slice. Call it in order of day. */
   add(planned: PlannedSlice, built: BuiltSlice): SliceOutcome {
     const { counts, rules, summary, isAddition } = built.report;
     const slice = isAddition ? { ...planned, replaces: [] } : { ...planned, addition: undefined };
@@ -96,7 +96,7 @@ export class PublicationBuilder {
     return { ...slice, published: true, counts, rules, notes, summary, files, replaces, partitions };
   }
 
-  /** A day that is made of nothing. A product drops it; a cleanse table keeps it, empty, to show it is up to date. */
+  /** Adds a day with no inputs. A product drops it. A cleanse table keeps it, empty, to show that it is up to date. */
   addVacant(slice: PlannedSlice): SliceOutcome {
     const { target, run } = this.context;
     const failure = this.emptinessRefusal(slice, 0);
@@ -111,7 +111,7 @@ export class PublicationBuilder {
     return { ...slice, published: true, rules: [], files: [], partitions };
   }
 
-  /** What becomes of each table's own entry. The main table comes last. */
+  /** Returns the change to each table's own entry. The main table comes last. */
   tableChanges(slices: readonly SliceOutcome[]): TableChange[] {
     const { target, tables } = this.context;
     const changes = [...tables.filter((table) => table !== this.main), this.main].map((table): TableChange => {
@@ -126,7 +126,7 @@ export class PublicationBuilder {
       .map((change) => (change.table === target.name ? this.withDescriptions(change) : change));
   }
 
-  /** A run that publishes no slice still does this, or one day that keeps failing would hold the descriptions up. */
+  /** Applies even if no slice is published, or one day that keeps failing would block new descriptions. */
   private withDescriptions(change: TableChange): TableChange {
     const { before, after } = change;
     const { target } = this.context;
@@ -141,9 +141,11 @@ export class PublicationBuilder {
     return id === WHOLE ? [...(periods?.values() ?? [])].flat() : (periods?.get(id) ?? []);
   }
 
-  /** A partition that the job kept is not replaced, so its files are no pre-run files. */
+  /** A partition that the job kept is not replaced, so its files must not be deleted. */
   private withoutKeptFiles(slice: PlannedSlice, built: BuiltSlice): PlannedSlice["replaces"] {
-    const kept = new Set(built.partitions.flatMap((p) => (p.kept ? `${p.table} ${valuesKey(p.values)}` : [])));
+    const kept = new Set(
+      built.partitions.filter((one) => one.kept).map((one) => `${one.table} ${valuesKey(one.values)}`),
+    );
     if (kept.size === 0) return slice.replaces;
     return this.context.tables.flatMap(({ name, partitions }) => {
       const own = slice.replaces.filter(({ table }) => table === name);
@@ -166,7 +168,7 @@ export class PublicationBuilder {
     const { folder } = placementOf(table);
     const current = tables.find(({ name }) => name === table)?.entry;
     const { [CARRYOVER_PARAMETER]: _, ...lasting } = withoutBuildRecord(current?.parameters);
-    const carryover = isMain && built.batch.memo != null ? JSON.stringify(built.batch.memo) : "";
+    const carryover = isMain && built.batch.carryover != null ? JSON.stringify(built.batch.carryover) : "";
     const partitions = built.partitions.filter((partition) => partition.table === table);
     const unchanged =
       schema.partitionKeys.length === 0 && partitions[0] ? this.unchangedIn(slice, partitions[0]) : undefined;
@@ -178,25 +180,30 @@ export class PublicationBuilder {
         ...(slice.id === WHOLE && this.buildRecord(slice, { ...totalsOf(partitions, built), unchanged })),
         ...(isMain && target.declaredIn && { [CONFIGURED_PARAMETER]: "true" }),
         ...(isMain && retentionParameter(target, current, now)),
-        // Without its carryover, the next job only has more to do.
+        // A carryover that is too long is dropped, which only gives the next job more to do.
         ...(carryover && carryover.length <= MAX_PARAMETER_LENGTH && { [CARRYOVER_PARAMETER]: carryover }),
       },
     };
   }
 
-  /** Nothing, for a partition that stays as it is. */
+  /** Returns undefined for a partition that stays as it is. */
   private partitionEntry(slice: PlannedSlice, built: BuiltSlice, partition: NewPartition): PartitionEntry | undefined {
     const { values, location, role, kept } = partition;
     const { length } = built.report.partitions.main ?? [];
     const parts = slice.id !== WHOLE && length > 1 ? length : undefined;
-    const found = role === "main" && { filled: built.report.filled, events: eventsOf(built), parts };
+    const found = role === "main" && {
+      filled: built.report.filled,
+      events: eventsOf(built),
+      parts,
+      forgotten: built.report.forgotten,
+    };
     const totals = { ...totalsOf([partition], built), ...found, unchanged: this.unchangedIn(slice, partition) };
     // A whole table's rejected rows belong to no one partition.
     const parameters = this.buildRecord(slice, slice.id === WHOLE ? { ...totals, quarantined: 0 } : totals);
     return kept ? undefined : { values, location, columns: built.batch.schemas[role]?.columns ?? [], parameters };
   }
 
-  /** A reader whose columns the job found unchanged goes on seeing the version that it has read. */
+  /** Keeps the earlier version for each reader whose columns the job found unchanged, so that it does not go stale. */
   private unchangedIn({ lastInput }: PlannedSlice, { values, unchanged }: NewPartition): BuildRecord["unchanged"] {
     const before = this.replaced.get(valuesKey(values));
     if (!before || !unchanged) return undefined;
@@ -214,7 +221,7 @@ export class PublicationBuilder {
       ...totals,
       run: this.context.run,
       builtAt: this.context.now,
-      recipe: this.context.phase.recipe,
+      recipeHash: this.context.phase.recipe,
       lastInput,
     });
   }
@@ -239,13 +246,11 @@ export class PublicationBuilder {
   }
 }
 
-/** Every entry that a rebuild writes has come through here. */
+/** Refuses names and types that readers cannot parse. Every entry that a rebuild writes passes through here. */
 function catalogRefusal({ batch, partitions }: BuiltSlice): Failure | undefined {
   const problems = Object.entries(batch.schemas).map(([role, schema]) => {
-    return catalogProblem(
-      schema,
-      partitions.filter((partition) => partition.role === role).map(({ values }) => values),
-    );
+    const values = partitions.filter((partition) => partition.role === role).map((partition) => partition.values);
+    return catalogProblem(schema, values);
   });
   const message = problems.find(Boolean);
   return message ? { message, runbook: "run-failed" } : undefined;
@@ -263,7 +268,10 @@ function eventsRefusal(built: BuiltSlice): Failure | undefined {
   return { message, runbook: "bad-file-loaded" };
 }
 
-type Totals = Pick<BuildRecord, "rows" | "quarantined" | "files" | "filled" | "events" | "unchanged" | "parts">;
+type Totals = Pick<
+  BuildRecord,
+  "rows" | "quarantined" | "files" | "filled" | "events" | "unchanged" | "parts" | "forgotten"
+>;
 
 function totalsOf(partitions: readonly NewPartition[], { report }: BuiltSlice): Totals {
   return {

@@ -1,22 +1,26 @@
-/** Step 5: makes the catalog say what a publication says. It is safe to repeat. */
+/** Writes a publication to the catalog. It is safe to repeat. */
 import { chunks } from "../../../util/collections";
+import type { JobReport } from "../../contract/job";
 import { sameEntry, valuesKey } from "../../lake/entries";
-import { keyToLocation, storeOf } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
+import { packEvents } from "../../lake/periods";
 import type { RefusedPartition, TableEntry } from "../../lake/ports";
+import { withEvents } from "../../lake/records/build-record";
 import type { Lock } from "../../lake/records/lock";
 import type { PartitionChange, Publication, TableChange } from "../../lake/records/publication";
+import { unpublished } from "../../lake/records/publication";
 import { sameColumns } from "../../lake/schema";
 import type { Failure, SliceId } from "../../lake/slice";
+import { changesType, misreadColumns, retypedColumns } from "../../state/columns";
 import type { Lake } from "../../state/lake";
-import { entriesByValues, readEntry, readPublished } from "../../state/published";
-
-import { misreadColumns, retypedColumns } from "../../state/retyping";
+import type { LakeView } from "../../state/lake-view";
+import { entriesByValues, located, readEntry, readPublished } from "../../state/published";
+import { followPartitions } from "../plan/table-entry";
 
 /** The lease is checked before every batch of this many partitions. */
-export const BATCH = 500;
+const BATCH = 500;
 
-/** Gives the slices with a partition that the catalog refused. */
+/** Returns the slices with a partition that the catalog refused. */
 export async function publish(lake: Lake, lock: Lock, publication: Publication): Promise<Map<SliceId, Failure>> {
   const failures = new Map<SliceId, Failure>();
   for (const change of publication.tables) {
@@ -58,7 +62,7 @@ async function publishTable(
   { table, after }: TableChange,
   changes: readonly PartitionChange[],
 ): Promise<RefusedPartition[]> {
-  // An entry that goes back is written only if it was changed, since the catalog may refuse it again.
+  // An entry that is being restored is written only if it was changed, since the catalog may refuse it again.
   const goesBack = changes.some(({ before, after }) => sameEntry(before, after));
   const current = goesBack ? await readPublished(lake, table) : undefined;
   let entry = current ? current.entry : await readEntry(lake, table);
@@ -71,7 +75,10 @@ async function publishTable(
 
   // Only a quarantine table changes its keys, when its product changes grain.
   if (entry && after && !sameColumns(entry.partitionKeys, after.partitionKeys)) await setTable(null);
-  if (!after || after.partitionKeys.length === 0) return setTable(after).then(() => []);
+  if (!after || after.partitionKeys.length === 0) {
+    await setTable(after);
+    return [];
+  }
 
   // The columns go first, since partitions need them. The parameters go last: they say the table is complete.
   const existing = entry && current && entriesByValues(current);
@@ -108,6 +115,42 @@ async function switchPartitions(
   return refused;
 }
 
-export function located<T extends { location: string }>(lake: Lake, table: TableName, entry: T): T {
-  return { ...entry, location: keyToLocation(storeOf(lake, table), entry.location) };
+/** Returns the publication with these slices failed and their entries restored. A change of type is withdrawn whole. */
+export async function withdraw(
+  view: LakeView,
+  publication: Publication,
+  failures: ReadonlyMap<SliceId, Failure>,
+): Promise<Publication> {
+  const [shared] = changesType(publication) ? failures.values() : [];
+  const slices = publication.slices.map((slice) => {
+    const failure = failures.get(slice.id) ?? (slice.published ? shared : undefined);
+    const partitions = slice.partitions.map((change) => ({ ...change, after: change.before }));
+    return failure ? { ...unpublished(slice, failure), partitions } : slice;
+  });
+  const tables = publication.tables.map(async (change) => {
+    if (!slices.some(({ published }) => published)) return { ...change, after: change.before };
+    return followPartitions(change, await view.published(change.table), slices);
+  });
+  return { ...publication, slices, tables: await Promise.all(tables) };
+}
+
+/**
+ * Records the event days that a job has read from published rows. That only describes files which do not change, so it
+ * needs no undoing and is safe to repeat.
+ */
+export async function recordEvents(
+  lake: Lake,
+  lock: Lock,
+  table: TableName,
+  surveyed: NonNullable<JobReport["surveyed"]>,
+): Promise<void> {
+  const entries = (await readPublished(lake, table)).partitions.flatMap(({ period = "", entry }) => {
+    const events = surveyed[period];
+    if (!events) return [];
+    return located(lake, table, { ...entry, parameters: withEvents(entry.parameters, packEvents(events)) });
+  });
+  for (const batch of chunks(entries, BATCH)) {
+    await lock.keep();
+    await lake.catalog.putPartitions(table, batch, lock);
+  }
 }

@@ -13,20 +13,20 @@ import type { Lake } from "../../state/lake";
 import { targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { dayOfPartition, type PublishedPartition, readPublished } from "../../state/published";
-import { dayVariables, runVariables } from "../job/variables";
+import { dayVariables, runVariables } from "../job/job-plan";
 
 type Pending = PhaseNamed<"following">["pending"];
 
 export interface Statements {
   readonly pending: Pending;
   readonly notes: readonly string[];
-  /** Set if every slice has had these statements once the pending ones have run. */
+  /** Set if these statements will have run for every slice once the pending ones have. */
   readonly hash?: string;
 }
 
 type Built = Pick<SliceOutcome, "id" | "lastInput">;
 
-/** Statements that name the day run for each day; those that do not, once. */
+/** Statements that name the day run once for each day. The others run once. */
 export async function statementsAfter(lake: Lake, entry: JournalEntry, publication: Publication): Promise<Statements> {
   const { run, table, startedAt, request } = entry;
   const target = targetOf(lake, table);
@@ -57,7 +57,7 @@ export async function statementsAfter(lake: Lake, entry: JournalEntry, publicati
   return { pending, notes: [], hash: catchesUp || behind.length === 0 ? hash : undefined };
 }
 
-/** What earlier runs have built. */
+/** Returns the slices that earlier runs have built. */
 async function otherSlices(lake: Lake, { name, grain }: Target, published: readonly Built[]): Promise<Built[]> {
   const { partitions } = await readPublished(lake, name);
   const built = new Map(partitions.map(({ period, build }) => [grain === "whole" ? WHOLE : period, build]));
@@ -65,7 +65,7 @@ async function otherSlices(lake: Lake, { name, grain }: Target, published: reado
   return [...built].flatMap(([id, build]) => (id && build ? { id, lastInput: build.lastInput } : []));
 }
 
-/** The days of the product's first daily source, in order. An event's day is none of them. */
+/** Returns the days of the product's first daily source, in order. Under `event_time` none applies, so it is empty. */
 async function sourceDays(lake: Lake, target: Target): Promise<Map<string | undefined, PublishedPartition>> {
   const sources = await new LakeView(lake).allPublished(target.eventTime ? [] : target.sources);
   const daily = sources.find(({ partitions: [first] }) => first && dayOfPartition(first));

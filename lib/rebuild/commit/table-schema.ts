@@ -1,4 +1,4 @@
-/** Whether a table accepts the columns of a build, and what a change of them means for people. Pure. */
+/** Decides whether a table accepts the columns of a build, and describes the change. Pure. */
 import type { TableEntry } from "../../lake/ports";
 import type { PlannedSlice } from "../../lake/records/publication";
 import { type Column, namesOf, type Schema, type SchemaChangeMode } from "../../lake/schema";
@@ -10,7 +10,7 @@ import { standingColumns } from "../plan/table-plan";
 
 type Columns = readonly Column[];
 
-/** Holds each day of a run against the table as the day before left it, as if the days were built one by one. */
+/** Checks each day of a run against the table as the day before left it, as if the days were built one by one. */
 export class SchemaGate {
   private schema: Schema | undefined;
   private newest: { readonly period: string; readonly columns?: Columns };
@@ -26,16 +26,17 @@ export class SchemaGate {
     this.standing = standingColumns(table, slices);
     const newest = leadingDay(table.partitions);
     this.newest = { period: newest?.period ?? "", columns: newest?.entry.columns };
-    this.replaced = new Map(table.partitions.flatMap((p) => (p.isVacant ? [] : [[p.period, p.entry.columns]])));
+    const days = table.partitions.filter(({ isVacant }) => !isVacant);
+    this.replaced = new Map(days.map(({ period, entry }) => [period, entry.columns]));
   }
 
-  /** Gives the refusal, if there is one. */
+  /** Returns the failure if the table refuses the slice's columns. */
   admit(slice: PlannedSlice, built: Schema): Failure | undefined {
     const from = this.schema;
     const to = from ? this.schemaAfter(from, slice, built) : built;
     const message = from && schemaRefusal(this.mode, from, to);
-    // What only the replaced days brought is no longer the table's, so a bad file's columns do not bind its correction.
-    // Nor does a column that the feed has stopped delivering, which the table still shows for its older days.
+    // A correction need not keep the columns that only the replaced days had. Nor need a day have a column that the
+    // feed has stopped delivering, which the table still shows for its older days.
     const fits = (columns?: Columns) => from && columns && !schemaRefusal(this.mode, { ...from, columns }, built);
     const isExcused = fits(this.standing) || fits(this.newest.columns);
     if (message && !isExcused) return { message, runbook: "schema-change-refused" };
@@ -44,7 +45,7 @@ export class SchemaGate {
     return undefined;
   }
 
-  /** An old day differs from a table that has moved on. That is old news, and must not be refused. */
+  /** An old day may lack columns that the table has gained since. Rebuilding it must not count as removing them. */
   private schemaAfter(table: Schema, { id }: PlannedSlice, built: Schema): Schema {
     const had = id === WHOLE ? undefined : this.replaced.get(id);
     if (!had || sameNames(had, this.table.entry?.columns ?? [])) return built;

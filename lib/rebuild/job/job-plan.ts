@@ -1,6 +1,7 @@
-/** Writes down for the job exactly which files to read and where to write. */
-
+/** Writes the job's plan: exactly which files to read, and where to write. */
 import { groupBy, unique } from "../../../util/collections";
+import type { Day } from "../../../util/days";
+import { digest } from "../../../util/text";
 import { VERSION } from "../../../util/version";
 import type { Target } from "../../config";
 import { acrossRows } from "../../config/across-rows";
@@ -12,10 +13,11 @@ import type { JobRequest } from "../../lake/ports";
 import { CARRYOVER_PARAMETER, readBuildRecord } from "../../lake/records/build-record";
 import type { SchemaChangeMode } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
+import { listsOf, type SubjectList } from "../../state/forgotten";
 import type { Lake } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
 import { protectionOf } from "../../state/protection";
-import { bindingEntry } from "../../state/published";
+import { bindingEntry, locationsOf } from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
 import { aliasOf } from "../../state/slice";
 import { inputStore } from "../../state/table-files";
@@ -23,12 +25,10 @@ import { isRedefined, type TableState } from "../../state/table-state";
 import { carryoverFor } from "../plan/table-entry";
 import { type SlicePlan, standingColumns, type TablePlan } from "../plan/table-plan";
 import { intactPartitions, LostFilesError, listPartitions, sourcesOf, sourceTable } from "./sources";
-import { userCodeOf } from "./user-code";
-import { runVariables } from "./variables";
 
 export const JOBS_FOLDER = "jobs/";
 
-/** What a run keeps only while it is open. */
+/** The folder of the files that a run keeps only while it is open. */
 export const scratchFolder = (run: string) => `${JOBS_FOLDER}${run}/`;
 export const planKey = (run: string) => `${scratchFolder(run)}plan.json`;
 export const reportKey = (run: string) => `${scratchFolder(run)}report.json`;
@@ -37,9 +37,43 @@ export function jobRequest(lake: Lake, { run, table }: { run: string; table: Tab
   return { run, table, planUri: lake.stores.control.uri(planKey(run)) };
 }
 
-/** A period that is made of nothing needs no job. */
+/** A period with no inputs needs no job. */
 export function needsJob({ id, inputs }: Pick<SlicePlan, "id"> & { inputs: readonly unknown[] }): boolean {
   return id === WHOLE || inputs.length > 0;
+}
+
+/** Returns a plan that reads and writes nothing. Every other plan starts from it. */
+export function basePlan(lake: Lake, run: string, target: Target): JobPlan {
+  return {
+    format: VERSION,
+    run,
+    table: target.name,
+    reportUri: lake.stores.control.uri(reportKey(run)),
+    recipe: target.recipe,
+    outputs: {},
+    slices: [],
+    sources: {},
+    current: null,
+    guards: [],
+    unprotect: [],
+    secrets: {},
+    comparison: null,
+    subjects: target.subjects?.map(({ column }) => column) ?? [],
+    forgotten: [],
+    search: null,
+    rewrite: null,
+    allowEmpty: false,
+    permissive: false,
+    retyped: [],
+    summarises: false,
+    furtherKeys: [],
+    eventColumns: [],
+    survey: null,
+    readSets: [],
+    previous: null,
+    variables: runVariables(lake, run),
+    ...userCodeOf(lake, target),
+  };
 }
 
 export async function jobPlan(
@@ -52,44 +86,44 @@ export async function jobPlan(
   const { target, table } = plan.tableState;
   const folderOf = (name: TableName) => storeOf(lake, name).uri(placementOf(name).folder);
   const mode = schemaChangeMode(target, lake.settings.environment);
-  const { sources, reads } = await sourcesOf(
-    view,
-    target,
-    slices.map(({ id }) => id),
-  );
+  const ids = slices.map(({ id }) => id);
+  const { sources, reads } = await sourcesOf(view, target, ids);
+  const failed = slices.filter(({ state }) => state === "failed");
   return {
-    format: VERSION,
-    run,
-    table: target.name,
-    reportUri: lake.stores.control.uri(reportKey(run)),
-    recipe: target.recipe,
+    ...basePlan(lake, run, target),
     outputs: Object.fromEntries(Object.entries(target.outputs).map(([role, name]) => [role, folderOf(name)])),
-    slices: slices.map((slice, index) => {
-      return {
-        ...deliveryOf(lake, target, run, slice),
-        id: slice.id,
-        reads: reads[index] ?? {},
-        today: slice.today ?? null,
-      };
-    }),
+    slices: slices.map((slice, index) => ({
+      ...deliveryOf(lake, target, run, slice),
+      id: slice.id,
+      reads: reads[index] ?? {},
+      today: slice.today ?? null,
+    })),
     sources,
     current: await currentOf(view, plan, mode),
     guards: guardsOf(slices),
     unprotect: plan.unprotect,
     secrets: protectionOf(table).secrets ?? {},
-    comparison: null,
-    allowEmpty: false,
+    forgotten: forgottenIn(await listsOf(lake, plan.tableState, plan.unprotect)),
     permissive: mode === "permissive",
-    retyped: unique(slices.flatMap(({ state, override }) => (state === "failed" && override?.failure?.retypes) || [])),
+    retyped: unique(failed.flatMap(({ override }) => override?.failure?.retypes ?? [])),
     summarises: target.recipe.kind === "cleanse" && !acrossRows(target.recipe),
     furtherKeys: target.furtherKeys ?? [],
     eventColumns: target.eventColumns ?? [],
-    survey: null,
     readSets: target.readSets ?? [],
     previous: previousOf(lake, plan.tableState, slices),
-    variables: runVariables(lake, run),
-    ...userCodeOf(lake, target),
   };
+}
+
+export function forgottenIn(lists: readonly SubjectList[]): JobPlan["forgotten"] {
+  return lists
+    .filter(({ list }) => list.digests.length > 0)
+    .map(({ column, isNumber, daysWithout, list }) => ({
+      column,
+      isNumber,
+      daysWithout,
+      key: list.key,
+      digests: list.digests.join(),
+    }));
 }
 
 function deliveryOf(
@@ -106,7 +140,7 @@ function deliveryOf(
   if (!addition) return { files, manifests, addition: null };
   const joining = new Set(addition.keys);
   const added = new Set(files.filter((_, place) => joining.has(slice.inputs[place]?.key ?? "")));
-  // The job looks for a file that was delivered twice, which takes the earlier files of a new one's size.
+  // To find a file that was delivered twice, the job needs the earlier files that have the size of a new one.
   const mayRepeat = target.recipe.kind === "cleanse" && target.recipe.allowIdenticalFiles;
   const sizes = new Set(mayRepeat ? [] : [...added].map(({ size }) => size));
   const listed = addition.earlier ? files.filter((file) => added.has(file) || sizes.has(file.size)) : files;
@@ -124,13 +158,15 @@ function deliveryOf(
   };
 }
 
-/** What the slices replace, where a reader could be spared by rows that turn out the same. */
+/**
+ * Returns the partitions that the slices replace. The job compares them, so that equal rows need not make a reader
+ * stale.
+ */
 function previousOf(lake: Lake, { target, table }: TableState, slices: readonly SlicePlan[]): JobPlan["previous"] {
   const rebuilt = target.readSets ? slices.filter(({ addition }) => !addition) : [];
   const partitions = rebuilt.flatMap(({ published }) => published);
   const files = rebuilt.flatMap(({ replaces }) => replaces).filter((file) => file.table === table.name);
-  const locations = partitions.map(({ entry }) => entry.location);
-  return intactPartitions(lake, { ...table, partitions }, byFolder(files, locations));
+  return intactPartitions(lake, { ...table, partitions }, byFolder(files, locationsOf(partitions)));
 }
 
 export async function surveyOf(lake: Lake, { tableState, unsurveyed }: TablePlan): Promise<JobPlan["survey"]> {
@@ -152,11 +188,11 @@ async function currentOf(view: LakeView, plan: TablePlan, mode: SchemaChangeMode
   if (!entry) return null;
   const { partitionKeys, parameters } = entry;
   if (target.grain === "whole") {
-    const memo = parseCarryover(parameters[CARRYOVER_PARAMETER]);
-    return { columns: entry.columns, partitionKeys, memo, outputs: await reusableOutputs(view, plan) };
+    const carryover = parseCarryover(parameters[CARRYOVER_PARAMETER]);
+    return { columns: entry.columns, partitionKeys, carryover, outputs: await reusableOutputs(view, plan) };
   }
   const columns = standingColumns(table, plan.slices) ?? (mode === "permissive" ? undefined : entry.columns);
-  return columns ? { columns, partitionKeys, memo: parseCarryover(carryoverFor(columns, [entry])) } : null;
+  return columns ? { columns, partitionKeys, carryover: parseCarryover(carryoverFor(columns, [entry])) } : null;
 }
 
 /**
@@ -184,4 +220,40 @@ async function reusableOutputs(
     throw error;
   }
   return outputs;
+}
+
+/** Returns all of the user's own code that a build of the target may run. */
+function userCodeOf(lake: Lake, { recipe, library }: Target): Pick<JobPlan, "library" | "requirements"> {
+  const shared = library.map((name) => {
+    return { name, uri: lake.libraryUri(name), hash: lake.config.library.get(name) ?? "" };
+  });
+  const own =
+    recipe.kind === "python" ? [{ name: recipe.file, uri: null, hash: digest(Buffer.from(recipe.code)) }] : [];
+  return { library: [...own, ...shared], requirements: library.length > 0 ? lake.config.requirements : [] };
+}
+
+/** Returns the values of `{name}` in SQL that are known only when it runs. The names are InsuranceLake's. */
+export function runVariables(lake: Lake, run: string): Record<string, string> {
+  const root = (area: keyof Lake["stores"]) => lake.stores[area].uri("").replace(/\/$/, "");
+  return {
+    JOB_NAME: "glue-lake",
+    JOB_ID: run,
+    JOB_RUN_ID: run,
+    execution_id: run,
+    environment: lake.settings.environment,
+    TempDir: lake.stores.control.uri("jobs/"),
+    txn_bucket: root("control"),
+    txn_sql_prefix_path: "/config/",
+    source_bucket: root("cleanse"),
+    target_bucket: root("consume"),
+    dq_results_table: "lake_audit.rule_results",
+    data_lineage_table: "lake_audit.runs",
+    state_machine_name: "glue-lake",
+    ...lake.warehouse?.variables,
+  };
+}
+
+export function dayVariables(day: Day, lastInput = ""): Record<string, string> {
+  const [p_year = "", p_month = "", p_day = ""] = day.split("-");
+  return { p_year, p_month, p_day, base_file_name: lastInput.slice(lastInput.lastIndexOf("/") + 1) };
 }

@@ -1,18 +1,23 @@
-/** Published tables as the job gets them: exactly their files. */
+/** Describes published tables to the job, by listing exactly their files. */
 import { count } from "../../../util/text";
 import { edgeTo, type Target } from "../../config";
 import type { JobPlan, ReadSet, SourceTable } from "../../contract/job";
-import { isData } from "../../lake/data-files";
 import { LakeError } from "../../lake/errors";
 import { listFolders, runOfKey, storeOf } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
-import { isOwnFile } from "../../lake/records/build-record";
+import { ownDataFiles } from "../../lake/records/build-record";
 import { sameColumns } from "../../lake/schema";
 import type { SliceId } from "../../lake/slice";
-import { feedOf } from "../../state/feeds";
+import { resolveEdge } from "../../state/edges";
 import type { Lake } from "../../state/lake";
 import type { LakeView } from "../../state/lake-view";
-import { dayOfPartition, type PublishedPartition, type PublishedTable, versionOf } from "../../state/published";
+import {
+  dayOfPartition,
+  locationsOf,
+  type PublishedPartition,
+  type PublishedTable,
+  versionOf,
+} from "../../state/published";
 
 /** The objects in each partition's folder. */
 export type Listing = ReadonlyMap<string, readonly { readonly key: string; readonly size: number }[]>;
@@ -21,7 +26,7 @@ type Reads = JobPlan["slices"][number]["reads"];
 
 export class LostFilesError extends LakeError {}
 
-/** The partitions that these slices read, and which of them each slice does. */
+/** Returns the partitions that these slices read, and which of them each slice reads. */
 export async function sourcesOf(
   view: LakeView,
   target: Target,
@@ -31,17 +36,17 @@ export async function sourcesOf(
   const reads = slices.map((): Reads => ({}));
   for (const table of await view.allPublished([...target.sources, ...target.references])) {
     if (!table.entry) continue;
-    const feed = feedOf(target, table);
-    const found = slices.map((id) => feed.read(id));
-    const isWhole = feed.mapping === "whole" || target.references.includes(table.name);
-    const needed = new Set(isWhole ? feed.source.partitions : found.flatMap(({ partitions }) => partitions));
+    const edge = resolveEdge(target, table);
+    const found = slices.map((id) => edge.read(id));
+    const isWhole = edge.mapping === "whole" || target.references.includes(table.name);
+    const needed = new Set(isWhole ? edge.source.partitions : found.flatMap(({ partitions }) => partitions));
     const partitions = table.partitions.filter((one) => !one.isVacant && needed.has(one));
     sources[table.name] = await sourceTable(view.lake, { ...table, partitions }, edgeTo(target, table.name).reads);
     const places = new Map(partitions.map((one, place) => [one, place]));
     for (const [index, { days, partitions: own }] of found.entries()) {
       if (!days) continue;
       const read = { first: days.from, last: days.to, partitions: own.flatMap((one) => places.get(one) ?? []) };
-      reads[index] = { ...reads[index], [table.name]: { ...read, byEvent: feed.mapping === "event" } };
+      reads[index] = { ...reads[index], [table.name]: { ...read, byEvent: edge.mapping === "event" } };
     }
   }
   return { sources, reads };
@@ -51,7 +56,7 @@ export async function sourcesOf(
 export async function sourceTable(lake: Lake, table: PublishedTable, reads?: ReadSet): Promise<SourceTable> {
   const listing = await listPartitions(lake, table);
   const damaged = table.partitions.find((one) => !isIntact(one, listing));
-  if (!damaged) return described(lake, table, listing, reads);
+  if (!damaged) return asSourceTable(lake, table, listing, reads);
   const folder = storeOf(lake, table.name).uri(damaged.entry.location);
   const found = `${folder} holds ${count(dataFiles(damaged, listing).length, "file")}`;
   throw new LostFilesError(`${found}, but ${table.name} was published with ${damaged.build?.files} there`, {
@@ -60,18 +65,20 @@ export async function sourceTable(lake: Lake, table: PublishedTable, reads?: Rea
   });
 }
 
-/** Leaves out a partition that has lost a file, which must not stop the rebuild that mends it. Null if none is left. */
+/**
+ * Leaves out a partition that has lost a file, so that the rebuild which fixes it can run. Returns null if none is
+ * left.
+ */
 export function intactPartitions(lake: Lake, table: PublishedTable, listing: Listing): SourceTable | null {
   const partitions = table.partitions.filter((one) => one.build && !one.isVacant && isIntact(one, listing));
-  return partitions.length > 0 ? described(lake, { ...table, partitions }, listing) : null;
+  return partitions.length > 0 ? asSourceTable(lake, { ...table, partitions }, listing) : null;
 }
 
 export function listPartitions(lake: Lake, { name, partitions }: PublishedTable): Promise<Listing> {
-  const locations = partitions.map(({ entry }) => entry.location);
-  return listFolders(storeOf(lake, name), locations);
+  return listFolders(storeOf(lake, name), locationsOf(partitions));
 }
 
-function described(lake: Lake, table: PublishedTable, listing: Listing, reads?: ReadSet): SourceTable {
+function asSourceTable(lake: Lake, table: PublishedTable, listing: Listing, reads?: ReadSet): SourceTable {
   const store = storeOf(lake, table.name);
   const { columns = [], partitionKeys = [] } = table.entry ?? {};
   const partitions = table.partitions.map((partition) => {
@@ -96,7 +103,5 @@ function isIntact(partition: PublishedPartition, listing: Listing): boolean {
 
 /** An addition that is being published while the entry is read belongs to the next build. */
 function dataFiles({ entry }: PublishedPartition, listing: Listing): string[] {
-  return (listing.get(entry.location) ?? [])
-    .filter(({ key, size }) => isData(key.slice(entry.location.length), size) && isOwnFile(entry, key))
-    .map(({ key }) => key);
+  return ownDataFiles(entry, listing.get(entry.location)).map(({ key }) => key);
 }

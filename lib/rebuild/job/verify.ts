@@ -1,13 +1,19 @@
-/** Step 4: holds the job's report against the files that are really there, and against the inputs as they are now. */
+/** Checks the job's report against the files that are really there, and against the inputs as they are now. */
+
+import { z } from "zod";
 import { sum } from "../../../util/collections";
+import { parseJson } from "../../../util/text";
+import { VERSION } from "../../../util/version";
 import type { Target } from "../../config";
 import type { BatchReport, JobReport, SliceReport, WrittenPartition } from "../../contract/job";
-import { isData } from "../../lake/data-files";
+import { jobReportShape } from "../../contract/job";
 import { footerRows } from "../../lake/footers";
-import { additionsFolder, listFolders, partitionFolder, runFolder, storeOf } from "../../lake/layout";
+import { additionsFolder, dataIn, listFolders, partitionFolder, runFolder, storeOf } from "../../lake/layout";
 import { limitFailure } from "../../lake/limits";
 import { type OutputRole, placementOf, type TableName } from "../../lake/names";
+import type { JobStatus, Ports } from "../../lake/ports";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
+import { fileRefs } from "../../lake/records/publication";
 import { namesOf } from "../../lake/schema";
 import type { Failure, SliceId } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
@@ -15,6 +21,7 @@ import type { LakeView } from "../../state/lake-view";
 import type { Input } from "../../state/slice";
 import { inputsOf } from "../../state/table-state";
 import { rangeOf } from "../plan/selection";
+import { reportKey } from "./job-plan";
 
 /** A partition that the job wrote, as the store shows it. */
 export interface NewPartition extends WrittenPartition {
@@ -31,7 +38,7 @@ export interface BuiltSlice {
   readonly failure?: Failure;
 }
 
-/** What the report says, with no file looked at. */
+/** Returns the slices as the report describes them, without looking at any file. */
 function claimedSlices(target: Target, { run, batches }: JobReport): Map<SliceId, BuiltSlice> {
   const slices = batches.flatMap((batch) => batch.slices.map((report) => ({ report, batch })));
   let written = 0;
@@ -60,7 +67,7 @@ export async function verifyFiles(lake: Lake, target: Target, jobReport: JobRepo
       const wrong = partitions.find((p) => !p.kept && contentOf(p)?.rows !== p.rows);
       const fault = wrong
         ? `the job counted ${wrong.rows} rows in ${wrong.location}, but the files there hold ${contentOf(wrong)?.rows}`
-        : (imbalance(report, partitions) ?? scatter(report, partitions));
+        : (countMismatch(report, partitions) ?? splitAddition(report, partitions));
       const failure =
         claimedFailure ?? (fault ? { message: `verification failed: ${fault}`, runbook: "run-failed" } : undefined);
       return [report.id, { report, batch, partitions, failure }];
@@ -84,11 +91,11 @@ function locate(target: Target, run: string, batch: BatchReport, report: SliceRe
   });
 }
 
-async function inspect(lake: Lake, table: TableName, locations: readonly string[]) {
+/** The data files in each folder, and the rows that their footers count. */
+export async function inspect(lake: Lake, table: TableName, locations: readonly string[]) {
   const store = storeOf(lake, table);
   const listed = [...(await listFolders(store, locations))].map(([location, objects]) => {
-    const data = objects.filter(({ key, size }) => isData(key.slice(location.length), size));
-    return { location, files: data.map(({ key, size }) => ({ table, key, size })) };
+    return { location, files: fileRefs(table, dataIn(location, objects)) };
   });
   const allFiles = listed.flatMap(({ files }) => files);
   const rows = await footerRows(store, allFiles);
@@ -97,7 +104,7 @@ async function inspect(lake: Lake, table: TableName, locations: readonly string[
   );
 }
 
-function imbalance({ counts }: SliceReport, partitions: readonly NewPartition[]): string | undefined {
+function countMismatch({ counts }: SliceReport, partitions: readonly NewPartition[]): string | undefined {
   const rowsOf = (role: OutputRole) => sum(partitions, (p) => (p.role === role && !p.kept ? p.rows : 0));
   const [published, quarantined] = [rowsOf("main"), rowsOf("quarantine")];
   const agrees = published === counts.published && quarantined === counts.quarantined;
@@ -105,16 +112,15 @@ function imbalance({ counts }: SliceReport, partitions: readonly NewPartition[])
   return `${counts.read} rows were read and ${counts.added} added, but ${published} were written, ${quarantined} quarantined and ${counts.filtered} filtered`;
 }
 
-function scatter({ isAddition }: SliceReport, partitions: readonly NewPartition[]): string | undefined {
+function splitAddition({ isAddition }: SliceReport, partitions: readonly NewPartition[]): string | undefined {
   const scattered = isAddition && partitions.find(({ files }) => files.length > 1);
-  return scattered
-    ? `an addition must be one file, but ${scattered.location} has ${scattered.files.length}`
-    : undefined;
+  if (!scattered) return undefined;
+  return `an addition must be one file, but ${scattered.location} has ${scattered.files.length}`;
 }
 
 /**
- * The slices with a planned input that has since been written or has gone: the job may have read either version.
- * An input that was only added does no harm. The slice is published as planned, and is then stale.
+ * Returns the slices with a planned input that has since been rewritten or deleted, since the job may have read either
+ * version. A new input does no harm: the slice is published as planned, and is then stale.
  */
 export async function supersededSlices(
   view: LakeView,
@@ -126,4 +132,31 @@ export async function supersededSlices(
   const present = new Set(now.slices.flatMap(({ inputs }) => inputs.map(identify)));
   const changed = slices.filter(({ inputs }) => inputs.some((input) => !present.has(identify(input))));
   return new Set(changed.map(({ id }) => id));
+}
+
+const UNREADABLE = "the job left no readable report";
+
+/** Reads and validates the job's report. A job that failed, or left no valid report, has failed every slice. */
+export async function readReport(
+  lake: Ports,
+  run: string,
+  slices: readonly { id: SliceId }[],
+  job: JobStatus | undefined,
+): Promise<JobReport> {
+  const failed = (message: string, { passing, exhausted }: Partial<Failure> = {}): JobReport => {
+    const failure = { message, runbook: "run-failed", passing, exhausted };
+    const failures = Object.fromEntries(slices.map(({ id }) => [id, failure]));
+    return { format: VERSION, run, batches: [], failures };
+  };
+  if (job?.state === "failed") return failed(`the job failed: ${job.message}`, job);
+  const found = job?.state === "succeeded" ? await lake.stores.control.get(reportKey(run)) : undefined;
+  const document = found && parseJson(Buffer.from(found.body).toString());
+  if (!document || typeof document !== "object") return failed(UNREADABLE);
+  // A deploy can land while a job runs. The next run's job is then of this version.
+  if ("format" in document && document.format !== VERSION)
+    return failed(`the job that ran is not of version ${VERSION}`, { passing: true });
+  const { data: report, error } = jobReportShape.safeParse(document);
+  const [issue] = error?.issues ?? [];
+  if (issue) return failed(`${UNREADABLE}: ${z.core.toDotPath(issue.path)}: ${issue.message}`);
+  return report?.run === run ? report : failed(`${UNREADABLE}: run: it is that of another run`);
 }

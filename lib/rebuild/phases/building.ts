@@ -6,17 +6,22 @@ import { isMonth } from "../../lake/periods";
 import type { JobStatus } from "../../lake/ports";
 import type { PhaseNamed } from "../../lake/records/journal";
 import type { Publication } from "../../lake/records/publication";
+import { NOTHING_PUBLISHED } from "../../lake/records/publication";
 import { WHOLE } from "../../lake/slice";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import { decide, type FinishedBuild, supersede } from "../commit/decide";
-import { recordEvents } from "../commit/events";
+import { recordEvents } from "../commit/publish";
+import { decideRewrite } from "../commit/rewrite";
 import { jobRequest } from "../job/job-plan";
-import { readReport } from "../job/report";
+import { readReport } from "../job/verify";
 import { inputBytes } from "../plan/table-plan";
 import { next, type Progress, type RunContext } from "./context";
 
-/** Spark's start is a small part of such a build, and it should have all of a job run's machines and time. */
+/**
+ * A build of this size gets a worker to itself. It needs all of a job run's machines and time, and start-up hardly
+ * counts.
+ */
 const LARGE_BUILD_BYTES = 1e9;
 
 export async function building(context: RunContext, phase: PhaseNamed<"building">): Promise<Progress> {
@@ -29,7 +34,8 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
     return next(status.detail ? `${activity} (${status.detail})` : activity, lake.runner.pollMs);
 
   const { request } = journal.entry;
-  if (request.kind !== "rebuild") throw new LakeError(`a ${request.kind} has nothing to build`);
+  if (request.kind !== "rebuild" && request.kind !== "forget")
+    throw new LakeError(`a ${request.kind} has nothing to build`);
   const build = await finishedBuild(context, phase, status);
   const surveyFailure = phase.slices.length === 0 && build?.report.failures[WHOLE];
   if (surveyFailure) {
@@ -37,7 +43,11 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
     return next("discarding");
   }
   if (build?.report.surveyed) await recordEvents(lake, lock, journal.entry.table, build.report.surveyed);
-  const decided = build ? await (lake.rehearsal ?? { decide }).decide(build.view, build, request) : superseded(phase);
+  const publicationOf = ({ view, ...built }: NonNullable<typeof build>) =>
+    request.kind === "forget"
+      ? decideRewrite(view, built)
+      : (lake.rehearsal ?? { decide }).decide(view, built, request);
+  const decided = build ? await publicationOf(build) : superseded(phase);
   const job = status && { id: status.id, dpuSeconds: status.state === "succeeded" ? status.dpuSeconds : undefined };
   await lock.renew();
   await journal.update({ phase: { name: "publishing", publication: { ...decided, job } } });
@@ -52,8 +62,9 @@ export function buildingActivity(slices: readonly { id: string }[]): string {
 
 async function startJob({ lake, lock, journal }: RunContext, { slices }: PhaseNamed<"building">): Promise<boolean> {
   const asked = journal.entry.request;
-  const isAlone = (asked.kind === "rebuild" && asked.isAlone) || inputBytes(slices) > LARGE_BUILD_BYTES;
-  const request = { ...jobRequest(lake, journal.entry), isAlone };
+  const bytes = inputBytes(slices);
+  const isAlone = (asked.kind === "rebuild" && asked.isAlone) || bytes > LARGE_BUILD_BYTES;
+  const request = { ...jobRequest(lake, journal.entry), isAlone, inputBytes: bytes };
   await lock.keep();
   try {
     return (await lake.runner.start(request)) === "started";
@@ -64,7 +75,7 @@ async function startJob({ lake, lock, journal }: RunContext, { slices }: PhaseNa
   }
 }
 
-/** Nothing, if the table's configuration has changed since it was planned: what was built may lack a mask. */
+/** Returns undefined if the table's configuration has changed since it was planned, since the build may lack a mask. */
 async function finishedBuild(
   { lake, journal }: RunContext,
   phase: PhaseNamed<"building">,
@@ -79,10 +90,13 @@ async function finishedBuild(
 }
 
 function superseded({ slices }: PhaseNamed<"building">): Publication {
-  return { tables: [], slices: slices.map((slice) => supersede(slice, "its configuration")), notes: [], batches: [] };
+  return { ...NOTHING_PUBLISHED, slices: slices.map((slice) => supersede(slice, "its configuration")) };
 }
 
-/** An edit that is only half made must not cost a long build. Once it is whole, the state shows what it changed. */
+/**
+ * Ignores an invalid configuration, so that a half-made edit does not discard a long build. The status catches up
+ * later.
+ */
 function configNow(lake: Lake): Promise<Config> {
   return lake.readConfig().catch((error) => (error instanceof UsageError ? lake.config : Promise.reject(error)));
 }

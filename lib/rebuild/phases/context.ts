@@ -7,7 +7,7 @@ import type { LakeView } from "../../state/lake-view";
 import type { FinishedBuild } from "../commit/decide";
 import type { TablePlan } from "../plan/table-plan";
 
-/** For a lake that no reader sees, as a diff's: it may amend each plan, and decides in the run's place. */
+/** The hooks of a lake that no reader sees, such as a diff's. They may amend each plan, and replace `decide`. */
 export interface Rehearsal {
   plan(plan: TablePlan): TablePlan;
   decide(view: LakeView, build: FinishedBuild, request: RebuildRequest): Promise<Publication>;
@@ -25,7 +25,7 @@ export interface RunContext {
 export interface Waiting {
   readonly ended: false;
   readonly waitMs: number;
-  /** For people. */
+  /** What the run is doing, for progress messages. */
   readonly activity: string;
   /** Set while the run only waits for queries to finish: other work need not wait for it. */
   readonly inGrace?: boolean;

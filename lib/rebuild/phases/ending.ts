@@ -13,12 +13,12 @@ import { ENDED, next, type Progress, type RunContext } from "./context";
 
 export async function deleting(
   context: RunContext,
-  { publication, publishedAt, superseded = [] }: PhaseNamed<"deleting">,
+  { publication, publishedAt, superseded: obsolete = [] }: PhaseNamed<"deleting">,
 ): Promise<Progress> {
   const { lake, lock, journal } = context;
   const { run, outputs, request } = journal.entry;
   const replaced = publication.slices.flatMap(({ published, replaces }) => (published ? replaces : []));
-  const preRun = [...replaced, ...superseded];
+  const preRun = [...replaced, ...obsolete];
   const wasWithdrawn = publication.slices.some(({ published, partitions }) => !published && partitions.length > 0);
   const waitMs = publishedAt + request.graceMs - lake.host.now();
   if (waitMs > 0 && (preRun.length > 0 || wasWithdrawn)) {
@@ -29,14 +29,18 @@ export async function deleting(
   const dead = discardedBy(journal.entry);
   const hasUnpublishedFiles = publication.job && publication.slices.some(({ published }) => !published);
   const orphans = await leftovers(lake, outputs, hasUnpublishedFiles ? [...dead, run] : dead);
-  const doomed = [...withoutOwnFiles([...preRun, ...orphans], publication), ...stagedFiles(publication)];
-  const deletion = await deleteUnpublished(lake, lock, doomed);
-  if (superseded.length + deletion.pinned.length > 0) await notePinned(context, deletion.pinned);
-  return end(context, { ...publication, publishedAt }, { ...deletion, deleted: formerRows(deletion.deleted, preRun) });
+  const toDelete = [...withoutOwnFiles([...preRun, ...orphans], publication), ...stagedFiles(publication)];
+  const deletion = await deleteUnpublished(lake, lock, toDelete);
+  if (obsolete.length + deletion.pinned.length > 0) await notePinned(context, deletion.pinned);
+  return end(
+    context,
+    { ...publication, publishedAt },
+    { ...deletion, deleted: reportedAsDeleted(deletion.deleted, preRun) },
+  );
 }
 
-/** What a run reports as deleted. Its own scratch files and Iceberg's metadata would read as lost data. */
-function formerRows(deleted: readonly FileRef[], preRun: readonly FileRef[]): FileRef[] {
+/** Picks the files to report as deleted. The run's own scratch files and Iceberg's metadata would read as lost data. */
+function reportedAsDeleted(deleted: readonly FileRef[], preRun: readonly FileRef[]): FileRef[] {
   const replaced = new Set(preRun.map(identify));
   return deleted.filter((file) => replaced.has(identify(file)) && !file.key.startsWith(metadataFolder(file.table)));
 }
@@ -84,7 +88,7 @@ async function end(context: RunContext, result: Result, { deleted, refused }: De
   const { run, table, actor, request, startedAt } = journal.entry;
   const { control } = lake.stores;
   await lock.keep();
-  // A run that died between writing its record and closing its journal has the truer record already.
+  // A run that died between writing its record and closing its journal keeps that record, which is the accurate one.
   if (!successor || !(await readRun(control, run))) {
     await writeRun(control, {
       run,
@@ -103,7 +107,10 @@ async function end(context: RunContext, result: Result, { deleted, refused }: De
   return ENDED;
 }
 
-/** The plan can hold a password from the configuration. */
+/**
+ * Deletes the run's scratch files and its journal. The plan must go, since it can hold a password from the
+ * configuration.
+ */
 async function close({ lake, journal }: RunContext): Promise<void> {
   const { control } = lake.stores;
   const [refused] = await control.delete((await control.list(scratchFolder(journal.entry.run))).map(({ key }) => key));

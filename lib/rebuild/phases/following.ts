@@ -1,6 +1,6 @@
 /**
- * Runs the statements that follow a publish, one a step, and records each slice's fate. A run that is killed in a
- * statement repeats it. The journal holds the whole publication, so the progress is kept beside it in small records.
+ * Runs the statements that follow a publish, one in each step, and records each slice's outcome. A run that is killed
+ * in a statement repeats it. The journal is large, so the progress is kept beside it in small records.
  */
 import pMap from "p-map";
 import { z } from "zod";
@@ -11,7 +11,9 @@ import type { PhaseNamed } from "../../lake/records/journal";
 import type { Publication } from "../../lake/records/publication";
 import { readTableRecord, writeTableRecord } from "../../lake/records/table-record";
 import { failureShape } from "../../lake/slice";
-import { spareMetadata } from "../../state/iceberg-files";
+import { withoutSubjects } from "../../state/forgotten";
+import { unusedMetadata } from "../../state/iceberg-files";
+import { targetOf } from "../../state/lake";
 import { statementsAfter } from "../commit/statements";
 import { scratchFolder } from "../job/job-plan";
 import { inputBytes } from "../plan/table-plan";
@@ -75,14 +77,18 @@ async function withFailures({ lake, journal }: RunContext, publication: Publicat
   return { ...publication, slices, statements: failure ? { failure } : publication.statements };
 }
 
-/** Every slice's fate is known now, so its state can say so during the grace period. */
+/** Writes each slice's outcome to the table record now, so that the status is right during the grace period. */
 async function settle(context: RunContext, publication: Publication, publishedAt: number): Promise<Progress> {
   const { lake, lock, journal } = context;
   const { run, table, request } = journal.entry;
   const tableRecord = await readTableRecord(lake, table);
   const before = JSON.stringify(tableRecord);
   if (request.kind === "drop" && !request.days) tableRecord.slices = {};
-  for (const { id, fingerprint, failure, held } of publication.slices.filter(({ superseded }) => !superseded)) {
+  if (request.kind === "rebuild" && request.unprotect)
+    tableRecord.forgotten = withoutSubjects(tableRecord, targetOf(lake, table), request.unprotect);
+  // A day that `forget` has rewritten is as failed or held as it was.
+  const decided = request.kind === "forget" ? [] : publication.slices.filter(({ superseded }) => !superseded);
+  for (const { id, fingerprint, failure, held } of decided) {
     if (failure || held) tableRecord.slices[id] = { state: failure ? "failed" : "held", fingerprint, run, failure };
     else delete tableRecord.slices[id];
   }
@@ -93,8 +99,8 @@ async function settle(context: RunContext, publication: Publication, publishedAt
   tableRecord.costs = [...tableRecord.costs, ...costs].slice(-COSTS_KEPT);
   await lock.keep();
   if (JSON.stringify(tableRecord) !== before) await writeTableRecord(lake, table, tableRecord);
-  const metadata = await Promise.all(publication.iceberg?.map((one) => spareMetadata(lake, one.table)) ?? []);
-  const superseded = [...(tableRecord.pinned ?? []), ...metadata.flat()];
-  await journal.update({ phase: { name: "deleting", publication, publishedAt, superseded } });
+  const metadata = await Promise.all(publication.iceberg?.map((one) => unusedMetadata(lake, one.table)) ?? []);
+  const obsolete = [...(tableRecord.pinned ?? []), ...metadata.flat()];
+  await journal.update({ phase: { name: "deleting", publication, publishedAt, superseded: obsolete } });
   return next("deleting pre-run files");
 }

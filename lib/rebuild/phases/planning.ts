@@ -9,24 +9,25 @@ import type { TableEntry } from "../../lake/ports";
 import { NOTHING_PUBLISHED, type PlannedSlice, type Publication } from "../../lake/records/publication";
 import type { RebuildRequest, RollbackRequest } from "../../lake/records/request";
 import type { DayRange } from "../../state/collect";
+import { isMirror } from "../../state/collect-inputs";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
 import type { PublishedTable } from "../../state/published";
 import { schemaChangeMode } from "../../state/schema-change";
 import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
+import { planRewrite } from "../commit/rewrite";
 import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
 import { journalledFiles } from "../plan/additions";
 import { adopt, recordUploads } from "../plan/adopt";
-import { planDropOfDays } from "../plan/drop-days";
-import { planDrop } from "../plan/drop-plan";
+import { planDrop, planDropOfDays } from "../plan/drop";
 import { planTable, type SlicePlan, type TablePlan } from "../plan/table-plan";
 import { historiesSince } from "../rollback/later-runs";
-import { findUndoing, planRollback, planRollbackSince } from "../rollback/rollback-plan";
+import { findRollbackOf, planRollback, planRollbackSince } from "../rollback/rollback-plan";
 import { buildingActivity } from "./building";
-import { startCommitting } from "./committing";
 import { ENDED, next, type Progress, type RunContext } from "./context";
 import { startFollowing } from "./following";
+import { startCommitting } from "./publishing";
 
 export function planning(context: RunContext): Promise<Progress> {
   const { request } = context.journal.entry;
@@ -34,11 +35,13 @@ export function planning(context: RunContext): Promise<Progress> {
     case "rebuild":
       return request.selections.length > 0 ? planRebuild(context, request) : nothingToDo(context);
     case "rollback":
-      return planUndoing(context, request);
+      return startRollback(context, request);
     case "diff":
       return nothingToDo(context);
+    case "forget":
+      return startRewrite(context, request.days);
     case "drop":
-      return planDropping(context, request.days);
+      return startDrop(context, request.days);
   }
 }
 
@@ -47,27 +50,42 @@ async function nothingToDo({ journal }: RunContext): Promise<Progress> {
   return ENDED;
 }
 
-async function planDropping(context: RunContext, days?: DayRange): Promise<Progress> {
+async function startDrop(context: RunContext, days?: DayRange): Promise<Progress> {
   const { lake, journal } = context;
   const { table } = journal.entry;
   const view = new LakeView({ ...lake, config: await lake.readConfig() });
   const publication = await (days ? planDropOfDays(view, table, days) : planDrop(view, table));
   if (!publication) return nothingToDo(context);
-  await journal.update({
-    outputs: publication.tables.map(({ table }) => table),
-    phase: { name: "publishing", publication },
-  });
+  const outputs = publication.tables.map((change) => change.table);
+  await journal.update({ outputs, phase: { name: "publishing", publication } });
   return next("dropping");
 }
 
-async function planUndoing(context: RunContext, request: RollbackRequest): Promise<Progress> {
-  const publication = await undoing(context, request);
+async function startRewrite(context: RunContext, days: readonly string[]): Promise<Progress> {
+  const { lake, journal } = context;
+  const { run, table } = journal.entry;
+  const target = await unchangedTarget(lake, table);
+  const { job, slices, family, recipe } = await planRewrite(new LakeView(lake), run, target, days);
+  if (slices.length === 0) return nothingToDo(context);
+  await lake.stores.control.put(planKey(run), JSON.stringify(job));
+  await journal.update({
+    outputs: [...family],
+    phase: { name: "building", slices, schemaChange: "strict", hasJob: true, recipe },
+  });
+  return next(buildingActivity(slices));
+}
+
+async function startRollback(context: RunContext, request: RollbackRequest): Promise<Progress> {
+  const publication = await plannedRollback(context, request);
   if (!publication) return nothingToDo(context);
   await context.journal.update({ phase: { name: "publishing", publication } });
   return next("restoring");
 }
 
-async function undoing({ lake, journal }: RunContext, request: RollbackRequest): Promise<Publication | undefined> {
+async function plannedRollback(
+  { lake, journal }: RunContext,
+  request: RollbackRequest,
+): Promise<Publication | undefined> {
   const { table, recovered } = journal.entry;
   if (request.since) {
     const history = (await historiesSince(lake, request.since)).get(table) ?? [];
@@ -75,7 +93,7 @@ async function undoing({ lake, journal }: RunContext, request: RollbackRequest):
   }
   // An earlier try may have died, and just been finished by this one.
   const finished = recovered.map(({ run }) => run);
-  return (await findUndoing(lake, request.undoes, finished)) ? undefined : planRollback(lake, request);
+  return (await findRollbackOf(lake, request.undoes, finished)) ? undefined : planRollback(lake, request);
 }
 
 async function planRebuild(context: RunContext, request: RebuildRequest): Promise<Progress> {
@@ -93,7 +111,7 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
   await recordUploads(lake, lock, plan.tableState);
   const survey = await surveyOf(lake, plan);
   if (plan.slices.length === 0 && !survey) {
-    if (plan.redescribed) return planDescribing(context, plan.tableState.table, plan.redescribed);
+    if (plan.redescribed) return startDescribing(context, plan.tableState.table, plan.redescribed);
     const due = plan.icebergDue.map((state) => state.table.name);
     if (due.length > 0) return startCommitting(context, NOTHING_PUBLISHED, due);
     return plan.runsStatements ? startFollowing(context, NOTHING_PUBLISHED) : nothingToDo(context);
@@ -105,7 +123,7 @@ async function planRebuild(context: RunContext, request: RebuildRequest): Promis
   return startBuilding(context, plan, { ...job, survey, allowEmpty: request.allowEmpty });
 }
 
-async function planDescribing({ journal }: RunContext, table: PublishedTable, after: TableEntry): Promise<Progress> {
+async function startDescribing({ journal }: RunContext, table: PublishedTable, after: TableEntry): Promise<Progress> {
   const tables = [{ table: table.name, before: table.entry ?? null, after }];
   const publication = { ...NOTHING_PUBLISHED, tables, notes: ["published its descriptions"] };
   await journal.update({ phase: { name: "publishing", publication } });
@@ -114,30 +132,28 @@ async function planDescribing({ journal }: RunContext, table: PublishedTable, af
 
 async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job?: JobPlan): Promise<Progress> {
   const { run, request } = journal.entry;
-  const { target, recipe } = plan.tableState;
+  const { target, recipeHash } = plan.tableState;
   if (job) await lake.stores.control.put(planKey(run), JSON.stringify(job));
-  const followsRollback =
+  const followsRemoval =
     request.kind === "rebuild" && request.selections.some((one) => one.kind === "automatic" && one.followsRollback);
   const mayEmpty = (slice: SlicePlan) =>
-    (followsRollback && losesOnlyUndoneRows(plan.tableState, slice)) ||
-    target.collect?.delivery === "mirror" ||
+    (followsRemoval && losesOnlyUndoneRows(plan.tableState, slice)) ||
+    isMirror(target) ||
     // Its rows have moved to other periods, or a change that was accepted upstream has withdrawn them.
     (!needsJob(slice) && rowsMayMove(lake, target));
-  const slices = plan.slices.map((slice) => ({
-    ...planned(slice),
-    mayEmpty: mayEmpty(slice) || undefined,
-  }));
+  const slices = plan.slices.map((slice) => ({ ...planned(slice), mayEmpty: mayEmpty(slice) || undefined }));
   const schemaChange = schemaChangeMode(target, lake.settings.environment);
   await journal.update({
     outputs: [...plan.family],
-    phase: { name: "building", slices, schemaChange, hasJob: !!job, recipe },
+    phase: { name: "building", slices, schemaChange, hasJob: !!job, recipe: recipeHash },
   });
   return next(buildingActivity(plan.slices));
 }
 
-/** A command may have waited at its prompt, or for other tables, long after it read the configuration. */
+/** Throws if the table's configuration has changed. A command may have waited at its prompt long after reading it. */
 async function unchangedTarget(lake: Lake, table: TableName): Promise<Target> {
-  const [target, now] = [targetOf(lake, table), await lake.readConfig()];
+  const target = targetOf(lake, table);
+  const now = await lake.readConfig();
   if (!target) throw new LakeError(`${table} is no longer in the configuration`);
   const describe = (config: Config) =>
     digest([targetOf({ config }, table) ?? null, configurationDigest(config, target)]);
@@ -148,10 +164,10 @@ async function unchangedTarget(lake: Lake, table: TableName): Promise<Target> {
   });
 }
 
-/** Whether rows may leave a period in the ordinary course: by `event_time` or a mirror, here or in a layer below. */
-function rowsMayMove(lake: Lake, { eventTime, collect, sources }: Target): boolean {
-  const below = lake.config.targets.filter(({ name }) => sources.includes(name));
-  return eventTime !== undefined || collect?.delivery === "mirror" || below.some((one) => rowsMayMove(lake, one));
+/** Whether it is normal for rows to leave a period: under `event_time` or in a mirror, here or in an upstream table. */
+function rowsMayMove(lake: Lake, target: Target): boolean {
+  const upstream = lake.config.targets.filter(({ name }) => target.sources.includes(name));
+  return target.eventTime !== undefined || isMirror(target) || upstream.some((one) => rowsMayMove(lake, one));
 }
 
 /** A product that was redefined, or whose last build failed, may be empty for a reason that nobody has accepted. */

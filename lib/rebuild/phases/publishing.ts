@@ -1,24 +1,27 @@
-/** Switches the catalog. */
+/** Switches the catalog to the new files, and then commits to Iceberg. */
 import pMap from "p-map";
-import { groupBy } from "../../../util/collections";
+import { groupBy, unique } from "../../../util/collections";
 import { LakeError } from "../../lake/errors";
-import { CONCURRENCY, listFolders, storeOf } from "../../lake/layout";
+import { CONCURRENCY, filterAsync, listFolders, storeOf } from "../../lake/layout";
+import type { TableName } from "../../lake/names";
 import type { PhaseNamed } from "../../lake/records/journal";
-import type { Publication } from "../../lake/records/publication";
+import type { IcebergOutcome, Publication } from "../../lake/records/publication";
+import { readRun } from "../../lake/records/run-record";
 import type { Failure, SliceId } from "../../lake/slice";
+import { changesType } from "../../state/columns";
+import { concernsIceberg, describeLag, icebergState } from "../../state/iceberg";
 import { LakeView } from "../../state/lake-view";
-import { changesType } from "../../state/retyping";
+import { readPublished } from "../../state/published";
+import { commitIceberg } from "../commit/iceberg";
 import { changeFolders, markAsChanging } from "../commit/in-place";
-import { publish, withholdRetyped } from "../commit/publish";
-import { withdraw } from "../commit/withdraw";
-import { icebergTablesOf, startCommitting } from "./committing";
+import { publish, withdraw, withholdRetyped } from "../commit/publish";
 import { next, type Progress, type RunContext } from "./context";
 import { startFollowing } from "./following";
 
 export async function publishing(context: RunContext, phase: PhaseNamed<"publishing">): Promise<Progress> {
   const { lake, lock, journal } = context;
   const { publication } = phase;
-  const waitMs = changesType(publication) ? await outwaitOldTypes(context, phase) : 0;
+  const waitMs = changesType(publication) ? await waitForOldTypes(context, phase) : 0;
   if (waitMs > 0) return next("waiting for running queries before changing a column's type", waitMs);
   // A run's own files were verified a moment ago. A dead run's, and a rollback's, must be looked for.
   const isFresh = !context.successor && journal.entry.request.kind === "rebuild";
@@ -29,8 +32,8 @@ export async function publishing(context: RunContext, phase: PhaseNamed<"publish
 
   if (failures.size > 0) {
     const [refusal] = failures.values();
-    const isNews = publication.slices.some(({ id, published }) => published && failures.has(id));
-    if (!isNews)
+    const isNewFailure = publication.slices.some(({ id, published }) => published && failures.has(id));
+    if (!isNewFailure)
       throw new LakeError(`cannot put an entry back as it was: ${refusal?.message}`, { runbook: "run-failed" });
     const rest = await withdraw(new LakeView(lake), publication, failures);
     await journal.update({ phase: { name: "publishing", publication: rest } });
@@ -41,8 +44,8 @@ export async function publishing(context: RunContext, phase: PhaseNamed<"publish
   return tables.length > 0 ? startCommitting(context, publication, tables) : startFollowing(context, publication);
 }
 
-/** A query that has read the old types must not go on to find the new files. Gives how long that may still happen. */
-async function outwaitOldTypes({ lake, lock, journal }: RunContext, phase: PhaseNamed<"publishing">): Promise<number> {
+/** Hides the retyped columns, and returns how long to wait so that no query with the old types finds the new files. */
+async function waitForOldTypes({ lake, lock, journal }: RunContext, phase: PhaseNamed<"publishing">): Promise<number> {
   let { withheldAt } = phase;
   if (withheldAt === undefined) {
     await withholdRetyped(lake, lock, phase.publication);
@@ -52,7 +55,7 @@ async function outwaitOldTypes({ lake, lock, journal }: RunContext, phase: Phase
   return withheldAt + journal.entry.request.graceMs - lake.host.now();
 }
 
-/** Brings back the old versions that the publication names. Gives the slices that still lack a file. */
+/** Restores the old versions that the publication names. Returns the slices that still lack a file. */
 async function restoreFiles({ lake, lock }: RunContext, { slices }: Publication): Promise<Map<SliceId, Failure>> {
   const failures = new Map<SliceId, Failure>();
   const files = slices.flatMap(({ id, files }) => files.map((file) => ({ ...file, id })));
@@ -63,12 +66,44 @@ async function restoreFiles({ lake, lock }: RunContext, { slices }: Publication)
     const present = new Set([...listed.values()].flat().map(({ key }) => key));
     const restore = async ({ id, key, size, version }: (typeof needed)[number]) => {
       const isRetained = version && (await store.listVersions(key)).some((old) => old.version === version);
-      if (!isRetained)
-        return void failures.set(id, { message: `${store.uri(key)} is gone`, runbook: "catalog-or-tier-lost" });
-      await store.copy({ key, size, version }, key, lock);
+      if (isRetained) await store.copy({ key, size, version }, key, lock);
+      else failures.set(id, { message: `${store.uri(key)} is gone`, runbook: "catalog-or-tier-lost" });
     };
     const absent = needed.filter(({ key }) => !present.has(key));
     await pMap(absent, restore, { concurrency: CONCURRENCY });
   }
   return failures;
+}
+
+/**
+ * Returns the run's tables that have or need an Iceberg table, and those that lost theirs in a drop which it undoes.
+ */
+async function icebergTablesOf({ lake, journal }: RunContext, { tables }: Publication): Promise<TableName[]> {
+  const family = unique([...journal.entry.outputs, ...tables.map(({ table }) => table)]);
+  const { request } = journal.entry;
+  const isComingBack = request.kind === "rollback" && tables.some(({ before, after }) => !before && after);
+  const undone = isComingBack ? await readRun(lake.stores.control, request.undoes) : undefined;
+  const found = await filterAsync(family, (table) => concernsIceberg(lake, table));
+  return unique([...found, ...(undone?.iceberg?.map(({ table }) => table) ?? [])]);
+}
+
+export async function startCommitting(
+  context: RunContext,
+  publication: Publication,
+  tables: TableName[],
+): Promise<Progress> {
+  await context.journal.update({ phase: { name: "committing", publication, tables } });
+  return next("committing to Iceberg");
+}
+
+export async function committing(context: RunContext, phase: PhaseNamed<"committing">): Promise<Progress> {
+  const { lake, lock, journal } = context;
+  const iceberg: IcebergOutcome[] = [];
+  const notes = [...phase.publication.notes];
+  for (const table of phase.tables) {
+    const state = await icebergState(lake, await readPublished(lake, table));
+    iceberg.push(await commitIceberg({ lake, lock, run: journal.entry.run }, state));
+    if (state.lag?.kind === "waiting") notes.push(describeLag(state) ?? "");
+  }
+  return startFollowing(context, { ...phase.publication, iceberg, notes });
 }

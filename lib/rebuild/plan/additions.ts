@@ -1,5 +1,5 @@
-/** Whether the files that have joined a published day can be read without its others. Reads only. */
-import { sum } from "../../../util/collections";
+/** Decides whether the new files of a published day can be added without reading its others. Read-only. */
+import { maxOf, sum } from "../../../util/collections";
 import { acrossRows } from "../../config/across-rows";
 import type { TableName } from "../../lake/names";
 import type { BuildRecord } from "../../lake/records/build-record";
@@ -11,30 +11,30 @@ import { labellerOf } from "../../state/protection";
 import type { Input, Slice } from "../../state/slice";
 import type { TableState } from "../../state/table-state";
 
-/** The day's catalog entry lists them all. */
+/** There is a limit because the day's catalog entry lists every addition. */
 const MAX_ADDITIONS = 1000;
 /** Up to this many earlier files are listed again, so that the job can build the day whole if it finds that it must. */
 const MAX_RELISTED = 100;
 
 export interface Addition extends NonNullable<PlannedSlice["addition"]> {
-  /** What the job left of the day's other files. */
+  /** The job's summary of the day's other files. */
   readonly summary: string;
 }
 
-/** How a cleanse day that is published is built again. */
-export interface Way {
+/** How a published cleanse day is built again: by an addition, or whole. */
+export interface BuildMethod {
   readonly addition?: Addition;
-  /** Why it is no addition, where its inputs have changed. */
+  /** Why a day whose inputs have changed cannot be built by an addition. */
   readonly wholeBecause?: string;
 }
 
-/** `preRun` is all that lies in the day's folders, in every table of the `family`. */
-export async function wayOf(
+/** `preRun` is every file in the day's folders, in every table of the `family`. */
+export async function chooseBuildMethod(
   view: LakeView,
   tableState: TableState,
   slice: Slice,
   { isByName, family, preRun }: { isByName: boolean; family: readonly TableName[]; preRun: readonly FileRef[] },
-): Promise<Way> {
+): Promise<BuildMethod> {
   const { recipe } = tableState.target;
   const { build, reasons } = slice;
   if (recipe.kind !== "cleanse" || !build || build.inputs === slice.fingerprint.inputs) return {};
@@ -56,21 +56,20 @@ export async function wayOf(
   const known = new Set(earlier.inputs.map(identify));
   const files = slice.files.filter((file) => !known.has(identify({ ...file, key: label(file) })));
   const wholeBytes = earlier.addition?.wholeBytes ?? bytesOf(earlier.inputs);
-  const wholeBecause = objectionTo({ files, known: known.size, wholeBytes }, tableState, slice, build);
+  const wholeBecause = reasonToBuildWhole({ files, known: known.size, wholeBytes }, tableState, slice, build);
   if (wholeBecause) return { wholeBecause };
   const addition = { keys: files.map(label), wholeBytes, summary: earlier.summary };
   if (known.size <= MAX_RELISTED) return { addition };
   const staying = slice.inputs.filter((input) => known.has(identify(input)));
-  const until = staying.reduce((last, { modified = 0 }) => Math.max(last, modified), 0);
+  const until = maxOf(staying, ({ modified = 0 }) => modified, 0);
   return { addition: { ...addition, earlier: { run: build.run, until, digest: digestOfInputs(staying) } } };
 }
 
-/** What a run's journal and record keep of the files that a slice reads and replaces. */
-export function journalledFiles({
-  inputs,
-  replaces,
-  addition,
-}: Way & Pick<PlannedSlice, "inputs" | "replaces">): Pick<PlannedSlice, "inputs" | "replaces" | "addition"> {
+type JournalledFiles = Pick<PlannedSlice, "inputs" | "replaces" | "addition">;
+
+/** Returns what a run's journal and record keep of the files that a slice reads and replaces. */
+export function journalledFiles(slice: BuildMethod & JournalledFiles): JournalledFiles {
+  const { inputs, replaces, addition } = slice;
   if (!addition) return { inputs, replaces };
   const { summary, ...kept } = addition;
   if (!addition.earlier) return { inputs, replaces, addition: kept };
@@ -78,7 +77,7 @@ export function journalledFiles({
   return { inputs: inputs.filter(({ key }) => joining.has(key)), replaces: [], addition: kept };
 }
 
-function objectionTo(
+function reasonToBuildWhole(
   { files, known, wholeBytes }: { files: readonly CollectFile[]; known: number; wholeBytes: number },
   { target: { recipe }, configuration }: TableState,
   slice: Slice,
@@ -98,7 +97,7 @@ function objectionTo(
   const isAfter = ({ name }: CollectFile) => least.compare(Buffer.from(name)) < 0;
   if (recipe.kind === "cleanse" && recipe.keepsOrder && staying.some(isAfter))
     return "a new file's name sorts before an earlier one's, and current_state breaks ties by that order";
-  // So a day is read two or three times in all, however many files it comes in.
+  // With this rule a day is read two or three times in all, however many files it arrives in.
   if (bytesOf(slice.files) > 2 * wholeBytes) return "its additions outweigh its last whole build";
   return (build.additions?.length ?? 0) >= MAX_ADDITIONS ? `it has had ${MAX_ADDITIONS} additions` : undefined;
 }

@@ -1,13 +1,13 @@
 /** Copies undated files into day folders, so that the plan can name them, and records the upload times that matter. */
 
 import type { TableName } from "../../lake/names";
-import { readAdopted, sightingOf, writeAdopted } from "../../lake/records/adopted";
+import { readAdopted, uploadRecordOf, writeAdopted } from "../../lake/records/adopted";
 import type { Lock } from "../../lake/records/lock";
 import { uploadTime } from "../../state/collect";
 import type { Lake } from "../../state/lake";
 import { labellerOf } from "../../state/protection";
 import type { TableState } from "../../state/table-state";
-import { type Adoption, objectAt } from "../../state/undated-files";
+import { type Adoption, objectAt } from "../../state/uploads";
 
 export async function adopt(lake: Lake, lock: Lock, table: TableName, adoptions: readonly Adoption[]): Promise<void> {
   const adopted = await readAdopted(lake, table);
@@ -21,7 +21,7 @@ export async function adopt(lake: Lake, lock: Lock, table: TableName, adoptions:
   for (const { source, file } of adoptions.toSorted((left, right) => left.source.modified - right.source.modified)) {
     const etag = await lake.stores.collect.copy(source, file.key, lock);
     const listed = await objectAt(lake.stores.collect, file.key);
-    const made = listed?.etag === etag ? sightingOf(lake, listed, source.modified) : undefined;
+    const made = listed?.etag === etag ? uploadRecordOf(lake, listed, source.modified) : undefined;
     adopted.copies[file.key] = { source: source.etag, etag, made };
   }
   await writeAdopted(lake, table, adopted);
@@ -35,7 +35,7 @@ export async function recordUploads(
   if (unrecorded.length === 0) return;
   const adopted = await readAdopted(lake, target.name);
   const label = labellerOf(target, table);
-  for (const file of unrecorded) adopted.uploads[label(file)] = sightingOf(lake, file, uploadTime(file));
+  for (const file of unrecorded) adopted.uploads[label(file)] = uploadRecordOf(lake, file, uploadTime(file));
   await lock.keep();
   await writeAdopted(lake, target.name, adopted);
 }

@@ -1,4 +1,7 @@
-/** Each addition leaves a small file. A day that has many, and gets no more, is built whole once. Reads only. */
+/**
+ * Finds the days to compact. Each addition leaves a small file, so a quiet day with many is built whole once.
+ * Read-only.
+ */
 import pMap from "p-map";
 import type { Target } from "../../config";
 import { LakeError } from "../../lake/errors";
@@ -10,14 +13,13 @@ import { readTableState } from "../../state/table-state";
 const MOST_FILES = 16;
 const QUIET_MS = 6 * 3_600_000;
 
-/** Only days that are current and can be rebuilt, so that nothing changes but their files. */
+/** Returns only days that are current and can be rebuilt, so that nothing changes but their files. */
 export async function daysToCompact(view: LakeView, target: Target): Promise<string[]> {
   const quietSince = view.lake.host.now() - QUIET_MS;
-  const crowded = (target.collect ? (await view.published(target.name)).partitions : []).flatMap(
-    ({ period, build }) => {
-      return period && build?.additions && build.files > MOST_FILES && build.builtAt <= quietSince ? period : [];
-    },
-  );
+  const partitions = target.collect ? (await view.published(target.name)).partitions : [];
+  const crowded = partitions
+    .filter(({ build }) => build?.additions && build.files > MOST_FILES && build.builtAt <= quietSince)
+    .flatMap(({ period }) => period ?? []);
   const [from, to] = [crowded[0], crowded.at(-1)];
   if (!from || !to) return [];
   const { slices } = await readTableState(view, target, { from, to });
@@ -30,7 +32,7 @@ export interface Compaction {
   readonly days: readonly string[];
 }
 
-/** A table that cannot be read is left out. Its trouble is for the sweep and `doctor` to name. */
+/** A table that cannot be read is left out. The sweep and `doctor` report it. */
 export async function compactionsDue(view: LakeView): Promise<Compaction[]> {
   const inspect = async (target: Target) => {
     const days = await daysToCompact(view, target).catch((error) =>

@@ -1,4 +1,4 @@
-/** What a command would do, across tables, before it takes any lock. Reads only. */
+/** Works out what a command would do, across tables, before it takes any lock. Read-only. */
 
 import pMap from "p-map";
 import { unique } from "../../../util/collections";
@@ -6,11 +6,11 @@ import { type Target, upstreamOf } from "../../config";
 import { CONCURRENCY } from "../../lake/layout";
 import type { TableName } from "../../lake/names";
 import type { OpenRun } from "../../lake/records/journal";
+import { findDeadRuns } from "../../lake/records/journal";
 import type { Consents, Selection } from "../../lake/records/request";
 import { type SliceId, WHOLE } from "../../lake/slice";
 import type { MisplacedFile } from "../../state/collect";
-import { findDeadRuns } from "../../state/dead-runs";
-import { type Feed, feedOf, slicesReached, withPeriods } from "../../state/feeds";
+import { type ResolvedEdge, resolveEdge, slicesReached, withPeriods } from "../../state/edges";
 import type { LakeView } from "../../state/lake-view";
 import { periodsOf } from "../../state/product-inputs";
 import { hasWork, planTable, type TablePlan } from "./table-plan";
@@ -29,7 +29,7 @@ interface Change {
 
 export interface Dependant {
   readonly name: TableName;
-  /** Null when it cannot be told beforehand. */
+  /** Null if the slices cannot be known beforehand. */
   readonly slices: readonly SliceId[] | null;
 }
 
@@ -38,7 +38,7 @@ export interface Preview {
   readonly dependants: readonly Dependant[];
   readonly deadRuns: readonly OpenRun[];
   readonly misplaced: readonly MisplacedFile[];
-  /** What to drive. It leaves out the tables that need nothing, so that they cost no lock. */
+  /** The requests to run. Tables that need nothing are left out, so that they are not locked. */
   readonly requests: readonly TableRequest[];
 }
 
@@ -69,8 +69,8 @@ export async function preview(
 }
 
 /**
- * The busy plans, and those that need a table which one of them builds. A table that waits for it may then go ahead.
- * And with `isCatchingUp`, any table that reads it is asked again, since what that makes stale shows only afterwards.
+ * Returns the busy plans, and the waiting ones that need a table which one of those builds. With `isCatchingUp`, every
+ * reader of such a table is included, since what goes stale shows only afterwards.
  */
 function withFollowers(plans: readonly TablePlan[], busy: readonly TablePlan[], isCatchingUp: boolean): TablePlan[] {
   const written = new Set<TableName>();
@@ -102,11 +102,11 @@ async function periodsReached(
   target: Target,
   changed: ReadonlyMap<TableName, readonly SliceId[]>,
 ): Promise<SliceId[] | null> {
-  const changesTo = ({ source }: Feed) => changed.get(source.name) ?? [];
+  const changesTo = ({ source }: ResolvedEdge) => changed.get(source.name) ?? [];
   const sources = await view.allPublished(target.sources);
-  const feeds = sources.map((source) => feedOf(target, withPeriods(source, changed.get(source.name) ?? [])));
-  const touched = feeds.filter((feed) => changesTo(feed).length > 0);
-  if (touched.some((feed) => ["whole", "event"].includes(feed.mapping) || changesTo(feed).includes(WHOLE))) return null;
-  const periods = periodsOf(target, await view.published(target.name), feeds);
-  return unique(touched.flatMap((feed) => slicesReached(target, feed.source, changesTo(feed), periods))).sort();
+  const edges = sources.map((source) => resolveEdge(target, withPeriods(source, changed.get(source.name) ?? [])));
+  const touched = edges.filter((edge) => changesTo(edge).length > 0);
+  if (touched.some((edge) => ["whole", "event"].includes(edge.mapping) || changesTo(edge).includes(WHOLE))) return null;
+  const periods = periodsOf(target, await view.published(target.name), edges);
+  return unique(touched.flatMap((edge) => slicesReached(target, edge.source, changesTo(edge), periods))).sort();
 }

@@ -1,5 +1,6 @@
 /** Which slices of a table a run is for. */
 
+import { minOf, sum } from "../../../util/collections";
 import { dayOf } from "../../../util/days";
 import { NULL_PARTITION } from "../../lake/layout";
 import { DAY_KEYS } from "../../lake/names";
@@ -9,7 +10,7 @@ import type { Selection } from "../../lake/records/request";
 import { namesOf } from "../../lake/schema";
 import { WHOLE } from "../../lake/slice";
 import { type DayRange, isWithin } from "../../state/collect";
-import { slicesReached } from "../../state/feeds";
+import { slicesReached } from "../../state/edges";
 import { needsRebuild, type Slice } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 
@@ -22,7 +23,7 @@ export function namesOneDay(selection: Selection): boolean {
   return isForced(selection) && new Set(daysNamedBy(selection)).size === 1;
 }
 
-/** The days outside which these selections choose nothing, if there are such days. */
+/** Returns the range of days that contains all that these selections choose, or undefined if there is no such limit. */
 export function rangeOf(selections: readonly Selection[]): DayRange | undefined {
   const ends = selections.map(daysNamedBy);
   const days = ends.flatMap((named) => named ?? []).sort();
@@ -72,23 +73,37 @@ function testFor(selection: Selection, tableState: TableState): (slice: Slice) =
       const among = selection.slices && new Set(selection.slices);
       return (slice) => needsRebuild(slice) && (!among || among.has(slice.id));
     }
+    case "outdated": {
+      const outdated = new Set(outdatedIn(tableState));
+      return (slice) => outdated.has(slice);
+    }
     case "automatic": {
       const firstBuiltAt = firstBuildOf(tableState);
       const { target, sources, slices } = tableState;
-      const { changed = {}, followsRollback } = selection;
+      const { changed = {}, followsRollback: followsRemoval } = selection;
       const ids = slices.map(({ id }) => id);
       const reached = new Set(sources.flatMap((one) => slicesReached(target, one, changed[one.name] ?? [], ids)));
       return (slice) => {
-        if (followsRollback && isSavedFromItsDefinition(slice, tableState)) return false;
+        if (followsRemoval && isHeldAtEarlierRecipe(slice, tableState)) return false;
         return hasNewData(slice, tableState, firstBuiltAt) || (reached.has(slice.id) && needsRebuild(slice));
       };
     }
   }
 }
 
-/** It was rolled back to an earlier configuration. Rolling its sources back too must not publish the present one again. */
-function isSavedFromItsDefinition({ override, build }: Slice, tableState: TableState): boolean {
+/** Whether the slice was rolled back to an earlier configuration. Rolling its sources back must not undo that. */
+function isHeldAtEarlierRecipe({ override, build }: Slice, tableState: TableState): boolean {
   return override?.state === "held" && (!build || isRedefined(tableState, build));
+}
+
+/** The slices of a product whose rebuild replaces rows that its sources may no longer give. */
+export function outdatedIn({ target, table, slices }: TableState): Slice[] {
+  if (target.collect) return [];
+  // After a change of grain, the earlier partitions belong to no slice.
+  const hasOthers = sum(slices, ({ published }) => published.length) < table.partitions.length;
+  return slices.filter(({ published, build, fingerprint, reasons }) => {
+    return hasOthers || (published.length > 0 && (!sameInputs(build, fingerprint) || reasons.includes("partial")));
+  });
 }
 
 function matches(wanted: Record<string, string>, keys: readonly string[], values: readonly string[]): boolean {
@@ -99,7 +114,7 @@ function matches(wanted: Record<string, string>, keys: readonly string[], values
   });
 }
 
-/** Inputs that were already tried, and failed or were rolled back, are left to a person, unless a service was at fault. */
+/** Inputs that have already failed or been rolled back are left to a person, unless the failure was transient. */
 function hasNewData(slice: Slice, tableState: TableState, firstBuiltAt: number): boolean {
   const { fingerprint, build, override, sourceBuiltAt = 0 } = slice;
   const wasTried = sameInputs(override?.fingerprint, fingerprint) && !override?.failure?.passing;
@@ -112,7 +127,6 @@ function hasNewData(slice: Slice, tableState: TableState, firstBuiltAt: number):
 /** When the table was first built as it is now defined, as far as its partitions show. */
 function firstBuildOf(tableState: TableState): number {
   const builds = tableState.table.partitions.flatMap(({ build }) => build ?? []);
-  return builds
-    .filter((build) => !isRedefined(tableState, build))
-    .reduce((first, { builtAt }) => Math.min(first, builtAt), Number.POSITIVE_INFINITY);
+  const present = builds.filter((build) => !isRedefined(tableState, build));
+  return minOf(present, ({ builtAt }) => builtAt);
 }

@@ -1,4 +1,4 @@
-/** Makes the entry of a table that is built by period follow its partitions, after a build or an undoing alike. Pure. */
+/** Makes the entry of a table that is built by period match its partitions, after a build or a rollback. Pure. */
 
 import { isMappedColumns, parseCarryover } from "../../contract/carryover";
 import { valuesKey } from "../../lake/entries";
@@ -7,7 +7,7 @@ import { unitOf } from "../../lake/periods";
 import type { TableEntry } from "../../lake/ports";
 import { CARRYOVER_PARAMETER, withoutBuildRecord } from "../../lake/records/build-record";
 import type { SliceOutcome, TableChange } from "../../lake/records/publication";
-import { type Column, namesOf } from "../../lake/schema";
+import { type Column, namesOf, typesByName } from "../../lake/schema";
 import { columnsOf } from "../../state/columns";
 import {
   entriesByValues,
@@ -17,8 +17,8 @@ import {
 } from "../../state/published";
 
 /**
- * `change.after` is what the run proposes. Null, for an obsolete companion, holds once its last partition has gone.
- * `earlier` is an entry whose carryover may fit the columns better.
+ * `change.after` is what the run proposes. If it is null, as for an obsolete companion, the table is dropped only with
+ * its last partition. `earlier` is an entry whose carryover may fit the columns better.
  */
 export function followPartitions(
   change: TableChange,
@@ -31,7 +31,7 @@ export function followPartitions(
   const entry = change.after ?? (partitions.length > 0 ? before : null);
   if (!entry || !unitOf(entry.partitionKeys)) return { ...change, after: entry };
   const columns = columnsOf(partitions) ?? entry.columns;
-  // A build record on the entry is from when the table was built whole, and would vouch for days built since.
+  // A build record on the entry dates from when the table was built whole, and does not describe days built since.
   const { [CARRYOVER_PARAMETER]: _, ...lasting } = withoutBuildRecord(entry.parameters);
   const carryover = carryoverFor(columns, earlier ? [entry, earlier] : [entry]);
   const parameters = { ...lasting, ...(carryover && { [CARRYOVER_PARAMETER]: carryover }) };
@@ -52,17 +52,15 @@ export function partitionsAfter(
   return publishedPartitions(now.name, entry?.partitionKeys ?? [], listed);
 }
 
-/** The carryover of the first entry that has all these columns, less what it says of the others. */
+/** Returns the carryover of the first entry that has all these columns, without what it says about other columns. */
 export function carryoverFor(columns: readonly Column[], entries: readonly TableEntry[]): string | undefined {
   const entry = entries.find((one) => covers(one.columns, columns));
   const carryover = parseCarryover(entry?.parameters[CARRYOVER_PARAMETER]);
   if (!entry || !isMappedColumns(carryover)) return undefined;
   const staying = new Set(namesOf(columns));
   const gone = new Set(namesOf(entry.columns).filter((name) => !staying.has(name)));
-  return JSON.stringify({
-    ...carryover,
-    columns: carryover.columns.filter(({ name }) => !gone.has(name.toLowerCase())),
-  });
+  const kept = carryover.columns.filter(({ name }) => !gone.has(name.toLowerCase()));
+  return JSON.stringify({ ...carryover, columns: kept });
 }
 
 function changesIn(name: TableName, slices: readonly SliceOutcome[]): SliceOutcome["partitions"] {
@@ -70,6 +68,6 @@ function changesIn(name: TableName, slices: readonly SliceOutcome[]): SliceOutco
 }
 
 function covers(all: readonly Column[], some: readonly Column[]): boolean {
-  const types = new Map(all.map(({ name, type }) => [name, type]));
+  const types = typesByName(all);
   return some.every(({ name, type }) => types.get(name) === type);
 }

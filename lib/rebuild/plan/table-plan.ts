@@ -1,4 +1,4 @@
-/** Step 1: names the slices to build and the files they will replace. Reads only. */
+/** Plans a table's rebuild: the slices to build, and the files that they will replace. Read-only. */
 
 import pMap from "p-map";
 import { isStaging } from "../../../lifecycle-rules/staging";
@@ -10,6 +10,7 @@ import { placementOf, type TableName } from "../../lake/names";
 import { keysOf } from "../../lake/periods";
 import type { TableEntry } from "../../lake/ports";
 import type { FileRef, PlannedSlice } from "../../lake/records/publication";
+import { fileRefs } from "../../lake/records/publication";
 import { type Consents, isForEveryDay, type Selection } from "../../lake/records/request";
 import type { Column } from "../../lake/schema";
 import { type Failure, WHOLE } from "../../lake/slice";
@@ -22,12 +23,12 @@ import { guardOf, protectionOf, storedProtection } from "../../state/protection"
 import type { PublishedPartition, PublishedTable } from "../../state/published";
 import type { Slice } from "../../state/slice";
 import { areStatementsDue, readTableState, type TableState, unsurveyedIn } from "../../state/table-state";
-import type { Adoption } from "../../state/undated-files";
-import { type Way, wayOf } from "./additions";
+import type { Adoption } from "../../state/uploads";
+import { type BuildMethod, chooseBuildMethod } from "./additions";
 import { isForced, namesOneDay, rangeOf, sealedAmong, select } from "./selection";
 
-export interface SlicePlan extends Slice, Way {
-  /** The pre-run files: all that lies in the slice's folders now, in every table of the family. An addition keeps them. */
+export interface SlicePlan extends Slice, BuildMethod {
+  /** The pre-run files: everything in the slice's folders now, in every table of the family. An addition keeps them. */
   readonly replaces: readonly FileRef[];
   /** For a cleanse day: what it has kept out of the clear so far. */
   readonly guard?: Guard;
@@ -35,18 +36,18 @@ export interface SlicePlan extends Slice, Way {
 
 export interface TablePlan {
   readonly tableState: TableState;
-  /** To build, or to fail for an obstacle. */
+  /** The slices to build, or to fail if they have an obstacle. */
   readonly slices: readonly SlicePlan[];
-  /** Selected, but not to be built yet. */
+  /** The slices that are selected but must wait. */
   readonly waiting: readonly Slice[];
-  /** Asked for, and left as they are. */
+  /** The slices that were asked for but are sealed. */
   readonly sealed: readonly Slice[];
   readonly isForced: boolean;
   /** The undated files to copy into their days first. */
   readonly adoptions: readonly Adoption[];
   /** The tables that the run may change. */
   readonly family: readonly TableName[];
-  /** The Iceberg forms that need a commit, or to be removed, even if nothing is built. */
+  /** The Iceberg tables that need a commit, or to be removed, even if nothing is built. */
   readonly icebergDue: readonly IcebergState[];
   /** The partitions whose events are to be learnt from their published rows. */
   readonly unsurveyed: readonly PublishedPartition[];
@@ -70,30 +71,35 @@ export async function planTable(
   const found = await Promise.all(family.map((table) => preRunFiles(view, tableState, table, ready)));
   const { recipe } = target;
   const protection = protectionOf(tableState.table);
-  const doubt = isNamed ? undefined : unknownProtection(tableState.table);
+  const refusal = isNamed ? undefined : unknownProtection(tableState.table);
   const byDate = new Set(select(tableState, selections.filter(namesOneDay)));
   const byName = new Set(select(tableState, selections.filter(isForced)));
   const planSlice = async (slice: Slice, index: number): Promise<SlicePlan> => {
     const reasons = slice.reasons.length > 0 ? slice.reasons : (["selected"] as const);
     const replaces = found.flatMap((files) => files[index] ?? []);
-    const obstacle = (slice.obstacle === slice.vanished && byDate.has(slice) ? undefined : slice.obstacle) ?? doubt;
+    const obstacle = (slice.obstacle === slice.vanished && byDate.has(slice) ? undefined : slice.obstacle) ?? refusal;
     const context = { isByName: byName.has(slice), family, preRun: replaces };
-    const way = obstacle ? {} : await wayOf(view, tableState, slice, context);
+    const method = obstacle ? {} : await chooseBuildMethod(view, tableState, slice, context);
     const guard = recipe.kind === "cleanse" ? guardOf(protection, recipe, slice.build) : undefined;
-    return { ...slice, ...way, reasons, replaces, obstacle, guard };
+    return { ...slice, ...method, reasons, replaces, obstacle, guard };
   };
-  const slices = await pMap(ready, planSlice, { concurrency: CONCURRENCY });
-  const waiting = selected.filter(({ waiting }) => waiting);
-  const adoptions = adoptionsFor(tableState, selected);
-  // A person who asks is told of a refusal by a run that fails. The workflow would only repeat that every hour.
+  // A run that a person starts reports a refused Iceberg commit. The workflow would only repeat that every hour.
   const isAsked = selections.some(({ kind }) => kind !== "automatic");
-  const forms = await icebergStates(view, family);
-  const icebergDue = forms.filter((form) => needsCommit(form) || (isAsked && form.lag?.kind === "refused"));
-  const runsStatements = isForEveryDay(selections) && areStatementsDue(view.lake, tableState);
-  const rest = { adoptions, family, icebergDue, unsurveyed: unsurveyedIn(tableState), runsStatements, unprotect };
-  const entry = redescribed(tableState.table, target);
-  const sealed = sealedAmong(tableState, selections);
-  return { tableState, slices, waiting, sealed, isForced: selections.some(isForced), redescribed: entry, ...rest };
+  const isDue = (state: IcebergState) => needsCommit(state) || (isAsked && state.lag?.kind === "refused");
+  return {
+    tableState,
+    slices: await pMap(ready, planSlice, { concurrency: CONCURRENCY }),
+    waiting: selected.filter(({ waiting }) => waiting),
+    sealed: sealedAmong(tableState, selections),
+    isForced: selections.some(isForced),
+    adoptions: adoptionsFor(tableState, selected),
+    family,
+    icebergDue: (await icebergStates(view, family)).filter(isDue),
+    unsurveyed: unsurveyedIn(tableState),
+    runsStatements: isForEveryDay(selections) && areStatementsDue(view.lake, tableState),
+    redescribed: redescribed(tableState.table, target),
+    unprotect,
+  };
 }
 
 export function hasWork(plan: TablePlan): boolean {
@@ -103,9 +109,9 @@ export function hasWork(plan: TablePlan): boolean {
 
 function unknownProtection({ name, entry, partitions }: PublishedTable): Failure | undefined {
   if (storedProtection(name, entry?.parameters) || !partitions.some(({ build }) => build?.lastInput)) return undefined;
-  const doubt = "the table has no record of what it protected, so such a column could now be published in clear";
+  const refusal = "the table has no record of what it protected, so such a column could now be published in clear";
   const advice = `Check its configuration, and name the table: glue-lake reprocess ${name} --stale`;
-  return { message: `${doubt}. ${advice}`, runbook: "personal-data" };
+  return { message: `${refusal}. ${advice}`, runbook: "personal-data" };
 }
 
 /**
@@ -119,8 +125,8 @@ function adoptionsFor({ adoptions, slices }: TableState, selected: readonly Slic
 }
 
 /**
- * The table's columns without the days that a run replaces, which must have no say in their own correction. A day
- * that is rebuilt only to fit the table keeps its say.
+ * Returns the table's columns without the days that a run replaces, which must not constrain their own correction. A
+ * day that is rebuilt only to fit the table still counts.
  */
 export function standingColumns(
   { partitions }: PublishedTable,
@@ -148,24 +154,25 @@ export async function preRunFiles(
   const listed = await listFolders(storeOf(view.lake, table), slices.flatMap(foldersOf));
   return slices.map((slice) => {
     const files = foldersOf(slice).flatMap((prefix) => listed.get(prefix) ?? []);
-    return files
-      .filter(({ key }) => !isStaging(key.slice(folder.length)))
-      .map(({ key, size }) => ({ table, key, size }));
+    const unstaged = files.filter(({ key }) => !isStaging(key.slice(folder.length)));
+    return fileRefs(table, unstaged);
   });
 }
 
-type Reading = Pick<PlannedSlice, "inputs" | "addition">;
+type SliceReads = Pick<PlannedSlice, "inputs" | "addition">;
 
-export function inputsRead({ inputs, addition }: Reading): PlannedSlice["inputs"] {
+function inputsRead({ inputs, addition }: SliceReads): PlannedSlice["inputs"] {
   const keys = addition && new Set(addition.keys);
   return inputs.filter(({ key }) => !keys || keys.has(key));
 }
 
-export function inputBytes(slices: readonly Reading[]): number {
+export function inputBytes(slices: readonly SliceReads[]): number {
   return sum(slices.flatMap(inputsRead), ({ size }) => size ?? 0);
 }
 
-/** From the table's earlier jobs on Glue: the cheapest stands for start-up, and the rest grows with the input. */
+/**
+ * Estimates from the table's earlier jobs on Glue. The smallest stands for start-up, and the rest grows with the input.
+ */
 export function estimateDpuSeconds({ tableState, slices }: TablePlan): number | undefined {
   const costs = tableState.tableRecord.costs.toSorted((left, right) => left.bytes - right.bytes);
   const [smallest, largest] = [costs[0], costs.at(-1)];

@@ -1,12 +1,12 @@
-/** The files that a rollback brings back, and those that it replaces. Reads only. */
+/** The files that a rollback brings back, and those that it replaces. Read-only. */
 import { groupBy } from "../../../util/collections";
-import { isData } from "../../lake/data-files";
 import { LakeError } from "../../lake/errors";
 import { byFolder, listFolders, storeOf } from "../../lake/layout";
 import { placementOf, type TableName } from "../../lake/names";
 import type { ObjectVersion, PartitionEntry, TableEntry } from "../../lake/ports";
-import { isOwnFile, readBuildRecord } from "../../lake/records/build-record";
+import { ownDataFiles, readBuildRecord } from "../../lake/records/build-record";
 import type { SliceOutcome } from "../../lake/records/publication";
+import { fileRefs } from "../../lake/records/publication";
 import type { Lake } from "../../state/lake";
 
 /** One switch of location that a run made. */
@@ -18,7 +18,7 @@ export interface Switch {
 }
 
 export interface SwitchFiles {
-  /** Those of the earlier location: still there, or retained as old versions. */
+  /** The files of the earlier location, which are either still there or retained as old versions. */
   readonly earlier: SliceOutcome["files"];
   readonly present: SliceOutcome["replaces"];
 }
@@ -41,14 +41,14 @@ export async function filesOfSwitches(lake: Lake, switches: readonly Switch[]): 
       const present = (after && listed.get(after.location))?.filter(({ key }) => !staying.has(key)) ?? [];
       found.set(one, {
         earlier: earlier.map(({ key, size, version }) => ({ table, key, size, version })),
-        present: present.map(({ key, size }) => ({ table, key, size })),
+        present: fileRefs(table, present),
       });
     }
   }
   return found;
 }
 
-/** Many folders share one listing. */
+/** Lists the versions in each folder. Several folders share one listing of the whole table. */
 async function versionsByFolder(
   lake: Lake,
   table: TableName,
@@ -60,9 +60,7 @@ async function versionsByFolder(
 }
 
 function newestData(entry: PartitionEntry | TableEntry, versions: readonly ObjectVersion[]): ObjectVersion[] {
-  const data = versions.filter(
-    ({ key, size }) => isData(key.slice(entry.location.length), size) && isOwnFile(entry, key),
-  );
+  const data = ownDataFiles(entry, versions);
   return [...groupBy(data, ({ key }) => key).values()].flatMap((versionsOfKey) => versionsOfKey.slice(0, 1));
 }
 

@@ -1,12 +1,14 @@
-/** A table's days or months by state: a block for each year, with a row for each month. */
+/** A table over time: a calendar of its states, with a block for each year, and charts of its counts. */
 import { groupBy } from "../../../util/collections";
+import { DAY_MS } from "../../../util/days";
 import { isMonth } from "../../lake/periods";
 import type { SliceFacts } from "../facts";
 import { html, type Markup } from "./html";
 import { CELL } from "./marks";
 
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-const [LEFT, TOP] = [3 * CELL, CELL];
+const LEFT = 3 * CELL;
+const TOP = CELL;
 
 /** Slices in a row that share a state and a cause. */
 export interface Span extends Pick<SliceFacts, "state" | "cause"> {
@@ -58,6 +60,34 @@ function isNextInMonth(last: string, next: string): boolean {
 function boxOf(from: string, to: string): Markup {
   const [year = 0, month = 1, first = 1] = from.split("-").map(Number);
   const last = isMonth(to) ? new Date(Date.UTC(year, month, 0)).getUTCDate() : Number(to.slice(8));
-  const [x, y, width] = [LEFT + (first - 1) * CELL, TOP + (month - 1) * CELL, (last - first + 1) * CELL];
+  const x = LEFT + (first - 1) * CELL;
+  const y = TOP + (month - 1) * CELL;
+  const width = (last - first + 1) * CELL;
   return html`x="${x}" y="${y}" width="${width}" height="${CELL}"`;
+}
+
+const HEIGHT = 99;
+
+/** Draws a count as a bar for each period. All the bars are one path, so that none is averaged away. */
+export function chart(title: string, slices: readonly SliceFacts[], amountOf: (slice: SliceFacts) => number): Markup {
+  const [first = "", last = ""] = [slices[0]?.id, slices.at(-1)?.id];
+  const peak = slices.reduce((best, slice) => (amountOf(slice) > amountOf(best) ? slice : best));
+  const most = amountOf(peak);
+  const summary = most > 0 ? `peak ${most.toLocaleString("en-US")} (${peak.id})` : "none";
+  let [x, height] = [0, 0];
+  const bars = slices.filter(amountOf).map((slice) => {
+    const move = `m${positionOf(slice.id) - positionOf(first) - x} ${height}`;
+    x = positionOf(slice.id) - positionOf(first);
+    height = Math.ceil((HEIGHT * amountOf(slice)) / most);
+    return `${move}v-${height}`;
+  });
+  const width = positionOf(last) - positionOf(first) + 1;
+  return html`<figure class="chart"><figcaption>${title} <span class="quiet">${summary}</span></figcaption>
+    <svg viewBox="-.5 0 ${width} ${HEIGHT}" preserveAspectRatio="none" role="img" aria-label="${title}: ${summary}">
+    <path stroke-width="${width > 150 ? 1 : 0.8}" d="M0 ${HEIGHT}${bars.join("")}"/></svg>
+    <div class="ends quiet"><span>${first}</span><span>${last}</span></div></figure>`;
+}
+
+function positionOf(period: string): number {
+  return isMonth(period) ? Number(period.slice(0, 4)) * 12 + Number(period.slice(5)) : Date.parse(period) / DAY_MS;
 }

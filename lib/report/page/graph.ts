@@ -5,7 +5,9 @@ import type { TableFacts } from "../facts";
 import { html, type Markup } from "./html";
 import { STATES } from "./marks";
 
-const [CHARACTER_WIDTH, NODE_HEIGHT, LONGEST_LABEL] = [7.3, 42, 44];
+const CHARACTER_WIDTH = 7.3;
+const NODE_HEIGHT = 42;
+const LONGEST_LABEL = 44;
 
 export const ARROW = html`<marker id="arrow" viewBox="0 0 8 8" refX="8" refY="4" markerWidth="7" markerHeight="7" orient="auto"><path d="M0 0l8 4-8 4z"/></marker>`;
 

@@ -3,13 +3,14 @@ import { sum } from "../../../util/collections";
 import { count } from "../../../util/text";
 import { WHOLE } from "../../lake/slice";
 import { RECENT_SLICES, type TableFacts } from "../facts";
-import { calendar, datesOf, spansOf } from "./calendar";
-import { chart } from "./chart";
+import { calendar, chart, datesOf, spansOf } from "./calendar";
 import { type Content, grid, html, type Markup } from "./html";
-import { badge, linkTo, STATES, timeOf } from "./marks";
+import { badge, linkTo, STATES, type State, timeOf } from "./marks";
 
-const [SPANS_SHOWN, COUNTS_SHOWN] = [20, 14];
+const SPANS_SHOWN = 20;
+const COUNTS_SHOWN = 14;
 const DEPENDENCIES = { reads: "Reads", consults: "Its rules consult", waitsFor: "Waits for" } as const;
+const OUTCOME_STATES: Readonly<Record<string, State>> = { succeeded: "current", superseded: "stale" };
 const KINDS: Readonly<Record<TableFacts["kind"], string>> = {
   cleanse: "cleanse",
   sql: "SQL",
@@ -38,17 +39,16 @@ export function tablePage(table: TableFacts, readers: readonly string[], concern
   const { name, description, dependsOn } = table;
   const neighbours = (label: string, names: readonly string[]) =>
     names.length > 0 && html`<p>${label} ${names.map((other, n) => [n > 0 && ", ", linkTo(other)])}.</p>`;
+  const dependencies = Object.entries(DEPENDENCIES).map(([how, label]) => {
+    const tables = dependsOn.filter((one) => one.how === how).map((one) => one.table);
+    return neighbours(label, tables);
+  });
   const totals = `${count(totalOf(table, "rows"), "row")}, ${totalOf(table, "rejected").toLocaleString("en-US")} rejected`;
   return html`<section class="page" id="${name}" tabindex="-1" aria-label="${name}">
     <p><a href="#tables">All tables</a></p><h2>${name}</h2>
     <p>${stateBadges(table)}<span class="quiet">${kindOf(table)}; ${totals}</span></p>
     ${description && html`<p>${description}</p>`}
-    ${Object.entries(DEPENDENCIES).map(([how, label]) =>
-      neighbours(
-        label,
-        dependsOn.flatMap((one) => (one.how === how ? one.table : [])),
-      ),
-    )}
+    ${dependencies}
     ${neighbours("Needed by", readers)}${concerns}
     ${overTime(table)}${rules(table)}${columns(table)}${runs(table)}
   </section>`;
@@ -60,17 +60,14 @@ function overTime({ slices, grain }: TableFacts): Content {
   const [spans, unit] = [spansOf(periods).reverse(), grain === "month" ? "Months" : "Days"];
   const rows = spans.slice(0, SPANS_SHOWN).map((span) => [datesOf(span), span.length, badge(span.state), span.cause]);
   const latest = periods.slice(-COUNTS_SHOWN).reverse();
+  const counts = latest.map(({ id, rows, rejected }) => [id, rows, rejected]);
   return html`<h3>Calendar</h3>${calendar(periods)}
     <details><summary>The states, as a list</summary>${grid("States", ["When", unit, "State", "Why"], rows)}
     ${spans.length > SPANS_SHOWN && html`<p class="quiet">And ${count(spans.length - SPANS_SHOWN, "earlier span")}.</p>`}</details>
     <h3>Rows</h3><div class="flow">
     ${chart("Published", periods, ({ rows }) => rows ?? 0)}${chart("Rejected", periods, ({ rejected }) => rejected ?? 0)}</div>
     <details><summary>The latest, as numbers</summary>
-    ${grid(
-      "Latest counts",
-      ["When", "Published", "Rejected"],
-      latest.map(({ id, rows, rejected }) => [id, rows, rejected]),
-    )}</details>`;
+    ${grid("Latest counts", ["When", "Published", "Rejected"], counts)}</details>`;
 }
 
 function rules({ rules, grain }: TableFacts): Content {
@@ -80,10 +77,8 @@ function rules({ rules, grain }: TableFacts): Content {
     return [html`<code>${rule}</code>`, stage, action, result, failedRows];
   });
   const scope = grain !== "whole" && html` <span class="quiet">on the latest ${RECENT_SLICES} ${grain}s</span>`;
-  return (
-    rows.length > 0 &&
-    html`<h3>Rules${scope}</h3>${grid("Rules", ["Rule", "Stage", "Action", "Result", "Failed rows"], rows)}`
-  );
+  const headings = ["Rule", "Stage", "Action", "Result", "Failed rows"];
+  return rows.length > 0 && html`<h3>Rules${scope}</h3>${grid("Rules", headings, rows)}`;
 }
 
 function columns({ columns }: TableFacts): Content {
@@ -94,17 +89,15 @@ function columns({ columns }: TableFacts): Content {
     steps.join(", "),
     protectedBy.length > 0 && html`<strong>${protectedBy.join(", ")}</strong>`,
   ]);
-  return (
-    rows.length > 0 &&
-    html`<h3>Columns</h3>${grid("Columns", ["Column", "Type", "Made from", "Steps", "Protection"], rows)}`
-  );
+  const headings = ["Column", "Type", "Made from", "Steps", "Protection"];
+  return rows.length > 0 && html`<h3>Columns</h3>${grid("Columns", headings, rows)}`;
 }
 
 function runs({ runs }: TableFacts): Content {
   const rows = runs.map(({ run, kind, outcome, startedAt, endedAt, published, failed, rows, rejected }) => [
     timeOf(startedAt),
     kind,
-    badge(outcome === "succeeded" ? "current" : outcome === "superseded" ? "stale" : "failed", outcome),
+    badge(OUTCOME_STATES[outcome] ?? "failed", outcome),
     ...[published, failed, rows, rejected, Math.round((endedAt - startedAt) / 1000)],
     html`<code>${run}</code>`,
   ]);

@@ -53,7 +53,7 @@ test.each([
   [{ comment: "ours" }, "error: comment: is not a known key"],
   [
     { after_transform: { quarantine_rules: ["RowCount > 0"] } },
-    "error: after_transform.quarantine_rules[0]: this rule judges the dataset as a whole",
+    "error: after_transform.quarantine_rules[0]: this rule checks the dataset as a whole",
   ],
   ["{", "not valid JSON"],
 ])("%j is reported", (content, problem) => {

@@ -114,7 +114,7 @@ test("the files of a kept partition are no pre-run files, even to the heir of a 
   expect(lake.files("consume")).toContain(kept);
 });
 
-test("a day that the query gives as numbers is replaced where it lies", async () => {
+test("a day that the query gives as numbers is replaced in place", async () => {
   const keys = ["year", "month", "day"];
   const lake = await lakeWith(keys, [[["2026", "1", "1"], "1"]], { consume_spec: { by_day: true } });
   lake.worker = producing(keys, [[["2026", "1", "1"], "2"]]);
@@ -190,4 +190,18 @@ describe("a product with a quarantine that changes grain", () => {
 
     expect(await ids(lake, QUARANTINE)).toEqual({ [DAY_2]: [DAY_2] });
   });
+});
+
+test("sweep --erase takes the value that --partition named out of the run's record", async () => {
+  const lake = await lakeWith(["customer"], [[["Ana Silva"], "1"]]);
+  await lake.ok("reprocess", PRODUCT, "--partition", "customer=Ana Silva", "--yes");
+  lake.worker = producing(["customer"], [[["Ben"], "2"]]);
+  await rebuild(lake);
+  const records = () =>
+    lake.files("control/records").map((key) => readFileSync(join(lake.root, "control/records", key)));
+  expect(records().join()).toContain("Ana Silva");
+
+  await lake.ok("sweep", "--erase", PRODUCT, "--yes");
+
+  expect(records().join()).not.toContain("Ana Silva");
 });

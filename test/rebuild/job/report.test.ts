@@ -51,7 +51,7 @@ describe("what a build carries over", () => {
   const CARRIED =
     '{"mapped":false,"columns":[{"name":"id","source":"ID","type":{"type":"array","elementType":"long"}}]}';
   const carry = (report: any) => {
-    for (const batch of report.batches) batch.memo = JSON.parse(CARRIED);
+    for (const batch of report.batches) batch.carryover = JSON.parse(CARRIED);
   };
   const catalogFile = (lake: TestLake) => `${lake.root}/control/catalog/shop/orders.json`;
 
@@ -60,7 +60,7 @@ describe("what a build carries over", () => {
     await rebuild(lake, carry);
 
     expect(JSON.parse(readFileSync(catalogFile(lake), "utf8")).table.parameters.lake_memo).toBe(CARRIED);
-    expect((await rebuild(lake, carry, DAY_1)).plan.current?.memo).toEqual(JSON.parse(CARRIED));
+    expect((await rebuild(lake, carry, DAY_1)).plan.current?.carryover).toEqual(JSON.parse(CARRIED));
   });
 
   test.each(['{"mapped":false,"columns":[{"name":"id"}]}', '{"mapped":', "7"])(

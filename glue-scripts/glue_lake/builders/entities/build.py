@@ -1,14 +1,11 @@
 """Entity matching: one row for each person or thing, and a cross-reference from every source record to it."""
 
-from __future__ import annotations
-
 from pyspark.sql import Column, DataFrame, SparkSession, Window, WindowSpec
 from pyspark.sql import functions as F
 
-from glue_lake.builders.entities.blocks import blocked, candidates, oversized
 from glue_lake.builders.entities.clusters import clusters
 from glue_lake.builders.entities.ids import CHANGE_COLUMNS, CLUSTER, ENTITY, published_ids, with_ids
-from glue_lake.builders.entities.links import links
+from glue_lake.builders.entities.pairs import blocked, candidates, links, oversized
 from glue_lake.builders.entities.records import RECORD, TABLE, Records, gather, recency
 from glue_lake.contract.types import (
     BatchReport,
@@ -25,13 +22,12 @@ from glue_lake.core.report import job_report, partition_of
 from glue_lake.runtime.errors import BuildError
 from glue_lake.write.output import append, schema_of
 
-# By output: true for the newest row of an entity, and for that of a record.
+# For each output, the column that is true for the rows that it gets: the newest of an entity, or of a record.
 _NEWEST: dict[OutputRole, str] = {"main": "_lake_newest_of_entity", "xref": "_lake_newest_of_record"}
 
 
 def build(spark: SparkSession, plan: Plan, recipe: EntityRecipe) -> JobReport:
-    """Each result that is used twice is checkpointed. Caching would keep its plan, and planning would then take
-    longer than matching."""
+    """Checkpoints each result that is used twice. A cache would keep its plan, and planning would outlast matching."""
     records = gather(spark, plan, recipe)
     rows, notes = _clustered(records.df.localCheckpoint(), recipe)
     xref = plan.reusable("xref")

@@ -1,7 +1,5 @@
 """Turns links between records into entities."""
 
-from __future__ import annotations
-
 import math
 
 import pandas as pd
@@ -13,7 +11,7 @@ LINKS_PER_TASK = 500_000
 
 
 def clusters(links: DataFrame, links_per_task: int = LINKS_PER_TASK) -> DataFrame:
-    """`record` and `cluster`, for each linked record. `links` is read more than once."""
+    """Returns `record` and `cluster` for each linked record. `links` is read more than once."""
     tasks = math.ceil(links.count() / links_per_task)
     if tasks > 1:
         # Records that no chain of links connects cannot affect each other, so they can be settled apart.
@@ -30,9 +28,8 @@ def settle(links: pd.DataFrame) -> pd.DataFrame:
     changes an earlier day's result.
     """
     parents: dict[str, str] = {}
-    since = dict(zip(links["new"], links["day"], strict=True)) | dict(
-        zip(links["old"], links["old_since"], strict=True)
-    )
+    since = dict(zip(links["new"], links["day"], strict=True))
+    since.update(zip(links["old"], links["old_since"], strict=True))
 
     def root(record: str) -> str:
         while (parent := parents.get(record, record)) != record:
@@ -58,10 +55,8 @@ def _with_components(links: DataFrame) -> DataFrame:
     rounds = 0
     while not (apart := links.where("component != other")).isEmpty():
         rounds += 1
-        ends = "array(component, other)"
-        near = apart.selectExpr(f"explode({ends}) AS node", f"{ends} AS ends").selectExpr(
-            "node", "explode(ends) AS near"
-        )
+        nodes = apart.selectExpr("explode(array(component, other)) AS node", "array(component, other) AS ends")
+        near = nodes.selectExpr("node", "explode(ends) AS near")
         names = near.groupBy("node").agg(F.min_by("near", F.xxhash64("near", F.lit(rounds))).alias("name"))
         for end in ("component", "other"):
             renamed = links.join(names.withColumnRenamed("node", end), end, "left")

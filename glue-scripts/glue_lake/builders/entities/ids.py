@@ -1,6 +1,4 @@
-"""Gives each entity its id: the one that it was published with, wherever it lives on."""
-
-from __future__ import annotations
+"""Gives each entity its id. An entity that was published before keeps the id that it had."""
 
 from pyspark.sql import Column, DataFrame, SparkSession, Window
 from pyspark.sql import functions as F
@@ -22,9 +20,9 @@ _BROUGHT = "_lake_brought_id"
 
 
 def published_ids(spark: SparkSession, xref: SourceTable, recipe: EntityRecipe) -> DataFrame:
-    """RECORD, the id that it has now, and its last change.
+    """Reads RECORD, its published id and its last change from the cross-reference.
 
-    A cross-reference from before RECORD was stored knows a record by its keys, or by the id that it founded.
+    An old cross-reference has no RECORD. It identifies a record by its keys, or by the id that was made from it.
     """
     names = [column["name"] for column in xref["columns"]]
     stored = [CatalogColumn(name=name, type="string") for name in (RECORD, *CHANGE_COLUMNS) if name not in names]
@@ -54,13 +52,13 @@ def with_ids(rows: DataFrame, published: DataFrame | None, recipe: EntityRecipe,
     heirs = _heirs(rows, recipe).localCheckpoint()
     # A record that left an entity which it founded, and has come back, must not join it again by its id.
     taken = heirs.select(F.col("inherited").alias(_FOUNDER), uuid_of(F.concat("inherited", F.lit(run))).alias("minted"))
-    ids = heirs.toDF(CLUSTER, "_lake_inherited"), taken.toDF(_FOUNDER, "_lake_minted")
-    rows = rows.join(ids[0], CLUSTER, "left").join(ids[1], _FOUNDER, "left")
+    rows = rows.join(heirs.toDF(CLUSTER, "_lake_inherited"), CLUSTER, "left")
+    rows = rows.join(taken.toDF(_FOUNDER, "_lake_minted"), _FOUNDER, "left")
     return _with_changes(rows.withColumn(ENTITY, F.coalesce(_BROUGHT, "_lake_inherited", "_lake_minted", _FOUNDER)))
 
 
 def _heirs(rows: DataFrame, recipe: EntityRecipe) -> DataFrame:
-    """CLUSTER and `inherited`. Each id goes to one cluster, and a cluster that gets several keeps one.
+    """Returns CLUSTER and its `inherited` id. Each id goes to one cluster, and a cluster that gets several keeps one.
 
     An id stays with the record that it was made from, or else with most of its records. A cluster keeps the id of most
     of its records. The earliest record decides a tie.

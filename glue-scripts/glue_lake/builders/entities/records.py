@@ -1,6 +1,4 @@
-"""Gathers the rows of all source tables, and tells which record each is a version of."""
-
-from __future__ import annotations
+"""Gathers the rows of all source tables, and works out which record each row is a version of."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -65,12 +63,12 @@ def sort_columns(recipe: EntityRecipe) -> list[str]:
 
 
 def recency(recipe: EntityRecipe) -> Column:
-    """Greatest for the row that was true last."""
+    """Returns a sort key that is greatest for the row that was true last."""
     return F.struct(*map(col, sort_columns(recipe)), DAY, TABLE, *_key_order(recipe), CONTENT)
 
 
 def seniority(recipe: EntityRecipe) -> Column:
-    """Least for the row that arrived first."""
+    """Returns a sort key that is least for the row that arrived first."""
     return F.struct(DAY, *map(col, sort_columns(recipe)), *_key_order(recipe), RECORD)
 
 
@@ -80,9 +78,9 @@ def _key_order(recipe: EntityRecipe) -> list[Column]:
 
 
 def _takes_part(columns: Sequence[str], recipe: EntityRecipe) -> bool:
-    """A database may also hold tables of other things, such as the orders of the people who are matched."""
-    ways = [needed for needed in (recipe["keys"], compared_columns(recipe)) if needed]
-    return not ways or any(set(needed) <= set(columns) for needed in ways)
+    """Whether a table has the columns to match on. A database may also hold other things, such as orders."""
+    column_sets = [needed for needed in (recipe["keys"], compared_columns(recipe)) if needed]
+    return not column_sets or any(set(needed) <= set(columns) for needed in column_sets)
 
 
 def _columns_of(tables: Mapping[str, DataFrame]) -> dict[str, list[str]]:
@@ -111,7 +109,7 @@ def _labelled(df: DataFrame, table: str, as_text: set[str]) -> DataFrame:
 
 
 def keyed_record(recipe: EntityRecipe) -> Column:
-    """RECORD, for a row that has its keys."""
+    """Returns RECORD for a row that has its keys, and null for any other."""
     keys = [col(name).cast("string") for name in recipe["keys"]]
     if not keys:
         return F.lit(None).cast("string")
@@ -132,5 +130,5 @@ def _identified(df: DataFrame, recipe: EntityRecipe) -> DataFrame:
 
 
 def uuid_of(text: Column) -> Column:
-    """A UUID of version 8, made from SHA-256."""
+    """Makes a version 8 UUID from the text's SHA-256."""
     return F.regexp_replace(F.sha2(text, 256), r"^(.{8})(.{4}).(.{3}).(.{3})(.{12}).*", "$1-$2-8$3-8$4-$5")

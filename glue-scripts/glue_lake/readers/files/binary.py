@@ -1,6 +1,4 @@
-"""Names the binary files that no reader takes, so that nobody is sent to look for an encoding."""
-
-from __future__ import annotations
+"""Recognises binary files that no reader takes, so that the error does not suggest a wrong encoding."""
 
 import re
 from collections.abc import Collection
@@ -11,11 +9,11 @@ _WITHDRAW = "Deliver the data in a format that docs/input-files.md lists, or wit
 _KINDS = {
     rb"%PDF-\d": "a PDF document",
     rb"\x89PNG\r\n|\xff\xd8\xff|GIF8[79]a.{4}[\x00\x80-\xff]|II\*\x00[^\x00]|MM\x00\*\x00\x00": "an image",
-    rb"\xfd7zXZ\x00": "packed with xz",
+    rb"\xfd7zXZ\x00": "compressed with xz",
     rb"7z\xbc\xaf\x27\x1c": "a 7-Zip archive",
     rb"Rar!\x1a\x07": "a RAR archive",
-    rb"\x89LZO\x00": "packed with LZO",
-    rb"\x1f\x9d": "packed with compress",
+    rb"\x89LZO\x00": "compressed with LZO",
+    rb"\x1f\x9d": "compressed with compress",
     rb".{257}ustar(\x0000|  \x00)": "a tar archive",
     rb"SQLite format 3\x00": "an SQLite database",
     rb"ARROW1\x00\x00": "an Arrow file",
@@ -23,7 +21,7 @@ _KINDS = {
     rb"\xe0\x01\x00\xea": "in Amazon Ion",
     rb"PARE\x15|Salted__|-----BEGIN PGP MESSAGE": "encrypted",
 }
-# The members by which a zip file is a document, and no archive.
+# A zip file with one of these members is a document, and not an archive.
 _ZIPPED_KINDS = {
     "META-INF/manifest.xml": "an OpenDocument file",
     "xl/workbook.bin": "an .xlsb workbook",
@@ -55,7 +53,7 @@ def _unreadable(kind: str) -> BadFileError:
 
 def refuse_unless_text(name: str, head: bytes, start: str, *, has_encoding: bool) -> None:
     """`start` is `head`, decoded. A file with a configured encoding may have any number of control characters."""
-    # Fixed-width exports pad with NUL, so a run of it counts as nothing.
+    # Fixed-width exports pad with NUL, so runs of it are ignored.
     text = re.sub("\0\0+", "", start[:_SAMPLE])
     has_controls = bool(start) and (not text or len(_CONTROL.findall(text)) > 2 + len(text) / 25)
     # Snappy and LZ4 leave most of a short text as it is, so with no frames it would pass for a table.

@@ -1,7 +1,5 @@
 """A file's text in lines or in blocks of them, and the spans of a large file that tasks can read side by side."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections import deque
@@ -15,14 +13,14 @@ from glue_lake.readers.files.text import first_line, open_text
 
 # In characters. Small enough for the processor's cache.
 BLOCK = 512 * 1024
-# For a reader of lines, which often wants only the first.
+# Reading by lines uses smaller blocks, since it often wants only the first few lines.
 _SHORT_BLOCK = 16 * 1024
-# The least that is worth a task of its own.
+# A smaller span is not worth a task of its own.
 SPAN_BYTES = 32 * MIB
 # How far a place to cut is looked for.
 _PROBE_BYTES = 256 * 1024
 
-# In these, byte 10 is always a line feed, and the reading of a byte depends on none before that.
+# In these encodings byte 10 is always a line feed, and decoding can start after it.
 _SPLITTABLE = re.compile(r"utf-8|ascii|cp125\d|iso8859-\d+")
 
 
@@ -52,13 +50,13 @@ def line_blocks(file: DataFile, span: Span = WHOLE, size: int | None = None) -> 
 
 
 def lines_of(file: DataFile, skipped: int = 0, footer: int = 0, span: Span = WHOLE) -> Iterator[str]:
-    """Each line with its end, which is LF, CRLF or CR."""
+    """Yields each line with its end, which is LF, CRLF or CR."""
     lines = islice(chain.from_iterable(map(split_lines, line_blocks(file, span, _SHORT_BLOCK))), skipped, None)
     return without_footer(lines, footer) if footer else lines
 
 
 def without_footer(lines: Iterable[Line], count: int, text_of: Callable[[Line], str] = str) -> Iterator[Line]:
-    """Blank lines at the very end are no part of the footer."""
+    """Leaves out the last `count` lines. Blank lines at the very end do not count towards them."""
     held: deque[Line] = deque()
     for line in lines:
         held.append(line)
@@ -67,14 +65,14 @@ def without_footer(lines: Iterable[Line], count: int, text_of: Callable[[Line], 
 
 
 def split_lines(text: str) -> list[str]:
-    """`str.splitlines` would also split at a form feed, and at Unicode's separators."""
+    """Splits at LF, CRLF and CR. `str.splitlines` would also split at a form feed and at Unicode's separators."""
     return io.StringIO(text, newline="").readlines()
 
 
 def spans_of_lines(file: DataFile, find_cut: Callable[[Sequence[str]], int | None] = lambda lines: 0) -> list[Span]:
-    """`find_cut` says after how many of some lines a record seems to end. By default every line stands alone."""
+    """Splits a large file. `find_cut` gets some lines and returns how many come before the start of a record."""
     size, starts = file.stored.size, [0]
-    if size < 2 * SPAN_BYTES or file.is_packed or not _SPLITTABLE.fullmatch(file.encoding):
+    if size < 2 * SPAN_BYTES or file.is_compressed or not _SPLITTABLE.fullmatch(file.encoding):
         return [WHOLE]
     with file.open() as stream:
         for place in range(SPAN_BYTES, size - SPAN_BYTES + 1, SPAN_BYTES):
@@ -92,11 +90,11 @@ class Cursor:
 
     def __init__(self, blocks: Iterable[str], line: int = 0) -> None:
         self._blocks, self._block, self._at = filter(None, blocks), "", 0
-        # How many lines are behind it.
+        # The number of lines consumed so far.
         self.line = line
 
     def peek(self, size: int) -> str:
-        """No more than is left of one block. Nothing at the end."""
+        """Returns the text ahead, up to the end of the current block. It is empty at the end of the file."""
         if self._at == len(self._block):
             self._block, self._at = next(self._blocks, ""), 0
         return self._block[self._at : self._at + size]
@@ -106,7 +104,7 @@ class Cursor:
         self.line += lines
 
     def lines(self) -> Iterator[str]:
-        """It moves with each line that is taken, and no further."""
+        """Yields lines, and moves past only those that the caller has taken."""
         size = 1024
         while ahead := self.peek(size):
             lines = split_lines(ahead)

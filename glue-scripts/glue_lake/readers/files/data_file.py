@@ -1,6 +1,4 @@
-"""The bytes of an input file, unpacked, on the driver and on executors alike."""
-
-from __future__ import annotations
+"""Reads the decompressed bytes of an input file, on the driver and on executors alike."""
 
 import io
 import zipfile
@@ -15,15 +13,15 @@ from typing import IO, Any
 from glue_lake.core.plan import InputFile
 from glue_lake.readers.files import s3_object
 from glue_lake.readers.files.binary import refuse_zipped_document
-from glue_lake.readers.files.limits import MAX_ARCHIVE_MEMBERS, MAX_PACKINGS, BadFileError, check_unpacked
-from glue_lake.readers.files.packing import BLOCK, Packing, as_stream, blocks_of, packing_of
+from glue_lake.readers.files.compression import BLOCK, Codec, as_stream, blocks_of, codec_of
+from glue_lake.readers.files.limits import MAX_ARCHIVE_MEMBERS, MAX_NESTED_CODECS, BadFileError, check_decompressed
 
 ZIP_MAGIC = b"PK\x03\x04"
 OLE_MAGIC = b"\xd0\xcf\x11\xe0"
 AVRO_MAGIC = b"Obj\x01"
 _EMPTY_ZIP_MAGIC = b"PK\x05\x06"
 _SUSPECT_RATIO = 50
-_PACKED_SUFFIXES = (".gz", ".gzip", ".bz2", ".zst", ".zstd", ".lz4", ".snappy", ".sz")
+_COMPRESSED_SUFFIXES = (".gz", ".gzip", ".bz2", ".zst", ".zstd", ".lz4", ".snappy", ".sz")
 
 
 @dataclass(frozen=True)
@@ -32,14 +30,14 @@ class DataFile:
 
     stored: InputFile
     # How the file or member is compressed, from the outside in.
-    packings: tuple[Packing, ...] = ()
+    codecs: tuple[Codec, ...] = ()
     member: str | None = None
-    # Of a text file. `as_text` sets it.
+    # `as_text` sets this for a text file.
     encoding: str = "utf-8"
 
     @property
-    def is_packed(self) -> bool:
-        return bool(self.packings or self.member)
+    def is_compressed(self) -> bool:
+        return bool(self.codecs or self.member)
 
     @property
     def name(self) -> str:
@@ -51,9 +49,9 @@ class DataFile:
 
     @property
     def suffix(self) -> str:
-        """`.json` for `A.JSON.gz`."""
+        """The extension below any compression, in lower case: `.json` for `A.JSON.gz`."""
         name = PurePosixPath(self.name.lower())
-        while name.suffix in _PACKED_SUFFIXES:
+        while name.suffix in _COMPRESSED_SUFFIXES:
             name = PurePosixPath(name.stem)
         return name.suffix
 
@@ -64,17 +62,17 @@ class DataFile:
             if self.member:
                 member = stack.enter_context(zipfile.ZipFile(stream)).open(self.member)
                 stream = as_stream(_limited(blocks_of(stack.enter_context(member)), self.stored))
-            for packing in self.packings:
-                stream = as_stream(_limited(packing(stream), self.stored))
+            for codec in self.codecs:
+                stream = as_stream(_limited(codec(stream), self.stored))
             yield stream
 
     def head(self, size: int) -> bytes:
         with self.open() as stream:
             return stream.read(size)
 
-    def check_unpacked_size(self, head: bytes) -> None:
-        """Reading would meet the limit anyway, but only after parsing all that comes before it."""
-        if self.packings and len(zlib.compress(head, 1)) * _SUSPECT_RATIO < len(head):
+    def check_decompressed_size(self, head: bytes) -> None:
+        """Checks a suspiciously compressible file early. Reading would hit the limit only after parsing up to it."""
+        if self.codecs and len(zlib.compress(head, 1)) * _SUSPECT_RATIO < len(head):
             deque(self.blocks(), maxlen=0)
 
     def blocks(self) -> Iterator[bytes]:
@@ -88,23 +86,23 @@ def in_memory(stored: InputFile) -> InputFile:
 
 
 def data_files_in(stored: InputFile) -> list[DataFile]:
-    """Packing is told from the content, since a download may unpack a file and leave its name."""
+    """Detects compression from the content, since a download may decompress a file and keep its name."""
     plain = DataFile(stored)
     if not plain.head(4).startswith((ZIP_MAGIC, _EMPTY_ZIP_MAGIC)):
-        return [_with_packings(plain)]
-    files = list(map(_with_packings, _members(plain)))
-    # The archive declares its members' sizes, but not what those that are packed again hold between them.
-    deque(_limited((block for file in files if file.packings for block in file.blocks()), stored), maxlen=0)
+        return [_with_codecs(plain)]
+    files = list(map(_with_codecs, _members(plain)))
+    # The archive declares its members' sizes, but not the total size of those that are themselves compressed.
+    deque(_limited((block for file in files if file.codecs for block in file.blocks()), stored), maxlen=0)
     return files
 
 
-def _with_packings(file: DataFile) -> DataFile:
-    """Firehose compresses what CloudWatch Logs has compressed already."""
+def _with_codecs(file: DataFile) -> DataFile:
+    """Detects each layer of compression. Firehose, for one, compresses what CloudWatch Logs already has."""
     with file.open() as stream:
-        packing = packing_of(stream)
-    if packing and len(file.packings) == MAX_PACKINGS:
-        raise BadFileError(f"it is packed more than {MAX_PACKINGS} times over, which is the limit")
-    return _with_packings(replace(file, packings=(*file.packings, packing))) if packing else file
+        codec = codec_of(stream)
+    if codec and len(file.codecs) == MAX_NESTED_CODECS:
+        raise BadFileError(f"it is compressed more than {MAX_NESTED_CODECS} times over, which is the limit")
+    return _with_codecs(replace(file, codecs=(*file.codecs, codec))) if codec else file
 
 
 def _members(archive: DataFile) -> list[DataFile]:
@@ -115,7 +113,7 @@ def _members(archive: DataFile) -> list[DataFile]:
         return [archive]  # A workbook.
     if len(entries) > MAX_ARCHIVE_MEMBERS:
         raise BadFileError(f"it holds more than {MAX_ARCHIVE_MEMBERS:,} files, which is the limit")
-    check_unpacked(sum(entry.file_size for entry in entries), archive.stored.size)
+    check_decompressed(sum(entry.file_size for entry in entries), archive.stored.size)
     if any(entry.flag_bits & 1 for entry in entries):
         raise BadFileError("it is a zip archive with a password, which cannot be read. Deliver it without one")
     names = sorted(entry.filename for entry in entries if entry.file_size and _is_data(entry.filename))
@@ -138,15 +136,15 @@ def _open_stored(file: InputFile) -> Iterator[IO[bytes]]:
         with s3_object.opened(file.uri, file.size) as raw:
             yield io.BufferedReader(raw, BLOCK)
     else:
-        # As bytes, so that the locale has no say.
+        # The path is in bytes, so that the locale cannot affect it.
         with open((path or file.uri).encode("utf-8", "surrogateescape"), "rb") as stream:
             yield stream
 
 
-def _limited(blocks: Iterable[bytes], packed: InputFile) -> Iterator[bytes]:
-    """Stops a stream that unpacks to too much. A gzip file does not declare its size."""
+def _limited(blocks: Iterable[bytes], stored: InputFile) -> Iterator[bytes]:
+    """Stops a stream that decompresses to too much, since a gzip file does not declare its size."""
     seen = 0
     for block in blocks:
         seen += len(block)
-        check_unpacked(seen, packed.size)
+        check_decompressed(seen, stored.size)
         yield block

@@ -14,24 +14,24 @@ MAX_COLUMNS = 5_000
 # In characters: one line, field, JSON record or XML record. In bytes: one block of Avro, Snappy or LZ4.
 MAX_RECORD = 64 * MIB
 MAX_ARCHIVE_MEMBERS = 10_000
-# As gzip inside gzip is two.
-MAX_PACKINGS = 3
-MAX_UNPACKED = 50 * GIB
-# Beyond this size, an archive may unpack to no more than MAX_PACKING_RATIO times its own.
-FREELY_UNPACKED = 512 * MIB
-MAX_PACKING_RATIO = 200
+# Gzip inside gzip counts as two.
+MAX_NESTED_CODECS = 3
+MAX_DECOMPRESSED = 50 * GIB
+# Beyond this size, a file may decompress to no more than MAX_COMPRESSION_RATIO times its own.
+FREELY_DECOMPRESSED = 512 * MIB
+MAX_COMPRESSION_RATIO = 200
 MAX_WORKBOOK = 256 * MIB
-MAX_WORKBOOK_UNPACKED = 2 * GIB
+MAX_WORKBOOK_DECOMPRESSED = 2 * GIB
 
 DELIVER_AGAIN = "Deliver it again, or withdraw it with input_spec.exclude"
 
 
 class BadFileError(BuildError):
-    """What is wrong with one file. Whoever knows the file's name puts it in front."""
+    """A fault of one file. The caller that knows the file's name adds it to the message."""
 
     def __init__(self, message: str, runbook: str = "bad-file-loaded", likely_spec: Mapping[str, Any] = {}) -> None:
         super().__init__(message, runbook)
-        # For a doubt: the `input_spec` that probably settles it.
+        # For an ambiguous file: the `input_spec` that probably settles it.
         self.likely_spec = likely_spec
 
 
@@ -40,13 +40,18 @@ def check_columns(count: int) -> None:
         raise BadFileError(f"it has more than {MAX_COLUMNS:,} columns or fields, which is the limit. Split it up")
 
 
-def check_unpacked(size: int, packed_size: int) -> None:
-    if size > (limit := min(MAX_UNPACKED, max(FREELY_UNPACKED, MAX_PACKING_RATIO * packed_size))):
-        raise BadFileError(f"it unpacks to more than {limit // MIB:,} MiB, which is its limit. Deliver smaller files")
+def check_decompressed(size: int, stored_size: int) -> None:
+    if size > (limit := min(MAX_DECOMPRESSED, max(FREELY_DECOMPRESSED, MAX_COMPRESSION_RATIO * stored_size))):
+        raise BadFileError(
+            f"it decompresses to more than {limit // MIB:,} MiB, which is its limit. Deliver smaller files"
+        )
 
 
-def check_workbook(size: int, unpacked_size: int = 0) -> None:
-    for found, limit, verb in ((size, MAX_WORKBOOK, "takes"), (unpacked_size, MAX_WORKBOOK_UNPACKED, "unpacks to")):
+def check_workbook(size: int, decompressed_size: int = 0) -> None:
+    for found, limit, verb in (
+        (size, MAX_WORKBOOK, "takes"),
+        (decompressed_size, MAX_WORKBOOK_DECOMPRESSED, "decompresses to"),
+    ):
         if found > limit:
             raise BadFileError(f"it {verb} more than {limit // MIB:,} MiB, the limit for a workbook. Deliver it as CSV")
 

@@ -1,7 +1,5 @@
 """Decides which of a file's columns become which of the table's."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,12 +7,12 @@ from dataclasses import dataclass
 from functools import lru_cache, reduce
 from itertools import product
 
-from glue_lake.core.members import told_apart
+from glue_lake.core.catalog_types import disambiguated
 from glue_lake.core.shapes import TEXT, Shape, members_of
 from glue_lake.readers.files.limits import BadFileError
 from glue_lake.readers.files.names import cleaned, comparable, is_reserved, table_name
 from glue_lake.readers.files.options import MappingRow, Options
-from glue_lake.readers.files.path_columns import beside
+from glue_lake.readers.files.path_columns import path_column_names
 
 # A column's name, and then those of the members below it.
 Path = tuple[str, ...]
@@ -35,10 +33,10 @@ class Mapped:
 
 
 def map_file(columns: Mapping[str, Shape], options: Options, *, sparse: bool = False) -> Mapped:
-    """Change events and fixed-width fields keep their names here: the first are mapped later, the second were."""
+    """Maps a file's columns. Change events are mapped later, and fixed-width fields already have their names."""
     own = list(columns)
     if columns:
-        columns = {**columns, **dict.fromkeys(beside(columns, options.from_path), TEXT)}
+        columns = {**columns, **dict.fromkeys(path_column_names(columns, options.from_path), TEXT)}
     if options.keeps_names or options.cdc or options.format == "fixed":
         return Mapped({name: (name,) for name in columns})
     mapped = map_columns(columns, options, sparse=sparse)
@@ -48,9 +46,9 @@ def map_file(columns: Mapping[str, Shape], options: Options, *, sparse: bool = F
 
 
 def _refuse_renamed(mapped: Mapped, names: Sequence[str], sparse: bool) -> None:
-    """A column with a new name would be dropped, and the table would get nulls in its place.
+    """Refuses a file in which a column seems renamed. It would be dropped, and the table would get nulls for it.
 
-    Records leave out fields at will, so for them only a similar name counts. A position cannot be renamed.
+    Sparse records may omit any field, so for them only a similar name counts. A position cannot be renamed.
     """
     for source, path in product(mapped.missed, mapped.unmapped):
         if path[0] in names and not re.fullmatch(r"_c\d+", source) and (not sparse or _is_alike(source, path)):
@@ -63,13 +61,13 @@ def _refuse_renamed(mapped: Mapped, names: Sequence[str], sparse: bool) -> None:
 
 
 def _is_alike(source: str, path: Path) -> bool:
-    """As `amount` is to `amountGbp`, and `user.id` to `user_id`."""
+    """Whether two names are as alike as `amount` and `amountGbp`, or `user.id` and `user_id`."""
     wanted, found = (re.findall(r"[^\W_]+", _CAMEL_HUMP.sub(" ", name).lower()) for name in (source, ".".join(path)))
     return "".join(wanted) == "".join(found) or (len(source_path(source)) == len(path) and {*wanted} <= {*found})
 
 
 def map_columns(columns: Mapping[str, Shape], options: Options, *, sparse: bool = False) -> Mapped:
-    """`sparse` is for a format whose records leave out what they lack: a day, not a file, must then satisfy strict."""
+    """`sparse` is for records that omit fields. A strict mapping is then checked for the day, and not for each file."""
     if not options.mapping or not columns:
         return _cleaned(tuple(columns))
     return _mapped(tuple(_paths(columns)), options.mapping, options.strict_mapping and not sparse)
@@ -80,7 +78,7 @@ def shape_at(columns: Mapping[str, Shape], path: Path) -> Shape:
 
 
 def source_path(source: str) -> Path:
-    """The segments of `` `car`.`vin` `` or of `car.vin`."""
+    """Splits `` `car`.`vin` `` or `car.vin` into its segments."""
     if not re.fullmatch(rf"(?:{_SEGMENT})(?:\.(?:{_SEGMENT}))*", source):
         return (source,)
     return tuple(bare or quoted.replace("``", "`") for quoted, bare in re.findall(_SEGMENT, source))
@@ -106,7 +104,7 @@ def _cleaned(names: tuple[str, ...]) -> Mapped:
     for name, dest in zip(names, plain, strict=True):
         # None of them keeps the name, or a step that protects it would pass over the others.
         if uses[dest] > 1:
-            dest = told_apart(dest, name)
+            dest = disambiguated(dest, name)
             notes.append(f'the column "{name}" is loaded as {dest}, since another cleans to the same name')
         elif is_reserved(cleaned(name)):
             notes.append(f'the column "{name}" is loaded as {dest}, since the lake uses its name')

@@ -45,7 +45,7 @@ class Options:
     data_address: str = "A1"
     sheet_header: bool = True
     password: str | None = field(default=None, repr=False)
-    # The options that the configuration spells out although they are the default, which settles a doubt.
+    # The options that the configuration sets to their default. That settles an ambiguity.
     stated: Collection[str] = ()
     folder_columns: bool = False
     # The layout's `{name}` parts, and the pattern whose groups they are.
@@ -58,12 +58,12 @@ class Options:
     keeps_malformed: bool = False
     # Whether columns keep the file's own names, as when a mapping is yet to be suggested.
     keeps_names: bool = False
-    # The mapped columns, in lower case, whose values need not be looked at.
+    # The mapped columns, in lower case, whose types need not be inferred.
     uninferred: frozenset[str] = frozenset()
     # The columns that the path of the file at hand adds to its own.
     from_path: tuple[str, ...] = ()
-    # Whether the spans of the file at hand go to tasks of their own, or are looked through in turn.
-    spreads: bool = True
+    # Whether this file's spans are profiled by tasks of their own, rather than in turn.
+    in_parallel: bool = True
 
     @staticmethod
     def of(recipe: CleanseRecipe) -> Options:

@@ -1,7 +1,5 @@
 """Columns whose values are in a file's path: the `{name}` parts of a layout, and `key=value` folders."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -25,10 +23,12 @@ class PathColumn:
     def value_in(self, path: str) -> str | None:
         found = re.search(self.pattern, path)
         text = found[self.group] if found else ""
-        return None if text in ("", NULL_PARTITION) else unquote(text) if self.is_escaped else text
+        if text in ("", NULL_PARTITION):
+            return None
+        return unquote(text) if self.is_escaped else text
 
     def sql(self, path: str) -> str:
-        """`path` is SQL too."""
+        """Returns SQL for the value. `path` is SQL too."""
         found = f"regexp_extract({path}, {text_literal(self.pattern)}, {self.group})"
         text = f"nullif(nullif({found}, ''), '{NULL_PARTITION}')"
         escaped = f"regexp_replace(replace({text}, '+', '%2B'), '%(?![0-9A-Fa-f]{{2}})', '%25')"
@@ -46,14 +46,14 @@ def path_columns(path: str, options: Options) -> list[PathColumn]:
     return [*named, *(PathColumn(key, f"(?:^|/){re.escape(key)}=([^/]*)/", is_escaped=True) for key in keys)]
 
 
-def beside(own: Iterable[str], names: Sequence[str]) -> Iterator[str]:
-    """The names that path columns get among a file's own. Where the file has one of that name, both are kept."""
+def path_column_names(own: Iterable[str], names: Sequence[str]) -> Iterator[str]:
+    """Yields the names of path columns. One that the file has too gets a prefix, so that both are kept."""
     taken = set(map(comparable, own)) if names else set()
     return (f"folder_{name}" if comparable(name) in taken else name for name in names)
 
 
 def with_path_columns_mapped(options: Options, files: Iterable[InputFile]) -> Options:
-    """They were asked for by name, so a mapping need not name them again. A strict one names every column."""
+    """Adds the path columns to a mapping, since the user has already named them. A strict one must list them."""
     if not options.mapping or options.strict_mapping or not (options.path_names or options.folder_columns):
         return options
     taken = {comparable(name) for row in options.mapping for name in (row.source, row.dest or "")}
@@ -71,7 +71,7 @@ def unused_folder_notes(files: Iterable[InputFile], options: Options) -> list[st
 
 
 def name_sql(stored: InputFile) -> str:
-    """SQL for the file's path below the day's folder, which is the same for all files of one depth."""
+    """Returns SQL for the file's path below the day's folder. It is the same for all files of one depth."""
     if not stored.uri.endswith(f"/{stored.name}"):
         return text_literal(stored.name)
     return path_end_sql(stored.name.count("/") + 1)

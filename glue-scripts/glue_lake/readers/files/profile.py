@@ -26,7 +26,7 @@ Item = TypeVar("Item")
 
 
 def in_batches(rows: Iterable[Item], size_of: Callable[[Item], int]) -> Iterator[list[Item]]:
-    """Each is as much as a chunk holds."""
+    """Groups rows into lists of the size of a chunk."""
     batch, size = list[Item](), 0
     for row in rows:
         batch.append(row)
@@ -49,7 +49,7 @@ class Chunk:
     malformed: Mapping[int, str] = field(default_factory=dict)
 
     def texts(self, path: Path, kind: DataType) -> Any:
-        """As an Arrow array."""
+        """Returns a column's values as an Arrow array of strings."""
         values = self.column(path[0])
         if isinstance(values, pa.Array):
             if len(path) == 1 and isinstance(kind, AtomicType):
@@ -79,10 +79,10 @@ class Native:
 
 @dataclass(frozen=True)
 class FileProfile:
-    """Of a file, or of a member of an archive."""
+    """What profiling has found in a file, or in a member of an archive."""
 
     file: DataFile
-    # The format, for people.
+    # The format's name, for messages.
     format: str
     columns: Mapping[str, Shape]
     mapped: Mapped
@@ -102,7 +102,7 @@ class FileProfile:
     path_columns: tuple[str, ...] = ()
     # False for a manifest or checksum, which has only its note.
     is_data: bool = True
-    # Of a manifest: the path of each file that it lists, and whether that must be there.
+    # For a manifest: the path of each file that it lists, and whether that file is mandatory.
     listed: Mapping[str, bool] | None = None
     # For Parquet that Spark can decode only with its slower reader.
     needs_row_reader: bool = False
@@ -111,7 +111,7 @@ class FileProfile:
         return (chunk for part in self.parts for chunk in part.chunks())
 
     def with_constant(self, name: str, value: str | None, sql: str) -> FileProfile:
-        """With a further column that has one value for the whole file, which `sql` gives too."""
+        """Adds a column that has one value for the whole file. `sql` gives the same value to Spark's own reader."""
         return replace(
             self,
             columns={**self.columns, name: shape_of_type(STRING)},

@@ -1,4 +1,4 @@
-"""Reads an object in S3 as a file. Hadoop's file systems are out of an executor's reach from Python."""
+"""Reads an S3 object as a file, since Python on an executor cannot reach Hadoop's file systems."""
 
 from __future__ import annotations
 
@@ -12,9 +12,9 @@ from typing import Any
 
 from glue_lake.readers.files.limits import MIB
 from glue_lake.runtime.service_faults import ServiceError, s3_fault
-from glue_lake.runtime.settings import aws_region, most_attempts
+from glue_lake.runtime.settings import aws_region, max_attempts
 
-# A file is opened several times before it is read through, each time for less than this.
+# This much of an object is cached, since its start is read several times before it is read through.
 KEPT_HEAD = 4 * MIB
 
 _shared: ContextVar[S3Object | None] = ContextVar("shared", default=None)
@@ -53,7 +53,7 @@ class S3Object:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """A fault of S3 comes out as such, whatever a parser has made of it."""
+        """Raises any fault of S3 again, since a parser may have turned it into an error about the file."""
         if self._reader:
             self._reader.close()
         if self._fault:
@@ -84,9 +84,8 @@ class S3Object:
             self._fault = s3_fault(416, "")
         except (OSError, ConnectError, HTTPClientError) as error:
             reply = getattr(error.__cause__, "response", None)
-            status, code = (
-                (reply["ResponseMetadata"]["HTTPStatusCode"], reply["Error"]["Code"]) if reply else (None, "")
-            )
+            status = reply["ResponseMetadata"]["HTTPStatusCode"] if reply else None
+            code = reply["Error"]["Code"] if reply else ""
             self._fault = s3_fault(status, code or type(error).__name__)
         except BotoCoreError as error:
             self._fault = ServiceError(f"the job cannot call S3: {error}")
@@ -122,7 +121,7 @@ def s3_client() -> Any:
     import boto3
     from botocore.config import Config
 
-    retries = {"mode": "standard", "total_max_attempts": most_attempts()}
+    retries = {"mode": "standard", "total_max_attempts": max_attempts()}
     return boto3.session.Session().client(
         "s3", region_name=aws_region(), config=Config(retries=retries, max_pool_connections=64)
     )

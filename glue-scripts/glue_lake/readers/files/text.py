@@ -1,6 +1,4 @@
-"""Turns a file's bytes into text. Nothing is detected: see `stated_encoding`."""
-
-from __future__ import annotations
+"""Decodes a file's bytes. The encoding is never guessed: see `stated_encoding`."""
 
 import codecs
 import io
@@ -10,9 +8,9 @@ from dataclasses import replace
 from typing import IO
 
 from glue_lake.readers.files.binary import refuse_unless_text
+from glue_lake.readers.files.compression import as_stream, blocks_of
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import MAX_RECORD, BadFileError
-from glue_lake.readers.files.packing import as_stream, blocks_of
 
 UTF8 = "utf-8"
 HEAD_SIZE = 256 * 1024
@@ -35,7 +33,7 @@ codecs.register_error("mark", lambda error: (_BAD_BYTE, error.end))
 
 
 def stated_encoding(head: bytes, configured: str | None) -> str:
-    """The byte-order mark's, or else the configured one, or else UTF-8."""
+    """Returns the encoding of the byte-order mark, or else the configured one, or else UTF-8."""
     name = next((name for bom, name in _BOMS if head.startswith(bom)), configured or UTF8)
     try:
         name = codecs.lookup(name).name.removesuffix("-sig")
@@ -46,16 +44,16 @@ def stated_encoding(head: bytes, configured: str | None) -> str:
 
 
 def as_text(file: DataFile, head: bytes, configured: str | None, delimiter: str | None = None) -> DataFile:
-    """The file with its encoding. `delimiter` may be a control character, which then is no sign of a binary file."""
+    """Sets the file's encoding, and refuses a binary file. A `delimiter` that is a control character is allowed for."""
     file = replace(file, encoding=stated_encoding(head, configured))
     start = head.decode(file.encoding, "replace").replace(delimiter or ",", ",")
-    refuse_unless_text("" if file.packings else file.name, head, start, has_encoding=bool(configured))
+    refuse_unless_text("" if file.codecs else file.name, head, start, has_encoding=bool(configured))
     return file
 
 
 @contextmanager
 def open_text(file: DataFile, start: int = 0, end: int | None = None, errors: str = "strict") -> Iterator[IO[str]]:
-    """Without the byte-order mark, and with line ends as they are. `start` and `end` are in bytes."""
+    """Opens text without its byte-order mark, and with line ends unchanged. `start` and `end` are in bytes."""
     is_ebcdic = b"\x25".decode(file.encoding, "replace") == "\n"
     with file.open() as stream:
         if start:
@@ -73,7 +71,7 @@ def open_text(file: DataFile, start: int = 0, end: int | None = None, errors: st
 
 
 def _undecodable(file: DataFile) -> BadFileError:
-    """Nearly any bytes decode in any code page, so only a person can say which is meant."""
+    """Nearly any bytes decode in any code page, so the error asks the user which is meant."""
     line = first_line(file, lambda text: _BAD_BYTE in text)
     return BadFileError(
         f"{line} is not valid {file.encoding.upper()}, or is cut off. {_SET_ENCODING} "
@@ -83,7 +81,7 @@ def _undecodable(file: DataFile) -> BadFileError:
 
 
 def first_line(file: DataFile, is_at_fault: Callable[[str], bool]) -> str:
-    """For a message. Only this reading counts lines, so that no other need."""
+    """Finds the first line at fault, for a message. Counting lines only here keeps normal reading fast."""
     with open_text(file, errors="mark") as text:
         lines = enumerate(iter(lambda: text.readline(MAX_RECORD + 1), ""), start=1)
         return next(f"line {number:,}" for number, line in lines if is_at_fault(line))

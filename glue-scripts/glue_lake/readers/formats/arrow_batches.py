@@ -1,7 +1,5 @@
 """Files that declare their types, read as Arrow batches: each value becomes the text that Spark casts to its type."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Callable, Collection, Iterator
 from datetime import UTC, date, datetime, time, timedelta
@@ -46,7 +44,7 @@ _NOT_FINITE = {"nan": "NaN", "inf": "Infinity", "-inf": "-Infinity"}
 
 
 def profile_batches(file: DataFile, format_: str, schema: Any, batches: Batches, options: Options) -> FileProfile:
-    """`schema` is Arrow's."""
+    """Profiles a file from its Arrow schema."""
     columns = {field.name: shape_of_type(spark_type(field.type)) for field in schema}
     check_columns(sum(map(count_fields, columns.values())))
     if len(columns) < len(schema):
@@ -56,7 +54,7 @@ def profile_batches(file: DataFile, format_: str, schema: Any, batches: Batches,
 
 
 def spark_type(kind: Any, depth: int = 1, nanos: T.DataType = _TIMESTAMP) -> T.DataType:
-    """What Spark has no type for, such as a time of day or a union, is text: JSON, where it is nested."""
+    """Converts an Arrow type. One that Spark lacks, such as a time of day or a union, is text, or JSON if nested."""
     if depth > MAX_DEPTH:
         raise too_deep()
     if isinstance(kind, pa.BaseExtensionType):
@@ -81,7 +79,7 @@ def spark_type(kind: Any, depth: int = 1, nanos: T.DataType = _TIMESTAMP) -> T.D
 
 
 def types_in(kind: Any) -> Iterator[Any]:
-    """An Arrow type, and all that it is made of."""
+    """Yields an Arrow type and every type inside it."""
     yield kind
     if isinstance(kind, pa.BaseExtensionType):
         yield from types_in(kind.storage_type)
@@ -115,9 +113,9 @@ def _column(batch: Any, nulls: Collection[str], name: str) -> Any:
 
 
 def _times(values: Any) -> Any:
-    """A time with no zone gets none, so that Spark reads it in the feed's."""
+    """Prints dates and times. A time with no zone gets none, so that Spark reads it in the feed's zone."""
     is_instant = bool(getattr(values.type, "tz", None))
-    # Arrow prints a timestamp much sooner without its zone, and then in UTC.
+    # Arrow prints a timestamp much faster without its zone, and then prints it in UTC.
     texts = (values.cast(pa.timestamp(values.type.unit)) if is_instant else values).cast(pa.string())
     # Arrow prints "<value out of range>", which Spark would take for null.
     if pc.starts_with(texts, "<").true_count:

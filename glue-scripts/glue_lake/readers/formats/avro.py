@@ -4,8 +4,6 @@ Neither gets the whole file. Both would decompress a block to any size, and arro
 has more bytes than its records take.
 """
 
-from __future__ import annotations
-
 import bz2
 import io
 import json
@@ -22,10 +20,10 @@ import fastavro
 import pyarrow as pa
 from fastavro.read import HEADER_SCHEMA
 
+from glue_lake.readers.files.compression import snappy_block
 from glue_lake.readers.files.data_file import AVRO_MAGIC, DataFile
-from glue_lake.readers.files.limits import MAX_RECORD, MIB, BadFileError, check_unpacked, too_long
+from glue_lake.readers.files.limits import MAX_RECORD, MIB, BadFileError, check_decompressed, too_long
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.packing import snappy_block
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.formats.arrow_batches import profile_batches
 
@@ -83,8 +81,10 @@ def _batches(file: DataFile) -> Iterator[Any]:
             block: Any = fastavro.schemaless_reader(stream, _BLOCK)
             content = _decompressed(block["data"], codec)
             total += len(content)
-            check_unpacked(total, file.stored.size)
-            if block["sync"] != header["sync"] or not bool(content) <= block["count"] <= len(content):
+            check_decompressed(total, file.stored.size)
+            # Each record takes at least one byte.
+            is_plausible = 0 < block["count"] <= len(content) if content else block["count"] == 0
+            if block["sync"] != header["sync"] or not is_plausible:
                 raise ValueError
             if content:
                 blocks.append((block["count"], content))
@@ -95,7 +95,7 @@ def _batches(file: DataFile) -> Iterator[Any]:
 
 
 def _decoded(header: Any, blocks: Sequence[tuple[int, bytes]]) -> Any:
-    """Counts and records in turn are an Avro array. The marker after it shows that the records took all their bytes."""
+    """Decodes blocks as one Avro array of records. The sync marker after it shows that they took all their bytes."""
     written, sync = header["meta"]["avro.schema"], header["sync"]
     array = {"type": "array", "items": json.loads(written, object_hook=_as_arrow_takes_it)}
     schema = json.dumps(_record("glue_lake.Batch", rows=array, sync=_SYNC), ensure_ascii=False)
@@ -117,7 +117,7 @@ def _decoded(header: Any, blocks: Sequence[tuple[int, bytes]]) -> Any:
 
 
 def _as_arrow_takes_it(written: dict[str, Any]) -> Any:
-    """For each object in a schema. Writers often get wrong what plays no part in reading, such as defaults."""
+    """Strips a schema's object of what reading does not need, such as defaults, which writers often get wrong."""
     part = {key: written[key] for key in _NEEDED if key in written}
     if (part.get("type"), written.get("logicalType")) in _LOGICAL:
         part["logicalType"] = written["logicalType"]
@@ -142,7 +142,7 @@ def _encoded(schema: Any, value: Any) -> bytes:
 
 @cache
 def _arrow_avro() -> Any:
-    """The compiled part of polars-avro. Its package would import polars, which is 50 MB that the job does not ship."""
+    """Loads only the compiled part of polars-avro. Its package imports polars, 50 MB that the job does not ship."""
     package = find_spec("polars_avro")
     compiled = package and PathFinder.find_spec("polars_avro._avro_rs", package.submodule_search_locations)
     if not compiled:

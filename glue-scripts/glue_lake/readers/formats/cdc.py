@@ -40,7 +40,7 @@ _LOG_POSITION = ("pos", "row", "lsn", "commit_lsn", "change_lsn", "event_serial_
 
 
 def refuse_rows_as_text(columns: Mapping[str, Shape]) -> None:
-    """Debezium events whose row is not an object would be unwrapped into no column at all."""
+    """Refuses Debezium events whose row is not an object, since they would unwrap to no column at all."""
     payload = columns.get("payload")
     for event in (columns, payload.members if isinstance(payload, Struct) else {}):
         for image in (image for image in ("after", "before") if "op" in event and image in event):
@@ -52,13 +52,13 @@ def refuse_rows_as_text(columns: Mapping[str, Shape]) -> None:
 
 
 def unwrap(df: DataFrame, kind: str) -> DataFrame:
-    """One row an event: the changed row's columns, EVENT_COLUMNS, each `_lake_*` column, and the three above.
+    """Returns a row for each event: its columns, EVENT_COLUMNS, each `_lake_*` column, and the three defined above.
 
     `kind` is "debezium" or "dms". `df` has a file's columns under the file's own names, before mapping: JSON as nested
     structs, whose leaves may be typed or text, or the columns of a DMS CSV or Parquet file. FILE tells a DMS full load
-    from changes. No row is dropped or moved: the caller filters the NO_CHANGE rows, and treats the NOT_AN_EVENT rows
-    as malformed. Debezium events with the schema envelope cost one Spark job, to find the schemas; the columns decoded
-    by them come back as decimal, date or timestamp.
+    from changes. No row is dropped or moved: the caller filters the NO_CHANGE rows, and treats the NOT_AN_EVENT rows as
+    malformed. Debezium events with the schema envelope cost one Spark job, to find the schemas; the columns decoded by
+    them come back as decimal, date or timestamp.
     """
     record = _Member(None, StructType([field for field in df.schema if not field.name.startswith(HIDDEN_PREFIX)]))
     if kind == "debezium":
@@ -124,27 +124,29 @@ class _Member:
 
 def _debezium(df: DataFrame, record: _Member) -> _Events:
     """A file may mix events that have the schema envelope with events that do not."""
-    shapes = [shape for shape in (record["payload"], record) if shape["op"].exists] or [record]
-    code = F.coalesce(*(shape["op"].text for shape in shapes))
+    envelopes = [envelope for envelope in (record["payload"], record) if envelope["op"].exists] or [record]
+    code = F.coalesce(*(envelope["op"].text for envelope in envelopes))
     is_bare = record["op"].value.isNotNull()
     decode = decoders(df, record["schema"].value) if record["schema"]["fields"].exists else {}
 
     def columns(is_before: Column, *named_by: str) -> dict[str, Column]:
         images = [
-            (shape[image], (is_bare if shape is record else ~is_bare) & (is_before == F.lit(image == "before")))
+            (envelope[image], (is_bare if envelope is record else ~is_bare) & (is_before == F.lit(image == "before")))
             for image in ("after", "before")
-            for shape in shapes
+            for envelope in envelopes
         ]
-        names = {name.lower(): name for image in named_by for shape in shapes for name in shape[image].names}.values()
+        names = {
+            name.lower(): name for image in named_by for envelope in envelopes for name in envelope[image].names
+        }.values()
         row = {name: _one_of([(image[name], applies) for image, applies in images]) for name in names}
         return {name: decode[name](value) if name in decode else value for name, value in row.items()}
 
     def source(name: str) -> Column:
-        return F.coalesce(*(shape["source"][name].text for shape in shapes))
+        return F.coalesce(*(envelope["source"][name].text for envelope in envelopes))
 
-    sent_at = F.coalesce(*(shape["ts_ms"].text for shape in shapes))
+    sent_at = F.coalesce(*(envelope["ts_ms"].text for envelope in envelopes))
     millis = F.coalesce(source("ts_ms"), sent_at).cast("bigint")
-    has_row = F.coalesce(*(shape[image].text for shape in shapes for image in ("after", "before"))).isNotNull()
+    has_row = F.coalesce(*(envelope[image].text for envelope in envelopes for image in ("after", "before"))).isNotNull()
     return _Events(
         row=columns(code == "d", "after", "before"),
         before=columns(F.lit(True), "before"),
@@ -167,19 +169,19 @@ def _sequence(source: Callable[[str], Column]) -> Column:
 
 
 def _numbered(text: Column, separator: str) -> Column:
-    """A name that ends in a number, such as a file's or a GTID, with that number padded."""
+    """Pads the number at the end of a name, such as a file's or a GTID, so that names sort."""
     return F.regexp_replace(F.regexp_replace(text, r"[-.:](\d+)$", f"#{'0' * 20}$1"), r"#0*(\d{20})$", f"{separator}$1")
 
 
 def _only_envelope(record: _Member) -> Column:
-    """A tombstone or a heartbeat has nothing else. A row that was never wrapped has, and must not vanish quietly."""
+    """True for a tombstone or a heartbeat. A row that was never wrapped has other fields, and must not vanish."""
     envelope = ("schema", "payload", "source", "ts_ms", "transaction")
     others = [record[name].text for name in record.names if name not in envelope]
     return F.coalesce(*others).isNull() if others else F.lit(True)
 
 
 def _one_of(choices: list[tuple[_Member, Column]]) -> Column:
-    """Each image's types were inferred apart, and a member that is always null in one is taken for text there."""
+    """Picks the image that applies, in a common type. A member that is always null in one image is text there."""
     present = [(member.value, member.kind, applies) for member, applies in choices if member.kind is not None]
     kinds = [kind for _, kind, _ in present]
     common = next((kind for kind in kinds if not isinstance(kind, AtomicType)), kinds[0])
@@ -224,7 +226,7 @@ def _dms_file(record: _Member) -> _Events:
 
 
 def _dms_images(data: _Member) -> tuple[dict[str, Column], dict[str, Column]]:
-    """The row, and its before image. That repeats a column as BI_<name>, and would carry a value past its masking."""
+    """Splits the row from its before image, whose BI_<name> columns would carry a value past its masking."""
     row = {name: data[name].value for name in data.names if not (name.startswith("BI_") and data[name[3:]].exists)}
     return row, {name: data[f"BI_{name}"].value for name in row if f"BI_{name}" in data.names}
 

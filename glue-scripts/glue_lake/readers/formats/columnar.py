@@ -1,7 +1,5 @@
 """What Parquet and ORC have in common: only the footer is read beforehand, and Spark reads the rows if it can."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,7 +18,7 @@ _NOT_IN_SPARK = (pa.types.is_null, pa.types.is_float16, pa.types.is_time, pa.typ
 
 
 def left_to_spark(profile: FileProfile, schema: Any, options: Options) -> FileProfile:
-    """Spark's own reader takes the place of Arrow's, unless a mapped column is beyond it. `schema` is Arrow's."""
+    """Hands the file to Spark's own reader, unless that cannot read a mapped column. `schema` is Arrow's."""
     if differ_only_in_case(schema.names) or not _spark_can_open(profile.file.stored.uri):
         return profile
     mapped = {path[0] for path in profile.mapped.paths.values()}
@@ -42,13 +40,13 @@ def left_to_spark(profile: FileProfile, schema: Any, options: Options) -> FilePr
 
 
 def _spark_can_open(uri: str) -> bool:
-    """Spark silently passes over some names, and Hadoop fails on a pattern that has a colon in its path."""
+    """Spark silently skips some names, and Hadoop fails on a pattern that has a colon in its path."""
     is_passed_over = uri.rpartition("/")[2].startswith(("_", ".")) or uri.endswith("._COPYING_")
     return not is_passed_over and (literal_pattern(uri) == uri or ":" not in uri.split("://")[-1])
 
 
 def _with_times(value: str, kind: Any, counts_nanos: bool) -> str:
-    """SQL that makes timestamps of nanoseconds, and reads a time with no zone in the feed's, at any depth."""
+    """Returns SQL that converts nanoseconds, and reads times with no zone in the feed's zone, at any depth."""
     inner = partial(_with_times, counts_nanos=counts_nanos)
     if not any(pa.types.is_timestamp(one) and (one.unit == "ns" or not one.tz) for one in types_in(kind)):
         return value

@@ -12,7 +12,7 @@ from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
 from glue_lake.core.shapes import MAX_PRECISION
-from glue_lake.runtime.errors import raised
+from glue_lake.runtime.errors import error_column
 
 Decode = Callable[[Column], Column]
 # A schema from the data, or one of its fields, which is a schema too.
@@ -23,25 +23,25 @@ _LAST, _FIRST = "9999-12-31 23:59:59Z", "0001-01-01 00:00:00Z"
 
 
 def _date(days: Column) -> Column:
-    """An infinite date's number has overflowed, in one way in a snapshot and in another in the log."""
+    """Decodes days since 1970. Infinity's number has overflowed, differently in a snapshot and in the log."""
     end = F.when(days.isin(-2147472692, -622191234, -622191233), _LAST).when(days.isin(-2147472691, -625821272), _FIRST)
     return F.coalesce(end.cast("date"), F.when(F.abs(days) < 10**8, F.date_from_unix_date(days.cast("int"))))
 
 
 def _timestamp(encoded: Column, finite: Column) -> Column:
-    """Infinity is a word, or in any unit a number near the end of 64 bits."""
+    """Returns `finite` unless the value is infinity: a word, or in any unit a number near the end of 64 bits."""
     end = F.when(encoded.cast("string").startswith("-"), _FIRST).otherwise(_LAST).cast("timestamp")
     return F.when(encoded.cast("string").rlike(r"^[-+]?((?i)infinity|922337203\d{10})$"), end).otherwise(finite)
 
 
 def _from_micros(micros: Column) -> Column:
-    """The count is of a clock's reading, which names no zone, and so is in the table's."""
+    """The count is of a local time that names no zone, so it is read in the table's zone."""
     reading = F.when(F.abs(micros) < 9 * 10**18, F.timestamp_micros(micros.cast("bigint")))
     return F.to_utc_timestamp(reading, F.current_timezone())
 
 
 def _time_of_day(micros: Column) -> Column:
-    """As text: Spark has no type for it, and MySQL's TIME may be negative or longer than a day."""
+    """Returns text, since Spark has no type for it, and MySQL's TIME may be negative or longer than a day."""
     size = F.abs(micros.cast("bigint"))
     parts = (F.floor(size / 3_600_000_000), F.floor(size / 60_000_000) % 60, F.floor(size / 1_000_000) % 60)
     text = F.format_string("%s%02d:%02d:%02d.%06d", F.when(micros < 0, "-").otherwise(""), *parts, size % 1_000_000)
@@ -53,7 +53,7 @@ def _whole(value: Column) -> Column:
 
 
 def _variable_scale_decimal(value: Column) -> Column:
-    """As text, since each value has a scale of its own and no one decimal type holds them all."""
+    """Returns text, since each value has a scale of its own and no one decimal type holds them all."""
     scale = value["scale"].cast("int")
 
     def pointed(unscaled: Column) -> Column:
@@ -112,7 +112,7 @@ class _Encoding:
 
 
 def decoders(df: DataFrame, schema: Column) -> dict[str, Decode]:
-    """How to decode each encoded column. Each event follows its own schema, since a column can be altered midway."""
+    """Returns a decoder for each encoded column. Each event follows its own schema, since a column can be altered."""
     text = F.to_json(schema)
     version = F.xxhash64(text)
     versions: dict[str, dict[_Encoding, list[int]]] = {}
@@ -133,7 +133,9 @@ def _row_fields(schema: ConnectSchema) -> Sequence[ConnectSchema]:
 
 def _decode(name: str, encodings: Mapping[_Encoding, Sequence[int]], version: Column, value: Column) -> Column:
     kinds = " or ".join(sorted({encoding.name for encoding in encodings if encoding.is_known}))
-    misfit = raised(f'a change event\'s "{name}" is not the {kinds} that its schema says, or is out of range for one')
+    misfit = error_column(
+        f'a change event\'s "{name}" is not the {kinds} that its schema says, or is out of range for one'
+    )
 
     def decoded(encoded: Column) -> Column:
         choices = [
@@ -146,7 +148,7 @@ def _decode(name: str, encodings: Mapping[_Encoding, Sequence[int]], version: Co
 
 
 def _unscaled(encoded: Column) -> Column:
-    """Base64 of a big-endian two's-complement integer. `conv` stops at 64 bits, so it is read 32 at a time."""
+    """Decodes base64 of a big-endian two's-complement integer, 32 bits at a time, since `conv` stops at 64."""
     whole = f"decimal({MAX_PRECISION},0)"
 
     def from_hex(digits: Column) -> Column:
@@ -160,5 +162,5 @@ def _unscaled(encoded: Column) -> Column:
 
 
 def _once(value: Column, use: Decode) -> Column:
-    """`use(value)`. Spark copies an expression into each place that uses it, but not the argument of a lambda."""
+    """Returns `use(value)`, computing `value` once. Spark copies an expression to each use, but not a lambda's."""
     return F.transform(F.array(value), lambda bound: use(bound))[0]

@@ -1,6 +1,4 @@
-"""Delimited files: finds their dialect and header, and looks through their rows."""
-
-from __future__ import annotations
+"""Reads delimited files: finds their dialect and header, and profiles their rows."""
 
 import re
 from collections import deque
@@ -15,19 +13,23 @@ from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import BadFileError, check_columns
 from glue_lake.readers.files.mapping import map_file
 from glue_lake.readers.files.options import Options
+from glue_lake.readers.files.parallel import by_spans
 from glue_lake.readers.files.profile import FileProfile, in_batches
-from glue_lake.readers.files.spread import by_spans
 from glue_lake.readers.files.text import as_text
+from glue_lake.readers.formats.ambiguity import (
+    refuse_ambiguous_delimiter,
+    refuse_ambiguous_header,
+    without_ambiguous_records,
+)
 from glue_lake.readers.formats.cdc import FULL_LOAD
 from glue_lake.readers.formats.dialect import Dialect, declared_delimiter, find_dialect, parse, sample_records
-from glue_lake.readers.formats.doubts import refuse_doubtful_delimiter, refuse_doubtful_header, without_doubtful_records
 from glue_lake.readers.formats.header import is_blank_row
 from glue_lake.readers.formats.regular_csv import Runs, records_in
 from glue_lake.readers.formats.tabular import SAMPLE_ROWS, Layout, Record, TableProfiler, sample_of
 
 # Where DMS puts the operation in a file with no header.
 _OPERATION = "_c0"
-# So many rows in a row do not all have a stray separator.
+# This many longer rows cannot all be due to stray separators.
 _ROWS_THAT_PROVE_A_FIELD = 3
 
 
@@ -37,14 +39,14 @@ class _Table:
         first = list(islice(lines_of(file), skip + SAMPLE_ROWS))
         declared = declared_delimiter(first[0]) if first else None
         # The `sep=` line is skipped too.
-        self.file, self.skipped, self.footer = file, skip + bool(declared), options.skip_footer
+        self.file, self.skipped, self.footer = file, skip + (1 if declared else 0), options.skip_footer
         self.dialect = find_dialect(first[self.skipped :], options, declared or options.delimiter)
 
     def lines(self) -> Iterator[str]:
         return lines_of(self.file, self.skipped, self.footer)
 
     def text(self, layout: Layout, span: Span = WHOLE) -> Cursor:
-        """A later span does not know how many lines come before it, and counts on from the header's."""
+        """Opens a span. A later span does not know how many lines precede it, so it counts on from the header's."""
         if self.footer:
             return Cursor(map("".join, in_batches(self.lines(), len)), self.skipped)
         text = Cursor(line_blocks(self.file, span), layout.header_line if span.start else 0)
@@ -55,7 +57,7 @@ class _Table:
         return records_in(self.text(layout, span), self.dialect, layout, runs or {})
 
 
-class _Reading(NamedTuple):
+class _SpanProfile(NamedTuple):
     span: Span
     profiler: TableProfiler
     last_line: int
@@ -73,7 +75,7 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
 
 def _profile(table: _Table, options: Options) -> FileProfile:
     file, layout = table.file, _layout(table, options)
-    profiler, spans = _look_through(table, layout, options)
+    profiler, spans = _profile_spans(table, layout, options)
     if profiler.has_malformed and not options.header and (wider := _with_gained_fields(table, layout, options)):
         profiler, spans = TableProfiler(table.records(wider), wider, options), {span: {} for span in spans}
     parts = [(span.size_in(file), partial(table.records, profiler.layout, span, runs)) for span, runs in spans.items()]
@@ -81,25 +83,25 @@ def _profile(table: _Table, options: Options) -> FileProfile:
     return replace(profile, settings={"csv": {"delimiter": table.dialect.delimiter}})
 
 
-def _look_through(table: _Table, layout: Layout, options: Options) -> tuple[TableProfiler, dict[Span, Runs]]:
+def _profile_spans(table: _Table, layout: Layout, options: Options) -> tuple[TableProfiler, dict[Span, Runs]]:
     """A large file is cut where records seem to end. The cuts are right if each span, from the first, ends cleanly."""
     find_cut = partial(_cut_between_records, table.dialect, len(layout.names))
     spans = [WHOLE] if table.footer else spans_of_lines(table.file, find_cut)
-    readings = by_spans(partial(_look_through_span, table, layout, options), spans, spreads=options.spreads)
-    profiler, lines = readings[0].profiler, readings[0].last_line
-    for later in readings[1:]:
+    profiles = by_spans(partial(_profile_span, table, layout, options), spans, in_parallel=options.in_parallel)
+    profiler, lines = profiles[0].profiler, profiles[0].last_line
+    for later in profiles[1:]:
         profiler.extend(later.profiler, lines - layout.header_line)
         lines += later.last_line - layout.header_line
-    return profiler, {reading.span: reading.runs for reading in readings}
+    return profiler, {profile.span: profile.runs for profile in profiles}
 
 
-def _look_through_span(table: _Table, layout: Layout, options: Options, span: Span) -> _Reading:
+def _profile_span(table: _Table, layout: Layout, options: Options, span: Span) -> _SpanProfile:
     text, runs = table.text(layout, span), Runs()
     records = records_in(text, table.dialect, layout, runs)
     if span.end is not None:
         records = _ending_cleanly(records, layout)
-    profiler = TableProfiler(without_doubtful_records(records, layout, table.dialect, options), layout, options)
-    return _Reading(span, profiler, text.line, runs)
+    profiler = TableProfiler(without_ambiguous_records(records, layout, table.dialect, options), layout, options)
+    return _SpanProfile(span, profiler, text.line, runs)
 
 
 def _cut_between_records(dialect: Dialect, width: int, lines: Sequence[str]) -> int | None:
@@ -119,7 +121,7 @@ def _ending_cleanly(records: Iterator[Record], layout: Layout) -> Iterator[Recor
 
 
 def _is_plain(record: Record, width: int) -> bool:
-    """Whether it reads the same whatever comes before and after it."""
+    """Whether the record reads the same whatever comes before and after it."""
     is_whole = len(record.cells) >= width and not (record.fault or record.is_unended)
     return is_whole and not is_blank_row(record.cells)
 
@@ -127,8 +129,8 @@ def _is_plain(record: Record, width: int) -> bool:
 def _layout(table: _Table, options: Options) -> Layout:
     sample = sample_of(parse(table.lines(), table.dialect, table.skipped), options, sheet=False)
     if table.dialect.delimiter != "\t":
-        refuse_doubtful_delimiter(sample.records, table.dialect.delimiter, options)
-    refuse_doubtful_header(sample, options)
+        refuse_ambiguous_delimiter(sample.records, table.dialect.delimiter, options)
+    refuse_ambiguous_header(sample, options)
     # Semicolons are what spreadsheets write where the decimal mark is a comma.
     layout = replace(sample.layout, point_may_group=table.dialect.delimiter == ";")
     if sample.records and sample.records[0].fault and options.header:
@@ -145,8 +147,8 @@ def _positions(first: int, count: int) -> tuple[str, ...]:
 
 
 def _with_gained_fields(table: _Table, layout: Layout, options: Options) -> Layout | None:
-    """With no header to say so, a longer row has a new last field if the mapping names it, or the feed keeps it."""
-    width, first = len(layout.names), int(layout.names[0] != _OPERATION)
+    """Widens a layout with no header if longer rows have a field that the mapping names, or that the feed keeps."""
+    width, first = len(layout.names), 0 if layout.names[0] == _OPERATION else 1
     widest, longer, is_kept = width, 0, True
     for record in table.records(layout):
         if not (record.fault or is_blank_row(record.cells)):

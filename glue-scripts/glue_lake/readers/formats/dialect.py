@@ -1,6 +1,4 @@
-"""How a delimited file separates and quotes its fields: finding that out, and parsing by it."""
-
-from __future__ import annotations
+"""Detects how a delimited file separates and quotes its fields, and parses it accordingly."""
 
 import csv
 import re
@@ -33,8 +31,8 @@ class Dialect:
 
     @property
     def own_escape(self) -> str:
-        """Unless quotes are only doubled. With no quotes, the default escape character has nothing to escape."""
-        return self.escape if self.escape not in (self.quote, self.quote or '"') else ""
+        """The escape character, or "" if quotes are only doubled. With no quotes, the default one escapes nothing."""
+        return "" if self.escape == (self.quote or '"') else self.escape
 
     @property
     def separator(self) -> str:
@@ -48,7 +46,7 @@ class Dialect:
 
 
 def declared_delimiter(first_line: str) -> str | None:
-    """From the line `sep=;`, which Excel reads and some exports write."""
+    """Reads the line `sep=;`, which Excel understands and some exports write."""
     found = _SEP_LINE.fullmatch(first_line)
     return found[1] if found else None
 
@@ -66,7 +64,7 @@ def find_dialect(lines: Sequence[str], options: Options, delimiter: str | None) 
 
 
 def _evenness(lines: Sequence[str], dialect: Dialect, options: Options) -> tuple[float, bool, int]:
-    """How well a delimiter makes a table of the lines."""
+    """Scores how well a delimiter makes a table of the lines."""
     records = sample_records(lines, dialect)
     rows = [["?"] if record.fault else record.cells for record in records]
     filled = [row for row in rows if not is_blank_row(row)]
@@ -76,7 +74,7 @@ def _evenness(lines: Sequence[str], dialect: Dialect, options: Options) -> tuple
     if len(top) < 2:
         return (0, False, 0)
     width = usual_width([row for row in filled if len(row) > 1])
-    # As in `12,50` and `Smith, J`.
+    # Commas may be only punctuation, as in `12,50` and `Smith, J`.
     is_punctuation = dialect.delimiter == "," and not re.search(r"(?<!\d),(?! )|,(?![\d ])", "".join(lines))
     return (sum(len(row) == width for row in filled) / len(filled), not is_punctuation, width)
 
@@ -85,14 +83,13 @@ def _is_spaced(lines: Sequence[str], dialect: Dialect) -> bool:
     if dialect.delimiter not in (",", ";") or not dialect.quote:
         return False
     # A quoted field says nothing either way.
-    unquoted = re.sub(
-        f"{re.escape(dialect.quote)}.*?{re.escape(dialect.quote)}", r"\n", "".join(lines), flags=re.DOTALL
-    )
+    quote = re.escape(dialect.quote)
+    unquoted = re.sub(f"{quote}.*?{quote}", r"\n", "".join(lines), flags=re.DOTALL)
     return unquoted.count(f"{dialect.delimiter} ") > 1 and not re.search(rf"{dialect.delimiter}\S", unquoted)
 
 
 def sample_records(lines: Iterable[str], dialect: Dialect, most: int = SAMPLE_ROWS) -> list[Record]:
-    """The first records, as far as they parse. The sample may end in the middle of one."""
+    """Returns the first records, as far as they parse, since the lines may end in the middle of one."""
     sample: list[Record] = []
     with suppress(BadFileError):
         for record in islice(parse(lines, dialect), most):
@@ -141,7 +138,8 @@ def _prepared(line: str, dialect: Dialect) -> str:
     line, escape = line.replace(dialect.delimiter, dialect.separator), dialect.own_escape
     if escape and escape in line:
         meanings = {text: text for text in f"{escape}{dialect.separator}{dialect.quote}\"'\r\n"}
-        meanings |= {} if dialect.quote else _CONTROL_LETTERS
+        if not dialect.quote:
+            meanings |= _CONTROL_LETTERS
         line = re.sub(f"(?s){re.escape(escape)}(.?)", lambda m: escape + meanings.get(m[1], escape + m[1]), line)
     return line + end
 
@@ -159,7 +157,7 @@ def _reader(lines: Iterable[str], dialect: Dialect, *, strict: bool) -> Iterator
 
 
 def _loosely(line: str, dialect: Dialect) -> tuple[list[str], str]:
-    """The fields of a line that is not strictly right, and its fault, unless that is spaces after a closing quote."""
+    """Parses a malformed line. Returns its fields and its fault, which is "" for spaces after a closing quote."""
     tidy = re.sub(rf"(?<={re.escape(dialect.quote)}) +(?={re.escape(dialect.separator)}|[\r\n]|$)", "", line)
     try:
         return next(_reader([tidy], dialect, strict=True)), ""

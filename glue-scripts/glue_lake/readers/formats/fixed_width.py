@@ -1,7 +1,5 @@
 """Fixed-width files, whose fields the mapping lists from left to right."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -77,7 +75,7 @@ class _Table:
 
 
 def _check_lengths(table: _Table) -> tuple[int, list[str]]:
-    """Refuses a file that its widths do not fit. Returns the least length of a sound line, with a note."""
+    """Refuses a file that its widths do not fit. Returns the minimum length of a valid line, and any note."""
     ends = list(accumulate(row.width for row in table.options.mapping))
     # The number of the first line of each length.
     first: dict[int, int] = {}

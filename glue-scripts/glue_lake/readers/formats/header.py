@@ -1,7 +1,5 @@
 """Tells a table's header from the titles and export details that people put above it."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Sequence
@@ -21,14 +19,14 @@ def is_blank_row(row: Row) -> bool:
 
 
 def usual_width(rows: Sequence[Row]) -> int:
-    """The commonest number of fields; of equals, the first."""
+    """Returns the commonest number of fields, or on a tie the first."""
     return Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
 
 
 def find_header(rows: Sequence[Row], options: Options) -> int:
-    """The index of the header among a file's first rows, one of which is not blank.
+    """Returns the index of the header among a file's first rows, one of which is not blank.
 
-    A row is passed over only on evidence, since a header that is taken for a title costs a row of data as well.
+    A row is skipped only on evidence, since a header that is mistaken for a title costs a row of data as well.
     """
     filled = [index for index, row in enumerate(rows) if not is_blank_row(row)]
     named = _named_by_mapping(rows, filled, options)
@@ -38,7 +36,7 @@ def find_header(rows: Sequence[Row], options: Options) -> int:
     for place, index in enumerate(filled[1:_CANDIDATES], start=1):
         reach = max(reach, _extent(rows[filled[place - 1]]))
         after_gap = filled[place - 1] < index - 1
-        if len(rows[index]) + after_gap <= reach:
+        if len(rows[index]) < (reach if after_gap else reach + 1):
             continue
         above, below = [rows[i] for i in filled[:place]], [rows[i] for i in filled[place + 1 : place + _CANDIDATES]]
         if _starts_table(rows[index], above, below, reach, after_gap=after_gap):
@@ -59,7 +57,7 @@ def _named_by_mapping(rows: Sequence[Row], filled: Sequence[int], options: Optio
 
 
 def _starts_table(row: Row, above: Sequence[Row], below: Sequence[Row], reach: int, *, after_gap: bool) -> bool:
-    """`reach` is how many columns the rows above span."""
+    """Whether the row is a header below titles. `reach` is how many columns the rows above span."""
     cells = _cells(row)
     if len(cells) == reach and after_gap and len(above) == 1:
         # A title with a comma in it can be as wide as its table.

@@ -1,15 +1,15 @@
-"""JSON Lines and JSON documents, both read a record at a time.
+"""Reads JSON Lines and JSON documents a record at a time, including the extended JSON in Debezium's MongoDB events.
 
-Spark's own reader passes numbers through a double when it reads them as text, and takes `"00731"` for 731.
+Spark's own reader is not used: it passes numbers through a double when it reads them as text, and takes `"00731"`
+for 731.
 """
-
-from __future__ import annotations
 
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from functools import partial
 from itertools import islice
@@ -18,28 +18,34 @@ from typing import IO, Any
 from glue_lake.core.documents import Integer, Number
 from glue_lake.core.shapes import MAX_PRECISION, Style
 from glue_lake.readers.files.blocks import WHOLE, Span, line_blocks, spans_of_lines, split_lines
+from glue_lake.readers.files.compression import BLOCK
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_RECORD, BadFileError, too_long
 from glue_lake.readers.files.options import Options
-from glue_lake.readers.files.packing import BLOCK
 from glue_lake.readers.files.profile import FileProfile
 from glue_lake.readers.files.text import HEAD_SIZE, LINE_ENDS, as_text, open_text
-from glue_lake.readers.formats.documents import Reading, profile_documents, wanted_by
-from glue_lake.readers.formats.mongodb import with_documents, without_wrapper
+from glue_lake.readers.formats.documents import SpanProfile, profile_documents, wanted_by
 from glue_lake.readers.formats.pages import Document, Page, paged
 from glue_lake.readers.formats.regular_json import columns_in
 
 # The first group is what stays: a string, or a comment whose end has not been read yet.
 _COMMENT = re.compile(r'("(?:[^"\\]|\\.)*(?:"|\\?\Z))|//[^\n\r]*(?=[\n\r])|/\*.*?\*/|(/\*.*)', re.DOTALL)
-# Half of a surrogate pair, as a program writes that cuts a text within an emoji.
+# Matches half of a surrogate pair, which a program writes when it cuts a text within an emoji.
 _HALF = re.compile(r"\\u[dD](?:[89abAB]..(?!\\u[dD][c-fC-F])|(?<!\\u[dD][89abAB]..\\u[dD])[c-fC-F])")
 _SPACE = re.compile(r"\s*")
-# In fewer characters than this, parsing line by line is done before Arrow has set out.
+# Below this many characters, Arrow's start-up cost outweighs its speed.
 SHORTEST_BLOCK = 16 * 1024
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_CAPTURE_MODE = "Set the connector's capture.mode to change_streams_update_full_with_pre_image"
+_NO_DOCUMENT = {
+    "u": f"an update without its document. {_CAPTURE_MODE}",
+    "d": f"a delete that does not say which document went. {_CAPTURE_MODE}, and turn on the collection's pre-images",
+}
 
 
 def _fraction(text: str) -> Number:
-    """`1e3` is 1000, as long as a decimal can hold it."""
+    """Writes out an exponent, so that `1e3` is 1000, as long as a decimal can hold the number."""
     if "e" not in text and "E" not in text:
         return Number(text)
     exponent = text.lower().partition("e")[2]
@@ -47,8 +53,20 @@ def _fraction(text: str) -> Number:
     return Number(format(Decimal(text), "f") if is_small else text)
 
 
+def _without_bson_wrapper(members: dict[str, Any]) -> Any:
+    """Unwraps an object that only carries one of BSON's types, as `{"$numberLong": "7"}` does."""
+    wrapper, inner = next(iter(members.items())) if len(members) == 1 else ("", None)
+    if wrapper in ("$numberInt", "$numberLong"):
+        return Integer(inner)
+    if wrapper in ("$numberDouble", "$numberDecimal"):
+        return Number(inner)
+    if wrapper == "$date" and isinstance(inner, Integer):
+        return _moment(inner)
+    return inner if wrapper in ("$oid", "$date", "$uuid", "$symbol") else members
+
+
 _decoder = partial(json.JSONDecoder, parse_float=_fraction, parse_int=Integer, parse_constant=Number, strict=False)
-_DECODER, _MONGODB = _decoder(), _decoder(object_hook=without_wrapper)
+_DECODER, _MONGODB = _decoder(), _decoder(object_hook=_without_bson_wrapper)
 
 
 def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
@@ -63,7 +81,7 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
 
 
 def _is_json_lines(head: str) -> bool:
-    """The second line decides too, since the first may be the one bad line."""
+    """Looks at two lines, since the first may be the one bad line."""
     lines = list(islice(filter(str.strip, split_lines(_without_comments(head) if "/" in head else head)), 2))
     if not lines or lines[0].strip() in ("[", "{") or lines[0].lstrip().startswith("["):
         return not lines
@@ -71,7 +89,7 @@ def _is_json_lines(head: str) -> bool:
 
 
 def _without_comments(text: str) -> str:
-    """Line ends stay, so that errors name the right line."""
+    """Removes comments but keeps their line ends, so that errors name the right line."""
     return _COMMENT.sub(lambda found: found[1] or found[2] or " " + "\n" * found[0].count("\n"), text)
 
 
@@ -83,7 +101,7 @@ def _parsed(line: str, decoder: json.JSONDecoder = _DECODER) -> Any:
 
 
 def _records_in(line: str) -> list[tuple[Any, str]] | None:
-    """Of a line that is not just one object. Firehose puts nothing between records. None, if it is not valid JSON."""
+    """Parses a line of several records, as Firehose writes with nothing between them. Returns None if invalid."""
     try:
         found = list(_Stream(io.StringIO(line.removeprefix("\ufeff"))).records())
     except BadFileError:
@@ -107,37 +125,37 @@ class _Source:
     options: Options
     by_line: bool
 
-    def pages(self, span: Span, reading: Reading) -> Iterator[Page]:
+    def pages(self, span: Span, profiled: SpanProfile) -> Iterator[Page]:
         if not self.by_line:
-            yield from paged(self._values(reading))
+            yield from paged(self._values(profiled))
             return
         for block in line_blocks(self.file, span):
             is_regular = len(block) >= SHORTEST_BLOCK and self.options.cdc != "debezium"
             if columns := is_regular and columns_in(block, _parsed_whole):
-                reading.lines += columns.size
+                profiled.lines += columns.size
                 yield columns
             else:
-                yield from paged(self._lines(block, reading))
+                yield from paged(self._lines(block, profiled))
 
-    def _lines(self, block: str, reading: Reading) -> Iterator[Document]:
+    def _lines(self, block: str, profiled: SpanProfile) -> Iterator[Document]:
         for line in split_lines(block):
-            reading.lines += 1
+            profiled.lines += 1
             record = _parsed(line)
             found = [(record, line)] if isinstance(record, dict) else _records_in(line)
             if found is None and line.lstrip().startswith("{") and not line.endswith(LINE_ENDS):
-                last = f"its last line, {reading.lines:,}, is not whole JSON"
+                last = f"its last line, {profiled.lines:,}, is not whole JSON"
                 raise BadFileError(f"it seems cut off: {last}. {DELIVER_AGAIN}")
             for record, text in [(None, line)] if found is None else found:
-                yield self._document(record, text, reading)
+                yield self._document(record, text, profiled)
 
-    def _values(self, reading: Reading) -> Iterator[Document]:
+    def _values(self, profiled: SpanProfile) -> Iterator[Document]:
         with open_text(self.file) as text:
             stream = _Stream(text)
             for record, written in stream.records():
-                reading.lines = stream.line()
-                yield self._document(record, written, reading)
+                profiled.lines = stream.line()
+                yield self._document(record, written, profiled)
 
-    def _document(self, record: Any, text: str, reading: Reading) -> Document:
+    def _document(self, record: Any, text: str, profiled: SpanProfile) -> Document:
         fault = None
         if not isinstance(record, dict):
             record, fault = {}, "not a JSON object"
@@ -147,9 +165,9 @@ class _Source:
             if any(map(wanted_by(self.options), broken)):
                 fault = r"a \u escape that is only half of a character"
         if self.options.cdc == "debezium":
-            record = with_documents(record, partial(_parsed, decoder=_MONGODB))
+            record = _with_mongodb_documents(record, partial(_parsed, decoder=_MONGODB))
         if fault:
-            reading.row_notes.add(fault, reading.lines)
+            profiled.row_notes.add(fault, profiled.lines)
         return Document(record, len(text), fault and text.rstrip("\r\n"))
 
 
@@ -166,22 +184,25 @@ class _Stream:
         return self._lines + self._window.count("\n", self._at, at or self._at)
 
     def records(self) -> Iterator[tuple[Any, str]]:
-        """Each with its text. A top-level value is one or an array of them. `null` is a change event's tombstone."""
+        """Yields each record and its text, from top-level values or arrays. It skips `null`, which is a tombstone."""
         while self._peek():
             found = self._elements() if self._take("[") else [self._value()]
             yield from ((record, text) for record, text in found if record is not None)
 
     def _peek(self) -> str:
-        """The next character that is no space or comment; none at the end."""
+        """Skips spaces and comments, and returns the next character, or "" at the end."""
         while True:
             self._at = _SPACE.match(self._window, self._at).end()  # type: ignore[union-attr]
             character = self._window[self._at : self._at + 1]
-            if character not in ("", "/") or not ((character and self._drop_comments()) or self._read_more()):
+            if character == "/" and self._drop_comments():
+                continue
+            if character not in ("", "/") or not self._read_more():
                 return character
 
     def _take(self, character: str) -> bool:
         found = self._peek() == character
-        self._at += found
+        if found:
+            self._at += 1
         return found
 
     def _elements(self) -> Iterator[tuple[Any, str]]:
@@ -199,7 +220,9 @@ class _Stream:
                 # An error near the window's end, or in an open string, may only mean that more is to come.
                 may_go_on = error.pos > len(self._window) - 16 or error.msg.startswith("Unterminated")
                 at_comment = self._window.startswith("/", error.pos)
-                if not ((at_comment and self._drop_comments()) or ((may_go_on or at_comment) and self._read_more())):
+                if at_comment and self._drop_comments():
+                    continue
+                if not ((may_go_on or at_comment) and self._read_more()):
                     raise self._invalid(error.pos) from None
             else:
                 if end < len(self._window) or not self._read_more():
@@ -221,7 +244,7 @@ class _Stream:
         more = self._text.read(max(BLOCK, len(rest)))
         self._ended = not more
         # A comment on the last line needs a line end to close it.
-        self._slide(rest + (more or "\n" * ("//" in rest)))
+        self._slide(rest + ("\n" if self._ended and "//" in rest else more))
         return True
 
     def _slide(self, window: str) -> None:
@@ -231,3 +254,29 @@ class _Stream:
     def _invalid(self, at: int) -> BadFileError:
         line = self.line(min(at, len(self._window.rstrip())))
         return BadFileError(f"it is cut off or is not valid JSON, at line {line:,}. {DELIVER_AGAIN}")
+
+
+def _with_mongodb_documents(record: dict[str, Any], parse: Callable[[str], Any]) -> dict[str, Any]:
+    """Parses a MongoDB event's `before` and `after` into objects, like those of the other connectors."""
+    if isinstance(record.get("payload"), dict):
+        return {**record, "payload": _with_mongodb_documents(record["payload"], parse)}
+    texts = {image: record[image] for image in ("before", "after", "filter") if isinstance(record.get(image), str)}
+    source = record.get("source")
+    if not texts and not (isinstance(source, dict) and source.get("connector") == "mongodb"):
+        return record
+    images = {image: parse(text) for image, text in texts.items()}
+    if not all(isinstance(image, dict) for image in images.values()):
+        raise BadFileError("it has a MongoDB event whose document is not a JSON object")
+    # Connectors that read the oplog name a deleted document in `filter`.
+    event = {**record, **images, "before": images.get("before") or record.get("before") or images.get("filter")}
+    operation = str(event.get("op"))
+    if operation in _NO_DOCUMENT and not event.get("before" if operation == "d" else "after"):
+        raise BadFileError(f"it has a MongoDB event for {_NO_DOCUMENT[operation]}")
+    return event
+
+
+def _moment(millis: str) -> str:
+    try:
+        return (_EPOCH + timedelta(milliseconds=int(millis))).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    except OverflowError:
+        return str(millis)

@@ -1,7 +1,5 @@
 """ORC files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import partial
 from typing import Any

@@ -1,4 +1,4 @@
-"""Some documents in a row: as the records that a careful parser gives, or as the columns that a quick one does."""
+"""A page is a batch of documents: records from Python's parser, or columns from a fast path."""
 
 from __future__ import annotations
 
@@ -32,7 +32,7 @@ class Records(NamedTuple):
 
     @property
     def columns(self) -> Mapping[str, list[Any]]:
-        """Only the values that are there, so not one for each record."""
+        """Each key's values. Records that lack the key are skipped, so the lists differ in length."""
         return by_key(self.records)
 
     def chunk(self) -> Chunk:
@@ -46,7 +46,7 @@ class Texts(NamedTuple):
     """A column of plain values, as Arrow's text."""
 
     array: Any
-    # What a careful parser would make of each: `str`, `bool`, or `Number`, which may be an `Integer`.
+    # The type that Python's parser would give each value: `str`, `bool`, or `Number`, which may be an `Integer`.
     kind: type
 
     def parsed(self) -> list[Any]:
@@ -95,7 +95,7 @@ def by_key(records: Iterable[Mapping[str, Any]]) -> dict[str, list[Any]]:
 
 
 def without_nulls(value: Any, nulls: Collection[str]) -> Any:
-    """Parsed values or Arrow's text, with null in place of those texts at any depth."""
+    """Replaces the texts that mean null with null, at any depth of parsed values or in an Arrow array."""
     if isinstance(value, dict):
         return {name: without_nulls(member, nulls) for name, member in value.items()}
     if isinstance(value, list):

@@ -1,7 +1,5 @@
 """Parquet files."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -36,7 +34,7 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
 
 
 def _opened(stream: IO[bytes]) -> tuple[Any, Any]:
-    """The file and its schema. An INT96 is an instant, which Spark reads in microseconds."""
+    """Returns the file and its schema. An INT96 is an instant, which Spark reads in microseconds."""
     parquet = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
     has_int96 = any(column.physical_type == "INT96" for column in parquet.schema)
     return parquet, pa.schema(_in_utc(pa.struct(parquet.schema_arrow))) if has_int96 else parquet.schema_arrow

@@ -1,10 +1,8 @@
-"""Finds, at the speed of memory, the records that Arrow's CSV parser reads just as the careful one does.
+"""The fast path for CSV. It uses NumPy to find the records that Arrow's parser reads exactly as Python's does.
 
-A regular record has the table's number of fields, a value in one of them, and quotes only around whole fields.
-Arrow cannot be left to find them: it reads `"ab"cd` as `abcd`, and takes longer than this search.
+A regular record has the table's number of fields, a value in one of them, and quotes only around whole fields. Arrow
+cannot be left to find them: it reads `"ab"cd` as `abcd`, and takes longer than this search.
 """
-
-from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from functools import cache, partial
@@ -22,7 +20,7 @@ from glue_lake.readers.formats.tabular import Layout, Record
 
 # Below this many bytes, Arrow's start-up cost outweighs its speed.
 SHORTEST_RUN = 8 * 1024
-# Where odd records are many, the careful parser takes up to this many before a run is looked for again.
+# Where irregular records are many, Python's parser takes up to this many before the next search for a run.
 LONGEST_PAUSE = 4096
 
 _LF, _CR = 10, 13
@@ -39,12 +37,12 @@ class _Run(NamedTuple):
     last: int
 
 
-# What one reading of some text has found, by the number of lines before each, which spares later ones the search.
+# The runs that one pass has found, by the number of lines before each. Later passes need not search again.
 Runs = dict[int, _Run]
 
 
 def records_in(text: Cursor, dialect: Dialect, layout: Layout, runs: Runs) -> Iterator[Record]:
-    """A run of regular records comes as its last one, which carries them all. Any other is parsed carefully."""
+    """Yields each run of regular records as its last record, which carries them all. Python parses the others."""
     if not _is_simple(dialect) or len(layout.names) < 2:
         yield from parse(text.lines(), dialect, text.line)
     reach, pause = 8 * SHORTEST_RUN, 1
@@ -89,7 +87,7 @@ def _parsed(content: bytes, dialect: Dialect, names: Sequence[str], nulls: froze
 
 
 def _run_in(ahead: bytes, dialect: Dialect, layout: Layout) -> _Run | None:
-    """The longest that starts at the first byte."""
+    """Returns the longest run that starts at the first byte."""
     data = np.frombuffer(ahead, np.uint8, _plain_size(ahead, dialect, layout))
     feeds, delimiters, quotes = (_places(data, character) for character in ("\n", dialect.delimiter, dialect.quote))
     feeds = feeds[feeds < _first_stray(data, quotes, dialect, _places(data, "\r" if b"\r" in ahead else ""))]
@@ -114,7 +112,7 @@ def _run_in(ahead: bytes, dialect: Dialect, layout: Layout) -> _Run | None:
 
 
 def _plain_size(ahead: bytes, dialect: Dialect, layout: Layout) -> int:
-    """Of the whole lines before the first escape character or repeated header."""
+    """Returns the size of the whole lines before the first escape character or repeated header."""
     found = [ahead.find(special.encode()) for special in (dialect.own_escape, layout.header_text) if special]
     return ahead.rfind(b"\n", 0, min((place for place in found if place >= 0), default=len(ahead))) + 1
 
@@ -124,11 +122,11 @@ def _places(data: Any, character: str) -> Any:
 
 
 def _first_stray(data: Any, quotes: Any, dialect: Dialect, returns: Any) -> int:
-    """Of a CR that no LF follows, or a quote that is neither at the edge of a field nor doubled."""
+    """Finds the first CR that no LF follows, or quote that is neither at the edge of a field nor doubled."""
     is_edge = np.zeros(256, bool)
     is_edge[[_LF, _CR, *(dialect.delimiter + dialect.quote).encode()]] = True
     opening, closing = quotes[::2], quotes[1::2]
-    # Before the first byte comes the last, which is LF.
+    # For a quote at the start, the index wraps round to the last byte, which is LF.
     strays = (
         opening[~is_edge[data[opening - 1]]],
         closing[~is_edge[data[closing + 1]]],

@@ -1,10 +1,8 @@
-"""Cuts a block of JSON Lines into columns, at the speed of memory, if each of its lines is one object.
+"""The fast path for JSON Lines. It uses NumPy to split a block into columns, if each of its lines is one object.
 
 Arrow's own JSON parser will not do, since it cannot give a number as it was written. So the lines are cut at their
-outermost punctuation. Plain strings and numbers stay in Arrow, and every other piece goes to the careful parser.
+outermost punctuation. Plain strings and numbers stay in Arrow, and every other piece goes to Python's parser.
 """
-
-from __future__ import annotations
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -26,7 +24,7 @@ _BARE = {Number: r"^-?(?:0|[1-9][0-9]*)(?:\.[0-9]+)?$", bool: r"^(?:true|false)$
 
 
 class _Members(NamedTuple):
-    """Of all the lines of a block."""
+    """The keys and values of all the lines of a block."""
 
     lines: int
     rows: Any
@@ -41,7 +39,7 @@ class _Members(NamedTuple):
 
 
 def columns_in(block: str, parse: Parse) -> Columns | None:
-    """Gives nothing unless the result is certain to be that of parsing line by line."""
+    """Returns None unless the result is certain to equal that of parsing line by line."""
     lines = (block.replace("\r\n", "\n") if "\r" in block else block).encode()
     members = None if b"\r" in lines else _members(lines if lines.endswith(b"\n") else lines + b"\n")
     if not members:
@@ -60,7 +58,7 @@ def _members(content: bytes) -> _Members | None:
         return None
     colons = np.flatnonzero(marks == _COLON)
     keys = _pieces(content, places[colons - 1] + 1, places[colons]).take(np.arange(0, 2 * len(colons), 2))
-    # Writers put at most one space around a value. One with more is left to the careful parser.
+    # Writers put at most one space around a value. A value with more is left to Python's parser.
     starts, ends = places[colons] + 1, places[colons + 1]
     starts += data[starts] == _SPACE
     ends -= (data[ends - 1] == _SPACE) & (ends > starts)
@@ -74,20 +72,20 @@ def _members(content: bytes) -> _Members | None:
 
 
 def _pieces(content: bytes, starts: Any, ends: Any) -> Any:
-    """Arrow's text, with nothing copied. So every second piece is what lies between two of those asked for."""
+    """Slices the bytes as Arrow text, without copying. Every second piece is the gap between two that were wanted."""
     offsets = np.stack((starts, ends), axis=1, dtype=np.int32)
     return pa.StringArray.from_buffers(offsets.size - 1, pa.py_buffer(offsets), pa.py_buffer(content))
 
 
 def _escapes(data: Any) -> Any:
-    """The places of the backslashes that are not themselves escaped."""
+    """Returns the positions of the backslashes that are not themselves escaped."""
     places = np.flatnonzero(data == _BACKSLASH)
     run_starts = np.maximum.accumulate(np.where(np.diff(places, prepend=-2) > 1, places, 0))
     return places[(places - run_starts) % 2 == 0]
 
 
 def _outermost_marks(content: bytes, escapes: Any) -> tuple[Any, Any, Any]:
-    """The punctuation that is in no string and no nested value: its places, its bytes, and the quotes before each."""
+    """Finds the punctuation outside strings and nested values: its positions, bytes, and the quotes before each."""
     is_mark = np.frombuffer(content.translate(_IS_MARK), bool).copy()
     is_mark[escapes + 1] = False
     places = np.flatnonzero(is_mark)

@@ -1,6 +1,4 @@
-"""The manifests and checksums that AWS's exports leave beside their data. A name alone never makes a file one."""
-
-from __future__ import annotations
+"""Recognises the manifests and checksums that AWS's exports leave beside their data, never by name alone."""
 
 import json
 import re
@@ -29,7 +27,7 @@ def _lists_unloaded_files(fields: Fields) -> bool:
 
 
 def _has(*keys: str) -> Callable[[Fields], bool]:
-    """Each of `keys` is one name, or several with a bar between them of which one will do."""
+    """Returns a test for an object with all these keys. `a|b` means either key."""
     return lambda fields: all(not fields.keys().isdisjoint(key.split("|")) for key in keys)
 
 
@@ -60,7 +58,7 @@ _TEXTS = {
 
 
 def profile_sidecar(file: DataFile, head: bytes, options: Options) -> FileProfile | None:
-    """Nothing, unless the file only describes other files."""
+    """Returns a profile with no rows if the file only describes other files, and otherwise None."""
     name, objects = PurePosixPath(file.name).name.lower(), _objects_in(file, head)
     kinds = [kind for kind, (named, text) in _TEXTS.items() if re.search(named, name) and re.fullmatch(text, head)]
     writers = [next((writer for writer, fits in _MANIFESTS if fits(fields)), None) for fields in objects]
@@ -73,7 +71,7 @@ def profile_sidecar(file: DataFile, head: bytes, options: Options) -> FileProfil
 
 
 def _objects_in(file: DataFile, head: bytes) -> list[Fields]:
-    """Of what may be a manifest. Only DynamoDB's list of files has several: a line for each."""
+    """Parses what may be a manifest. Only DynamoDB's list of files has several objects, one on each line."""
     if not (head.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{") and _CLUES.search(head)):
         return []
     text = file.head(MAX_RECORD).decode("utf-8-sig", "replace")
@@ -91,6 +89,6 @@ def _listed_in(objects: list[Fields]) -> dict[str, bool] | None:
 
 
 def _is_wanted(fields: Fields, options: Options) -> bool:
-    """A table of manifests has a mapping that names nothing else."""
+    """Whether the table is meant to load manifests, in which case its mapping names only their fields."""
     sources = {comparable(row.source.replace("`", "").partition(".")[0]) for row in options.mapping}
     return bool(sources) and sources <= set(map(comparable, fields))

@@ -34,11 +34,11 @@ _NUMBER = re.compile(r"-?\d+(\.\d+)?")
 class Record(NamedTuple):
     line: int
     cells: list[str]
-    # As the file has it.
+    # The record as the file has it.
     text: str
     # Why its cells cannot be trusted, if so.
     fault: str = ""
-    # The run of regular records that it ends and stands for, itself included.
+    # Set on the last record of a run of regular ones: the whole run, including this record.
     run: Chunk | None = None
 
     @property
@@ -136,8 +136,11 @@ def _indent(cells: Sequence[str]) -> int:
 
 def table_chunks(records: Iterable[Record], layout: Layout, row_notes: RowNotes) -> Iterator[Chunk]:
     for run, alike in groupby(_body(records, layout), lambda record: record.run):
-        batches = in_batches(alike, lambda record: len(record.text) + len(layout.names))
-        yield from [run] if run else (_chunk(batch, layout, row_notes) for batch in batches)
+        if run:
+            yield run
+            continue
+        for batch in in_batches(alike, lambda record: len(record.text) + len(layout.names)):
+            yield _chunk(batch, layout, row_notes)
 
 
 def _body(records: Iterable[Record], layout: Layout) -> Iterator[Record]:
@@ -146,7 +149,8 @@ def _body(records: Iterable[Record], layout: Layout) -> Iterator[Record]:
         if record.line <= layout.header_line or (layout.header_text and _bare(record) == layout.header_text):
             continue
         if is_blank_row(record.cells):
-            empty_rows += layout.keeps_empty_rows and len(record.cells) > 1
+            if layout.keeps_empty_rows and len(record.cells) > 1:
+                empty_rows += 1
             continue
         if empty_rows:
             yield from repeat(Record(record.line, [""] * len(layout.names), ""), empty_rows)
@@ -194,7 +198,7 @@ def _chunk(records: Sequence[Record], layout: Layout, row_notes: RowNotes) -> Ch
 
 
 class TableProfiler:
-    """Looks through some records, and gathers the shapes of those columns whose type is still open."""
+    """Reads records, and infers the shapes of the columns whose types are not yet known."""
 
     def __init__(self, records: Iterable[Record], layout: Layout, options: Options) -> None:
         names = dict(layout.renamed)
@@ -214,7 +218,7 @@ class TableProfiler:
                 self._shapes[name] = merge(self._shapes[name], self._shape_of(chunk, name))
 
     def extend(self, later: TableProfiler, lines_before: int) -> None:
-        """Takes on what another has found in the rows that follow."""
+        """Merges in what another profiler has found in the rows that follow."""
         self._last, self._ends_in_remarks = later._last or self._last, later._ends_in_remarks
         self._row_notes.extend(later._row_notes, lines_before)
         self._has_empty_rows |= later._has_empty_rows
@@ -224,7 +228,7 @@ class TableProfiler:
     def profile(
         self, file: DataFile, kind: str, parts: Sequence[tuple[int, Records]], notes: Sequence[str]
     ) -> FileProfile:
-        """Each of `parts` has its size."""
+        """Returns the file's profile. Each of `parts` is a size in bytes, and a function that reads its records."""
         layout, readings = self.layout, [records for _, records in parts]
         if not ("skipFooter" in self._options.stated or self._options.legacy_inference):
             self._refuse_footer(readings)
@@ -257,7 +261,7 @@ class TableProfiler:
             yield record
 
     def _refuse_footer(self, readings: Sequence[Records]) -> None:
-        """A total is labelled so, or has no label and only the sums of the numbers above it."""
+        """Refuses a last row that seems a remark or a total: labelled as one, or holding only the column sums."""
         names = [name for name in self.layout.names if not (name in self.layout.edges and is_blank(self._shapes[name]))]
         cells = zip(self.layout.names, map(str.strip, self._last), strict=False)
         filled = {name: cell for name, cell in cells if cell not in self.layout.nulls}
@@ -291,7 +295,7 @@ def _is_remark(cells: Sequence[str]) -> bool:
 
 
 def _are_sums(last: Mapping[str, str], chunks: Iterable[Chunk]) -> bool:
-    """`chunks` end with the row `last`. They are read only if it has nothing but numbers."""
+    """Whether `last`, the final row of `chunks`, sums the others. They are read only if it holds only numbers."""
     if not all(_NUMBER.fullmatch(cell) and float(cell) for cell in last.values()):
         return False
     sums, rows = dict.fromkeys(last, 0.0), 0

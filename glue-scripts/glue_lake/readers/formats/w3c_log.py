@@ -1,7 +1,5 @@
 """Logs in the W3C extended format, as CloudFront and IIS write them: a `#Fields:` line names the columns."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -37,7 +35,7 @@ def profile_data(file: DataFile, head: bytes, options: Options) -> FileProfile:
 
 
 def _fields_in(line: str) -> list[tuple[str, int]]:
-    """Each name, with how often it has come before."""
+    """Returns each name, with the number of times that it has come before."""
     names = re.findall(r"[^\s,]+", line.removeprefix(_FIELDS))
     check_columns(len(names))
     return [(name, names[:position].count(name)) for position, name in enumerate(names)]

@@ -1,30 +1,29 @@
-"""XML files, read a record at a time."""
+"""Reads XML files a record at a time.
 
-from __future__ import annotations
+Rows that hold nothing but child elements take a fast path, `columns_in`, which makes no Python call for each value.
+"""
 
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, groupby
 from operator import attrgetter
-from typing import NamedTuple, NoReturn
+from typing import Any, NamedTuple, NoReturn
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from xml.parsers import expat
 
-from glue_lake.core.documents import MAX_DEPTH
+from glue_lake.core.documents import MAX_DEPTH, as_record, as_value, local_name
 from glue_lake.core.shapes import Style
-from glue_lake.core.xml_elements import as_record, local_name
 from glue_lake.readers.files.blocks import Span
 from glue_lake.readers.files.data_file import DataFile
 from glue_lake.readers.files.limits import DELIVER_AGAIN, MAX_RECORD, BadFileError, too_deep, too_long
 from glue_lake.readers.files.options import Options
 from glue_lake.readers.files.profile import CHUNK_CHARACTERS, CHUNK_ROWS, FileProfile
 from glue_lake.readers.files.text import as_text, open_text
-from glue_lake.readers.formats.documents import Reading, profile_documents
-from glue_lake.readers.formats.pages import Page, Records
-from glue_lake.readers.formats.regular_xml import columns_in, joined
+from glue_lake.readers.formats.documents import SpanProfile, profile_documents
+from glue_lake.readers.formats.pages import SPARSEST, Columns, Page, Records
 
 DEFAULT_ROW_TAG = "row"
 # In characters: what is parsed before the finished elements are taken from the tree.
@@ -32,9 +31,12 @@ FEED = 16 * 1024
 
 _DECLARED_ENCODING = re.compile(rb"""\s*<\?xml[^>]*?encoding\s*=\s*["']([\w.-]+)""")
 
+_TAG, _TEXT, _TAIL = map(attrgetter, ("tag", "text", "tail"))
+_NO_ELEMENT = Element("")
+
 
 class _Siblings(NamedTuple):
-    """Elements of one name, in a row. Taking them together spares a Python call for each."""
+    """Consecutive elements of one name. Handling them together saves a Python call for each."""
 
     name: str
     depth: int
@@ -68,7 +70,7 @@ def child_tags(file: DataFile) -> Counter[str]:
     return Counter(run.name for run in runs for _ in run.elements)
 
 
-def _pages(file: DataFile, tag: str, span: Span, reading: Reading) -> Iterator[Page]:
+def _pages(file: DataFile, tag: str, span: Span, profiled: SpanProfile) -> Iterator[Page]:
     """Rows become columns a few at a time, while their elements are still in the processor's cache."""
     pieces: list[Page] = []
     rows, characters = 0, 0
@@ -78,14 +80,14 @@ def _pages(file: DataFile, tag: str, span: Span, reading: Reading) -> Iterator[P
             pieces.append(columns_in(found) or Records([as_record(row, verbatim=False) for row in found]))
         rows, characters = rows + len(found), characters + size
         if pieces and (rows >= CHUNK_ROWS or characters > CHUNK_CHARACTERS):
-            yield joined(pieces)
+            yield _joined(pieces)
             pieces, rows, characters = [], 0, 0
     if pieces:
-        yield joined(pieces)
+        yield _joined(pieces)
 
 
 def _finished(file: DataFile, row_tag: str | None) -> Iterator[tuple[list[_Siblings], int]]:
-    """The rows and the elements outside them, a few at a time and with the size of those few."""
+    """Yields the finished rows and the elements outside them, a few at a time, with their size in characters."""
     pending = 0
     for top, size in _growing_tree(file):
         runs = list(_pruned(top, 1, row_tag, is_whole=not size))
@@ -98,7 +100,7 @@ def _finished(file: DataFile, row_tag: str | None) -> Iterator[tuple[list[_Sibli
 
 
 def _pruned(parent: Element, depth: int, row_tag: str | None, *, is_whole: bool) -> Iterator[_Siblings]:
-    """Takes from the tree what has ended for certain: all that has a later sibling, or an ancestor with one."""
+    """Removes and yields the elements that have certainly ended: those with a later sibling, or such an ancestor."""
     if depth > MAX_DEPTH + 1 and len(parent):
         raise too_deep()
     ended = parent[:] if is_whole else parent[:-1]
@@ -113,25 +115,25 @@ def _pruned(parent: Element, depth: int, row_tag: str | None, *, is_whole: bool)
 
 
 def _growing_tree(file: DataFile) -> Iterator[tuple[Element, int]]:
-    """An element above the document's root, each time that it has grown by some characters. Last, by none."""
+    """Yields a parent of the document's root each time it has grown, with the characters added. The last adds 0."""
     builder = TreeBuilder()
     top, parser = builder.start("", {}), XMLParser(target=builder)
     # Entities are declared before the root, and this parser meets them before the other can expand one.
-    scout = expat.ParserCreate()
-    scout.EntityDeclHandler = _refuse_entities
+    prolog_parser = expat.ParserCreate()
+    prolog_parser.EntityDeclHandler = _refuse_entities
     with open_text(file) as text:
         try:
             more = text.read(FEED)
             more = more.lstrip() or more
             while more:
                 if not len(top):
-                    scout.Parse(more)
+                    prolog_parser.Parse(more)
                 parser.feed(more)
                 _check_depth(top)
                 yield top, len(more)
                 more = text.read(FEED)
             if not len(top):
-                scout.Parse("", True)
+                prolog_parser.Parse("", True)
             parser.close()
         except (ParseError, expat.ExpatError) as error:
             line = error.position[0] if isinstance(error, ParseError) else error.lineno
@@ -140,7 +142,7 @@ def _growing_tree(file: DataFile) -> Iterator[tuple[Element, int]]:
 
 
 def _check_depth(element: Element) -> None:
-    """Of the elements that may still be open, so that endless nesting cannot fill the memory."""
+    """Checks the depth of the elements that may still be open, so that endless nesting cannot fill the memory."""
     for _ in range(MAX_DEPTH + 2):
         if not len(element):
             return
@@ -150,3 +152,42 @@ def _check_depth(element: Element) -> None:
 
 def _refuse_entities(*_: object) -> NoReturn:
     raise BadFileError("it declares XML entities, which are never expanded. Deliver it without them")
+
+
+def columns_in(rows: Sequence[Element]) -> Columns | None:
+    """Returns None unless the result is certain to equal that of `as_record`."""
+    cells = list(chain.from_iterable(rows))
+    loose_text = "".join(filter(None, chain(map(_TEXT, rows), map(_TAIL, cells))))
+    if not cells or loose_text.strip() or any(map(Element.keys, rows)):
+        return None
+    by_name = _by_name(rows, cells)
+    return Columns(len(rows), {name: _column(some) for name, some in by_name.items()}) if by_name else None
+
+
+def _joined(pieces: Sequence[Page]) -> Page:
+    """Joins pieces as columns, or as records if any piece is records or the columns would be mostly gaps."""
+    regular = [piece for piece in pieces if isinstance(piece, Columns)]
+    names = dict.fromkeys(name for piece in regular for name in piece.columns)
+    if len(regular) < len(pieces) or len(names) > 2 * min(len(piece.columns) for piece in regular):
+        return Records([record for piece in pieces for record in piece.records])
+    columns = {name: list(chain.from_iterable(piece.chunk().column(name) for piece in regular)) for name in names}
+    return Columns(sum(piece.size for piece in regular), columns)
+
+
+def _by_name(rows: Sequence[Element], cells: list[Element]) -> dict[str, list[Element]] | None:
+    """Returns each row's cell for each name, or None if a row has a name twice."""
+    tags, width = list(map(_TAG, cells)), len(rows[0])
+    names = list(map(local_name, tags[:width]))
+    if set(map(len, rows)) == {len(set(names))} and tags == tags[:width] * len(rows):
+        return {name: cells[place::width] for place, name in enumerate(names)}
+    name_of = {tag: local_name(tag) for tag in dict.fromkeys(tags)}
+    named = [{name_of[cell.tag]: cell for cell in row} for row in rows]
+    if sum(map(len, named)) < len(cells) or len(rows) * len(name_of) > SPARSEST * len(cells):
+        return None
+    return {name: [row.get(name, _NO_ELEMENT) for row in named] for name in name_of.values()}
+
+
+def _column(cells: Sequence[Element]) -> list[Any]:
+    if any(map(len, cells)) or any(map(Element.keys, cells)):
+        return [as_value(cell, False) for cell in cells]
+    return [(text and text.strip()) or None for text in map(_TEXT, cells)]

@@ -1,1 +1,1 @@
-"""The detector of `redacttext` that asks Amazon Comprehend. `answers.Answers` is the way in."""
+"""The detector of `redacttext` that asks Amazon Comprehend. Its entry point is `answers.Answers`."""

@@ -5,8 +5,6 @@ has failed. So the calls are no part of the rows' plan. They are made while the 
 checkpointed, and the rows only join those.
 """
 
-from __future__ import annotations
-
 import json
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
@@ -18,19 +16,19 @@ from typing import Any, NamedTuple
 from pyspark.sql import Column, DataFrame
 from pyspark.sql import functions as F
 
-from glue_lake.core.joins import hinted
 from glue_lake.core.plan import Plan
 from glue_lake.core.rows import SLICE, Rows
 from glue_lake.runtime.errors import BuildError, SlicesRefusedError
 from glue_lake.runtime.service_faults import ServiceError
 from glue_lake.transforms.comprehend.client import Answer, Client, check_consent
-from glue_lake.transforms.comprehend.spans import Entity, decoded, packs, redacted
+from glue_lake.transforms.comprehend.spans import Entity, batches_for_calls, decoded, redacted
+from glue_lake.transforms.constants import with_join_hint
 
 # While the texts come to less than this, each task gets a copy of them, and the rows need no shuffle.
-MOST_BROADCAST_BYTES = 32 * 2**20
+MAX_BROADCAST_BYTES = 32 * 2**20
 _ROW_BYTES = 64
 _ROWS_A_BATCH = 1_000
-_ANSWER = "text binary, entities string, fault string, passing boolean"
+_ANSWER = "text binary, entities string, fault string, transient boolean"
 
 
 class Redactions(NamedTuple):
@@ -40,11 +38,11 @@ class Redactions(NamedTuple):
 
 
 class Answers:
-    """Of one run."""
+    """Comprehend's answers in one run."""
 
     def __init__(self, plan: Plan) -> None:
         self._days = {slice_.number: slice_.id for slice_ in plan.slices}
-        # Each by language.
+        # All three are keyed by language.
         self._known: dict[str, DataFrame] = {}
         self._bytes: Counter[str] = Counter()
         self._faults: Counter[str] = Counter()
@@ -54,12 +52,12 @@ class Answers:
         return bool(self._known)
 
     def ask(self, rows: Rows, text: Column, language: str, subject: str) -> None:
-        """About each value of `text`, which is bytes, or null. It refuses the days that have one with no answer."""
+        """Asks about each value of `text`, which is bytes or null. Refuses the days that have a text with no answer."""
         check_consent()
         wanted = rows.only(text.isNotNull()).select(text.alias("text"), SLICE)
         new = wanted.groupBy("text").agg(F.min(SLICE).alias(SLICE))
         if language in self._known:
-            new = new.join(hinted(self._known[language], self._is_small(language)), "text", "left_anti")
+            new = new.join(with_join_hint(self._known[language], self._is_small(language)), "text", "left_anti")
         # One task makes every call, so its rate is the job's. In this order, the same texts give the same calls.
         in_order = new.repartition(1).sortWithinPartitions(SLICE, "text")
         self._keep(language, in_order.mapInArrow(partial(_asked, language), _ANSWER).localCheckpoint())
@@ -81,23 +79,23 @@ class Answers:
             self._known[language] = self._known[language].union(new)
 
     def _is_small(self, language: str) -> bool:
-        return self._bytes[language] < MOST_BROADCAST_BYTES
+        return self._bytes[language] < MAX_BROADCAST_BYTES
 
     def _unanswered(self, wanted: DataFrame, language: str, subject: str) -> dict[str, BuildError]:
-        """A fault for each day that has one. A fault that will not pass by itself comes first."""
-        failed = hinted(self._known[language].where(F.col("fault").isNotNull()), self._is_small(language))
-        worst = wanted.join(failed, "text").groupBy(SLICE).agg(F.min(F.struct("passing", "fault")))
+        """Returns an error for each day that has a text with no answer. Permanent faults outrank transient ones."""
+        failed = with_join_hint(self._known[language].where(F.col("fault").isNotNull()), self._is_small(language))
+        worst = wanted.join(failed, "text").groupBy(SLICE).agg(F.min(F.struct("transient", "fault")))
         return {
-            self._days[day]: ServiceError(f"{subject}: {fault}", passing=passing)
-            for day, (passing, fault) in worst.collect()
+            self._days[day]: ServiceError(f"{subject}: {fault}", transient=transient)
+            for day, (transient, fault) in worst.collect()
         }
 
 
 def _asked(language: str, batches: Iterable[Any]) -> Iterator[Any]:
-    """It raises no fault of the service, for Spark would then run it again, and send every text again."""
+    """Returns the service's faults as rows. If it raised them, Spark would retry the task and send every text again."""
     texts = (row for batch in batches for row in _tuples(batch, SLICE, "text"))
     # No call mixes days, so that one which fails does not take other days with it.
-    calls = (pack for _, day in groupby(texts, itemgetter(0)) for pack in packs(text for _, text in day))
+    calls = (batch for _, day in groupby(texts, itemgetter(0)) for batch in batches_for_calls(text for _, text in day))
     answers = Client(language).answers(calls)
     while some := list(islice(answers, _ROWS_A_BATCH)):
         yield _as_batch(some)
@@ -107,12 +105,12 @@ def _as_batch(answers: Iterable[Answer]) -> Any:
     import pyarrow as pa
 
     rows = [
-        {"text": text, "fault": str(found), "passing": found.passing}
+        {"text": text, "fault": str(found), "transient": found.transient}
         if isinstance(found, ServiceError)
         else {"text": text, "entities": json.dumps(found)}
         for text, found in answers
     ]
-    schema = pa.schema({"text": pa.binary(), "entities": pa.string(), "fault": pa.string(), "passing": pa.bool_()})
+    schema = pa.schema({"text": pa.binary(), "entities": pa.string(), "fault": pa.string(), "transient": pa.bool_()})
     return pa.RecordBatch.from_pylist(rows, schema)
 
 

@@ -1,4 +1,4 @@
-"""Packs texts into calls, and follows what was found back into each text. Offsets count code points, as Python does."""
+"""Batches texts into calls, and maps the entities found back to each text. Offsets count code points."""
 
 from __future__ import annotations
 
@@ -7,9 +7,9 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
 
-# Of UTF-8, in one call.
-MOST_BYTES = 100_000
-# Of code points. An entity no longer than this lies whole in one piece, wherever the text is cut.
+# The most UTF-8 that one call takes.
+MAX_CALL_BYTES = 100_000
+# In code points. An entity no longer than this is whole in some piece, wherever the text is cut.
 OVERLAP = 1_000
 SEPARATOR = "\n\n"
 
@@ -25,20 +25,20 @@ class Entity(NamedTuple):
         return self._replace(begin=self.begin + by, end=self.end + by)
 
 
-def packs(texts: Iterable[bytes]) -> Iterator[list[bytes]]:
-    """Neighbours that fit one call when they are joined. A text that does not fit by itself is alone in its pack."""
-    pack: list[bytes] = []
+def batches_for_calls(texts: Iterable[bytes]) -> Iterator[list[bytes]]:
+    """Groups consecutive texts that fit one call when joined. A text that is too long is alone in its batch."""
+    batch: list[bytes] = []
     size = 0
     for text in texts:
         # Each byte that is not UTF-8 grows into a replacement character.
         own = len(decoded(text).encode())
-        if pack and size + own > MOST_BYTES:
-            yield pack
-            pack, size = [], 0
-        pack.append(text)
+        if batch and size + own > MAX_CALL_BYTES:
+            yield batch
+            batch, size = [], 0
+        batch.append(text)
         size += own + len(SEPARATOR)
-    if pack:
-        yield pack
+    if batch:
+        yield batch
 
 
 def decoded(text: bytes) -> str:
@@ -47,11 +47,11 @@ def decoded(text: bytes) -> str:
 
 
 def pieces(document: str) -> Iterator[tuple[int, str]]:
-    """Overlapping parts that each fit a call, with their offsets."""
+    """Yields overlapping parts that each fit a call, with their offsets."""
     start = 0
     while True:
         # Ignoring errors drops the character that the cut has gone through.
-        piece = document[start : start + MOST_BYTES].encode()[:MOST_BYTES].decode(errors="ignore")
+        piece = document[start : start + MAX_CALL_BYTES].encode()[:MAX_CALL_BYTES].decode(errors="ignore")
         yield start, piece
         if start + len(piece) == len(document):
             return
@@ -59,7 +59,7 @@ def pieces(document: str) -> Iterator[tuple[int, str]]:
 
 
 def shared_out(texts: Sequence[str], entities: Iterable[Entity]) -> list[list[Entity]]:
-    """For each text, its part of what was found in the texts joined. An entity may reach into several."""
+    """Splits the entities found in the joined texts among those texts. An entity may span several."""
     starts = list(accumulate((len(text) + len(SEPARATOR) for text in texts[:-1]), initial=0))
     shares: list[list[Entity]] = [[] for _ in texts]
     for entity in entities:
@@ -71,7 +71,7 @@ def shared_out(texts: Sequence[str], entities: Iterable[Entity]) -> list[list[En
 
 
 def redacted(text: str, entities: Iterable[Entity], kinds: Collection[str] | None, threshold: float) -> str:
-    """No `kinds` means all, known or not. Entities that overlap share the mask of the first, or else the longest."""
+    """Masks the entities of these kinds, or all for None. Overlapping ones get the first's mask, or the longest's."""
     wanted = (one for one in entities if one.score >= threshold and (kinds is None or one.kind in kinds))
     parts, done = [], 0
     for entity in sorted(wanted, key=lambda one: (one.begin, -one.end, one.kind)):
