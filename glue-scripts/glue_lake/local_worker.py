@@ -72,7 +72,8 @@ class LocalWorker:
         build.outcome.add_done_callback(lambda _: self._report(build))
 
     def _report(self, build: Build) -> None:
-        del self._builds[build.plan_uri]
+        if not self._builds.pop(build.plan_uri, None):
+            return
         try:
             _reply({"planUri": build.plan_uri, **build.result()})
         except Exception as error:
@@ -80,6 +81,8 @@ class LocalWorker:
 
     def _end(self, error: Exception | None = None) -> NoReturn:
         """Kills Spark and exits. If the command was killed, Spark must not go on writing while the next one runs."""
+        # Closing the pool stops each build, and "it was stopped" would hide the cause from the command.
+        self._builds.clear()
         try:
             if java := getattr(gateway(), "proc", None):
                 java.kill()

@@ -100,3 +100,11 @@ test("it takes the place of a socket that was left behind, and ends by itself", 
   await until(() => !isAlive(worker));
   expect(existsSync(socket)).toBe(false);
 });
+
+test("if Spark cannot start, the command says so, and how to see why", async () => {
+  const command = start("five", { GLUE_LAKE_SPARK_IDLE: "0", PYSPARK_SUBMIT_ARGS: "--no-such-flag pyspark-shell" });
+
+  const [said, [status]] = await Promise.all([text(command.stderr), once(command, "close")]);
+
+  expect([status, said]).toEqual([1, expect.stringMatching(/Spark ended before the job did.*--verbose/)]);
+});

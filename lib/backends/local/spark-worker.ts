@@ -115,7 +115,8 @@ export class SparkWorker implements Worker {
     if (outcome?.failure === null) return;
     if (outcome) throw new (outcome.exhausted ? ExhaustedError : LakeError)(outcome.failure + this.importError);
     forget();
-    throw javaProblem() ?? new ExhaustedError(`Spark ended before the job did${this.importError}`);
+    const next = "Add --verbose to see Spark's own output.";
+    throw javaProblem() ?? new ExhaustedError(`Spark ended before the job did${this.importError}`, { next });
   }
 
   private needsRestart(): boolean {
