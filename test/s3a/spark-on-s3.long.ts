@@ -1,13 +1,17 @@
 /** Run this through `npm run test:s3a`, which fetches the jars. */
-import { readdirSync, writeFileSync } from "node:fs";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { DuckDBInstance } from "@duckdb/node-api";
+import { storeOf } from "../../lib/lake/layout";
+import { placementOf } from "../../lib/lake/names";
 import { readPublished } from "../../lib/state/published";
+import { sum, uniqueBy } from "../../util/collections";
 import { packagePath } from "../../util/package-root";
 import { Endpoint } from "../backends/endpoint";
 import { Applied } from "../modules/apply";
 import { allows } from "../modules/policy";
 import { folderOf, synthLake } from "../modules/synth";
+import { readParquet } from "../support/fake-job";
 import { DeployedLake, useAws } from "../workflow/deployed-lake";
 import { COMMITTERS, needsOfRequest, submit } from "./spark-job";
 
@@ -25,6 +29,12 @@ async function totalsOf(reader: string, paths: readonly string[]) {
   const total = `sum(try_cast(${S3A_TOTAL} AS decimal(18, 2)))`;
   const sql = `SELECT count(*) AS "rows", ${total} AS total FROM ${reader}([${list}], union_by_name = true)`;
   return (await connection.runAndReadAll(sql)).getRowObjectsJson()[0];
+}
+
+/** The requests of Spark's that the job's role does not allow. */
+function refused({ applied }: DeployedLake, sparksS3: Endpoint) {
+  const statements = applied.statementsOf("acme-prod-build-eu-west-1");
+  return sparksS3.calls.flatMap(needsOfRequest).filter(({ action, resource }) => !allows(statements, action, resource));
 }
 
 /** The keys that the catalog points at, and the totals of their rows. */
@@ -56,8 +66,10 @@ test.each(Object.entries(COMMITTERS))(
         files.map((file) => join(data, file)),
       );
 
-      await deployed.announce(keyOf(files[0]!)).ended;
-      expect(deployed.notices).toMatchObject([{ failures: [], partitionsPublished: files.length }]);
+      // One file's event loads its whole month.
+      for (const file of uniqueBy(files, (name) => name.slice(0, 7))) await deployed.announce(keyOf(file)).ended;
+      expect(deployed.notices.flatMap(({ failures }) => failures)).toEqual([]);
+      expect(sum(deployed.notices, ({ partitionsPublished }) => partitionsPublished)).toBe(files.length);
       const loaded = await published(deployed);
       expect(loaded).toMatchObject({ totals, strays: [] });
 
@@ -70,24 +82,63 @@ test.each(Object.entries(COMMITTERS))(
         loaded.keys.filter((key) => !isOfDay(key)),
       );
 
-      await deployed.lake.deliver(join(data, files[0]!), `${keyOf(files[0]!)}.again.csv`);
+      const oneRow = `${readFileSync(join(data, files[0]!), "utf8").split("\n", 2).join("\n")}\n`;
+      const late = join(folderOf({ "late.csv": oneRow }), "late.csv");
+      await deployed.lake.deliver(late, `${keyOf(files[0]!)}.late.csv`);
       expect(await deployed.cli("reprocess", "--stale", "--yes")).toMatchObject({ status: 0 });
       const added = await published(deployed);
-      const twice = [...files, files[0]!].map((file) => join(data, file));
-      expect(added).toMatchObject({ totals: await totalsOf("read_csv", twice), strays: [] });
+      const all = [...files.map((file) => join(data, file)), late];
+      expect(added).toMatchObject({ totals: await totalsOf("read_csv", all), strays: [] });
       expect(added.keys.filter((key) => !rebuilt.keys.includes(key))).toEqual([expect.stringContaining("/added-")]);
 
       const needs = sparksS3.calls.flatMap(needsOfRequest);
       const writes = needs.filter(({ action }) => action === "s3:PutObject").map(({ resource }) => resource);
-      const statements = applied.statementsOf("acme-prod-build-eu-west-1");
       process.stderr.write(
         `${name}: ${JSON.stringify(totals)}, ${files.length} days, ${sparksS3.calls.length} requests by Spark\n`,
       );
       expect(writes.join("\n").includes(name === "magic" ? "/__magic" : "/_temporary/")).toBe(true);
-      expect(needs.filter(({ action, resource }) => !allows(statements, action, resource))).toEqual([]);
+      expect(refused(deployed, sparksS3)).toEqual([]);
     } finally {
       await sparksS3.stop();
     }
   },
   1_200_000,
 );
+
+test("forget clears a current day and a sealed one, with quarantine and the vault, and the job's role allows each request", async () => {
+  const configDir = folderOf({
+    "feeds/retail/orders.yml": {
+      input_spec: { keep_files_days: 30, subjects: { customer: "email" } },
+      transform_spec: { tokenize: [{ field: "email", salt: false }] },
+      rules: { after_transform: { quarantine_rules: ["ColumnValues 'amount' > 0"] } },
+    },
+  });
+  const lake = new Applied(synthLake({ configDir, graceSeconds: 0 }));
+  const deployed = await DeployedLake.deploy(aws, lake, { versioned: false });
+  const sparksS3 = await Endpoint.start({ variable: "S3A_ENDPOINT", fallback: aws.moto.endpoint });
+  const valuesOf = async (table: string, column: string) => {
+    const store = storeOf(deployed.lake, table);
+    const stored = (await store.list(placementOf(table).folder)).filter(({ size }) => size > 0);
+    const rows = await Promise.all(stored.map(async ({ key }) => readParquet((await store.get(key))!.body)));
+    return rows.flat().map((row) => row[column]);
+  };
+  try {
+    deployed.jobs.job = (run) => submit(deployed, run, COMMITTERS.magic, process.env.S3A_ENDPOINT!);
+    const rows = "email,name,amount\nann@example.org,Ann,1\nann@example.org,Ann,-1\nbob@example.org,Bob,2\n";
+    const { collect } = deployed.lake.stores;
+    await collect.put("Retail/Orders/2025/01/01/a.csv", rows);
+    await collect.put("Retail/Orders/2025/01/02/a.csv", rows);
+    expect(await deployed.cli("reprocess", "--stale", "--yes")).toMatchObject({ status: 0 });
+    await collect.delete(["Retail/Orders/2025/01/01/a.csv"]);
+    expect(await valuesOf("retail_quarantine.orders", "execution_id")).toHaveLength(2);
+
+    expect(await deployed.cli("forget", "customer", "ann@example.org", "--yes")).toMatchObject({ status: 0 });
+
+    expect(await valuesOf("retail.orders", "name")).toEqual(["Bob", "Bob"]);
+    expect(await valuesOf("retail_quarantine.orders", "execution_id")).toEqual([]);
+    expect(await valuesOf("retail_vault.orders", "raw_data")).toEqual(["bob@example.org", "bob@example.org"]);
+    expect(refused(deployed, sparksS3)).toEqual([]);
+  } finally {
+    await sparksS3.stop();
+  }
+}, 1_200_000);

@@ -2,16 +2,19 @@
 import { join } from "node:path";
 import { CreateTableCommand } from "@aws-sdk/client-glue";
 import { glueClient } from "../../lib/backends/aws/clients";
-import type { SparkWorker } from "../../lib/backends/local/spark-worker";
+import { SparkWorker } from "../../lib/backends/local/spark-worker";
 import { keyToLocation, storeOf } from "../../lib/lake/layout";
 import { readPublished } from "../../lib/state/published";
 import type { Applied } from "../modules/apply";
 import { folderOf } from "../modules/synth";
 import { COMMITTERS, platformSettings } from "../s3a/spark-job";
-import { spark, TestLake, write } from "../support/lake";
+import { TestLake, write } from "../support/lake";
 import type { DeployedLake, useAws } from "../workflow/deployed-lake";
 
+/** It is not the Spark that the tests share, which does not see the variables that a test file sets. */
 export function sparkOnS3(aws: ReturnType<typeof useAws>): SparkWorker {
+  const spark = new SparkWorker();
+  afterAll(() => spark.stop());
   beforeAll(() => {
     const settings = {
       ...platformSettings(aws.moto.endpoint),
