@@ -2,7 +2,7 @@ import { readFileSync } from "node:fs";
 import { Command } from "commander";
 import { type ForgetPlan, UsageError } from "../lib";
 import { codeOf } from "../util/errors";
-import { count } from "../util/text";
+import { count, decodeText } from "../util/text";
 import { abridged, tabulate } from "./support/layout";
 import { describeRuns, sayWhatFailed, untilInterrupted } from "./support/runs-report";
 import type { Session } from "./support/session";
@@ -44,7 +44,9 @@ async function runForget(session: Session, subject: string, typed: string[], { f
 /** A spreadsheet saves one column with a byte-order mark, CRLF and quotes. No message repeats a value. */
 function valuesIn(file: string): string[] {
   const next = "Nothing was changed. Save it as UTF-8, with one value a line and no heading.";
-  return textOf(file, next)
+  const { text, isValid } = decodeText(bytesOf(file));
+  if (!isValid) throw new UsageError(`cannot read ${file}: it is not UTF-8`, { next });
+  return text
     .split(/\r\n|[\r\n]/)
     .flatMap((line, index) => {
       const quoted = /^\s*"((?:[^"]|"")*)"\s*$/.exec(line)?.[1];
@@ -58,14 +60,12 @@ function valuesIn(file: string): string[] {
     .filter(Boolean);
 }
 
-function textOf(file: string, next: string): string {
+function bytesOf(file: string): Buffer {
   try {
-    const bytes = readFileSync(file);
-    const encoding = { fffe: "utf-16le", feff: "utf-16be" }[bytes.toString("hex", 0, 2)] ?? "utf-8";
-    return new TextDecoder(encoding, { fatal: true }).decode(bytes);
+    return readFileSync(file);
   } catch (cause) {
-    const fault = codeOf(cause) === "ERR_ENCODING_INVALID_ENCODED_DATA" ? "it is not UTF-8" : codeOf(cause);
-    throw new UsageError(`cannot read ${file}: ${fault}`, { next, cause });
+    const next = "Nothing was changed. Check the path given to --from-file.";
+    throw new UsageError(`cannot read ${file}: ${codeOf(cause)}`, { next, cause });
   }
 }
 

@@ -7,6 +7,17 @@ export function digest(value: unknown): string {
   return createHash("sha256").update(content).digest("hex").slice(0, 32);
 }
 
+/** Decodes UTF-8, or UTF-16 where a byte order mark says so. */
+export function decodeText(bytes: Uint8Array): { text: string; isValid: boolean } {
+  const mark = Buffer.from(bytes.subarray(0, 2)).toString("hex");
+  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
+  try {
+    return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes), isValid: true };
+  } catch {
+    return { text: new TextDecoder(encoding).decode(bytes), isValid: false };
+  }
+}
+
 /** Returns undefined for text that is absent or is not JSON. */
 export function parseJson(text = ""): unknown {
   try {

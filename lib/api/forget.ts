@@ -1,6 +1,6 @@
 /**
  * Forgets people: finds their days, puts them on the list that builds apply, builds those days and their products
- * again, and destroys what was kept for undo. Each step goes by what the lake holds, so a repeat finishes a killed try.
+ * again, and destroys what was kept for undo. Each step reads the lake afresh, so a repeat finishes a killed command.
  */
 import pMap from "p-map";
 import { z } from "zod";
@@ -16,12 +16,12 @@ import { withTableLock } from "../maintenance/activity";
 import { erase, icebergTablesWithOldRows, planErasure } from "../maintenance/erase";
 import {
   daysFound,
-  doubtsOf,
   outOfReach,
   type Remainder,
   type RemainingFile,
   remainingFiles,
   rowsFound,
+  unidentifiedRows,
 } from "../maintenance/forget-remains";
 import { isRebuildable, type People, type Search, search } from "../maintenance/forget-search";
 import { type Family, findFamilies } from "../maintenance/inventory";
@@ -136,7 +136,7 @@ async function planOf(
     dependants: productsAmong(families).map(({ name }) => name),
     files: (await Promise.all(searches.map((found) => remainingFiles(view, found, isRepeat)))).flat(),
     remains: [
-      ...searches.flatMap((found) => doubtsOf(found, subject)),
+      ...searches.flatMap((found) => unidentifiedRows(found, subject)),
       ...(await outOfReach(view, all, families, subject)),
     ],
   };
@@ -184,11 +184,12 @@ async function removeRows(
     const first = { target, request: { kind: "forget", days, graceMs: options.graceMs } } as const;
     const rewrite = await runTables(lake, [], { ...options, first }, call);
     outcomes.push(rewrite);
-    const isUnseen = daysFound(found).some((slice) => {
+    // Such rows were found only in the delivered files, so a rewrite of the published ones cannot remove them.
+    const hasUnmatchedRows = daysFound(found).some((slice) => {
       const { main = 0, quarantine = 0 } = found.days[slice.id] ?? {};
       return sum(Object.values(rowsFound(found, slice)), Number) > main + quarantine;
     });
-    if (rewrite.exitStatus !== EXIT.done || isUnseen)
+    if (rewrite.exitStatus !== EXIT.done || hasUnmatchedRows)
       left.push({ table: target.name, reason: "some of the rows could not be removed" });
   }
   const followers = families.flatMap(({ target }) =>
@@ -213,7 +214,7 @@ async function destroyCopies(lake: Backend, families: readonly Family[], call: P
   const { skipped, refused } = await sweep(lake, plan, call.signal);
   throwIfAborted(call.signal);
   await erase(lake, { families });
-  const forms = await icebergTablesWithOldRows(
+  const icebergTables = await icebergTablesWithOldRows(
     new LakeView(lake),
     families.flatMap(({ tables }) => tables),
   );
@@ -226,7 +227,10 @@ async function destroyCopies(lake: Backend, families: readonly Family[], call: P
   return [
     ...skipped.map(({ table, reason }) => ({ table, reason: `its leftover files were not swept: ${reason}` })),
     ...refused.map(({ uri, reason }) => ({ table: "lake", reason: `${uri} could not be deleted: ${reason}` })),
-    ...forms.map((table) => ({ table, reason: "it is behind its base table, or something else has written to it" })),
+    ...icebergTables.map((table) => ({
+      table,
+      reason: "it is behind its base table, or something else has written to it",
+    })),
     ...strays,
   ];
 }

@@ -1,8 +1,8 @@
 import { existsSync, readdirSync, readFileSync, statSync } from "node:fs";
 import { join } from "node:path";
-import { didYouMean } from "../../util/text";
+import { decodeText, didYouMean } from "../../util/text";
 import { UsageError } from "../lake/errors";
-import { CONFIG_FOLDERS, type ConfigFiles, DEFAULTS_FILE, decodeText, INSURANCELAKE_FOLDERS } from "./core/files";
+import { CONFIG_FOLDERS, type ConfigFiles, DEFAULTS_FILE, INSURANCELAKE_FOLDERS } from "./core/files";
 import { misplacedProblem } from "./core/misplaced";
 
 /** Deep enough for `etl/transformation-spec/`, and not so deep as the files of a lake or a test case. */

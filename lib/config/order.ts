@@ -1,7 +1,7 @@
-import { didYouMean } from "../../util/text";
+import { decodeText, didYouMean } from "../../util/text";
 import { inDerivedDatabase, type TableName } from "../lake/names";
 import { placeAt } from "./core/document";
-import { type ConfigFiles, decodeText, isInsuranceLakeFile } from "./core/files";
+import { type ConfigFiles, isInsuranceLakeFile } from "./core/files";
 import type { Place, Problems } from "./core/problems";
 import type { Target } from "./core/target";
 

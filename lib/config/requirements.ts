@@ -1,5 +1,5 @@
 /** Reads `lib/requirements.txt`: the wheels that the user's own Python may import. */
-import { decodeText } from "./core/files";
+import { decodeText } from "../../util/text";
 import type { Problems } from "./core/problems";
 
 const NAME = "requirements.txt";

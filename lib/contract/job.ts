@@ -139,7 +139,9 @@ export const forgottenShape = z
 export const searchPlanShape = z
   .object({
     tables: byRole(sourceTableShape),
-    readsFiles: z.boolean().describe("Whether to read the files of every slice, and not only of those in doubt."),
+    readsFiles: z
+      .boolean()
+      .describe("Whether to read the files of every slice, and not only where a subject is masked."),
     hashing: stepShape.nullable().describe("The step that hashes the subject."),
     spellings: z.string().describe("Only for that step: the values, a line each, in base64."),
     similar: z.string().describe("The digests of the values in lower case, joined by commas."),

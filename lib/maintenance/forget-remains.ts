@@ -25,7 +25,7 @@ export interface Remainder {
   readonly reason: string;
 }
 
-/** The rows that the search found in a day's published files, or else only in its delivered ones. */
+/** Counts the rows that the search found in a day's published files, or else only in its delivered ones. */
 export function rowsFound({ days }: Search, { id, build }: Slice): { main: number; quarantine: number } {
   const { main = 0, quarantine = 0, delivered = 0 } = days[id] ?? {};
   const unseen = Math.max(0, delivered - (build?.forgotten ?? 0) - main - quarantine);
@@ -37,8 +37,8 @@ export function daysFound(search: Search): Slice[] {
 }
 
 /**
- * Every delivered file but those that a searched day was built from, and found to be without the people. After an
- * earlier `forget` of them, their rows have gone, so any day that has left out a forgotten person's rows counts too.
+ * Lists every delivered file, except those of days that were searched and do not hold the people. A repeated `forget`
+ * finds no rows, since they have gone, so it also lists the files of each day that has left out anyone's rows.
  */
 export async function remainingFiles(view: LakeView, search: Search, isRepeat: boolean): Promise<RemainingFile[]> {
   const { lake } = view;
@@ -67,8 +67,10 @@ export async function remainingFiles(view: LakeView, search: Search, isRepeat: b
     .map(({ file, uri, version }) => ({ uri, version, expires: days ? dayAt(file.modified + days * DAY_MS) : null }));
 }
 
-/** What the search of a table could not settle. */
-export function doubtsOf({ tableState: { target, slices }, days, similar }: Search, subject: string): Remainder[] {
+/** Lists the rows of a table that the search could not identify. */
+export function unidentifiedRows(search: Search, subject: string): Remainder[] {
+  const { tableState, days, similar } = search;
+  const { target, slices } = tableState;
   const { column, hashing } = target.subjects?.find(({ name }) => name === subject) ?? {};
   const unknown = sum(Object.values(days), (day) => day.unknown);
   const unread = slices.filter((slice) => slice.build?.rows && !isRebuildable(slice)).length;
@@ -83,7 +85,7 @@ export function doubtsOf({ tableState: { target, slices }, days, similar }: Sear
   return reasons.flatMap((reason) => (reason ? { table: target.name, reason } : []));
 }
 
-/** What lies beyond the cascade: other tables, and copies that the lake does not own. */
+/** Lists what the cascade does not reach: other tables, and copies that the lake does not own. */
 export async function outOfReach(
   view: LakeView,
   all: readonly Family[],

@@ -21,6 +21,7 @@ import type { TableState } from "../state/table-state";
 /** How the id of a search starts. `erase` deletes the folder that a killed one has left. */
 export const SEARCH = "search-";
 
+/** The size of the published rows is only estimated, to choose how many workers the job gets. */
 const USUAL_ROW_BYTES = 50;
 
 export interface People {
@@ -34,7 +35,7 @@ export interface Search extends SearchReport {
   readonly tableState: TableState;
 }
 
-/** A rebuild of such a day changes nothing but the rows of forgotten people. */
+/** Whether a rebuild of the day would change nothing but the rows of forgotten people. */
 export function isRebuildable({ state, obstacle, waiting }: Slice): boolean {
   return state === "current" && !obstacle && !waiting;
 }
@@ -63,14 +64,14 @@ export async function search(
   if (earlier && days.length === 0) return { ...earlier, tableState };
 
   const mayBeRead = slices.filter((slice) => isRebuildable(slice) && slice.files.length > 0);
-  const inDoubt = mayBeRead.filter(({ build }) => subject.isChanged || build?.quarantined);
+  const needFiles = mayBeRead.filter(({ build }) => subject.isChanged || build?.quarantined);
   const { vault, ...tables } = await publishedDays(view, target.name, days);
   const job: JobPlan = {
     ...(await jobPlan(
       view,
       SEARCH + newRunId(),
       plan,
-      inDoubt.map((slice) => ({ ...slice, replaces: [] })),
+      needFiles.map((slice) => ({ ...slice, replaces: [] })),
     )),
     forgotten: forgottenIn([subject, ...lists.filter(({ name }) => name !== subject.name)]),
     search: {

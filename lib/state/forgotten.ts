@@ -49,14 +49,14 @@ export async function listsOf(
   return lists;
 }
 
-/** What a table's record says once a run has been told to give these subjects up: that no list is expected. */
+/** Returns a table's record of its lists, changed so that none is expected for the subjects that are given up. */
 export function withoutSubjects({ forgotten }: TableRecord, target: Target | undefined, givenUp: readonly string[]) {
   const known = [...Object.keys(forgotten ?? {}), ...(target?.subjects?.map(({ name }) => name) ?? [])];
   const reset = known.filter((name) => givenUp.includes(name)).map((name) => [name, 0] as const);
   return reset.length > 0 ? { ...forgotten, ...Object.fromEntries(reset) } : forgotten;
 }
 
-/** Those for which a `forget` did not finish, or that the table named only after one had. */
+/** Returns the subjects for which a `forget` did not finish, or that the table named only after one had. */
 export async function unfinishedSubjects(lake: Lake, state: Table): Promise<string[]> {
   const hasOlderDays = state.table.partitions.some(
     ({ build, isVacant }) => !isVacant && build?.forgotten === undefined,

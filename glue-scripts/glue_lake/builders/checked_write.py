@@ -17,7 +17,6 @@ from glue_lake.contract.types import (
     SliceReport,
 )
 from glue_lake.core.columns import POSITION, UNCHANGED, col
-from glue_lake.core.forgotten import flags_of
 from glue_lake.core.plan import Plan, Slice
 from glue_lake.core.report import lineage_of, partition_of
 from glue_lake.core.rows import Rows
@@ -137,7 +136,7 @@ def _slice_report(
         id=slice_.id, counts=counter.counts(slice_), partitions={}, rules=results, notes=notes, failure=failure
     )
     if plan.forgotten:
-        report["forgotten"] = sum(counter.flagged(flag, slice_) for flag in flags_of(rows))
+        report["forgotten"] = sum(counter.flagged(flag, slice_) for flag in rows.flags if flag.forgets)
     return {**report, "events": counter.event_days(slice_)} if plan.event_columns else report
 
 

@@ -27,6 +27,7 @@ from glue_lake.core.catalog_types import parse_type
 from glue_lake.core.columns import DAY_KEYS, MASK, col
 from glue_lake.core.forgotten import (
     MATCH,
+    MENTION,
     digest_of,
     is_left_out,
     noted,
@@ -51,7 +52,7 @@ _TOKEN_LENGTH = 64
 
 
 def search(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, wanted: SearchPlan) -> SearchReport:
-    """The published rows settle most days. The others' files are read, if the plan lists them."""
+    """Counts the people's rows in each day. Where the published rows cannot tell, it reads the delivered files."""
     tables, (people, *others) = wanted["tables"], plan.forgotten
     tokens = _token_digests(spark, plan, wanted)
     plan = replace(plan, forgotten=[{**people, "digests": ",".join([people["digests"], *tokens])}, *others])
@@ -60,12 +61,12 @@ def search(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, wanted: Searc
         for day, found, unknown in _count_by_day(df, F.col(MATCH), F.col(_UNKNOWN)):
             days[day]["main"], days[day]["unknown"] = found, unknown
     for df in _quarantine(spark, tables, plan.forgotten):
-        mentions = with_mentions(df.withColumnRenamed(MATCH, "own"), plan.forgotten)
-        for day, found, unknown in _count_by_day(mentions, F.col("own") | F.col(MATCH), F.col(_UNKNOWN)):
+        mentions = with_mentions(df, plan.forgotten)
+        for day, found, unknown in _count_by_day(mentions, F.col(MATCH) | F.col(MENTION), F.col(_UNKNOWN)):
             days[day]["quarantine"] = found
             days[day]["unknown"] += unknown
-    in_doubt = tuple(one for one in plan.slices if wanted["readsFiles"] or days[one.id]["unknown"])
-    for day, delivered in _delivered(spark, replace(plan, slices=in_doubt), recipe) if in_doubt else ():
+    undecided = tuple(one for one in plan.slices if wanted["readsFiles"] or days[one.id]["unknown"])
+    for day, delivered in _delivered(spark, replace(plan, slices=undecided), recipe) if undecided else ():
         days[day]["delivered"], days[day]["unknown"] = delivered, 0
     is_absent = not any(day["main"] or day["quarantine"] for day in days.values())
     similar = (
@@ -75,12 +76,11 @@ def search(spark: SparkSession, plan: Plan, recipe: CleanseRecipe, wanted: Searc
 
 
 def rewrite(spark: SparkSession, plan: Plan, tables: Tables) -> dict[str, dict[OutputRole, RewrittenRows]]:
+    """Writes the published rows again without the people's, and counts those kept and removed in each day."""
     main = _main(spark, tables, plan.forgotten)
-    quarantine = _quarantine(spark, tables, plan.forgotten)
-    masked = [with_mentions_masked(df.withColumnRenamed(MATCH, "own"), plan.forgotten) for df in quarantine]
     frames: dict[OutputRole, list[DataFrame]] = {
         "main": main,
-        "quarantine": [df.withColumnRenamed("own", MATCH) for df in masked],
+        "quarantine": [with_mentions_masked(df, plan.forgotten) for df in _quarantine(spark, tables, plan.forgotten)],
         "vault": [_vault(read_table(spark, tables["vault"]), main)] if "vault" in tables else [],
     }
     days: dict[str, dict[OutputRole, RewrittenRows]] = defaultdict(dict)
@@ -92,7 +92,7 @@ def rewrite(spark: SparkSession, plan: Plan, tables: Tables) -> dict[str, dict[O
 
 
 def _main(spark: SparkSession, tables: Tables, lists: Sequence[Forgotten]) -> list[DataFrame]:
-    """With MATCH and _UNKNOWN. Each day keeps the columns that it was written with."""
+    """Reads the main table with MATCH and _UNKNOWN. Each day keeps the columns that it was written with."""
     frames = []
     for table in by_own_columns(tables["main"]) if "main" in tables else ():
         df = read_table(spark, table, keep_position=True)
@@ -104,7 +104,7 @@ def _main(spark: SparkSession, tables: Tables, lists: Sequence[Forgotten]) -> li
 
 
 def _quarantine(spark: SparkSession, tables: Tables, lists: Sequence[Forgotten]) -> list[DataFrame]:
-    """With MATCH and _UNKNOWN. Its values are text, as they were delivered."""
+    """Reads quarantine with MATCH and _UNKNOWN. Its values are text, as they were delivered."""
     if "quarantine" not in tables:
         return []
     values = F.transform_keys("source_values", lambda name, _: F.lower(name))
@@ -122,7 +122,7 @@ def _quarantine(spark: SparkSession, tables: Tables, lists: Sequence[Forgotten])
 
 
 def _vault(vault: DataFrame, main: Sequence[DataFrame]) -> DataFrame:
-    """With MATCH, for each token that only the people's rows of its day have, in whichever column."""
+    """Adds MATCH, which is true for a token that no row of its day has except the people's own."""
 
     def tokens_in(df: DataFrame) -> DataFrame:
         texts = (col(one.name) for one in df.schema if isinstance(one.dataType, StringType))
@@ -134,7 +134,7 @@ def _vault(vault: DataFrame, main: Sequence[DataFrame]) -> DataFrame:
 
 
 def _token_digests(spark: SparkSession, plan: Plan, wanted: SearchPlan) -> list[str]:
-    """The digests of the values once they are hashed. The vault also has their tokens in other spellings."""
+    """Returns the digests of the values once they are hashed, and of the vault's tokens for their other spellings."""
     step, people = wanted["hashing"], plan.forgotten[0]
     if not step:
         return []
@@ -152,7 +152,7 @@ def _token_digests(spark: SparkSession, plan: Plan, wanted: SearchPlan) -> list[
 
 
 def _delivered(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> Iterator[tuple[str, int]]:
-    """How many rows a build of each day would leave out. It needs no rule, and sends no text to Comprehend."""
+    """Counts the rows that a build of each day would leave out. It runs no rule, and sends no text to Comprehend."""
     steps = [step for step in recipe["steps"] if step["transform"] != "redacttext"]
     ids = {slice_.number: slice_.id for slice_ in plan.slices}
     for rows in transformed_rows(spark, plan, {**recipe, "steps": steps, "beforeTransform": [], "afterTransform": []}):
@@ -161,6 +161,7 @@ def _delivered(spark: SparkSession, plan: Plan, recipe: CleanseRecipe) -> Iterat
 
 
 def _similar(spark: SparkSession, tables: Tables, people: Forgotten) -> int:
+    """Counts the rows whose value differs from a listed one only in case or leading zeros."""
     if "main" not in tables or not any(one["name"] == people["column"] for one in tables["main"]["columns"]):
         return 0
     value = F.lower(col(people["column"]).cast("string"))

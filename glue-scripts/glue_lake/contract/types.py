@@ -970,7 +970,7 @@ class SearchPlan(TypedDict):
 
     tables: dict[OutputRole, SourceTable]
     readsFiles: bool
-    """Whether to read the files of every slice, and not only of those in doubt."""
+    """Whether to read the files of every slice, and not only where a subject is masked."""
     hashing: Step | None
     """The step that hashes the subject."""
     spellings: str

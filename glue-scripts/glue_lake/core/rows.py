@@ -45,6 +45,8 @@ class Flag:
     rejects: bool = False
     # What a count above zero does to its slice: nothing, "note" or "fail".
     effect: str | None = None
+    # Whether it marks the rows of forgotten people. No row has two such flags.
+    forgets: bool = False
 
 
 @dataclass(frozen=True)
@@ -164,12 +166,15 @@ class Rows:
         order = [name for name in self.origins if name not in names] + list(names)
         return replace(self, origins={name: self.origins[name] for name in order})
 
+    def flag_column(self, offset: int = 0) -> str:
+        """Names the column of the next new flag, or of one `offset` places after it."""
+        return f"_lake_flag_{len(self.flags) + offset}"
+
     def flag(self, conditions: Sequence[tuple[Column, str]], *, rejects: bool, effect: str | None = None) -> Rows:
         """Flags the live rows that meet each condition, for its reason. The new flags are the last of `flags`."""
         if not conditions:
             return self
-        numbered = enumerate(conditions, start=len(self.flags))
-        flags = [Flag(f"_lake_flag_{number}", reason, rejects, effect) for number, (_, reason) in numbered]
+        flags = [Flag(self.flag_column(n), reason, rejects, effect) for n, (_, reason) in enumerate(conditions)]
         subject = self.live & ~F.col(IS_DELETE) if rejects and self.has_deletes else self.live
         met = [subject & F.coalesce(condition, F.lit(False)) for condition, _ in conditions]
         df = self.df.withColumns({flag.column: value for flag, value in zip(flags, met, strict=True)})

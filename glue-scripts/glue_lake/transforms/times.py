@@ -17,7 +17,7 @@ _MICROS_IN = {
 }
 EPOCH_FORMATS = frozenset({*_MICROS_IN, "excel_serial"})
 
-# The years 1 to 9999. A count in a smaller unit than the format says usually lies beyond them.
+# The years 1 to 9999. A count in a smaller unit than the format says is usually outside them.
 _FIRST_MICRO, _LAST_MICRO = -62_135_596_800_000_000, 253_402_300_799_999_999
 _SERIAL_OF_1970 = 25_569
 # Excel counts a 29 February 1900, which did not exist.

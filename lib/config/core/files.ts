@@ -1,4 +1,4 @@
-import { compareText } from "../../../util/text";
+import { compareText, decodeText } from "../../../util/text";
 import { sourceNameProblem, type TableName } from "../../lake/names";
 import { misplacedProblem } from "./misplaced";
 import type { Problems } from "./problems";
@@ -169,15 +169,4 @@ function decode(path: string, bytes: Uint8Array, problems: Problems): TextFile {
   const { text, isValid } = decodeText(bytes);
   if (!isValid) problems.error({ file: path }, "this file is not valid UTF-8; save it again as UTF-8");
   return { path, text };
-}
-
-/** Decodes UTF-8, or UTF-16 where a byte order mark says so. */
-export function decodeText(bytes: Uint8Array): { text: string; isValid: boolean } {
-  const mark = Buffer.from(bytes.subarray(0, 2)).toString("hex");
-  const encoding = { fffe: "utf-16le", feff: "utf-16be" }[mark] ?? "utf-8";
-  try {
-    return { text: new TextDecoder(encoding, { fatal: true }).decode(bytes), isValid: true };
-  } catch {
-    return { text: new TextDecoder(encoding).decode(bytes), isValid: false };
-  }
 }

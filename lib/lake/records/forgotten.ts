@@ -64,9 +64,9 @@ export function asNumber(value: string): string | undefined {
   return WHOLE_NUMBER.exec(value)?.[1];
 }
 
-/** A whole number has two: `007` is the text `007` in a column of text, and 7 in a column of numbers. */
+/** A whole number has two digests: `007` is the text `007` in a column of text, and 7 in a column of numbers. */
 export function digestsOf({ key }: ForgottenList, value: string): string[] {
   const number = asNumber(value);
-  const forms = [`t${asText(value)}`, ...(number ? [`n${number}`] : [])];
-  return forms.map((form) => createHash("sha256").update(`${key}${form}`).digest("hex").slice(0, DIGEST_LENGTH));
+  const tagged = [`t${asText(value)}`, ...(number ? [`n${number}`] : [])];
+  return tagged.map((text) => createHash("sha256").update(`${key}${text}`).digest("hex").slice(0, DIGEST_LENGTH));
 }
