@@ -4,16 +4,18 @@ import { tmpdir } from "node:os";
 import { join, parse } from "node:path";
 import { chromium } from "playwright-core";
 import { initLake, openLake } from "../lib";
-import { daysBetween } from "../util/days";
+import { dayAt, daysBetween, daysEarlier } from "../util/days";
 import { packagePath } from "../util/package-root";
 
 const OTHER_EXAMPLES = { insurance: "cover.policies", "change-stream": "bank.changes" };
+// The orders end yesterday, or the picture would show a feed that is long overdue.
+const daysAgo = (days: number) => daysEarlier(dayAt(Date.now()), days);
 
 /** Weekends are busier, every tenth day has refunds, and one day lacks an order number. */
 function deliverOrders(folder: string, day: string): void {
   const date = new Date(day);
   const lines = Array.from({ length: 40 + date.getUTCDate() + (date.getUTCDay() % 6 === 0 ? 30 : 0) }, (_, n) => {
-    const order = day === "2026-02-24" && n === 0 ? "" : `${day}-${n}`;
+    const order = day === daysAgo(3) && n === 0 ? "" : `${day}-${n}`;
     return `${order},${day} 10:00:00,c${n}@example.com,TEA-01,${day.endsWith("0") && n < 3 ? -1 : 2},6.50,DE\n`;
   });
   const target = join(folder, "collect/Shop/Orders", ...day.split("-"));
@@ -41,7 +43,7 @@ async function writeReport(folder: string, out: string): Promise<void> {
       });
     }
   }
-  for (const day of daysBetween("2025-09-01", "2026-02-26")) deliverOrders(folder, day);
+  for (const day of daysBetween(daysAgo(180), daysAgo(1))) deliverOrders(folder, day);
   await lake.reprocess({ stale: true });
   await lake.report({ out });
   await lake.close();
