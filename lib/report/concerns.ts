@@ -11,6 +11,7 @@ import { checkExpiring, checkTimeliness } from "../maintenance/check-table";
 import { findingAbout } from "../maintenance/finding";
 import type { MisplacedFile } from "../state/collect";
 import { type IcebergState, icebergStates, needsCommit } from "../state/iceberg";
+import type { LakeTableState } from "../state/lake-state";
 import { type LakeView, retiredTables } from "../state/lake-view";
 import { labellerOf } from "../state/protection";
 import { aliasOf, failureOf, needsRebuild, type Slice } from "../state/slice";
@@ -22,7 +23,7 @@ const FILES_NAMED = 3;
 /** Problems come first. */
 export async function concernsOf(
   view: LakeView,
-  states: readonly TableState[],
+  states: readonly LakeTableState[],
   tables: readonly TableFacts[],
   damagedRuns: readonly string[],
 ): Promise<Concern[]> {
@@ -158,18 +159,18 @@ function nameOf(id: string): string {
 export interface Causes {
   /** Its slices that are still to be built, for a reason that is in no other table. */
   readonly behind: readonly Slice[];
-  /** The tables that are behind because of it. */
+  /** The tables that are behind because of it, or that await one of its days. */
   readonly blocks: TableName[];
   /** Every table that is made from it. */
   readonly dependants: TableName[];
 }
 
 /** Tells the tables at fault from those behind them, so that a cause is shown once. `states` are in build order. */
-function traceCauses(states: readonly TableState[]): Map<TableName, Causes> {
+function traceCauses(states: readonly LakeTableState[]): Map<TableName, Causes> {
   const causes = new Map<TableName, Causes>();
   /** For each table: the tables whose faults have reached it, and those that it is made from. Either may be itself. */
   const origins = new Map<TableName, { faults: TableName[]; upstream: TableName[] }>();
-  for (const { target, slices } of states) {
+  for (const { target, slices, awaiting } of states) {
     const { name } = target;
     const faults = unique(upstreamOf(target).flatMap((table) => origins.get(table)?.faults ?? []));
     const upstream = unique(target.sources.flatMap((table) => origins.get(table)?.upstream ?? []));
@@ -178,7 +179,7 @@ function traceCauses(states: readonly TableState[]): Map<TableName, Causes> {
     const follows = ({ reasons, waiting }: Slice) =>
       reasons.includes("upstream") || (faults.length > 0 && waiting !== undefined && !target.collect?.triggerFile);
     const behind = pending.filter((slice) => !follows(slice));
-    const inherited = behind.length < pending.length ? faults : [];
+    const inherited = behind.length < pending.length || awaiting.length > 0 ? faults : [];
     for (const fault of inherited) causes.get(fault)?.blocks.push(name);
     for (const ancestor of upstream) causes.get(ancestor)?.dependants.push(name);
     causes.set(name, { behind, blocks: [], dependants: [] });

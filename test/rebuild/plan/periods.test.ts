@@ -129,6 +129,8 @@ test("a day that has failed holds up no period, and every layer says that it awa
   const [monthly] = (await lake.json("status", MONTHLY)).tables;
   expect(monthly.awaiting).toEqual([{ table: ORDERS, slice: "2026-02-02" }]);
   expect((await lake.ok("status", DAILY)).stdout).toContain("awaits 2026-02-02 of shop.orders");
+  const { attention } = await lake.json("report", "--out", join(lake.root, "lake.html"));
+  expect(attention[0]).toMatchObject({ subject: ORDERS, affects: expect.arrayContaining([DAILY, MONTHLY]) });
 });
 
 test.each([
