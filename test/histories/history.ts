@@ -30,6 +30,7 @@ export class History {
   /** Each file that a source system has sent, by its key, with its time. */
   private readonly delivered = new Map<string, { content: string; time: Date }>();
   private deliveries = 0;
+  private isCopyUnfinished = false;
   /** Files are written a minute apart, from the third day on. */
   private time = Date.parse(DAYS[2]);
   private readonly folders: string[] = [];
@@ -51,6 +52,7 @@ export class History {
   }
 
   private async apply(change: Change): Promise<unknown> {
+    if (change.kind === "deliver" || change.kind === "amend") await this.finishCopy();
     switch (change.kind) {
       case "deliver":
         return this.deliverOrders(change.day, change.name, change.extras);
@@ -59,7 +61,9 @@ export class History {
       case "amend": {
         const dated = [...this.delivered].filter(([key]) => key.startsWith("Shop/Orders/2026/"));
         const [key, { content }] = dated[change.file % dated.length]!;
-        return this.deliver(key, amended(content, change.column, this.deliveries));
+        const fixed = amended(content, change.column, this.deliveries);
+        // The same bytes again could be taken for a copy of the lake, which docs/limits.md lists as an exception.
+        return fixed === content ? undefined : this.deliver(key, fixed);
       }
       case "open stores":
         return this.deliver(
@@ -183,6 +187,13 @@ export class History {
       const time = this.nextTime();
       utimesSync(file, time, time);
     }
+    this.isCopyUnfinished = true;
+  }
+
+  /** The manual's last step of a copy must come before any file is replaced. Other commands may come first. */
+  private async finishCopy(): Promise<void> {
+    if (this.isCopyUnfinished) await this.run(STALE);
+    this.isCopyUnfinished = false;
   }
 
   /** The newest first, if the lake has had a reason to record their order. If not, nothing but the copy can keep it. */
