@@ -14,6 +14,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
+import { types } from "node:util";
 import { LakeClient } from "../../lib/api/client";
 import type { Backend, OpenMode } from "../../lib/backends/backend";
 import { processHost } from "../../lib/backends/host";
@@ -231,6 +232,7 @@ export class TestLake {
 
 /** A map gives null for a key that it lacks, so the two are the same to a reader. A rejected row may hold a run's id. */
 function withoutNulls(value: unknown): unknown {
+  if (types.isDate(value)) return value;
   if (typeof value !== "object" || !value || Array.isArray(value)) return value ?? null;
   return Object.entries(value)
     .filter(([key, member]) => member != null && key !== "execution_id")

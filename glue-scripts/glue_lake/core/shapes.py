@@ -165,7 +165,11 @@ def merge(left: Shape, right: Shape) -> Shape:
     if isinstance(left, Scalar) and isinstance(right, Scalar):
         digits, scale = max(left.digits, right.digits), max(left.scale, right.scale)
         declared = left.declared if left.declared == right.declared else None
-        return Scalar(style, left.fits & right.fits, digits, scale, left.traits | right.traits, declared, members)
+        fits = left.fits & right.fits
+        if style is Style.JSON and Fits.TIMESTAMP in fits:
+            # JSON can write a date only as text, so the other format decides, as it would had its day come first.
+            style = min(left.style, right.style)
+        return Scalar(style, fits, digits, scale, left.traits | right.traits, declared, members)
     if isinstance(left, Struct) and isinstance(right, Struct):
         return Struct(style, members)
     if not isinstance(left, Scalar) and not isinstance(right, Scalar):

@@ -222,6 +222,16 @@ def test_a_column_keeps_its_type_while_values_fit_and_a_day_that_does_not_fit_st
     }
 
 
+def test_dates_in_json_are_text_unless_another_format_or_the_table_has_them_as_dates(workshop):
+    in_json = {"a.jsonl": '{"at": "2026-01-02T09:05:00Z", "sold": "2026-01-02"}'}
+    in_csv = {"a.csv": "at,sold\n2026-01-01,2026-01-01\n"}
+    typed = {"at": "timestamp", "sold": "date"}
+
+    assert opened(workshop, numbered(in_json))[0] == {(1,): {"at": "string", "sold": "string"}}
+    assert opened(workshop, numbered(in_json, in_csv))[0] == {(1, 2): typed}
+    assert opened(workshop, numbered(in_json), table(at="date", sold="date"))[0] == {(1,): typed}
+
+
 def test_what_a_transform_types_is_handed_over_as_text_unless_inference_is_legacy(workshop):
     days = numbered({"a.csv": "pin,n\n00731,1\n"}, {"a.csv": "pin,n\n1.5,1\n"})
     steps = [step("changetype", {"pin": "string"})]
