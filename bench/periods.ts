@@ -172,7 +172,8 @@ export async function pythonProducts(rounds: number): Promise<Figure[]> {
 export async function earlyStop(rounds: number): Promise<Figure[]> {
   const earlier = emptyFolder("earlier");
   unpackRelease(RELEASE_0_2_0, earlier);
-  execFileSync(packagePath("node_modules/.bin/tsc"), ["-p", "tsconfig.json"], { cwd: earlier });
+  // This checkout lacks the type declarations of some of that release's packages.
+  execFileSync(packagePath("node_modules/.bin/tsc"), ["-p", "tsconfig.json", "--noCheck"], { cwd: earlier });
   const config = { ...PLAIN, ...product("Copy", "select * from shop.orders", {}) };
   const contender = async (name: string, root: string) => {
     const lake = newLake(name, await orders(120), config);
