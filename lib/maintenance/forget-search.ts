@@ -1,5 +1,5 @@
 /** Has a job find the days of a table that hold some people. It changes no table, and takes no lock. */
-import { sum, unique } from "../../util/collections";
+import { unique } from "../../util/collections";
 import { didYouMean } from "../../util/text";
 import type { Target } from "../config";
 import type { JobPlan, SearchReport } from "../contract/job";
@@ -10,6 +10,7 @@ import { WHOLE } from "../lake/slice";
 import { forgottenIn, jobPlan, jobRequest, scratchFolder } from "../rebuild/job/job-plan";
 import { publishedDays } from "../rebuild/job/published-days";
 import { runJob } from "../rebuild/job/run-job";
+import { bytesOfRows } from "../rebuild/job/sources";
 import { planTable } from "../rebuild/plan/table-plan";
 import { newRunId } from "../rebuild/run";
 import { listsOf, type SubjectList } from "../state/forgotten";
@@ -20,9 +21,6 @@ import type { TableState } from "../state/table-state";
 
 /** How the id of a search starts. `erase` deletes the folder that a killed one has left. */
 export const SEARCH = "search-";
-
-/** The size of the published rows is only estimated, to choose how many workers the job gets. */
-const USUAL_ROW_BYTES = 50;
 
 export interface People {
   readonly subject: string;
@@ -80,8 +78,7 @@ export async function search(
       ...(earlier ? { hashing: null, spellings: "", similar: "" } : valuesFor(subject, people)),
     },
   };
-  const bytes = USUAL_ROW_BYTES * sum(slices, ({ build }) => build?.rows ?? 0);
-  const report = await runJob(lake, job, signal, bytes).finally(() => destroyScratch(lake, job));
+  const report = await runJob(lake, job, signal, bytesOfRows(tables)).finally(() => destroyScratch(lake, job));
   if (report.search)
     return { ...report.search, days: { ...Object.fromEntries(known), ...report.search.days }, tableState };
   const { message, runbook } = report.failures[WHOLE] ?? {};

@@ -60,9 +60,9 @@ export function buildingActivity(slices: readonly { id: string }[]): string {
   return id === WHOLE ? "building" : `building ${count(slices.length, isMonth(id) ? "month" : "day")}`;
 }
 
-async function startJob({ lake, lock, journal }: RunContext, { slices }: PhaseNamed<"building">): Promise<boolean> {
+async function startJob({ lake, lock, journal }: RunContext, phase: PhaseNamed<"building">): Promise<boolean> {
   const asked = journal.entry.request;
-  const bytes = inputBytes(slices);
+  const bytes = inputBytes(phase.slices) + (phase.sourceBytes ?? 0);
   const isAlone = (asked.kind === "rebuild" && asked.isAlone) || bytes > LARGE_BUILD_BYTES;
   const request = { ...jobRequest(lake, journal.entry), isAlone, inputBytes: bytes };
   await lock.keep();

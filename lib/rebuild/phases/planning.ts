@@ -18,6 +18,7 @@ import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 import { planRewrite } from "../commit/rewrite";
 import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
+import { bytesOfRows } from "../job/sources";
 import { journalledFiles } from "../plan/additions";
 import { adopt, recordUploads } from "../plan/adopt";
 import { planDrop, planDropOfDays } from "../plan/drop";
@@ -143,9 +144,10 @@ async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job
     (!needsJob(slice) && rowsMayMove(lake, target));
   const slices = plan.slices.map((slice) => ({ ...planned(slice), mayEmpty: mayEmpty(slice) || undefined }));
   const schemaChange = schemaChangeMode(target, lake.settings.environment);
+  const sourceBytes = job && bytesOfRows(job.sources);
   await journal.update({
     outputs: [...plan.family],
-    phase: { name: "building", slices, schemaChange, hasJob: !!job, recipe: recipeHash },
+    phase: { name: "building", slices, schemaChange, hasJob: !!job, sourceBytes, recipe: recipeHash },
   });
   return next(buildingActivity(plan.slices));
 }
