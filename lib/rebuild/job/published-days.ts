@@ -4,7 +4,7 @@ import { inDerivedDatabase, type OutputRole, type TableName } from "../../lake/n
 import type { LakeView } from "../../state/lake-view";
 import { sourceTable } from "./sources";
 
-/** Returns a feed's tables by their names, since a sealed day keeps its vault after the configuration stops making one. */
+/** Goes by name, since a sealed day keeps its vault after the configuration has stopped making one. */
 export function rolesOf(name: TableName): [OutputRole, TableName][] {
   return [
     ["quarantine", inDerivedDatabase(name, "_quarantine")],
