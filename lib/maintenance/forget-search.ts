@@ -10,7 +10,6 @@ import { WHOLE } from "../lake/slice";
 import { forgottenIn, jobPlan, jobRequest, scratchFolder } from "../rebuild/job/job-plan";
 import { publishedDays } from "../rebuild/job/published-days";
 import { runJob } from "../rebuild/job/run-job";
-import { bytesOfRows } from "../rebuild/job/sources";
 import { planTable } from "../rebuild/plan/table-plan";
 import { newRunId } from "../rebuild/run";
 import { listsOf, type SubjectList } from "../state/forgotten";
@@ -78,7 +77,7 @@ export async function search(
       ...(earlier ? { hashing: null, spellings: "", similar: "" } : valuesFor(subject, people)),
     },
   };
-  const report = await runJob(lake, job, signal, bytesOfRows(tables)).finally(() => destroyScratch(lake, job));
+  const report = await runJob(lake, job, signal).finally(() => destroyScratch(lake, job));
   if (report.search)
     return { ...report.search, days: { ...Object.fromEntries(known), ...report.search.days }, tableState };
   const { message, runbook } = report.failures[WHOLE] ?? {};

@@ -26,8 +26,8 @@ const phaseShape = z.discriminatedUnion("name", [
     slices: z.array(plannedSliceShape),
     schemaChange: z.enum(SCHEMA_CHANGE_MODES),
     hasJob: z.boolean(),
-    /** The estimated size of the published rows that the job reads. */
-    sourceBytes: z.number().optional(),
+    /** The estimated size of what the job reads. */
+    bytes: z.number().optional(),
     /** The hash of the table's configuration when the run was planned. */
     recipe: z.string().optional(),
   }),

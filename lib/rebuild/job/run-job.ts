@@ -4,12 +4,13 @@ import { throwIfAborted } from "../../lake/errors";
 import { WHOLE } from "../../lake/slice";
 import type { Lake } from "../../state/lake";
 import { jobRequest, planKey } from "./job-plan";
+import { sizeOf } from "./size";
 import { readReport } from "./verify";
 
 /** A failure is in the report, under `WHOLE`. */
-export async function runJob(lake: Lake, plan: JobPlan, signal?: AbortSignal, inputBytes = 0): Promise<JobReport> {
+export async function runJob(lake: Lake, plan: JobPlan, signal?: AbortSignal): Promise<JobReport> {
   const { stores, runner, host } = lake;
-  const request = { ...jobRequest(lake, plan), inputBytes };
+  const request = { ...jobRequest(lake, plan), inputBytes: sizeOf(plan) };
   await stores.control.put(planKey(plan.run), JSON.stringify(plan));
   for (;;) {
     throwIfAborted(signal);

@@ -1,5 +1,4 @@
 /** Describes published tables to the job, by listing exactly their files. */
-import { sum } from "../../../util/collections";
 import { count } from "../../../util/text";
 import { edgeTo, type Target } from "../../config";
 import type { JobPlan, ReadSet, SourceTable } from "../../contract/job";
@@ -24,14 +23,6 @@ import {
 export type Listing = ReadonlyMap<string, readonly { readonly key: string; readonly size: number }[]>;
 
 type Reads = JobPlan["slices"][number]["reads"];
-
-const USUAL_ROW_BYTES = 50;
-
-/** Estimates the size of these rows as text, so that it can be added to that of delivered files. */
-export function bytesOfRows(tables: Readonly<Record<string, SourceTable | undefined>>): number {
-  const partitions = Object.values(tables).flatMap((table) => table?.partitions ?? []);
-  return USUAL_ROW_BYTES * sum(partitions, ({ rows }) => rows ?? 0);
-}
 
 export class LostFilesError extends LakeError {}
 

@@ -7,6 +7,7 @@ import type { JobStatus } from "../../lake/ports";
 import type { PhaseNamed } from "../../lake/records/journal";
 import type { Publication } from "../../lake/records/publication";
 import { NOTHING_PUBLISHED } from "../../lake/records/publication";
+import type { RunRequest } from "../../lake/records/request";
 import { WHOLE } from "../../lake/slice";
 import { type Lake, targetOf } from "../../state/lake";
 import { LakeView } from "../../state/lake-view";
@@ -15,7 +16,6 @@ import { recordEvents } from "../commit/publish";
 import { decideRewrite } from "../commit/rewrite";
 import { jobRequest } from "../job/job-plan";
 import { readReport } from "../job/verify";
-import { inputBytes } from "../plan/table-plan";
 import { next, type Progress, type RunContext } from "./context";
 
 /**
@@ -28,8 +28,10 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
   const { lake, lock, journal } = context;
   const status = phase.hasJob ? await lake.runner.status(jobRequest(lake, journal.entry)) : undefined;
   const activity = buildingActivity(phase.slices);
-  if (status?.state === "absent")
-    return next((await startJob(context, phase)) ? activity : "waiting for room to start the job", lake.runner.pollMs);
+  if (status?.state === "absent") {
+    const isStarted = await startJob(context, phase.bytes);
+    return next(isStarted ? activity : "waiting for room to start the job", lake.runner.pollMs);
+  }
   if (status?.state === "running")
     return next(status.detail ? `${activity} (${status.detail})` : activity, lake.runner.pollMs);
 
@@ -43,11 +45,7 @@ export async function building(context: RunContext, phase: PhaseNamed<"building"
     return next("discarding");
   }
   if (build?.report.surveyed) await recordEvents(lake, lock, journal.entry.table, build.report.surveyed);
-  const publicationOf = ({ view, ...built }: NonNullable<typeof build>) =>
-    request.kind === "forget"
-      ? decideRewrite(view, built)
-      : (lake.rehearsal ?? { decide }).decide(view, built, request);
-  const decided = build ? await publicationOf(build) : superseded(phase);
+  const decided = build ? await publicationOf(context, build, request) : superseded(phase);
   const job = status && { id: status.id, dpuSeconds: status.state === "succeeded" ? status.dpuSeconds : undefined };
   await lock.renew();
   await journal.update({ phase: { name: "publishing", publication: { ...decided, job } } });
@@ -60,9 +58,8 @@ export function buildingActivity(slices: readonly { id: string }[]): string {
   return id === WHOLE ? "building" : `building ${count(slices.length, isMonth(id) ? "month" : "day")}`;
 }
 
-async function startJob({ lake, lock, journal }: RunContext, phase: PhaseNamed<"building">): Promise<boolean> {
+async function startJob({ lake, lock, journal }: RunContext, bytes = 0): Promise<boolean> {
   const asked = journal.entry.request;
-  const bytes = inputBytes(phase.slices) + (phase.sourceBytes ?? 0);
   const isAlone = (asked.kind === "rebuild" && asked.isAlone) || bytes > LARGE_BUILD_BYTES;
   const request = { ...jobRequest(lake, journal.entry), isAlone, inputBytes: bytes };
   await lock.keep();
@@ -87,6 +84,15 @@ async function finishedBuild(
   if (!target || phase.recipe !== configurationDigest(config, target)) return undefined;
   const report = await readReport(lake, run, phase.slices.length > 0 ? phase.slices : [{ id: WHOLE }], job);
   return { run, outputs, target, phase, report, now: lake.host.now(), view: new LakeView({ ...lake, config }) };
+}
+
+function publicationOf(
+  { lake }: RunContext,
+  { view, ...build }: FinishedBuild & { view: LakeView },
+  request: Extract<RunRequest, { kind: "rebuild" | "forget" }>,
+): Promise<Publication> {
+  if (request.kind === "forget") return decideRewrite(view, build);
+  return lake.rehearsal ? lake.rehearsal.decide(view, build, request) : decide(view, build, request);
 }
 
 function superseded({ slices }: PhaseNamed<"building">): Publication {

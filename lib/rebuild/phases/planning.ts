@@ -18,7 +18,7 @@ import { aliasOf } from "../../state/slice";
 import { isRedefined, type TableState } from "../../state/table-state";
 import { planRewrite } from "../commit/rewrite";
 import { jobPlan, needsJob, planKey, surveyOf } from "../job/job-plan";
-import { bytesOfRows } from "../job/sources";
+import { sizeOf } from "../job/size";
 import { journalledFiles } from "../plan/additions";
 import { adopt, recordUploads } from "../plan/adopt";
 import { planDrop, planDropOfDays } from "../plan/drop";
@@ -71,7 +71,7 @@ async function startRewrite(context: RunContext, days: readonly string[]): Promi
   await lake.stores.control.put(planKey(run), JSON.stringify(job));
   await journal.update({
     outputs: [...family],
-    phase: { name: "building", slices, schemaChange: "strict", hasJob: true, recipe },
+    phase: { name: "building", slices, schemaChange: "strict", hasJob: true, bytes: sizeOf(job), recipe },
   });
   return next(buildingActivity(slices));
 }
@@ -144,10 +144,9 @@ async function startBuilding({ lake, journal }: RunContext, plan: TablePlan, job
     (!needsJob(slice) && rowsMayMove(lake, target));
   const slices = plan.slices.map((slice) => ({ ...planned(slice), mayEmpty: mayEmpty(slice) || undefined }));
   const schemaChange = schemaChangeMode(target, lake.settings.environment);
-  const sourceBytes = job && bytesOfRows(job.sources);
   await journal.update({
     outputs: [...plan.family],
-    phase: { name: "building", slices, schemaChange, hasJob: !!job, sourceBytes, recipe: recipeHash },
+    phase: { name: "building", slices, schemaChange, hasJob: !!job, bytes: job && sizeOf(job), recipe: recipeHash },
   });
   return next(buildingActivity(plan.slices));
 }
