@@ -125,8 +125,8 @@ def _from_text(text: Column, target: T.DataType, legacy: bool) -> Column:
         is_dated = ((F.instr(text, "-") == 5) & (F.instr(text, ":") == 14)) | text.rlike(r"^\s*\d{4}-\d")
         if isinstance(target, T.DateType):
             return F.when(is_dated, F.coalesce(text.cast("timestamp").cast("date"), direct) if legacy else direct)
-        # Only a letter at the end can be that of a zone's name.
-        zoned = F.when(F.ascii(F.substring(text, -1, 1)) >= ord("A"), with_offset(text)).otherwise(text)
+        # Only a letter at the end can be that of a zone's name. Finding the last byte needs no pass over the text.
+        zoned = F.when(F.substring(text.cast("binary"), -1, 1) >= F.lit(b"A"), with_offset(text)).otherwise(text)
         moment = F.when(is_dated, direct if legacy else zoned.cast(target.simpleString()))
         return moment.otherwise(_from_epoch(text.cast(_ANY_NUMBER), legacy).cast(target.simpleString()))
     return direct

@@ -11,7 +11,7 @@ from functools import cached_property
 from pyspark.sql import DataFrame, SparkSession
 from pyspark.sql import functions as F
 
-from glue_lake.contract.types import RowCounts, Schema, SourcePartition
+from glue_lake.contract.types import CatalogColumn, RowCounts, Schema, SourcePartition
 from glue_lake.core.columns import DAY_KEYS, col
 from glue_lake.core.lake_tables import read_table
 from glue_lake.core.plan import Plan, Slice
@@ -82,7 +82,8 @@ class SecondPass:
         published = (slice_ for slice_, counts in self.counts.items() if counts["published"])
         folders = [run_folder(self.plan, "main", slice_) for slice_ in published]
         written = SourcePartition(values=[], run=self.plan.run, files=folders)
-        table = read_table(self.spark, {**self.main_schema, "partitions": [written]})
-        return table.select(
-            *(col(name).alias(name) for name in stage.copies), F.concat(*DAY_KEYS).cast("int").alias(SLICE)
-        )
+        # As numbers, the keys are parsed once for each file, and not for each row.
+        keys = [CatalogColumn(name=key, type="int") for key in DAY_KEYS]
+        table = read_table(self.spark, {**self.main_schema, "partitionKeys": keys, "partitions": [written]})
+        number = F.expr("year * 10000 + month * 100 + day")
+        return table.select(*(col(name).alias(name) for name in stage.copies), number.alias(SLICE))
