@@ -14,7 +14,8 @@ import threading
 from typing import IO, NoReturn
 
 from glue_lake.runtime.errors import stack_of
-from glue_lake.runtime.local_session import local_session
+from glue_lake.runtime.local_session import start_java
+from glue_lake.runtime.preloading import preload_writing, start_context
 from glue_lake.runtime.spark_internals import gateway
 from glue_lake.runtime.warm_worker import WarmWorker
 from glue_lake.worker.pool import FAIR_SCHEDULING, Build, Pool
@@ -38,9 +39,11 @@ class LocalWorker:
         # Ctrl-C reaches the command too, whose end closes our input.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         try:
-            self._pool.begin(local_session(self._scratch, jars, FAIR_SCHEDULING).sparkContext)
+            context = start_context(start_java(self._scratch, jars, FAIR_SCHEDULING))
         except Exception as error:
             self._end(error)
+        self._pool.begin(context)
+        threading.Thread(target=preload_writing, args=(context, self._scratch), daemon=True).start()
         # PySpark has set a handler of its own.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         listener.join()

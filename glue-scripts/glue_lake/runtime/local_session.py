@@ -51,8 +51,12 @@ public class LakeFileSystem extends org.apache.hadoop.fs.RawLocalFileSystem {
 """
 
 
-def local_session(scratch: str, jars: Sequence[str] = (), more: Mapping[str, str] | None = None) -> SparkSession:
-    """`scratch` is a folder for Spark's own files."""
+def local_session(scratch: str) -> SparkSession:
+    return SparkSession.builder.config(conf=start_java(scratch)).getOrCreate()
+
+
+def start_java(scratch: str, jars: Sequence[str] = (), more: Mapping[str, str] | None = None) -> SparkConf:
+    """Starts the JVM, and returns the settings for its Spark. `scratch` is a folder for Spark's own files."""
     # Spark's Python workers must run this interpreter and find this package.
     os.environ["PYSPARK_PYTHON"] = sys.executable
     os.environ["PYTHONPATH"] = str(Path(__file__).parents[2])
@@ -71,7 +75,7 @@ def local_session(scratch: str, jars: Sequence[str] = (), more: Mapping[str, str
     conf = SparkConf().setAppName("glue-lake").setAll(list(settings.items()))
     start_gateway(conf)
     _compile(_FILE_SYSTEM, classes)
-    return SparkSession.builder.config(conf=conf).getOrCreate()
+    return conf
 
 
 def _compile(source: str, folder: Path) -> None:

@@ -63,6 +63,23 @@ def activate_session(context: SparkContext, session: Any) -> SparkSession:
     return SparkSession(context, session)
 
 
+def separate_session(context: SparkContext) -> SparkSession:
+    """Unlike `newSession`, this makes a cache that no other session can read or clear."""
+    running = java_context(context).sc()
+    session = jvm().SparkSession(running, {})
+    # It also makes a listener for the web UI, which would follow every query until Spark ends.
+    running.removeSparkListener(session.sharedState().statusStore().listener().get())
+    return SparkSession(context, session)
+
+
+def load_sql_classes() -> None:
+    """Loads what the first session and its first query need, and needs no SparkContext."""
+    sql = jvm().org.apache.spark.sql
+    # Spark 4 registers MLlib's functions with the first session, which takes over a second. Spark 3 has no such class.
+    getattr(sql.ml, "InternalFunctionRegistration$")
+    sql.execution.SparkSqlParser().parseExpression("CAST(a AS int) + 1")
+
+
 def recording_call_sites() -> AbstractContextManager[object]:
     """Within it, PySpark 4 tells Spark the line of Python behind each operator, so that an error can name it."""
     return patched(utils, "_enable_debugging_cache", value=True)

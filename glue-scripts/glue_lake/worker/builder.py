@@ -16,7 +16,14 @@ from pyspark.sql import SparkSession
 from glue_lake.contract.types import JobPlan
 from glue_lake.job import run_job
 from glue_lake.runtime.errors import as_build_error, stack_of
-from glue_lake.runtime.spark_internals import activate_session, java_session, jvm, python_conf, start_gateway
+from glue_lake.runtime.spark_internals import (
+    activate_session,
+    java_session,
+    jvm,
+    python_conf,
+    separate_session,
+    start_gateway,
+)
 from glue_lake.runtime.storage import read_bytes
 
 
@@ -48,11 +55,7 @@ def _join_jvm() -> SparkSession:
     context = SparkContext(conf=python_conf(running.getConf()), jsc=java.JavaSparkContext(running))
     # Spark shares its cores evenly between pools, so a large build cannot starve a small one.
     context.setLocalProperty("spark.scheduler.pool", str(os.getpid()))
-    # Unlike `newSession`, the constructor makes a cache that no other process's build can read or clear.
-    session = java.SparkSession(running, {})
-    # It also makes a listener for the web UI, which would follow every build's queries until the worker ends.
-    running.removeSparkListener(session.sharedState().statusStore().listener().get())
-    return SparkSession(context, session)
+    return separate_session(context)
 
 
 def _build(spark: SparkSession, plan_uri: str) -> bool:

@@ -49,3 +49,14 @@ def test_spark_4_names_the_line_of_a_failing_operator_only_on_request(spark):
     with internals.recording_call_sites():
         assert (__file__ in failure()) == (not pyspark.__version__.startswith("3."))
     assert __file__ not in failure()
+
+
+def test_a_separate_session_has_a_cache_of_its_own(spark):
+    cached = spark.range(3).cache()
+    try:
+        separate = internals.separate_session(spark.sparkContext)
+        separate.catalog.clearCache()
+        assert separate.range(2).count() == 2
+        assert cached.storageLevel.useMemory
+    finally:
+        cached.unpersist()
