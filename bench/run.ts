@@ -61,7 +61,13 @@ async function run(): Promise<void> {
   for (const [name, measure] of Object.entries(CASES)) {
     if (positionals.length > 0 && !positionals.includes(name)) continue;
     console.error(name);
-    for (const figure of await measure(Number(values.rounds))) console.log(`| ${figure.join(" | ")} |`);
+    try {
+      for (const figure of await measure(Number(values.rounds))) console.log(`| ${figure.join(" | ")} |`);
+    } catch (error) {
+      // A whole run takes hours, so one broken case must not cost the figures of the rest.
+      console.error(`${name} FAILED`, error);
+      process.exitCode = 1;
+    }
   }
 }
 
