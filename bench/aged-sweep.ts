@@ -1,6 +1,6 @@
 /**
- * usage: aged-sweep.ts LAKE DAYS. Takes the daily sweep to its end, and prints its peak memory in megabytes. Each
- * configured table has that many days, which are made up at each call, so that the stand-ins hold no memory.
+ * usage: aged-sweep.ts LAKE DAYS. Takes the daily sweep to its end. Each configured table has that many days, which
+ * are made up at each call, so that the stand-ins hold no memory.
  */
 import type { Backend } from "../lib/backends/backend";
 import { processHost } from "../lib/backends/host";
@@ -66,7 +66,6 @@ async function sweep(): Promise<void> {
     work = reply.work;
   }
   if (leftovers.size > 0) throw new Error("the sweep left a staging file");
-  console.log(Math.round(process.resourceUsage().maxRSS / 1024));
 }
 
 sweep();

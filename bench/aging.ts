@@ -1,5 +1,4 @@
 /** Whether the workflow's cost grows with a lake's age. Its real code runs on stand-ins for S3, Glue and Spark. */
-import { execFileSync } from "node:child_process";
 import { linkSync, readdirSync } from "node:fs";
 import { mkdir, readFile, writeFile } from "node:fs/promises";
 import { dirname, join } from "node:path";
@@ -13,6 +12,7 @@ import type { ExecutionInput } from "../lib/workflow/task";
 import { type Files, runFakeJob } from "../test/support/fake-job";
 import { packagePath } from "../util/package-root";
 import { lastDays } from "./data";
+import { measure } from "./measure";
 import { emptyFolder, type Figure, writeConfig } from "./workbench";
 
 const [YEAR, THREE_YEARS] = [365, 1095];
@@ -32,18 +32,20 @@ export async function deliveryRequests(): Promise<Figure[]> {
 }
 
 export async function sweepMemory(): Promise<Figure[]> {
-  const [small, large] = [sweepPeak(50, YEAR), sweepPeak(500, THREE_YEARS)];
+  const [small, large] = [await sweepPeak(50, YEAR), await sweepPeak(500, THREE_YEARS)];
   const what = "Peak memory of the daily sweep: 500 tables of 3 years, against 50 of one";
   return [[what, `${(large / small).toFixed(2)} x`, `${large} MB against ${small} MB`]];
 }
 
 /** In megabytes. The process has the heap that Lambda gives the function. */
-function sweepPeak(tables: number, days: number): number {
+async function sweepPeak(tables: number, days: number): Promise<number> {
   const { folder, configDir } = initLocalLake(emptyFolder("swept"));
   const specs = Array.from({ length: tables }, (_, n) => [`transformation-spec/Shop-T${n}.json`, {}]);
   writeConfig(configDir, Object.fromEntries(specs));
   const script = ["--import", "tsx", packagePath("bench/aged-sweep.ts"), folder, String(days)];
-  return Number(execFileSync(process.execPath, ["--max-old-space-size=1600", ...script], { cwd: packagePath() }));
+  // The process cannot report its own maxRSS, since on Linux that starts at its parent's.
+  const { megabytes } = await measure(process.execPath, ["--max-old-space-size=1600", ...script]);
+  return Math.round(megabytes.node ?? Number.NaN);
 }
 
 async function requestsAfter(days: number): Promise<number> {
