@@ -2,6 +2,7 @@
 import { mkdtempSync, readFileSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { inParallel } from "../../util/parallel";
 import { digest } from "../../util/text";
 import type { Worker } from "../backends/local/spark-worker";
 import { type Config, configurationDigest, loadConfig, upstreamOf } from "../config";
@@ -14,6 +15,8 @@ import { filesIn, findCases, nothingToTest, secretsOf, type TestCase, tableFiles
 import { type Comparison, compareCase, narrowedTo, uncoveredBy } from "./expectations";
 import { deliveredTables } from "./given";
 import { update } from "./update";
+
+const CASES_AT_ONCE = 4;
 
 export interface CaseResult extends Comparison {
   readonly name: string;
@@ -64,11 +67,10 @@ export class Suite {
     const config = loadConfig(readConfigFolder(this.configDir));
     const found = findCases(this.configDir, this.options.cases);
     if (found.length === 0 && !config.targets.some(hasQuery)) throw nothingToTest(this.configDir);
-    const cases: CaseResult[] = [];
-    for (const testCase of found) {
+    const cases = await inParallel(found, CASES_AT_ONCE, (testCase) => {
       throwIfAborted(this.options.signal);
-      cases.push(await this.runCase(testCase, narrowedTo(testCase, config)));
-    }
+      return this.runCase(testCase, narrowedTo(testCase, config));
+    });
     if (this.options.cases.length > 0) return { cases, products: [], uncovered: [] };
     const lakes = found.flatMap(({ name }) => this.cached.get(name)?.lake ?? []);
     const products = await this.analysis.run(lakes, this.context(config));

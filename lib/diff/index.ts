@@ -1,6 +1,7 @@
 /** A diff: ordinary runs on a sandbox, and then a comparison of what they have published there with the lake. */
-import pMap from "p-map";
+
 import { uniqueBy } from "../../util/collections";
+import { inParallel } from "../../util/parallel";
 import type { Target } from "../config";
 import type { Comparison } from "../contract/job";
 import { messageOf, throwIfAborted } from "../lake/errors";
@@ -91,12 +92,8 @@ class Comparer {
       .filter(({ name }) => named.includes(name) || (below.includes(name) && touched.has(name)))
       .sort((left, right) => order.indexOf(left.name) - order.indexOf(right.name));
     // No comparison may still be starting its job when the sandbox is cleared, so a failure waits for the others.
-    const settled = (target: Target) => Promise.allSettled([this.differenceOf(target, compared)]);
-    const results = await pMap(compared, settled, { concurrency: COMPARISONS_AT_ONCE });
-    throwIfAborted(this.options.signal);
-    return Promise.all(
-      results.flat().map((one) => (one.status === "fulfilled" ? one.value : Promise.reject(one.reason))),
-    );
+    const differences = inParallel(compared, COMPARISONS_AT_ONCE, (target) => this.differenceOf(target, compared));
+    return differences.finally(() => throwIfAborted(this.options.signal));
   }
 
   private async differenceOf(target: Target, compared: readonly Target[]): Promise<Difference> {

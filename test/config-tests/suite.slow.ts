@@ -42,6 +42,29 @@ test.each(readdirSync(packagePath("examples")).filter((name) => existsSync(packa
   },
 );
 
+test("a slow case holds up no other, and the results keep their order", async () => {
+  const { folder } = project({
+    [SPEC]: {},
+    [`tests/a/${ORDERS}`]: "id\n1\n",
+    "tests/a/expected/shop.orders.csv": "id\n1\n",
+    [`tests/b/${ORDERS}`]: "id\n2\n",
+    "tests/b/expected/shop.orders.csv": "id\n3\n",
+  });
+  let releaseFirst = () => {};
+  const held = [new Promise<void>((resolve) => (releaseFirst = resolve))];
+  const run: Worker["run"] = async (plan) => {
+    await held.pop();
+    await spark.run(plan).finally(releaseFirst);
+  };
+  const suite = new Suite(folder, { run, stop: async () => {} }, { cases: [], update: false, progress() {} });
+  suites.push(suite);
+
+  expect((await suite.run()).cases).toMatchObject([
+    { name: "a", passed: true },
+    { name: "b", passed: false },
+  ]);
+});
+
 test("a failure shows rows and cells, and nothing passes for being misspelt, absent or unbuilt", async () => {
   const { folder, edit, suite, printed, counted } = project({
     [SPEC]: { input_spec: { source: "s3://real-bucket/orders/" }, transform_spec: { titlecase: ["name"] } },

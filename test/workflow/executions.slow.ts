@@ -1,12 +1,12 @@
 /** The synthesized state machine, with the real function, against moto. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { CreateDatabaseCommand, GetTableCommand } from "@aws-sdk/client-glue";
-import { inParallel } from "../../lib/backends/aws/calls";
 import { glueClient } from "../../lib/backends/aws/clients";
 import { S3Store } from "../../lib/backends/aws/s3-store";
 import { listOpenRuns } from "../../lib/lake/records/journal";
 import { Lock, tableLock } from "../../lib/lake/records/lock";
 import { Run } from "../../lib/rebuild/run";
+import { inParallel } from "../../util/parallel";
 import { fault } from "../backends/endpoint";
 import { Applied } from "../modules/apply";
 import { folderOf, synthLake } from "../modules/synth";

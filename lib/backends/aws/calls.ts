@@ -1,33 +1,9 @@
-/** Helpers for making many calls: in parallel, with retries, in batches, and by polling. */
+/** Helpers for making many calls: with retries, in batches, and by polling. */
 import { setTimeout as sleep } from "node:timers/promises";
-import pMap from "p-map";
 import type { Host } from "../../lake/ports";
 
 const ROUNDS = 5;
 const FIRST_PAUSE_MS = 100;
-
-/**
- * Stops at the first failure, but rejects only once the calls under way have ended. So no write can land after the
- * caller has checked what landed.
- */
-export async function inParallel<T, R>(
-  items: readonly T[],
-  concurrency: number,
-  call: (item: T, index: number) => Promise<R>,
-): Promise<R[]> {
-  const failures: unknown[] = [];
-  const results: R[] = [];
-  const attempt = async (item: T, index: number) => {
-    try {
-      if (failures.length === 0) results[index] = await call(item, index);
-    } catch (error) {
-      failures.push(error);
-    }
-  };
-  await pMap(items, attempt, { concurrency });
-  if (failures.length > 0) throw failures[0];
-  return results;
-}
 
 /** Repeats a call after a transient fault that the SDK does not retry by itself. */
 export async function retrying<T>(isTransient: (error: unknown) => boolean, call: () => Promise<T>): Promise<T> {

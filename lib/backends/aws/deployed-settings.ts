@@ -9,11 +9,11 @@ import {
 import { paginateListSubscriptionsByTopic, SNSClient } from "@aws-sdk/client-sns";
 import type { LifecycleRule, StorageClass } from "../../../lifecycle-rules";
 import { unique } from "../../../util/collections";
+import { inParallel } from "../../../util/parallel";
 import { BOOKMARK_ARGUMENT, METRIC_DIMENSION, METRIC_NAMESPACE } from "../../lake/aws-names";
 import type { Area } from "../../lake/names";
 import type { AwsManifest } from "../../lake/records/manifest";
 import type { Deployment, Enforcement, Subscribers } from "../../maintenance/check-deployment";
-import { inParallel } from "./calls";
 import { clientSettings, explaining } from "./clients";
 import { hasCode, isLakeFormationDenial, unless } from "./errors";
 

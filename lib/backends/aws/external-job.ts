@@ -8,9 +8,9 @@ import {
 } from "@aws-sdk/client-glue";
 import { GetBucketVersioningCommand, type S3Client } from "@aws-sdk/client-s3";
 import { cached } from "../../../util/collections";
+import { inParallel } from "../../../util/parallel";
 import type { Bucket, ExternalJob, ExternalPorts, JobDefinition, JobRun, StartOutcome } from "../../external-job/ports";
 import { messageOf, UsageError } from "../../lake/errors";
-import { inParallel } from "./calls";
 import { glueClient, glueStarter, s3Client } from "./clients";
 import { hasCode, hasNoRoom, wasRefused } from "./errors";
 import { hasEnded } from "./glue-workers";

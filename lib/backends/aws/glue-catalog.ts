@@ -12,11 +12,12 @@ import {
   UpdateTableCommand,
 } from "@aws-sdk/client-glue";
 import { chunks, maxOf } from "../../../util/collections";
+import { inParallel } from "../../../util/parallel";
 import { compareText } from "../../../util/text";
 import { LakeError, MissingDatabaseError } from "../../lake/errors";
 import { splitName, type TableName } from "../../lake/names";
 import type { Catalog, Fence, PartitionEntry, RefusedPartition, TableEntry } from "../../lake/ports";
-import { type ItemError, inParallel, retrying, sendBatch } from "./calls";
+import { type ItemError, retrying, sendBatch } from "./calls";
 import { fenced, glueClient } from "./clients";
 import { hasCode, unless } from "./errors";
 import { fromPartition, fromTable, toPartitionInput, toTableInput } from "./glue-entries";

@@ -20,6 +20,7 @@ import {
   type UploadPartRequest,
 } from "@aws-sdk/client-s3";
 import { chunks } from "../../../util/collections";
+import { inParallel } from "../../../util/parallel";
 import { LakeError, messageOf } from "../../lake/errors";
 import type {
   Fence,
@@ -30,7 +31,7 @@ import type {
   Upload,
   WriteCondition,
 } from "../../lake/ports";
-import { type ItemError, inParallel, retrying, sendBatch } from "./calls";
+import { type ItemError, retrying, sendBatch } from "./calls";
 import { fenced, s3Client } from "./clients";
 import { AwsError, hasCode, unless } from "./errors";
 import { listObjects, listUploads, listVersions } from "./s3-listing";
