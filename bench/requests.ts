@@ -33,7 +33,7 @@ export function requests(): Promise<Figure[]> {
   });
 }
 
-/** What an Iceberg form adds to a backfill, and to one day after a short and a long history. */
+/** What an Iceberg table adds to a backfill, and to one day after a short and a long history. */
 export async function iceberg(): Promise<Figure[]> {
   const withForm = { "transformation-spec/Shop-Orders.json": '{"input_spec": {"iceberg": true}}' };
   const oneDay = ["reprocess", "shop.orders", "--date", "2025-12-31", "--yes"];
@@ -44,9 +44,9 @@ export async function iceberg(): Promise<Figure[]> {
     return [what, `${(ours.requests / other.requests).toFixed(2)} x`, `${ours.requests} against ${other.requests}`];
   };
   return [
-    ratio("Requests to backfill 730 days with an Iceberg form, against without", long.all, plain.all),
+    ratio("Requests to backfill 730 days with an Iceberg table, against without", long.all, plain.all),
     ratio("The same to reprocess one day", long.day, plain.day),
-    ratio("One day with an Iceberg form: 730 days of history, against 31", long.day, short.day),
+    ratio("One day with an Iceberg table: 730 days of history, against 31", long.day, short.day),
   ];
 }
 
