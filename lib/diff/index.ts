@@ -1,5 +1,4 @@
 /** A diff: ordinary runs on a sandbox, and then a comparison of what they have published there with the lake. */
-
 import { uniqueBy } from "../../util/collections";
 import { inParallel } from "../../util/parallel";
 import type { Target } from "../config";
